@@ -1,0 +1,183 @@
+"""The table's vocabulary, and checked access to its columns.
+
+The table has one row per area (per area and ``year`` in a panel) and is indexed by ``code``.
+Columns by age are named ``<measure>_<first>_<last>``, or ``<measure>_<first>_plus`` when open.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geofert.errors import InputError, listing
+
+SMALL_POPULATION = 10_000
+TFR_BANDS = (1.3, 1.5, 1.8)
+
+_BY_AGE = re.compile(r"(women|men|married|births|ever_born|ever_married|mean_born)_(\d+)_(\d+|plus)")
+
+
+class AgeGroup(NamedTuple):
+    """Completed ages from ``first`` to ``last``; ``last`` is None for an open group."""
+
+    first: int
+    last: int | None
+
+    @property
+    def label(self) -> str:
+        return f"{self.first}_{'plus' if self.last is None else self.last}"
+
+    @classmethod
+    def parse(cls, label: str) -> AgeGroup:
+        match = re.fullmatch(r"(\d+)[_-](\d+|plus)", str(label))
+        if not match:
+            raise InputError(f"{label!r} is not an age group. Write it like 15_19 or 85_plus.")
+        return cls(int(match[1]), None if match[2] == "plus" else int(match[2]))
+
+
+def age_labels(first: int, last: int) -> list[str]:
+    """Labels of the five-year groups from age ``first`` to age ``last``."""
+    if first < 0 or last <= first or first % 5 or (last + 1) % 5:
+        raise InputError(f"Ages {first}-{last} are not whole five-year groups. Give a range like 15-49.")
+    return [AgeGroup(age, age + 4).label for age in range(first, last, 5)]
+
+
+REPRODUCTIVE_AGES = tuple(age_labels(15, 49))
+
+
+def age_widths(ages: Iterable[str]) -> np.ndarray:
+    """Years spanned by each closed age group."""
+    groups = [AgeGroup.parse(age) for age in ages]
+    if any(group.last is None for group in groups):
+        raise InputError("Fertility rates need closed age groups. Write 45_49, not 45_plus.")
+    return np.array([(group.last or 0) - group.first + 1 for group in groups], dtype=float)
+
+
+def split_age(column: object) -> tuple[str, AgeGroup] | None:
+    """The measure and age group of a column by age, else None."""
+    match = _BY_AGE.fullmatch(str(column))
+    return (match[1], AgeGroup.parse(f"{match[2]}_{match[3]}")) if match else None
+
+
+def ages_of(table: pd.DataFrame, measure: str) -> list[str]:
+    """The age groups for which the table has this measure, youngest first."""
+    groups = [parts[1] for column in table.columns if (parts := split_age(column)) and parts[0] == measure]
+    return [group.label for group in sorted(groups, key=lambda group: group.first)]
+
+
+def has_ages(table: pd.DataFrame, measure: str, ages: Iterable[str]) -> bool:
+    """Whether the table has this measure for all these ages."""
+    return all(f"{measure}_{age}" in table for age in ages)
+
+
+def is_count(column: str) -> bool:
+    """Whether a column can be added up over areas."""
+    if parts := split_age(column):
+        return parts[0] != "mean_born"
+    return column in ("population", "births", "children_0_4")
+
+
+def area_names(table: pd.DataFrame, rows: pd.Series | np.ndarray) -> str:
+    """The codes and names of the chosen rows, for a message."""
+    chosen = table[np.asarray(rows, dtype=bool)]
+    names = chosen["name"] if "name" in chosen else [None] * len(chosen)
+    labels = (
+        f"{code} {name}" if isinstance(name, str) else str(code)
+        for code, name in zip(chosen.index, names, strict=True)
+    )
+    return listing(dict.fromkeys(labels))
+
+
+def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
+    """Refuse a table that lacks any of these columns."""
+    if missing := [name for name in names if name not in table]:
+        raise InputError(
+            f"The table has no {listing(missing)}. Add a file that has it, or map your own heading "
+            "onto it (--column NAME=HEADING, or columns= in Python)."
+        )
+
+
+def numbers(table: pd.DataFrame, name: str) -> pd.Series:
+    """A column as floats. Missing values stay missing; text and infinities are refused."""
+    require_columns(table, [name])
+    values = pd.to_numeric(table[name], errors="coerce").astype(float)
+    if (bad := (values.isna() & table[name].notna()) | np.isinf(values)).any():
+        raise InputError(f"{name} is not a number in {area_names(table, bad)}. Correct or empty those cells.")
+    return values
+
+
+def counts(table: pd.DataFrame, name: str) -> pd.Series:
+    """A column as floats that are not negative."""
+    values = numbers(table, name)
+    if (negative := values < 0).any():
+        raise InputError(f"{name} is negative in {area_names(table, negative)}. Correct those cells.")
+    return values
+
+
+def by_age(table: pd.DataFrame, measure: str, ages: Sequence[str]) -> pd.DataFrame:
+    """One measure's counts, with the age labels as columns."""
+    require_columns(table, [f"{measure}_{age}" for age in ages])
+    return pd.DataFrame({age: counts(table, f"{measure}_{age}").to_numpy() for age in ages}, table.index)
+
+
+def total(table: pd.DataFrame, measure: str, ages: Sequence[str]) -> pd.Series:
+    """One measure summed over ages; missing where any age is."""
+    return by_age(table, measure, ages).sum(axis=1, skipna=False)
+
+
+def children(table: pd.DataFrame) -> pd.Series:
+    """Children aged 0-4, from their own column or from the two sexes."""
+    if "children_0_4" not in table and "men_0_4" in table and "women_0_4" in table:
+        return counts(table, "men_0_4") + counts(table, "women_0_4")
+    return counts(table, "children_0_4")
+
+
+def divide(numerator: pd.Series, denominator: pd.Series) -> pd.Series:
+    """A ratio that is missing, never infinite, where the denominator is zero."""
+    return numerator / denominator.where(denominator > 0)
+
+
+def years_of(table: pd.DataFrame) -> list[int]:
+    """The years that the table covers, in order; empty if it names none."""
+    return sorted(int(year) for year in numbers(table, "year").dropna().unique()) if "year" in table else []
+
+
+def require_one_row_per_area(table: pd.DataFrame | pd.Series) -> None:
+    """Refuse repeated codes."""
+    if not table.index.is_unique:
+        repeated = table.index[table.index.duplicated()].unique()
+        raise InputError(
+            f"These codes occur more than once: {listing(repeated)}. Give one row per area; "
+            "from a panel, select one year first."
+        )
+
+
+def split_years(table: pd.DataFrame) -> dict[int | None, pd.DataFrame]:
+    """The rows of each year, in order. A table without years has the one key None."""
+    years = years_of(table)
+    if years and (undated := table["year"].isna()).any():
+        raise InputError(f"year is empty for {area_names(table, undated)}. Fill it in or drop those rows.")
+    parts: dict[int | None, pd.DataFrame] = {year: table[numbers(table, "year") == year] for year in years}
+    for part in (parts := parts or {None: table}).values():
+        require_one_row_per_area(part)
+    return parts
+
+
+def latest_year(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the last year."""
+    return list(split_years(table).values())[-1]
+
+
+def each_year(
+    table: pd.DataFrame, compute: Callable[[pd.DataFrame, int | None], pd.DataFrame]
+) -> pd.DataFrame:
+    """Apply ``compute`` to each year's rows and return its results in the table's row order."""
+    parts = split_years(table)
+    stacked = pd.concat([compute(part, year).reindex(part.index) for year, part in parts.items()])
+    if len(parts) == 1:
+        return stacked
+    return stacked.iloc[np.argsort(np.argsort(numbers(table, "year").to_numpy(), kind="stable"))]

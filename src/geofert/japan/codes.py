@@ -1,0 +1,123 @@
+"""Local government codes (JIS X 0402): spellings, check digits, wards and changes."""
+
+import re
+from collections.abc import Iterable
+
+from geofert.errors import InputError, listing
+from geofert.japan.boundaries import municipality_codes
+from geofert.japan.regions import PREFECTURES
+
+NATION = "00000"
+NORTHERN_TERRITORIES = frozenset(f"0{code}" for code in range(1695, 1701))
+
+# Since 2014: towns that became cities, and the one merger.
+RENAMED = {"03305": "03216", "04423": "04216", "40305": "40231"}
+MERGED = {"09367": "09203"}
+
+# Designated cities. Their wards take the codes that follow, up to the next city.
+_CITIES_WITH_WARDS = (
+    "01100 04100 11100 12100 14100 14130 14150 15100 22100 22130 23100 26100 27100 27140 28100 33100 "
+    "34100 40100 40130 43100"
+)
+CITY_OF_WARD = {
+    f"{city[:3]}{number:02d}": city
+    for city in _CITIES_WITH_WARDS.split()
+    for number in range(int(city[3:]) + 1, 70)
+    if f"{city[:3]}{number:02d}" not in _CITIES_WITH_WARDS
+}
+
+_SUBTOTAL_NAMES = {
+    "former municipalities": re.compile(r"^\(?旧[:\s]|\(旧"),
+    "county subtotals": re.compile(r"(郡|支庁|振興局)計?$"),
+    "other subtotals": re.compile(
+        r"(島しょ|島部|区部|市部|郡部|町村部|市|町村|小|合)計$|(島しょ|島部|区部|市部|郡部)$|人口集中地区|DIDs?$"
+    ),
+    "rows for abroad or unknown residence": re.compile(r"^(外国|不詳|住所地?不詳)$"),
+}
+
+
+def check_digit(code: str) -> str:
+    """The sixth digit of a five-digit code.
+
+    >>> check_digit("01100")
+    '2'
+    """
+    weighted = sum(int(digit) * weight for digit, weight in zip(code, (6, 5, 4, 3, 2), strict=True))
+    return str((11 - weighted % 11) % 10)
+
+
+def is_known(code: str) -> bool:
+    """Whether a five-digit code is the nation, a prefecture, a ward or a present municipality."""
+    return code in _KNOWN or code in municipality_codes()
+
+
+_KNOWN = {NATION, *(f"{code}000" for code in PREFECTURES), *CITY_OF_WARD, *RENAMED, *MERGED}
+
+
+def is_prefecture(code: str) -> bool:
+    """Whether a five-digit code is a prefecture's."""
+    return code[2:] == "000" and code[:2] in PREFECTURES
+
+
+def subtotal_kind(code: str, name: str) -> str | None:
+    """What kind of row this is, if its name or code shows that it is no municipality."""
+    for kind, pattern in _SUBTOTAL_NAMES.items():
+        if pattern.search(name):
+            return kind
+    if code == "13100" or (len(code) == 5 and code[2:] in ("001", "002")):
+        return "other subtotals"
+    return None
+
+
+def five_digit_codes(spellings: Iterable[str], source: str) -> dict[str, str]:
+    """Map each spelling in one column to its five-digit code; a prefecture becomes ``xx000``.
+
+    The width is decided for the whole column, because 011011 without its zero reads as the valid 11011.
+    Longer codes, such as those of census neighbourhoods, are left alone.
+    """
+    bare = {text: re.sub(r"^[Rr](?=\d{5}$)", "", text) for text in spellings}
+    numeric = {digits for digits in bare.values() if digits.isdecimal() and len(digits) > 2}
+    if any(len(digits) > 6 for digits in numeric):
+        return bare
+    width = 6 if _has_check_digits(numeric, source) else 5
+    if width == 6 and (wrong := sorted(digits for digits in numeric if not _passes(digits) and int(digits))):
+        raise InputError(
+            f"{source}: the check digit is wrong in {listing(wrong)}. Correct those codes, "
+            "or write every code with five digits."
+        )
+
+    def padded(digits: str) -> str:
+        if not digits.isdecimal():
+            return digits
+        return digits.zfill(2) + "000" if len(digits) <= 2 else digits.zfill(width)[:5]
+
+    return {text: padded(digits) for text, digits in bare.items()}
+
+
+def _passes(digits: str) -> bool:
+    return check_digit(digits.zfill(6)[:5]) == digits[-1]
+
+
+def _has_check_digits(codes: set[str], source: str) -> bool:
+    if any(len(code) == 6 for code in codes):
+        return True
+    if not codes or any(len(code) < 5 or code[0] == "0" for code in codes):
+        return False
+    as_five = sum(is_known(code) for code in codes)
+    as_six = sum(_passes(code) and is_known("0" + code[:4]) for code in codes)
+    if as_five == as_six == len(codes):
+        raise InputError(
+            f"{source}: {listing(sorted(codes))} may be five-digit codes, or six-digit codes that lost "
+            "a leading zero. Write them with all six digits."
+        )
+    return as_six > as_five
+
+
+def look_japanese(spellings: Iterable[str]) -> bool:
+    """Whether most of these codes are Japanese ones, in any spelling."""
+    digits = {text.lstrip("Rr") for text in spellings if text}
+    known = sum(
+        is_known(code.zfill(5)[:5]) or is_known(code.zfill(6)[:5]) or code.zfill(2) in PREFECTURES
+        for code in digits
+    )
+    return known > 0.6 * len(digits)
