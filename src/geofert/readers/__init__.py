@@ -1,0 +1,4 @@
+"""Files to one tidy table. Internal: use :func:`geofert.read`.
+
+``grid`` → ``header`` → ``roles`` → ``extracts`` → ``matching`` → ``timeline``, driven by ``sources``.
+"""

@@ -1,0 +1,53 @@
+"""Find areas by name, for tables without codes."""
+
+import re
+from collections import defaultdict
+
+import pandas as pd
+
+from geofert.errors import InputError, listing
+from geofert.japan.regions import PREFECTURES, find_prefecture
+from geofert.readers.grid import plain
+
+_VARIANTS = str.maketrans("ヶヵ檮﨑龍竈", "ケカ梼崎竜釜", " *")
+_PREFECTURE_PREFIX = re.compile("|".join(prefecture.japanese for prefecture in PREFECTURES.values()))
+
+
+def fold(name: object) -> str:
+    """A name without the differences that do not change which place it is."""
+    return plain(name).casefold().translate(_VARIANTS)
+
+
+class NameIndex:
+    """The codes that each name of a set of areas may stand for."""
+
+    def __init__(self, areas: pd.DataFrame, japan: bool) -> None:
+        self._japan = japan
+        self._regions = areas["region"].to_dict() if "region" in areas else {}
+        self._codes: dict[str, set[str]] = defaultdict(set)
+        for column in {"name", "name_en"} & set(areas):
+            for code, name in areas[column].dropna().items():
+                self._codes[fold(name)].add(code)
+                if japan:
+                    self._codes[fold(re.sub(" (City|Town|Village|Ward)$", "", name))].add(code)
+
+    def find(self, name: str, region: str, source: str) -> str | None:
+        """The code of a name; None if it is unknown. A name that fits several areas is refused."""
+        spellings = [fold(name)]
+        if self._japan:
+            if (prefix := _PREFECTURE_PREFIX.match(spellings[0])) and prefix[0] != spellings[0]:
+                region, spellings = prefix[0], [spellings[0][prefix.end() :]]
+            region = find_prefecture(region) or ""
+            # Every way of cutting off a county, since 郡 also occurs inside names (大和郡山市).
+            spellings += [
+                spellings[0][cut.end() :] for cut in re.finditer("郡|支庁|^三宅島|^八丈島", spellings[0])
+            ]
+        codes = next((self._codes[spelling] for spelling in spellings if spelling in self._codes), set())
+        if region and self._regions:
+            codes = {code for code in codes if fold(self._regions[code]) == fold(region)}
+        if len(codes) > 1:
+            raise InputError(
+                f"{source}: {name} is the name of more than one area ({listing(sorted(codes))}). "
+                "Add a code column, or a column with the prefecture or region."
+            )
+        return next(iter(codes), None)

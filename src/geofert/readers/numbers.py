@@ -1,0 +1,118 @@
+"""Numbers as people write them: thousands separators, decimal commas and marks for zero or missing."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geofert.errors import InputError
+from geofert.readers.grid import plain
+
+_ZERO = frozenset("-‐‑–—―−ー")
+_MISSING = frozenset(
+    ["", "...", "..", ".", "・", "・・・", "*", "***", "x", "na", "n/a", "#n/a", "nan", "null"]
+)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234: about one, or about a thousand?
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?=[\d{mark}])(\d*|[1-9]\d{{0,2}}([{other}' ’]\d{{3}})+)([{mark}]\d*)?(e[+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column's cells, with what is needed to point at one of them."""
+
+    source: str
+    heading: str
+    values: np.ndarray
+    row_numbers: np.ndarray
+    is_count: bool
+
+    def place(self, cell: Any) -> str:
+        row = self.row_numbers[np.flatnonzero(self.values == cell)[0]]
+        return f"{self.source}, row {row}, column {self.heading!r}"
+
+    def texts(self) -> list[str]:
+        return [cell for cell in pd.unique(self.values) if isinstance(cell, str)]
+
+
+def decimal_mark(columns: Sequence[Cells]) -> str:
+    """The decimal mark of a whole table, from the cells that can be read only one way."""
+    proof: dict[str, str] = {}
+    doubtful: dict[tuple[str, bool], str] = {}
+    has_whole_counts = False
+    for column in columns:
+        for cell in column.texts():
+            if cell.isdecimal():
+                has_whole_counts |= column.is_count and cell != "0"
+                continue
+            text = plain(cell).lower()
+            if _EITHER.fullmatch(text):
+                if (key := (text[-4], column.is_count)) not in doubtful:
+                    doubtful[key] = f"{column.place(cell)} holds {text}"
+            elif text not in _MISSING:
+                fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+                if len(fits) == 1 and fits[0] not in proof:
+                    proof[fits[0]] = f"{column.place(cell)} holds {text}"
+    if len(proof) == 2:
+        raise InputError(f"{proof['.']}, but {proof[',']}. Use one decimal mark throughout.")
+    if proof:
+        return next(iter(proof))
+    if (".", True) in doubtful:
+        if (",", True) in doubtful or (".", False) in doubtful or not has_whole_counts:
+            raise InputError(
+                f"{doubtful['.', True]}, which may have a decimal point or a thousands separator. "
+                "Say which with --decimal . or --decimal , or save the file without separators."
+            )
+        return ","  # among whole counts, 1.234 is one too
+    return "," if (",", False) in doubtful and (",", True) not in doubtful else "."
+
+
+def _number(cell: Any, mark: str, is_count: bool) -> float | None:
+    if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
+        return None if math.isinf(cell) else float(cell)
+    text = plain(cell).lower().removesuffix("人")
+    if text in _MISSING:
+        return math.nan
+    if text in _ZERO:
+        return 0.0 if is_count else math.nan
+    text = text.replace("−", "-")
+    if not _NUMBER[mark].fullmatch(text):
+        return None
+    try:
+        value = float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def try_numbers(column: Cells, mark: str) -> tuple[np.ndarray, list[Any]]:
+    """The column as floats, and the distinct cells that are not numbers."""
+    positions, distinct = pd.factorize(column.values, use_na_sentinel=False)
+    parsed = [_number(cell, mark, column.is_count) for cell in distinct]
+    rejected = [cell for cell, value in zip(distinct, parsed, strict=True) if value is None]
+    return np.array(parsed, dtype=float)[positions], rejected
+
+
+def to_numbers(column: Cells, mark: str) -> np.ndarray:
+    """The column as floats. Text and negative values are refused."""
+    values, rejected = try_numbers(column, mark)
+    if rejected:
+        raise InputError(
+            f"{column.place(rejected[0])}: {str(rejected[0])[:40]!r} is not a number. "
+            "Correct it, or leave the cell empty if the value is unknown."
+        )
+    if (impossible := (values < 0) | (values > 1e12)).any():
+        cell = column.values[impossible][0]
+        problem = "negative" if values[impossible][0] < 0 else "impossibly large"
+        raise InputError(f"{column.place(cell)}: {plain(cell)} is {problem}. Correct it.")
+    return values

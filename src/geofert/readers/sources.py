@@ -1,0 +1,272 @@
+"""The one path from the user's files to extracts that are matched to boundaries."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+
+from geofert import journal
+from geofert.columns import is_count, split_age
+from geofert.errors import InputError, listing
+from geofert.japan import codes as japanese
+from geofert.japan.boundaries import municipalities, prefectures
+from geofert.japan.regions import PREFECTURES, find_prefecture, prefecture_code
+from geofert.readers.boundaries import Boundaries, holds_shapes, prepare_boundaries, read_shapes
+from geofert.readers.crosswalk import read_crosswalk
+from geofert.readers.extracts import Extract, read_extracts
+from geofert.readers.grid import Grid, plain, read_grids
+from geofert.readers.header import split_sheet
+from geofert.readers.labels import simplify
+from geofert.readers.matching import Matcher
+from geofert.readers.options import FilePath, ReadOptions
+from geofert.readers.roles import identifies_areas
+from geofert.readers.timeline import align, as_panel, merge_by_date
+
+Source = FilePath | pd.DataFrame
+
+_CREDITS = {
+    "register": "Basic Resident Register: Ministry of Internal Affairs and Communications",
+    "census": "Population Census: Statistics Bureau of Japan",
+    "vital statistics": "Vital Statistics: Ministry of Health, Labour and Welfare",
+}
+_LEADING = (
+    "name",
+    "name_en",
+    "region",
+    "prefecture",
+    "year",
+    "year_to",
+    "population",
+    "births",
+    "children_0_4",
+)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the files hold, by date. ``areas`` is None for another country's table without boundaries."""
+
+    stocks: list[Extract]
+    births: list[Extract]
+    areas: gpd.GeoDataFrame | None
+    japan: bool
+    year: int | None
+
+    def table(self, *, on_map: bool = True) -> pd.DataFrame:
+        """Births and women side by side. ``on_map`` adds the shapes, and the areas that have no data."""
+        return self._labelled(align(self.stocks, self.births, self.year), on_map)
+
+    def stock_panel(self) -> pd.DataFrame:
+        """The counts of people, at their own dates."""
+        return self._labelled(as_panel(self.stocks), on_map=True)
+
+    def birth_panel(self) -> pd.DataFrame | None:
+        """The births, over their own periods."""
+        return as_panel(self.births) if self.births else None
+
+    def _labelled(self, table: pd.DataFrame, on_map: bool) -> pd.DataFrame:
+        if self.areas is not None:
+            if on_map:
+                table = self._with_empty_areas(table, self.areas)
+            labels = pd.DataFrame(self.areas).reindex(table.index)
+            wanted = [name for name in labels if name in _LEADING[:4]] if on_map else ["name", "region"]
+            for name in set(wanted) & set(labels):
+                # Elsewhere the table's own region is the user's choice of grouping.
+                prefers_table = name == "region" and not self.japan
+                ours = table[name] if name in table else labels[name]
+                first, second = (ours, labels[name]) if prefers_table else (labels[name], ours)
+                table[name] = first.where(first.notna().to_numpy(), second.to_numpy())
+        if self.japan:
+            table["region"] = table.index.str[:2]
+        elif table["region"].isna().all():
+            table = table.drop(columns="region")
+        table = table[sorted(table.columns, key=_column_order)].rename_axis("code")
+        table = table.sort_values(["code", "year"] if "year" in table else "code")
+        if on_map and self.areas is not None:
+            return gpd.GeoDataFrame(table, geometry=self.areas.geometry.reindex(table.index).array)
+        return table
+
+    def _with_empty_areas(self, table: pd.DataFrame, areas: gpd.GeoDataFrame) -> pd.DataFrame:
+        codes = areas.index[areas["region"].isin(set(table.index.str[:2]))] if self.japan else areas.index
+        if len(absent := codes.difference(table.index)):
+            journal.warn(
+                f"{len(absent):,} areas of the map are in no table and show as No data: {listing(absent)}."
+            )
+        if "year" not in table:
+            return table.reindex(codes)
+        periods = [name for name in ("year", "year_to") if name in table]
+        return pd.concat(
+            rows.reindex(codes).assign(**dict(zip(periods, period, strict=True)))
+            for period, rows in table.groupby(periods)
+        )
+
+
+def _column_order(name: str) -> tuple[int, str, int]:
+    if name in _LEADING:
+        return _LEADING.index(name), "", 0
+    parts = split_age(name)
+    return (20 + (parts[0] != "women"), parts[0], parts[1].first) if parts else (30, name, 0)
+
+
+def record_checksum(path: Path) -> None:
+    """Note a file's SHA-256 for ``run_info``."""
+    with path.open("rb") as file:
+        journal.current().checksums[path.name] = hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def read_sources(
+    tables: Sequence[Source], boundaries: Source | None, options: ReadOptions, *, need_map: bool = True
+) -> Reading:
+    """Read tables and boundaries. Without ``need_map``, rows that match no boundary are kept."""
+    extracts, shaped, headings = [], [], set()
+    for table in tables:
+        if isinstance(table, gpd.GeoDataFrame) or (
+            not isinstance(table, pd.DataFrame) and holds_shapes(Path(table))
+        ):
+            shaped.append(table)
+        else:
+            grids = _grids(table, options)
+            headings |= (
+                {simplify(cell) for grid in grids for cell in grid.cells[:100].ravel()}
+                if options.columns
+                else set()
+            )
+            extracts += _extracts(grids, options)
+    codes = {code for extract in extracts for code in extract.frame["code"]}
+    with_data = [_boundaries(table, options, codes, headings) for table in shaped]
+    own = (
+        _boundaries(boundaries, options, codes, headings)
+        if boundaries is not None
+        else next(iter(with_data), None)
+    )
+    for heading in options.names_by_heading():
+        if simplify(heading) not in headings:
+            raise InputError(f"No file has a column headed {heading!r}. Check the spelling in --column.")
+    for found in with_data:
+        extracts += _extracts([Grid.from_frame(found.source, found.attributes)], options)
+    if own and not with_data:
+        extracts += _data_in_boundaries(own, extracts, options)
+    if not extracts:
+        raise InputError("Give at least one table, or boundaries whose columns hold births and women.")
+
+    japan = own.japan if own else _is_japanese(extracts)
+    areas = own.areas if own else _bundled(extracts) if japan else None
+    if areas is None and need_map:
+        raise InputError(
+            f"{listing(dict.fromkeys(one.source for one in extracts))}: codes such as {listing(sorted(codes), 3)} "
+            "are not those of Japan's municipalities. Give your own areas with --boundaries FILE."
+        )
+    if options.prefectures and not japan:
+        raise InputError("--prefecture applies to Japan only. Leave it out, and cut the table yourself.")
+    crosswalk = {}
+    if options.crosswalk is not None:
+        crosswalk = read_crosswalk(Path(options.crosswalk), japan, options.encoding)
+        record_checksum(Path(options.crosswalk))
+    matcher = Matcher(
+        areas, japan, crosswalk, frozenset(map(prefecture_code, options.prefectures)), not need_map
+    )
+    stocks, births = merge_by_date([matcher.match(extract) for extract in extracts], options.year)
+    if all(one.frame.empty for one in stocks + births):
+        raise InputError(
+            f"{extracts[0].source} has no rows for the areas asked for. Check the file and --prefecture."
+        )
+    _record(extracts, matcher)
+    return Reading(stocks, births, areas, japan, options.year)
+
+
+def _grids(table: Source, options: ReadOptions) -> list[Grid]:
+    if isinstance(table, pd.DataFrame):
+        return [Grid.from_frame("the DataFrame", table)]
+    grids = read_grids(Path(table), options.encoding)
+    record_checksum(Path(table))
+    return grids
+
+
+def _extracts(grids: list[Grid], options: ReadOptions) -> list[Extract]:
+    sheets = [split_sheet(grid, identifies_areas, options.names_by_heading()) for grid in grids]
+    extracts = [extract for sheet in sheets if sheet for extract in read_extracts(sheet, options)]
+    if not extracts:
+        first_row = listing((text for cell in grids[0].cells[0] if (text := plain(cell)[:30])), 6)
+        lacks = "births, women or population" if any(sheets) else "area codes or names"
+        raise InputError(
+            f"{grids[0].source} has no column of {lacks} that geofert recognises; it starts with {first_row}. "
+            "Head the columns code, births, women_15_19 and so on, or map yours with --column NAME=HEADING."
+        )
+    for grid in grids:
+        if all(extract.source != grid.source for extract in extracts):
+            journal.note(f"{grid.source} holds no table of areas and is left out.")
+    return extracts
+
+
+def _boundaries(source: Source, options: ReadOptions, codes: set[str], headings: set[str]) -> Boundaries:
+    if isinstance(source, pd.DataFrame):
+        if not isinstance(source, gpd.GeoDataFrame):
+            raise InputError("The boundaries have no geometry. Give a GeoDataFrame or a boundary file.")
+        shapes, name = source, "the GeoDataFrame"
+    else:
+        shapes, name = read_shapes(Path(source), options), Path(source).name
+        record_checksum(Path(source))
+        journal.credit(f"Boundaries: {name}")
+    headings.update(map(simplify, [*shapes.columns, *filter(None, shapes.index.names)]))
+    if "simulated" in shapes:
+        journal.current().simulated = bool(shapes["simulated"].any()) and not codes
+    return prepare_boundaries(shapes, name, options, codes)
+
+
+def _data_in_boundaries(
+    boundaries: Boundaries, extracts: list[Extract], options: ReadOptions
+) -> list[Extract]:
+    """The boundary file's own columns, where the tables lack births or women."""
+    given = {name for extract in extracts for name in extract.frame}
+    if {"births", "tfr"} & given and any(name.startswith("women_") for name in given):
+        return []
+    sheet = split_sheet(
+        Grid.from_frame(boundaries.source, boundaries.attributes),
+        identifies_areas,
+        options.names_by_heading(),
+    )
+    found = []
+    for extract in read_extracts(sheet, options) if sheet else []:
+        frame = extract.frame.drop(columns=list(given - {"code", "name", "region"}), errors="ignore")
+        if any(map(is_count, frame)):
+            journal.note(f"{boundaries.source}: read data from the boundary file's own columns.")
+            found.append(replace(extract, frame=frame))
+    return found
+
+
+def _is_japanese(extracts: list[Extract]) -> bool:
+    codes = {code for extract in extracts for code in extract.frame["code"] if code}
+    return not codes or any(extract.coverage.survey for extract in extracts) or japanese.look_japanese(codes)
+
+
+def _bundled(extracts: list[Extract]) -> gpd.GeoDataFrame:
+    """Municipalities, unless some table stops at prefectures."""
+    for extract in extracts:
+        keys = extract.frame[["code", "name"]].drop_duplicates()
+        codes = japanese.five_digit_codes(keys["code"], extract.source)
+        is_prefecture = [
+            japanese.is_prefecture(codes[code]) if code else find_prefecture(name) in PREFECTURES
+            for code, name in keys.itertuples(index=False)
+        ]
+        if (
+            any(is_prefecture)
+            and len(keys) - sum(is_prefecture) <= 3
+            and sum(is_prefecture) >= len(keys) / 2
+            and not any(code in japanese.municipality_codes() for code in codes.values())
+        ):
+            return prefectures()
+    return municipalities()
+
+
+def _record(extracts: list[Extract], matcher: Matcher) -> None:
+    record = journal.current()
+    record.japan = matcher.japan
+    for survey in sorted({extract.coverage.survey or "" for extract in extracts} & set(_CREDITS)):
+        journal.credit(_CREDITS[survey])
+    if matcher.unmatched:
+        record.add_table("unmatched", pd.concat(matcher.unmatched, ignore_index=True))
