@@ -74,7 +74,7 @@ def has_ages(table: pd.DataFrame, measure: str, ages: Iterable[str]) -> bool:
     return all(f"{measure}_{age}" in table for age in ages)
 
 
-def is_count(column: str) -> bool:
+def is_count(column: object) -> bool:
     """Whether a column can be added up over areas."""
     if parts := split_age(column):
         return parts[0] != "mean_born"
@@ -129,9 +129,14 @@ def total(table: pd.DataFrame, measure: str, ages: Sequence[str]) -> pd.Series:
     return by_age(table, measure, ages).sum(axis=1, skipna=False)
 
 
+def has_children(table: pd.DataFrame) -> bool:
+    """Whether :func:`children` can be had."""
+    return "children_0_4" in table or ("men_0_4" in table and "women_0_4" in table)
+
+
 def children(table: pd.DataFrame) -> pd.Series:
     """Children aged 0-4, from their own column or from the two sexes."""
-    if "children_0_4" not in table and "men_0_4" in table and "women_0_4" in table:
+    if "children_0_4" not in table and has_children(table):
         return counts(table, "men_0_4") + counts(table, "women_0_4")
     return counts(table, "children_0_4")
 
@@ -139,6 +144,13 @@ def children(table: pd.DataFrame) -> pd.Series:
 def divide(numerator: pd.Series, denominator: pd.Series) -> pd.Series:
     """A ratio that is missing, never infinite, where the denominator is zero."""
     return numerator / denominator.where(denominator > 0)
+
+
+def regions_of(table: pd.DataFrame) -> np.ndarray:
+    """Each row's region as a number from 0. Rows without one, like a table without any, form one region."""
+    if "region" not in table:
+        return np.zeros(len(table), dtype=int)
+    return pd.factorize(table["region"].astype(object).fillna("").astype(str), sort=True)[0]
 
 
 def years_of(table: pd.DataFrame) -> list[int]:

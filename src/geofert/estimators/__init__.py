@@ -1,0 +1,25 @@
+"""Fertility estimates from a table alone. Each function returns a result aligned on the table's index."""
+
+from geofert.estimators.age_bayes import age_specific_bayes
+from geofert.estimators.comparison import compare_by_size, compare_standards
+from geofert.estimators.direct import direct_measures
+from geofert.estimators.indirect import implied_rates, indirect_tfr
+from geofert.estimators.migration import migration_sensitivity
+from geofert.estimators.parity import ParityTFR, mortara_tfr, parity_tfr
+from geofert.estimators.poisson_gamma import PoissonGamma, fertility_index, fit_poisson_gamma
+
+__all__ = [
+    "ParityTFR",
+    "PoissonGamma",
+    "age_specific_bayes",
+    "compare_by_size",
+    "compare_standards",
+    "direct_measures",
+    "fertility_index",
+    "fit_poisson_gamma",
+    "implied_rates",
+    "indirect_tfr",
+    "migration_sensitivity",
+    "mortara_tfr",
+    "parity_tfr",
+]

@@ -1,0 +1,145 @@
+"""Measures that need no standard."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geofert.columns import (
+    REPRODUCTIVE_AGES,
+    AgeGroup,
+    age_widths,
+    area_names,
+    by_age,
+    children,
+    counts,
+    divide,
+    has_ages,
+    has_children,
+    is_count,
+    total,
+)
+from geofert.errors import InputError, require_choice
+from geofert.estimators.indirect import checked_births
+
+Ages = Sequence[str]
+
+
+def births_by_age(table: pd.DataFrame, ages: Ages) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Births and women by age. More than two births a year for each woman are refused."""
+    births, women = by_age(table, "births", ages), by_age(table, "women", ages)
+    if (impossible := ((births > 2 * women) & (women > 0)).any(axis=1)).any():
+        raise InputError(
+            f"An age group has far more births than women in {area_names(table, impossible)}. Check them."
+        )
+    return births, women
+
+
+def _rates(table: pd.DataFrame, ages: Ages) -> pd.DataFrame:
+    return divide(*births_by_age(table, ages))
+
+
+def _births(table: pd.DataFrame, ages: Ages) -> pd.Series:
+    return counts(table, "births") if "births" in table else total(table, "births", ages)
+
+
+def _crude_birth_rate(table: pd.DataFrame, ages: Ages) -> pd.Series:
+    return divide(_births(table, ages), counts(table, "population"))
+
+
+def _general_rate(table: pd.DataFrame, ages: Ages) -> pd.Series:
+    births = checked_births(table.assign(births=_births(table, ages)), ages)
+    return divide(births, total(table, "women", ages))
+
+
+def _child_woman_ratio(table: pd.DataFrame, ages: Ages) -> pd.Series:
+    return divide(children(table), total(table, "women", ages))
+
+
+def _mean_age(table: pd.DataFrame, ages: Ages) -> pd.Series:
+    widths = age_widths(ages)
+    middles = np.array([AgeGroup.parse(age).first for age in ages]) + widths / 2
+    rates = _rates(table, ages)
+    return divide(rates @ (widths * middles), rates @ widths)
+
+
+def _extended_tfr(table: pd.DataFrame, _: Ages) -> pd.Series:
+    prime_share = divide(total(table, "women", ["25_29", "30_34"]), total(table, "women", REPRODUCTIVE_AGES))
+    factor = 10.65 - 12.55 * prime_share
+    return factor.where(factor > 0) * _child_woman_ratio(table, REPRODUCTIVE_AGES)
+
+
+class _Measure(NamedTuple):
+    compute: Callable[[pd.DataFrame, Ages], pd.Series | pd.DataFrame]
+    needs: set[str]
+    undefined_if: str
+
+
+_NO_WOMEN = "no women of childbearing age"
+_EMPTY_AGE = "an age group has no women"
+DIRECT_MEASURES = {
+    "cbr": _Measure(_crude_birth_rate, {"births", "population"}, "no population"),
+    "gfr": _Measure(_general_rate, {"births", "women"}, _NO_WOMEN),
+    "cwr": _Measure(_child_woman_ratio, {"children", "women"}, _NO_WOMEN),
+    "asfr": _Measure(
+        lambda table, ages: _rates(table, ages).add_prefix("asfr_"), {"mothers", "women"}, _EMPTY_AGE
+    ),
+    "tfr_direct": _Measure(
+        lambda table, ages: _rates(table, ages) @ age_widths(ages), {"mothers", "women"}, _EMPTY_AGE
+    ),
+    "mean_age": _Measure(_mean_age, {"mothers", "women"}, f"no births, or {_EMPTY_AGE}"),
+    "itfr": _Measure(
+        lambda table, _: 7 * _child_woman_ratio(table, REPRODUCTIVE_AGES), {"children", "15-49"}, _NO_WOMEN
+    ),
+    "xtfr": _Measure(_extended_tfr, {"children", "15-49"}, f"{_NO_WOMEN}, or nearly all are 25-34"),
+}
+
+
+def available_measures(table: pd.DataFrame, ages: Ages = REPRODUCTIVE_AGES) -> list[str]:
+    """The direct measures that the table's columns allow."""
+    held = {
+        "births": "births" in table or has_ages(table, "births", ages),
+        "population": "population" in table,
+        "children": has_children(table),
+        "women": has_ages(table, "women", ages),
+        "15-49": has_ages(table, "women", REPRODUCTIVE_AGES),
+        "mothers": has_ages(table, "births", ages),
+    }
+    return [name for name, measure in DIRECT_MEASURES.items() if all(held[need] for need in measure.needs)]
+
+
+def direct_measures(
+    table: pd.DataFrame, measures: Sequence[str] | None = None, *, ages: Ages = REPRODUCTIVE_AGES
+) -> pd.DataFrame:
+    """The named measures, or all that the columns allow. Rates are per person, not per 1,000.
+
+    They are ``cbr`` (crude birth rate), ``gfr`` (general fertility rate), ``cwr`` (child-woman ratio),
+    ``asfr``, ``tfr_direct``, ``mean_age`` (at childbearing), and Hauer and Schmertmann's ``itfr`` and
+    ``xtfr``. An undefined rate is missing, and ``undefined`` gives the reason.
+
+    >>> table = pd.DataFrame({"births": [3, 0], "women_25_29": [60, 0]}, ["A", "B"])
+    >>> direct_measures(table, ["gfr"], ages=["25_29"]).fillna("").to_numpy().tolist()
+    [[0.05, ''], ['', 'gfr: no women of childbearing age']]
+    """
+    parts, reasons = [], np.full(len(table), "", dtype=object)
+    for name in available_measures(table, ages) if measures is None else measures:
+        require_choice("measure", name, DIRECT_MEASURES)
+        measure = DIRECT_MEASURES[name]
+        values = measure.compute(table, ages)
+        parts.append(values.to_frame(name) if isinstance(values, pd.Series) else values)
+        if (undefined := parts[-1].isna().any(axis=1).to_numpy()).any():
+            # What can be computed once the gaps are filled was missing, not undefined.
+            filled = pd.DataFrame(measure.compute(_without_gaps(table[undefined]), ages))
+            why = np.where(filled.isna().any(axis=1), measure.undefined_if, "a count is missing")
+            reasons[undefined] += [f"; {name}: {text}" for text in why]
+    undefined_column = pd.Series([text[2:] or None for text in reasons], table.index, name="undefined")
+    return pd.concat([*parts, undefined_column], axis=1)
+
+
+def _without_gaps(table: pd.DataFrame) -> pd.DataFrame:
+    return table.fillna(
+        {name: 1e-9 if name.startswith("births") else 1e9 for name in table if is_count(name)}
+    )

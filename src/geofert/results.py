@@ -1,0 +1,44 @@
+"""What result objects have in common: a printable summary and rows for the ``statistics`` table."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+LEVEL = 0.95
+NORMAL_QUANTILE = 1.959963984540054
+TAILS = ((1 - LEVEL) / 2, (1 + LEVEL) / 2)
+STATISTICS_COLUMNS = ["model", "term", "estimate", "std_error", "p_value", "lower", "upper"]
+
+
+class Summary(str):
+    """Text that a prompt or a notebook shows as it would print."""
+
+    def __new__(cls, *parts: str | pd.DataFrame) -> "Summary":
+        texts = (
+            part if isinstance(part, str) else part.to_string(float_format="{:.4f}".format, na_rep="")
+            for part in parts
+        )
+        return super().__new__(cls, "\n".join(filter(None, texts)))
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def statistics_rows(model: str, terms: pd.DataFrame | Mapping[str, float]) -> pd.DataFrame:
+    """Rows of the ``statistics`` table, from a frame indexed by term or from bare estimates."""
+    frame = (
+        terms
+        if isinstance(terms, pd.DataFrame)
+        else pd.DataFrame({"estimate": pd.Series(terms, dtype=float)})
+    )
+    return frame.rename_axis("term").reset_index().assign(model=model).reindex(columns=STATISTICS_COLUMNS)
+
+
+def normal_table(estimate: pd.Series, std_error: np.ndarray | pd.Series) -> pd.DataFrame:
+    """Estimates with two-sided p-values and 95% intervals under normality."""
+    table = pd.DataFrame({"estimate": estimate, "std_error": std_error})
+    margin = NORMAL_QUANTILE * table["std_error"]
+    p_value = 2 * ndtr(-(estimate / table["std_error"]).abs())
+    return table.assign(p_value=p_value, lower=estimate - margin, upper=estimate + margin)

@@ -1,0 +1,25 @@
+"""Ways to steady the TFR of small areas, and to choose among them.
+
+Each takes a table with ``births`` and the ``exposure`` of :func:`geofert.estimators.indirect_tfr`.
+"""
+
+from geofert.smoothing.clipping import clip
+from geofert.smoothing.local import local_empirical_bayes, window
+from geofert.smoothing.pooling import pool_years
+from geofert.smoothing.registry import Method, methods, smooth
+from geofert.smoothing.spatial_poisson import SpatialPoisson, fit_spatial_poisson
+from geofert.smoothing.validation import Validation, validate
+
+__all__ = [
+    "Method",
+    "SpatialPoisson",
+    "Validation",
+    "clip",
+    "fit_spatial_poisson",
+    "local_empirical_bayes",
+    "methods",
+    "pool_years",
+    "smooth",
+    "validate",
+    "window",
+]

@@ -1,0 +1,113 @@
+"""The Laplace approximation for Poisson counts with a sparse Gaussian field and noise within each area.
+
+The log rate of area i in its T years is Z_i z + e_i, with z ~ N(0, P⁻¹) and e_i ~ N(0, Σ_i). Each e_i is
+integrated out by T × T algebra, so the sparse system never grows beyond the size of z.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from geofert.errors import ModelError
+from geofert.spatial.cholesky import Factor
+
+_MOST_STEPS = 60
+_LARGEST_STEP = 2.0  # in log rate; longer steps overshoot where counts are extreme
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Arrays of shape (areas, years), and the few entries of Z for each, as (areas, years, entries)."""
+
+    births: np.ndarray
+    exposure: np.ndarray
+    nodes: np.ndarray
+    loadings: np.ndarray
+
+    @cached_property
+    def design(self) -> sparse.csr_array:
+        starts = np.arange(0, self.nodes.size + 1, self.nodes.shape[2])
+        return sparse.csr_array((self.loadings.ravel(), self.nodes.ravel(), starts))
+
+    @cached_property
+    def transposed(self) -> sparse.csr_array:
+        return sparse.csr_array(self.design.T)
+
+
+@dataclass(frozen=True)
+class Prior:
+    precision: sparse.csr_array
+    log_determinant: float  # of the precision, up to a constant
+    noise: np.ndarray  # Σ, of shape (areas, years, years)
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The posterior mode, the curvature there, and the log marginal likelihood."""
+
+    field: np.ndarray
+    log_rate: np.ndarray
+    factor: Factor
+    keep: np.ndarray  # (I + WΣ)⁻¹: the share of each area's evidence that reaches the field
+    log_evidence: float
+
+
+def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("ist,it->is", matrices, vectors)
+
+
+def _block_diagonal(blocks: np.ndarray) -> sparse.csr_array:
+    areas, years, _ = blocks.shape
+    columns = np.broadcast_to(np.arange(areas * years).reshape(areas, 1, years), blocks.shape)
+    return sparse.csr_array((blocks.ravel(), columns.ravel(), np.arange(0, blocks.size + 1, years)))
+
+
+def find_mode(data: Counts, prior: Prior, start: np.ndarray, offset: np.ndarray | float = 0.0) -> Mode:
+    """Newton's method from the log rates ``start``."""
+    log_rate, is_one_year = start, start.shape[1] == 1
+    for _ in range(_MOST_STEPS):
+        mean = data.exposure * np.exp(log_rate + offset)
+        widened = np.eye(start.shape[1]) + mean[:, :, None] * prior.noise
+        keep = 1 / widened if is_one_year else np.linalg.inv(widened)
+        curvature = data.transposed @ (_block_diagonal(keep * mean[:, None, :]) @ data.design)
+        factor = Factor.of((prior.precision + curvature).T)
+        pull = mean * log_rate + data.births - mean
+        field = factor.solve(data.transposed @ _apply(keep, pull).ravel())
+        smooth = (data.design @ field).reshape(start.shape)
+        tension = _apply(keep, pull - mean * smooth)
+        noise = _apply(prior.noise, tension)
+        step = smooth + noise - log_rate
+        log_rate = log_rate + np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
+        if np.abs(step).max() < 1e-5:
+            break
+    else:
+        raise ModelError(
+            "The spatial Poisson model did not converge. Check for extreme counts, or use --outliers local-eb."
+        )
+    fit = np.sum(data.births * log_rate - data.exposure * np.exp(log_rate + offset) + data.births)
+    penalty = field @ (prior.precision @ field) + np.sum(tension * noise)
+    local_volume = np.log(widened).sum() if is_one_year else np.linalg.slogdet(widened)[1].sum()
+    volume = prior.log_determinant - factor.log_determinant - local_volume
+    return Mode(field, log_rate, factor, keep, float(fit - penalty / 2 + volume / 2))
+
+
+def covariances(data: Counts, prior: Prior, mode: Mode) -> np.ndarray:
+    """The posterior covariance of each area's log rates, of shape (areas, years, years)."""
+    areas, years, width = data.nodes.shape
+    size = len(mode.field)
+    touched = sparse.csr_array(
+        (np.ones(data.nodes.size), data.nodes.ravel(), np.arange(areas + 1) * years * width)
+    )
+    pairs = sparse.csr_array(touched.T @ touched).sorted_indices().tocoo()
+    inverse = mode.factor.inverse_at(pairs.row, pairs.col)
+    keys = pairs.row.astype(np.int64) * size + pairs.col
+    smooth = np.zeros((areas, years, years))
+    for first, second in np.ndindex(width, width):
+        wanted = data.nodes[:, :, None, first].astype(np.int64) * size + data.nodes[:, None, :, second]
+        loadings = data.loadings[:, :, None, first] * data.loadings[:, None, :, second]
+        smooth += loadings * inverse[np.searchsorted(keys, wanted)]
+    return mode.keep.mT @ (smooth @ mode.keep + prior.noise)

@@ -1,0 +1,50 @@
+"""Adding counts up: over years, and to regional totals."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from geofert.columns import counts, divide, regions_of
+from geofert.estimators.indirect import poisson_interval
+from geofert.results import NORMAL_QUANTILE
+from geofert.smoothing.observed import has_data
+
+
+def pool_years(table: pd.DataFrame) -> pd.DataFrame:
+    """Each area's ΣB / Σexposure over all its years, on each of its rows: ``tfr``, ``lo`` and ``hi``."""
+    usable = has_data(table)
+    births, exposure = (
+        counts(table, name).where(usable).groupby(level=0).transform("sum").where(usable)
+        for name in ("births", "exposure")
+    )
+    lower, upper = poisson_interval(births, exposure)
+    return pd.DataFrame({"tfr": divide(births, exposure), "lo": lower, "hi": upper})
+
+
+def _factors(table: pd.DataFrame, tfr: pd.Series) -> pd.Series:
+    """The factor for each row that makes smoothed births add up to those observed in its region and year."""
+    groups = [regions_of(table), table["year"].to_numpy() if "year" in table else np.zeros(len(table))]
+    usable = has_data(table) & tfr.notna()
+    actual, smoothed = (
+        births.where(usable).groupby(groups).transform("sum")
+        for births in (counts(table, "births"), tfr * table["exposure"])
+    )
+    return divide(actual, smoothed).fillna(1.0)
+
+
+def scale_to_regions(table: pd.DataFrame, result: pd.DataFrame) -> pd.DataFrame:
+    """A smoother's result scaled to the regions' totals, with everything that follows from the TFR."""
+    factor = _factors(table, result["tfr"])
+    scaled = result.assign(**{name: result[name] * factor for name in ("tfr", "lo", "hi")})
+    if "prob_above" in result:
+        spread = np.log(result["hi"] / result["lo"]) / (2 * NORMAL_QUANTILE)
+        centre = np.sqrt(scaled["lo"] * scaled["hi"]).clip(lower=1e-300)
+        scaled["prob_above"] = ndtr(np.log(centre / result["reference"]) / spread)
+    if "change" in result:
+        moved = scaled["tfr"] - result["tfr"]
+        is_first = table["year"] == table["year"].min()
+        shift = moved - moved[is_first].reindex(table.index, fill_value=0.0)
+        scaled = scaled.assign(
+            **{name: result[name] + shift for name in ("change", "change_lo", "change_hi")}
+        )
+    return scaled

@@ -1,0 +1,131 @@
+"""Score each method on births that it has not seen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import xlogy
+
+from geofert import journal
+from geofert.columns import SMALL_POPULATION, ages_of, counts, split_years
+from geofert.errors import GeofertError, InputError, listing
+from geofert.results import Summary
+from geofert.smoothing import registry
+from geofert.smoothing.observed import observed
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+_LOWEST_RATIO = 0.05  # a prediction of no births at all would score infinitely badly
+
+
+@dataclass(frozen=True)
+class Validation:
+    """``scores`` is each method's mean Poisson deviance, and ``frame`` each area's. Pure chance leaves about 1."""
+
+    design: str
+    scores: pd.DataFrame
+    frame: pd.DataFrame
+    skipped: dict[str, str]
+
+    def summary(self) -> Summary:
+        return Summary(
+            f"Mean Poisson deviance, {self.design}. Lower is better; chance alone leaves about 1.",
+            self.scores,
+            *(f"Skipped {name}: {reason}" for name, reason in self.skipped.items()),
+        )
+
+
+def _halves(rows: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each birth goes to one half by a coin toss, which gives two independent Poisson samples."""
+    random = np.random.default_rng(seed)
+    by_age = [f"births_{age}" for age in ages_of(rows, "births")]
+    whole = pd.DataFrame({name: counts(rows, name) for name in by_age}, rows.index).fillna(0).round()
+    whole["births"] = (rows["births"].round() - whole.sum(axis=1)).clip(lower=0)
+    drawn = pd.DataFrame(random.binomial(whole.astype(int), 0.5), rows.index, whole.columns)
+    halved = rows.assign(
+        **{name: rows[name] / 2 for name in rows if name.startswith(("women_", "exposure", "expected_"))}
+    )
+    first, second = (halved.assign(**part.assign(births=part.sum(axis=1))) for part in (drawn, whole - drawn))
+    return first, second
+
+
+def _split(
+    table: pd.DataFrame, year: int | None, forecast: bool, seed: int
+) -> tuple[list[pd.DataFrame], list[pd.DataFrame], str]:
+    """The years to fit on, ending with the one that is scored, the years to predict, and that in words."""
+    parts = split_years(observed(table))
+    years = [one for one in parts if one is not None]
+    if len(parts) == 1 and not forecast and year in (None, *years):
+        first, second = _halves(next(iter(parts.values())), seed)
+        return [first], [second], "fitted on a random half of the births and scored on the other"
+    year = year or (years[-2] if len(years) > 1 else None)
+    if year not in years or (forecast and year == years[-1]):
+        raise InputError(f"Choose a year to fit on among {listing(years[:-1]) or 'several years of births'}.")
+    at = years.index(year)
+    fitted = years[: at + 1] if forecast else [year]
+    held = years[at + 1 : at + 2] if forecast else [*years[max(at - 1, 0) : at], *years[at + 1 : at + 2]]
+    return (
+        [parts[one] for one in fitted],
+        [parts[one] for one in held],
+        f"fitted on {listing(fitted)} and scored on {listing(held)}",
+    )
+
+
+def _level(rows: pd.DataFrame) -> float:
+    return rows["births"].sum() / rows["exposure"].sum()
+
+
+def validate(
+    table: pd.DataFrame,
+    graph: Graph,
+    *,
+    methods: Sequence[str] | None = None,
+    year: int | None = None,
+    forecast: bool = False,
+    seed: int = 0,
+) -> Validation:
+    """Fit on one ``year`` (the last but one by default) and predict the years on both sides together.
+
+    The prediction is the smoothed TFR times each year's exposure, moved by that year's overall level.
+    ``forecast`` fits on all years up to ``year`` and predicts the next, so methods that work across years
+    can compete. A single year's births are split at random instead.
+    """
+    fitted, held, design = _split(table, year, forecast, seed)
+    last = fitted[-1]
+    actual = sum(rows["births"].reindex(last.index) for rows in held)
+    exposure = sum(rows["exposure"].reindex(last.index) * _level(rows) / _level(last) for rows in held)
+    standard_tfr = last["expected_births"] / last["exposure"] if "expected_births" in last else _level(last)
+
+    deviances, skipped = {}, {}
+    for name in methods or registry.methods():
+        try:
+            across_years = registry.find_method(name).across_years
+            if across_years and len(fitted) == 1:
+                raise InputError("it needs several years to fit on (--forecast).")
+            with journal.recording(journal.Journal()):
+                tfr = registry.smooth(pd.concat(fitted) if across_years else last, graph, name)["tfr"].iloc[
+                    -len(last) :
+                ]
+        except GeofertError as error:
+            if methods:
+                raise type(error)(f"{name} cannot be scored: {error}") from error
+            skipped[name] = str(error)
+            continue
+        predicted = np.maximum(tfr, _LOWEST_RATIO * standard_tfr) * exposure
+        deviances[name] = 2 * (xlogy(actual, actual / predicted) - actual + predicted)
+
+    frame = pd.DataFrame(deviances).dropna()
+    groups = {"all": frame}
+    if "population" in last:
+        is_small = counts(last, "population")[frame.index] < SMALL_POPULATION
+        groups = {"small": frame[is_small], "large": frame[~is_small], **groups}
+        design += (
+            f"; {is_small.sum():,} of {len(frame):,} areas are small (under {SMALL_POPULATION:,} people)"
+        )
+    scores = pd.DataFrame({size: rows.mean() for size, rows in groups.items()}).rename_axis("method")
+    return Validation(design, scores, frame, skipped)
