@@ -78,7 +78,7 @@ def is_count(column: object) -> bool:
     """Whether a column can be added up over areas."""
     if parts := split_age(column):
         return parts[0] != "mean_born"
-    return column in ("population", "births", "children_0_4")
+    return column in ("population", "births", "marital_births", "children_0_4")
 
 
 def area_names(table: pd.DataFrame, rows: pd.Series | np.ndarray) -> str:
@@ -144,6 +144,12 @@ def children(table: pd.DataFrame) -> pd.Series:
 def divide(numerator: pd.Series, denominator: pd.Series) -> pd.Series:
     """A ratio that is missing, never infinite, where the denominator is zero."""
     return numerator / denominator.where(denominator > 0)
+
+
+def clip_to_spread(values: pd.Series, deviations: float) -> pd.Series:
+    """Replace values beyond mean ± ``deviations`` sample SD by the bound."""
+    margin = deviations * values.std()
+    return values.clip(values.mean() - margin, values.mean() + margin) if values.count() > 1 else values
 
 
 def regions_of(table: pd.DataFrame) -> np.ndarray:

@@ -2,13 +2,7 @@
 
 import pandas as pd
 
-from geofert.columns import SMALL_POPULATION
-
-
-def clip_to_spread(values: pd.Series, deviations: float) -> pd.Series:
-    """Replace values beyond mean ± ``deviations`` sample SD by the bound."""
-    margin = deviations * values.std()
-    return values.clip(values.mean() - margin, values.mean() + margin) if values.count() > 1 else values
+from geofert.columns import SMALL_POPULATION, clip_to_spread
 
 
 def clip(
@@ -19,8 +13,8 @@ def clip(
     Returns ``tfr_clipped``, and ``clipped`` for the areas that changed.
 
     >>> tfr = pd.Series([1.2, 1.3, 1.4, 1.3, 1.2, 1.4, 1.3, 4.0])
-    >>> clip(tfr, pd.Series(500, tfr.index)).iloc[-1].tolist()[1]
-    np.True_
+    >>> clip(tfr, pd.Series(500, tfr.index))["tfr_clipped"].round(2).tolist()[-2:]
+    [1.3, 3.55]
     """
     is_small = population.reindex(tfr.index) < small
     clipped = tfr.mask(is_small, clip_to_spread(tfr.where(is_small), deviations))

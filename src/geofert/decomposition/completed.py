@@ -1,0 +1,87 @@
+"""Proportion married at 50 and completed marital fertility (eq. 43), and the paper's tables 4 and 5."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from geofert import journal
+from geofert.columns import REPRODUCTIVE_AGES, ages_of, total
+from geofert.errors import InputError, listing
+
+# Whose numbers weight each effect's mean.
+_WEIGHTED_BY = {
+    "marriage": "women",
+    "quantum": "women",
+    "timing": "women",
+    "marital": "married",
+    "married_at_50": "women",
+    "completed_fertility": "married",
+}
+
+
+def weights(table: pd.DataFrame) -> pd.DataFrame:
+    """Women and married women, over those of ages 15-49 that the table has for both."""
+    ages = [age for age in ages_of(table, "married") if age in REPRODUCTIVE_AGES and f"women_{age}" in table]
+    return pd.DataFrame(
+        {people: total(table, people, ages) if ages else 1.0 for people in ("women", "married")}, table.index
+    )
+
+
+def weighted_mean(values: pd.Series, people: pd.Series) -> float:
+    """Over the areas that have both."""
+    people = people.reindex(values.index).where(values.notna())
+    return float((values * people).sum() / people.sum()) if people.sum() > 0 else float("nan")
+
+
+def calibrated(
+    effects: pd.DataFrame,
+    people: pd.DataFrame,
+    married_at_50: float | None,
+    completed_fertility: float | None,
+) -> dict[str, pd.Series]:
+    """Each measure, at the standard level that makes its weighted mean equal the national value."""
+    columns = {}
+    if married_at_50 is not None:
+        if not 0 < married_at_50 <= 1:
+            raise InputError("The national proportion married at 50 must lie between 0 and 1, like 0.859.")
+        share = married_at_50 * effects["quantum"] / weighted_mean(effects["quantum"], people["women"])
+        columns = {
+            "married_at_50": share,
+            "married_above_one": (share > 1).astype("boolean").mask(share.isna()),
+        }
+        if (share > 1).any():
+            journal.warn(
+                f"The proportion married at 50 comes out above 1, and is flagged, in {listing(share.index[share > 1])}."
+            )
+    if completed_fertility is not None:
+        if not completed_fertility > 0:
+            raise InputError("The national completed marital fertility must be above 0, like 1.660.")
+        relative = effects["timing"] * effects["marital"]
+        columns["completed_fertility"] = (
+            completed_fertility * relative / weighted_mean(relative, people["married"])
+        )
+    return columns
+
+
+def distribution(frame: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
+    """Quantiles and means of each effect that has values."""
+    effects = frame[[name for name in _WEIGHTED_BY if name in frame]].dropna(axis=1, how="all")
+    quantiles = effects.quantile([0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]).set_axis(
+        ["min", "p05", "p25", "median", "p75", "p95", "max"]
+    )
+    moments = {"sd": effects.std(), "mean": effects.mean(), "std_error": effects.sem()}
+    moments["weighted_mean"] = pd.Series(
+        {name: weighted_mean(effects[name], people[_WEIGHTED_BY[name]]) for name in effects}
+    )
+    return pd.concat([quantiles, pd.DataFrame(moments).T]).rename_axis("statistic")
+
+
+def by_group(frame: pd.DataFrame, people: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
+    """The median, mean and weighted mean of each effect, overall and in each group."""
+    frame = frame.dropna(subset="marital")
+    parts = {"all": frame} | dict(list(frame.groupby(groups.reindex(frame.index), sort=False)))
+    centres = {
+        name: distribution(rows, people).loc[["median", "mean", "weighted_mean"]]
+        for name, rows in parts.items()
+    }
+    return pd.concat(centres, names=["group"])

@@ -1,0 +1,6 @@
+"""Cohort-component projections, and Yamauchi's (2014) back-test of their fertility measures."""
+
+from geofert.projection.hindsight import Backtest, backtest
+from geofert.projection.forward import Projection, project
+
+__all__ = ["Backtest", "Projection", "backtest", "project"]

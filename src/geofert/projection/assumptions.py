@@ -1,0 +1,84 @@
+"""A step's assumptions from the base period, steadied where an area is too small or unsettled to give them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geofert.columns import regions_of
+from geofert.projection.components import Fertility, Step, cohorts, ratio
+from geofert.projection.history import STEP
+
+THIN = 20  # people, or births
+UPHEAVAL = 1.25  # an area's growth in one step, over that of all areas
+
+Smoother = Callable[[pd.DataFrame], pd.Series]
+
+
+@dataclass(frozen=True)
+class _Pools:
+    """Each area's region, whose settled areas lend it their ratios."""
+
+    regions: np.ndarray
+    unsettled: np.ndarray
+
+    def steadied(
+        self, numerator: np.ndarray, denominator: np.ndarray, people: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The ratio, as if a group of under THIN ``people`` were topped up with people who behave like the region."""
+        people = denominator if people is None else people
+        settled = ~self.unsettled.reshape(-1, *[1] * (numerator.ndim - 1))
+        sums = np.zeros((3, self.regions.max() + 1, *numerator.shape[1:]))
+        for total, values in zip(sums, (numerator, denominator, people), strict=True):
+            np.add.at(total, self.regions, values * settled)
+        overall = ratio(numerator.sum(axis=0), denominator.sum(axis=0))
+        regional = _blend(ratio(sums[0], sums[1]), overall, sums[2])
+        return _blend(ratio(numerator, denominator), regional[self.regions], people * settled)
+
+
+def _blend(own: np.ndarray, pooled: np.ndarray, people: np.ndarray) -> np.ndarray:
+    weight = np.minimum(people / THIN, 1)
+    return weight * own + (1 - weight) * pooled
+
+
+def _smoothed(events: np.ndarray, base: np.ndarray, areas: pd.DataFrame, smoother: Smoother) -> np.ndarray:
+    smoothed = events.copy()
+    for part in np.flatnonzero(events.any(axis=0)):
+        exposure = base[:, part] * events[:, part].sum() / base[:, part].sum()
+        smoothed[:, part] = (
+            smoother(areas.assign(births=events[:, part], exposure=exposure)).fillna(0) * exposure
+        )
+    return smoothed
+
+
+def base_period_step(
+    measure: Fertility, base_year: int, smoother: Smoother | None
+) -> tuple[Step, float, pd.DataFrame]:
+    """The step that repeats the five years before ``base_year``, their growth, and the areas that a rule touched."""
+    history, start = measure.history, base_year - STEP
+    before, after = history.people[start], history.people[base_year]
+    growth = float(ratio(after.sum(), before.sum(), 1))
+    relative = ratio(after.sum(axis=(1, 2)), growth * before.sum(axis=(1, 2)))
+    pools = _Pools(regions_of(history.areas), (relative > UPHEAVAL) | (relative < 1 / UPHEAVAL))
+
+    events, base = measure.observed(start)
+    women = measure.women(before, after)
+    women = women if measure.measure == "asbr" else women.sum(axis=1, keepdims=True)
+    steady_events = _smoothed(events, base, history.areas, smoother) if smoother else events
+    children, born = after[..., 0], events.sum(axis=1)
+    step = Step(
+        pools.steadied(after[..., 1:], cohorts(before)),
+        pools.steadied(steady_events, base, women),
+        pools.steadied(children.sum(axis=1), born)[:, None]
+        * ratio(children.sum(axis=0), children.sum(), 0.5),
+        start,
+    )
+    is_thin = (cohorts(before) < THIN).any(axis=(1, 2)) | (women < THIN).any(axis=1) | (born < THIN)
+    return (
+        step,
+        growth,
+        pd.DataFrame({"thin cohorts": is_thin, "upheaval": pools.unsettled}, history.areas.index),
+    )

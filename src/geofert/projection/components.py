@@ -1,0 +1,90 @@
+"""One five-year step: cohorts age, and one of four fertility measures fills ages 0-4."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geofert.errors import InputError, listing, require_choice
+from geofert.projection.history import STEP, History
+
+MEASURES = ("asbr", "cwr", "gfr", "sbr")
+
+
+def ratio(numerator: np.ndarray, denominator: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
+    """A ratio that is ``otherwise`` where the denominator is zero."""
+    return np.where(denominator > 0, numerator / np.where(denominator > 0, denominator, 1), otherwise)
+
+
+def cohorts(people: np.ndarray) -> np.ndarray:
+    """The people who will make up ages 5 and over a step later."""
+    return np.concatenate([people[..., :-2], people[..., -2:].sum(axis=-1, keepdims=True)], axis=-1)
+
+
+@dataclass(frozen=True)
+class Fertility:
+    """A measure as events over a base, both of shape (areas, parts). Only ASBR has more than one part.
+
+    ``rates`` is the national schedule: one Series by age, or a frame by year.
+    """
+
+    measure: str
+    history: History
+    ages: list[str]
+    rates: pd.Series | pd.DataFrame | None
+
+    def __post_init__(self) -> None:
+        require_choice("fertility measure", self.measure, MEASURES)
+        if lacking := [age for age in self.ages if age not in self.history.ages]:
+            raise InputError(f"The population has no women aged {listing(lacking)}. Check the age range.")
+
+    def schedule(self, start: int) -> np.ndarray:
+        """The national rates over the step from ``start``."""
+        if self.rates is None:
+            raise InputError("there is no standard schedule (--standard FILE)")
+        if isinstance(self.rates, pd.Series):
+            return self.rates[self.ages].to_numpy(float)
+        years = self.rates.sort_index().reindex(range(start, start + STEP + 1), method="nearest")[self.ages]
+        return np.trapezoid(years.to_numpy(float), axis=0) / STEP
+
+    def women(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """Women by age: at the step's end for CWR, and the mean of both ends for births."""
+        people = after if self.measure == "cwr" else (before + after) / 2
+        return people[:, 0, [self.history.ages.index(age) for age in self.ages]]
+
+    def base(self, women: np.ndarray, start: int) -> np.ndarray:
+        """What the events are divided by."""
+        if self.measure == "asbr":
+            return women
+        weights = self.schedule(start) if self.measure == "sbr" else np.ones(len(self.ages))
+        return women @ weights[:, None]
+
+    def observed(self, start: int) -> tuple[np.ndarray, np.ndarray]:
+        """The events and the base of the step from ``start``."""
+        before, after = self.history.people[start], self.history.people[start + STEP]
+        base = self.base(self.women(before, after), start)
+        if self.measure == "cwr":
+            return after[:, :, :1].sum(axis=1), base
+        columns = [f"births_{age}" for age in self.ages] if self.measure == "asbr" else ["births"]
+        return self.history.births(start, columns), base
+
+
+@dataclass(frozen=True)
+class Step:
+    """Everything that a step assumes. ``arrivals`` join ages 0 and over whatever the ratios give."""
+
+    cohort_change: np.ndarray  # (areas, sexes, ages - 1)
+    fertility: np.ndarray  # events per unit of base, (areas, parts)
+    children_per_event: np.ndarray  # the sex ratio and the birth-to-age-0-4 ratio together, (areas, sexes)
+    schedule_year: int
+    arrivals: np.ndarray | float = 0.0
+
+    def advance(self, people: np.ndarray, measure: Fertility) -> tuple[np.ndarray, np.ndarray]:
+        """The people five years on, and each area's events."""
+        after = np.zeros_like(people) + self.arrivals
+        after[..., 1:] += cohorts(people) * self.cohort_change
+        events = (self.fertility * measure.base(measure.women(people, after), self.schedule_year)).sum(axis=1)
+        after[..., 0] += events[:, None] * self.children_per_event
+        return after, events

@@ -1,0 +1,129 @@
+"""The observed past as arrays: people by area, sex and age at each date, and births between dates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from geofert import journal
+from geofert.columns import AgeGroup, age_labels, ages_of, area_names, by_age, counts, split_years
+from geofert.errors import InputError, listing
+
+STEP = 5
+SEXES = ("women", "men")
+_OPEN_AGE = 90  # older groups are too small to carry ratios of their own
+
+
+@dataclass(frozen=True)
+class History:
+    """``people[year]`` has the shape (areas, sexes, ages); the last age group is open."""
+
+    areas: pd.DataFrame
+    ages: list[str]
+    people: dict[int, np.ndarray]
+    _births: pd.DataFrame | None
+
+    @classmethod
+    def of(cls, population: pd.DataFrame, births: pd.DataFrame | None, years: Sequence[int]) -> History:
+        """Areas that lack a count in any of these years are left out, with a warning."""
+        dated = split_years(population)
+        if lacking := [year for year in years if year not in dated]:
+            raise InputError(
+                f"This needs people by sex and age in {listing(years)}, and there are none for {listing(lacking)}. "
+                f"Give counts {STEP} years apart."
+            )
+        areas = (
+            pd.DataFrame(population[~population.index.duplicated(keep="last")])
+            .filter(["name", "region"])
+            .sort_index()
+        )
+        tables = {year: dated[year].dropna(axis=1, how="all").reindex(areas.index) for year in years}
+        open_age = min(
+            _OPEN_AGE, *(_open_age(table, sex, year) for year, table in tables.items() for sex in SEXES)
+        )
+        people = {
+            year: np.stack([_by_age(table, sex, open_age) for sex in SEXES], axis=1)
+            for year, table in tables.items()
+        }
+        complete = np.isfinite(sum(people.values())).all(axis=(1, 2))
+        if not complete.any():
+            raise InputError(
+                f"No area has a count for every sex and age in {listing(years)}. Check the codes."
+            )
+        if not complete.all():
+            journal.warn(
+                f"Left out because a count is missing in one of {listing(years)}: {area_names(areas, ~complete)}."
+            )
+        ages = [*age_labels(0, open_age - 1), AgeGroup(open_age, None).label]
+        return cls(areas[complete], ages, {year: array[complete] for year, array in people.items()}, births)
+
+    def births(self, start: int, columns: Sequence[str]) -> np.ndarray:
+        """The births of the step from ``start``, of shape (areas, columns)."""
+        if self._births is None or not set(columns) <= set(self._births):
+            raise InputError(
+                "there are no births" + (" by mother's age" if list(columns) != ["births"] else "")
+            )
+        inside = {
+            span: rows for span, rows in self._spans.items() if start <= span[0] and span[1] <= start + STEP
+        }
+        inside = (
+            {(start, start + STEP): inside[start, start + STEP]}
+            if (start, start + STEP) in inside
+            else inside
+        )
+        covered = [year for span in inside for year in range(*span)]
+        if not covered or len(covered) != len(set(covered)):
+            raise InputError(
+                f"the births from {start} to {start + STEP} are missing, or in periods that overlap"
+            )
+        total = sum(np.column_stack([counts(rows, name) for name in columns]) for rows in inside.values())
+        if (gaps := np.isnan(total).any(axis=1)).any():
+            raise InputError(
+                f"births from {start} to {start + STEP} are missing for {area_names(self.areas, gaps)}"
+            )
+        if len(covered) < STEP:
+            journal.warn(
+                f"Births from {start} to {start + STEP} are known for {listing(covered)} only, and scaled up to {STEP} years."
+            )
+        return total * STEP / len(covered)
+
+    @cached_property
+    def _spans(self) -> dict[tuple[int, int], pd.DataFrame]:
+        births = self._births
+        if births is None or "year" not in births:
+            raise InputError("the births have no year")
+        ends = births["year_to"].fillna(births["year"] + 1) if "year_to" in births else births["year"] + 1
+        spans = {
+            (int(first), int(end)): rows for (first, end), rows in births.groupby([births["year"], ends])
+        }
+        # 2015 to 2019, both included, is also five years.
+        if all(end - first == STEP - 1 for first, end in spans):
+            spans = {(first, end + 1): rows for (first, end), rows in spans.items()}
+        return {
+            span: next(iter(split_years(rows).values())).reindex(self.areas.index)
+            for span, rows in spans.items()
+        }
+
+
+def _open_age(table: pd.DataFrame, sex: str, year: int) -> int:
+    groups = [AgeGroup.parse(age) for age in ages_of(table, sex)]
+    if not groups or groups[-1].first < 55:
+        raise InputError(
+            f"The counts of {year} lack {sex} by age. Give both sexes from {sex}_0_4 to an open group like {sex}_85_plus."
+        )
+    if groups[-1].last is not None:
+        journal.note(
+            f"The oldest group, {groups[-1].first}-{groups[-1].last}, is taken to include everyone older."
+        )
+    return groups[-1].first
+
+
+def _by_age(table: pd.DataFrame, sex: str, open_age: int) -> np.ndarray:
+    older = [age for age in ages_of(table, sex) if AgeGroup.parse(age).first >= open_age]
+    return np.c_[
+        by_age(table, sex, age_labels(0, open_age - 1)), by_age(table, sex, older).sum(axis=1, skipna=False)
+    ]

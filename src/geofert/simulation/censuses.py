@@ -1,0 +1,64 @@
+"""A run of censuses, with the births between them and children ever born."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geofert import journal
+from geofert.columns import REPRODUCTIVE_AGES
+from geofert.japan import municipalities
+from geofert.simulation.areas import surface
+from geofert.simulation.towns import AGES, MOTHERS, by_age_columns, labelled, pyramids, schedules, town_sizes
+
+_SURVIVAL = np.r_[np.full(8, 0.998), 0.995, 0.99, 0.985, 0.98, 0.965, 0.945, 0.91, 0.85, 0.74, 0.45]
+_MOBILITY = np.r_[0.2, 0.1, 0.6, 1.0, 0.5, 0.3, 0.2, 0.1, np.full(10, 0.05)]
+_PARITY_GROUPS = slice(3, 12)  # ages 15-59
+
+
+def simulate_censuses(
+    areas: gpd.GeoDataFrame | None = None, *, first_year: int = 2000, count: int = 5, seed: int = 0
+) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
+    """``count`` simulated censuses five years apart, and the births by mother's age between them.
+
+    Each area keeps one ``true_tfr`` throughout, and the young leave villages for cities.
+    """
+    random = np.random.default_rng(seed)
+    with journal.recording(journal.Journal(japan=True if areas is None else None)) as record:
+        areas = municipalities() if areas is None else areas.sort_index()
+        pattern = schedules(areas, None)
+    sizes = town_sizes(areas, random)
+    true_tfr = 1.4 * np.exp(0.1 * surface(areas, random) + random.normal(0, 0.04, len(areas)))
+    rates = np.zeros((len(areas), len(AGES)))
+    rates[:, MOTHERS] = true_tfr[:, None] * pattern
+    parity = 5 * (rates.cumsum(axis=1) - rates / 2)
+    pull = 0.07 * np.log(sizes / 150_000) + 0.05 * surface(areas, random)
+    change = _SURVIVAL * np.exp(pull[:, None] * _MOBILITY)
+    people = random.poisson(pyramids(sizes, random) / 2, (2, len(areas), len(AGES)))
+
+    censuses, periods = [], []
+    for year in range(first_year, first_year + 5 * count, 5):
+        columns = {"year": year, "population": people.sum(axis=(0, 2)), "true_tfr": true_tfr}
+        columns |= by_age_columns("women", AGES, people[0]) | by_age_columns("men", AGES, people[1])
+        ever_born = random.poisson(parity * people[0])[:, _PARITY_GROUPS]
+        censuses.append(
+            pd.DataFrame(columns | by_age_columns("ever_born", AGES[_PARITY_GROUPS], ever_born), areas.index)
+        )
+
+        after = np.zeros_like(people)
+        expected = np.add.reduceat(people, np.arange(len(AGES) - 1), axis=2) * change
+        after[..., 1:] = random.binomial(
+            np.ceil(expected * 1.2).astype(int), expected / np.maximum(np.ceil(expected * 1.2), 1)
+        )
+        births = random.poisson(5 * rates * (people[0] + after[0]) / 2)[:, MOTHERS]
+        after[0, :, 0] = random.binomial(births.sum(axis=1), 0.487)
+        after[1, :, 0] = births.sum(axis=1) - after[0, :, 0]
+        columns = {"year": year, "year_to": year + 5, "births": births.sum(axis=1)}
+        periods.append(
+            pd.DataFrame(columns | by_age_columns("births", REPRODUCTIVE_AGES, births), areas.index)
+        )
+        people = after
+    return labelled(areas, censuses, record), pd.concat(periods[:-1] or [periods[0][:0]]).sort_index(
+        kind="stable"
+    )
