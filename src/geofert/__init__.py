@@ -1,1 +1,52 @@
-"""geofert."""
+"""Estimate, test, explain and map fertility in small areas.
+
+Importing geofert gives every GeoDataFrame the ``fertility`` accessor. The methods are also plain functions
+in ``estimators``, ``smoothing``, ``spatial``, ``decomposition`` and ``projection``.
+"""
+
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import wrapt
+
+from geofert._version import __version__
+from geofert.errors import GeofertError, GeofertWarning, InputError, ModelError, OutputError
+
+if TYPE_CHECKING:
+    from geofert.pipeline.reading import read, read_censuses, read_table
+
+__all__ = [
+    "GeofertError",
+    "GeofertWarning",
+    "InputError",
+    "ModelError",
+    "OutputError",
+    "__version__",
+    "read",
+    "read_censuses",
+    "read_table",
+]
+_SUBPACKAGES = ("decomposition", "estimators", "japan", "projection", "simulation", "smoothing", "spatial")
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line starts at once."""
+    if name in _SUBPACKAGES:
+        return import_module(f"geofert.{name}")
+    if name in __all__:
+        return getattr(import_module("geofert.pipeline.reading"), name)
+    raise AttributeError(f"module 'geofert' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]
+
+
+def _register_accessor(pandas: ModuleType) -> None:
+    @pandas.api.extensions.register_dataframe_accessor("fertility")
+    def accessor(frame: Any) -> Any:
+        return import_module("geofert.accessor").FertilityAccessor(frame)
+
+
+wrapt.register_post_import_hook(_register_accessor, "pandas")

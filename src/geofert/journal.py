@@ -32,6 +32,7 @@ class Journal:
     options: dict[str, Any] = field(default_factory=dict)
     statistics: list[dict[str, Any]] = field(default_factory=list)
     tables: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
+    summaries: dict[str, str] = field(default_factory=dict)
     japan: bool | None = None
     simulated: bool = False
 
@@ -46,11 +47,26 @@ class Journal:
         carrier.attrs = {**frame.attrs, _ATTRIBUTE: json.dumps(vars(self), default=_plain)}
         return carrier
 
+    @staticmethod
+    def detach(frame: pd.DataFrame) -> None:
+        """Take the journal off a frame."""
+        frame.attrs = {key: value for key, value in frame.attrs.items() if key != _ATTRIBUTE}
+
     def add_statistics(self, rows: pd.DataFrame) -> None:
         """Add rows with ``model`` and ``term``, replacing any earlier ones of the same name."""
         new = set(zip(rows["model"], rows["term"], strict=True))
         self.statistics = [row for row in self.statistics if (row["model"], row["term"]) not in new]
         self.statistics += rows.to_dict("records")
+
+    def absorb(self, other: Journal) -> None:
+        """Add what another journal of the same job has recorded."""
+        for name in ("notes", "warnings", "credits"):
+            setattr(self, name, list(dict.fromkeys(getattr(self, name) + getattr(other, name))))
+        for name in ("checksums", "options", "tables", "summaries"):
+            setattr(self, name, getattr(other, name) | getattr(self, name))
+        self.statistics += [row for row in other.statistics if row not in self.statistics]
+        self.japan = other.japan if self.japan is None else self.japan
+        self.simulated |= other.simulated
 
     def add_table(self, name: str, table: pd.DataFrame) -> None:
         """Keep a small summary table. A named index becomes a column."""

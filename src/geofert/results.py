@@ -42,3 +42,8 @@ def normal_table(estimate: pd.Series, std_error: np.ndarray | pd.Series) -> pd.D
     margin = NORMAL_QUANTILE * table["std_error"]
     p_value = 2 * ndtr(-(estimate / table["std_error"]).abs())
     return table.assign(p_value=p_value, lower=estimate - margin, upper=estimate + margin)
+
+
+def statistics_table(rows: list[dict[str, object]]) -> pd.DataFrame:
+    """The ``statistics`` table from a journal's rows."""
+    return pd.DataFrame(rows, columns=STATISTICS_COLUMNS).astype(dict.fromkeys(STATISTICS_COLUMNS[2:], float))

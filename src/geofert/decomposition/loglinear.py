@@ -62,7 +62,8 @@ class Decomposition:
 
     def statistics(self) -> pd.DataFrame:
         """The rows for the ``statistics`` table."""
-        used = statistics_rows("decomposition", self.coefficients._asdict()).dropna(subset="estimate")
+        terms = self.coefficients._asdict() | {"credible": self.doubt is None}
+        used = statistics_rows("decomposition", terms).dropna(subset="estimate")
         return pd.concat(
             [*(statistics_rows(model, table) for model, table in self.regressions.items()), used]
         )

@@ -116,7 +116,8 @@ def _column_order(name: str) -> tuple[int, str, int]:
 def record_checksum(path: Path) -> None:
     """Note a file's SHA-256 for ``run_info``."""
     with path.open("rb") as file:
-        journal.current().checksums[path.name] = hashlib.file_digest(file, "sha256").hexdigest()
+        digest, known = hashlib.file_digest(file, "sha256").hexdigest(), journal.current().checksums
+    known[path.name if known.get(path.name, digest) == digest else f"{path.name} ({len(known) + 1})"] = digest
 
 
 def read_sources(

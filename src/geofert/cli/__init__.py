@@ -1,0 +1,64 @@
+"""The command line: a thin front with no arithmetic. Heavy packages are imported inside the commands."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from geofert._version import __version__
+from geofert.cli import analyses, outputs, terminal
+from geofert.cli.options import with_groups
+from geofert.errors import GeofertError, GeofertWarning
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _command in (
+    analyses.demo,
+    analyses.run,
+    outputs.tidy,
+    analyses.estimate,
+    analyses.compare,
+    analyses.validate,
+    analyses.moran,
+    analyses.decompose,
+    analyses.project,
+    analyses.backtest,
+    outputs.map,
+    outputs.report,
+    outputs.qgis_plugin,
+):
+    app.command()(with_groups(_command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"geofert {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _geofert(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+    progress: Annotated[
+        bool, typer.Option("--progress", help="Print each step, also when not on a terminal.")
+    ] = False,
+) -> None:
+    """Estimate, test, explain and map fertility in small areas."""
+    terminal.start(progress)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A refusal prints its message and exits with 2."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", GeofertWarning)
+        warnings.showwarning = terminal.show_warning
+        try:
+            app(arguments, prog_name="geofert")
+        except GeofertError as error:
+            terminal.stop()
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)
+        finally:
+            terminal.stop()

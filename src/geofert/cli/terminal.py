@@ -1,0 +1,79 @@
+"""Results go to stdout; progress, notes and warnings to stderr."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from rich.status import Status
+
+
+@dataclass
+class _State:
+    prints_steps: bool = False
+    spinner: Status | None = None
+    warned: set[str] = field(default_factory=set)
+
+
+_state = _State()
+
+
+def start(prints_steps: bool) -> None:
+    _state.prints_steps, _state.warned = prints_steps, set()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console that cannot show Japanese must not end the run
+            stream.reconfigure(errors="replace")
+
+
+def progress(text: str) -> None:
+    if _state.prints_steps:
+        print(f"Step: {text}", file=sys.stderr, flush=True)
+    elif sys.stderr.isatty():
+        from rich.console import Console
+
+        _state.spinner = _state.spinner or Console(stderr=True).status("")
+        _state.spinner.update(text)
+        _state.spinner.start()
+
+
+def stop() -> None:
+    if _state.spinner:
+        _state.spinner.stop()
+        _state.spinner = None
+
+
+def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    if str(message) not in _state.warned:
+        _state.warned.add(str(message))
+        print(f"Warning: {message}", file=sys.stderr, flush=True)
+
+
+def say(*texts: object) -> None:
+    stop()
+    print(*texts, sep="\n")
+
+
+def show_notes(*frames: pd.DataFrame) -> None:
+    from geofert.journal import Journal
+
+    stop()
+    for note in dict.fromkeys(note for frame in frames for note in Journal.of(frame).notes):
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def conclude(frames: list[pd.DataFrame], *lines: str, tables: bool = False) -> None:
+    """The notes, then the summary of each step, with its ``tables`` if wanted, then these lines."""
+    from geofert.journal import Journal
+
+    show_notes(*frames)
+    records = [Journal.of(frame) for frame in frames]
+    summaries = [
+        text
+        for record in records
+        for key, text in record.summaries.items()
+        if tables or not key.endswith("_tables")
+    ]
+    say(*["All counts are simulated."] * records[0].simulated, *summaries, *lines)

@@ -1,0 +1,181 @@
+"""The GeoPackage: layers, tables, default styles and a QGIS project in one file."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+import warnings
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+
+from geofert import journal
+from geofert.errors import InputError, OutputError, listing
+from geofert.export.contents import OUTLINES, Contents, journal_from
+from geofert.export.files import replacing, require_writable
+from geofert.export.framing import region_outlines
+from geofert.export.qgis import layer_style, project_archive
+from geofert.readers.grid import damage_reported
+from geofert.readers.limits import require_readable
+
+_OWNER = "geofert"
+_GEOMETRY = "geom"
+_NO_DATE = "2000-01-01T00:00:00.000Z"  # so that the same input gives the same bytes
+_QGIS_TABLES = """
+CREATE TABLE layer_styles (
+  id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256), f_table_schema TEXT(256),
+  f_table_name TEXT(256), f_geometry_column TEXT(256), styleName TEXT(30), styleQML TEXT, styleSLD TEXT,
+  useAsDefault BOOLEAN, description TEXT, owner TEXT(30), ui TEXT(30), update_time DATETIME);
+INSERT INTO gpkg_contents (table_name, data_type, identifier, srs_id) VALUES ('layer_styles', 'attributes', 'layer_styles', 0);
+CREATE TABLE qgis_projects (name TEXT PRIMARY KEY, metadata BLOB, content BLOB);
+"""
+
+
+def require_replaceable(path: Path, overwrite: bool) -> None:
+    """Refuse to replace a GeoPackage that is in use, or that holds anything geofert did not write."""
+    require_writable(path, overwrite, ".gpkg")
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        if file.read(15) != b"SQLite format 3":
+            return
+    in_use = OutputError(
+        f"{path} is open or locked in QGIS or another program. Close it there, or choose another name."
+    )
+    try:
+        with closing(sqlite3.connect(path, timeout=0.2)) as database:
+            database.execute("BEGIN EXCLUSIVE")
+            foreign = _foreign_parts(database)
+    except sqlite3.Error as error:
+        if "locked" in str(error):
+            raise in_use from error
+        raise OutputError(
+            f"{path} cannot be checked for others' layers ({error}). Delete it, or choose another name."
+        ) from error
+    if Path(f"{path.resolve()}-wal").exists():
+        raise in_use
+    if foreign:
+        raise OutputError(
+            f"{path} holds what geofert did not write: {listing(foreign)}. Choose another name, so that it is kept."
+        )
+
+
+def _foreign_parts(database: sqlite3.Connection) -> list[str]:
+    tables = {
+        name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")
+    }
+    own = {"layer_styles", "qgis_projects"}
+    if "run_info" in tables and (
+        row := database.execute("SELECT value FROM run_info WHERE key = 'tables'").fetchone()
+    ):
+        own |= {"run_info", *json.loads(row[0])}
+    foreign = sorted(name for name in tables - own if not name.startswith(("gpkg_", "rtree_", "sqlite_")))
+    for table, query in {
+        "layer_styles": "SELECT 'the style ' || styleName FROM layer_styles WHERE owner IS NOT ?",
+        "qgis_projects": "SELECT 'the project ' || name FROM qgis_projects WHERE name IS NOT ?",
+    }.items():
+        if table in tables:
+            foreign += [text for (text,) in database.execute(query, [_OWNER])]
+    return foreign
+
+
+def _storable(frame: pd.DataFrame) -> pd.DataFrame:
+    """Column names that SQLite tells apart and GDAL does not take for its own."""
+    shapes = frame.geometry.name if isinstance(frame, gpd.GeoDataFrame) else None
+    taken, names = {"fid", _GEOMETRY}, []
+    for column in frame.columns:
+        name = str(column)
+        while name.lower() in taken and column != shapes:
+            name += "_"
+        if name != str(column):
+            journal.note(f"The column {column} is stored as {name}.")
+        taken.add(name.lower())
+        names.append(name)
+    return frame.set_axis(names, axis=1)
+
+
+def _write_table(path: Path, name: str, frame: pd.DataFrame) -> None:
+    has_shapes = isinstance(frame, gpd.GeoDataFrame)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")  # the reader has said so
+        pyogrio.write_dataframe(
+            frame,
+            path,
+            layer=name,
+            driver="GPKG",
+            geometry_type="MultiPolygon" if has_shapes else None,
+            promote_to_multi=has_shapes,
+            dataset_options={"VERSION": "1.2"},  # QGIS 3.22 warns about 1.4
+            layer_options={"GEOMETRY_NAME": _GEOMETRY},
+        )
+
+
+def _with_outlines(contents: Contents) -> Contents:
+    layers = dict(contents.layers)
+    if (outlines := region_outlines(next(iter(layers.values())))) is not None:
+        layers[OUTLINES] = outlines.assign(simulated=True) if contents.journal.simulated else outlines
+    stored = {name: _storable(frame.rename_axis("code").reset_index()) for name, frame in layers.items()}
+    return replace(contents, layers=stored)
+
+
+def write_geopackage(contents: Contents, path: Path, *, overwrite: bool, lang: str) -> list[str]:
+    """Write everything, and return the names of the layers."""
+    words = contents.words(lang)
+    with journal.recording(contents.journal):
+        require_replaceable(path, overwrite)
+        contents = _with_outlines(contents)
+        tables = {name: _storable(table) for name, table in contents.tables().items()}
+        with replacing(path) as draft:
+            for name, frame in (contents.layers | tables | {"run_info": contents.run_info(lang)}).items():
+                _write_table(draft, name, frame)
+            with closing(sqlite3.connect(draft)) as database, database:
+                database.executescript(_QGIS_TABLES)
+                for layer in contents.layers:
+                    title = words.heading(words.find("layers", layer))
+                    # QGIS finds a style only if the schema is empty, not NULL.
+                    row = [
+                        layer,
+                        _GEOMETRY,
+                        layer,
+                        layer_style(contents, layer, words),
+                        title,
+                        _OWNER,
+                        _NO_DATE,
+                    ]
+                    database.execute(
+                        "INSERT INTO layer_styles VALUES (NULL, '', '', ?, ?, ?, ?, '', 1, ?, ?, NULL, ?)",
+                        row,
+                    )
+                    database.execute(
+                        "UPDATE gpkg_contents SET description = ? WHERE table_name = ?", [title, layer]
+                    )
+                about = json.dumps({"last_modified_time": _NO_DATE[:19], "last_modified_user": _OWNER})
+                project = project_archive(contents, path.name, words).hex()
+                database.execute("INSERT INTO qgis_projects VALUES (?, ?, ?)", [_OWNER, about, project])
+                database.execute("UPDATE gpkg_contents SET last_change = ?", [_NO_DATE])
+            require_replaceable(path, overwrite)  # writing takes time, in which someone may have opened it
+    return list(contents.layers)
+
+
+def read_geopackage(path: Path) -> Contents:
+    """The layers and the record of a GeoPackage that geofert wrote."""
+    with damage_reported(path):
+        require_readable(path)
+        kinds = dict(pyogrio.list_layers(path).tolist())
+        if not {"run_info", "statistics"} <= set(kinds):
+            raise InputError(f"{path.name} was not written by geofert. Give the output of geofert run.")
+        run_info, statistics = (
+            pyogrio.read_dataframe(path, layer=name) for name in ("run_info", "statistics")
+        )
+        record = journal_from(run_info, statistics, path.name)
+        own = json.loads(run_info.set_index("key").loc["tables", "value"])
+        layers = {
+            name: pyogrio.read_dataframe(path, layer=name).set_index("code")
+            for name in own
+            if kinds.get(name) and name != OUTLINES
+        }
+    return Contents(layers, record)

@@ -1,0 +1,138 @@
+"""QGIS styles and the stored project, written without QGIS."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from geofert.export.contents import OUTLINES, Contents
+from geofert.export.framing import Framing, filling, frame_map
+from geofert.export.templating import render
+from geofert.export.themes import NO_DATA_COLOUR, Shade, Theme
+from geofert.export.words import Words
+
+_MAP_WIDTH, _MARGIN, _MAP_TOP = 190, 10, 24  # millimetres on upright A4
+_BORDERLESS_FROM = 20_000  # areas; beyond this, borders would hide the colours
+
+
+def _condition(column: str, shade: Shade) -> str:
+    if shade.value:
+        return f"\"{column}\" = '{shade.value}'"
+    limits = [
+        f'"{column}" {sign} {limit:.12g}'
+        for sign, limit in ((">=", shade.low), ("<", shade.high))
+        if np.isfinite(limit)
+    ]
+    return " AND ".join(limits) or f'"{column}" IS NOT NULL'
+
+
+def _rules(theme: Theme, words: Words) -> list[dict[str, str]]:
+    rules = [
+        {"label": shade.label, "filter": _condition(theme.column, shade), "colour": shade.colour}
+        for shade in theme.shades
+    ]
+    missing = f'"{theme.column}" IS NULL' + (
+        f" OR \"{theme.column}\" = 'No data'" if theme.shades[0].value else ""
+    )
+    rules.append({"label": words("no_data"), "filter": missing, "colour": NO_DATA_COLOUR})
+    if theme.hatched:
+        rules.append({"label": words("unreliable"), "filter": 'NOT "reliable"', "colour": ""})
+    return rules
+
+
+def _map_tip(theme: Theme, columns: list[str], words: Words) -> str:
+    def shown(column: str) -> str:
+        value = f'"{column}"' if theme.shades[0].value else f'round("{column}", 3)'
+        return f"[% coalesce({value}, '–') %]"
+
+    # The tip is HTML, and names are the user's.
+    name = """[% replace(coalesce("name", "code"), array('&', '<', '>'), array('&amp;', '&lt;', '&gt;')) %]"""
+    lines = [f"<b>{name}</b>", f"{words.heading(theme.title)}: {shown(theme.column)}"]
+    if f"{theme.column}_lo" in columns:
+        lines.append(f"{words('interval')}: {shown(f'{theme.column}_lo')} – {shown(f'{theme.column}_hi')}")
+    return "<br>".join(lines)
+
+
+def _style(contents: Contents, layer: str, theme: Theme | None, words: Words) -> dict[str, Any]:
+    frame = contents.layers[layer]
+    columns = [name for name in frame if name != frame.geometry.name]
+    return {
+        "aliases": {name: words.column(name) for name in columns},
+        "rules": _rules(theme, words) if theme else [],
+        "tip": _map_tip(theme, columns, words) if theme else "",
+        "borders": len(frame) < _BORDERLESS_FROM,
+    }
+
+
+def layer_style(contents: Contents, layer: str, words: Words) -> str:
+    """The QML of a layer's default map."""
+    style = _style(contents, layer, next(iter(contents.themes(layer, words)), None), words)
+    # Dragged in on its own, a layer shows nothing but these labels.
+    style["rules"] = [rule | {"label": words.heading(rule["label"])} for rule in style["rules"]]
+    return render("style.qml", style=style)
+
+
+def _page(framing: Framing, words: Words) -> dict[str, Any]:
+    height = min(_MAP_WIDTH * framing.aspect, 235 if framing.national else 180)
+    maps = []
+    for panel in framing.panels:
+        left, bottom, wide, tall = panel.place
+        size = wide * _MAP_WIDTH, tall * height
+        corner = _MARGIN + left * _MAP_WIDTH, _MAP_TOP + (1 - bottom - tall) * height
+        maps.append(
+            {
+                "corner": corner,
+                "size": size,
+                "extent": filling(panel.bounds, *size),
+                "label": panel.label and words(panel.label),
+            }
+        )
+    legend = (132, _MAP_TOP + 0.78 * height) if framing.national else (_MARGIN, _MAP_TOP + height + 3)
+    return {"maps": maps, "legend": legend}
+
+
+def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
+    """A .qgz whose layers point at the GeoPackage by a relative path."""
+    first = next(iter(contents.layers))
+    framing = frame_map(contents.layers[first].geometry, bool(contents.journal.japan))
+
+    def entry(layer: str, theme: Theme | None) -> dict[str, Any]:
+        crs = contents.layers[layer].crs
+        return {
+            "id": f"geofert_{layer}_{theme.column if theme else 'outline'}",
+            "name": words.heading(theme.title, contents.year(layer))
+            if theme
+            else words.find("layers", layer),
+            "source": f"./{file_name}|layername={layer}",
+            "crs": crs,
+            "style": _style(contents, layer, theme, words),
+        }
+
+    groups = {
+        words.find("layers", layer): [
+            entry(layer, theme) for theme in contents.themes(layer, words) or [None]
+        ]
+        for layer in contents.layers
+        if layer != OUTLINES
+    }
+    credits = [line for text in contents.journal.credits for line in textwrap.wrap(text, 140)]
+    text = render(
+        "project.qgs",
+        title=words.heading(words("title")),
+        maps_group=words("maps"),
+        groups=groups,
+        outlines=[entry(OUTLINES, None)] if OUTLINES in contents.layers else [],
+        crs=framing.crs,
+        page=_page(framing, words),
+        credits=[line.replace("[%", "[ %") for line in credits],  # QGIS would run it as an expression
+    )
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as files:
+        member = zipfile.ZipInfo("geofert.qgs")
+        member.external_attr = 0o644 << 16
+        files.writestr(member, text, zipfile.ZIP_DEFLATED)
+    return archive.getvalue()

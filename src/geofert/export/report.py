@@ -1,0 +1,91 @@
+"""One offline HTML file with the maps, the diagnostics and a table of areas."""
+
+from __future__ import annotations
+
+import base64
+import io
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from geofert import journal
+from geofert.export.contents import Contents
+from geofert.export.figures import save
+from geofert.export.files import replacing, require_writable
+from geofert.export.findings import findings
+from geofert.export.maps import Atlas
+from geofert.export.pictures import picture
+from geofert.export.plots import available_plots
+from geofert.export.templating import render
+from geofert.export.words import Words
+
+_MAPS_PER_LAYER = {"fertility": 3, "decomposition": 3, "decomposition_spatial": 4}
+_COLUMNS_SHOWN = 4
+
+
+def _image(figure: Figure) -> dict[str, str]:
+    save(figure, file := io.BytesIO(), "png", dpi=130)
+    title = figure.texts[0].get_text() if figure.texts else figure.axes[0].get_title("left")
+    return {"title": title, "data": base64.b64encode(file.getvalue()).decode()}
+
+
+def _texts(values: pd.Series, pattern: str) -> pd.Series:
+    return values.astype(object).map(pattern.format).where(values.notna(), "–")
+
+
+def _area_table(contents: Contents, words: Words) -> dict[str, object]:
+    layer = next(iter(contents.layers))
+    frame = contents.layers[layer]
+    columns = {words.column("code"): pd.Series(frame.index, frame.index).astype(str)}
+    columns |= {
+        words.column(name): _texts(frame[name], "{}")
+        for name in ("name", "name_en", "prefecture")
+        if name in frame
+    }
+    labels = len(columns)
+    columns |= {
+        words.column(name): _texts(frame[name], "{:,.0f}")
+        for name in ("population", "births")
+        if name in frame
+    }
+    for theme in contents.themes(layer, words)[:_COLUMNS_SHOWN]:
+        columns[theme.title] = _texts(frame[theme.column], "{}" if theme.shades[0].value else "{:#.3g}")
+        if f"{theme.column}_lo" in frame:
+            low, high = (_texts(frame[f"{theme.column}_{end}"], "{:#.3g}") for end in ("lo", "hi"))
+            columns[theme.title] += (" (" + low + "–" + high + ")").where(low != "–", "")
+    return {"headings": list(columns), "labels": labels, "rows": pd.DataFrame(columns).to_numpy().tolist()}
+
+
+def write_report(contents: Contents, path: Path, *, overwrite: bool, lang: str) -> None:
+    words, first = contents.words(lang), next(iter(contents.layers))
+    with journal.recording(contents.journal):
+        require_writable(path, overwrite, ".html", ".htm")
+    atlas = Atlas(contents.layers[first], bool(contents.journal.japan))
+    maps = {
+        words.find("layers", layer): [
+            _image(picture(contents, theme.column, layer=layer, lang=lang, atlas=atlas))
+            for theme in contents.themes(layer, words)[: _MAPS_PER_LAYER.get(layer, 1)]
+        ]
+        for layer in contents.layers
+    }
+    statistics = contents.statistics()
+    page = render(
+        "report.html",
+        words=words,
+        title=words.heading(words("title"), contents.year(first)),
+        findings=list(findings(contents, words)),
+        record=contents.journal,
+        sections=maps
+        | {
+            words("plots"): [
+                _image(picture(contents, kind=kind, lang=lang)) for kind in available_plots(contents)
+            ]
+        },
+        areas=_area_table(contents, words),
+        statistics=statistics.assign(
+            **{name: _texts(statistics[name], "{:.5g}") for name in statistics.columns[2:]}
+        ),
+    )
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")

@@ -1,0 +1,148 @@
+"""The whole job: all that the columns allow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from geofert import journal
+from geofert.columns import REPRODUCTIVE_AGES, ages_of, has_ages, has_children, years_of
+from geofert.errors import InputError, ModelError, listing
+from geofert.estimators.direct import available_measures
+from geofert.pipeline import estimating
+from geofert.pipeline.diagnosing import UNSMOOTHED, add_clusters
+from geofert.pipeline.explaining import add_decomposition
+from geofert.pipeline.layers import result_columns
+from geofert.pipeline.stabilising import add_clipped, add_smoothed
+from geofert.pipeline.standards import StandardChoice, in_japan
+from geofert.pipeline.steps import AgeRange, chosen_ages, first_present, resumed, step
+
+if TYPE_CHECKING:
+    from geofert.pipeline.steps import Links
+
+Step = Callable[[pd.DataFrame], pd.DataFrame]
+
+
+@step
+def _skipped(frame: pd.DataFrame, what: str, reason: object, *empty: str) -> pd.DataFrame:
+    journal.warn(f"{what} is left out. {reason}")
+    return frame.assign(**dict.fromkeys(empty, np.nan))
+
+
+def where_possible(frame: pd.DataFrame, what: str, analysis: Step, *empty: str) -> pd.DataFrame:
+    """A step that was not asked for by name gives a warning and ``empty`` columns where it cannot be fitted."""
+    try:
+        return analysis(frame)
+    except ModelError as error:
+        return _skipped(frame, what, error, *empty)
+
+
+@step
+def _without_old_results(frame: pd.DataFrame, covariates: tuple[str, ...]) -> pd.DataFrame:
+    if "exposure" not in frame:
+        return frame
+    journal.note("The input holds earlier results of geofert, which are computed anew.")
+    return frame.drop(columns=[name for name in result_columns(frame) if name not in covariates])
+
+
+@dataclass(frozen=True)
+class Job:
+    """The options of a run. ``progress`` is told what is being done."""
+
+    standard: StandardChoice = "national"
+    ages: AgeRange = None
+    outliers: str | None = None
+    smoothing: Mapping[str, Any] = field(default_factory=dict)
+    decomposition: Mapping[str, Any] = field(default_factory=dict)
+    links: Links = None
+    seed: int = 0
+    progress: Callable[[str], None] = lambda text: None
+
+    def run(self, frame: pd.DataFrame) -> pd.DataFrame:
+        frame = _without_old_results(frame, tuple(self.smoothing.get("covariates", ())))
+        has_births = "births" in frame and bool(ages_of(frame, "women"))
+        if has_births:
+            frame = estimating.add_indirect_tfr(frame, self.standard, self.ages)
+        frame = self._measure(frame)
+        if has_births:
+            frame = self.stabilise(frame)
+            self.progress("Fitting the fertility index")
+            index = ("fertility_index", "fertility_index_lo", "fertility_index_hi")
+            frame = where_possible(frame, "The fertility index", estimating.add_fertility_index, *index)
+        elif "births" in frame and not first_present(frame, "tfr") or not first_present(frame, *UNSMOOTHED):
+            lacking = "women by age (women_15_19 and so on)" if not ages_of(frame, "women") else "births"
+            raise InputError(
+                f"There are no {lacking} in {listing(journal.Journal.of(frame).checksums) or 'the table'}. Add the file that "
+                "has them, or map your own headings with --column NAME=HEADING."
+            )
+        else:
+            frame = _skipped(frame, "The indirectly standardized TFR", "It needs births, and women by age.")
+        self.progress("Testing for spatial pattern")
+        frame = where_possible(frame, "Moran's I", partial(add_clusters, links=self.links, seed=self.seed))
+        if self.decomposition or (ages_of(frame, "married") and first_present(frame, "tfr", "tfr_indirect")):
+            self.progress("Decomposing")
+            frame = where_possible(frame, "The decomposition", self.decompose)
+        return frame
+
+    def _measure(self, frame: pd.DataFrame) -> pd.DataFrame:
+        with resumed(frame):
+            names = available_measures(frame, chosen_ages(self.ages))
+        if names:
+            frame = estimating.add_direct_measures(frame, names, self.ages)
+        if "asfr" in names:
+            frame = estimating.add_age_bayes(frame, ages=self.ages)
+        if ages_of(frame, "ever_born") or ages_of(frame, "mean_born"):
+            frame = estimating.add_parity_tfr(frame, one_census=len(years_of(frame)) < 2)
+        return self._marriage_indices(frame)
+
+    def _marriage_indices(self, frame: pd.DataFrame) -> pd.DataFrame:
+        with resumed(frame) as areas:
+            ages = chosen_ages(self.ages)
+            has_standard = (
+                not isinstance(self.standard, str) or self.standard != "national" or in_japan(areas)
+            )
+        if has_ages(frame, "married", REPRODUCTIVE_AGES):
+            frame = estimating.add_coale_indices(frame)
+        if has_ages(frame, "married", ages) and has_children(frame) and has_standard:
+            frame = estimating.add_child_woman_decomposition(frame, self.standard, self.ages)
+        return frame
+
+    def stabilise(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Clipping and smoothing, side by side."""
+        self.progress("Smoothing")
+        frame = (
+            add_clipped(frame)
+            if "population" in frame
+            else _skipped(frame, "Clipping", "It needs a population column.", "tfr_clipped")
+        )
+        smooth = partial(add_smoothed, method=self.outliers, links=self.links, **self.smoothing)
+        if self.outliers:
+            return smooth(frame)
+        return where_possible(
+            frame, "Smoothing", smooth, "tfr_smoothed", "tfr_smoothed_lo", "tfr_smoothed_hi"
+        )
+
+    def decompose(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Unless a spatial model was asked for by name, the plain decomposition stands if none can be fitted."""
+        options = {"links": self.links, **self.decomposition}
+        try:
+            return add_decomposition(frame, **options)
+        except ModelError as error:
+            if options.get("spatial") not in (None, "auto"):
+                raise
+            return _skipped(
+                add_decomposition(frame, **options | {"spatial": "none"}), "The spatial decomposition", error
+            )
+
+    def explain(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The decompositions alone, with an estimate of the TFR if the table has none."""
+        wanted = self.decomposition.get("tfr")
+        if "births" in frame and (wanted not in frame if wanted else not first_present(frame, "tfr")):
+            frame = self.stabilise(estimating.add_indirect_tfr(frame, self.standard, self.ages))
+        self.progress("Decomposing")
+        return self._marriage_indices(self.decompose(frame))
