@@ -1,4 +1,4 @@
-"""The ``fertility`` accessor. It only delegates, keeps no state, and returns new frames so that calls chain."""
+"""The ``fertility`` accessor. It only delegates and keeps no state."""
 
 from __future__ import annotations
 
@@ -172,7 +172,7 @@ class FertilityAccessor:
         return picture(contents_of(frame), column, kind=kind, title=title, lang=lang)
 
     def to_geopackage(self, path: str | PathLike[str], *, overwrite: bool = False, lang: str = "en") -> None:
-        """Write the styled layers and the QGIS project. Moran's I of the raw TFR is added if it is not there."""
+        """Write the styled layers and the QGIS project, adding Moran's I if it is not there."""
         write_geopackage(
             contents_of(writing.with_clusters(self._frame)), Path(path), overwrite=overwrite, lang=lang
         )

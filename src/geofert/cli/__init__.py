@@ -42,7 +42,7 @@ def _geofert(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
     progress: Annotated[
-        bool, typer.Option("--progress", help="Print each step, also when not on a terminal.")
+        bool, typer.Option("--progress", help="For other programs: print each step, in UTF-8.")
     ] = False,
 ) -> None:
     """Estimate, test, explain and map fertility in small areas."""

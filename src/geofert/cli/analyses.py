@@ -1,7 +1,7 @@
 """The commands that analyse tables."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -131,7 +131,7 @@ def compare(
     terminal.conclude([frame], text, *_saved(table, frame, output, overwrite))
 
 
-def _saved(table: object, frame: object, output: Path | None, overwrite: bool) -> list[str]:
+def _saved(table: Any, frame: Any, output: Path | None, overwrite: bool) -> list[str]:
     from geofert.pipeline.writing import write_table
 
     return [write_table(table, frame, output, overwrite)] if output else []
@@ -152,7 +152,10 @@ def validate(
     output: TableOutput = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Score each smoothing method on births that it has not seen. --year is the year to fit on."""
+    """Score each smoothing method on births that it has not seen.
+
+    --year is the year to fit on.
+    """
     from geofert.columns import years_of
     from geofert.pipeline import diagnosing, estimating
 
@@ -236,7 +239,10 @@ def project(
     standard: StandardName = "national",
     ages: Ages = None,
 ) -> None:
-    """Project by sex and age from two counts five years apart. --year is the base year."""
+    """Project by sex and age from two counts five years apart.
+
+    --year is the base year; by default the last.
+    """
     from geofert.pipeline import projecting
 
     target.check(source)
@@ -257,7 +263,8 @@ def project(
             national_population,
             smooth,
             ages=age_range(ages),
-        )
+        ),
+        tables=True,
     )
 
 
@@ -272,7 +279,10 @@ def backtest(
     overwrite: Overwrite = False,
     lang: Language = "en",
 ) -> None:
-    """Test each fertility measure by projecting the past: backtest POPULATION BIRTHS."""
+    """Test each fertility measure by projecting the past.
+
+    Give the tables of population and of births.
+    """
     from geofert.pipeline import projecting, writing
 
     for path in [output, *writing.backtest_companions(output).values()]:
@@ -283,4 +293,4 @@ def backtest(
         people, births, base_year, standard, age_range(ages), horizon=horizon, **options
     )
     terminal.progress("Writing")
-    terminal.conclude([frame], *writing.write_backtest(frame, result, output, overwrite, lang))
+    terminal.conclude([frame], *writing.write_backtest(frame, result, output, overwrite, lang), tables=True)

@@ -42,17 +42,15 @@ def age_range(text: str | None) -> tuple[int, int] | None:
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Offer each field of a parameter that is a dataclass as an option of the command itself."""
     own = inspect.signature(command).parameters
-    groups = {
-        name: inspect.signature(one.annotation).parameters
-        for name, one in own.items()
-        if is_dataclass(one.annotation)
+    kinds: dict[str, Any] = {
+        name: one.annotation for name, one in own.items() if is_dataclass(one.annotation)
     }
+    groups = {name: inspect.signature(kind).parameters for name, kind in kinds.items()}
 
     @wraps(command)
     def expanded(**values: Any) -> None:
         built = {
-            name: own[name].annotation(**{key: values.pop(key) for key in fields})
-            for name, fields in groups.items()
+            name: kinds[name](**{key: values.pop(key) for key in fields}) for name, fields in groups.items()
         }
         command(**built, **values)
 

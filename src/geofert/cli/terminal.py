@@ -25,7 +25,7 @@ def start(prints_steps: bool) -> None:
     _state.prints_steps, _state.warned = prints_steps, set()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that cannot show Japanese must not end the run
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="replace", encoding="utf-8" if prints_steps else None)
 
 
 def progress(text: str) -> None:

@@ -51,7 +51,8 @@ def calibrated(
         }
         if (share > 1).any():
             journal.warn(
-                f"The proportion married at 50 comes out above 1, and is flagged, in {listing(share.index[share > 1])}."
+                "The proportion married at 50 comes out above 1, and is flagged, "
+                f"in {listing(share.index[share > 1])}."
             )
     if completed_fertility is not None:
         if not completed_fertility > 0:

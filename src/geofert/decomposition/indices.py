@@ -41,8 +41,9 @@ def child_woman_decomposition(
 ) -> pd.DataFrame:
     """The standardized child-woman ratio as marriage × marital fertility: ``s_cwr`` = ``s_mr`` × ``s_cmwr``.
 
-    c_f = children / Σ aW, c_m = Σ M / Σ bW and c_g = c_f / c_m, where a is five years of the fertility ``rates``
-    and b the proportions married of the ``standard`` population: by default all the table's areas together.
+    c_f = children / Σ aW, c_m = Σ M / Σ bW and c_g = c_f / c_m, where a is five years of the fertility
+    ``rates`` and b the proportions married of the ``standard`` population: by default all the table's
+    areas together.
     """
     standard = table if standard is None else standard
     schedule = standard_rates(table, rates)

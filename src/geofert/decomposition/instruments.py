@@ -92,7 +92,7 @@ def coefficient_table(fit: Any) -> pd.DataFrame:
 def doubt(beta: float, beta_iv: float, first_stage_f: float, instrument: str) -> str | None:
     """In plain words, why the split into quantum and timing cannot be believed; None if it can."""
     if not first_stage_f >= _WEAK_F:
-        return f"{instrument} says too little about marriage here (first-stage F {first_stage_f:.1f}, under {_WEAK_F})"
+        return f"{instrument} says too little about marriage (F is {first_stage_f:.1f}, under {_WEAK_F})"
     if min(0, beta) <= beta_iv <= max(0, beta):
         return None
     verdict = (

@@ -40,7 +40,8 @@ PUBLISHED_2015 = Coefficients(baseline=1.484, beta=0.773, beta_iv=0.628, nationa
 @dataclass(frozen=True)
 class Decomposition:
     """``frame`` has ``tfr`` = ``baseline`` × ``marriage`` × ``marital``, where ``marriage`` = ``quantum`` ×
-    ``timing``, and each area's ``class``. ``doubt`` says why the split of marriage is not credible, or is None.
+    ``timing``, and each area's ``class``. ``doubt`` says why the split of marriage is not credible, or is
+    None.
 
     ``regressions`` are the paper's tables 1 to 3, and ``variables`` the logs that they were fitted to.
     """
@@ -71,7 +72,8 @@ class Decomposition:
     def summary(self) -> Summary:
         classes = self.frame["class"].value_counts().sort_index()
         return Summary(
-            f"Decomposition of {classes.sum():,} areas; classes: {listing(f'{name} {size:,}' for name, size in classes.items())}",
+            f"Decomposition of {classes.sum():,} areas; classes: "
+            f"{listing(f'{name} {size:,}' for name, size in classes.items())}",
             *(part for model, table in self.regressions.items() for part in (f"\n{_TITLES[model]}", table)),
             "\nEffects",
             self.distribution(),
@@ -94,12 +96,14 @@ def _fit(
 ) -> tuple[dict[str, pd.DataFrame], str | None]:
     if len(logs) < _FEWEST_AREAS:
         raise ModelError(
-            f"Only {len(logs)} areas can be decomposed ({listing(logs.index)}), and a fit needs {_FEWEST_AREAS}. "
+            f"Only {len(logs)} areas can be decomposed ({listing(logs.index)}), "
+            f"and a fit needs {_FEWEST_AREAS}. "
             "Add areas, or apply the published 2015 coefficients (--published)."
         )
     if logs["married"].std() < 1e-9:
         raise ModelError(
-            f"The proportion married is the same in every area ({listing(logs.index)}), so it can explain nothing."
+            f"The proportion married is the same in every area ({listing(logs.index)}), "
+            "so it can explain nothing."
         )
     ols = fits.ols(logs["tfr"], logs[["married"]])
     tables = {
@@ -233,7 +237,9 @@ def warn_of_doubt(reason: str, is_shown: bool, scope: str = "") -> None:
         "They are shown only because you insisted; do not publish them" if is_shown else "They are left empty"
     )
     journal.warn(
-        f"{scope}The effects of how many women marry (quantum) and how early (timing) are not credible: {reason}. "
-        f"{outcome}, as is anything built on them. The effects of marriage as a whole and of marital fertility "
+        f"{scope}The effects of how many women marry (quantum) and how early (timing) are not credible: "
+        f"{reason}. "
+        f"{outcome}, as is anything built on them. "
+        "The effects of marriage as a whole and of marital fertility "
         "are not affected."
     )

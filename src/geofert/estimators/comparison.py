@@ -17,7 +17,7 @@ from geofert.results import Summary
 
 @dataclass(frozen=True)
 class StandardComparison:
-    """``frame`` has ``tfr_<name>`` under each standard and ``ratio_<name>`` to the first; ``table`` sums them up."""
+    """``frame`` has each ``tfr_<name>`` and its ``ratio_<name>`` to the first; ``table`` sums them up."""
 
     frame: pd.DataFrame
     table: pd.DataFrame
@@ -40,7 +40,8 @@ def compare_standards(table: pd.DataFrame, standards: Mapping[str, Standard]) ->
         raise InputError("Give at least two standards to compare.")
     results = {name: indirect_tfr(table, standard) for name, standard in standards.items()}
     base = next(iter(results.values()))
-    columns, rows = {}, {}
+    columns: dict[str, pd.Series] = {}
+    rows = {}
     for name, result in results.items():
         tfr, ratio = result["tfr_indirect"], divide(base["exposure"], result["exposure"])
         columns |= {f"tfr_{name}": tfr, f"ratio_{name}": ratio}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from geofert.columns import AgeGroup, age_widths, area_names, by_age, counts, di
 from geofert.errors import InputError, listing
 from geofert.results import TAILS
 
-Standard = pd.Series | pd.DataFrame
+Standard: TypeAlias = pd.Series | pd.DataFrame
 
 
 def standard_rates(table: pd.DataFrame, standard: Standard) -> pd.DataFrame:
@@ -27,7 +28,8 @@ def standard_rates(table: pd.DataFrame, standard: Standard) -> pd.DataFrame:
     require_columns(table, ["region"])
     if (unknown := ~table["region"].isin(rates.index) & table["region"].notna()).any():
         raise InputError(
-            f"The standard has no rates for the regions {listing(table.loc[unknown, 'region'].unique())}. Add them."
+            f"The standard has no rates for the regions {listing(table.loc[unknown, 'region'].unique())}. "
+            "Add them."
         )
     return rates.reindex(table["region"]).set_axis(table.index)
 
@@ -37,7 +39,8 @@ def checked_births(table: pd.DataFrame, ages: Sequence[str]) -> pd.Series:
     births, women = counts(table, "births"), total(table, "women", ages)
     if (impossible := (births > 0) & (women == 0) | (births > 2 * women)).any():
         raise InputError(
-            f"There are births but no women of childbearing age, or far too few, in {area_names(table, impossible)}. "
+            "There are births but no women of childbearing age, or far too few, "
+            f"in {area_names(table, impossible)}. "
             "Check that births and women are counts of the same areas, or empty those cells."
         )
     return births
@@ -70,7 +73,8 @@ def indirect_tfr(table: pd.DataFrame, standard: Standard) -> pd.DataFrame:
         journal.warn(f"There are no women of childbearing age, and so no TFR, in {area_names(table, empty)}.")
     if (incomplete := births.isna() != expected.isna()).any():
         journal.warn(
-            f"Births or some ages of women are missing, and so is the TFR, in {area_names(table, incomplete)}."
+            "Births or some ages of women are missing, and so is the TFR, "
+            f"in {area_names(table, incomplete)}."
         )
     return pd.DataFrame(
         {

@@ -92,7 +92,8 @@ def parity_tfr(earlier: pd.DataFrame, later: pd.DataFrame, *, years: int = 10) -
     (before, width), (after, later_width) = _mean_parity(earlier), _mean_parity(later)
     if width != later_width or not 0 < years <= _FIRST_AGE or years % width:
         raise InputError(
-            f"Cohorts cannot be followed over {years} years in age groups of {width} and {later_width} years. "
+            f"Cohorts cannot be followed over {years} years in age groups of "
+            f"{width} and {later_width} years. "
             f"Use equal groups that divide the interval, which may be up to {_FIRST_AGE} years."
         )
     starts = np.arange(_FIRST_AGE - years, _END_AGE, width)

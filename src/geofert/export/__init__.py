@@ -1,1 +1,1 @@
-"""Results as files: the GeoPackage with its QGIS styles and project, maps, plots, the report and CSV. Internal."""
+"""Results as files: the GeoPackage and its QGIS project, pictures, the report and CSV. Internal."""

@@ -31,7 +31,7 @@ def _japanese_font() -> str:
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    settings = {
+    settings: Any = {
         "font.family": ["DejaVu Sans", _japanese_font()],
         "font.size": 9,
         "text.parse_math": False,  # a dollar sign in a user's text is a dollar sign

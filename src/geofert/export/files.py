@@ -21,7 +21,7 @@ _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 
 def require_writable(path: Path, overwrite: bool, *suffixes: str) -> None:
-    """Refuse a path of the wrong kind, an input of the journal that is recording, or an unasked replacement."""
+    """Refuse a path of the wrong kind, one of the journal's inputs, or an unasked replacement."""
     if path.suffix.lower() not in suffixes:
         raise OutputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
     if not path.parent.is_dir():

@@ -17,7 +17,7 @@ _NATIONAL_SPAN = 1_400_000  # metres
 
 
 class Panel(NamedTuple):
-    """``bounds`` in the map's CRS, shown at ``place``: left, bottom, width and height as shares of the map."""
+    """``bounds`` in the map's CRS, shown at ``place``: left, bottom, width and height, from 0 to 1."""
 
     bounds: Box
     place: Box
@@ -25,7 +25,7 @@ class Panel(NamedTuple):
 
 
 class Framing(NamedTuple):
-    """The main panel comes first. ``aspect`` is height over width. A ``national`` map leaves its lower right empty."""
+    """The main panel comes first. ``aspect`` is height over width. ``national`` maps have a free corner."""
 
     crs: pyproj.CRS | None
     panels: list[Panel]
@@ -34,7 +34,7 @@ class Framing(NamedTuple):
 
 
 def _padded(bounds: np.ndarray, share: float = 0.02) -> Box:
-    west, south, east, north = *bounds[:, :2].min(axis=0), *bounds[:, 2:].max(axis=0)
+    west, south, east, north = np.r_[bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)]
     margin = share * max(east - west, north - south)
     return west - margin, south - margin, east + margin, north + margin
 
@@ -70,7 +70,7 @@ def frame_map(geometry: gpd.GeoSeries, japan: bool) -> Framing:
     if _size(main).min() > _NATIONAL_SPAN:
         panels = [Panel(main, (0, 0, 1, 1))]
         if south_west.any():
-            box = _padded(bounds[south_west], 0.04)
+            box = _padded(bounds[south_west])
             width, height = 0.52 * _size(box) / (_size(box) / _size(main)).max() / _size(main)
             panels.append(Panel(box, (0.01, 0.99 - height, width, height), "south_west"))
         if ogasawara.any():

@@ -30,7 +30,8 @@ CREATE TABLE layer_styles (
   id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256), f_table_schema TEXT(256),
   f_table_name TEXT(256), f_geometry_column TEXT(256), styleName TEXT(30), styleQML TEXT, styleSLD TEXT,
   useAsDefault BOOLEAN, description TEXT, owner TEXT(30), ui TEXT(30), update_time DATETIME);
-INSERT INTO gpkg_contents (table_name, data_type, identifier, srs_id) VALUES ('layer_styles', 'attributes', 'layer_styles', 0);
+INSERT INTO gpkg_contents (table_name, data_type, identifier, srs_id)
+  VALUES ('layer_styles', 'attributes', 'layer_styles', 0);
 CREATE TABLE qgis_projects (name TEXT PRIMARY KEY, metadata BLOB, content BLOB);
 """
 
@@ -60,7 +61,8 @@ def require_replaceable(path: Path, overwrite: bool) -> None:
         raise in_use
     if foreign:
         raise OutputError(
-            f"{path} holds what geofert did not write: {listing(foreign)}. Choose another name, so that it is kept."
+            f"{path} holds what geofert did not write: {listing(foreign)}. Choose another name, "
+            "so that it is kept."
         )
 
 

@@ -117,7 +117,7 @@ class Atlas:
                 self._shapes[hatched],
                 {"facecolors": "none", "edgecolors": INK, "linewidths": 0, "hatch": _HATCH},
             ),
-            (self._outlines, {"facecolors": "none", "edgecolors": INK, "linewidths": 0.3}),
+            (self._outlines, {"facecolors": "none", "edgecolors": INK, "linewidths": 0.1 if label else 0.25}),
         ):
             axes.add_collection(PathCollection(list(paths), transform=axes.transData, **look), autolim=False)
         axes.set(xlim=bounds[0::2], ylim=bounds[1::2], xticks=[], yticks=[], facecolor="none")
@@ -164,7 +164,7 @@ def _scale_bar(axes: Axes, metres_wide: float, is_inset: bool) -> None:
     unit = 10 ** np.floor(np.log10(longest))
     length = max(step * unit for step in (1, 2, 5) if step * unit <= longest)
     share = length / metres_wide
-    start = 0.08 if is_inset and axes.get_position().width < 0.3 else 0.95 - share if is_inset else 0.26
+    start = 0.3 if is_inset else 0.26
     axes.plot(
         [start, start + share],
         [0.03, 0.03],

@@ -104,6 +104,7 @@ def _funnel(axes: Axes, frame: pd.DataFrame, contents: Contents, words: Words) -
     limits = gammaincinv(level * exposure[:, None] + 0.5, TAILS) / exposure[:, None]
     axes.plot(sizes, limits, color=ORANGE, linewidth=1, label=[words("chance"), "_"])
     axes.axhline(level, color=INK, linewidth=0.8, label=words("all_areas"))
+    axes.set_ylim(-0.05, 1.1 * frame["tfr_indirect"].max() or 1)
     axes.set(xscale="log", xlabel=words.column("population"), ylabel=words.column("tfr"))
     axes.xaxis.set(major_formatter=StrMethodFormatter("{x:,.0f}"), minor_formatter=NullFormatter())
 
@@ -195,7 +196,8 @@ def draw_plot(contents: Contents, kind: str, words: Words, title: str | None = N
     plot = PLOTS[kind]
     if kind not in available_plots(contents):
         raise InputError(
-            f"The {kind} plot needs the {plot.layer} results, with {listing(plot.needs).replace('|', ' or ')}."
+            f"The {kind} plot needs the {plot.layer} results, "
+            f"with {listing(plot.needs).replace('|', ' or ')}."
         )
     with house_style():
         figure = Figure((6.4, 4.4), layout="constrained")

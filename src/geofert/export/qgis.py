@@ -15,7 +15,7 @@ from geofert.export.templating import render
 from geofert.export.themes import NO_DATA_COLOUR, Shade, Theme
 from geofert.export.words import Words
 
-_MAP_WIDTH, _MARGIN, _MAP_TOP = 190, 10, 24  # millimetres on upright A4
+_MAP_WIDTH, _MARGIN, _MAP_TOP = 190, 10, 30  # millimetres on upright A4
 _BORDERLESS_FROM = 20_000  # areas; beyond this, borders would hide the colours
 
 
@@ -91,7 +91,7 @@ def _page(framing: Framing, words: Words) -> dict[str, Any]:
                 "label": panel.label and words(panel.label),
             }
         )
-    legend = (132, _MAP_TOP + 0.78 * height) if framing.national else (_MARGIN, _MAP_TOP + height + 3)
+    legend = (140, _MAP_TOP + 0.85 * height) if framing.national else (_MARGIN, _MAP_TOP + height + 3)
     return {"maps": maps, "legend": legend}
 
 
@@ -113,9 +113,8 @@ def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
         }
 
     groups = {
-        words.find("layers", layer): [
-            entry(layer, theme) for theme in contents.themes(layer, words) or [None]
-        ]
+        words.find("layers", layer): [entry(layer, theme) for theme in contents.themes(layer, words)]
+        or [entry(layer, None)]
         for layer in contents.layers
         if layer != OUTLINES
     }

@@ -12,6 +12,7 @@ NORTHERN_TERRITORIES = frozenset(f"0{code}" for code in range(1695, 1701))
 
 # Emptied in 2011 by the nuclear accident, and still lived in by a fraction of their registered residents.
 EVACUATED = frozenset(["07542", "07543", "07545", "07546", "07547", "07548", "07564"])
+EVACUATION_CENSUSES = (2015, 2020, 2025)
 
 # Since 2014: towns that became cities, and the one merger.
 RENAMED = {"03305": "03216", "04423": "04216", "40305": "40231"}

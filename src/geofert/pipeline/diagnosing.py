@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -15,6 +14,7 @@ from geofert.estimators.comparison import StandardComparison
 from geofert.pipeline.standards import StandardChoice, describe, resolve
 from geofert.pipeline.steps import first_present, graph_for, remember, resumed, step, with_columns
 from geofert.smoothing.observed import has_data
+from geofert.spatial.autocorrelation import rate_scores
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -53,21 +53,26 @@ def add_clusters(
     alpha: float = 0.05,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Local Moran's I as columns, and the global one in the journal."""
+    """Local Moran's I as columns, and the global one in the journal.
+
+    Unless a column is named, a raw TFR is tested for clusters as ``rate_score``: the chance extremes of
+    villages would otherwise drown every real cluster.
+    """
     values, graph = _tested(frame, column, links, islands)
-    record = journal.current()
-    overall = spatial.moran(values, graph, permutations=min(permutations, 9_999), seed=seed)
-    record.add_statistics(overall.statistics())
-    if values.name == "tfr_indirect" and "exposure" in frame:
+    tested = [values]
+    if column is None and values.name == "tfr_indirect" and "exposure" in frame:
         latest = latest_year(frame)
-        of_rate = spatial.moran_rate(counts(latest, "births"), latest["exposure"], graph, permutations=0)
-        record.add_statistics(replace(of_rate, tested="tfr_indirect").statistics("moran_rate"))
-    local = spatial.local_moran(values, graph, permutations=permutations, alpha=alpha, seed=seed)
+        tested.append(rate_scores(counts(latest, "births"), latest["exposure"]).rename("rate_score"))
+        frame = with_columns(frame, tested[-1].to_frame())
+        journal.note("Clusters are found on rate_score: the unsmoothed TFR, scaled by its chance error.")
+    overall = [spatial.moran(one, graph, permutations=min(permutations, 9_999), seed=seed) for one in tested]
+    local = spatial.local_moran(tested[-1], graph, permutations=permutations, alpha=alpha, seed=seed)
     remember(seed=seed, permutations=permutations, alpha=alpha)
-    record.summaries["moran"] = f"{overall.summary()}.\n{local.summary()}."
-    return with_columns(
-        frame, local.frame.rename(columns={"value": "z_value", "lag": "z_lag"}).assign(tested=values.name)
-    )
+    record = journal.current()
+    record.add_statistics(pd.concat(test.statistics() for test in overall))
+    record.summaries["moran"] = f"{overall[0].summary()}.\n{local.summary()}."
+    columns = local.frame.rename(columns={"value": "z_value", "lag": "z_lag"})
+    return with_columns(frame, columns.assign(tested=local.tested))
 
 
 def validate(frame: pd.DataFrame, links: Links, islands: str, **options: Any) -> smoothing.Validation:

@@ -48,7 +48,8 @@ def add_indirect_tfr(
     tfr = latest_year(frame)["tfr_indirect"]
     if (implausible := (tfr > 15) & (latest_year(frame)["births"] >= 20)).any():
         journal.warn(
-            f"The TFR is above 15 in {area_names(latest_year(frame), implausible)}. Are the births those of one year?"
+            f"The TFR is above 15 in {area_names(latest_year(frame), implausible)}. "
+            "Are the births those of one year?"
         )
     journal.current().summaries["tfr"] = f"Raw TFR ({describe(standard)} standard): {span(tfr)}."
     return frame

@@ -11,7 +11,7 @@ from geofert.columns import age_labels, latest_year
 from geofert.decomposition import Decomposition, decompose, decompose_spatially
 from geofert.errors import InputError, require_choice
 from geofert.japan.regions import BLOCKS
-from geofert.pipeline.layers import DECOMPOSED, SPATIALLY_DECOMPOSED
+from geofert.pipeline.layers import DECOMPOSED, SPATIALLY_DECOMPOSED, result_columns
 from geofert.pipeline.steps import first_present, graph_for, remember, step, with_columns
 
 if TYPE_CHECKING:
@@ -36,9 +36,10 @@ def _explained(frame: pd.DataFrame, tfr: str | None, is_spatial: bool) -> str:
             "There is no TFR to explain. Add a tfr column, or births from which to estimate one."
         )
     journal.note(
-        f"The decomposition explains {tfr}, {'our own estimate' if 'exposure' in frame and tfr != 'tfr' else 'from the table'}."
+        f"The decomposition explains {tfr}, "
+        f"{'our own estimate' if tfr in result_columns(frame) else 'from the table'}."
     )
-    if is_spatial and tfr != "tfr_indirect":
+    if is_spatial and tfr not in ("tfr_indirect", "tfr_clipped", "tfr_direct", "true_tfr"):
         cause = (
             "tfr_smoothed is spatially smoothed, which"
             if tfr == "tfr_smoothed"

@@ -35,7 +35,7 @@ def _skipped(frame: pd.DataFrame, what: str, reason: object, *empty: str) -> pd.
 
 
 def where_possible(frame: pd.DataFrame, what: str, analysis: Step, *empty: str) -> pd.DataFrame:
-    """A step that was not asked for by name gives a warning and ``empty`` columns where it cannot be fitted."""
+    """A step not asked for by name gives a warning and ``empty`` columns if it cannot be fitted."""
     try:
         return analysis(frame)
     except ModelError as error:
@@ -74,10 +74,11 @@ class Job:
             self.progress("Fitting the fertility index")
             index = ("fertility_index", "fertility_index_lo", "fertility_index_hi")
             frame = where_possible(frame, "The fertility index", estimating.add_fertility_index, *index)
-        elif "births" in frame and not first_present(frame, "tfr") or not first_present(frame, *UNSMOOTHED):
+        elif ("births" in frame and not first_present(frame, "tfr")) or not first_present(frame, *UNSMOOTHED):
             lacking = "women by age (women_15_19 and so on)" if not ages_of(frame, "women") else "births"
             raise InputError(
-                f"There are no {lacking} in {listing(journal.Journal.of(frame).checksums) or 'the table'}. Add the file that "
+                f"There are no {lacking} in {listing(journal.Journal.of(frame).checksums) or 'the table'}. "
+                "Add the file that "
                 "has them, or map your own headings with --column NAME=HEADING."
             )
         else:
@@ -128,16 +129,15 @@ class Job:
         )
 
     def decompose(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Unless a spatial model was asked for by name, the plain decomposition stands if none can be fitted."""
-        options = {"links": self.links, **self.decomposition}
+        """The plain decomposition stands if no spatial model fits, unless one was named."""
+        options: dict[str, Any] = {"links": self.links, **self.decomposition}
         try:
             return add_decomposition(frame, **options)
         except ModelError as error:
             if options.get("spatial") not in (None, "auto"):
                 raise
-            return _skipped(
-                add_decomposition(frame, **options | {"spatial": "none"}), "The spatial decomposition", error
-            )
+            options["spatial"] = "none"
+            return _skipped(add_decomposition(frame, **options), "The spatial decomposition", error)
 
     def explain(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The decompositions alone, with an estimate of the TFR if the table has none."""

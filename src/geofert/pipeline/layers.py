@@ -27,7 +27,7 @@ SPATIALLY_DECOMPOSED += [
 _IN_LAYERS = {"tfr_explained": "tfr", "baseline_spatial": "baseline", "class_spatial": "class"}
 _RESULTS = re.compile(
     r"(tfr_(indirect|clipped|smoothed|change|direct|age_bayes)|fertility_index)(_lo|_hi)?|asfr(_bayes)?_\d+_\d+|[ic]_[fgmh]|s_(cwr|mr|cmwr)"
-    "|expected_births|exposure|sfr|clipped|reliable|prob_above|reference_tfr|shrinkage|cbr|gfr|cwr|mean_age|[ix]tfr|undefined"
+    "|expected_births|exposure|rate_score|sfr|clipped|reliable|prob_above|reference_tfr|shrinkage|cbr|gfr|cwr|mean_age|[ix]tfr|undefined"
 )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -21,7 +21,7 @@ from geofert.readers.standards import read_path
 if TYPE_CHECKING:
     from geofert.pipeline.steps import Links
 
-NationalPath = str | PathLike[str] | pd.Series | None
+NationalPath: TypeAlias = str | PathLike[str] | pd.Series | None
 
 
 def _along_years(path: NationalPath, column: str) -> pd.Series | None:
@@ -37,17 +37,20 @@ def _areas(population: pd.DataFrame) -> pd.DataFrame:
     kept = [
         name
         for name in population
-        if name in LABELS and name != "year" or population[name].dtype == "geometry"
+        if (name in LABELS and name != "year") or population[name].dtype == "geometry"
     ]
     return population.loc[~population.index.duplicated(keep="last"), kept].sort_index()
 
 
 def _with_evacuation(adjusted: pd.Series) -> pd.Series:
-    if not journal.current().japan or not (evacuated := adjusted.index.isin(EVACUATED)).any():
+    record, evacuated = journal.current(), adjusted.index.isin(EVACUATED)
+    if not record.japan or record.simulated or not evacuated.any():
         return adjusted
     journal.warn(
-        f"The projections of the evacuated Fukushima towns ({listing(adjusted.index[evacuated])}) say little about who "
-        "will live there: registers count evacuees, and censuses a return that cannot go on. They are flagged."
+        "The projections of the evacuated Fukushima towns "
+        f"({listing(adjusted.index[evacuated])}) say little about who "
+        "will live there: registers count evacuees, and censuses a return that cannot go on. "
+        "They are flagged."
     )
     return adjusted.mask(evacuated, (adjusted.astype("string") + "; evacuated").fillna("evacuated"))
 
@@ -74,7 +77,7 @@ def project(
     links: Links = None,
     ages: AgeRange = None,
 ) -> pd.DataFrame:
-    """A row for each area and projected year. The default measure is SBR where the data allow, and else CWR."""
+    """A row for each area and projected year; by default by SBR if the data allow, else by CWR."""
     areas, rates = _areas(population), national_schedules(standard, population)
     measure = (measure or ("cwr" if births is None or rates is None else "sbr")).lower()
 
@@ -100,7 +103,10 @@ def project(
             "controlled": national_population is not None,
         }
     )
-    journal.current().summaries["projection"] = result.summary()
+    record = journal.current()
+    record.summaries["projection"], _, record.summaries["projection_tables"] = result.summary().partition(
+        "\n"
+    )
     rows = result.frame
     base = rows.loc[rows["year"] == rows["year"].min(), "population"].reindex(rows.index)
     rows = rows.assign(
@@ -132,7 +138,7 @@ def backtest(
         remember(backtest={"base_years": list(base_years), **options})
         record.add_table("backtest_errors", result.errors())
         record.add_table("backtest_ranks", result.ranks())
-        record.summaries["backtest"] = result.summary()
+        record.summaries["backtest_tables"] = result.summary()
         tests = result.frame.groupby(["base_year", "measure"])["alpe"]
         wide = pd.DataFrame({f"alpe_{measure}_{year}": errors for (year, measure), errors in tests})
         return record.attach(with_columns(_areas(people), wide)), result

@@ -64,10 +64,10 @@ def read(
     There is a row for each area and year of births, with the women of the middle of that year.
 
     ``boundaries`` replaces Japan's bundled ones, and ``layer`` chooses among its layers. ``columns`` maps the
-    table's names to your headings. ``year`` selects a year, or dates an undated table. ``crosswalk`` is a file
-    of old and new codes. ``prefectures`` keeps only those. ``residents`` is all or japanese, for a file with
-    both. ``spread_unknown`` shares out unknown ages and marital status. ``encoding`` and ``decimal`` are detected
-    unless given.
+    table's names to your headings. ``year`` selects a year, or dates an undated table. ``crosswalk`` is a
+    file of old and new codes. ``prefectures`` keeps only those. ``residents`` is all or japanese, for a
+    file with both. ``spread_unknown`` shares out unknown ages and marital status. ``encoding`` and
+    ``decimal`` are detected unless given.
 
     >>> read(pd.DataFrame({"code": ["472018"], "births": [2500]})).loc["47201", "name_en"]
     'Naha City'

@@ -45,7 +45,7 @@ def add_clipped(frame: pd.DataFrame, small: float = SMALL_POPULATION, deviations
 
 
 def _national_level(frame: pd.DataFrame) -> pd.Series | None:
-    """Japan's published TFR, for a table that covers only part of the country; None for the table's own level."""
+    """Japan's published TFR for a table of part of the country; None for the table's own level."""
     if not journal.current().japan or "region" not in frame or frame["region"].nunique() == len(PREFECTURES):
         return None
     journal.note(
@@ -83,6 +83,7 @@ def add_smoothed(
     )
     latest = latest_year(frame)
     record.summaries["smooth"] = (
-        f"Smoothed TFR ({method}): {span(latest['tfr_smoothed'])}; {(~latest['reliable']).sum():,} areas unreliable."
+        f"Smoothed TFR ({method}): {span(latest['tfr_smoothed'])}; "
+        f"{(~latest['reliable']).sum():,} areas unreliable."
     )
     return frame

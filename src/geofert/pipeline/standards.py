@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import geopandas as gpd
 import pandas as pd
@@ -18,11 +19,11 @@ from geofert.japan.regions import find_prefecture, prefecture_code
 from geofert.japan.standards import national_rates, prefecture_rates
 from geofert.readers.standards import read_standard
 
-StandardChoice = str | PathLike[str] | pd.Series | pd.DataFrame
+StandardChoice: TypeAlias = str | PathLike[str] | pd.Series | pd.DataFrame
 
 
 def in_japan(frame: pd.DataFrame) -> bool:
-    """Whether the areas are Japanese: by the reader's finding, else by where they lie, else by their codes."""
+    """Whether the areas are Japanese: by the reader's finding, by where they lie, or by their codes."""
     found = journal.current().japan
     if not found and isinstance(frame, gpd.GeoDataFrame) and frame.crs:
         return lies_in_japan(frame.geometry)
@@ -88,7 +89,8 @@ def _built_in(name: str, frame: pd.DataFrame, year: int | None) -> Standard:
     if name in ("national", "prefecture") and not in_japan(frame):
         raise InputError(
             f"These areas are not in Japan, so geofert has no {name} fertility schedule for them. Give your "
-            "country's rates with --standard FILE (standard= in Python), or borrow Japan's with --standard japan."
+            "country's rates with --standard FILE (standard= in Python), "
+            "or borrow Japan's with --standard japan."
         )
     code = None if name in ("national", "japan", "prefecture") else prefecture_code(name)
     if year is None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import wraps
-from typing import TYPE_CHECKING, Concatenate, ParamSpec
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from geofert.spatial.contiguity import Neighbourhood
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-    Links = Graph | Neighbourhood | None
+    Links: TypeAlias = Graph | Neighbourhood | None
 
 Options = ParamSpec("Options")
 AgeRange = tuple[int, int] | None
@@ -38,7 +38,7 @@ def by_code(frame: pd.DataFrame) -> pd.DataFrame:
 
 @contextmanager
 def resumed(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Record to a copy of the frame's journal, and give the frame by code without it, which is quicker to copy."""
+    """Record to a copy of the frame's journal, and yield the frame by code, without the journal."""
     record, bare = Journal.of(frame), by_code(frame).copy(deep=False)
     record.simulated |= "simulated" in frame and bool(frame["simulated"].fillna(0).any())
     Journal.detach(bare)

@@ -1,4 +1,4 @@
-"""A step's assumptions from the base period, steadied where an area is too small or unsettled to give them."""
+"""A step's assumptions from the base period, steadied in small and unsettled areas."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class _Pools:
     def steadied(
         self, numerator: np.ndarray, denominator: np.ndarray, people: np.ndarray | None = None
     ) -> np.ndarray:
-        """The ratio, as if a group of under THIN ``people`` were topped up with people who behave like the region."""
+        """The ratio, as if a group of under THIN ``people`` were topped up with the region's."""
         people = denominator if people is None else people
         settled = ~self.unsettled.reshape(-1, *[1] * (numerator.ndim - 1))
         sums = np.zeros((3, self.regions.max() + 1, *numerator.shape[1:]))
@@ -57,7 +57,7 @@ def _smoothed(events: np.ndarray, base: np.ndarray, areas: pd.DataFrame, smoothe
 def base_period_step(
     measure: Fertility, base_year: int, smoother: Smoother | None
 ) -> tuple[Step, float, pd.DataFrame]:
-    """The step that repeats the five years before ``base_year``, their growth, and the areas that a rule touched."""
+    """The step that repeats the last five years, their growth, and the areas that a rule touched."""
     history, start = measure.history, base_year - STEP
     before, after = history.people[start], history.people[base_year]
     growth = float(ratio(after.sum(), before.sum(), 1))

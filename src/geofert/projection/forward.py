@@ -92,8 +92,9 @@ def project(
 
     ``population`` has men and women by five-year age. ``births`` has a row for each area and ``year``, or
     period from ``year`` to ``year_to``; CWR needs none. SBR needs national ``rates``. Each area keeps its
-    ratio to national fertility, which is constant or follows ``national_tfr`` by year. ``national_population``
-    scales the areas to a total. ``smoother`` turns a table of births and exposure into smoothed ratios.
+    ratio to national fertility, which is constant or follows ``national_tfr`` by year.
+    ``national_population`` scales the areas to a total. ``smoother`` turns a table of births and exposure
+    into smoothed ratios.
 
     Three rules keep small and unsettled areas finite; ``adjusted`` says where they applied.
     """
@@ -104,7 +105,8 @@ def project(
     until = base_year + 30 if until is None else until
     if not 0 < until - base_year <= _LONGEST_HORIZON or (until - base_year) % STEP:
         raise InputError(
-            f"The projection moves in steps of {STEP} years from {base_year}, for up to {_LONGEST_HORIZON}. End it in a year like {base_year + 30}."
+            f"The projection moves in steps of {STEP} years from {base_year}, for up to {_LONGEST_HORIZON}. "
+            f"End it in a year like {base_year + 30}."
         )
     history = History.of(population, births, [base_year - STEP, base_year])
     fertility = Fertility(measure, history, list(ages), rates)
@@ -119,7 +121,7 @@ def project(
 
     people, starts = history.people[base_year], np.arange(base_year, until, STEP)
     parts = [_rows(history, base_year, people, np.nan)]
-    for start, level in zip(starts, _fertility_levels(national_tfr, fertility, starts), strict=True):
+    for start, level in zip(starts.tolist(), _fertility_levels(national_tfr, fertility, starts), strict=True):
         after, events = replace(step, fertility=step.fertility * level).advance(people, fertility)
         factor = np.minimum(
             ratio(UPHEAVAL * max(growth, 1) * people.sum(axis=(1, 2)), after.sum(axis=(1, 2)), 1), 1
@@ -130,13 +132,14 @@ def project(
                 national_population, start + STEP, float(factor @ after.sum(axis=(1, 2)))
             )
         people = after * factor[:, None, None]
-        parts.append(
-            _rows(history, int(start) + STEP, people, np.nan if measure == "cwr" else events * factor)
-        )
+        parts.append(_rows(history, start + STEP, people, np.nan if measure == "cwr" else events * factor))
     journal.note(
-        f"Ratios that rest on under {THIN} people lean on the region's ({rules['thin cohorts'].sum():,} areas). Areas that "
-        f"grew or shrank by a factor over {UPHEAVAL} in the base period take the region's ({rules['upheaval'].sum():,}). "
-        f"Growth is capped at that factor per step ({rules['growth capped'].sum():,}). See the column adjusted."
+        f"Ratios that rest on under {THIN} people lean on the region's "
+        f"({rules['thin cohorts'].sum():,} areas). Areas that "
+        f"grew or shrank by a factor over {UPHEAVAL} in the base period take the "
+        f"region's ({rules['upheaval'].sum():,}). "
+        f"Growth is capped at that factor per step ({rules['growth capped'].sum():,}). "
+        "See the column adjusted."
     )
     adjusted = pd.Series(
         ["; ".join(rules.columns[row]) or None for row in rules.to_numpy()], rules.index, name="adjusted"

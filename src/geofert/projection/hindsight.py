@@ -20,7 +20,7 @@ _CHILD_GROUPS = 3  # ages 0-14
 
 @dataclass(frozen=True)
 class Backtest:
-    """``frame`` has a row for each area, ``base_year`` and ``measure``, with ``alpe`` and ``ape`` in per cent."""
+    """``frame`` has ``alpe`` and ``ape``, in per cent, by area, ``base_year`` and ``measure``."""
 
     frame: pd.DataFrame
     skipped: dict[str, str]
@@ -96,7 +96,8 @@ def _errors(measure: Fertility, base_year: int, steps: int) -> pd.DataFrame:
     )
     if (childless := actual == 0).any():
         journal.warn(
-            f"There is no percentage error where no children were counted: {area_names(history.areas, childless)}."
+            "There is no percentage error where no children were counted: "
+            f"{area_names(history.areas, childless)}."
         )
     alpe = 100 * (ratio(ratio(projected, projected.sum()), ratio(actual, actual.sum()), np.nan) - 1)
     return pd.DataFrame(
@@ -124,18 +125,15 @@ def backtest(
         raise InputError(f"Give at least one base year, and a horizon that is a multiple of {STEP} years.")
     for name in measures:
         require_choice("fertility measure", name, MEASURES)
-    parts, skipped = [], {}
+    parts = []
+    skipped: dict[str, str] = {}
     for base_year in sorted(set(base_years)):
         history = History.of(population, births, range(base_year - STEP, base_year + horizon + 1, STEP))
         for name in measures:
             try:
                 parts.append(_errors(Fertility(name, history, list(ages), rates), base_year, horizon // STEP))
             except InputError as error:
-                skipped[
-                    name.upper()
-                    if str(error) == skipped.get(name.upper(), str(error))
-                    else f"{name.upper()} {base_year}"
-                ] = str(error)
+                skipped[name.upper()] = str(error)
                 journal.warn(f"{name.upper()} is skipped because {error}.")
     if not parts:
         raise InputError(f"No measure can be tested: {listing(dict.fromkeys(skipped.values()))}.")

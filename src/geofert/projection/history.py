@@ -33,7 +33,8 @@ class History:
         dated = split_years(population)
         if lacking := [year for year in years if year not in dated]:
             raise InputError(
-                f"This needs people by sex and age in {listing(years)}, and there are none for {listing(lacking)}. "
+                f"This needs people by sex and age in {listing(years)}, "
+                f"and there are none for {listing(lacking)}. "
                 f"Give counts {STEP} years apart."
             )
         areas = (
@@ -56,7 +57,8 @@ class History:
             )
         if not complete.all():
             journal.warn(
-                f"Left out because a count is missing in one of {listing(years)}: {area_names(areas, ~complete)}."
+                f"Left out because a count is missing in one of {listing(years)}: "
+                f"{area_names(areas, ~complete)}."
             )
         ages = [*age_labels(0, open_age - 1), AgeGroup(open_age, None).label]
         return cls(areas[complete], ages, {year: array[complete] for year, array in people.items()}, births)
@@ -80,14 +82,15 @@ class History:
             raise InputError(
                 f"the births from {start} to {start + STEP} are missing, or in periods that overlap"
             )
-        total = sum(np.column_stack([counts(rows, name) for name in columns]) for rows in inside.values())
+        total = np.sum([[counts(rows, name) for name in columns] for rows in inside.values()], axis=0).T
         if (gaps := np.isnan(total).any(axis=1)).any():
             raise InputError(
                 f"births from {start} to {start + STEP} are missing for {area_names(self.areas, gaps)}"
             )
         if len(covered) < STEP:
             journal.warn(
-                f"Births from {start} to {start + STEP} are known for {listing(covered)} only, and scaled up to {STEP} years."
+                f"Births from {start} to {start + STEP} are known for {listing(covered)} only, "
+                f"and scaled up to {STEP} years."
             )
         return total * STEP / len(covered)
 
@@ -113,7 +116,8 @@ def _open_age(table: pd.DataFrame, sex: str, year: int) -> int:
     groups = [AgeGroup.parse(age) for age in ages_of(table, sex)]
     if not groups or groups[-1].first < 55:
         raise InputError(
-            f"The counts of {year} lack {sex} by age. Give both sexes from {sex}_0_4 to an open group like {sex}_85_plus."
+            f"The counts of {year} lack {sex} by age. "
+            f"Give both sexes from {sex}_0_4 to an open group like {sex}_85_plus."
         )
     if groups[-1].last is not None:
         journal.note(

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 _ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "大正": 1911}
 YEAR = re.compile(
-    r"(?:(?P<era>令和|平成|昭和|大正) ?(?P<of_era>\d{1,2}|元) ?年|(?<!\d)(?P<western>(?:18|19|20)\d\d)(?!\d) ?年?)度?"
+    r"(?:(?P<era>令和|平成|昭和|大正) ?(?P<of_era>\d{1,2}|元) ?年"
+    r"|(?<!\d)(?P<western>(?:18|19|20)\d\d)(?!\d) ?年?)度?"
 )
 _DATE = re.compile(YEAR.pattern + r" ?(?P<month>\d{1,2}) ?月(?: ?(?P<day>\d{1,2}) ?日)?(?!から|[日\d])")
 
@@ -45,7 +46,7 @@ class Title:
     stock_fraction: float | None = None  # how far into its year the people were counted
     births_year: int | None = None
     fiscal: bool = False
-    coverage: Coverage = Coverage()
+    coverage: Coverage = field(default_factory=Coverage)
     counts_births: bool = False
 
 

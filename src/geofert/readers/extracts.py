@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ class Extract:
     year: int | None
     year_to: int | None = None  # births from one census to the next
     fraction: float | None = None  # how far into the year the count was made, or the births began
-    coverage: Coverage = Coverage()
+    coverage: Coverage = field(default_factory=Coverage)
 
 
 def distinct_map(cells: np.ndarray, convert: Callable[[Any], Any]) -> np.ndarray:
@@ -229,24 +229,15 @@ def _category_meaning(label: str, kind: str) -> Meaning | None:
 
 
 def _complete(of_column: Meaning, category: Meaning, roles: Roles) -> Meaning:
-    found = (
-        Meaning(measure="births" if roles.counts_births and roles.dimensions else None) | of_column | category
-    )
+    """A cell's meaning, with what the table leaves unsaid."""
+    found, columns = of_column | category, roles.values.values()
     if found.measure is None:
-        is_births = (
-            roles.counts_births
-            and found.marital is None
-            and not any(other.measure for other in roles.values.values())
-            and found.sex is None
-        )
+        is_bare = found.marital is None and found.sex is None and not any(other.measure for other in columns)
+        is_births = roles.counts_births and (bool(roles.dimensions) or is_bare)
         found = replace(found, measure="births" if is_births else "population")
-    has_sexes = "sex" in roles.dimensions.values() or any(
-        other.sex and other.marital for other in roles.values.values()
-    )
-    is_tidy_married = (
-        found.marital == "married" and found.sex is None and not has_sexes and not roles.dimensions
-    )
-    return replace(found, sex="female") if is_tidy_married else found
+    # In a tidy table, married_20_24 means women.
+    is_tidy = not roles.dimensions and not any(other.sex and other.marital for other in columns)
+    return replace(found, sex="female") if is_tidy and found.marital == "married" and not found.sex else found
 
 
 def _add(
@@ -258,7 +249,8 @@ def _add(
         if (differs := (first != second) & first.notna() & second.notna()).any():
             area = " ".join(areas.loc[differs.idxmax(), ["code", "name"]]).strip()
             raise InputError(
-                f"{cells.source}, column {cells.heading!r}: {area} has two different values for the same thing. "
+                f"{cells.source}, column {cells.heading!r}: "
+                f"{area} has two different values for the same thing. "
                 "Delete the repeated column or rows, or choose one with --column NAME=HEADING."
             )
         series = first.fillna(second)

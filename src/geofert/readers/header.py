@@ -40,7 +40,12 @@ def split_sheet(grid: Grid, is_key: Callable[[str], bool], names: Mapping[str, s
     keys_by_row = [
         [j for j, text in enumerate(row) if is_key(renamed.get(simplify(text), text))] for row in top
     ]
-    candidates = [i for i, keys in enumerate(keys_by_row) if keys and sum(map(bool, top[i])) > 1]
+    # SSDSE's first row names its columns by identifiers, above the years and the true headings.
+    candidates = [
+        i
+        for i, keys in enumerate(keys_by_row)
+        if keys and sum(map(bool, top[i])) > 1 and not top[i][0].startswith("SSDSE")
+    ]
     if not candidates:
         return None
     # A title row can start like a header ("Region:, North"), but it is narrower than the table.
@@ -80,9 +85,9 @@ def _is_upper_header(row: list[str], anchor: list[str], keys: list[int]) -> bool
     labels = [text for j, text in enumerate(row) if text and j and j not in keys]
     if not labels or row[0].endswith(":"):
         return False
-    if row[0] and not re.match("SSDSE|年度", row[0]):
+    if row[0] and row[0] != "年度":
         return False
-    is_dense = len(labels) >= max(3, 0.6 * sum(map(bool, anchor)))
+    is_dense = len(labels) >= max(3, 0.6 * sum(map(bool, anchor))) or "年度" in row
     return is_dense or any(text.startswith("/") for text in labels) or all(map(meaning, labels))
 
 

@@ -7,6 +7,7 @@ A label is taken apart word by word. One with any word left over is not understo
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
@@ -66,7 +67,7 @@ _WORDS: list[tuple[re.Pattern[str], dict[str, Any]]] = [
         (_word("total|all|value|count|number|of|ages?|aged|years?|persons"), {}),
     ]
 ]
-_AGES = [
+_AGES: list[tuple[re.Pattern[str], Callable[..., AgeGroup | int]]] = [
     (re.compile(r"(\d{1,3}) ?[歳才]? ?(?:[~\-]|to| ) ?(\d{1,3})"), lambda first, last: AgeGroup(first, last)),
     (
         re.compile(r"(\d{1,3}) ?[歳才]? ?(?:以上|\+|plus|and over|[~\-] *$)"),

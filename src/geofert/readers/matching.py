@@ -55,13 +55,13 @@ class Matcher:
         kinds = pd.Series(
             [self._kind(*key) for key in rows[KEYS].itertuples(index=False)], rows.index, object
         )
-        _require_distinct(rows[kinds.isna() & (rows["code"] != "")], extract.source)
+        _require_distinct(rows[kinds.isna() & (rows["code"] != "")], extract.source, self.japan)
         if self.japan and not self._by_prefecture:
             kinds = kinds.fillna(self._overlapping(rows[kinds.isna()]))
         _check_national_total(rows, kinds, extract)
         if left_out := Counter(kinds.dropna()):
             parts = [
-                kind if kind == _NATION else f"{count:,} {kind}" for kind, count in sorted(left_out.items())
+                kind if kind == _NATION else f"{kind} ({count:,})" for kind, count in sorted(left_out.items())
             ]
             journal.note(f"{extract.source}: left out {', '.join(parts)}.")
         rows = rows[kinds.isna()]
@@ -106,7 +106,7 @@ class Matcher:
         return kind or ("municipal rows" if self._by_prefecture and japanese.is_known(code) else None)
 
     def _overlapping(self, rows: pd.DataFrame) -> pd.Series:
-        """Of a city and its wards, the level that the boundaries do not have; and the empty northern villages."""
+        """Of a city and its wards, the level that the boundaries lack; and empty northern villages."""
         present = set(rows["code"])
         split = {japanese.CITY_OF_WARD.get(code) for code in present & self._targets} - self._targets
         cities = rows["code"].map(japanese.CITY_OF_WARD)
@@ -151,13 +151,17 @@ class Matcher:
         labels = listing(
             (rows.loc[lost, "code"] + " " + rows.loc[lost, "name"]).str.strip().replace("", "(no code)")
         )
-        message = f"{extract.source}: {lost.sum():,} rows, with {share:.1%} of its {measure or 'rows'}, match no boundary: {labels}."
+        message = (
+            f"{extract.source}: no boundary matches {lost.sum():,} of its rows, "
+            f"with {share:.1%} of its {measure or 'rows'}: {labels}."
+        )
         if share > MAX_UNMATCHED_SHARE and not self.keep_unmatched:
             raise InputError(
                 f"{message} Give boundaries of the same date and level (--boundaries), a table of old and "
                 "new codes (--crosswalk), or the prefectures that your boundaries cover (--prefecture)."
             )
-        journal.warn(f"{message} They are left off the map and listed in its table 'unmatched'.")
+        outcome = "Those with a code stay in this table, but would be" if self.keep_unmatched else "They are"
+        journal.warn(f"{message} {outcome} left off the map, and listed in its table 'unmatched'.")
         listed = rows.loc[lost].reindex(columns=["code", "name", "births", "population"])
         self.unmatched.append(listed.assign(year=extract.year, file=extract.source))
 
@@ -166,11 +170,11 @@ def _loosely(code: str) -> str:
     return code.casefold().lstrip("0") if code.isdecimal() else code.casefold()
 
 
-def _require_distinct(rows: pd.DataFrame, source: str) -> None:
+def _require_distinct(rows: pd.DataFrame, source: str, japan: bool) -> None:
     filled = rows[rows.drop(columns=KEYS).notna().any(axis=1)]
     codes = (
         filled["code"]
-        .map(japanese.RENAMED)
+        .map(japanese.RENAMED if japan else {})
         .where(filled.select_dtypes("number").any(axis=1))
         .fillna(filled["code"])
     )
@@ -205,9 +209,7 @@ def _add_up(rows: pd.DataFrame, targets: pd.Series, source: str) -> pd.DataFrame
     rows = rows.set_axis(pd.Index(targets, name="code", dtype=str))
     if (moved := ~rows["code"].map(_loosely).eq(rows.index.map(_loosely)) & (rows.index.str.len() > 2)).any():
         moves = listing(f"{old} → {new}" for new, old in rows.loc[moved, "code"].items())
-        journal.note(
-            f"{source}: counted {moved.sum():,} wards or former codes under their present area: {moves}."
-        )
+        journal.note(f"{source}: counted wards or former codes under their present area: {moves}.")
     rows = rows.drop(columns="code").replace({"name": {"": None}, "region": {"": None}})
     shared = rows.index.duplicated(keep=False)
     # A code not yet or no longer in use has a row of blanks, which is no unknown part of the sum.

@@ -93,13 +93,10 @@ def _age_groups(by_age: ByAge, regroup: bool) -> ByAge:
     """Resolve bare ages, and add finer groups up into five-year ones."""
     starts = sorted(age for age in by_age if isinstance(age, int))
     width = 5 if len(starts) > 1 and all(start % 5 == 0 for start in starts) else 1
-    resolved = {age: series for age, series in by_age.items() if not isinstance(age, int)}
+    resolved: ByAge = {age: series for age, series in by_age.items() if not isinstance(age, int)}
+    last_group = max((age.first for age in resolved if isinstance(age, AgeGroup)), default=0)
     for start in starts:
-        is_open = (
-            start == starts[-1]
-            and start >= 65
-            and not any(isinstance(age, AgeGroup) for age in resolved if age and age[0] > start)
-        )  # type: ignore[operator]
+        is_open = start == starts[-1] and start >= max(65, last_group)
         resolved.setdefault(AgeGroup(start, None if is_open else start + width - 1), by_age[start])
     if not regroup:
         return resolved
@@ -177,7 +174,8 @@ def _report_unknown(unknown: pd.Series, everyone: pd.Series, what: str, source: 
         share = unknown.sum() / everyone.sum()
         report = journal.warn if share > _NOTABLE_UNKNOWN_SHARE else journal.note
         report(
-            f"{source}: about {share:.1%} of {what}, which biases the rates. --spread-unknown shares them out."
+            f"{source}: about {share:.1%} of {what}, which biases the rates. "
+            "--spread-unknown shares them out."
         )
 
 

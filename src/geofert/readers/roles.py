@@ -17,7 +17,8 @@ _AREA_WORDS = "地域|都道府県|市区町村|市町村|全国"
 _KEYS = {
     "code": [
         "code",
-        "n03 007|key code|jcode|(?:area|municipality|muni|city|jis|lg) ?code|(?:全国地方公共)?団体コード|行政区域コード|コード",
+        "n03 007|key code|jcode|(?:area|municipality|muni|city|jis|lg) "
+        "?code|(?:全国地方公共)?団体コード|行政区域コード|コード",
         f"(?!都道府県 ?コード)[^/]*(?:{_AREA_WORDS}|自治体).*(?<!補助)コード",
         "geoid|fips",
         "id",
@@ -74,7 +75,8 @@ def find_keys(source: str, headings: Sequence[str], mapped: frozenset[int]) -> d
         ranked = sorted((j not in mapped, rank, j) for j, rank in ranks.items() if rank is not None)
         if len(ranked) > 1 and ranked[0][:2] == ranked[1][:2] and role in ("code", "year"):
             raise InputError(
-                f"{source}: both {headings[ranked[0][2]]!r} and {headings[ranked[1][2]]!r} may hold the {role}. "
+                f"{source}: both {headings[ranked[0][2]]!r} and "
+                f"{headings[ranked[1][2]]!r} may hold the {role}. "
                 f"Choose with --column {role}=HEADING, or delete one."
             )
         if ranked:
@@ -163,7 +165,7 @@ def _settle_values(roles: Roles, sheet: Sheet) -> None:
         if (
             says_nothing
             and not has_categories
-            and not (roles.counts_births and len(roles.values) == 1 or found.year)
+            and not ((roles.counts_births and len(roles.values) == 1) or found.year)
         ):
             roles.extras.append(j)
             del roles.values[j]

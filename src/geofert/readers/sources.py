@@ -6,6 +6,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeAlias
 
 import geopandas as gpd
 import pandas as pd
@@ -27,7 +28,7 @@ from geofert.readers.options import FilePath, ReadOptions
 from geofert.readers.roles import identifies_areas
 from geofert.readers.timeline import align, as_panel, merge_by_date
 
-Source = FilePath | pd.DataFrame
+Source: TypeAlias = FilePath | pd.DataFrame
 
 _CREDITS = {
     "register": "Basic Resident Register: Ministry of Internal Affairs and Communications",
@@ -159,7 +160,8 @@ def read_sources(
     areas = own.areas if own else _bundled(extracts) if japan else None
     if areas is None and need_map:
         raise InputError(
-            f"{listing(dict.fromkeys(one.source for one in extracts))}: codes such as {listing(sorted(codes), 3)} "
+            f"{listing(dict.fromkeys(one.source for one in extracts))}: "
+            f"codes such as {listing(sorted(codes), 3)} "
             "are not those of Japan's municipalities. Give your own areas with --boundaries FILE."
         )
     if options.prefectures and not japan:
@@ -195,7 +197,8 @@ def _extracts(grids: list[Grid], options: ReadOptions) -> list[Extract]:
         first_row = listing((text for cell in grids[0].cells[0] if (text := plain(cell)[:30])), 6)
         lacks = "births, women or population" if any(sheets) else "area codes or names"
         raise InputError(
-            f"{grids[0].source} has no column of {lacks} that geofert recognises; it starts with {first_row}. "
+            f"{grids[0].source} has no column of {lacks} that geofert recognises; "
+            f"it starts with {first_row}. "
             "Head the columns code, births, women_15_19 and so on, or map yours with --column NAME=HEADING."
         )
     for grid in grids:

@@ -116,7 +116,8 @@ def _per_woman(rates: pd.DataFrame, source: str) -> pd.DataFrame:
                 journal.note(f"{source}: read the rates as births per 1,000 women.")
             return rates / unit
     raise InputError(
-        f"{source}: its rates imply a TFR of {tfr.max():g}. Give births per woman, or per 1,000 women, per year."
+        f"{source}: its rates imply a TFR of {tfr.max():g}. Give births per woman, or per 1,000 women, "
+        "per year."
     )
 
 

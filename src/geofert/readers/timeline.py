@@ -12,6 +12,7 @@ import pandas as pd
 from geofert import journal
 from geofert.columns import is_count
 from geofert.errors import InputError, listing
+from geofert.japan.codes import EVACUATED, EVACUATION_CENSUSES
 from geofert.readers.dates import year_in_name
 from geofert.readers.extracts import Extract
 
@@ -64,7 +65,8 @@ def _dated(extracts: Sequence[Extract], year: int | None) -> list[Extract]:
     if undated and year is None and years:
         if len(years) > 1:
             raise InputError(
-                f"{listing(undated)} states no year, and the other files cover several. Add a year column, or give --year."
+                f"{listing(undated)} states no year, and the other files cover several. Add a year column, "
+                "or give --year."
             )
         year = years.pop()
         journal.warn(
@@ -83,7 +85,8 @@ def _merge(extracts: list[Extract]) -> Extract:
                 code = differs.idxmax()
                 raise InputError(
                     f"{merged.source} and {other.source} disagree on {name} of {code}"
-                    f"{f' in {merged.year}' if merged.year else ''}: {ours[name][code]} against {theirs[name][code]}. "
+                    f"{f' in {merged.year}' if merged.year else ''}: "
+                    f"{ours[name][code]} against {theirs[name][code]}. "
                     "Give only one of them, or add a year column if they are for different years."
                 )
         frame = merged.frame.combine_first(other.frame)[list(dict.fromkeys([*merged.frame, *other.frame]))]
@@ -138,8 +141,23 @@ def _stocks_for(births: Extract, stocks: list[Extract]) -> pd.DataFrame:
             own = _blend(shares_of[name], women)
             columns[name] = (columns[name] * (columns[women] / own)).where(own != 0, 0.0)
     if women_columns := [name for name in columns if name.startswith("women_")]:
-        _report_pairing(births, shares_of[women_columns[len(women_columns) // 3]], middle)
+        shares = shares_of[women_columns[len(women_columns) // 3]]
+        _report_pairing(births, shares, middle)
+        if any(
+            stock.coverage.survey == "census" and stock.year in EVACUATION_CENSUSES for stock, _ in shares
+        ):
+            return _without_evacuated(pd.DataFrame(columns), women_columns)
     return pd.DataFrame(columns)
+
+
+def _without_evacuated(stocks: pd.DataFrame, women: list[str]) -> pd.DataFrame:
+    if len(towns := stocks.index[stocks.index.isin(EVACUATED)]):
+        journal.warn(
+            f"The evacuated Fukushima towns ({listing(towns)}) get no rates: their births are registered "
+            "there, but the census counted the mothers elsewhere. The register's women would match."
+        )
+        stocks.loc[towns, women] = np.nan
+    return stocks
 
 
 def _shares(stocks: list[Extract], middle: float, interpolate: bool) -> list[tuple[Extract, float]]:
@@ -172,7 +190,8 @@ def _report_pairing(births: Extract, shares: list[tuple[Extract, float]], middle
     if len(shares) == 2:
         how = "the mean of" if np.isclose(shares[0][1], 0.5, atol=0.01) else "interpolated between"
         journal.note(
-            f"Women for the births of {births.year} are {how} the counts of {stock.year} and {shares[1][0].year} ({sources})."
+            f"Women for the births of {births.year} are {how} the counts of {stock.year} "
+            f"and {shares[1][0].year} ({sources})."
         )
     elif abs(_moment(stock) - middle) > _DISTANT_YEARS:
         journal.warn(
@@ -181,7 +200,8 @@ def _report_pairing(births: Extract, shares: list[tuple[Extract, float]], middle
         )
     elif stock.source != births.source and births.year:
         journal.note(
-            f"Women for the births of {births.year} are one count, that of {stock.year} ({sources}), not a mid-year mean."
+            f"Women for the births of {births.year} are the one count of {stock.year} ({sources}). "
+            "Add the count at the year's other end, and their mean is used."
         )
     ours, theirs = births.coverage, stock.coverage
     surveys = {ours.survey, theirs.survey} - {None}

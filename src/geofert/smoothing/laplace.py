@@ -86,7 +86,8 @@ def find_mode(data: Counts, prior: Prior, start: np.ndarray, offset: np.ndarray 
             break
     else:
         raise ModelError(
-            "The spatial Poisson model did not converge. Check for extreme counts, or use --outliers local-eb."
+            "The spatial Poisson model did not converge. Check for extreme counts, "
+            "or use --outliers local-eb."
         )
     fit = np.sum(data.births * log_rate - data.exposure * np.exp(log_rate + offset) + data.births)
     penalty = field @ (prior.precision @ field) + np.sum(tension * noise)

@@ -106,7 +106,7 @@ class LatentModel:
         return np.log((self.births + 10) / (self.exposure + 10 / level))
 
     def _patches(self) -> LatentModel:
-        """Connected patches spread over a very large map, which settle a few variances as well as all of it."""
+        """Patches spread over a very large map, which are enough to settle a few variances."""
         size = len(self.births)
         seeds = self._order[np.linspace(0, size - 1, _PATCHES, endpoint=False, dtype=int)]
         grown = [

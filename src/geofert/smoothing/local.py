@@ -24,7 +24,7 @@ def _windows(table: pd.DataFrame, graph: Graph) -> tuple[pd.DataFrame, sparse.cs
 
 
 def window(table: pd.DataFrame, graph: Graph, *, small: float | None = SMALL_POPULATION) -> pd.DataFrame:
-    """ΣB / Σexposure over each area and its neighbours: ``tfr``, and the window's exact interval ``lo``, ``hi``.
+    """ΣB / Σexposure over each area and its neighbours: ``tfr``, with the exact interval ``lo`` to ``hi``.
 
     A window harms large areas, so those of ``small`` people or more keep their own rate; None smooths all.
     """

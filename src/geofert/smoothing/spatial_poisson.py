@@ -27,7 +27,8 @@ _FEWEST_AREAS = 3
 @dataclass(frozen=True)
 class SpatialPoisson:
     """``frame`` has the posterior mean ``tfr``, its 95% interval ``lo`` to ``hi``, and ``prob_above`` the
-    ``reference``. With several years it adds the ``change`` since the first, from ``change_lo`` to ``change_hi``.
+    ``reference``. With several years it adds the ``change`` since the first, from ``change_lo`` to
+    ``change_hi``.
     """
 
     frame: pd.DataFrame

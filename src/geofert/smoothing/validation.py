@@ -25,7 +25,7 @@ _LOWEST_RATIO = 0.05  # a prediction of no births at all would score infinitely 
 
 @dataclass(frozen=True)
 class Validation:
-    """``scores`` is each method's mean Poisson deviance, and ``frame`` each area's. Pure chance leaves about 1."""
+    """``scores`` is each method's mean Poisson deviance, and ``frame`` each area's."""
 
     design: str
     scores: pd.DataFrame

@@ -58,7 +58,8 @@ class Moran:
         permuted = "" if math.isnan(self.p_permutation) else f", permutation p = {self.p_permutation:.2g}"
         return Summary(
             f"Moran's I of {self.tested} over {len(self.frame):,} areas: {self.statistic:.4f} "
-            f"(expected {self.expected:.4f}, z = {self.z_score:.1f}, analytic p = {self.p_analytic:.2g}{permuted})"
+            f"(expected {self.expected:.4f}, z = {self.z_score:.1f}, "
+            f"analytic p = {self.p_analytic:.2g}{permuted})"
         )
 
 
@@ -66,7 +67,8 @@ def standardized(values: pd.Series) -> np.ndarray:
     """Mean 0 and variance 1. Too few or constant values are refused."""
     if len(values) < _FEWEST_AREAS:
         raise ModelError(
-            f"Moran's I needs {_FEWEST_AREAS} areas with a value and a neighbour; {values.name} has {len(values)}."
+            f"Moran's I needs {_FEWEST_AREAS} areas with a value and a neighbour; "
+            f"{values.name} has {len(values)}."
         )
     array = values.to_numpy()
     if array.std() <= 1e-12 * np.abs(array).max():
@@ -139,7 +141,7 @@ def moran(values: pd.Series, graph: Graph, *, permutations: int = 9_999, seed: i
 
 
 def rate_scores(events: pd.Series, exposure: pd.Series) -> pd.Series:
-    """Rates as deviations from the pooled rate, each over its own standard deviation (Assunção and Reis 1999)."""
+    """Deviations from the pooled rate, each over its own standard error (Assunção and Reis 1999)."""
     both = present(pd.DataFrame({"events": events, "exposure": exposure.where(exposure > 0)}))
     size, rates = both["exposure"], both["events"] / both["exposure"]
     if not both["events"].sum() > 0:

@@ -78,7 +78,8 @@ class Factor:
         fronts, parents = _fronts(lower, starts, [late[entries] for entries in wanted])
         first_child = {parent: block for block, parent in reversed(parents.items())}
 
-        values, inverses = np.empty(len(early)), {}
+        values = np.empty(len(early))
+        inverses: dict[int, np.ndarray] = {}
         for block in reversed(range(len(fronts))):
             start, end, front = starts[block], starts[block + 1], fronts[block]
             known = np.empty((0, 0))

@@ -23,7 +23,7 @@ _TIE = 1e-9
 
 @dataclass(frozen=True)
 class LocalMoran:
-    """``frame`` has ``local_i``, ``p_value``, the adjusted ``q_value``, ``cluster``, ``value`` and ``lag``."""
+    """``frame`` has ``local_i``, ``p_value``, ``q_value``, ``cluster``, ``value`` and ``lag``."""
 
     tested: str
     alpha: float

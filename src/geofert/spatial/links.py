@@ -52,7 +52,8 @@ def links_among(graph: Graph, codes: pd.Index, *, symmetric: bool = False) -> sp
     index = adjacency.index
     if len(unknown := codes.difference(index.levels[0][np.unique(index.codes[0])], sort=False)):
         raise InputError(
-            f"The neighbour graph lacks {listing(unknown)}. Build it on a frame with the same index as the values."
+            f"The neighbour graph lacks {listing(unknown)}. "
+            "Build it on a frame with the same index as the values."
         )
     focal, neighbour = (codes.get_indexer(index.levels[side])[index.codes[side]] for side in (0, 1))
     kept = (focal >= 0) & (neighbour >= 0) & (focal != neighbour) & (adjacency.to_numpy() != 0)

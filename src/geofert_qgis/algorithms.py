@@ -1,0 +1,110 @@
+"""The five algorithms."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from .base import Algorithm
+
+_METHODS = [
+    "automatic",
+    "spatial-poisson",
+    "poisson-gamma",
+    "poisson-gamma-region",
+    "local-eb",
+    "window",
+    "clip",
+    "raw",
+]
+
+
+class _Spatial(Algorithm):
+    def add_islands(self) -> None:
+        self.add_choice("ISLANDS", "Islands: link to the nearest area, or drop", ["nearest", "drop"])
+
+    def add_estimation(self, methods: list[str]) -> None:
+        self.add_choice("STANDARD", "Standard fertility schedule", ["national", "prefecture", "japan"])
+        self.add_file("STANDARD_FILE", "Or your own table of rates")
+        self.add_choice("OUTLIERS", "Smoothing method", methods)
+        self.add_islands()
+
+
+class Run(_Spatial):
+    key, command, shown = "run", "run", "fertility"
+    title = "Whole analysis from files"
+    about = "Reads official tables as downloaded, and does all that their columns allow: TFR, smoothing, clusters and more."
+
+    def add_inputs(self) -> None:
+        self.add_tables("Tables of women by age and of births")
+        self.add_estimation([*_METHODS, "space-time", "pooled", "age-bayes"])
+        self.add_year("YEAR", "Year (empty: all in the files)")
+
+
+class Smooth(_Spatial):
+    key, command, shown = "smooth", "run", "fertility"
+    title = "Estimate and smooth TFR from a layer"
+    about = "Gives the raw, clipped and smoothed TFR of a polygon layer that has one year's births and women by age."
+
+    def add_inputs(self) -> None:
+        self.add_layer()
+        self.add_field("BIRTHS", "Births in one year")
+        for age in range(15, 50, 5):
+            self.add_field(f"WOMEN_{age}_{age + 4}", f"Women aged {age}-{age + 4}")
+        self.add_field("POPULATION", "Population (for clipping)", optional=True)
+        self.add_field("REGION", "Region", optional=True)
+        self.add_year("YEAR", "Year of the births")
+        self.add_estimation(_METHODS)
+
+
+class Moran(_Spatial):
+    key, command, shown = "moran", "moran", "clusters"
+    title = "Moran's I and clusters"
+    about = "Tests a field for spatial pattern, and finds clusters. Test unsmoothed values: smoothing makes a pattern."
+
+    def add_inputs(self) -> None:
+        self.add_layer()
+        self.add_field("VARIABLE", "Field to test")
+        self.parameterDefinition("VARIABLE").setDefaultValue("tfr_indirect")
+        self.add_islands()
+
+    def column_name(self, parameter: str, field: str) -> str:
+        if parameter != "VARIABLE":
+            return parameter.lower()
+        # geofert reads most headings by their meaning; its own results and this prefix it leaves alone.
+        return field if re.fullmatch(r"tfr_(indirect|clipped|smoothed)", field) else f"field {field}"
+
+    def options(self, parameters: dict[str, Any], context: Any) -> dict[str, str | bool]:
+        column = self.column_name("VARIABLE", self.parameterAsString(parameters, "VARIABLE", context))
+        return {**super().options(parameters, context), "VARIABLE": column}
+
+
+class Decompose(_Spatial):
+    key, command, shown = "decompose", "decompose", "decomposition"
+    title = "Decompose TFR into marriage and marital fertility"
+    about = "Needs women and married women by age, and a TFR or births. The log says whether quantum and timing are credible."
+
+    def add_inputs(self) -> None:
+        self.add_tables("Tables of women, married women, and TFR or births")
+        self.add_choice("SPATIAL", "Spatial model", ["automatic", "lag", "durbin", "lag-2sls", "none"])
+        self.add_choice("ERRORS", "Standard errors", ["classic", "robust", "cluster"])
+        self.add_switch("PUBLISHED", "Apply the published 2015 coefficients without fitting")
+        self.add_islands()
+
+
+class Project(Algorithm):
+    key, command, shown = "project", "project", "projection"
+    title = "Project the population"
+    about = "Projects men and women by age from two counts five years apart and, for all but CWR, the births between them."
+
+    def add_inputs(self) -> None:
+        self.add_tables("Tables of people by sex and age, and of births")
+        self.add_choice("MEASURE", "Fertility measure", ["automatic", "sbr", "cwr", "gfr", "asbr"])
+        self.add_year("UNTIL", "Last year (empty: 30 years on)")
+        self.add_switch("SMOOTH", "Smooth fertility first")
+        self.add_file("STANDARD_FILE", "Your own table of fertility rates")
+        self.add_file("NATIONAL_TFR", "Table of year and tfr for fertility to follow")
+        self.add_file("NATIONAL_POPULATION", "Table of year and population to scale to")
+
+
+ALGORITHMS = (Run, Smooth, Moran, Decompose, Project)

@@ -1,0 +1,194 @@
+"""What the algorithms share: parameters that stand for options, and loading the results styled."""
+
+from __future__ import annotations
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsField,
+    QgsFields,
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeatureSource,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingUtils,
+    QgsVectorFileWriter,
+)
+
+from .runner import run_geofert
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    """Processing loads layers without their stored styles."""
+
+    def __init__(self, is_shown: bool) -> None:
+        super().__init__()
+        self._is_shown = is_shown
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        layer.loadDefaultStyle()
+        if context.project() and (node := context.project().layerTreeRoot().findLayer(layer.id())):
+            node.setItemVisibilityChecked(self._is_shown)
+        layer.triggerRepaint()
+
+
+_STYLERS: list[_Styler] = []  # QGIS keeps no Python reference to them
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A parameter LIKE_THIS goes to ``command`` as ``--like-this``; a field picker names a column."""
+
+    key = command = title = about = shown = ""
+
+    def name(self) -> str:
+        return self.key
+
+    def displayName(self) -> str:
+        return self.title
+
+    def shortHelpString(self) -> str:
+        return f"{self.about}\n\nThe GeoPackage also holds a project with every map and a print layout."
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def add_inputs(self) -> None:
+        raise NotImplementedError
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_inputs()
+        self.add_choice("LANG", "Language of legends", ["en", "ja"])
+        self.add_switch("OVERWRITE", "Replace the output if it exists")
+        self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "Results", "GeoPackage (*.gpkg)"))
+
+    def add_tables(self, description: str) -> None:
+        self.addParameter(
+            QgsProcessingParameterMultipleLayers("TABLES", description, QgsProcessing.SourceType.TypeFile)
+        )
+        self.add_file("BOUNDARIES", "Boundaries (empty: Japan's municipalities)")
+
+    def add_layer(self) -> None:
+        self.addParameter(
+            QgsProcessingParameterFeatureSource(
+                "INPUT", "Areas", [QgsProcessing.SourceType.TypeVectorPolygon]
+            )
+        )
+        self.add_field("CODE", "Code")
+        self.add_field("NAME", "Name", optional=True)
+
+    def add_field(self, name: str, description: str, optional: bool = False) -> None:
+        default = None if optional else name.lower()
+        self.addParameter(QgsProcessingParameterField(name, description, default, "INPUT", optional=optional))
+
+    def add_file(self, name: str, description: str) -> None:
+        self.addParameter(QgsProcessingParameterFile(name, description, optional=True))
+
+    def add_choice(self, name: str, description: str, choices: list[str]) -> None:
+        """A choice of "automatic" passes nothing."""
+        self.addParameter(QgsProcessingParameterEnum(name, description, choices, defaultValue=0))
+
+    def add_switch(self, name: str, description: str) -> None:
+        self.addParameter(QgsProcessingParameterBoolean(name, description, defaultValue=False))
+
+    def add_year(self, name: str, description: str) -> None:
+        self.addParameter(
+            QgsProcessingParameterNumber(name, description, optional=True, minValue=1800, maxValue=2300)
+        )
+
+    def options(self, parameters: dict[str, Any], context: Any) -> dict[str, str | bool]:
+        """The value of each option, by its parameter's name."""
+        values: dict[str, str | bool] = {}
+        for definition in self.parameterDefinitions():
+            name, kind = definition.name(), definition.type()
+            if kind == "enum":
+                values[name] = definition.options()[self.parameterAsEnum(parameters, name, context)]
+            elif kind == "boolean":
+                values[name] = self.parameterAsBoolean(parameters, name, context)
+            elif kind == "number":
+                values[name] = str(self.parameterAsInt(parameters, name, context) or "")
+            elif kind == "file":
+                values[name] = self.parameterAsFile(parameters, name, context)
+        rates = values.pop("STANDARD_FILE", "")
+        return {**values, "STANDARD": rates} if rates else values
+
+    def column_name(self, parameter: str, field: str) -> str:
+        return parameter.lower()
+
+    def _exported(self, parameters: dict[str, Any], context: Any) -> str:
+        """The picked fields under the table's own names, in a temporary GeoPackage."""
+        source = self.parameterAsSource(parameters, "INPUT", context)
+        if source is None:
+            raise QgsProcessingException(self.invalidSourceError(parameters, "INPUT"))
+        fields, picked = QgsFields(), []
+        for name in [one.name() for one in self.parameterDefinitions() if one.type() == "field"]:
+            if chosen := self.parameterAsString(parameters, name, context):
+                if (position := source.fields().lookupField(chosen)) < 0:
+                    raise QgsProcessingException(f"The layer has no field {chosen}. Pick another.")
+                field = QgsField(source.fields()[position])
+                field.setName(self.column_name(name, chosen))
+                fields.append(field)
+                picked.append(position)
+        path, options = (
+            QgsProcessingUtils.generateTempFilename("layer.gpkg"),
+            QgsVectorFileWriter.SaveVectorOptions(),
+        )
+        options.driverName = "GPKG"
+        writer = QgsVectorFileWriter.create(
+            path, fields, source.wkbType(), source.sourceCrs(), context.transformContext(), options
+        )
+        # geofert repairs invalid shapes, so none may be skipped here.
+        for feature in source.getFeatures(
+            QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        ):
+            copy = QgsFeature(fields)
+            copy.setGeometry(feature.geometry())
+            copy.setAttributes([feature[position] for position in picked])
+            if not writer.addFeature(copy):
+                raise QgsProcessingException(
+                    f"The layer cannot be handed to geofert: {writer.errorMessage()}"
+                )
+        del writer  # closes the file
+        return path
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, str]:
+        output = self.parameterAsFileOutput(parameters, "OUTPUT", context)
+        is_layer = self.parameterDefinition("INPUT") is not None
+        tables = (
+            [self._exported(parameters, context)]
+            if is_layer
+            else self.parameterAsFileList(parameters, "TABLES", context)
+        )
+        flags = [
+            f"--{name.lower().replace('_', '-')}" + ("" if value is True else f"={value}")
+            for name, value in self.options(parameters, context).items()
+            if value and value != "automatic"
+        ]
+        if not run_geofert([self.command, *flags, f"--output={output}", "--", *tables], feedback):
+            return {}
+        with closing(sqlite3.connect(f"{Path(output).resolve().as_uri()}?mode=ro", uri=True)) as database:
+            layers = database.execute(
+                "SELECT table_name, description FROM gpkg_contents WHERE data_type = 'features'"
+            ).fetchall()
+        for layer, title in layers:
+            if layer != "regions":
+                details = QgsProcessingContext.LayerDetails(title, context.project(), layer)
+                details.forceName = True
+                _STYLERS.append(styler := _Styler(is_shown=layer == self.shown))
+                details.setPostProcessor(styler)
+                context.addLayerToLoadOnCompletion(f"{output}|layername={layer}", details)
+        return {"OUTPUT": output}
