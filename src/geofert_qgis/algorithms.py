@@ -33,7 +33,10 @@ class _Spatial(Algorithm):
 class Run(_Spatial):
     key, command, shown = "run", "run", "fertility"
     title = "Whole analysis from files"
-    about = "Reads official tables as downloaded, and does all that their columns allow: TFR, smoothing, clusters and more."
+    about = (
+        "Reads official tables as downloaded, and does all that their columns allow: TFR, "
+        "smoothing, clusters and more."
+    )
 
     def add_inputs(self) -> None:
         self.add_tables("Tables of women by age and of births")
@@ -44,7 +47,10 @@ class Run(_Spatial):
 class Smooth(_Spatial):
     key, command, shown = "smooth", "run", "fertility"
     title = "Estimate and smooth TFR from a layer"
-    about = "Gives the raw, clipped and smoothed TFR of a polygon layer that has one year's births and women by age."
+    about = (
+        "Gives the raw, clipped and smoothed TFR of a polygon layer that has one year's births"
+        " and women by age."
+    )
 
     def add_inputs(self) -> None:
         self.add_layer()
@@ -60,7 +66,10 @@ class Smooth(_Spatial):
 class Moran(_Spatial):
     key, command, shown = "moran", "moran", "clusters"
     title = "Moran's I and clusters"
-    about = "Tests a field for spatial pattern, and finds clusters. Test unsmoothed values: smoothing makes a pattern."
+    about = (
+        "Tests a field for spatial pattern, and finds clusters. Test unsmoothed values: "
+        "smoothing makes a pattern."
+    )
 
     def add_inputs(self) -> None:
         self.add_layer()
@@ -82,7 +91,10 @@ class Moran(_Spatial):
 class Decompose(_Spatial):
     key, command, shown = "decompose", "decompose", "decomposition"
     title = "Decompose TFR into marriage and marital fertility"
-    about = "Needs women and married women by age, and a TFR or births. The log says whether quantum and timing are credible."
+    about = (
+        "Needs women and married women by age, and a TFR or births. The log says whether "
+        "quantum and timing are credible."
+    )
 
     def add_inputs(self) -> None:
         self.add_tables("Tables of women, married women, and TFR or births")
@@ -95,7 +107,10 @@ class Decompose(_Spatial):
 class Project(Algorithm):
     key, command, shown = "project", "project", "projection"
     title = "Project the population"
-    about = "Projects men and women by age from two counts five years apart and, for all but CWR, the births between them."
+    about = (
+        "Projects men and women by age from two counts five years apart and, for all but CWR, "
+        "the births between them."
+    )
 
     def add_inputs(self) -> None:
         self.add_tables("Tables of people by sex and age, and of births")

@@ -22,8 +22,14 @@ from geofert.cli.options import (
     require_new,
 )
 
-_METHODS = "spatial-poisson, space-time, pooled, poisson-gamma, poisson-gamma-region, age-bayes, local-eb, window, clip, raw, or a plug-in's"
-_MEASURES = "cbr, gfr, cwr, asfr, tfr_direct, mean_age, itfr, xtfr, tfr_indirect, fertility_index, tfr_age_bayes, tfr_parity, tfr_mortara, coale or child_woman."
+_METHODS = (
+    "spatial-poisson, space-time, pooled, poisson-gamma, poisson-gamma-region, age-bayes, "
+    "local-eb, window, clip, raw, or a plug-in's"
+)
+_MEASURES = (
+    "cbr, gfr, cwr, asfr, tfr_direct, mean_age, itfr, xtfr, tfr_indirect, fertility_index,"
+    " tfr_age_bayes, tfr_parity, tfr_mortara, coale or child_woman."
+)
 TableOutput = Annotated[Path | None, option("A CSV file to write as well.", "--output", "-o")]
 
 

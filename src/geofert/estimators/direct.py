@@ -121,8 +121,9 @@ def direct_measures(
     ``xtfr``. An undefined rate is missing, and ``undefined`` gives the reason.
 
     >>> table = pd.DataFrame({"births": [3, 0], "women_25_29": [60, 0]}, ["A", "B"])
-    >>> direct_measures(table, ["gfr"], ages=["25_29"]).fillna("").to_numpy().tolist()
-    [[0.05, ''], ['', 'gfr: no women of childbearing age']]
+    >>> result = direct_measures(table, ["gfr"], ages=["25_29"])
+    >>> result["gfr"].tolist(), result.loc["B", "undefined"]
+    ([0.05, nan], 'gfr: no women of childbearing age')
     """
     parts, reasons = [], np.full(len(table), "", dtype=object)
     for name in available_measures(table, ages) if measures is None else measures:

@@ -35,6 +35,7 @@ class Matcher:
     crosswalk: Mapping[str, str] = field(default_factory=dict)
     prefectures: frozenset[str] = frozenset()
     keep_unmatched: bool = False
+    sources_with_births: frozenset[str] = frozenset()
     unmatched: list[pd.DataFrame] = field(default_factory=list)
 
     @cached_property
@@ -155,7 +156,8 @@ class Matcher:
             f"{extract.source}: no boundary matches {lost.sum():,} of its rows, "
             f"with {share:.1%} of its {measure or 'rows'}: {labels}."
         )
-        if share > MAX_UNMATCHED_SHARE and not self.keep_unmatched:
+        decides = extract.is_births or extract.source not in self.sources_with_births
+        if share > MAX_UNMATCHED_SHARE and decides and not self.keep_unmatched:
             raise InputError(
                 f"{message} Give boundaries of the same date and level (--boundaries), a table of old and "
                 "new codes (--crosswalk), or the prefectures that your boundaries cover (--prefecture)."
@@ -172,12 +174,9 @@ def _loosely(code: str) -> str:
 
 def _require_distinct(rows: pd.DataFrame, source: str, japan: bool) -> None:
     filled = rows[rows.drop(columns=KEYS).notna().any(axis=1)]
-    codes = (
-        filled["code"]
-        .map(japanese.RENAMED if japan else {})
-        .where(filled.select_dtypes("number").any(axis=1))
-        .fillna(filled["code"])
-    )
+    # A renamed town may be listed under both codes, as long as one of the rows is empty.
+    renamed = filled["code"].replace(japanese.RENAMED) if japan else filled["code"]
+    codes = renamed.where(filled.select_dtypes("number").any(axis=1), filled["code"])
     if (repeated := codes.duplicated(keep=False)).any():
         raise InputError(
             f"{source}: {listing(filled.loc[repeated, 'code'].unique())} is a duplicate: the same area "

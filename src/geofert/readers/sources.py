@@ -170,9 +170,9 @@ def read_sources(
     if options.crosswalk is not None:
         crosswalk = read_crosswalk(Path(options.crosswalk), japan, options.encoding)
         record_checksum(Path(options.crosswalk))
-    matcher = Matcher(
-        areas, japan, crosswalk, frozenset(map(prefecture_code, options.prefectures)), not need_map
-    )
+    wanted = frozenset(map(prefecture_code, options.prefectures))
+    with_births = frozenset(extract.source for extract in extracts if extract.is_births)
+    matcher = Matcher(areas, japan, crosswalk, wanted, not need_map, with_births)
     stocks, births = merge_by_date([matcher.match(extract) for extract in extracts], options.year)
     if all(one.frame.empty for one in stocks + births):
         raise InputError(
@@ -273,4 +273,10 @@ def _record(extracts: list[Extract], matcher: Matcher) -> None:
     for survey in sorted({extract.coverage.survey or "" for extract in extracts} & set(_CREDITS)):
         journal.credit(_CREDITS[survey])
     if matcher.unmatched:
-        record.add_table("unmatched", pd.concat(matcher.unmatched, ignore_index=True))
+        rows = (
+            pd.concat(matcher.unmatched)
+            .groupby(["file", "code", "name", "year"], dropna=False)
+            .first()
+            .reset_index()
+        )
+        record.add_table("unmatched", rows[["code", "name", "births", "population", "year", "file"]])

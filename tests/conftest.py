@@ -1,0 +1,120 @@
+import os
+import shutil
+import subprocess
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import geofert
+from geofert.cli import main
+from geofert.estimators import indirect_tfr
+from geofert.japan import prefecture_rates
+from geofert.simulation import grid, simulate
+from geofert.spatial import neighbours
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+def needs(is_there, what):
+    """Skip on a user's machine; CI has everything, so there it is a failure."""
+    if not is_there:
+        (pytest.fail if os.environ.get("GEOFERT_NO_SKIPS") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = ROOT.parent / "shared" / "data"
+    needs(folder.is_dir(), "the official files in ../shared/data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def register(data):
+    """Workbooks by their first four digits."""
+    return lambda *editions: [next((data / "register").glob(f"{edition}ss*")) for edition in editions]
+
+
+@pytest.fixture(scope="session")
+def japan_2021(register):
+    return geofert.read(*register("2204", "2203"))
+
+
+@cache
+def _has_qgis():
+    python = Path("/usr/bin/python3")
+    return (
+        python.exists()
+        and not subprocess.run([python, "-c", "import qgis.core"], capture_output=True).returncode
+    )
+
+
+@pytest.fixture(scope="session")
+def qgis_python():
+    needs(_has_qgis() and shutil.which("xvfb-run"), "QGIS for Debian's python3, and xvfb-run")
+    return "/usr/bin/python3"
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    needs(shutil.which("chromium"), "Chromium")
+    return shutil.which("chromium")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder. A traceback fails the test."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        outcome = Outcome(stopped.value.code, *capsys.readouterr())
+        assert outcome.code == code, outcome.err
+        return outcome
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def _towns():
+    towns = simulate(grid(144), seed=1)
+    return towns.assign(**indirect_tfr(towns, prefecture_rates(2021).mean()))
+
+
+@pytest.fixture
+def towns(_towns):
+    """144 simulated areas with an indirect TFR."""
+    return _towns.copy()
+
+
+@pytest.fixture(scope="session")
+def graph(_towns):
+    return neighbours(_towns).graph
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The demo's GeoPackage, with its report beside it."""
+    path = tmp_path_factory.mktemp("demo") / "demo.gpkg"
+    with pytest.raises(SystemExit, match="0"):
+        main(["demo", "-o", str(path)])
+    return path

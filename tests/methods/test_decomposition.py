@@ -1,0 +1,187 @@
+import numpy as np
+import pandas as pd
+import pytest
+from linearmodels.iv import IV2SLS
+
+from geofert import GeofertWarning, InputError, ModelError
+from geofert.columns import REPRODUCTIVE_AGES
+from geofert.decomposition import (
+    PUBLISHED_2015,
+    child_woman_decomposition,
+    coale_indices,
+    decompose,
+    decompose_spatially,
+)
+from geofert.decomposition.instruments import Regressions
+from geofert.decomposition.spillover import spillover_effects
+from geofert.japan import national_rates
+from geofert.simulation import TRUE_QUANTUM, TRUE_TIMING, grid, simulate
+from geofert.spatial import neighbours
+
+PARTS = ["baseline", "marriage_own", "marriage_neighbours", "marital_own", "marital_neighbours"]
+
+
+@pytest.fixture
+def table(towns):
+    return towns.assign(tfr=towns["true_tfr"])
+
+
+def test_coales_identity_and_the_hutterites(towns):
+    indices = coale_indices(towns.assign(marital_births=towns["births"] * 0.9))
+    assert np.allclose(indices["i_f"], indices.eval("i_m * i_g + (1 - i_m) * i_h"))
+    hutterites = pd.DataFrame(
+        [
+            {f"{people}_{age}": 1000 for people in ("women", "married") for age in REPRODUCTIVE_AGES}
+            | {"births": 12_440 / 5}
+        ]
+    )
+    assert np.allclose(coale_indices(hutterites), 1)
+
+
+def test_the_child_woman_ratio_splits_into_marriage_and_marital(towns):
+    result = child_woman_decomposition(towns, national_rates())
+    assert np.allclose(result["s_cwr"], result["s_mr"] * result["s_cmwr"])
+    women = towns[[f"women_{age}" for age in REPRODUCTIVE_AGES]].to_numpy()
+    assert np.allclose(
+        result["c_f"], (towns["men_0_4"] + towns["women_0_4"]) / (5 * women @ national_rates())
+    )
+    nation = towns.select_dtypes("number").sum().to_frame().T
+    assert child_woman_decomposition(nation, national_rates(), standard=towns).loc[0, "c_m"] == pytest.approx(
+        1
+    )
+
+
+def test_kamigyo():
+    effects = decompose(
+        pd.DataFrame({"tfr": [0.95], "proportion_married": [0.309]}), coefficients=PUBLISHED_2015
+    ).frame.loc[0]
+    assert effects[["quantum", "timing", "marriage", "marital"]].tolist() == pytest.approx(
+        [0.803, 0.951, 0.764, 0.839], abs=1e-3
+    )
+    assert effects["class"] == "A"
+
+
+@pytest.mark.parametrize(
+    ("errors", "kind"), [("classic", "unadjusted"), ("robust", "robust"), ("cluster", "clustered")]
+)
+def test_two_stages_are_linearmodels(table, errors, kind):
+    result = decompose(table, errors=errors)
+    logs = result.variables.assign(intercept=1)
+    clusters = {"clusters": pd.factorize(table.loc[logs.index, "region"])[0]} if errors == "cluster" else {}
+    reference = IV2SLS(logs["tfr"], logs["intercept"], logs["married"], logs["instrument"]).fit(
+        cov_type=kind, debiased=True, **clusters
+    )
+    ours = result.regressions["iv"]
+    assert np.allclose(ours["estimate"][:2], reference.params)
+    assert np.allclose(ours["std_error"][:2], reference.std_errors)
+    if errors == "classic":
+        assert ours.loc["wu_hausman", "estimate"] == pytest.approx(
+            reference.wooldridge_regression.stat, rel=0.05
+        )
+        assert result.regressions["first_stage"].loc["f", "estimate"] == pytest.approx(
+            reference.first_stage.diagnostics["f.stat"].iloc[0]
+        )
+
+
+@pytest.mark.parametrize("errors", ["classic", "robust"])
+def test_anderson_rubin_limits_are_where_the_test_turns(table, errors):
+    result = decompose(table, errors=errors)
+    logs = result.variables
+    for slope in result.regressions["iv"].loc["anderson_rubin", ["lower", "upper"]]:
+        fit = Regressions(errors, pd.Series()).ols(
+            logs["tfr"] - slope * logs["married"], logs[["instrument"]]
+        )
+        assert fit.pvalues["instrument"] == pytest.approx(0.05)
+
+
+def test_a_valid_instrument_recovers_quantum_and_timing():
+    towns = simulate(grid(6000), spatial=0.02).query("population > 20_000")
+    result = decompose(towns, tfr="true_tfr", clip=None)
+    married, instrument = result.variables["married"], result.variables["instrument"]
+    early_share = 1 - married.corr(instrument) ** 2
+    assert result.doubt is None
+    assert result.coefficients.beta_iv == pytest.approx(TRUE_QUANTUM, abs=0.03)
+    assert result.coefficients.beta - result.coefficients.beta_iv == pytest.approx(
+        TRUE_TIMING * early_share, abs=0.03
+    )
+
+
+@pytest.mark.parametrize("problem", ["too little", "fewer children", "need an instrument"])
+def test_a_bad_instrument_leaves_the_split_empty(table, problem):
+    table = {
+        "too little": table.assign(male_share=np.random.default_rng(0).uniform(0.45, 0.55, len(table))),
+        "fewer children": table.assign(tfr=table["tfr"] * (table["male_share"] / 0.51) ** -1.2),
+        "need an instrument": table.drop(columns=["male_share", "men_20_24"]),
+    }[problem]
+    with pytest.warns(GeofertWarning, match=f"not credible.*{problem}"):
+        frame = decompose(table, married_at_50=0.86, completed_fertility=1.7).frame
+    assert frame[["quantum", "timing", "married_at_50", "completed_fertility"]].isna().all(axis=None)
+    assert np.allclose(frame.eval("baseline * marriage * marital"), table["tfr"])
+    assert decompose(table, insist=True).frame["quantum"].notna().all() == (problem != "need an instrument")
+
+
+def test_equation_43_meets_the_national_values(table):
+    with pytest.warns(GeofertWarning, match="above 1"):
+        result = decompose(table, coefficients=PUBLISHED_2015, married_at_50=0.95, completed_fertility=1.66)
+    assert result.distribution().loc[
+        "weighted_mean", ["married_at_50", "completed_fertility"]
+    ].tolist() == pytest.approx([0.95, 1.66])
+    assert result.frame["married_above_one"].tolist() == (result.frame["married_at_50"] > 1).tolist()
+    by_region = result.by_group(table["region"])
+    assert (
+        by_region.loc[("R00", "median"), "marital"]
+        == result.frame.loc[table["region"] == "R00", "marital"].median()
+    )
+
+
+def test_bad_areas_are_named(table):
+    for change, problem in [
+        ({"tfr": 0}, "TFR is zero"),
+        ({"women_20_24": 0, "married_20_24": 0}, "no women"),
+    ]:
+        changed = table.copy()
+        changed.loc["A004", list(change)] = list(change.values())
+        with pytest.warns(GeofertWarning, match=f"{problem}.*A004"):
+            assert decompose(changed).frame.loc["A004"].isna().all()
+    with pytest.raises(InputError, match="more married women than women in A000"):
+        decompose(table.assign(married_25_29=table["women_25_29"] + 1))
+    with pytest.raises(ModelError, match=r"Only 5 areas.*A004"):
+        decompose(table[:5])
+    with pytest.raises(ModelError, match="same in every area"):
+        decompose(table.assign(**{f"married_{age}": table[f"women_{age}"] / 2 for age in REPRODUCTIVE_AGES}))
+
+
+@pytest.mark.parametrize("model", ["lag", "durbin", "lag-2sls"])
+def test_spatial_parts_are_the_dense_formulas(table, graph, model):
+    plain = decompose(table)
+    result = decompose_spatially(plain, graph, model=model, insist=True)
+    fit, weights, frame = result.fits[result.model], graph.sparse.toarray(), result.frame
+    multiplier = np.linalg.inv(np.eye(graph.n) - fit.params["rho"] * weights)
+    effects = multiplier @ (
+        fit.params["married"] * np.eye(graph.n) + fit.params.get("lag_married", 0) * weights
+    )
+    assert np.allclose(
+        np.log(frame["marriage_own"]), np.diag(effects) * plain.variables["married"], atol=1e-12
+    )
+    assert np.allclose(np.log(frame["marital_own"]), np.diag(multiplier) * fit.frame["residual"], atol=1e-12)
+    assert np.allclose(frame[PARTS].prod(axis=1), table["tfr"], rtol=1e-10, atol=0)
+    assert np.allclose(frame["quantum_neighbours"] * frame["timing_neighbours"], frame["marriage_neighbours"])
+
+
+def test_rho_zero_gives_the_plain_decomposition(table, graph):
+    plain = decompose(table, insist=True)
+    baseline, beta, beta_iv, _ = plain.coefficients
+    multiplier = decompose_spatially(plain, graph).fits["lag"].multiplier
+    params = pd.Series({"rho": 0.0, "intercept": np.log(baseline), "married": beta})
+    frame = spillover_effects(plain.variables, multiplier, params, pd.Series({"married": beta_iv}))
+    for effect in ("marriage", "marital", "quantum", "timing"):
+        assert np.allclose(frame[f"{effect}_own"], plain.frame[effect])
+        assert np.allclose(frame[f"{effect}_neighbours"], 1)
+
+
+def test_auto_takes_the_lower_aic_and_dropped_islands_are_named(table):
+    table.loc["A000", "geometry"] = table.geometry.translate(-1e5)["A000"]
+    with pytest.warns(GeofertWarning, match="no neighbour: A000"):
+        result = decompose_spatially(decompose(table), neighbours(table, islands="drop").graph)
+    assert result.fits[result.model].aic == min(result.fits["lag"].aic, result.fits["durbin"].aic)
+    assert result.frame.loc["A000"].isna().all()

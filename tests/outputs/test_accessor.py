@@ -1,0 +1,119 @@
+import subprocess
+import sys
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import pytest
+from layouts import WOMEN, invented, save
+
+import geofert
+from geofert import GeofertWarning, InputError
+from geofert.japan import municipalities, national_rates, prefecture_rates
+from geofert.simulation import grid, simulate, simulate_censuses
+
+
+@pytest.fixture
+def tottori():
+    return geofert.read(invented().assign(year=2021))
+
+
+def test_calls_chain_and_leave_the_callers_frame_alone(tottori):
+    before, attrs = tottori.copy(), dict(tottori.attrs)
+    result = (
+        tottori.fertility.indirect_tfr(standard="prefecture")
+        .fertility.clip()
+        .fertility.smooth()
+        .fertility.fertility_index()
+    )
+    assert isinstance(result, gpd.GeoDataFrame) and result.crs == tottori.crs
+    assert {"tfr_indirect", "tfr_clipped", "tfr_smoothed_hi", "fertility_index_lo"} <= set(result)
+    assert set(result.fertility.statistics()["model"]) == {"spatial_poisson", "poisson_gamma"}
+    assert tottori.equals(before) and tottori.attrs == attrs
+
+
+@pytest.mark.parametrize("imports", ["geofert, geopandas", "geopandas, geofert"])
+def test_the_accessor_is_there_in_either_import_order(imports):
+    code = f"import {imports}; print(type(geopandas.GeoDataFrame().fertility).__name__)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "FertilityAccessor"
+
+
+def test_any_geodataframe_with_a_column_mapping(tottori):
+    own = (
+        municipalities()[["geometry"]]
+        .join(invented(), how="inner")
+        .reset_index()
+        .sample(frac=1, random_state=0)
+    )
+    own = (
+        own.rename(columns={"code": "ID", "births": "B21", "geometry": "shape"})
+        .set_geometry("shape")
+        .to_crs(6674)
+    )
+    result = own.assign(year=2021).fertility.map_columns(code="ID", births="B21").fertility.smooth()
+    assert result.index.tolist() == own["ID"].tolist()
+    assert np.allclose(
+        result["tfr_smoothed"], tottori.fertility.smooth()["tfr_smoothed"][result.index], rtol=1e-6
+    )
+    with pytest.raises(InputError, match="no column B22"):
+        own.fertility.map_columns(births="B22")
+
+
+def test_every_way_to_name_a_standard(tottori, tmp_path):
+    rates = prefecture_rates().loc["31"]
+    file = save([["age", "rate"], *rates.items()], tmp_path / "rates.csv")
+    expected = tottori.fertility.indirect_tfr(rates)["tfr_indirect"]
+    for standard in ("prefecture", "Tottori", "鳥取県", "31", file, prefecture_rates()):
+        assert np.allclose(tottori.fertility.indirect_tfr(standard)["tfr_indirect"], expected)
+    assert np.allclose(
+        tottori.fertility.indirect_tfr()["expected_births"], tottori[WOMEN].to_numpy() @ national_rates(2021)
+    )
+    with pytest.raises(InputError, match="Atlantis"):
+        tottori.fertility.indirect_tfr("Atlantis")
+    assert tottori.fertility.compare_standards().table.loc["prefecture", "correlation"] > 0.99
+
+
+def test_part_of_japan_is_compared_with_the_national_level(tottori):
+    assert np.allclose(tottori.fertility.smooth()["reference_tfr"], 5 * national_rates(2021).sum())
+
+
+def test_smoothing_again_leaves_nothing_of_the_earlier_method(tottori):
+    again = tottori.fertility.smooth().fertility.smooth("clip")
+    assert "prob_above" not in again and again["tfr_smoothed_lo"].isna().all()
+    assert again.fertility.statistics().empty
+
+
+def test_testing_a_smoothed_map_is_warned_of(tottori):
+    with pytest.warns(GeofertWarning, match="by construction"):
+        tottori.fertility.smooth().fertility.moran("tfr_smoothed")
+
+
+def test_a_panel_is_tested_and_decomposed_in_its_latest_year(tmp_path):
+    panel = simulate(grid(60), years=(2020, 2021)).fertility.indirect_tfr("japan").fertility.smooth()
+    with pytest.warns(GeofertWarning, match="inflates ρ"):
+        result = panel.fertility.clusters().fertility.decompose()
+    assert result.groupby("year")[["cluster", "marriage_own"]].count().to_numpy().tolist() == [
+        [0, 0],
+        [60, 60],
+    ]
+    result.fertility.to_geopackage(tmp_path / "out.gpkg")
+    assert set(pyogrio.read_dataframe(tmp_path / "out.gpkg", layer="fertility")["year"]) == {2021}
+    assert len(pyogrio.read_dataframe(tmp_path / "out.gpkg", layer="fertility_by_year")) == 120
+
+
+def test_censuses_on_the_accessor():
+    people, births = simulate_censuses(grid(40))
+    latest = people.fertility.estimate("tfr_parity").query("year == 2020 and population > 20_000")
+    assert (latest["tfr_parity"] / latest["true_tfr"]).median() == pytest.approx(1, abs=0.08)
+    assert people.fertility.project(births, until=2030)["year"].unique().tolist() == [2020, 2025, 2030]
+    assert "alpe_asbr_2005" in people.fertility.backtest(births, [2005])
+
+
+def test_a_plain_frame_is_refused_where_shapes_are_needed(tottori):
+    table = pd.DataFrame(tottori.drop(columns="geometry")).fertility.indirect_tfr()
+    with pytest.raises(InputError, match="needs shapes"):
+        table.fertility.smooth()
+    assert table.assign(tfr=table["tfr_indirect"]).fertility.compare_by_size().loc[
+        ("all", "tfr_indirect"), "correlation"
+    ] == pytest.approx(1)

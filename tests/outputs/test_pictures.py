@@ -1,0 +1,157 @@
+import os
+import re
+import string
+import subprocess
+import warnings
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from layouts import invented
+from matplotlib.image import imread
+
+import geofert
+from geofert import InputError
+from geofert.export.framing import frame_map
+from geofert.export.geopackage import read_geopackage
+from geofert.export.pictures import picture
+from geofert.export.plots import PLOTS
+from geofert.export.themes import theme
+from geofert.export.words import Words, vocabulary
+from geofert.japan import municipalities
+
+
+@pytest.fixture(scope="module")
+def contents(demo):
+    return read_geopackage(demo)
+
+
+def test_both_languages_take_the_same_values():
+    def fields(text):
+        return sorted(name for _, name, _, _ in string.Formatter().parse(text) if name is not None)
+
+    assert all(
+        fields(english) == fields(japanese)
+        for section in vocabulary().values()
+        for english, japanese in section.values()
+    )
+
+
+def test_every_column_that_we_write_has_an_alias(contents):
+    columns = {name for frame in contents.layers.values() for name in frame if name != "geometry"}
+    assert [name for name in columns if Words("ja").column(name) == name] == []
+
+
+def test_every_value_falls_in_exactly_one_class(contents):
+    for layer, frame in contents.layers.items():
+        for look in contents.themes(layer, Words()):
+            assert (
+                sum(shade.holds(frame[look.column]) for shade in look.shades).tolist()
+                == frame[look.column].notna().tolist()
+            )
+
+
+def test_the_papers_bands_and_a_scale_centred_on_one():
+    frame = pd.DataFrame({"tfr_clipped": [1.29, 1.3, 1.5, 1.8], "marital": 1.0})
+    assert [
+        shade.holds(frame["tfr_clipped"]).idxmax()
+        for shade in theme(frame, "tfr_clipped", Words(), True).shades
+    ] == [0, 1, 2, 3]
+    limits = [shade.high for shade in theme(frame, "marital", Words(), True).shades[:-1]]
+    assert np.allclose(np.multiply(limits, limits[::-1]), 1, atol=0.011)
+
+
+@pytest.mark.parametrize(
+    ("region", "insets"),
+    [
+        (None, ["south_west", "ogasawara"]),
+        ("13", ["tokyo_islands"]),
+        ("46", ["south_west"]),
+        ("47", []),
+        ("01", []),
+    ],
+)
+def test_remote_islands_go_to_insets_on_an_equal_area_map(region, insets):
+    areas = municipalities() if region is None else municipalities().query("region == @region")
+    framing = frame_map(areas.geometry, True)
+    assert [panel.label for panel in framing.panels[1:]] == insets
+    projected = areas.to_crs(framing.crs)
+    assert np.allclose(projected.area, areas.to_crs(6933).area, rtol=1e-3)
+    shown = {
+        code
+        for panel in framing.panels
+        for code in projected.cx[panel.bounds[0] : panel.bounds[2], panel.bounds[1] : panel.bounds[3]].index
+    }
+    assert shown == set(areas.index)
+
+
+@pytest.mark.parametrize("kind", ["map", *PLOTS])
+def test_every_picture_says_simulated_and_has_its_japanese_letters(contents, kind, tmp_path):
+    figure = picture(contents, kind=kind, lang="ja")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # matplotlib warns of each missing glyph
+        figure.savefig(tmp_path / "picture.png", dpi=50)
+    assert any("模擬データ" in text.get_text() for text in figure.findobj(matplotlib.text.Text))
+    assert imread(tmp_path / "picture.png").std() > 0.05
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_map_files_are_reproducible(cli, suffix, start):
+    geofert.read(invented()).fertility.smooth().fertility.to_geopackage("out.gpkg", lang="ja")
+    for name in "ab":
+        cli("map", "out.gpkg", "-o", f"{name}.{suffix}", "--title", "$5 の地図")
+    assert Path(f"a.{suffix}").read_bytes().startswith(start)
+    assert Path(f"a.{suffix}").read_bytes() == Path(f"b.{suffix}").read_bytes()
+
+
+def test_the_accessor_draws_the_right_colours_and_keeps_matplotlibs_settings():
+    towns, before = geofert.read(invented()[1:]).fertility.indirect_tfr(), dict(matplotlib.rcParams)
+    colours = [
+        matplotlib.colors.to_hex(colour)
+        for colour in towns.fertility.plot().axes[0].collections[0].get_facecolors()
+    ]
+    bands = pd.cut(
+        towns["tfr_indirect"],
+        [0, 1.3, 1.5, 1.8, 9],
+        right=False,
+        labels=["#ffffcc", "#a1dab4", "#41b6c4", "#225ea8"],
+    )
+    assert colours == bands.astype(object).fillna("#b3b3b3").tolist()
+    assert dict(matplotlib.rcParams) == before
+    with pytest.raises(InputError, match="Choose among: tfr_indirect"):
+        towns.fertility.plot("absent")
+    with pytest.raises(InputError, match="decomposition results"):
+        towns.fertility.plot(kind="decomposition")
+
+
+def test_the_report_is_offline_and_plain_spoken(demo):
+    page = demo.with_suffix(".html").read_text(encoding="utf-8")
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert all("(simulated)" in title for title in re.findall(r'<img alt="([^"]*)"', page))
+    assert "Neighbouring areas resemble each other" in page
+
+
+def test_the_reports_search_works_in_a_browser(demo, chromium, tmp_path):
+    typing = """<script>
+      search.value = "ＮＡＨＡ city"; search.dispatchEvent(new Event("input"));
+      addEventListener("load", () => {
+        const images = [...document.images], shown = document.querySelectorAll("#areas tbody tr:not([hidden])");
+        document.body.textContent = `RESULT ${images.every(image => image.naturalWidth > 0)} ${shown.length} ${shown[0].innerText}`;
+      });
+    </script>"""
+    page = tmp_path / "report.html"
+    page.write_text(demo.with_suffix(".html").read_text(encoding="utf-8") + typing, encoding="utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
+    command = [
+        chromium,
+        *flags.split(),
+        *as_root,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--dump-dom",
+        page.as_uri(),
+    ]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    assert re.search(r"RESULT true 1 47201\s+那覇市.*\(\d\.\d\d–\d\.\d\d\)", shown)

@@ -1,0 +1,149 @@
+"""In real QGIS."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pyogrio
+import pytest
+from layouts import invented, register_births, register_stock, save
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
+
+import geofert
+from geofert.simulation import grid, simulate, simulate_censuses
+
+SCRIPTS = Path(__file__).parents[1] / "qgis_scripts"
+BANDS = ["Under 1.3", "1.3 to under 1.5", "1.5 to under 1.8", "1.8 or more", "No data"]
+
+
+def environment(**more):
+    """Without this Python's packages, which QGIS must not see."""
+    kept = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("PYTHON", "VIRTUAL_ENV", "PROJ", "GDAL"))
+    }
+    return kept | {"PATH": "/usr/bin:/bin", **more}
+
+
+def inspect(qgis_python, path, folder):
+    command = [qgis_python, SCRIPTS / "inspect_results.py", path, folder]
+    outcome = subprocess.run(
+        command, capture_output=True, text=True, env=environment(QT_QPA_PLATFORM="offscreen"), timeout=300
+    )
+    assert outcome.stdout, outcome.stderr
+    return json.loads(outcome.stdout)
+
+
+def pixels(path, colour):
+    return int((np.abs(imread(path)[..., :3] - to_rgb(colour)).max(axis=2) < 0.01).sum())
+
+
+@pytest.fixture(scope="module")
+def moved(demo, qgis_python, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("another 場所")
+    return folder, inspect(qgis_python, shutil.copy(demo, folder), folder)
+
+
+def test_dragged_layers_are_finished_maps(moved):
+    folder, found = moved
+    assert len(found["dragged"]) == 8
+    fertility = found["dragged"]["fertility"]
+    assert fertility["legend"][:5] == [f"{label} (simulated)" for label in BANDS]
+    assert fertility["aliases"]["tfr_smoothed_lo"] == "Smoothed TFR, lower 95% limit"
+    for layer, colour in {
+        "fertility": "#a1dab4",
+        "clusters": "#b2182b",
+        "decomposition": "#542788",
+        "projection": "#f1a340",
+    }.items():
+        assert pixels(folder / f"{layer}.png", colour) > 100
+
+
+def test_the_project_opens_after_a_move(moved):
+    folder, found = moved
+    assert all(
+        layer["valid"] and layer["source"].startswith(str(folder)) for layer in found["project"].values()
+    )
+    assert found["shown"] == ["Region outlines", "Smoothed TFR, 2021 (simulated)"]
+    assert found["groups"][:3] == ["Fertility", "Clusters", "Decomposition"]
+    for name in ("Smoothed TFR", "Clipped TFR", "Raw TFR (indirectly standardized)"):
+        assert found["project"][f"{name}, 2021 (simulated)"]["legend"][:5] == BANDS
+    assert "95% interval: 1." in found["project"]["Smoothed TFR, 2021 (simulated)"]["tip"]
+    assert "+proj=laea" in found["crs"]
+    assert "simulated" in found["labels"]["title"] and "Meteorological Agency" in found["labels"]["credits"]
+    assert pixels(folder / "layout.png", "#a1dab4") > 1000
+
+
+def test_japanese_missing_and_awkward_names(qgis_python, tmp_path):
+    towns = geofert.read(invented()[1:]).fertility.smooth().assign(name="<b>町 & [% 1 %]")
+    towns.fertility.to_geopackage(tmp_path / "it's & 鳥取.gpkg", lang="ja")
+    found = inspect(qgis_python, tmp_path / "it's & 鳥取.gpkg", tmp_path)
+    assert found["dragged"]["fertility"]["legend"][3:5] == ["1.8以上", "データなし"]
+    assert "&lt;b&gt;町 &amp; [% 1 %]" in found["dragged"]["fertility"]["tip"]
+    assert all(layer["valid"] for layer in found["project"].values())
+    assert pixels(tmp_path / "fertility.png", "#b3b3b3") > 10_000
+
+
+def test_the_plugin_installs_and_runs_every_algorithm(qgis_python, cli, tmp_path):
+    cli("qgis-plugin", "-o", "geofert.zip")
+    save(register_stock(invented()), tmp_path / "women; $(x).xlsx")
+    save(register_births(invented()), tmp_path / "births.xlsx")
+    geofert.read(invented()).rename(columns={"births": "出生"}).rename_axis("ID").to_file("layer.gpkg")
+    simulate(grid(50)).rename(columns={"true_tfr": "tfr"}).to_file("marriage.gpkg")
+    people, births = simulate_censuses(grid(20), count=2, first_year=2015)
+    people.to_file("people.gpkg")
+    births.to_csv("periods.csv")
+    Path("old_geofert").write_text("#!/bin/sh\necho geofert 0.0.1\n")
+    Path("old_geofert").chmod(0o755)
+    Path("settings.ini").write_text(
+        "[app]\nplugin_installer/checkOnStart=false\n[core]\nNewsFeed/httpsfeedqgisorg/disabled=true\n"
+    )
+
+    command = [
+        "xvfb-run",
+        "-a",
+        "qgis",
+        "--nologo",
+        "--noversioncheck",
+        "--profiles-path",
+        tmp_path / "profiles",
+        "--globalsettingsfile",
+        "settings.ini",
+    ]
+    outcome = subprocess.run(
+        [*command, "--code", SCRIPTS / "use_plugin.py"],
+        env=environment(GEOFERT_TEST_FOLDER=str(tmp_path)),
+        capture_output=True,
+        text=True,
+        timeout=400,
+    )
+    assert Path("report.json").exists(), outcome.stderr
+    report = json.loads(Path("report.json").read_text())
+    assert "crash" not in report, report["crash"]
+    shown = {
+        "run": "Fertility",
+        "smooth": "Fertility",
+        "moran": "Clusters",
+        "decompose": "Decomposition (simulated)",
+        "project": "Projection (simulated)",
+    }
+    assert report["algorithms"] == sorted(shown)
+    for algorithm, layer in shown.items():
+        assert report[algorithm].get("shown") == [layer], report[algorithm]
+        assert report[algorithm]["renderers"][layer] == "RuleRenderer"
+    assert "Smoothing" in report["run"]["steps"]
+    from_files, from_layer = (
+        pyogrio.read_dataframe(f"{name}.gpkg", layer="fertility")["tfr_smoothed"]
+        for name in ("run", "smooth")
+    )
+    assert np.allclose(from_files, from_layer)
+    assert "There are no women by age" in report["refused"]["error"]
+    assert not Path("cancelled.gpkg").exists()
+    assert "is geofert 0.0, and this plugin needs" in report["old_geofert"]["error"]
+    assert "was not found at" in report["births.xlsx"]["error"]
+    assert imread("dialog.png").std() > 0.05
