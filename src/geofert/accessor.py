@@ -159,7 +159,7 @@ class FertilityAccessor:
         """What the steps so far found, noted and warned of."""
         record = Journal.of(self._frame)
         return Summary(
-            *record.summaries.values(), *record.notes, *(f"Warning: {text}" for text in record.warnings)
+            *record.lines(tables=True), *record.notes, *(f"Warning: {text}" for text in record.warnings)
         )
 
     def plot(

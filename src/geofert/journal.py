@@ -58,6 +58,11 @@ class Journal:
         self.statistics = [row for row in self.statistics if (row["model"], row["term"]) not in new]
         self.statistics += rows.to_dict("records")
 
+    def lines(self, *, tables: bool) -> list[str]:
+        """What each step found; its longer ``tables`` only if wanted."""
+        found = [text for step, text in self.summaries.items() if tables or not step.endswith("_tables")]
+        return ["All counts are simulated."] * self.simulated + found
+
     def absorb(self, other: Journal) -> None:
         """Add what another journal of the same job has recorded."""
         for name in ("notes", "warnings", "credits"):

@@ -76,6 +76,13 @@ class Algorithm(QgsProcessingAlgorithm):
         self.add_switch("OVERWRITE", "Replace the output if it exists")
         self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "Results", "GeoPackage (*.gpkg)"))
 
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        # QGIS 3.22 overlooks the defaults of field pickers here, though it uses them later.
+        defaults = {
+            one.name(): one.defaultValue() for one in self.parameterDefinitions() if one.type() == "field"
+        }
+        return super().checkParameterValues({**defaults, **parameters}, context)
+
     def add_tables(self, description: str) -> None:
         self.addParameter(
             QgsProcessingParameterMultipleLayers("TABLES", description, QgsProcessing.SourceType.TypeFile)

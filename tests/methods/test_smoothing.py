@@ -96,7 +96,7 @@ def test_unknown_methods_and_options_are_refused(towns, graph):
 
 
 def test_the_score_by_hand(panel, graph):
-    years = {year: rows for year, rows in panel.groupby("year")}
+    years = dict(list(panel.groupby("year")))
     level = {year: rows["births"].sum() / rows["expected_births"].sum() for year, rows in years.items()}
     predicted = sum(
         years[2020]["sfr"].clip(lower=0.05) * years[year]["expected_births"] * level[year] / level[2020]

@@ -15,10 +15,14 @@ def covered(frame, truth):
     return (frame["lo"] <= truth) & (truth <= frame["hi"])
 
 
-def test_the_sparse_laplace_approximation_is_the_dense_one():
+VARIANCES = latent.Variances(0.2, 0.1, 0.1, 0.2, 0.05, 0.03, 0.7)
+
+
+@pytest.fixture
+def model():
     random, areas = np.random.default_rng(0), grid(12)
     exposure = random.uniform(1, 60, (12, 2))
-    model = latent.LatentModel(
+    return latent.LatentModel(
         random.poisson(1.3 * exposure),
         exposure,
         random.normal(size=(12, 2, 1)),
@@ -27,7 +31,10 @@ def test_the_sparse_laplace_approximation_is_the_dense_one():
         links_among(neighbours(areas).graph, areas.index),
         exposure[:, 0] / 30,
     )
-    prior = model.prior(latent.Variances(0.2, 0.1, 0.1, 0.2, 0.05, 0.03, 0.7))
+
+
+def test_the_sparse_laplace_approximation_is_the_dense_one(model):
+    prior, exposure = model.prior(VARIANCES), model.exposure
     design, births = model.counts.design.toarray(), model.births.ravel()
     covariance = (
         design @ np.linalg.inv(prior.precision.toarray()) @ design.T
@@ -53,6 +60,25 @@ def test_the_sparse_laplace_approximation_is_the_dense_one():
         atol=1e-6,
     )
     assert mode.log_evidence + constant == pytest.approx(evidence, abs=1e-3)
+
+
+def test_the_evidences_slopes_are_its_finite_differences(model):
+    def prior_at(shift):
+        return model.prior(latent.Variances(*(np.array(VARIANCES) + shift)))
+
+    def evidence(shift):
+        mode = laplace.find_mode(model.counts, prior_at(shift), model.start())
+        return laplace.find_mode(model.counts, prior_at(shift), mode.log_rate)
+
+    steps = 1e-5 * np.eye(len(VARIANCES))
+    changes = [
+        laplace.Prior(*((up - down) / 2e-5 for up, down in zip(prior_at(step), prior_at(-step), strict=True)))
+        for step in steps
+    ]
+    differences = [(evidence(step).log_evidence - evidence(-step).log_evidence) / 2e-5 for step in steps]
+    assert np.allclose(
+        laplace.evidence_slopes(model.counts, prior_at(0), evidence(0), changes), differences, atol=1e-3
+    )
 
 
 def test_intervals_cover_a_truth_that_is_not_the_models():

@@ -38,8 +38,9 @@ def test_run(cli, workbooks):
     for line in ("Read 19 areas", "Raw TFR", "Clipped", "Moran's I", "Wrote out.gpkg"):
         assert line in outcome.out
     assert "county subtotals" in outcome.err
-    promised = "name births expected_births tfr_indirect tfr_indirect_lo tfr_indirect_hi tfr_clipped tfr_smoothed fertility_index"
-    assert layer("fertility")[promised.split()].notna().all(axis=None)
+    promised = ["name", "births", "expected_births", "tfr_clipped", "fertility_index"]
+    promised += [f"tfr_{kind}{end}" for kind in ("indirect", "smoothed") for end in ("", "_lo", "_hi")]
+    assert layer("fertility")[promised].notna().all(axis=None)
     assert {"name", "local_i", "p_value", "cluster"} <= set(layer("clusters"))
     assert {("moran", "tfr_indirect"), ("poisson_gamma", "log_alpha")} <= set(
         layer("statistics").set_index(["model", "term"]).index

@@ -56,7 +56,10 @@ def test_an_input_is_never_replaced(written, cli):
 
 @pytest.mark.parametrize("statement", ["BEGIN EXCLUSIVE", "PRAGMA journal_mode = WAL"])
 def test_a_file_that_qgis_has_open_is_left_alone(result, written, statement):
-    code = f"import sqlite3, sys; d = sqlite3.connect(sys.argv[1]); d.execute({statement!r}); d.execute('SELECT * FROM run_info').fetchall(); print(flush=True); input()"
+    code = (
+        f"import sqlite3, sys; held = sqlite3.connect(sys.argv[1]); held.execute({statement!r}); "
+        "held.execute('SELECT * FROM run_info').fetchall(); print(flush=True); input()"
+    )
     with subprocess.Popen(
         [sys.executable, "-c", code, written], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as holder:

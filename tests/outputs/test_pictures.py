@@ -137,13 +137,15 @@ def test_the_reports_search_works_in_a_browser(demo, chromium, tmp_path):
     typing = """<script>
       search.value = "ＮＡＨＡ city"; search.dispatchEvent(new Event("input"));
       addEventListener("load", () => {
-        const images = [...document.images], shown = document.querySelectorAll("#areas tbody tr:not([hidden])");
-        document.body.textContent = `RESULT ${images.every(image => image.naturalWidth > 0)} ${shown.length} ${shown[0].innerText}`;
+        const drawn = [...document.images].every(image => image.naturalWidth > 0);
+        const shown = document.querySelectorAll("#areas tbody tr:not([hidden])");
+        document.body.textContent = `RESULT ${drawn} ${shown.length} ${shown[0].innerText}`;
       });
     </script>"""
     page = tmp_path / "report.html"
     page.write_text(demo.with_suffix(".html").read_text(encoding="utf-8") + typing, encoding="utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync"
     as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
     command = [
         chromium,

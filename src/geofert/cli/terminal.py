@@ -69,11 +69,4 @@ def conclude(frames: list[pd.DataFrame], *lines: str, tables: bool = False) -> N
     from geofert.journal import Journal
 
     show_notes(*frames)
-    records = [Journal.of(frame) for frame in frames]
-    summaries = [
-        text
-        for record in records
-        for key, text in record.summaries.items()
-        if tables or not key.endswith("_tables")
-    ]
-    say(*["All counts are simulated."] * records[0].simulated, *summaries, *lines)
+    say(*dict.fromkeys(line for frame in frames for line in Journal.of(frame).lines(tables=tables)), *lines)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -102,9 +103,10 @@ def region_outlines(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
     if areas.empty:
         return None
     groups = areas.groupby(areas["region"].astype(str).rename("code"))
-    shapes = groups[areas.geometry.name].apply(lambda shapes: _outline(shapes.to_numpy()))
-    names = groups["prefecture"].first() if "prefecture" in areas else shapes.index
-    return gpd.GeoDataFrame({"name": names}, shapes.index, geometry=shapes.to_numpy(), crs=areas.crs)
+    with ThreadPoolExecutor() as threads:
+        shapes = list(threads.map(_outline, [rows.geometry.to_numpy() for _, rows in groups]))
+    names = groups["prefecture" if "prefecture" in areas else "region"].first().astype(str)
+    return gpd.GeoDataFrame({"name": names}, geometry=shapes, crs=areas.crs)
 
 
 def _outline(shapes: np.ndarray) -> shapely.Geometry:

@@ -20,7 +20,7 @@ from matplotlib.path import Path
 
 from geofert.export.figures import GREY, INK, house_style
 from geofert.export.framing import Framing, filling, frame_map, region_outlines
-from geofert.export.themes import NO_DATA_COLOUR, Theme
+from geofert.export.themes import NO_DATA_COLOUR, Theme, border_width
 from geofert.export.words import Words
 
 _WIDTH, _MARGIN, _TITLE, _LINE, _LEGEND = 7.0, 0.15, 0.5, 0.12, 0.85  # inches
@@ -110,7 +110,7 @@ class Atlas:
     def _paint(
         self, axes: Axes, bounds: Sequence[float], colours: np.ndarray, hatched: np.ndarray, label: str | None
     ) -> None:
-        border = min(0.4, 8 / np.sqrt(len(colours))) if len(colours) < 20_000 else 0
+        border = border_width(len(colours))
         for paths, look in (
             (self._shapes, {"facecolors": colours, "edgecolors": "#5a5a5a70", "linewidths": border}),
             (

@@ -12,11 +12,11 @@ import numpy as np
 from geofert.export.contents import OUTLINES, Contents
 from geofert.export.framing import Framing, filling, frame_map
 from geofert.export.templating import render
-from geofert.export.themes import NO_DATA_COLOUR, Shade, Theme
+from geofert.export.themes import NO_DATA_COLOUR, Shade, Theme, border_width
 from geofert.export.words import Words
 
 _MAP_WIDTH, _MARGIN, _MAP_TOP = 190, 10, 30  # millimetres on upright A4
-_BORDERLESS_FROM = 20_000  # areas; beyond this, borders would hide the colours
+_MILLIMETRES_PER_POINT = 0.353
 
 
 def _condition(column: str, shade: Shade) -> str:
@@ -64,7 +64,7 @@ def _style(contents: Contents, layer: str, theme: Theme | None, words: Words) ->
         "aliases": {name: words.column(name) for name in columns},
         "rules": _rules(theme, words) if theme else [],
         "tip": _map_tip(theme, columns, words) if theme else "",
-        "borders": len(frame) < _BORDERLESS_FROM,
+        "border": border_width(len(frame)) * _MILLIMETRES_PER_POINT,
     }
 
 

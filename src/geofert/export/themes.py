@@ -109,6 +109,11 @@ class Theme:
     hatched: bool
 
 
+def border_width(areas: int) -> float:
+    """In points: thinner as areas grow many, and none where borders would hide the colours."""
+    return round(min(0.5, 9 / areas**0.5), 2) if areas < 20_000 else 0
+
+
 def indicators(frame: pd.DataFrame, first: str | None = None) -> list[str]:
     """The columns that get a map. The map of ``first`` leads, if it is one."""
     found = [

@@ -65,7 +65,8 @@ def add_clusters(
         tested.append(rate_scores(counts(latest, "births"), latest["exposure"]).rename("rate_score"))
         frame = with_columns(frame, tested[-1].to_frame())
         journal.note("Clusters are found on rate_score: the unsmoothed TFR, scaled by its chance error.")
-    overall = [spatial.moran(one, graph, permutations=min(permutations, 9_999), seed=seed) for one in tested]
+    overall = [spatial.moran(values, graph, permutations=min(permutations, 9_999), seed=seed)]
+    overall += [spatial.moran(scores, graph, permutations=0) for scores in tested[1:]]
     local = spatial.local_moran(tested[-1], graph, permutations=permutations, alpha=alpha, seed=seed)
     remember(seed=seed, permutations=permutations, alpha=alpha)
     record = journal.current()

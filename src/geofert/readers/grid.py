@@ -59,6 +59,8 @@ def cell_text(cell: Any) -> str:
 
 def plain(cell: Any) -> str:
     """A cell as text with full-width forms folded."""
+    if isinstance(cell, str) and cell.isascii() and cell.isalnum():
+        return cell
     return unicodedata.normalize("NFKC", cell_text(cell)).strip()
 
 

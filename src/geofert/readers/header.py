@@ -38,7 +38,12 @@ def split_sheet(grid: Grid, is_key: Callable[[str], bool], names: Mapping[str, s
     renamed = {simplify(heading): name for heading, name in names.items()}
     top = [[plain(cell) for cell in row] for row in grid.cells[:_SEARCHED_ROWS]]
     keys_by_row = [
-        [j for j, text in enumerate(row) if is_key(renamed.get(simplify(text), text))] for row in top
+        [
+            j
+            for j, text in enumerate(row)
+            if text and not text.isdecimal() and is_key(renamed.get(simplify(text), text))
+        ]
+        for row in top
     ]
     # SSDSE's first row names its columns by identifiers, above the years and the true headings.
     candidates = [

@@ -53,9 +53,7 @@ class Matcher:
     def match(self, extract: Extract) -> Extract:
         """The extract indexed by boundary code, with subtotals gone and merged areas added up."""
         rows = extract.frame.assign(code=self._codes(extract))
-        kinds = pd.Series(
-            [self._kind(*key) for key in rows[KEYS].itertuples(index=False)], rows.index, object
-        )
+        kinds = pd.Series([self._kind(*key) for key in rows[KEYS].to_numpy(object)], rows.index, object)
         _require_distinct(rows[kinds.isna() & (rows["code"] != "")], extract.source, self.japan)
         if self.japan and not self._by_prefecture:
             kinds = kinds.fillna(self._overlapping(rows[kinds.isna()]))

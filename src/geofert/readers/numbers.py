@@ -80,6 +80,8 @@ def decimal_mark(columns: Sequence[Cells]) -> str:
 def _number(cell: Any, mark: str, is_count: bool) -> float | None:
     if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
         return None if math.isinf(cell) else float(cell)
+    if isinstance(cell, str) and cell.isdecimal() and len(cell) < 16:
+        return float(cell)
     text = plain(cell).lower().removesuffix("人")
     if text in _MISSING:
         return math.nan

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import or_
 
 from geofert.errors import InputError
@@ -62,6 +62,7 @@ def key_rank(role: str, heading: str) -> int | None:
     return next((rank for rank, pattern in enumerate(_KEYS[role]) if re.fullmatch(pattern, text)), None)
 
 
+@lru_cache(maxsize=4096)
 def identifies_areas(heading: str) -> bool:
     """Whether a heading is that of a column of codes or names."""
     return any(key_rank(role, heading) is not None for role in ("code", "name", "region"))

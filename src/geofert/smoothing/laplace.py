@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -37,9 +38,15 @@ class Counts:
     def transposed(self) -> sparse.csr_array:
         return sparse.csr_array(self.design.T)
 
+    @cached_property
+    def pairs(self) -> sparse.csr_array:
+        """Which elements of z meet in some area."""
+        starts = np.arange(0, self.nodes.size + 1, self.nodes[0].size)
+        touched = sparse.csr_array((np.ones(self.nodes.size), self.nodes.ravel(), starts))
+        return sparse.csr_array(touched.T @ touched)
 
-@dataclass(frozen=True)
-class Prior:
+
+class Prior(NamedTuple):
     precision: sparse.csr_array
     log_determinant: float  # of the precision, up to a constant
     noise: np.ndarray  # Σ, of shape (areas, years, years)
@@ -96,19 +103,50 @@ def find_mode(data: Counts, prior: Prior, start: np.ndarray, offset: np.ndarray 
     return Mode(field, log_rate, factor, keep, float(fit - penalty / 2 + volume / 2))
 
 
+def _inverse_on(pattern: sparse.csr_array, mode: Mode) -> sparse.csr_array:
+    """The field's posterior covariance wherever the pattern has an entry."""
+    entries = pattern.tocoo()
+    return sparse.csr_array(
+        (mode.factor.inverse_at(entries.row, entries.col), pattern.indices, pattern.indptr)
+    )
+
+
+def _field_covariances(data: Counts, inverse: sparse.csr_array) -> np.ndarray:
+    """Z_i Cov(z) Z_i' for each area."""
+    areas, years, width = data.nodes.shape
+    blocks = np.zeros((areas, years, years))
+    for first, second in np.ndindex(width, width):
+        rows, columns = np.broadcast_arrays(data.nodes[:, :, None, first], data.nodes[:, None, :, second])
+        loadings = data.loadings[:, :, None, first] * data.loadings[:, None, :, second]
+        blocks += loadings * inverse[rows.ravel(), columns.ravel()].reshape(blocks.shape)
+    return blocks
+
+
 def covariances(data: Counts, prior: Prior, mode: Mode) -> np.ndarray:
     """The posterior covariance of each area's log rates, of shape (areas, years, years)."""
-    areas, years, width = data.nodes.shape
-    size = len(mode.field)
-    touched = sparse.csr_array(
-        (np.ones(data.nodes.size), data.nodes.ravel(), np.arange(areas + 1) * years * width)
+    of_field = _field_covariances(data, _inverse_on(data.pairs, mode))
+    return mode.keep.mT @ (of_field @ mode.keep + prior.noise)
+
+
+def evidence_slopes(data: Counts, prior: Prior, mode: Mode, changes: list[Prior]) -> np.ndarray:
+    """The derivative of the log evidence along each of these derivatives of the prior.
+
+    Part of it comes from the mode's own movement (Rasmussen and Williams 2006, section 5.5.1).
+    """
+    inverse = _inverse_on(data.pairs + abs(prior.precision), mode)
+    of_field, mean = _field_covariances(data, inverse), data.exposure * np.exp(mode.log_rate)
+    weight, residual = mode.keep * mean[:, None, :], data.births - mean
+    skew = -np.einsum("itt->it", mode.keep.mT @ (of_field @ mode.keep + prior.noise)) * mean / 2
+    moved = mode.factor.solve(data.transposed @ _apply(mode.keep, skew).ravel())
+    moved_noise = _apply(mode.keep, skew - mean * (data.design @ moved).reshape(mean.shape))
+    by_noise = (residual / 2 + moved_noise)[:, :, None] * residual[:, None, :] - (
+        weight - weight @ of_field @ weight
+    ) / 2
+    return np.array(
+        [
+            np.sum(by_noise * change.noise)
+            - (mode.field / 2 + moved) @ (change.precision @ mode.field)
+            + (change.log_determinant - inverse.multiply(change.precision).sum()) / 2
+            for change in changes
+        ]
     )
-    pairs = sparse.csr_array(touched.T @ touched).sorted_indices().tocoo()
-    inverse = mode.factor.inverse_at(pairs.row, pairs.col)
-    keys = pairs.row.astype(np.int64) * size + pairs.col
-    smooth = np.zeros((areas, years, years))
-    for first, second in np.ndindex(width, width):
-        wanted = data.nodes[:, :, None, first].astype(np.int64) * size + data.nodes[:, None, :, second]
-        loadings = data.loadings[:, :, None, first] * data.loadings[:, None, :, second]
-        smooth += loadings * inverse[np.searchsorted(keys, wanted)]
-    return mode.keep.mT @ (smooth @ mode.keep + prior.noise)

@@ -12,14 +12,14 @@ from scipy.optimize import minimize
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from geofert.errors import ModelError
-from geofert.smoothing.laplace import Counts, Mode, Prior, find_mode
+from geofert.smoothing.laplace import Counts, Mode, Prior, evidence_slopes, find_mode
 from geofert.spatial.cholesky import sparse_order
 from geofert.spatial.links import degrees
 
 _FIXED_PRECISION = 0.01  # all but flat, for year levels and standardized covariates
 _SD_PRIOR_MEAN = 0.3  # exponential; its pull away from zero keeps intervals honest with few areas
 _TUNING_AREAS, _PATCHES = 20_000, 16
-_SLOPE_STEP = 1e-4
+_NUDGE = 1e-6
 
 
 class Variances(NamedTuple):
@@ -135,20 +135,21 @@ class LatentModel:
         # The objective's curvature grows with the data; this keeps the optimiser's first steps modest.
         scale = np.sqrt(len(model.births))
 
-        def negative(point: np.ndarray, log_rate: np.ndarray) -> tuple[float, Mode]:
-            variances, log_prior = _from_point(point)
-            mode = find_mode(model.counts, model.prior(variances), log_rate)
-            return -(mode.log_evidence + log_prior) / scale, mode
-
-        def with_slopes(point: np.ndarray) -> tuple[float, np.ndarray]:
-            value, mode = negative(point, latest.pop().log_rate if latest else model.start())
+        def negative(point: np.ndarray) -> tuple[float, np.ndarray]:
+            variances, log_prior, prior_slopes = _from_point(point)
+            prior = model.prior(variances)
+            mode = find_mode(model.counts, prior, latest.pop().log_rate if latest else model.start())
             latest.append(mode)
-            shifted = [negative(point + _SLOPE_STEP * axis, mode.log_rate)[0] for axis in np.eye(len(point))]
-            return value, (np.array(shifted) - value) / _SLOPE_STEP
+            nudged = [model.prior(_from_point(point + _NUDGE * axis)[0]) for axis in np.eye(len(point))]
+            changes = [
+                Prior(*((new - old) / _NUDGE for new, old in zip(one, prior, strict=True))) for one in nudged
+            ]
+            slopes = evidence_slopes(model.counts, prior, mode, changes) + prior_slopes
+            return -(mode.log_evidence + log_prior) / scale, -slopes / scale
 
         bounds = [(-7, 1.5), (-7, 1.5), (-7, 1.5), (-6, 6), (-7, 1.5), (-7, 1.5), (-6, 6)][: len(start)]
         options = {"gtol": 0.1 / scale, "ftol": 0, "maxfun": 150}
-        best = minimize(with_slopes, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        best = minimize(negative, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         # Rounding can stop the line search at the summit; a slope under one log unit per step is flat enough.
         if not best.success and np.abs(best.jac).max() * scale > 1:
             raise ModelError(
@@ -157,11 +158,12 @@ class LatentModel:
         return _from_point(best.x)[0]
 
 
-def _from_point(point: np.ndarray) -> tuple[Variances, float]:
-    """Variances from unbounded coordinates, and the log prior density in those coordinates."""
+def _from_point(point: np.ndarray) -> tuple[Variances, float, np.ndarray]:
+    """Variances from unbounded coordinates, with the log prior density there and its slopes."""
     is_share = np.isin(np.arange(len(point)), [3, 6])
     shares = 1 / (1 + np.exp(-point))
     values = np.where(is_share, shares, np.exp(point))
     log_prior = np.where(is_share, np.log(shares * (1 - shares)), point - values / _SD_PRIOR_MEAN).sum()
+    slopes = np.where(is_share, 1 - 2 * shares, 1 - values / _SD_PRIOR_MEAN)
     values[3] /= 2  # at one half the noise is as large as Poisson noise at every size
-    return Variances(*values.tolist()), float(log_prior)
+    return Variances(*values.tolist()), float(log_prior), slopes

@@ -31,8 +31,14 @@ class Multiplier:
     def _ordered(self) -> sparse.csr_array:
         return self.links[self._order][:, self._order]
 
+    @cached_property
+    def _laplacian(self) -> sparse.csc_array:
+        return sparse.csc_array(sparse.diags_array(degrees(self._ordered), dtype=float) - self._ordered)
+
     def _factor(self, rho: float) -> Factor:
-        return Factor.of(sparse.diags_array(degrees(self._ordered), dtype=float) - rho * self._ordered)
+        matrix = self._laplacian.copy()
+        matrix.data[matrix.data < 0] = -rho
+        return Factor.of(matrix)
 
     def log_determinant(self, rho: float) -> float:
         """ln |I − ρW|."""

@@ -104,7 +104,7 @@ def _maximise(residuals: Callable[[float], np.ndarray], multiplier: Multiplier) 
     # On the arctanh scale the likelihood is nearly a parabola, which Brent's method finds at once.
     limit = math.atanh(_LARGEST_RHO)
     best = minimize_scalar(
-        lambda angle: negative(math.tanh(angle)), bounds=(-limit, limit), options={"xatol": 1e-7}
+        lambda angle: negative(math.tanh(angle)), bounds=(-limit, limit), options={"xatol": 1e-6}
     )
     if abs(best.x) > limit - 0.01:
         raise ModelError("The spatial parameter runs to ±1, where the model has no meaning. Use more areas.")

@@ -21,7 +21,7 @@
   <symbols>
     {% for rule in style.rules %}
     {% if rule.colour %}
-    {{ fill(loop.index0, {"color": rule.colour, "style": "solid", "outline_color": "90,90,90,110", "outline_width": "0.05", "outline_style": "solid" if style.borders else "no"}) }}
+    {{ fill(loop.index0, {"color": rule.colour, "style": "solid", "outline_color": "70,70,70,150", "outline_width": style.border, "outline_style": "solid" if style.border else "no"}) }}
     {% else %}
     {{ fill(loop.index0, {"color": "40,40,40,200", "style": "b_diagonal", "outline_style": "no"}) }}
     {% endif %}
@@ -30,7 +30,7 @@
 </renderer-v2>
 {% else %}
 <renderer-v2 type="singleSymbol">
-  <symbols>{{ fill(0, {"style": "no", "outline_color": "50,50,50,255", "outline_width": "0.15"}) }}</symbols>
+  <symbols>{{ fill(0, {"style": "no", "outline_color": "50,50,50,255", "outline_width": "0.18"}) }}</symbols>
 </renderer-v2>
 {% endif %}
 <aliases>
