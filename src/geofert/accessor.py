@@ -163,13 +163,19 @@ class FertilityAccessor:
         )
 
     def plot(
-        self, column: str | None = None, *, kind: str = "map", title: str | None = None, lang: str = "en"
+        self,
+        column: str | None = None,
+        *,
+        kind: str = "map",
+        title: str | None = None,
+        breaks: Sequence[float] = (),
+        lang: str = "en",
     ) -> Figure:
         """A map of a column, or a distribution, reference, funnel, moran, decomposition, alpe or ape plot."""
         from geofert.export.pictures import picture
 
         frame = writing.with_clusters(self._frame) if kind == "moran" else self._frame
-        return picture(contents_of(frame), column, kind=kind, title=title, lang=lang)
+        return picture(contents_of(frame), column, kind=kind, title=title, breaks=breaks, lang=lang)
 
     def to_geopackage(self, path: str | PathLike[str], *, overwrite: bool = False, lang: str = "en") -> None:
         """Write the styled layers and the QGIS project, adding Moran's I if it is not there."""

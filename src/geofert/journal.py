@@ -28,6 +28,7 @@ class Journal:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
+    computed: list[str] = field(default_factory=list)  # columns, as against the user's own
     checksums: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     statistics: list[dict[str, Any]] = field(default_factory=list)

@@ -71,10 +71,7 @@ def test_the_evidences_slopes_are_its_finite_differences(model):
         return laplace.find_mode(model.counts, prior_at(shift), mode.log_rate)
 
     steps = 1e-5 * np.eye(len(VARIANCES))
-    changes = [
-        laplace.Prior(*((up - down) / 2e-5 for up, down in zip(prior_at(step), prior_at(-step), strict=True)))
-        for step in steps
-    ]
+    changes = [prior_at(step).slope_from(prior_at(-step), 2e-5) for step in steps]
     differences = [(evidence(step).log_evidence - evidence(-step).log_evidence) / 2e-5 for step in steps]
     assert np.allclose(
         laplace.evidence_slopes(model.counts, prior_at(0), evidence(0), changes), differences, atol=1e-3

@@ -84,6 +84,22 @@ def test_smoothing_again_leaves_nothing_of_the_earlier_method(tottori):
     assert again.fertility.statistics().empty
 
 
+def test_another_standard_outdates_what_was_built_on_the_first(tottori):
+    again = tottori.fertility.smooth().fertility.clusters().fertility.indirect_tfr("Tokyo")
+    assert not {"tfr_smoothed", "cluster"} & set(again)
+    assert again.fertility.statistics().empty
+
+
+def test_the_users_own_columns_survive(tottori, tmp_path):
+    own = tottori.astype({"births": str}).assign(
+        cluster="north", wait=pd.Timedelta(days=2), centre=tottori.representative_point()
+    )
+    with pytest.warns(GeofertWarning, match="_input"):
+        own.fertility.indirect_tfr().fertility.to_geopackage(tmp_path / "out.gpkg")
+    first = pyogrio.read_dataframe(tmp_path / "out.gpkg", layer="fertility").iloc[0]
+    assert (first["cluster_input"], first["wait"][:6], first["centre"][:5]) == ("north", "2 days", "POINT")
+
+
 def test_testing_a_smoothed_map_is_warned_of(tottori):
     with pytest.warns(GeofertWarning, match="by construction"):
         tottori.fertility.smooth().fertility.moran("tfr_smoothed")

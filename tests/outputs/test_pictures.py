@@ -120,6 +120,13 @@ def test_the_accessor_draws_the_right_colours_and_keeps_matplotlibs_settings():
     )
     assert colours == bands.astype(object).fillna("#b3b3b3").tolist()
     assert dict(matplotlib.rcParams) == before
+    legend = towns.fertility.plot(breaks=[1, 1.4]).axes[0].get_legend()
+    assert [text.get_text() for text in legend.texts] == [
+        "Under 1",
+        "1 to under 1.4",
+        "1.4 or more",
+        "No data",
+    ]
     with pytest.raises(InputError, match="Choose among: tfr_indirect"):
         towns.fertility.plot("absent")
     with pytest.raises(InputError, match="decomposition results"):

@@ -24,7 +24,7 @@ def test_register_workbooks_in_any_order(tmp_path, suffix):
 
 def test_columns_are_found_by_heading(tmp_path):
     rows = register_births(TABLE)
-    moved = [rows[0], *([*row[:3], *row[:2:-1]] for row in rows[1:])]
+    moved = [rows[0], *(row[::-1] for row in rows[1:])]
     assert geofert.read(save(moved, tmp_path / "b.xlsx"))["births"].tolist() == TABLE["births"].tolist()
 
 
@@ -36,6 +36,17 @@ def test_stocks_on_both_sides_are_averaged(tmp_path):
         save(register_births(TABLE), tmp_path / "c.xlsx"),
     )
     assert (read[WOMEN] == (earlier[WOMEN] + TABLE[WOMEN]) / 2).all(axis=None)
+
+
+def test_register_births_keep_register_women_and_borrow_proportions_married(tmp_path):
+    census = invented(seed=1)[WOMEN].assign(year=2021, married_30_34=lambda table: table["women_30_34"] / 2)
+    read = geofert.read(
+        census,
+        save(register_stock(TABLE), tmp_path / "a.xlsx"),
+        save(register_births(TABLE), tmp_path / "b.xlsx"),
+    )
+    assert (read[WOMEN] == TABLE[WOMEN]).all(axis=None)
+    assert np.allclose(read["married_30_34"], TABLE["women_30_34"] / 2)
 
 
 def test_old_editions_count_the_fiscal_year(tmp_path):

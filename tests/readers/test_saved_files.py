@@ -97,6 +97,13 @@ def test_own_headings_are_mapped(tmp_path):
         geofert.read_table(path, columns={"births": "Geburt"})
 
 
+def test_a_spreadsheets_total_row_is_left_out(tmp_path):
+    path = save(
+        [["code", "year", "births"], ["A", 2020, 1], ["B", 2020, 2], ["Total", "", 3]], tmp_path / "t.csv"
+    )
+    assert geofert.read_table(path)["births"].to_dict() == {"A": 1, "B": 2}
+
+
 def test_single_ages_are_added_up():
     table = pd.DataFrame([{"code": "31201"} | {f"women_{age}": age for age in range(15, 50)}])
     assert geofert.read_table(table).loc["31201", "women_20_24"] == 20 + 21 + 22 + 23 + 24

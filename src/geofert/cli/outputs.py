@@ -42,6 +42,7 @@ def map(
         str, option("map, or a plot: distribution, reference, funnel, moran, decomposition, alpe or ape.")
     ] = "map",
     title: Annotated[str | None, option("Your own title.")] = None,
+    breaks: Annotated[list[float] | None, option("A class break of your own.", "--break")] = None,
     lang: LanguageOfRun = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -54,7 +55,13 @@ def map(
     terminal.progress("Drawing")
     contents = read_geopackage(results)
     figure = picture(
-        contents, column, kind=kind, layer=layer, title=title, lang=lang or contents.journal.options["lang"]
+        contents,
+        column,
+        kind=kind,
+        layer=layer,
+        title=title,
+        breaks=breaks or (),
+        lang=lang or contents.journal.options["lang"],
     )
     write_figure(figure, output, overwrite)
     terminal.say(f"Wrote {output}.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -35,6 +36,11 @@ class Contents:
     def year(self, layer: str) -> int | None:
         return max(years_of(self.layers[layer]), default=None)
 
+    def period(self, layer: str, column: str) -> str | None:
+        """The year that a column is for, or the years that it spans."""
+        first, last = self.journal.options.get(f"{column}_since"), self.year(layer)
+        return f"{first}–{last}" if first else str(last) if last else None
+
     def themes(self, layer: str, words: Words) -> list[Theme]:
         """The layer's maps, the default one first."""
         frame, first = self.layers[layer], self.journal.options.get("estimate")
@@ -43,8 +49,9 @@ class Contents:
     def statistics(self) -> pd.DataFrame:
         return statistics_table(self.journal.statistics)
 
-    def statistic(self, model: str, term: str, column: str = "estimate") -> float | None:
-        rows = self.statistics().set_index(["model", "term"])[column].dropna()
+    def statistic(self, model: str, term: str) -> Any:
+        """A figure of the ``statistics`` table, or None."""
+        rows = self.statistics().set_index(["model", "term"])["estimate"].dropna()
         return rows.get((model, term))
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -29,7 +29,9 @@ def findings(contents: Contents, words: Words) -> Iterator[str]:
         yield words("found_unreliable", count=count)
     if size := contents.statistic("poisson_gamma", "unreliable_below"):
         yield words("found_size", size=float(f"{size:.2g}"))
-    for test in contents.statistics().query("model == 'moran' and term != 'rate_score'").itertuples():
+    tests = contents.statistics().query("model == 'moran'")
+    is_scaled = tests["term"] == "rate_score"
+    for test in tests[~(is_scaled.any() & (tests["term"] == "tfr_indirect"))].itertuples():
         kind = "no_pattern" if test.p_value > 0.05 else "pattern" if test.estimate > 0 else "contrast"
         yield words(f"found_{kind}", value=test.estimate, name=words.column(test.term))
     if "clusters" in contents.layers:

@@ -23,7 +23,7 @@ from geofert.export.framing import Framing, filling, frame_map, region_outlines
 from geofert.export.themes import NO_DATA_COLOUR, Theme, border_width
 from geofert.export.words import Words
 
-_WIDTH, _MARGIN, _TITLE, _LINE, _LEGEND = 7.0, 0.15, 0.5, 0.12, 0.85  # inches
+_WIDTH, _MARGIN, _TITLE, _LINE, _LEGEND = 7.0, 0.15, 0.5, 0.12, 0.65  # inches
 _HATCH = "////////"
 
 
@@ -110,16 +110,15 @@ class Atlas:
     def _paint(
         self, axes: Axes, bounds: Sequence[float], colours: np.ndarray, hatched: np.ndarray, label: str | None
     ) -> None:
-        border = border_width(len(colours))
-        for paths, look in (
-            (self._shapes, {"facecolors": colours, "edgecolors": "#5a5a5a70", "linewidths": border}),
-            (
-                self._shapes[hatched],
-                {"facecolors": "none", "edgecolors": INK, "linewidths": 0, "hatch": _HATCH},
-            ),
-            (self._outlines, {"facecolors": "none", "edgecolors": INK, "linewidths": 0.1 if label else 0.25}),
-        ):
-            axes.add_collection(PathCollection(list(paths), transform=axes.transData, **look), autolim=False)
+        def add(paths: Sequence[Path], fill: Any, edge: str, width: float, hatch: str | None = None) -> None:
+            shapes = PathCollection(
+                list(paths), facecolors=fill, edgecolors=edge, linewidths=width, hatch=hatch
+            )
+            axes.add_collection(shapes, autolim=False)
+
+        add(self._shapes.tolist(), colours, "#5a5a5a70", border_width(len(colours)))
+        add(self._shapes[hatched].tolist(), "none", INK, 0, _HATCH)
+        add(self._outlines, "none", INK, 0.1 if label else 0.25)
         axes.set(xlim=bounds[0::2], ylim=bounds[1::2], xticks=[], yticks=[], facecolor="none")
         for spine in axes.spines.values():
             spine.set(visible=bool(label), color=GREY, linewidth=0.5)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from matplotlib.figure import Figure
 
 from geofert.errors import InputError, listing, require_choice
@@ -18,6 +20,7 @@ def picture(
     kind: str = "map",
     layer: str | None = None,
     title: str | None = None,
+    breaks: Sequence[float] = (),
     lang: str = "en",
     atlas: Atlas | None = None,
 ) -> Figure:
@@ -25,8 +28,8 @@ def picture(
     words = contents.words(lang)
     require_choice("kind of picture", kind, ["map", *PLOTS])
     if kind != "map":
-        if column or layer:
-            raise InputError(f"The {kind} plot chooses its own columns. Leave out the column and the layer.")
+        if column or layer or len(breaks):
+            raise InputError(f"The {kind} plot chooses its own columns. Leave out column, layer and breaks.")
         return draw_plot(contents, kind, words, title)
     if layer:
         require_choice("layer", layer, contents.layers)
@@ -49,7 +52,7 @@ def picture(
         raise InputError(
             f"{column} is empty in every area, so there is nothing to map. See the run's warnings for why."
         )
-    look = theme(frame, column, words, japan)
-    heading = words.heading(title) if title else words.heading(look.title, contents.year(found))
+    look = theme(frame, column, words, japan, breaks)
+    heading = words.heading(title) if title else words.heading(look.title, contents.period(found, column))
     atlas = atlas if atlas and atlas.areas.index.equals(frame.index) else Atlas(frame, japan)
     return atlas.draw(frame, look, heading, contents.journal.credits, words)

@@ -97,10 +97,10 @@ def _funnel(axes: Axes, frame: pd.DataFrame, contents: Contents, words: Words) -
     level = frame["births"].sum() / frame["exposure"].sum()
     sizes = np.geomspace(frame["population"].min(), frame["population"].max(), 100)
     # Small places are older, so births per head are read off the areas of about each size.
-    per_head = np.polynomial.Polynomial.fit(
-        np.log(frame["population"]), np.log(frame["exposure"] / frame["population"]), 1
-    )
-    exposure = sizes * np.exp(per_head(np.log(sizes)))
+    trend = np.linalg.lstsq(
+        np.vander(np.log(frame["population"].to_numpy(float)), 2), np.log(frame["exposure"])
+    )[0]
+    exposure = np.exp(np.polyval(trend, np.log(sizes)))
     limits = gammaincinv(level * exposure[:, None] + 0.5, TAILS) / exposure[:, None]
     axes.plot(sizes, limits, color=ORANGE, linewidth=1, label=[words("chance"), "_"])
     axes.axhline(level, color=INK, linewidth=0.8, label=words("all_areas"))
@@ -127,13 +127,13 @@ def _moran(axes: Axes, frame: pd.DataFrame, contents: Contents, words: Words) ->
 
 
 def _decomposition(axes: Axes, frame: pd.DataFrame, contents: Contents, words: Words) -> None:
-    frame = frame[frame["proportion_married"] > 0]
-    _dots(axes, frame["proportion_married"], frame["tfr"], GREY)
     baseline, beta, beta_iv, national = (
         contents.statistic("decomposition", term)
         for term in ("baseline", "beta", "beta_iv", "national_married")
     )
-    ends = frame["proportion_married"].agg(["min", "max"]).to_numpy()
+    married = national * frame["marriage"] ** (1 / beta)  # as it was fitted, after clipping
+    _dots(axes, married, frame["tfr"], GREY)
+    ends = married.agg(["min", "max"]).to_numpy()
     axes.plot(ends, baseline * (ends / national) ** beta, color=BLUE, label=words("slope_ols", beta))
     if beta_iv is not None:
         label = words("slope_iv", beta_iv)
@@ -173,7 +173,7 @@ PLOTS = {
     "reference": _Plot(_reference, "fertility", ("tfr_indirect", "tfr|true_tfr")),
     "funnel": _Plot(_funnel, "fertility", ("tfr_indirect", "population")),
     "moran": _Plot(_moran, "clusters", ("z_lag",)),
-    "decomposition": _Plot(_decomposition, "decomposition", ("proportion_married",)),
+    "decomposition": _Plot(_decomposition, "decomposition", ("marriage",)),
     "alpe": _Plot(_backtest, "backtest", ("alpe_.*",)),
     "ape": _Plot(partial(_backtest, absolute=True), "backtest", ("alpe_.*",)),
 }

@@ -104,7 +104,7 @@ def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
         crs = contents.layers[layer].crs
         return {
             "id": f"geofert_{layer}_{theme.column if theme else 'outline'}",
-            "name": words.heading(theme.title, contents.year(layer))
+            "name": words.heading(theme.title, contents.period(layer, theme.column))
             if theme
             else words.find("layers", layer),
             "source": f"./{file_name}|layername={layer}",

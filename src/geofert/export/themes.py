@@ -15,11 +15,13 @@ import numpy as np
 import pandas as pd
 
 from geofert.columns import TFR_BANDS, numbers
+from geofert.errors import InputError
 from geofert.export.words import Words
 
 NO_DATA_COLOUR = "#b3b3b3"
 _BANDS = ["#ffffcc", "#a1dab4", "#41b6c4", "#225ea8"]
 _SEQUENTIAL = ["#feebe2", "#fbb4b9", "#f768a1", "#c51b8a", "#7a0177"]
+_LONG_SEQUENTIAL = ["#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84"]
 _DIVERGING = ["#b35806", "#f1a340", "#fee0b6", "#f7f7f7", "#d8daeb", "#998ec3", "#542788"]
 CATEGORIES = {
     "cluster": {
@@ -68,7 +70,7 @@ _INDICATORS = [
         "married_at_50",
         "completed_fertility",
         "population_change",
-        "share_.*",
+        "share_(0_14|65_plus)",
         "alpe_.*",
     ],
     *[
@@ -114,13 +116,21 @@ def border_width(areas: int) -> float:
     return round(min(0.5, 9 / areas**0.5), 2) if areas < 20_000 else 0
 
 
+def _is_categorical(values: pd.Series) -> bool:
+    return values.name in CATEGORIES and values.dropna().isin([*CATEGORIES[values.name], "No data"]).all()
+
+
+def _can_be_mapped(values: pd.Series) -> bool:
+    return values.notna().any() and (pd.api.types.is_numeric_dtype(values) or _is_categorical(values))
+
+
 def indicators(frame: pd.DataFrame, first: str | None = None) -> list[str]:
     """The columns that get a map. The map of ``first`` leads, if it is one."""
     found = [
         name
         for pattern in _INDICATORS
         for name in frame
-        if re.fullmatch(pattern, str(name)) and frame[name].notna().any()
+        if re.fullmatch(pattern, str(name)) and _can_be_mapped(frame[name])
     ]
     return sorted(found, key=lambda name: not (first and name.startswith(first)))
 
@@ -149,6 +159,17 @@ def _scale(frame: pd.DataFrame, column: str, japan: bool) -> tuple[Sequence[floa
     return _quantile_breaks(numbers(frame, column), len(_SEQUENTIAL)), _SEQUENTIAL
 
 
+def _own_scale(breaks: Sequence[float]) -> tuple[Sequence[float], Sequence[str]]:
+    if (
+        len(breaks) >= len(_LONG_SEQUENTIAL)
+        or not (np.diff(breaks) > 0).all()
+        or not np.isfinite(breaks).all()
+    ):
+        raise InputError(f"Give up to {len(_LONG_SEQUENTIAL) - 1} class breaks, in rising order.")
+    steps = np.linspace(0, len(_LONG_SEQUENTIAL) - 1, len(breaks) + 1).round().astype(int)
+    return breaks, [_LONG_SEQUENTIAL[step] for step in steps]
+
+
 def _range_label(low: float, high: float, words: Words) -> str:
     first, last = (f"{value:,.10g}".replace("-", "−") for value in (low, high))
     if np.isinf(low):
@@ -156,15 +177,17 @@ def _range_label(low: float, high: float, words: Words) -> str:
     return words("above", first) if np.isinf(high) else words("between", first, last)
 
 
-def theme(frame: pd.DataFrame, column: str, words: Words, japan: bool) -> Theme:
+def theme(
+    frame: pd.DataFrame, column: str, words: Words, japan: bool, own_breaks: Sequence[float] = ()
+) -> Theme:
     """The map of one column. All TFRs of a frame share one scale."""
-    if column in CATEGORIES and frame[column].dropna().isin([*CATEGORIES[column], "No data"]).all():
+    if _is_categorical(frame[column]):
         shades = [
             Shade(words.find("categories", value), colour, value)
             for value, colour in CATEGORIES[column].items()
         ]
     else:
-        breaks, colours = _scale(frame, column, japan)
+        breaks, colours = _own_scale(own_breaks) if len(own_breaks) else _scale(frame, column, japan)
         ranges = pairwise([-np.inf, *breaks, np.inf])
         shades = [
             Shade(_range_label(*ends, words), colour, None, *ends)

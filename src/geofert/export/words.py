@@ -52,7 +52,7 @@ class Words:
             return f"{self.column('alpe')}: {error[1].upper()} {error[2]}"
         return self.find("columns", name)
 
-    def heading(self, text: str, year: int | None = None) -> str:
+    def heading(self, text: str, year: int | str | None = None) -> str:
         """A title with its year, which says so if the data are simulated."""
         text = self("in_year", text, year) if year else text
         return self("simulated", text) if self.simulated else text

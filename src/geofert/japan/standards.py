@@ -33,7 +33,8 @@ def national_rates(year: int | None = None) -> pd.Series:
     nearest = min(max(year, rates.index.min()), rates.index.max())
     if nearest != year:
         journal.warn(
-            f"geofert has no national fertility schedule for {year} and uses that of {nearest}. "
+            "geofert has no national fertility schedule "
+            f"{'after' if year > nearest else 'before'} {nearest}, and uses that year's. "
             "Only its age pattern matters; give your own with --standard FILE."
         )
     return rates.loc[nearest].copy()

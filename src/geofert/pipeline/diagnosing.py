@@ -12,20 +12,23 @@ from geofert.columns import counts, latest_year, numbers, years_of
 from geofert.errors import InputError
 from geofert.estimators.comparison import StandardComparison
 from geofert.pipeline.standards import StandardChoice, describe, resolve
-from geofert.pipeline.steps import first_present, graph_for, remember, resumed, step, with_columns
+from geofert.pipeline.steps import Links, first_present, graph_for, remember, resumed, step, with_columns
 from geofert.smoothing.observed import has_data
 from geofert.spatial.autocorrelation import rate_scores
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-    from geofert.pipeline.steps import Links
-
 UNSMOOTHED = ("tfr_indirect", "tfr_direct", "tfr", "tfr_parity", "xtfr", "cwr", "gfr", "cbr")
 _ESTIMATES = ("tfr_indirect", "tfr_clipped", "tfr_smoothed", "tfr_direct", "tfr_age_bayes", "itfr", "xtfr")
 
 
 def _tested(frame: pd.DataFrame, column: str | None, links: Links, islands: str) -> tuple[pd.Series, Graph]:
+    if column is None and first_present(frame, *UNSMOOTHED) == "tfr":
+        journal.warn(
+            "Moran's I is of the table's own tfr. If that was smoothed, as published ones are, "
+            "it is too high."
+        )
     if not (column := column or first_present(frame, *UNSMOOTHED)):
         raise InputError("There is no fertility measure to test. Estimate one first, or name a column.")
     if column == "tfr_smoothed":
@@ -71,7 +74,7 @@ def add_clusters(
     remember(seed=seed, permutations=permutations, alpha=alpha)
     record = journal.current()
     record.add_statistics(pd.concat(test.statistics() for test in overall))
-    record.summaries["moran"] = f"{overall[0].summary()}.\n{local.summary()}."
+    record.summaries["moran"] = ".\n".join([*(test.summary() for test in overall), f"{local.summary()}."])
     columns = local.frame.rename(columns={"value": "z_value", "lag": "z_lag"})
     return with_columns(frame, columns.assign(tested=local.tested))
 

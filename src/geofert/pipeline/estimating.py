@@ -12,8 +12,9 @@ from geofert.decomposition import child_woman_decomposition, coale_indices
 from geofert.errors import InputError, require_choice
 from geofert.estimators.direct import DIRECT_MEASURES
 from geofert.estimators.indirect import standard_rates
+from geofert.pipeline.layers import CLUSTERED, SMOOTHED
 from geofert.pipeline.standards import StandardChoice, describe, resolve
-from geofert.pipeline.steps import AgeRange, chosen_ages, remember, step, with_columns
+from geofert.pipeline.steps import AgeRange, chosen_ages, forget, remember, step, with_columns
 
 ESTIMATES = [
     *DIRECT_MEASURES,
@@ -43,6 +44,12 @@ def add_indirect_tfr(
             remember(ages=[min(groups).first, max(groups).last])
         return estimators.indirect_tfr(rows, rates)
 
+    outdated = ["tfr_clipped", "clipped", "rate_score", *SMOOTHED, *CLUSTERED]
+    frame = (
+        forget(frame, outdated, ("moran", "spatial_poisson"), ("clip", "smooth", "moran"))
+        if "exposure" in frame
+        else frame
+    )
     frame = with_columns(frame, each_year(frame, of_year))
     remember(standard=describe(standard))
     tfr = latest_year(frame)["tfr_indirect"]
@@ -109,7 +116,7 @@ def add_parity_tfr(frame: pd.DataFrame, one_census: bool = False) -> pd.DataFram
         )
     else:
         result = estimators.parity_tfr(censuses[years[-2]], censuses[years[-1]], years=years[-1] - years[-2])
-        journal.note(f"The TFR from children ever born is the mean from {years[-2]} to {years[-1]}.")
+        remember(tfr_parity_since=years[-2])
     journal.current().summaries["parity"] = f"{result.summary()}."
     return with_columns(frame, result.frame)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -12,10 +12,7 @@ from geofert.decomposition import Decomposition, decompose, decompose_spatially
 from geofert.errors import InputError, require_choice
 from geofert.japan.regions import BLOCKS
 from geofert.pipeline.layers import DECOMPOSED, SPATIALLY_DECOMPOSED, result_columns
-from geofert.pipeline.steps import first_present, graph_for, remember, step, with_columns
-
-if TYPE_CHECKING:
-    from geofert.pipeline.steps import Links
+from geofert.pipeline.steps import Links, first_present, forget, graph_for, remember, step, with_columns
 
 _MODELS = (
     "ols",
@@ -80,15 +77,9 @@ def add_decomposition(
     remember(decomposition={"tfr": tfr, "spatial": spatial, "ages": ages, **options})
     plain = decompose(latest, tfr=tfr, ages=age_labels(*ages), **options)
 
-    record.statistics = [row for row in record.statistics if not row["model"].startswith(_MODELS)]
-    record.summaries.pop("spatial_tables", None)
+    frame = forget(frame, [*DECOMPOSED, *SPATIALLY_DECOMPOSED], _MODELS, ["spatial_tables"])
     record.add_statistics(plain.statistics())
     _record_tables(plain, latest)
-    frame = (
-        frame.drop(columns=[*DECOMPOSED, *SPATIALLY_DECOMPOSED], errors="ignore")
-        if "tfr_explained" in frame
-        else frame
-    )
     frame = with_columns(frame, plain.frame.rename(columns={"tfr": "tfr_explained"}))
     summary = (
         f"Decomposed {tfr} in {len(plain.variables):,} areas: marriage slope {plain.coefficients.beta:.3f}"

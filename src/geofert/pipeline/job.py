@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,13 +17,9 @@ from geofert.estimators.direct import available_measures
 from geofert.pipeline import estimating
 from geofert.pipeline.diagnosing import UNSMOOTHED, add_clusters
 from geofert.pipeline.explaining import add_decomposition
-from geofert.pipeline.layers import result_columns
 from geofert.pipeline.stabilising import add_clipped, add_smoothed
 from geofert.pipeline.standards import StandardChoice, in_japan
-from geofert.pipeline.steps import AgeRange, chosen_ages, first_present, resumed, step
-
-if TYPE_CHECKING:
-    from geofert.pipeline.steps import Links
+from geofert.pipeline.steps import AgeRange, Links, chosen_ages, first_present, forget, resumed, step
 
 Step = Callable[[pd.DataFrame], pd.DataFrame]
 
@@ -44,10 +40,9 @@ def where_possible(frame: pd.DataFrame, what: str, analysis: Step, *empty: str) 
 
 @step
 def _without_old_results(frame: pd.DataFrame, covariates: tuple[str, ...]) -> pd.DataFrame:
-    if "exposure" not in frame:
-        return frame
-    journal.note("The input holds earlier results of geofert, which are computed anew.")
-    return frame.drop(columns=[name for name in result_columns(frame) if name not in covariates])
+    if old := [name for name in journal.current().computed if name not in covariates]:
+        journal.note("The input holds earlier results of geofert, which are computed anew.")
+    return forget(frame, old, (), ())
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from geofert.pipeline.steps import resumed
 
 LABELS = ["name", "name_en", "region", "prefecture", "year", "simulated"]
 CLUSTERED = ["tested", "local_i", "p_value", "q_value", "cluster", "z_value", "z_lag"]
+SMOOTHED = [f"tfr_{kind}{end}" for kind in ("smoothed", "change") for end in ("", "_lo", "_hi")]
+SMOOTHED += ["prob_above", "reference_tfr", "reliable"]
 DECOMPOSED = ["tfr_explained", "baseline", "marriage", "quantum", "timing", "marital", "class"]
 DECOMPOSED += ["married_at_50", "married_above_one", "completed_fertility"]
 SPATIALLY_DECOMPOSED = ["baseline_spatial", "class_spatial"]
@@ -38,10 +40,10 @@ def result_columns(frame: pd.DataFrame) -> list[str]:
 
 def _split(frame: gpd.GeoDataFrame) -> dict[str, list[str]]:
     """Each layer's own columns. A layer is there if the column that only its step makes is."""
-    data = [name for name in frame if name not in LABELS and frame[name].dtype != "geometry"]
+    data = [name for name in frame if name not in LABELS and name != frame.geometry.name]
     if "population_change" in frame and "base_population" in frame:
         return {"projection": data}
-    if any(str(name).startswith("alpe_") for name in data):
+    if any(re.fullmatch(r"alpe_[a-z]+_\d+", str(name)) for name in data):
         return {"backtest": data}
     candidates = {
         "clusters": ("local_i", CLUSTERED),
@@ -59,6 +61,15 @@ def _split(frame: gpd.GeoDataFrame) -> dict[str, list[str]]:
         {"fertility": rest, **layers}
         if result_columns(frame) or not layers
         else {**layers, "fertility": rest}
+    )
+
+
+def _plainly_typed(rows: pd.DataFrame) -> pd.DataFrame:
+    """Further shapes, durations and the like as text, which a GeoPackage can hold."""
+    rows = pd.DataFrame(rows)
+    odd = rows.select_dtypes(["geometry", "timedelta", "complex"])
+    return rows.assign(
+        **{name: values.astype(object).map(str, na_action="ignore") for name, values in odd.items()}
     )
 
 
@@ -86,7 +97,8 @@ def contents_of(*frames: pd.DataFrame) -> Contents:
             rows = areas[[*labels, *sorted(columns, key=lambda name: split_age(name) is not None)]].rename(
                 columns=_IN_LAYERS
             )
-            contents.layers[layer] = latest_year(gpd.GeoDataFrame(rows, geometry=areas.geometry.array))
+            rows = _plainly_typed(rows)
+            contents.layers[layer] = latest_year(gpd.GeoDataFrame(rows, geometry=areas.force_2d().array))
             if layer in ("fertility", "projection") and len(years_of(areas)) > 1:
                 contents.series[layer] = pd.DataFrame(rows)
     return contents

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -15,11 +15,17 @@ from geofert.errors import InputError, listing
 from geofert.japan.codes import EVACUATED
 from geofert.pipeline.layers import LABELS
 from geofert.pipeline.standards import StandardChoice, national_schedules
-from geofert.pipeline.steps import AgeRange, chosen_ages, graph_for, remember, resumed, step, with_columns
+from geofert.pipeline.steps import (
+    AgeRange,
+    Links,
+    chosen_ages,
+    graph_for,
+    remember,
+    resumed,
+    step,
+    with_columns,
+)
 from geofert.readers.standards import read_path
-
-if TYPE_CHECKING:
-    from geofert.pipeline.steps import Links
 
 NationalPath: TypeAlias = str | PathLike[str] | pd.Series | None
 
@@ -108,6 +114,7 @@ def project(
         "\n"
     )
     rows = result.frame
+    remember(population_change_since=rows["year"].min())
     base = rows.loc[rows["year"] == rows["year"].min(), "population"].reindex(rows.index)
     rows = rows.assign(
         base_population=base,

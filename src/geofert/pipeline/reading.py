@@ -12,6 +12,7 @@ import pandas as pd
 from geofert import journal
 from geofert.columns import latest_year, years_of
 from geofert.errors import listing
+from geofert.pipeline.layers import result_columns
 from geofert.pipeline.steps import remember
 from geofert.readers.options import FilePath, ReadOptions
 from geofert.readers.sources import Reading, Source, read_sources
@@ -40,6 +41,8 @@ def _labelled(table: pd.DataFrame, record: journal.Journal) -> pd.DataFrame:
     record.simulated |= "simulated" in table and bool(
         table["simulated"].astype(str).isin(["True", "TRUE", "1", "1.0"]).any()
     )
+    if "exposure" in table and "tfr_indirect" in table:  # geofert's own output
+        record.computed = result_columns(table)
     record.summaries["read"] = (
         f"Read {len(latest):,} areas{births}{when} from {listing(record.checksums) or 'memory'}."
     )

@@ -11,12 +11,14 @@ from geofert.columns import SMALL_POPULATION, counts, each_year, latest_year, ye
 from geofert.japan.regions import PREFECTURES
 from geofert.japan.standards import national_rates
 from geofert.pipeline.estimating import span
-from geofert.pipeline.steps import graph_for, remember, step, with_columns
+from geofert.pipeline.layers import SMOOTHED
+from geofert.pipeline.steps import forget, graph_for, remember, step, with_columns
 from geofert.smoothing.observed import has_data
 from geofert.smoothing.registry import default_method, find_method
 
 if TYPE_CHECKING:
-    from geofert.pipeline.steps import Links
+    from geofert.pipeline.layers import SMOOTHED
+from geofert.pipeline.steps import Links
 
 _WIDEST_RELIABLE = 0.5  # the 95% interval's width over the estimate
 _NAMES = {
@@ -70,19 +72,17 @@ def add_smoothed(
     if method == "window" and "population" not in frame and "small" not in options:
         journal.warn("Without a population column the window smooths every area, which harms large ones.")
         options["small"] = None
-    record = journal.current()
-    record.statistics = [row for row in record.statistics if row["model"] != "spatial_poisson"]
+    frame = forget(frame, SMOOTHED, ("spatial_poisson",), ())
     graph = graph_for(frame, frame.index[has_data(frame)], links, islands)
     result = smoothing.smooth(frame, graph, method, scale=scale, **options)
+    remember(tfr_change_since=years_of(frame)[0] if "change" in result else None)
     width = (result["hi"] - result["lo"]).fillna(frame["tfr_indirect_hi"] - frame["tfr_indirect_lo"])
     result["reliable"] = (
         (width <= _WIDEST_RELIABLE * result["tfr"]).astype("boolean").mask(result["tfr"].isna())
     )
-    frame = with_columns(
-        frame.drop(columns=[*_NAMES.values(), "prob_above"], errors="ignore"), result.rename(columns=_NAMES)
-    )
+    frame = with_columns(frame, result.rename(columns=_NAMES))
     latest = latest_year(frame)
-    record.summaries["smooth"] = (
+    journal.current().summaries["smooth"] = (
         f"Smoothed TFR ({method}): {span(latest['tfr_smoothed'])}; "
         f"{(~latest['reliable']).sum():,} areas unreliable."
     )

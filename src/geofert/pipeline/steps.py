@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import wraps
 from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeAlias
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES, age_labels, latest_year, numbers, years_of
+from geofert.columns import REPRODUCTIVE_AGES, age_labels, is_count, latest_year, numbers, years_of
 from geofert.errors import InputError, listing
 from geofert.journal import Journal
 from geofert.spatial.contiguity import Neighbourhood
@@ -19,21 +19,23 @@ from geofert.spatial.contiguity import Neighbourhood
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-    Links: TypeAlias = Graph | Neighbourhood | None
-
+Links: TypeAlias = "Graph | Neighbourhood | None"
 Options = ParamSpec("Options")
 AgeRange = tuple[int, int] | None
 
 
 def by_code(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame indexed by its ``code`` column, if it has one."""
+    """The frame indexed by its ``code`` column, if it has one, and with its counts as numbers."""
     if "code" in frame:
         frame = frame.set_index("code")
     if isinstance(frame.index, pd.MultiIndex) or frame.index.hasnans or not frame.columns.is_unique:
         raise InputError(
             "Index the frame by one column of codes, none empty, and give each column its own name."
         )
-    return frame
+    if frame.index.empty:
+        raise InputError("The frame has no rows. Check how it was selected.")
+    as_text = [name for name in frame.select_dtypes(exclude="number") if is_count(name) or name == "year"]
+    return frame.assign(**{name: numbers(frame, name) for name in as_text}) if as_text else frame
 
 
 @contextmanager
@@ -64,10 +66,33 @@ def with_columns(frame: pd.DataFrame, result: pd.DataFrame) -> pd.DataFrame:
     if len(years := years_of(frame)) > 1 and len(result) != len(frame):
         positions = np.where(numbers(frame, "year") == years[-1], result.index.get_indexer(frame.index), -1)
         result = result.reset_index(drop=True).reindex(positions).set_axis(frame.index)
-    kept = frame.drop(columns=result.columns, errors="ignore")
+    record = journal.current()
+    own = [
+        name
+        for name in result
+        if name in frame and name not in record.computed and not frame[name].equals(result[name])
+    ]
+    if own:
+        journal.warn(
+            f"geofert computes {listing(own)} itself, and keeps the table's own with the ending _input."
+        )
+    record.computed = sorted({*record.computed, *result})
+    kept = frame.rename(columns={name: f"{name}_input" for name in own}).drop(
+        columns=result.columns, errors="ignore"
+    )
     joined = pd.concat([kept, result.reindex(frame.index)], axis=1)
     joined.attrs = frame.attrs
     return joined
+
+
+def forget(
+    frame: pd.DataFrame, columns: Iterable[str], models: tuple[str, ...], steps: Iterable[str]
+) -> pd.DataFrame:
+    """The frame and its journal without results that a step has outdated."""
+    record = journal.current()
+    record.statistics = [row for row in record.statistics if not row["model"].startswith(models)]
+    record.summaries = {name: text for name, text in record.summaries.items() if name not in steps}
+    return frame.drop(columns=[name for name in columns if name in frame and name in record.computed])
 
 
 def remember(**options: object) -> None:

@@ -28,8 +28,10 @@ from geofert.readers.options import ReadOptions
 from geofert.readers.roles import find_keys
 from geofert.readers.text import detect_encoding
 
+Location = Path | str | bytes
+
 _SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".topojson", ".json", ".fgb", ".geoparquet")
-_OWN_LAYERS = ("fertility", "decomposition", "projection", "backtest", "clusters")
+_OWN_LAYERS = ("fertility", "decomposition", "parity", "projection", "backtest", "clusters")
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ def read_shapes(path: Path, options: ReadOptions) -> gpd.GeoDataFrame:
             require_small_parquet(path, limits.MAX_AREAS)
             return gpd.read_parquet(path)
         location, encoding = _shapefile(path) if path.suffix.lower() in (".shp", ".zip") else (path, None)
+        if path.suffix.lower().endswith("json"):
+            location = _as_utf8(path, options.encoding)
         layer = options.layer or _polygon_layer(location, path.name)
         limits.require_within(
             path.name, pyogrio.read_info(location, layer=layer)["features"], limits.MAX_AREAS, "shapes"
@@ -69,7 +73,14 @@ def read_shapes(path: Path, options: ReadOptions) -> gpd.GeoDataFrame:
         return pyogrio.read_dataframe(location, layer=layer, encoding=encoding, on_invalid="fix")
 
 
-def _shapefile(path: Path) -> tuple[Path | str, str | None]:
+def _as_utf8(path: Path, encoding: str | None) -> Location:
+    """GDAL reads JSON in UTF-8 only."""
+    content = path.read_bytes()
+    encoding = encoding or detect_encoding(content)
+    return path if encoding.startswith("utf-8") else content.decode(encoding).encode()
+
+
+def _shapefile(path: Path) -> tuple[Location, str | None]:
     """Where GDAL finds the layer, and the encoding of a shapefile that declares none."""
     if path.suffix.lower() == ".shp":
         files = {file.suffix.lower(): file for file in path.parent.iterdir() if file.stem == path.stem}
@@ -96,7 +107,7 @@ def _dbf_encoding(content: bytes) -> str:
     return detect_encoding((names + content[header_size:]).replace(b"\0", b" "))
 
 
-def _polygon_layer(location: Path | str, source: str) -> str:
+def _polygon_layer(location: Location, source: str) -> str:
     layers = [
         name
         for name, kind in pyogrio.list_layers(location)

@@ -28,7 +28,8 @@ def read_crosswalk(path: Path, japan: bool, encoding: str | None) -> dict[str, s
     if japan:
         columns = [list(map(five_digit_codes(column, path.name).__getitem__, column)) for column in columns]
     pairs = {pair for pair in zip(*columns, strict=True) if all(pair)}
-    changes = dict(pairs)
+    if not (changes := dict(pairs)):
+        raise InputError(f"{path.name} has no row with both an old and a new code. Fill them in.")
     if split := sorted({code for code, target in pairs if changes[code] != target}):
         raise InputError(
             f"{path.name}: {listing(split)} lead to more than one new code, and counts cannot be divided. "

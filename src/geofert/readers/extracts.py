@@ -19,6 +19,7 @@ from geofert.readers.grid import cell_text, plain
 from geofert.readers.header import Sheet
 from geofert.readers.labels import Meaning, meaning, simplify
 from geofert.readers.measures import table_columns
+from geofert.readers.names import is_total
 from geofert.readers.numbers import Cells, decimal_mark, to_numbers, try_numbers
 from geofert.readers.options import ReadOptions
 from geofert.readers.roles import Roles, assign_roles
@@ -174,7 +175,10 @@ def _categories(sheet: Sheet, roles: Roles) -> list[tuple[np.ndarray, Meaning, i
     ):
         row = labels.iloc[rows[0]]
         parts = [meanings[j][row[j]] for j in roles.dimensions]
-        if all(parts):
+        is_undated = "year" in roles.keys and not row[roles.keys["year"]]
+        if is_undated and all(any(map(is_total, sheet.body[i])) for i in rows):
+            journal.note(f"{sheet.source}: left out the total in row {sheet.row_numbers[rows[0]]}.")
+        elif all(parts):
             year, year_to = (_year(sheet, roles.keys.get(role), rows[0]) for role in ("year", "year_to"))
             category = Meaning(year=year, fiscal="度" in row.get(roles.keys.get("year"), "") or None)
             for part in filter(None, parts):
@@ -276,7 +280,7 @@ def _one_population(
 
 
 def _coverage(title: Title, sheet: Sheet, roles: Roles, is_births: bool, residents: str | None) -> Coverage:
-    from_estat = "measure" in roles.dimensions.values() or "SSDSE" in sheet.title
+    from_estat = "measure" in roles.dimensions.values() or "ssdse" in sheet.title.lower()
     if is_births and title.coverage.survey is None and from_estat:
         return Coverage("japanese", "vital statistics")
     default = "all" if title.coverage.survey == "census" else None

@@ -49,7 +49,7 @@ def split_sheet(grid: Grid, is_key: Callable[[str], bool], names: Mapping[str, s
     candidates = [
         i
         for i, keys in enumerate(keys_by_row)
-        if keys and sum(map(bool, top[i])) > 1 and not top[i][0].startswith("SSDSE")
+        if keys and sum(map(bool, top[i])) > 1 and "ssdse" not in "".join(top[i]).lower()
     ]
     if not candidates:
         return None
@@ -72,7 +72,8 @@ def split_sheet(grid: Grid, is_key: Callable[[str], bool], names: Mapping[str, s
     for j in mapped:
         headings[j] = [renamed[simplify(headings[j][-1])]]
 
-    title = " ".join([text for row in top[:first] for text in row] + [row[0] for row in top[first:anchor]])
+    above_keys = [row[0] for row in top[first:anchor] if 0 in keys]
+    title = " ".join([text for row in top[:first] for text in row] + above_keys)
     kept = _data_rows(grid, end, anchor, keys[0])
     sheet = Sheet(
         grid.source,
@@ -87,10 +88,9 @@ def split_sheet(grid: Grid, is_key: Callable[[str], bool], names: Mapping[str, s
 
 
 def _is_upper_header(row: list[str], anchor: list[str], keys: list[int]) -> bool:
-    labels = [text for j, text in enumerate(row) if text and j and j not in keys]
-    if not labels or row[0].endswith(":"):
-        return False
-    if row[0] and row[0] != "年度":
+    labels = [text for j, text in enumerate(row) if text and j not in keys]
+    starts_like_title = row[0].endswith(":") or (0 in keys and row[0] not in ("", "年度"))
+    if not labels or starts_like_title or "ssdse" in "".join(row).lower():
         return False
     is_dense = len(labels) >= max(3, 0.6 * sum(map(bool, anchor))) or "年度" in row
     return is_dense or any(text.startswith("/") for text in labels) or all(map(meaning, labels))

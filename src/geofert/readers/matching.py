@@ -17,11 +17,10 @@ from geofert.errors import InputError, listing
 from geofert.japan import codes as japanese
 from geofert.japan.regions import find_prefecture
 from geofert.readers.extracts import KEYS, Extract
-from geofert.readers.names import NameIndex, fold
+from geofert.readers.names import NameIndex, fold, is_total
 
 MAX_UNMATCHED_SHARE = 0.05
 _NATION = "the national row"
-_TOTAL = re.compile(r"(grand)?totals?|sum|all|合計|総計|総数|計|全国計?")
 # Vital statistics count births of unknown residence in the national row alone.
 _NATIONAL_TOLERANCE = 0.005
 
@@ -88,7 +87,7 @@ class Matcher:
         if code in self._targets and "旧" not in name:
             return None
         label = fold(name or region)
-        if _TOTAL.fullmatch(fold(code) or label) or (self.japan and code == japanese.NATION):
+        if is_total(code or label) or (self.japan and code == japanese.NATION):
             return _NATION
         if not self.japan:
             return None

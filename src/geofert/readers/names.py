@@ -18,6 +18,11 @@ def fold(name: object) -> str:
     return plain(name).casefold().translate(_VARIANTS)
 
 
+def is_total(name: object) -> bool:
+    """Whether this is what a table calls the sum of all its rows."""
+    return bool(re.fullmatch(r"(grand)?totals?|sum|all|合計|総計|総数|計|全国計?", fold(name)))
+
+
 class NameIndex:
     """The codes that each name of a set of areas may stand for."""
 

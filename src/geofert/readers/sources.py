@@ -19,7 +19,7 @@ from geofert.japan.boundaries import municipalities, prefectures
 from geofert.japan.regions import PREFECTURES, find_prefecture, prefecture_code
 from geofert.readers.boundaries import Boundaries, holds_shapes, prepare_boundaries, read_shapes
 from geofert.readers.crosswalk import read_crosswalk
-from geofert.readers.extracts import Extract, read_extracts
+from geofert.readers.extracts import KEYS, Extract, read_extracts
 from geofert.readers.grid import Grid, plain, read_grids
 from geofert.readers.header import split_sheet
 from geofert.readers.labels import simplify
@@ -125,43 +125,13 @@ def read_sources(
     tables: Sequence[Source], boundaries: Source | None, options: ReadOptions, *, need_map: bool = True
 ) -> Reading:
     """Read tables and boundaries. Without ``need_map``, rows that match no boundary are kept."""
-    extracts, shaped, headings = [], [], set()
-    for table in tables:
-        if isinstance(table, gpd.GeoDataFrame) or (
-            not isinstance(table, pd.DataFrame) and holds_shapes(Path(table))
-        ):
-            shaped.append(table)
-        else:
-            grids = _grids(table, options)
-            headings |= (
-                {simplify(cell) for grid in grids for cell in grid.cells[:100].ravel()}
-                if options.columns
-                else set()
-            )
-            extracts += _extracts(grids, options)
-    codes = {code for extract in extracts for code in extract.frame["code"]}
-    with_data = [_boundaries(table, options, codes, headings) for table in shaped]
-    own = (
-        _boundaries(boundaries, options, codes, headings)
-        if boundaries is not None
-        else next(iter(with_data), None)
-    )
-    for heading in options.names_by_heading():
-        if simplify(heading) not in headings:
-            raise InputError(f"No file has a column headed {heading!r}. Check the spelling in --column.")
-    for found in with_data:
-        extracts += _extracts([Grid.from_frame(found.source, found.attributes)], options)
-    if own and not with_data:
-        extracts += _data_in_boundaries(own, extracts, options)
-    if not extracts:
-        raise InputError("Give at least one table, or boundaries whose columns hold births and women.")
-
+    extracts, own = _read_all(tables, boundaries, options)
     japan = own.japan if own else _is_japanese(extracts)
     areas = own.areas if own else _bundled(extracts) if japan else None
     if areas is None and need_map:
         raise InputError(
             f"{listing(dict.fromkeys(one.source for one in extracts))}: "
-            f"codes such as {listing(sorted(codes), 3)} "
+            f"codes such as {listing(extracts[0].frame['code'], 3)} "
             "are not those of Japan's municipalities. Give your own areas with --boundaries FILE."
         )
     if options.prefectures and not japan:
@@ -180,6 +150,46 @@ def read_sources(
         )
     _record(extracts, matcher)
     return Reading(stocks, births, areas, japan, options.year)
+
+
+def _read_all(
+    tables: Sequence[Source], boundaries: Source | None, options: ReadOptions
+) -> tuple[list[Extract], Boundaries | None]:
+    """The data of every source, and the user's own boundaries if there are any."""
+    extracts: list[Extract] = []
+    shaped, headings = [], set()
+    for table in tables:
+        if isinstance(table, gpd.GeoDataFrame) or (
+            not isinstance(table, pd.DataFrame) and holds_shapes(Path(table))
+        ):
+            shaped.append(table)
+            continue
+        grids = _grids(table, options)
+        if options.columns:
+            headings |= {simplify(cell) for grid in grids for cell in grid.cells[:100].ravel()}
+        extracts += (found := _extracts(grids, options))
+        if not any(is_count(name) or name == "tfr" for one in found for name in one.frame):
+            kept = listing(name for name in found[0].frame if name not in KEYS)
+            journal.warn(
+                f"{grids[0].source} has no births, women or population that geofert recognises, only: {kept}."
+            )
+    codes = {code for extract in extracts for code in extract.frame["code"]}
+    with_data = [_boundaries(table, options, codes, headings) for table in shaped]
+    own = (
+        next(iter(with_data), None)
+        if boundaries is None
+        else _boundaries(boundaries, options, codes, headings)
+    )
+    for heading in options.names_by_heading():
+        if simplify(heading) not in headings:
+            raise InputError(f"No file has a column headed {heading!r}. Check the spelling in --column.")
+    for shapes in with_data:
+        extracts += _extracts([Grid.from_frame(shapes.source, shapes.attributes)], options)
+    if own and not with_data:
+        extracts += _data_in_boundaries(own, extracts, options)
+    if not extracts:
+        raise InputError("Give at least one table, or boundaries whose columns hold births and women.")
+    return extracts, own
 
 
 def _grids(table: Source, options: ReadOptions) -> list[Grid]:

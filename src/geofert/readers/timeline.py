@@ -127,12 +127,17 @@ def _moment(stock: Extract) -> float:
 
 
 def _stocks_for(births: Extract, stocks: list[Extract]) -> pd.DataFrame:
-    """Every other column at the middle of the births' year."""
+    """Every other column at the middle of the births' year, if possible from counts of the same people."""
     middle = (births.year or 0) + (births.fraction or 0) + 0.5
     columns: dict[str, pd.Series] = {}
     shares_of: dict[str, list[tuple[Extract, float]]] = {}
     for name in dict.fromkeys(name for stock in reversed(stocks) for name in stock.frame):
-        shares_of[name] = _shares([stock for stock in stocks if name in stock.frame], middle, is_count(name))
+        holders = [stock for stock in stocks if name in stock.frame]
+        matching = [
+            stock for stock in holders if births.coverage.survey and stock.coverage == births.coverage
+        ]
+        is_matched = any(abs(_moment(stock) - middle) <= _DISTANT_YEARS for stock in matching)
+        shares_of[name] = _shares(matching if is_matched else holders, middle, is_count(name))
         columns[name] = _blend(shares_of[name], name)
     for name in [name for name in columns if name.startswith("married_")]:
         # Married women of another date or survey carry over as a proportion, never as a count.

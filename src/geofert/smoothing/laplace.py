@@ -51,6 +51,14 @@ class Prior(NamedTuple):
     log_determinant: float  # of the precision, up to a constant
     noise: np.ndarray  # Σ, of shape (areas, years, years)
 
+    def slope_from(self, other: Prior, distance: float) -> Prior:
+        """The derivative between two nearby priors."""
+        return Prior(
+            (self.precision - other.precision) / distance,
+            (self.log_determinant - other.log_determinant) / distance,
+            (self.noise - other.noise) / distance,
+        )
+
 
 @dataclass(frozen=True)
 class Mode:

@@ -141,9 +141,7 @@ class LatentModel:
             mode = find_mode(model.counts, prior, latest.pop().log_rate if latest else model.start())
             latest.append(mode)
             nudged = [model.prior(_from_point(point + _NUDGE * axis)[0]) for axis in np.eye(len(point))]
-            changes = [
-                Prior(*((new - old) / _NUDGE for new, old in zip(one, prior, strict=True))) for one in nudged
-            ]
+            changes = [one.slope_from(prior, _NUDGE) for one in nudged]
             slopes = evidence_slopes(model.counts, prior, mode, changes) + prior_slopes
             return -(mode.log_evidence + log_prior) / scale, -slopes / scale
 

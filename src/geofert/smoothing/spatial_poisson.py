@@ -84,6 +84,7 @@ def fit_spatial_poisson(
     ``prob_above`` refers to, a number or a Series by year; by default that of all the areas together.
     """
     split_years(table)
+    covariates = [covariates] if isinstance(covariates, str) else list(covariates)
     rows = observed(table)
     area, codes = pd.factorize(rows.index)
     year, years = pd.factorize(

@@ -55,11 +55,11 @@ class Moran:
         return statistics_rows(model, pd.DataFrame(row, [self.tested]))
 
     def summary(self) -> Summary:
-        permuted = "" if math.isnan(self.p_permutation) else f", permutation p = {self.p_permutation:.2g}"
+        chance = f"p = {self.p_value:.2g}" if self.p_value >= 1e-4 else "p < 0.0001"
         return Summary(
             f"Moran's I of {self.tested} over {len(self.frame):,} areas: {self.statistic:.4f} "
             f"(expected {self.expected:.4f}, z = {self.z_score:.1f}, "
-            f"analytic p = {self.p_analytic:.2g}{permuted})"
+            f"{chance})"
         )
 
 
