@@ -163,5 +163,5 @@ def _from_point(point: np.ndarray) -> tuple[Variances, float, np.ndarray]:
     values = np.where(is_share, shares, np.exp(point))
     log_prior = np.where(is_share, np.log(shares * (1 - shares)), point - values / _SD_PRIOR_MEAN).sum()
     slopes = np.where(is_share, 1 - 2 * shares, 1 - values / _SD_PRIOR_MEAN)
-    values[3] /= 2  # at one half the noise is as large as Poisson noise at every size
+    values[3] -= 0.5  # at one half the noise would keep step with Poisson noise at every size
     return Variances(*values.tolist()), float(log_prior), slopes
