@@ -12,8 +12,9 @@ import pandas as pd
 from geofert.columns import SMALL_POPULATION
 from geofert.export.geopackage import write_geopackage
 from geofert.journal import Journal
-from geofert.pipeline import diagnosing, estimating, explaining, projecting, stabilising, steps, writing
+from geofert.pipeline import diagnosing, estimating, explaining, projecting, stabilising, steps
 from geofert.pipeline.estimating import ensure_exposure
+from geofert.pipeline.job import Job
 from geofert.pipeline.layers import contents_of
 from geofert.pipeline.standards import StandardChoice
 from geofert.pipeline.steps import AgeRange
@@ -140,10 +141,10 @@ class FertilityAccessor:
     ) -> pd.DataFrame:
         """On the people of :func:`geofert.read_censuses`: a row for each area and projected year.
 
-        The options are ``measure``, ``until``, ``standard``, ``national_tfr``, ``national_population``,
-        ``smooth`` and ``ages``; see :func:`geofert.projection.project`.
+        The options are ``measure``, ``base_year``, ``until``, ``standard``, ``national_tfr``,
+        ``national_population``, ``smooth`` and ``ages``; see :func:`geofert.projection.project`.
         """
-        return projecting.project(self._frame, births, links=graph, **options)
+        return projecting.project(self._frame, births, neighbours=graph, **options)
 
     def backtest(
         self, births: pd.DataFrame | None, base_years: Sequence[int], **options: Any
@@ -174,11 +175,13 @@ class FertilityAccessor:
         """A map of a column, or a distribution, reference, funnel, moran, decomposition, alpe or ape plot."""
         from geofert.export.pictures import picture
 
-        frame = writing.with_clusters(self._frame) if kind == "moran" else self._frame
+        frame = self.clusters() if kind == "moran" and "local_i" not in self._frame else self._frame
         return picture(contents_of(frame), column, kind=kind, title=title, breaks=breaks, lang=lang)
 
     def to_geopackage(self, path: str | PathLike[str], *, overwrite: bool = False, lang: str = "en") -> None:
-        """Write the styled layers and the QGIS project, adding Moran's I if it is not there."""
-        write_geopackage(
-            contents_of(writing.with_clusters(self._frame)), Path(path), overwrite=overwrite, lang=lang
-        )
+        """Write the styled layers and the QGIS project.
+
+        Beside a raw TFR go the clipped and smoothed TFR, the index and the clusters, by default if not yet
+        there.
+        """
+        write_geopackage(contents_of(Job().complete(self._frame)), Path(path), overwrite=overwrite, lang=lang)

@@ -46,9 +46,7 @@ def test_the_child_woman_ratio_splits_into_marriage_and_marital(towns):
         result["c_f"], (towns["men_0_4"] + towns["women_0_4"]) / (5 * women @ national_rates())
     )
     nation = towns.select_dtypes("number").sum().to_frame().T
-    assert child_woman_decomposition(nation, national_rates(), standard=towns).loc[0, "c_m"] == pytest.approx(
-        1
-    )
+    assert child_woman_decomposition(nation, national_rates(), nation=towns).loc[0, "c_m"] == pytest.approx(1)
 
 
 def test_kamigyo():

@@ -40,7 +40,7 @@ def test_observed_fertility_returns_the_observed_population(seed, measure, empti
 
 
 def test_age_patterns_matter_in_simulated_populations():
-    result = backtest(*simulate_censuses(), [2005], rates=RATES)
+    result = backtest(*simulate_censuses(), [2005], standard=RATES)
     errors = result.errors().loc[2005]
     assert errors.loc["asbr", "ape_median"] < min(
         errors.loc["cwr", "ape_median"], errors.loc["gfr", "ape_median"]
@@ -65,7 +65,7 @@ def test_one_step_by_hand(censuses, measure):
     code = people["population"].idxmax()
     before, base = (people[people["year"] == year].loc[code] for year in (2015, 2020))
     born = births[births["year"] == 2015].loc[code]
-    after = in_year(project(people, births, measure=measure, rates=RATES), 2025).loc[code]
+    after = in_year(project(people, births, measure=measure, standard=RATES), 2025).loc[code]
     assert after["men_25_29"] == pytest.approx(base["men_20_24"] * base["men_25_29"] / before["men_20_24"])
     oldest = ["women_85_89", "women_90_plus"]
     assert after["women_90_plus"] == pytest.approx(
@@ -125,7 +125,7 @@ def test_emptied_and_resettled_towns_stay_bounded(censuses, measure):
     ]:
         rows = (people.index == code) & (people["year"] == year)
         people.loc[rows, ages] = (people.loc[rows, ages] * share).astype(int)
-    result = project(people, births, measure=measure, rates=RATES, until=2070)
+    result = project(people, births, measure=measure, standard=RATES, until=2070)
     assert (np.isfinite(result.frame[ages]) & (result.frame[ages] >= 0)).all(axis=None)
     assert (in_year(result, 2070)["population"] <= in_year(result, 2020)["population"])[:4].all()
     assert result.adjusted[:4].str.contains("upheaval").all()

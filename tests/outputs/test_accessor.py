@@ -100,6 +100,19 @@ def test_the_users_own_columns_survive(tottori, tmp_path):
     assert (first["cluster_input"], first["wait"][:6], first["centre"][:5]) == ("north", "2 days", "POINT")
 
 
+def test_a_geopackage_gets_its_promised_columns(tottori, tmp_path):
+    smoothed = tottori.fertility.smooth("window")
+    smoothed.fertility.to_geopackage(tmp_path / "out.gpkg")
+    layer = pyogrio.read_dataframe(tmp_path / "out.gpkg", layer="fertility")
+    assert layer[["tfr_clipped", "fertility_index"]].notna().all(axis=None)
+    assert layer["tfr_smoothed"].tolist() == smoothed["tfr_smoothed"].tolist()
+
+
+def test_five_years_of_births_are_noticed(tottori):
+    with pytest.warns(GeofertWarning, match="times what the standard expects"):
+        tottori.assign(births=5 * tottori["births"]).fertility.indirect_tfr()
+
+
 def test_testing_a_smoothed_map_is_warned_of(tottori):
     with pytest.warns(GeofertWarning, match="by construction"):
         tottori.fertility.smooth().fertility.moran("tfr_smoothed")

@@ -136,6 +136,15 @@ def test_the_format_suits_old_qgis_and_missing_is_null(tmp_path):
         }
 
 
+def test_a_file_of_format_1_opens_whole(cli):
+    released = Path(__file__).with_name("format_1.gpkg")
+    contents = read_geopackage(released)
+    assert list(contents.layers) == ["fertility", "clusters", "decomposition", "decomposition_spatial"]
+    assert contents.journal.simulated and contents.statistic("ols", "n") == 16
+    cli("report", released, "-o", "report.html")
+    assert geofert.read(released)["births"].tolist() == contents.layers["fertility"]["births"].tolist()
+
+
 def test_the_record_reads_back_and_a_later_format_is_refused(result, written):
     assert read_geopackage(written).journal.warnings[0] in result.fertility.summary()
     with closing(sqlite3.connect(written)) as database, database:

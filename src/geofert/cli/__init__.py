@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from geofert._version import __version__
-from geofert.cli import analyses, outputs, terminal
+from geofert.cli import analyses, checks, outputs, projections, terminal
 from geofert.cli.options import with_groups
 from geofert.errors import GeofertError, GeofertWarning
 
@@ -17,12 +17,12 @@ for _command in (
     analyses.run,
     outputs.tidy,
     analyses.estimate,
-    analyses.compare,
-    analyses.validate,
-    analyses.moran,
+    checks.compare,
+    checks.validate,
+    checks.moran,
     analyses.decompose,
-    analyses.project,
-    analyses.backtest,
+    projections.project,
+    projections.backtest,
     outputs.map,
     outputs.report,
     outputs.qgis_plugin,

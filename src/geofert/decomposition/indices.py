@@ -8,7 +8,7 @@ from geofert import journal
 from geofert.columns import REPRODUCTIVE_AGES, age_widths, area_names, children, counts, divide
 from geofert.decomposition.variables import married_and_women, pooled_shares
 from geofert.errors import InputError
-from geofert.estimators.indirect import checked_births, standard_rates
+from geofert.estimators.indirect import Standard, checked_births, standard_rates
 
 _HUTTERITE_RATES = pd.Series([0.300, 0.550, 0.502, 0.447, 0.406, 0.222, 0.061], REPRODUCTIVE_AGES)
 
@@ -37,23 +37,22 @@ def coale_indices(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def child_woman_decomposition(
-    table: pd.DataFrame, rates: pd.Series, *, standard: pd.DataFrame | None = None
+    table: pd.DataFrame, standard: Standard, *, nation: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """The standardized child-woman ratio as marriage × marital fertility: ``s_cwr`` = ``s_mr`` × ``s_cmwr``.
 
-    c_f = children / Σ aW, c_m = Σ M / Σ bW and c_g = c_f / c_m, where a is five years of the fertility
-    ``rates`` and b the proportions married of the ``standard`` population: by default all the table's
-    areas together.
+    c_f = children / Σ aW, c_m = Σ M / Σ bW and c_g = c_f / c_m, where a is five years of the ``standard``
+    and b the proportions married of the ``nation``: by default all the table's areas together.
     """
-    standard = table if standard is None else standard
-    schedule = standard_rates(table, rates)
+    nation = table if nation is None else nation
+    schedule = standard_rates(table, standard)
     ages = list(schedule.columns)
     married, women = married_and_women(table, ages)
-    all_married, all_women = married_and_women(standard, ages)
+    all_married, all_women = married_and_women(nation, ages)
     totals = (
         pd.DataFrame(
             {
-                "children": children(standard),
+                "children": children(nation),
                 "married": all_married.sum(axis=1, skipna=False),
                 "women": all_women.sum(axis=1, skipna=False),
             }
@@ -62,7 +61,7 @@ def child_woman_decomposition(
         .sum()
     )
     if not (totals > 0).all():
-        raise InputError("The standard population needs children, women and married women.")
+        raise InputError("No area has children, women and married women. Check the table.")
     fertility = divide(children(table), (schedule * women) @ age_widths(ages))
     marriage = divide(
         married.sum(axis=1, skipna=False), women @ pooled_shares(all_married, all_women).fillna(0)

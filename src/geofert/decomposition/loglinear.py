@@ -179,6 +179,10 @@ def decompose(
     require_choice("kind of standard errors", errors, ("classic", "robust", "cluster"))
     if clip is not None and not clip > 0:
         raise InputError("Clip at a positive number of standard deviations, or not at all.")
+    if coefficients and (errors, instrument, clip) != ("classic", "male_share", 3):
+        raise InputError(
+            "Given coefficients are not fitted, so errors, instrument and clip do not apply. Leave them out."
+        )
     rows = table.sort_index()
     level, (share, national) = counts(rows, tfr), variables.proportion_married(rows, ages)
     usable = variables.usable_areas(

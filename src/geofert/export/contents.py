@@ -33,6 +33,9 @@ class Contents:
     def words(self, lang: str) -> Words:
         return Words(lang, self.journal.simulated)
 
+    def credits(self, words: Words) -> list[str]:
+        return [words.credit(text) for text in self.journal.credits]
+
     def year(self, layer: str) -> int | None:
         return max(years_of(self.layers[layer]), default=None)
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import matplotlib
 from matplotlib import font_manager
@@ -16,8 +17,8 @@ from matplotlib.figure import Figure
 from geofert.export.files import replacing, require_writable
 
 INK, BLUE, ORANGE, GREY = "#333333", "#225ea8", "#d95f02", "#969696"
-_NO_DATES: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-SUFFIXES = tuple(f".{kind}" for kind in _NO_DATES)
+_NO_DATES: dict[str, dict[str, Any]] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+SUFFIXES = tuple(_NO_DATES)
 
 
 @cache
@@ -47,13 +48,23 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def save(figure: Figure, file: Path | IO[bytes], kind: str, dpi: int) -> None:
-    with house_style():
-        figure.savefig(file, format=kind, dpi=dpi, metadata=_NO_DATES[kind])
+class Picture(Figure):
+    """A Figure that keeps the house style when it is saved, and shows in a notebook."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        with house_style():
+            super().savefig(fname, **options)
+
+    def png(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png", dpi=130)
+        return file.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.png()
 
 
 def write_figure(figure: Figure, path: Path, overwrite: bool) -> None:
     """A PNG, SVG or PDF file, by the name's ending."""
     require_writable(path, overwrite, *SUFFIXES)
     with replacing(path) as draft:
-        save(figure, draft, path.suffix.lower()[1:], dpi=250)
+        figure.savefig(draft, dpi=250, metadata=_NO_DATES[path.suffix.lower()])

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import os
 import re
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -64,6 +66,16 @@ def replacing(path: Path) -> Iterator[Path]:
         raise OutputError(
             f"{path} could not be written ({reason}), and is as it was. Is the disk full?"
         ) from error
+
+
+def zipped(files: Mapping[str, str]) -> bytes:
+    """A zip of text files, without dates so that it is reproducible."""
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, text in files.items():
+            member = zipfile.ZipInfo(name)
+            member.external_attr = 0o644 << 16
+            archive.writestr(member, text, zipfile.ZIP_DEFLATED)
+    return content.getvalue()
 
 
 def csv_text(table: pd.DataFrame) -> str:

@@ -14,11 +14,10 @@ import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
-from geofert.export.figures import GREY, INK, house_style
+from geofert.export.figures import GREY, INK, Picture, house_style
 from geofert.export.framing import Framing, filling, frame_map, region_outlines
 from geofert.export.themes import NO_DATA_COLOUR, Theme, border_width
 from geofert.export.words import Words
@@ -62,7 +61,7 @@ class Atlas:
 
     def draw(
         self, frame: pd.DataFrame, theme: Theme, title: str, credits: Sequence[str], words: Words
-    ) -> Figure:
+    ) -> Picture:
         """The frame's rows are those of the areas."""
         colours, hatched, legend = _colouring(frame, theme, words)
         framing, inner = self._framing, _WIDTH - 2 * _MARGIN
@@ -71,7 +70,7 @@ class Atlas:
         below = _MARGIN + _LINE * len(notes) + (0 if framing.national else _LEGEND)
         height = below + tall + _TITLE
         with house_style():
-            figure = Figure((_WIDTH, height))
+            figure = Picture((_WIDTH, height))
             for panel in framing.panels:
                 left, bottom, wide, high = np.array(panel.place) * [inner, tall, inner, tall]
                 axes = figure.add_axes(

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from matplotlib.figure import Figure
-
 from geofert.errors import InputError, listing, require_choice
 from geofert.export.contents import Contents
+from geofert.export.figures import Picture
 from geofert.export.maps import Atlas
 from geofert.export.plots import PLOTS, draw_plot
 from geofert.export.themes import theme
@@ -23,7 +22,7 @@ def picture(
     breaks: Sequence[float] = (),
     lang: str = "en",
     atlas: Atlas | None = None,
-) -> Figure:
+) -> Picture:
     """The map of a column, from the first layer that has it; by default that layer's default map."""
     words = contents.words(lang)
     require_choice("kind of picture", kind, ["map", *PLOTS])
@@ -55,4 +54,4 @@ def picture(
     look = theme(frame, column, words, japan, breaks)
     heading = words.heading(title) if title else words.heading(look.title, contents.period(found, column))
     atlas = atlas if atlas and atlas.areas.index.equals(frame.index) else Atlas(frame, japan)
-    return atlas.draw(frame, look, heading, contents.journal.credits, words)
+    return atlas.draw(frame, look, heading, contents.credits(words), words)

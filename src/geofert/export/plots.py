@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator, StrMethodFormatter
 from scipy.special import gammaincinv
 
 from geofert.columns import SMALL_POPULATION
 from geofert.errors import InputError, listing, require_choice
 from geofert.export.contents import Contents
-from geofert.export.figures import BLUE, GREY, INK, ORANGE, house_style
+from geofert.export.figures import BLUE, GREY, INK, ORANGE, Picture, house_style
 from geofert.export.themes import CATEGORIES
 from geofert.export.words import Words
 from geofert.results import TAILS
@@ -191,7 +190,7 @@ def available_plots(contents: Contents) -> list[str]:
     ]
 
 
-def draw_plot(contents: Contents, kind: str, words: Words, title: str | None = None) -> Figure:
+def draw_plot(contents: Contents, kind: str, words: Words, title: str | None = None) -> Picture:
     require_choice("plot", kind, PLOTS)
     plot = PLOTS[kind]
     if kind not in available_plots(contents):
@@ -200,7 +199,7 @@ def draw_plot(contents: Contents, kind: str, words: Words, title: str | None = N
             f"with {listing(plot.needs).replace('|', ' or ')}."
         )
     with house_style():
-        figure = Figure((6.4, 4.4), layout="constrained")
+        figure = Picture((6.4, 4.4), layout="constrained")
         axes = figure.subplots()
         plot.draw(axes, contents.layers[plot.layer], contents, words)
         axes.set_title(

@@ -1,12 +1,11 @@
 """The QGIS plugin as a zip that the plugin manager installs."""
 
 import sys
-import zipfile
-from importlib.util import find_spec
+from importlib import resources
 from pathlib import Path
 
 from geofert._version import __version__
-from geofert.export.files import replacing, require_writable
+from geofert.export.files import replacing, require_writable, zipped
 
 _PACKAGE = "geofert_qgis"
 
@@ -14,13 +13,9 @@ _PACKAGE = "geofert_qgis"
 def write_plugin(path: Path, overwrite: bool) -> None:
     """The zip remembers this Python, so that on the same computer the plugin needs no setting."""
     require_writable(path, overwrite, ".zip")
-    spec = find_spec(_PACKAGE)
-    folder = Path(spec.origin or "" if spec else "").parent
+    folder = Path(str(resources.files(_PACKAGE)))
     files = {file.name: file.read_text(encoding="utf-8") for file in sorted(folder.glob("*.py"))}
     files["metadata.txt"] = (folder / "metadata.txt").read_text(encoding="utf-8") + f"version={__version__}\n"
     files["built_with.txt"] = sys.executable
-    with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
-        for name, text in files.items():
-            member = zipfile.ZipInfo(f"{_PACKAGE}/{name}")
-            member.external_attr = 0o644 << 16
-            archive.writestr(member, text, zipfile.ZIP_DEFLATED)
+    with replacing(path) as draft:
+        draft.write_bytes(zipped({f"{_PACKAGE}/{name}": text for name, text in files.items()}))

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import io
 import textwrap
-import zipfile
 from typing import Any
 
 import numpy as np
 
 from geofert.export.contents import OUTLINES, Contents
+from geofert.export.files import zipped
 from geofert.export.framing import Framing, filling, frame_map
 from geofert.export.templating import render
 from geofert.export.themes import NO_DATA_COLOUR, Shade, Theme, border_width
@@ -118,7 +117,7 @@ def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
         for layer in contents.layers
         if layer != OUTLINES
     }
-    credits = [line for text in contents.journal.credits for line in textwrap.wrap(text, 140)]
+    credits = [line for text in contents.credits(words) for line in textwrap.wrap(text, 140)]
     text = render(
         "project.qgs",
         title=words.heading(words("title")),
@@ -129,9 +128,4 @@ def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
         page=_page(framing, words),
         credits=[line.replace("[%", "[ %") for line in credits],  # QGIS would run it as an expression
     )
-    archive = io.BytesIO()
-    with zipfile.ZipFile(archive, "w") as files:
-        member = zipfile.ZipInfo("geofert.qgs")
-        member.external_attr = 0o644 << 16
-        files.writestr(member, text, zipfile.ZIP_DEFLATED)
-    return archive.getvalue()
+    return zipped({"geofert.qgs": text})

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import base64
-import io
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from geofert import journal
 from geofert.export.contents import Contents
-from geofert.export.figures import save
+from geofert.export.figures import Picture
 from geofert.export.files import replacing, require_writable
 from geofert.export.findings import findings
 from geofert.export.maps import Atlas
@@ -24,10 +22,9 @@ _MAPS_PER_LAYER = {"fertility": 3, "decomposition": 3, "decomposition_spatial": 
 _COLUMNS_SHOWN = 4
 
 
-def _image(figure: Figure) -> dict[str, str]:
-    save(figure, file := io.BytesIO(), "png", dpi=130)
+def _image(figure: Picture) -> dict[str, str]:
     title = figure.texts[0].get_text() if figure.texts else figure.axes[0].get_title("left")
-    return {"title": title, "data": base64.b64encode(file.getvalue()).decode()}
+    return {"title": title, "data": base64.b64encode(figure.png()).decode()}
 
 
 def _texts(values: pd.Series, pattern: str) -> pd.Series:
@@ -76,6 +73,8 @@ def write_report(contents: Contents, path: Path, *, overwrite: bool, lang: str) 
         title=words.heading(words("title"), contents.year(first)),
         findings=list(findings(contents, words)),
         record=contents.journal,
+        warnings=[words.warning(text) for text in contents.journal.warnings],
+        credits=contents.credits(words),
         sections=maps
         | {
             words("plots"): [

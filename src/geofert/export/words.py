@@ -52,6 +52,17 @@ class Words:
             return f"{self.column('alpe')}: {error[1].upper()} {error[2]}"
         return self.find("columns", name)
 
+    def credit(self, text: str) -> str:
+        """A data credit in this language."""
+        for key, (english, _) in vocabulary()["credits"].items():
+            text = text.replace(english, self.find("credits", key))
+        return text
+
+    def warning(self, text: str) -> str:
+        """A warning, in Japanese led by its gist."""
+        gist = next((japanese for mark, japanese in vocabulary()["warnings"].values() if mark in text), None)
+        return f"{gist}（{text}）" if gist and self.lang == "ja" else text
+
     def heading(self, text: str, year: int | str | None = None) -> str:
         """A title with its year, which says so if the data are simulated."""
         text = self("in_year", text, year) if year else text

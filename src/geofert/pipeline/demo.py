@@ -15,8 +15,8 @@ def demonstrate(seed: int, progress: Callable[[str], None]) -> list[pd.DataFrame
     progress("Simulating")
     towns = simulate(years=(2019, 2020, 2021), seed=seed)
     explaining = {"tfr": "true_tfr", "married_at_50": 0.8, "completed_fertility": 1.8}
-    links = Neighbourhood(towns[~towns.index.duplicated()])
-    analysed = Job(decomposition=explaining, links=links, seed=seed, progress=progress).run(towns)
+    neighbours = Neighbourhood(towns[~towns.index.duplicated()])
+    analysed = Job(decomposition=explaining, neighbours=neighbours, seed=seed, progress=progress).run(towns)
     progress("Projecting")
     people, births = simulate_censuses(seed=seed)
     decade = people[people["year"].isin([2010, 2020])]

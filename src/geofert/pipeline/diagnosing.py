@@ -12,7 +12,15 @@ from geofert.columns import counts, latest_year, numbers, years_of
 from geofert.errors import InputError
 from geofert.estimators.comparison import StandardComparison
 from geofert.pipeline.standards import StandardChoice, describe, resolve
-from geofert.pipeline.steps import Links, first_present, graph_for, remember, resumed, step, with_columns
+from geofert.pipeline.steps import (
+    GraphOrRule,
+    first_present,
+    graph_for,
+    remember,
+    resumed,
+    step,
+    with_columns,
+)
 from geofert.smoothing.observed import has_data
 from geofert.spatial.autocorrelation import rate_scores
 
@@ -23,7 +31,9 @@ UNSMOOTHED = ("tfr_indirect", "tfr_direct", "tfr", "tfr_parity", "xtfr", "cwr", 
 _ESTIMATES = ("tfr_indirect", "tfr_clipped", "tfr_smoothed", "tfr_direct", "tfr_age_bayes", "itfr", "xtfr")
 
 
-def _tested(frame: pd.DataFrame, column: str | None, links: Links, islands: str) -> tuple[pd.Series, Graph]:
+def _tested(
+    frame: pd.DataFrame, column: str | None, neighbours: GraphOrRule, islands: str
+) -> tuple[pd.Series, Graph]:
     if column is None and first_present(frame, *UNSMOOTHED) == "tfr":
         journal.warn(
             "Moran's I is of the table's own tfr. If that was smoothed, as published ones are, "
@@ -36,21 +46,21 @@ def _tested(frame: pd.DataFrame, column: str | None, links: Links, islands: str)
             "A smoothed map is autocorrelated by construction. Test tfr_indirect to learn about the data."
         )
     values = numbers(latest_year(frame), column)
-    return values, graph_for(frame, values.dropna().index, links, islands)
+    return values, graph_for(frame, values.dropna().index, neighbours, islands)
 
 
 def global_moran(
-    frame: pd.DataFrame, column: str | None, links: Links, islands: str, **options: Any
+    frame: pd.DataFrame, column: str | None, neighbours: GraphOrRule, islands: str, **options: Any
 ) -> spatial.Moran:
     with resumed(frame) as areas:
-        return spatial.moran(*_tested(areas, column, links, islands), **options)
+        return spatial.moran(*_tested(areas, column, neighbours, islands), **options)
 
 
 @step
 def add_clusters(
     frame: pd.DataFrame,
     column: str | None = None,
-    links: Links = None,
+    neighbours: GraphOrRule = None,
     islands: str = "nearest",
     permutations: int = 99_999,
     alpha: float = 0.05,
@@ -61,7 +71,7 @@ def add_clusters(
     Unless a column is named, a raw TFR is tested for clusters as ``rate_score``: the chance extremes of
     villages would otherwise drown every real cluster.
     """
-    values, graph = _tested(frame, column, links, islands)
+    values, graph = _tested(frame, column, neighbours, islands)
     tested = [values]
     if column is None and values.name == "tfr_indirect" and "exposure" in frame:
         latest = latest_year(frame)
@@ -79,10 +89,12 @@ def add_clusters(
     return with_columns(frame, columns.assign(tested=local.tested))
 
 
-def validate(frame: pd.DataFrame, links: Links, islands: str, **options: Any) -> smoothing.Validation:
+def validate(
+    frame: pd.DataFrame, neighbours: GraphOrRule, islands: str, **options: Any
+) -> smoothing.Validation:
     with resumed(frame) as areas:
         return smoothing.validate(
-            areas, graph_for(areas, areas.index[has_data(areas)], links, islands), **options
+            areas, graph_for(areas, areas.index[has_data(areas)], neighbours, islands), **options
         )
 
 

@@ -16,6 +16,7 @@ from geofert.pipeline.layers import CLUSTERED, SMOOTHED
 from geofert.pipeline.standards import StandardChoice, describe, resolve
 from geofert.pipeline.steps import AgeRange, chosen_ages, forget, remember, step, with_columns
 
+_FAR_FROM_STANDARD = 2
 ESTIMATES = [
     *DIRECT_MEASURES,
     "tfr_indirect",
@@ -44,22 +45,31 @@ def add_indirect_tfr(
             remember(ages=[min(groups).first, max(groups).last])
         return estimators.indirect_tfr(rows, rates)
 
-    outdated = ["tfr_clipped", "clipped", "rate_score", *SMOOTHED, *CLUSTERED]
-    frame = (
-        forget(frame, outdated, ("moran", "spatial_poisson"), ("clip", "smooth", "moran"))
-        if "exposure" in frame
-        else frame
-    )
+    if "exposure" in frame:
+        outdated = ["tfr_clipped", "clipped", "rate_score", *SMOOTHED, *CLUSTERED]
+        frame = forget(frame, outdated, ("moran", "spatial_poisson"), ("clip", "smooth", "moran"))
     frame = with_columns(frame, each_year(frame, of_year))
     remember(standard=describe(standard))
-    tfr = latest_year(frame)["tfr_indirect"]
-    if (implausible := (tfr > 15) & (latest_year(frame)["births"] >= 20)).any():
-        journal.warn(
-            f"The TFR is above 15 in {area_names(latest_year(frame), implausible)}. "
-            "Are the births those of one year?"
-        )
-    journal.current().summaries["tfr"] = f"Raw TFR ({describe(standard)} standard): {span(tfr)}."
+    latest = latest_year(frame).dropna(subset="tfr_indirect")
+    _warn_if_implausible(latest)
+    journal.current().summaries["tfr"] = (
+        f"Raw TFR ({describe(standard)} standard): {span(latest['tfr_indirect'])}."
+    )
     return frame
+
+
+def _warn_if_implausible(rows: pd.DataFrame) -> None:
+    """Births of five years, or women in thousands, give numbers that look like any others."""
+    births, expected = rows["births"].sum(), rows["expected_births"].sum()
+    if max(births, expected) >= 100 and not 1 / _FAR_FROM_STANDARD < births / expected < _FAR_FROM_STANDARD:
+        journal.warn(
+            f"The births are {births / expected:.2g} times what the standard expects. "
+            "Check that they are those of one year, and that the standard suits these areas."
+        )
+    elif (beyond_biology := (rows["tfr_indirect"] > 15) & (rows["births"] >= 20)).any():
+        journal.warn(
+            f"The TFR is above 15 in {area_names(rows, beyond_biology)}. Check their births and women."
+        )
 
 
 def ensure_exposure(frame: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from geofert.decomposition import Decomposition, decompose, decompose_spatially
 from geofert.errors import InputError, require_choice
 from geofert.japan.regions import BLOCKS
 from geofert.pipeline.layers import DECOMPOSED, SPATIALLY_DECOMPOSED, result_columns
-from geofert.pipeline.steps import Links, first_present, forget, graph_for, remember, step, with_columns
+from geofert.pipeline.steps import GraphOrRule, first_present, forget, graph_for, remember, step, with_columns
 
 _MODELS = (
     "ols",
@@ -64,7 +64,7 @@ def add_decomposition(
     frame: pd.DataFrame,
     tfr: str | None = None,
     spatial: str | None = None,
-    links: Links = None,
+    neighbours: GraphOrRule = None,
     islands: str = "nearest",
     ages: tuple[int, int] = (20, 39),
     **options: Any,
@@ -90,7 +90,7 @@ def add_decomposition(
         else f", of which quantum {plain.coefficients.beta_iv:.3f}"
     )
     if spatial != "none":
-        graph = graph_for(frame, plain.variables.index, links, islands)
+        graph = graph_for(frame, plain.variables.index, neighbours, islands)
         result = decompose_spatially(plain, graph, model=spatial, insist=options.get("insist", False))
         record.add_statistics(result.statistics())
         record.summaries["spatial_tables"] = result.summary()

@@ -19,7 +19,16 @@ from geofert.pipeline.diagnosing import UNSMOOTHED, add_clusters
 from geofert.pipeline.explaining import add_decomposition
 from geofert.pipeline.stabilising import add_clipped, add_smoothed
 from geofert.pipeline.standards import StandardChoice, in_japan
-from geofert.pipeline.steps import AgeRange, Links, chosen_ages, first_present, forget, resumed, step
+from geofert.pipeline.steps import (
+    AgeRange,
+    GraphOrRule,
+    chosen_ages,
+    first_present,
+    forget,
+    resumed,
+    step,
+    with_columns,
+)
 
 Step = Callable[[pd.DataFrame], pd.DataFrame]
 
@@ -27,7 +36,7 @@ Step = Callable[[pd.DataFrame], pd.DataFrame]
 @step
 def _skipped(frame: pd.DataFrame, what: str, reason: object, *empty: str) -> pd.DataFrame:
     journal.warn(f"{what} is left out. {reason}")
-    return frame.assign(**dict.fromkeys(empty, np.nan))
+    return with_columns(frame, pd.DataFrame(np.nan, frame.index, list(empty)))
 
 
 def where_possible(frame: pd.DataFrame, what: str, analysis: Step, *empty: str) -> pd.DataFrame:
@@ -45,6 +54,18 @@ def _without_old_results(frame: pd.DataFrame, covariates: tuple[str, ...]) -> pd
     return forget(frame, old, (), ())
 
 
+def _without_births(frame: pd.DataFrame) -> pd.DataFrame:
+    """Go on with a warning if there is another measure of fertility, and else refuse."""
+    is_half_a_pair = "births" in frame and not first_present(frame, "tfr")
+    if is_half_a_pair or not first_present(frame, *UNSMOOTHED):
+        lacking = "births" if ages_of(frame, "women") else "women by age (women_15_19 and so on)"
+        raise InputError(
+            f"There are no {lacking} in {listing(journal.Journal.of(frame).checksums) or 'the table'}. "
+            "Add the file that has them, or map your own headings with --column NAME=HEADING."
+        )
+    return _skipped(frame, "The indirectly standardized TFR", "It needs births, and women by age.")
+
+
 @dataclass(frozen=True)
 class Job:
     """The options of a run. ``progress`` is told what is being done."""
@@ -54,36 +75,40 @@ class Job:
     outliers: str | None = None
     smoothing: Mapping[str, Any] = field(default_factory=dict)
     decomposition: Mapping[str, Any] = field(default_factory=dict)
-    links: Links = None
+    neighbours: GraphOrRule = None
     seed: int = 0
     progress: Callable[[str], None] = lambda text: None
 
     def run(self, frame: pd.DataFrame) -> pd.DataFrame:
         frame = _without_old_results(frame, tuple(self.smoothing.get("covariates", ())))
-        has_births = "births" in frame and bool(ages_of(frame, "women"))
-        if has_births:
-            frame = estimating.add_indirect_tfr(frame, self.standard, self.ages)
-        frame = self._measure(frame)
-        if has_births:
-            frame = self.stabilise(frame)
-            self.progress("Fitting the fertility index")
-            index = ("fertility_index", "fertility_index_lo", "fertility_index_hi")
-            frame = where_possible(frame, "The fertility index", estimating.add_fertility_index, *index)
-        elif ("births" in frame and not first_present(frame, "tfr")) or not first_present(frame, *UNSMOOTHED):
-            lacking = "women by age (women_15_19 and so on)" if not ages_of(frame, "women") else "births"
-            raise InputError(
-                f"There are no {lacking} in {listing(journal.Journal.of(frame).checksums) or 'the table'}. "
-                "Add the file that "
-                "has them, or map your own headings with --column NAME=HEADING."
-            )
+        if "births" in frame and ages_of(frame, "women"):
+            frame = self._measure(estimating.add_indirect_tfr(frame, self.standard, self.ages))
+            frame = self._test(self._index(self.stabilise(frame)))
         else:
-            frame = _skipped(frame, "The indirectly standardized TFR", "It needs births, and women by age.")
-        self.progress("Testing for spatial pattern")
-        frame = where_possible(frame, "Moran's I", partial(add_clusters, links=self.links, seed=self.seed))
+            frame = self._test(_without_births(self._measure(frame)))
         if self.decomposition or (ages_of(frame, "married") and first_present(frame, "tfr", "tfr_indirect")):
             self.progress("Decomposing")
             frame = where_possible(frame, "The decomposition", self.decompose)
         return frame
+
+    def complete(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Add what a GeoPackage promises beside a raw TFR and the frame lacks."""
+        steps = {
+            "tfr_clipped": self._clip,
+            "tfr_smoothed": self._smooth,
+            "fertility_index": self._index,
+            "local_i": self._test,
+        }
+        for column, add in steps.items():
+            if "tfr_indirect" in frame and column not in frame:
+                frame = add(frame)
+        return frame
+
+    def _test(self, frame: pd.DataFrame) -> pd.DataFrame:
+        self.progress("Testing for spatial pattern")
+        return where_possible(
+            frame, "Moran's I", partial(add_clusters, neighbours=self.neighbours, seed=self.seed)
+        )
 
     def _measure(self, frame: pd.DataFrame) -> pd.DataFrame:
         with resumed(frame):
@@ -110,13 +135,21 @@ class Job:
 
     def stabilise(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Clipping and smoothing, side by side."""
+        return self._smooth(self._clip(frame))
+
+    def _clip(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if "population" not in frame:
+            return _skipped(frame, "Clipping", "It needs a population column.", "tfr_clipped")
+        return add_clipped(frame)
+
+    def _index(self, frame: pd.DataFrame) -> pd.DataFrame:
+        self.progress("Fitting the fertility index")
+        columns = ("fertility_index", "fertility_index_lo", "fertility_index_hi")
+        return where_possible(frame, "The fertility index", estimating.add_fertility_index, *columns)
+
+    def _smooth(self, frame: pd.DataFrame) -> pd.DataFrame:
         self.progress("Smoothing")
-        frame = (
-            add_clipped(frame)
-            if "population" in frame
-            else _skipped(frame, "Clipping", "It needs a population column.", "tfr_clipped")
-        )
-        smooth = partial(add_smoothed, method=self.outliers, links=self.links, **self.smoothing)
+        smooth = partial(add_smoothed, method=self.outliers, neighbours=self.neighbours, **self.smoothing)
         if self.outliers:
             return smooth(frame)
         return where_possible(
@@ -125,7 +158,7 @@ class Job:
 
     def decompose(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The plain decomposition stands if no spatial model fits, unless one was named."""
-        options: dict[str, Any] = {"links": self.links, **self.decomposition}
+        options: dict[str, Any] = {"neighbours": self.neighbours, **self.decomposition}
         try:
             return add_decomposition(frame, **options)
         except ModelError as error:

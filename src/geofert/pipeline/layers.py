@@ -57,11 +57,8 @@ def _split(frame: gpd.GeoDataFrame) -> dict[str, list[str]]:
         if mark in frame
     }
     rest = [name for name in data if all(name not in names for names in layers.values())]
-    return (
-        {"fertility": rest, **layers}
-        if result_columns(frame) or not layers
-        else {**layers, "fertility": rest}
-    )
+    leads = "tfr_indirect" in frame or not layers or (result_columns(frame) and list(layers) == ["clusters"])
+    return {"fertility": rest, **layers} if leads else {**layers, "fertility": rest}
 
 
 def _plainly_typed(rows: pd.DataFrame) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from geofert.pipeline.layers import LABELS
 from geofert.pipeline.standards import StandardChoice, national_schedules
 from geofert.pipeline.steps import (
     AgeRange,
-    Links,
+    GraphOrRule,
     chosen_ages,
     graph_for,
     remember,
@@ -74,13 +74,15 @@ def _share(rows: pd.DataFrame, first: int, end: int) -> pd.Series:
 def project(
     population: pd.DataFrame,
     births: pd.DataFrame | None = None,
+    *,
     measure: str | None = None,
+    base_year: int | None = None,
     until: int | None = None,
     standard: StandardChoice = "national",
     national_tfr: NationalPath = None,
     national_population: NationalPath = None,
     smooth: bool = False,
-    links: Links = None,
+    neighbours: GraphOrRule = None,
     ages: AgeRange = None,
 ) -> pd.DataFrame:
     """A row for each area and projected year; by default by SBR if the data allow, else by CWR."""
@@ -88,14 +90,17 @@ def project(
     measure = (measure or ("cwr" if births is None or rates is None else "sbr")).lower()
 
     def smoother(table: pd.DataFrame) -> pd.Series:
-        return smoothing.smooth(table, graph_for(areas, table.index[table["exposure"] > 0], links))["tfr"]
+        return smoothing.smooth(table, graph_for(areas, table.index[table["exposure"] > 0], neighbours))[
+            "tfr"
+        ]
 
     result = projection.project(
         population,
         births,
         measure=measure,
+        base_year=base_year,
         until=until,
-        rates=rates,
+        standard=rates,
         national_tfr=_along_years(national_tfr, "tfr"),
         national_population=_along_years(national_population, "population"),
         smoother=smoother if smooth else None,
@@ -139,7 +144,7 @@ def backtest(
     with resumed(population) as people:
         rates = national_schedules(standard, people)
         result = projection.backtest(
-            people, births, base_years, rates=rates, ages=chosen_ages(ages), **options
+            people, births, base_years, standard=rates, ages=chosen_ages(ages), **options
         )
         record = journal.current()
         remember(backtest={"base_years": list(base_years), **options})

@@ -15,7 +15,8 @@ from geofert.errors import listing
 from geofert.pipeline.layers import result_columns
 from geofert.pipeline.steps import remember
 from geofert.readers.options import FilePath, ReadOptions
-from geofert.readers.sources import Reading, Source, read_sources
+from geofert.readers.sources import Source, read_sources
+from geofert.readers.table import Reading
 
 Result = TypeVar("Result")
 

@@ -18,7 +18,7 @@ from geofert.smoothing.registry import default_method, find_method
 
 if TYPE_CHECKING:
     from geofert.pipeline.layers import SMOOTHED
-from geofert.pipeline.steps import Links
+from geofert.pipeline.steps import GraphOrRule
 
 _WIDEST_RELIABLE = 0.5  # the 95% interval's width over the estimate
 _NAMES = {
@@ -60,7 +60,7 @@ def _national_level(frame: pd.DataFrame) -> pd.Series | None:
 def add_smoothed(
     frame: pd.DataFrame,
     method: str | None = None,
-    links: Links = None,
+    neighbours: GraphOrRule = None,
     islands: str = "nearest",
     scale: bool = False,
     **options: Any,
@@ -73,7 +73,7 @@ def add_smoothed(
         journal.warn("Without a population column the window smooths every area, which harms large ones.")
         options["small"] = None
     frame = forget(frame, SMOOTHED, ("spatial_poisson",), ())
-    graph = graph_for(frame, frame.index[has_data(frame)], links, islands)
+    graph = graph_for(frame, frame.index[has_data(frame)], neighbours, islands)
     result = smoothing.smooth(frame, graph, method, scale=scale, **options)
     remember(tfr_change_since=years_of(frame)[0] if "change" in result else None)
     width = (result["hi"] - result["lo"]).fillna(frame["tfr_indirect_hi"] - frame["tfr_indirect_lo"])

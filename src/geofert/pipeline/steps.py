@@ -19,7 +19,7 @@ from geofert.spatial.contiguity import Neighbourhood
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-Links: TypeAlias = "Graph | Neighbourhood | None"
+GraphOrRule: TypeAlias = "Graph | Neighbourhood | None"
 Options = ParamSpec("Options")
 AgeRange = tuple[int, int] | None
 
@@ -106,13 +106,15 @@ def chosen_ages(ages: AgeRange) -> list[str]:
     return age_labels(*ages) if ages else list(REPRODUCTIVE_AGES)
 
 
-def graph_for(frame: pd.DataFrame, codes: pd.Index, links: Links, islands: str = "nearest") -> Graph:
+def graph_for(
+    frame: pd.DataFrame, codes: pd.Index, neighbours: GraphOrRule, islands: str = "nearest"
+) -> Graph:
     """The user's own graph, or the neighbours among these areas, which are reported."""
-    if links is not None and islands != "nearest":
+    if neighbours is not None and islands != "nearest":
         raise InputError("Give either a graph or the islands option. A graph has settled its islands.")
-    if links is not None and not isinstance(links, Neighbourhood):
-        return links
-    rule = links or Neighbourhood(frame[~frame.index.duplicated()], islands=islands)
+    if neighbours is not None and not isinstance(neighbours, Neighbourhood):
+        return neighbours
+    rule = neighbours or Neighbourhood(frame[~frame.index.duplicated()], islands=islands)
     found = rule.among(codes)
     remember(islands=rule.islands, neighbours=found.rule, tolerance=rule.tolerance)
     journal.note(str(found.summary()))

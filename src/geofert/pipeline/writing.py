@@ -11,17 +11,8 @@ from geofert import journal
 from geofert.export.contents import Contents
 from geofert.export.files import write_csv
 from geofert.export.geopackage import write_geopackage
-from geofert.pipeline.diagnosing import add_clusters
-from geofert.pipeline.job import where_possible
 from geofert.pipeline.layers import contents_of
 from geofert.projection import Backtest
-
-
-def with_clusters(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with Moran's I, if it has a raw TFR that has not been tested."""
-    if "local_i" in frame or "tfr_indirect" not in frame:
-        return frame
-    return where_possible(frame, "Moran's I", add_clusters)
 
 
 def write(frames: list[pd.DataFrame], path: Path, overwrite: bool, lang: str = "en") -> str:

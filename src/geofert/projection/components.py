@@ -27,13 +27,13 @@ def cohorts(people: np.ndarray) -> np.ndarray:
 class Fertility:
     """A measure as events over a base, both of shape (areas, parts). Only ASBR has more than one part.
 
-    ``rates`` is the national schedule: one Series by age, or a frame by year.
+    ``standard`` is the national schedule: one Series by age, or a frame by year.
     """
 
     measure: str
     history: History
     ages: list[str]
-    rates: pd.Series | pd.DataFrame | None
+    standard: pd.Series | pd.DataFrame | None
 
     def __post_init__(self) -> None:
         require_choice("fertility measure", self.measure, MEASURES)
@@ -42,12 +42,12 @@ class Fertility:
 
     def schedule(self, start: int) -> np.ndarray:
         """The national rates over the step from ``start``."""
-        if self.rates is None:
+        if self.standard is None:
             raise InputError("there is no standard schedule (--standard FILE)")
-        if isinstance(self.rates, pd.Series):
-            return self.rates[self.ages].to_numpy(float)
-        years = self.rates.sort_index().reindex(range(start, start + STEP + 1), method="nearest")[self.ages]
-        return np.trapezoid(years.to_numpy(float), axis=0) / STEP
+        if isinstance(self.standard, pd.Series):
+            return self.standard[self.ages].to_numpy(float)
+        years = self.standard.sort_index().reindex(range(start, start + STEP + 1), method="nearest")
+        return np.trapezoid(years[self.ages].to_numpy(float), axis=0) / STEP
 
     def women(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """Women by age: at the step's end for CWR, and the mean of both ends for births."""

@@ -53,7 +53,7 @@ def _fertility_levels(path: pd.Series | None, measure: Fertility, starts: np.nda
     middles = np.r_[base_start, starts][:, None] + np.arange(STEP + 1)
     levels = np.trapezoid(_along(path, middles, "the TFR"), axis=1) / STEP
     if path.dropna().index.min() > base_start + STEP / 2:
-        if measure.rates is None:
+        if measure.standard is None:
             raise InputError(
                 f"Start the national path of the TFR by {base_start + 2}, so that it covers the base period."
             )
@@ -81,18 +81,19 @@ def project(
     births: pd.DataFrame | None = None,
     *,
     measure: str = "cwr",
+    base_year: int | None = None,
     until: int | None = None,
-    rates: pd.Series | pd.DataFrame | None = None,
+    standard: pd.Series | pd.DataFrame | None = None,
     national_tfr: pd.Series | None = None,
     national_population: pd.Series | None = None,
     smoother: Smoother | None = None,
     ages: Sequence[str] = REPRODUCTIVE_AGES,
 ) -> Projection:
-    """Project from the last ``year`` of ``population`` by the ratios of the five years before it.
+    """Project from ``base_year``, by default the last, by the ratios of the five years before it.
 
     ``population`` has men and women by five-year age. ``births`` has a row for each area and ``year``, or
-    period from ``year`` to ``year_to``; CWR needs none. SBR needs national ``rates``. Each area keeps its
-    ratio to national fertility, which is constant or follows ``national_tfr`` by year.
+    period from ``year`` to ``year_to``; CWR needs none. SBR needs a national ``standard``. Each area keeps
+    its ratio to national fertility, which is constant or follows ``national_tfr`` by year.
     ``national_population`` scales the areas to a total. ``smoother`` turns a table of births and exposure
     into smoothed ratios.
 
@@ -101,7 +102,7 @@ def project(
     require_choice("fertility measure", measure, MEASURES)
     if not (years := years_of(population)):
         raise InputError(f"A projection needs two counts {STEP} years apart. Add a year column.")
-    base_year = years[-1]
+    base_year = base_year or years[-1]
     until = base_year + 30 if until is None else until
     if not 0 < until - base_year <= _LONGEST_HORIZON or (until - base_year) % STEP:
         raise InputError(
@@ -109,7 +110,7 @@ def project(
             f"End it in a year like {base_year + 30}."
         )
     history = History.of(population, births, [base_year - STEP, base_year])
-    fertility = Fertility(measure, history, list(ages), rates)
+    fertility = Fertility(measure, history, list(ages), standard)
     try:
         fertility.observed(base_year - STEP)
     except InputError as error:

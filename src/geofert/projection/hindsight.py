@@ -111,7 +111,7 @@ def backtest(
     births: pd.DataFrame | None,
     base_years: Sequence[int],
     *,
-    rates: pd.Series | pd.DataFrame | None = None,
+    standard: pd.Series | pd.DataFrame | None = None,
     measures: Sequence[str] = MEASURES,
     horizon: int = 15,
     ages: Sequence[str] = REPRODUCTIVE_AGES,
@@ -131,7 +131,9 @@ def backtest(
         history = History.of(population, births, range(base_year - STEP, base_year + horizon + 1, STEP))
         for name in measures:
             try:
-                parts.append(_errors(Fertility(name, history, list(ages), rates), base_year, horizon // STEP))
+                parts.append(
+                    _errors(Fertility(name, history, list(ages), standard), base_year, horizon // STEP)
+                )
             except InputError as error:
                 skipped[name.upper()] = str(error)
                 journal.warn(f"{name.upper()} is skipped because {error}.")

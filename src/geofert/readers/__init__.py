@@ -1,4 +1,5 @@
 """Files to one tidy table. Internal: use :func:`geofert.read`.
 
-``grid`` → ``header`` → ``roles`` → ``extracts`` → ``matching`` → ``timeline``, driven by ``sources``.
+``grid`` → ``header`` → ``roles`` → ``extracts`` → ``matching`` → ``timeline`` → ``table``, driven by
+``sources``.
 """

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -12,7 +12,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import is_count, split_age
+from geofert.columns import is_count
 from geofert.errors import InputError, listing
 from geofert.japan import codes as japanese
 from geofert.japan.boundaries import municipalities, prefectures
@@ -26,7 +26,8 @@ from geofert.readers.labels import simplify
 from geofert.readers.matching import Matcher
 from geofert.readers.options import FilePath, ReadOptions
 from geofert.readers.roles import identifies_areas
-from geofert.readers.timeline import align, as_panel, merge_by_date
+from geofert.readers.table import Reading
+from geofert.readers.timeline import merge_by_date
 
 Source: TypeAlias = FilePath | pd.DataFrame
 
@@ -35,83 +36,6 @@ _CREDITS = {
     "census": "Population Census: Statistics Bureau of Japan",
     "vital statistics": "Vital Statistics: Ministry of Health, Labour and Welfare",
 }
-_LEADING = (
-    "name",
-    "name_en",
-    "region",
-    "prefecture",
-    "year",
-    "year_to",
-    "population",
-    "births",
-    "children_0_4",
-)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """What the files hold, by date. ``areas`` is None for another country's table without boundaries."""
-
-    stocks: list[Extract]
-    births: list[Extract]
-    areas: gpd.GeoDataFrame | None
-    japan: bool
-    year: int | None
-
-    def table(self, *, on_map: bool = True) -> pd.DataFrame:
-        """Births and women side by side. ``on_map`` adds the shapes, and the areas that have no data."""
-        return self._labelled(align(self.stocks, self.births, self.year), on_map)
-
-    def stock_panel(self) -> pd.DataFrame:
-        """The counts of people, at their own dates."""
-        return self._labelled(as_panel(self.stocks), on_map=True)
-
-    def birth_panel(self) -> pd.DataFrame | None:
-        """The births, over their own periods."""
-        return as_panel(self.births) if self.births else None
-
-    def _labelled(self, table: pd.DataFrame, on_map: bool) -> pd.DataFrame:
-        if self.areas is not None:
-            if on_map:
-                table = self._with_empty_areas(table, self.areas)
-            labels = pd.DataFrame(self.areas).reindex(table.index)
-            wanted = [name for name in labels if name in _LEADING[:4]] if on_map else ["name", "region"]
-            for name in set(wanted) & set(labels):
-                # Elsewhere the table's own region is the user's choice of grouping.
-                prefers_table = name == "region" and not self.japan
-                ours = table[name] if name in table else labels[name]
-                first, second = (ours, labels[name]) if prefers_table else (labels[name], ours)
-                table[name] = first.where(first.notna().to_numpy(), second.to_numpy())
-        if self.japan:
-            table["region"] = table.index.str[:2]
-        elif table["region"].isna().all():
-            table = table.drop(columns="region")
-        table = table[sorted(table.columns, key=_column_order)].rename_axis("code")
-        table = table.sort_values(["code", "year"] if "year" in table else "code")
-        if on_map and self.areas is not None:
-            return gpd.GeoDataFrame(table, geometry=self.areas.geometry.reindex(table.index).array)
-        return table
-
-    def _with_empty_areas(self, table: pd.DataFrame, areas: gpd.GeoDataFrame) -> pd.DataFrame:
-        codes = areas.index[areas["region"].isin(set(table.index.str[:2]))] if self.japan else areas.index
-        if len(absent := codes.difference(table.index)):
-            journal.warn(
-                f"{len(absent):,} areas of the map are in no table and show as No data: {listing(absent)}."
-            )
-        if "year" not in table:
-            return table.reindex(codes)
-        periods = [name for name in ("year", "year_to") if name in table]
-        return pd.concat(
-            rows.reindex(codes).assign(**dict(zip(periods, period, strict=True)))
-            for period, rows in table.groupby(periods)
-        )
-
-
-def _column_order(name: str) -> tuple[int, str, int]:
-    if name in _LEADING:
-        return _LEADING.index(name), "", 0
-    parts = split_age(name)
-    return (20 + (parts[0] != "women"), parts[0], parts[1].first) if parts else (30, name, 0)
 
 
 def record_checksum(path: Path) -> None:
