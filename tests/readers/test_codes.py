@@ -65,6 +65,13 @@ def test_names_alone():
         geofert.read_table(table.iloc[1:, 1:])
 
 
+def test_code_and_name_in_one_cell():
+    table = pd.DataFrame(
+        {"市区町村": ["31 鳥取県", "3151 鳥取保健所", "31201 鳥取市", "31302_岩美町"], "出生数": [9, 9, 7, 2]}
+    )
+    assert geofert.read_table(table)["births"].to_dict() == {"31201": 7, "31302": 2}
+
+
 def test_a_crosswalk_merges_old_codes(tmp_path):
     crosswalk = save([["old_code", "new_code"], [31901, 31201], [31902, 31201]], tmp_path / "c.csv")
     table = births(["31201", "31202", "31203", "31204", "31901", "31902"])

@@ -28,6 +28,33 @@ def test_columns_are_found_by_heading(tmp_path):
     assert geofert.read(save(moved, tmp_path / "b.xlsx"))["births"].tolist() == TABLE["births"].tolist()
 
 
+def test_headings_and_keys_as_printed_tables_have_them(tmp_path):
+    stock, births = register_stock(TABLE), register_births(TABLE)
+    merged = [row if row[3] == "計" else ["", "", "", *row[3:]] for row in stock[3:-1]]
+    printed = {"団体コード": "団体\nコード", "人口": "人　　口", "出生者数": "出 生 者 数（Ｃ）"}
+    spaced = [[printed.get(cell, cell) for cell in row] for row in births]
+    read = geofert.read(save(stock[:3] + merged, tmp_path / "a.xlsx"), save(spaced, tmp_path / "b.xlsx"))
+    assert (read[TABLE.columns] == TABLE).all(axis=None)
+
+
+def test_shares_are_not_taken_for_counts():
+    table = pd.DataFrame({"code": ["31201"], "出生数": [900], "20～24歳人口（女）【％】": [4.5]})
+    assert "women_20_24" not in geofert.read_table(table)
+
+
+def test_counts_in_thousands(tmp_path):
+    wide = pd.DataFrame(
+        {"code": ["31000", "32000"], "総人口【千人】": [553, 671], "出生数【人】": [3700, 4400]}
+    )
+    assert geofert.read_table(wide).loc["31", ["population", "births"]].tolist() == [553_000, 3700]
+    long = pd.DataFrame(
+        {"code": "31000", "表章項目": ["人口", "出生数"], "unit": ["千人", "人"], "value": [553, 3700]}
+    )
+    assert geofert.read_table(long).loc["31", ["population", "births"]].tolist() == [553_000, 3700]
+    with pytest.raises(InputError, match="cannot tell of which columns"):
+        geofert.read(save([["（単位：千人）"], ["code", "人口"], ["31000", 553]], tmp_path / "t.csv"))
+
+
 def test_stocks_on_both_sides_are_averaged(tmp_path):
     earlier = invented(seed=1)
     read = geofert.read(

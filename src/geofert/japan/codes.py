@@ -33,6 +33,7 @@ CITY_OF_WARD = {
 _SUBTOTAL_NAMES = {
     "former municipalities": re.compile(r"^\(?旧[:\s]|\(旧"),
     "county subtotals": re.compile(r"(郡|支庁|振興局)計?$"),
+    "health-centre subtotals": re.compile(r"保健所$"),
     "other subtotals": re.compile(
         r"(島しょ|島部|区部|市部|郡部|町村部|市|町村|小|合)計$|(島しょ|島部|区部|市部|郡部)$|人口集中地区|DIDs?$"
     ),

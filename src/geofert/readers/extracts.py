@@ -23,6 +23,7 @@ from geofert.readers.names import is_total
 from geofert.readers.numbers import Cells, decimal_mark, to_numbers, try_numbers
 from geofert.readers.options import ReadOptions
 from geofert.readers.roles import Roles, assign_roles
+from geofert.readers.units import in_persons
 
 KEYS = ["code", "name", "region"]
 
@@ -69,6 +70,7 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
         [*columns.values(), *(cells for cells in extras.values() if _is_numeric(cells))]
     )
     numbers = {j: to_numbers(cells, mark) for j, cells in columns.items()}
+    numbers |= in_persons(sheet, roles, {j: numbers[j] for j in columns if columns[j].is_count})
 
     values: dict[tuple[int | None, int | None], dict[Meaning, pd.Series]] = defaultdict(dict)
     others: dict[tuple[int | None, int | None], dict[str, pd.Series]] = defaultdict(dict)
@@ -136,6 +138,13 @@ def _areas(sheet: Sheet, roles: Roles) -> tuple[pd.DataFrame, np.ndarray]:
     for role in set(KEYS) & set(roles.keys):
         convert = code_text if role == "code" else lambda cell: "" if plain(cell) == "-" else cell_text(cell)
         keys[role] = distinct_map(sheet.body[:, roles.keys[role]], convert)
+    if roles.dimensions:  # cells merged over an area's rows for each sex or age
+        written = [roles.keys[role] for role in KEYS if role in roles.keys]
+        is_blank = (sheet.body[:, written] == "").all(axis=1)
+        keys = keys.iloc[np.maximum.accumulate(np.where(is_blank, 0, keys.index))].reset_index(drop=True)
+    if (keys["code"] == "").all():  # vital statistics write both in one cell: 01100 札幌市
+        both = keys["name"].str.extract(r"^(\d{2,6})[\s_]*([^\0-\x7f].*)$")
+        keys["code"], keys["name"] = both[0].fillna("").map(code_text), both[1].fillna(keys["name"])
     # A former municipality may carry the code of the present one.
     by_name = (keys["code"] == "") | keys["name"].str.contains("旧")
     area_of_row, distinct = pd.factorize(

@@ -83,6 +83,8 @@ _AGES: list[tuple[re.Pattern[str], Callable[..., AgeGroup | int]]] = [
 def simplify(label: Any) -> str:
     """Lower case, with units, brackets and separators reduced to single spaces."""
     text = re.sub(r"【[^】]*】|\[[^\]]*\]", " ", plain(label).lower())
+    # Printed tables space Japanese words out, break them over lines, and letter their columns.
+    text = re.sub(r"(?<=[^\0-\x7f])(\s+(?=[^\0-\x7f])|\s*\([a-e]\))", "", text)
     text = re.sub(r"[〜∼]", "~", re.sub(r"[‐‑–—―−]|(?<=[\d歳])ー", "-", text))
     return " ".join(re.sub(r"[_()「」、,・:.]|(?<![\d歳才 ])-", " ", text).split())
 
@@ -96,6 +98,8 @@ def meaning(label: str) -> Meaning | None:
     >>> meaning("出生率") is None
     True
     """
+    if re.search("[%‰]|千対|per 1,?000", plain(label)):  # a rate, whose unit simplify would drop
+        return None
     # e-Stat puts an identifier first: A1101_総人口, 1_男.
     text = simplify(re.sub(r"^#?[A-Z]\d{4,}(_|$)|^R?\d{1,2}_(?=[^\0-\x7f]|\d+[~歳])", "", plain(label)))
     found: dict[str, Any] = {}
