@@ -47,9 +47,10 @@ def _area_table(contents: Contents, words: Words) -> dict[str, object]:
         if name in frame
     }
     for theme in contents.themes(layer, words)[:_COLUMNS_SHOWN]:
-        columns[theme.title] = _texts(frame[theme.column], "{}" if theme.shades[0].value else "{:#.3g}")
+        digits = "{:.2f}" if "tfr" in theme.column else "{:#.3g}"
+        columns[theme.title] = _texts(frame[theme.column], "{}" if theme.shades[0].value else digits)
         if f"{theme.column}_lo" in frame:
-            low, high = (_texts(frame[f"{theme.column}_{end}"], "{:#.3g}") for end in ("lo", "hi"))
+            low, high = (_texts(frame[f"{theme.column}_{end}"], digits) for end in ("lo", "hi"))
             columns[theme.title] += (" (" + low + "–" + high + ")").where(low != "–", "")
     return {"headings": list(columns), "labels": labels, "rows": pd.DataFrame(columns).to_numpy().tolist()}
 

@@ -145,6 +145,13 @@ def _stocks_for(births: Extract, stocks: list[Extract]) -> pd.DataFrame:
         if all(women in stock.frame for stock, _ in shares_of[name]):
             own = _blend(shares_of[name], women)
             columns[name] = (columns[name] * (columns[women] / own)).where(own != 0, 0.0)
+    borrowed = [shares_of[name][0][0] for name in columns if name == "tfr" or name.startswith("married_")]
+    for stock in borrowed:
+        if abs(_moment(stock) - middle) > 0.75:
+            journal.warn(
+                f"The TFR or marriage data of {stock.source} are of {stock.year}, but go with the births "
+                "of another year, whose date the maps carry."
+            )
     if women_columns := [name for name in columns if name.startswith("women_")]:
         shares = shares_of[women_columns[len(women_columns) // 3]]
         _report_pairing(births, shares, middle)
