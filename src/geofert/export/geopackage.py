@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import sqlite3
 import warnings
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,19 +20,20 @@ from geofert.export.contents import OUTLINES, Contents, journal_from
 from geofert.export.files import replacing, require_writable
 from geofert.export.framing import region_outlines
 from geofert.export.qgis import layer_style, project_archive
+from geofert.export.words import Words
 from geofert.readers.grid import damage_reported
 from geofert.readers.limits import require_readable
 
 _OWNER = "geofert"
 _GEOMETRY = "geom"
 _NO_DATE = "2000-01-01T00:00:00.000Z"  # so that the same input gives the same bytes
-_QGIS_TABLES = """
+_QGIS_TABLES = f"""
 CREATE TABLE layer_styles (
   id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256), f_table_schema TEXT(256),
   f_table_name TEXT(256), f_geometry_column TEXT(256), styleName TEXT(30), styleQML TEXT, styleSLD TEXT,
   useAsDefault BOOLEAN, description TEXT, owner TEXT(30), ui TEXT(30), update_time DATETIME);
-INSERT INTO gpkg_contents (table_name, data_type, identifier, srs_id)
-  VALUES ('layer_styles', 'attributes', 'layer_styles', 0);
+INSERT INTO gpkg_contents (table_name, data_type, identifier, last_change, srs_id)
+  VALUES ('layer_styles', 'attributes', 'layer_styles', '{_NO_DATE}', 0);
 CREATE TABLE qgis_projects (name TEXT PRIMARY KEY, metadata BLOB, content BLOB);
 """
 
@@ -124,41 +126,43 @@ def _with_outlines(contents: Contents) -> Contents:
     return replace(contents, layers=stored)
 
 
+@contextmanager
+def _undated() -> Iterator[None]:
+    before = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": _NO_DATE})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": before})
+
+
+def _add_qgis_tables(draft: Path, contents: Contents, file_name: str, words: Words) -> None:
+    with closing(sqlite3.connect(draft)) as database, database:
+        database.executescript(_QGIS_TABLES)
+        for layer in contents.layers:
+            title = words.heading(words.find("layers", layer))
+            row = [layer, _GEOMETRY, layer, layer_style(contents, layer, words), title, _OWNER, _NO_DATE]
+            # QGIS finds a style only if the schema is empty, not NULL.
+            database.execute(
+                "INSERT INTO layer_styles VALUES (NULL, '', '', ?, ?, ?, ?, '', 1, ?, ?, NULL, ?)", row
+            )
+            database.execute("UPDATE gpkg_contents SET description = ? WHERE table_name = ?", [title, layer])
+        about = json.dumps({"last_modified_time": _NO_DATE[:19], "last_modified_user": _OWNER})
+        project = project_archive(contents, file_name, words).hex()
+        database.execute("INSERT INTO qgis_projects VALUES (?, ?, ?)", [_OWNER, about, project])
+
+
 def write_geopackage(contents: Contents, path: Path, *, overwrite: bool, lang: str) -> list[str]:
     """Write everything, and return the names of the layers."""
     words = contents.words(lang)
-    with journal.recording(contents.journal):
+    with journal.recording(contents.journal), _undated():
         require_replaceable(path, overwrite)
         contents = _with_outlines(contents)
         tables = {name: _storable(table) for name, table in contents.tables().items()}
         with replacing(path) as draft:
             for name, frame in (contents.layers | tables | {"run_info": contents.run_info(lang)}).items():
                 _write_table(draft, name, frame)
-            with closing(sqlite3.connect(draft)) as database, database:
-                database.executescript(_QGIS_TABLES)
-                for layer in contents.layers:
-                    title = words.heading(words.find("layers", layer))
-                    # QGIS finds a style only if the schema is empty, not NULL.
-                    row = [
-                        layer,
-                        _GEOMETRY,
-                        layer,
-                        layer_style(contents, layer, words),
-                        title,
-                        _OWNER,
-                        _NO_DATE,
-                    ]
-                    database.execute(
-                        "INSERT INTO layer_styles VALUES (NULL, '', '', ?, ?, ?, ?, '', 1, ?, ?, NULL, ?)",
-                        row,
-                    )
-                    database.execute(
-                        "UPDATE gpkg_contents SET description = ? WHERE table_name = ?", [title, layer]
-                    )
-                about = json.dumps({"last_modified_time": _NO_DATE[:19], "last_modified_user": _OWNER})
-                project = project_archive(contents, path.name, words).hex()
-                database.execute("INSERT INTO qgis_projects VALUES (?, ?, ?)", [_OWNER, about, project])
-                database.execute("UPDATE gpkg_contents SET last_change = ?", [_NO_DATE])
+            _add_qgis_tables(draft, contents, path.name, words)
             require_replaceable(path, overwrite)  # writing takes time, in which someone may have opened it
     return list(contents.layers)
 

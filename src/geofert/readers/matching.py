@@ -55,7 +55,7 @@ class Matcher:
         kinds = pd.Series([self._kind(*key) for key in rows[KEYS].to_numpy(object)], rows.index, object)
         _require_distinct(rows[kinds.isna() & (rows["code"] != "")], extract.source, self.japan)
         if self.japan and not self._by_prefecture:
-            kinds = kinds.fillna(self._overlapping(rows[kinds.isna()]))
+            kinds[kinds.isna()] = self._overlapping(rows[kinds.isna()])
         _check_national_total(rows, kinds, extract)
         if left_out := Counter(kinds.dropna()):
             parts = [
