@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import spreg
+from scipy.optimize import minimize_scalar
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from geofert import ModelError
@@ -52,6 +53,24 @@ def test_standard_errors_are_the_likelihoods_curvature(model, estimator):
         rtol=1e-3,
         atol=1e-7,
     )
+
+
+@pytest.mark.parametrize("rho", [-0.9, -0.3, 0, 0.01, 0.6, 0.95, 0.995])
+def test_the_search_finds_the_exact_maximum(model, rho):
+    _, x, graph = model
+    weights, noise = graph.sparse.toarray(), np.random.default_rng(1).normal(size=graph.n)
+    y = np.linalg.solve(np.eye(graph.n) - rho * weights, x["x"] + noise)
+    roots = np.linalg.eigvals(weights).real
+
+    def negative(rho):
+        left = np.polyfit(x["x"], y - rho * weights @ y, 1, full=True)[1][0]
+        return graph.n / 2 * (np.log(2 * np.pi * left / graph.n) + 1) - np.log(1 - rho * roots).sum()
+
+    exact, fit = (
+        minimize_scalar(negative, bounds=(-1, 1), options={"xatol": 1e-9}),
+        fit_lag(pd.Series(y, x.index), x, graph),
+    )
+    assert (fit.params["rho"], fit.log_likelihood) == pytest.approx((exact.x, -exact.fun), abs=1e-6)
 
 
 def test_two_stages_and_lm_tests_are_spregs(model):

@@ -72,6 +72,12 @@ def test_code_and_name_in_one_cell():
     assert geofert.read_table(table)["births"].to_dict() == {"31201": 7, "31302": 2}
 
 
+def test_numbered_provinces_are_not_taken_for_prefectures():
+    with pytest.raises(InputError, match="--boundaries"):
+        geofert.read(births([1, 2], name=["Burgenland", "Kärnten"]))
+    assert geofert.read(births([1, 2], name=["Hokkaido", "Aomori"])).index.tolist() == ["01", "02"]
+
+
 def test_a_crosswalk_merges_old_codes(tmp_path):
     crosswalk = save([["old_code", "new_code"], [31901, 31201], [31902, 31201]], tmp_path / "c.csv")
     table = births(["31201", "31202", "31203", "31204", "31901", "31902"])

@@ -178,8 +178,14 @@ def _data_in_boundaries(
 
 
 def _is_japanese(extracts: list[Extract]) -> bool:
-    codes = {code for extract in extracts for code in extract.frame["code"] if code}
-    return not codes or any(extract.coverage.survey for extract in extracts) or japanese.look_japanese(codes)
+    keys = pd.concat(extract.frame[["code", "name"]] for extract in extracts)
+    codes, names = set(keys["code"]) - {""}, set(keys["name"]) - {""}
+    if not codes or any(extract.coverage.survey for extract in extracts):
+        return True
+    # Any country may number its provinces from 1, so then the names decide.
+    if names and all(len(code) <= 2 for code in codes):
+        return sum(find_prefecture(name) is not None for name in names) > len(names) / 2
+    return japanese.look_japanese(codes)
 
 
 def _bundled(extracts: list[Extract]) -> gpd.GeoDataFrame:

@@ -99,6 +99,7 @@ def find_mode(data: Counts, prior: Prior, start: np.ndarray, offset: np.ndarray 
         log_rate = log_rate + np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
         if np.abs(step).max() < 1e-5:
             break
+        del factor  # on a large map, SuperLU reserves gigabytes for each
     else:
         raise ModelError(
             "The spatial Poisson model did not converge. Check for extreme counts, "
@@ -113,6 +114,7 @@ def find_mode(data: Counts, prior: Prior, start: np.ndarray, offset: np.ndarray 
 
 def _inverse_on(pattern: sparse.csr_array, mode: Mode) -> sparse.csr_array:
     """The field's posterior covariance wherever the pattern has an entry."""
+    pattern = pattern.sorted_indices()
     entries = pattern.tocoo()
     return sparse.csr_array(
         (mode.factor.inverse_at(entries.row, entries.col), pattern.indices, pattern.indptr)
@@ -122,11 +124,13 @@ def _inverse_on(pattern: sparse.csr_array, mode: Mode) -> sparse.csr_array:
 def _field_covariances(data: Counts, inverse: sparse.csr_array) -> np.ndarray:
     """Z_i Cov(z) Z_i' for each area."""
     areas, years, width = data.nodes.shape
-    blocks = np.zeros((areas, years, years))
+    # Indexing the matrix would scan the long rows of regions and years for every area.
+    entries, size = inverse.tocoo(), np.int64(inverse.shape[1])
+    keys, blocks = entries.row * size + entries.col, np.zeros((areas, years, years))
     for first, second in np.ndindex(width, width):
-        rows, columns = np.broadcast_arrays(data.nodes[:, :, None, first], data.nodes[:, None, :, second])
+        wanted = data.nodes[:, :, None, first] * size + data.nodes[:, None, :, second]
         loadings = data.loadings[:, :, None, first] * data.loadings[:, None, :, second]
-        blocks += loadings * inverse[rows.ravel(), columns.ravel()].reshape(blocks.shape)
+        blocks += loadings * entries.data[np.searchsorted(keys, wanted)]
     return blocks
 
 
@@ -134,6 +138,14 @@ def covariances(data: Counts, prior: Prior, mode: Mode) -> np.ndarray:
     """The posterior covariance of each area's log rates, of shape (areas, years, years)."""
     of_field = _field_covariances(data, _inverse_on(data.pairs, mode))
     return mode.keep.mT @ (of_field @ mode.keep + prior.noise)
+
+
+def find_centre(data: Counts, prior: Prior, start: np.ndarray) -> Mode:
+    """The mode of a Poisson posterior lies above its mean; one variational step moves it there."""
+    mode = find_mode(data, prior, start)
+    start, variance = mode.log_rate, np.einsum("itt->it", covariances(data, prior, mode))
+    del mode  # and its factor
+    return find_mode(data, prior, start, offset=variance / 2)
 
 
 def evidence_slopes(data: Counts, prior: Prior, mode: Mode, changes: list[Prior]) -> np.ndarray:

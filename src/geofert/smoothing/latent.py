@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from geofert.errors import ModelError
-from geofert.smoothing.laplace import Counts, Mode, Prior, evidence_slopes, find_mode
+from geofert.smoothing.laplace import Counts, Prior, evidence_slopes, find_mode
 from geofert.spatial.cholesky import sparse_order
 from geofert.spatial.links import degrees
 
@@ -131,15 +131,16 @@ class LatentModel:
         """The mode of the variances' posterior, under the Laplace approximation."""
         model = self._patches() if len(self.births) > _TUNING_AREAS else self
         start = np.array([-2.5, -3.0, -3.0, 0.0, -3.0, -4.0, 1.0])[: 4 if len(self.years) == 1 else 7]
-        latest: list[Mode] = []
+        log_rate = model.start()
         # The objective's curvature grows with the data; this keeps the optimiser's first steps modest.
         scale = np.sqrt(len(model.births))
 
         def negative(point: np.ndarray) -> tuple[float, np.ndarray]:
+            nonlocal log_rate
             variances, log_prior, prior_slopes = _from_point(point)
             prior = model.prior(variances)
-            mode = find_mode(model.counts, prior, latest.pop().log_rate if latest else model.start())
-            latest.append(mode)
+            mode = find_mode(model.counts, prior, log_rate)
+            log_rate = mode.log_rate
             nudged = [model.prior(_from_point(point + _NUDGE * axis)[0]) for axis in np.eye(len(point))]
             changes = [one.slope_from(prior, _NUDGE) for one in nudged]
             slopes = evidence_slopes(model.counts, prior, mode, changes) + prior_slopes

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from geofert.columns import area_names, numbers, regions_of, split_years
 from geofert.errors import InputError, ModelError
 from geofert.results import NORMAL_QUANTILE, Summary, normal_table, statistics_rows
-from geofert.smoothing.laplace import covariances, find_mode
+from geofert.smoothing.laplace import covariances, find_centre
 from geofert.smoothing.latent import LatentModel
 from geofert.smoothing.observed import has_data, observed
 from geofert.spatial.links import links_among
@@ -114,10 +114,7 @@ def fit_spatial_poisson(
     )
     variances = model.best_variances()
     prior = model.prior(variances)
-    mode = find_mode(model.counts, prior, model.start())
-    # The mode of a Poisson posterior lies above its mean; one variational step moves it there.
-    variance = np.einsum("itt->it", covariances(model.counts, prior, mode))
-    mode = find_mode(model.counts, prior, mode.log_rate, offset=variance / 2)
+    mode = find_centre(model.counts, prior, model.start())
     covariance = covariances(model.counts, prior, mode)
     spread = np.sqrt(np.einsum("itt->it", covariance))
 

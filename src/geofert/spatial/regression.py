@@ -6,24 +6,21 @@ Every fit adds an intercept, drops incomplete rows, and then drops areas without
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc
 
 from geofert.errors import ModelError, listing
 from geofert.results import Summary, normal_table, statistics_rows
 from geofert.spatial.links import connected
 from geofert.spatial.multiplier import Multiplier
+from geofert.spatial.search import maximise
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
-
-_LARGEST_RHO = 0.9999
 
 
 @dataclass(frozen=True)
@@ -92,23 +89,11 @@ def _least_squares(
     return slopes, outcomes - design @ slopes
 
 
-def _maximise(residuals: Callable[[float], np.ndarray], multiplier: Multiplier) -> tuple[float, float]:
-    """The spatial parameter that maximises the concentrated log-likelihood, and that maximum."""
-
-    def negative(rho: float) -> float:
-        variance = float(np.mean((errors := residuals(rho)) ** 2))
-        if variance < 1e-24:
-            raise ModelError("The regressors explain the outcome exactly, so no spatial model can be fitted.")
-        return len(errors) / 2 * (math.log(2 * math.pi * variance) + 1) - multiplier.log_determinant(rho)
-
-    # On the arctanh scale the likelihood is nearly a parabola, which Brent's method finds at once.
-    limit = math.atanh(_LARGEST_RHO)
-    best = minimize_scalar(
-        lambda angle: negative(math.tanh(angle)), bounds=(-limit, limit), options={"xatol": 1e-6}
-    )
-    if abs(best.x) > limit - 0.01:
-        raise ModelError("The spatial parameter runs to ±1, where the model has no meaning. Use more areas.")
-    return math.tanh(best.x), -float(best.fun)
+def _profile(errors: np.ndarray) -> float:
+    """The normal log-likelihood of residuals, at their own variance."""
+    if (variance := float(errors @ errors) / len(errors)) < 1e-24:
+        raise ModelError("The regressors explain the outcome exactly, so no spatial model can be fitted.")
+    return -len(errors) / 2 * (math.log(2 * math.pi * variance) + 1)
 
 
 def _covariance(
@@ -141,9 +126,9 @@ def _fit_autoregressive(
 ) -> SpatialFit:
     lagged = multiplier.weights @ outcome
     slopes, left = _least_squares(design.to_numpy(), np.c_[outcome, lagged], design.columns)
-    rho, likelihood = _maximise(lambda rho: left[:, 0] - rho * left[:, 1], multiplier)
+    rho, likelihood, curvature = maximise(lambda rho: _profile(left @ [1, -rho]), multiplier)
     errors = left @ [1, -rho]
-    covariance = _covariance(np.c_[design, lagged], errors, multiplier.traces(rho)[1])
+    covariance = _covariance(np.c_[design, lagged], errors, curvature)
     params = pd.Series([*(slopes @ [1, -rho]), rho], [*design, "rho"])
     return _result(model, params, covariance, likelihood, pd.Series(errors, design.index), multiplier)
 
@@ -170,10 +155,12 @@ def fit_error(outcome: pd.Series, regressors: pd.DataFrame, graph: Graph) -> Spa
         filtered = plain - strength * lagged
         return _least_squares(filtered[:, 1:], filtered[:, 0], design.columns)
 
-    strength, likelihood = _maximise(lambda strength: filtered_fit(strength)[1], multiplier)
+    strength, likelihood, curvature = maximise(
+        lambda strength: _profile(filtered_fit(strength)[1]), multiplier
+    )
     beta, errors = filtered_fit(strength)
     slopes = np.c_[(plain - strength * lagged)[:, 1:], lagged @ np.r_[1, -beta]]
-    covariance = _covariance(slopes, errors, multiplier.traces(strength)[1], lagged[:, 1:].T @ errors)
+    covariance = _covariance(slopes, errors, curvature, lagged[:, 1:].T @ errors)
     params = pd.Series([*beta, strength], [*design, "lambda"])
     return _result("error", params, covariance, likelihood, pd.Series(errors, design.index), multiplier)
 
