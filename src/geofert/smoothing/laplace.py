@@ -98,18 +98,15 @@ def find_mode(data: Counts, prior: Prior, start: np.ndarray, offset: np.ndarray 
         step = smooth + noise - log_rate
         log_rate = log_rate + np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
         if np.abs(step).max() < 1e-5:
-            break
+            fit = np.sum(data.births * log_rate - data.exposure * np.exp(log_rate + offset) + data.births)
+            penalty = field @ (prior.precision @ field) + np.sum(tension * noise)
+            local_volume = np.log(widened).sum() if is_one_year else np.linalg.slogdet(widened)[1].sum()
+            volume = prior.log_determinant - factor.log_determinant - local_volume
+            return Mode(field, log_rate, factor, keep, float(fit - penalty / 2 + volume / 2))
         del factor  # on a large map, SuperLU reserves gigabytes for each
-    else:
-        raise ModelError(
-            "The spatial Poisson model did not converge. Check for extreme counts, "
-            "or use --outliers local-eb."
-        )
-    fit = np.sum(data.births * log_rate - data.exposure * np.exp(log_rate + offset) + data.births)
-    penalty = field @ (prior.precision @ field) + np.sum(tension * noise)
-    local_volume = np.log(widened).sum() if is_one_year else np.linalg.slogdet(widened)[1].sum()
-    volume = prior.log_determinant - factor.log_determinant - local_volume
-    return Mode(field, log_rate, factor, keep, float(fit - penalty / 2 + volume / 2))
+    raise ModelError(
+        "The spatial Poisson model did not converge. Check for extreme counts, or use --outliers local-eb."
+    )
 
 
 def _inverse_on(pattern: sparse.csr_array, mode: Mode) -> sparse.csr_array:
