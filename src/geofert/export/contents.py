@@ -44,10 +44,13 @@ class Contents:
         first, last = self.journal.options.get(f"{column}_since"), self.year(layer)
         return f"{first}–{last}" if first else str(last) if last else None
 
+    def mapped(self, layer: str) -> list[str]:
+        """The layer's columns that get a map, the default one first."""
+        return indicators(self.layers[layer], self.journal.options.get("estimate"))
+
     def themes(self, layer: str, words: Words) -> list[Theme]:
-        """The layer's maps, the default one first."""
-        frame, first = self.layers[layer], self.journal.options.get("estimate")
-        return [theme(frame, column, words, bool(self.journal.japan)) for column in indicators(frame, first)]
+        frame, japan = self.layers[layer], bool(self.journal.japan)
+        return [theme(frame, column, words, japan) for column in self.mapped(layer)]
 
     def statistics(self) -> pd.DataFrame:
         return statistics_table(self.journal.statistics)

@@ -32,10 +32,7 @@ def picture(
         return draw_plot(contents, kind, words, title)
     if layer:
         require_choice("layer", layer, contents.layers)
-    maps = {
-        name: [one.column for one in contents.themes(name, words)]
-        for name in ([layer] if layer else contents.layers)
-    }
+    maps = {name: contents.mapped(name) for name in ([layer] if layer else contents.layers)}
     found = next((name for name in maps if (column in contents.layers[name] if column else maps[name])), None)
     if found is None:
         known = (

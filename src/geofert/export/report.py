@@ -62,8 +62,8 @@ def write_report(contents: Contents, path: Path, *, overwrite: bool, lang: str) 
     atlas = Atlas(contents.layers[first], bool(contents.journal.japan))
     maps = {
         words.find("layers", layer): [
-            _image(picture(contents, theme.column, layer=layer, lang=lang, atlas=atlas))
-            for theme in contents.themes(layer, words)[: _MAPS_PER_LAYER.get(layer, 1)]
+            _image(picture(contents, column, layer=layer, lang=lang, atlas=atlas))
+            for column in contents.mapped(layer)[: _MAPS_PER_LAYER.get(layer, 1)]
         ]
         for layer in contents.layers
     }

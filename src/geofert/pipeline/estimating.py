@@ -101,12 +101,9 @@ def add_direct_measures(
 
 
 @step
-def add_age_bayes(frame: pd.DataFrame, years: float = 1, ages: AgeRange = None) -> pd.DataFrame:
+def add_age_bayes(frame: pd.DataFrame, ages: AgeRange = None) -> pd.DataFrame:
     return with_columns(
-        frame,
-        each_year(
-            frame, lambda rows, _: estimators.age_specific_bayes(rows, years=years, ages=chosen_ages(ages))
-        ),
+        frame, each_year(frame, lambda rows, _: estimators.age_specific_bayes(rows, ages=chosen_ages(ages)))
     )
 
 

@@ -87,7 +87,7 @@ def contents_of(*frames: pd.DataFrame) -> Contents:
         areas = areas.set_axis(areas.index.astype(str)).rename_axis("code")
         areas = areas if "name" in areas else areas.assign(name=areas.index)
         areas = areas.assign(simulated=True) if contents.journal.simulated else areas
-        labels = [name for name in LABELS if name in areas]
+        labels, shapes = [name for name in LABELS if name in areas], areas.force_2d().array
         for layer, columns in _split(areas).items():
             if layer in contents.layers:
                 continue
@@ -95,7 +95,7 @@ def contents_of(*frames: pd.DataFrame) -> Contents:
                 columns=_IN_LAYERS
             )
             rows = _plainly_typed(rows)
-            contents.layers[layer] = latest_year(gpd.GeoDataFrame(rows, geometry=areas.force_2d().array))
+            contents.layers[layer] = latest_year(gpd.GeoDataFrame(rows, geometry=shapes))
             if layer in ("fertility", "projection") and len(years_of(areas)) > 1:
                 contents.series[layer] = pd.DataFrame(rows)
     return contents

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -12,13 +12,9 @@ from geofert.japan.regions import PREFECTURES
 from geofert.japan.standards import national_rates
 from geofert.pipeline.estimating import span
 from geofert.pipeline.layers import SMOOTHED
-from geofert.pipeline.steps import forget, graph_for, remember, step, with_columns
+from geofert.pipeline.steps import GraphOrRule, forget, graph_for, remember, step, with_columns
 from geofert.smoothing.observed import has_data
 from geofert.smoothing.registry import default_method, find_method
-
-if TYPE_CHECKING:
-    from geofert.pipeline.layers import SMOOTHED
-from geofert.pipeline.steps import GraphOrRule
 
 _WIDEST_RELIABLE = 0.5  # the 95% interval's width over the estimate
 _NAMES = {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,6 @@ class Multiplier:
     """For symmetric links C with degrees D, I − ρW = D⁻¹(D − ρC), and D − ρC is positive definite."""
 
     links: sparse.csr_array
-    _log_determinants: dict[float, float] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def weights(self) -> sparse.csr_array:
@@ -42,11 +41,7 @@ class Multiplier:
 
     def log_determinant(self, rho: float) -> float:
         """ln |I − ρW|."""
-        if rho not in self._log_determinants:
-            self._log_determinants[rho] = (
-                self._factor(rho).log_determinant - np.log(degrees(self.links)).sum()
-            )
-        return self._log_determinants[rho]
+        return self._factor(rho).log_determinant - float(np.log(degrees(self.links)).sum())
 
     def traces(self, rho: float) -> tuple[float, float]:
         """tr(SW) and tr(SWSW), as derivatives of the log-determinant; the relative error is under 1e-5."""
