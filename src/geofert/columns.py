@@ -152,6 +152,13 @@ def clip_to_spread(values: pd.Series, deviations: float) -> pd.Series:
     return values.clip(values.mean() - margin, values.mean() + margin) if values.count() > 1 else values
 
 
+def is_simulated(table: pd.DataFrame) -> bool:
+    """Whether any row is marked ``simulated``, by a boolean, a number or the text of a CSV file."""
+    return "simulated" in table and bool(
+        table["simulated"].astype(str).str.lower().isin(["true", "1", "1.0", "yes"]).any()
+    )
+
+
 def regions_of(table: pd.DataFrame) -> np.ndarray:
     """Each row's region as a number from 0. Rows without one, like a table without any, form one region."""
     if "region" not in table:

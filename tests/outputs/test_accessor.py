@@ -108,6 +108,12 @@ def test_a_geopackage_gets_its_promised_columns(tottori, tmp_path):
     assert layer["tfr_smoothed"].tolist() == smoothed["tfr_smoothed"].tolist()
 
 
+@pytest.mark.parametrize(("mark", "is_labelled"), [("True", True), (1, True), ("False", False), (0, False)])
+def test_only_a_true_mark_labels_data_as_simulated(mark, is_labelled):
+    result = geofert.read(invented().assign(simulated=mark)).fertility.indirect_tfr()
+    assert ("All counts are simulated." in result.fertility.summary()) == is_labelled
+
+
 def test_five_years_of_births_are_noticed(tottori):
     with pytest.warns(GeofertWarning, match="times what the standard expects"):
         tottori.assign(births=5 * tottori["births"]).fertility.indirect_tfr()

@@ -10,7 +10,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import latest_year, years_of
+from geofert.columns import is_simulated, latest_year, years_of
 from geofert.errors import listing
 from geofert.pipeline.layers import result_columns
 from geofert.pipeline.steps import remember
@@ -39,9 +39,7 @@ def _labelled(table: pd.DataFrame, record: journal.Journal) -> pd.DataFrame:
     when = (f" in {years[-1]}" if years else "") + (
         f" (all years: {listing(years)})" if len(years) > 1 else ""
     )
-    record.simulated |= "simulated" in table and bool(
-        table["simulated"].astype(str).isin(["True", "TRUE", "1", "1.0"]).any()
-    )
+    record.simulated |= is_simulated(table)
     if "exposure" in table and "tfr_indirect" in table:  # geofert's own output
         record.computed = result_columns(table)
     record.summaries["read"] = (

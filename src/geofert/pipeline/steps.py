@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES, age_labels, is_count, latest_year, numbers, years_of
+from geofert.columns import (
+    REPRODUCTIVE_AGES,
+    age_labels,
+    is_count,
+    is_simulated,
+    latest_year,
+    numbers,
+    years_of,
+)
 from geofert.errors import InputError, listing
 from geofert.journal import Journal
 from geofert.spatial.contiguity import Neighbourhood
@@ -42,7 +50,7 @@ def by_code(frame: pd.DataFrame) -> pd.DataFrame:
 def resumed(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
     """Record to a copy of the frame's journal, and yield the frame by code, without the journal."""
     record, bare = Journal.of(frame), by_code(frame).copy(deep=False)
-    record.simulated |= "simulated" in frame and bool(frame["simulated"].fillna(0).any())
+    record.simulated |= is_simulated(frame)
     Journal.detach(bare)
     with journal.recording(record):
         yield bare

@@ -12,7 +12,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import is_count
+from geofert.columns import is_count, is_simulated
 from geofert.errors import InputError, listing
 from geofert.japan import codes as japanese
 from geofert.japan.boundaries import municipalities, prefectures
@@ -152,7 +152,7 @@ def _boundaries(source: Source, options: ReadOptions, codes: set[str], headings:
         journal.credit(f"Boundaries: {name}")
     headings.update(map(simplify, [*shapes.columns, *filter(None, shapes.index.names)]))
     if "simulated" in shapes:
-        journal.current().simulated = bool(shapes["simulated"].any()) and not codes
+        journal.current().simulated = is_simulated(shapes) and not codes
     return prepare_boundaries(shapes, name, options, codes)
 
 
