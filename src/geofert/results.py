@@ -1,5 +1,6 @@
 """What result objects have in common: a printable summary and rows for the ``statistics`` table."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
 import numpy as np
@@ -24,6 +25,17 @@ class Summary(str):
 
     def __repr__(self) -> str:
         return str(self)
+
+
+class Result(ABC):
+    """A result that shows its summary at a prompt. Declare dataclasses on it with ``repr=False``."""
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """The main figures, as text."""
+
+    def __repr__(self) -> str:
+        return str(self.summary())
 
 
 def statistics_rows(model: str, terms: pd.DataFrame | Mapping[str, float]) -> pd.DataFrame:
