@@ -11,22 +11,44 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtr
 
-from geofert.errors import InputError, ModelError
-from geofert.results import Summary, statistics_rows
-from geofert.spatial.links import connected, present, row_standardized
+from geofert.errors import InputError, ModelError, listing
+from geofert.results import Result, Summary, statistics_rows
+from geofert.spatial.inputs import (
+    aligned,
+    area_ids,
+    as_floats,
+    in_order_of,
+    one_variable,
+    several_variables,
+    warn_of_two_orders,
+)
+from geofert.spatial.links import as_graph, connected, present, row_standardized
 
 if TYPE_CHECKING:
-    from libpysal.graph import Graph
+    from geofert.spatial.inputs import Values
+    from geofert.spatial.links import GraphLike
 
 _FEWEST_AREAS = 4
+_TIE = 1e-12
 _BATCH_CELLS = 200_000  # permuted values that fit the processor's cache
 
 
-@dataclass(frozen=True)
-class Moran:
+@dataclass(frozen=True, repr=False)
+class Moran(Result):
     """A test of spatial autocorrelation. Both p-values are two-sided.
 
-    ``frame`` holds the standardized ``value`` and its ``lag`` for the areas that were tested.
+    Attributes
+    ----------
+    tested : str
+        The name of the values.
+    statistic : float
+        Moran's I.
+    expected, std_error : float
+        Its mean and standard deviation without autocorrelation.
+    p_permutation : float
+        NaN if there were no permutations.
+    frame : pandas.DataFrame
+        The standardized ``value`` and its ``lag`` for the areas that were tested, in the caller's order.
     """
 
     tested: str
@@ -38,10 +60,12 @@ class Moran:
 
     @property
     def z_score(self) -> float:
+        """(I − expected) / standard error."""
         return (self.statistic - self.expected) / self.std_error
 
     @property
     def p_analytic(self) -> float:
+        """The p-value of ``z_score`` under the normal distribution."""
         return float(2 * ndtr(-abs(self.z_score)))
 
     @property
@@ -50,11 +74,27 @@ class Moran:
         return self.p_analytic if math.isnan(self.p_permutation) else self.p_permutation
 
     def statistics(self, model: str = "moran") -> pd.DataFrame:
-        """The row for the ``statistics`` table."""
+        """The row for the ``statistics`` table.
+
+        Parameters
+        ----------
+        model : str
+            The row's entry in the column ``model``.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         row = {"estimate": self.statistic, "std_error": self.std_error, "p_value": self.p_value}
         return statistics_rows(model, pd.DataFrame(row, [self.tested]))
 
     def summary(self) -> Summary:
+        """The test in one line.
+
+        Returns
+        -------
+        str
+        """
         chance = f"p = {self.p_value:.2g}" if self.p_value >= 1e-4 else "p < 0.0001"
         return Summary(
             f"Moran's I of {self.tested} over {len(self.frame):,} areas: {self.statistic:.4f} "
@@ -100,7 +140,8 @@ def _permuted(values: np.ndarray, weights: sparse.csr_array, permutations: int, 
 
 def _randomization_variance(values: np.ndarray, weights: sparse.csr_array) -> float:
     """Cliff and Ord's variance, for weights that sum to the number of areas."""
-    n, kurtosis = len(values), np.mean(values**4)
+    n = len(values)
+    kurtosis = np.mean(values**4)
     s1 = (weights + weights.T).power(2).sum() / 2
     s2 = np.sum((1 + weights.sum(axis=0)) ** 2)
     normal = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * n * n)
@@ -114,69 +155,185 @@ def _std_error(variance: float) -> float:
     return math.sqrt(variance)
 
 
-def moran(values: pd.Series, graph: Graph, *, permutations: int = 9_999, seed: int = 0) -> Moran:
+def moran(values: Values, graph: GraphLike, *, permutations: int = 9_999, seed: int = 0) -> Moran:
     """Global Moran's I = z'Wz / z'z on row-standardized weights (Cliff and Ord 1981).
 
-    Values meet the graph by code. Areas without a value are dropped, and then those without a neighbour.
+    Areas without a value are dropped, and then those without a neighbour.
 
-    >>> from geofert.simulation import grid
+    Parameters
+    ----------
+    values : Series, dict or array
+        By id; an array or a list goes by position in the graph's order.
+    graph : Graph, W or path
+        libpysal neighbours, or a GAL or GWT file. An area's neighbours must have equal weights.
+    permutations : int
+        With 0 there is only the analytic test.
+    seed : int
+        Of the permutations.
+
+    Returns
+    -------
+    Moran
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
     >>> from geofert.spatial import neighbours
-    >>> areas = grid(100)
-    >>> moran(areas.bounds["minx"], neighbours(areas).graph).statistic > 0.9
+    >>> towns = simulate(grid(100))
+    >>> graph = neighbours(towns).graph
+    >>> moran(towns.bounds["minx"], graph).statistic > 0.9
     True
     """
     if permutations < 0:
         raise InputError("The number of permutations is negative. Give 0 for the analytic test alone.")
-    name = str(values.name or "values")
-    kept, links = connected(values.to_frame(name), graph)
-    scores, weights = standardized(kept[name]), row_standardized(links)
+    graph = as_graph(graph)
+    variable = one_variable(values, graph, "values")
+    kept, links = connected(variable.to_frame(), graph)
+    scores = standardized(kept[variable.name])
+    weights = row_standardized(links)
     lag = weights @ scores
-    statistic, p_permutation = float(scores @ lag / len(scores)), math.nan
+    statistic = float(scores @ lag / len(scores))
+    p_permutation = math.nan
     if permutations:
-        draws = _permuted(scores, weights, permutations, seed) - statistic
-        p_permutation = float(two_sided((draws >= -1e-12).sum(), (draws <= 1e-12).sum(), permutations))
-    std_error = _std_error(_randomization_variance(scores, weights))
+        excess = _permuted(scores, weights, permutations, seed) - statistic
+        at_least = (excess >= -_TIE).sum()
+        at_most = (excess <= _TIE).sum()
+        p_permutation = float(two_sided(at_least, at_most, permutations))
     frame = pd.DataFrame({"value": scores, "lag": lag}, kept.index)
-    return Moran(name, statistic, -1 / (len(scores) - 1), std_error, p_permutation, frame)
+    return Moran(
+        tested=variable.name,
+        statistic=statistic,
+        expected=-1 / (len(scores) - 1),
+        std_error=_std_error(_randomization_variance(scores, weights)),
+        p_permutation=p_permutation,
+        frame=in_order_of(frame, variable.index),
+    )
 
 
 def rate_scores(events: pd.Series, exposure: pd.Series) -> pd.Series:
     """Deviations from the pooled rate, each over its own standard error (Assunção and Reis 1999)."""
+    events = as_floats(events, "events")
+    exposure = aligned(as_floats(exposure, "exposure"), events.index, "exposure")
+    is_negative = (events < 0) | (exposure < 0)
+    if is_negative.any():
+        raise InputError(
+            f"The events or the exposure are negative for {listing(events.index[is_negative])}. "
+            "Correct those cells."
+        )
     both = present(pd.DataFrame({"events": events, "exposure": exposure.where(exposure > 0)}))
-    size, rates = both["exposure"], both["events"] / both["exposure"]
     if not both["events"].sum() > 0:
         raise ModelError("There are no births, so Moran's I is undefined.")
-    pooled = both["events"].sum() / size.sum()
-    variance = np.average((rates - pooled) ** 2, weights=size) - pooled / size.mean() + pooled / size
-    return ((rates - pooled) / np.sqrt(variance.where(variance > 0, pooled / size))).reindex(events.index)
+    size = both["exposure"]
+    pooled_rate = both["events"].sum() / size.sum()
+    deviation = both["events"] / size - pooled_rate
+    between_areas = np.average(deviation**2, weights=size) - pooled_rate / size.mean()
+    poisson_noise = pooled_rate / size
+    variance = between_areas + poisson_noise
+    scores = deviation / np.sqrt(variance.where(variance > 0, poisson_noise))
+    return scores.reindex(area_ids(events.index)).set_axis(events.index)
 
 
 def moran_rate(
-    events: pd.Series, exposure: pd.Series, graph: Graph, *, permutations: int = 9_999, seed: int = 0
+    events: Values, exposure: Values, graph: GraphLike, *, permutations: int = 9_999, seed: int = 0
 ) -> Moran:
-    """Moran's I of events / exposure, corrected for the greater noise of small areas."""
-    return moran(rate_scores(events, exposure).rename("rate"), graph, permutations=permutations, seed=seed)
+    """Moran's I of events / exposure, corrected for the greater noise of small areas.
+
+    It tests (r − b) / √(a + b / exposure), where r is an area's rate, b the pooled rate and a the
+    variance between areas (Assunção and Reis 1999).
+
+    Parameters
+    ----------
+    events, exposure : Series, dict or array
+        By id; an array or a list goes by position in the graph's order. Areas without exposure are dropped.
+    graph : Graph, W or path
+        libpysal neighbours, or a GAL or GWT file. An area's neighbours must have equal weights.
+    permutations : int
+        With 0 there is only the analytic test.
+    seed : int
+        Of the permutations.
+
+    Returns
+    -------
+    Moran
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
+    >>> from geofert.spatial import neighbours
+    >>> towns = simulate(grid(100))
+    >>> graph = neighbours(towns).graph
+    >>> moran_rate(towns["births"], towns["population"], graph).tested
+    'rate'
+    """
+    graph = as_graph(graph)
+    scores = rate_scores(one_variable(events, graph, "events"), one_variable(exposure, graph, "exposure"))
+    warn_of_two_orders([events, exposure], graph)
+    return moran(scores.rename("rate"), graph, permutations=permutations, seed=seed)
 
 
-def moran_residuals(outcome: pd.Series, regressors: pd.DataFrame, graph: Graph) -> Moran:
-    """Moran's I of the residuals of least squares with an intercept, with the moments of residuals."""
-    kept, links = connected(pd.concat([outcome, regressors], axis=1), graph)
+def _residual_moments(basis: np.ndarray, weights: sparse.csr_array) -> tuple[float, float]:
+    """The mean and variance of I for residuals from an orthonormal basis Q, where M = I − QQ'."""
+    freedom = basis.shape[0] - basis.shape[1]
+    symmetric = (weights + weights.T) / 2
+    wq = symmetric @ basis
+    qwq = basis.T @ wq
+    trace_mw = -np.trace(qwq)
+    trace_mwmw = symmetric.power(2).sum() - 2 * np.sum(wq**2) + np.sum(qwq**2)
+    expected = trace_mw / freedom
+    variance = (2 * trace_mwmw + trace_mw**2) / (freedom * (freedom + 2)) - expected**2
+    return float(expected), float(variance)
+
+
+def moran_residuals(outcome: Values, regressors: Values, graph: GraphLike) -> Moran:
+    """Moran's I of the residuals of least squares with an intercept, with the moments of residuals.
+
+    E[I] = tr(MW) / (n − k), where M makes residuals from k coefficients (Cliff and Ord 1981).
+
+    Parameters
+    ----------
+    outcome : Series, dict or array
+        By id; an array or a list goes by position in the graph's order.
+    regressors : DataFrame, Series, dict or array
+        Likewise, without a constant. An array's columns are named x1, x2 and so on.
+    graph : Graph, W or path
+        libpysal neighbours, or a GAL or GWT file. An area's neighbours must have equal weights.
+
+    Returns
+    -------
+    Moran
+        With the analytic p-value only.
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
+    >>> from geofert.spatial import neighbours
+    >>> towns = simulate(grid(100))
+    >>> graph = neighbours(towns).graph
+    >>> len(moran_residuals(towns["true_tfr"], towns["male_share"], graph).frame)
+    100
+    """
+    graph = as_graph(graph)
+    y = one_variable(outcome, graph, "outcome")
+    x = several_variables(regressors, graph, y.index, "regressors")
+    warn_of_two_orders([outcome, regressors], graph)
+    # The keys keep a regressor apart from an outcome of the same name.
+    kept, links = connected(pd.concat({"y": y, "x": x}, axis=1), graph)
+    observed = kept["y"][y.name]
+    design = np.c_[np.ones(len(kept)), kept.drop(columns="y", level=0)]
+    basis = np.linalg.qr(design)[0]
+    residuals = observed - basis @ (basis.T @ observed)
+    scores = standardized(residuals.rename("residuals"))
+    if np.linalg.matrix_rank(design, rtol=1e-14) < design.shape[1]:
+        raise ModelError(f"Among {listing(x)}, one is constant or follows from the others. Leave it out.")
     weights = row_standardized(links)
-    basis = np.linalg.qr(np.c_[np.ones(len(kept)), kept.iloc[:, 1:]])[0]
-    residuals = (kept.iloc[:, 0] - basis @ (basis.T @ kept.iloc[:, 0])).rename("residuals")
-    scores, freedom = standardized(residuals), len(kept) - basis.shape[1]
-    even = (weights + weights.T) / 2
-    spread = even @ basis
-    within = basis.T @ spread
-    expected = -np.trace(within) / freedom
-    square = even.power(2).sum() - 2 * np.sum(spread**2) + np.sum(within**2)
-    variance = (2 * square + np.trace(within) ** 2) / (freedom * (freedom + 2)) - expected**2
-    frame = pd.DataFrame({"value": scores, "lag": weights @ scores}, kept.index)
+    lag = weights @ scores
+    expected, variance = _residual_moments(basis, weights)
+    frame = pd.DataFrame({"value": scores, "lag": lag}, kept.index)
     return Moran(
-        "residuals",
-        float(scores @ frame["lag"] / len(kept)),
-        float(expected),
-        _std_error(variance),
-        math.nan,
-        frame,
+        tested="residuals",
+        statistic=float(scores @ lag / len(scores)),
+        expected=expected,
+        std_error=_std_error(variance),
+        p_permutation=math.nan,
+        frame=in_order_of(frame, y.index),
     )

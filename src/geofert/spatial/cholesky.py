@@ -71,7 +71,8 @@ class Factor:
         It is exact, and cheap for entries where the matrix itself is not zero.
         """
         lower = self._lu.L
-        early, late = np.minimum(rows, columns), np.maximum(rows, columns)
+        early = np.minimum(rows, columns)
+        late = np.maximum(rows, columns)
         by_column = np.argsort(early, kind="stable")
         starts = _block_starts(lower)
         wanted = np.split(by_column, np.searchsorted(early[by_column], starts[1:-1]))
@@ -81,9 +82,11 @@ class Factor:
         values = np.empty(len(early))
         inverses: dict[int, np.ndarray] = {}
         for block in reversed(range(len(fronts))):
-            start, end, front = starts[block], starts[block + 1], fronts[block]
+            start, end = starts[block : block + 2]
+            front = fronts[block]
             known = np.empty((0, 0))
-            if (parent := parents.get(block)) is not None:
+            if block in parents:
+                parent = parents[block]
                 shared = np.searchsorted(fronts[parent], front[end - start :])
                 known = inverses[parent][np.ix_(shared, shared)]
                 if first_child[parent] == block:
@@ -98,10 +101,14 @@ class Factor:
 
 def _block_starts(lower: sparse.csc_array) -> list[int]:
     """Runs of columns that all descend from the run's last one, and so share its rows."""
-    parents, heights = _parents(lower).tolist(), np.diff(lower.indptr).tolist()
+    parents = _parents(lower).tolist()
+    heights = np.diff(lower.indptr).tolist()
     starts = [len(parents)]
-    while end := starts[-1]:
-        start, limit = end - 1, max(end - max(_BLOCK_COLUMNS, heights[end - 1] // 4), 0)
+    while starts[-1] > 0:
+        end = starts[-1]
+        widest = max(_BLOCK_COLUMNS, heights[end - 1] // 4)
+        limit = max(end - widest, 0)
+        start = end - 1
         while start > limit and parents[start - 1] < end:
             start -= 1
         starts.append(start)
@@ -113,14 +120,18 @@ def _fronts(
 ) -> tuple[list[np.ndarray], dict[int, int]]:
     """The rows that each block touches, and the later block whose front holds the rest of them."""
     block_of = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    fronts, parents = [], {}
+    fronts = []
+    parents = {}
     inherited: dict[int, list[np.ndarray]] = defaultdict(list)
     for block, extra in enumerate(wanted):
-        start, end = starts[block], starts[block + 1]
+        start, end = starts[block : block + 2]
         own = lower.indices[lower.indptr[start] : lower.indptr[end]]
         rows = np.sort(np.concatenate([own, extra, *inherited.pop(block, [])]))
-        fronts.append(front := rows[np.r_[True, rows[1:] != rows[:-1]]])
-        if len(rest := front[end - start :]):
+        is_new = np.r_[True, rows[1:] != rows[:-1]]
+        front = rows[is_new]
+        fronts.append(front)
+        rest = front[end - start :]
+        if len(rest):
             parents[block] = int(block_of[rest[0]])
             inherited[parents[block]].append(rest)
     return fronts, parents
@@ -141,7 +152,8 @@ def _extend(columns: np.ndarray, pivots: np.ndarray, known: np.ndarray) -> np.nd
     reach = columns[width:] @ undo
     inverse = np.empty((len(columns), len(columns)))
     inverse[width:, width:] = known
-    inverse[width:, :width] = across = -known @ reach
+    across = -known @ reach
+    inverse[width:, :width] = across
     inverse[:width, width:] = across.T
     inverse[:width, :width] = undo.T @ (undo / pivots[:, None]) - reach.T @ across
     return inverse

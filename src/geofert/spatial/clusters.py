@@ -10,27 +10,47 @@ import numpy as np
 import pandas as pd
 
 from geofert.errors import InputError
-from geofert.results import Summary
+from geofert.results import Result, Summary
 from geofert.spatial.autocorrelation import standardized, two_sided
-from geofert.spatial.links import connected, degrees
+from geofert.spatial.inputs import area_ids, one_variable
+from geofert.spatial.links import as_graph, connected, degrees
 
 if TYPE_CHECKING:
-    from libpysal.graph import Graph
+    from geofert.spatial.inputs import Values
+    from geofert.spatial.links import GraphLike
 
 _QUADRANTS = np.array(["Low-Low", "Low-High", "High-Low", "High-High"])
 _TIE = 1e-9
 
 
-@dataclass(frozen=True)
-class LocalMoran:
-    """``frame`` has ``local_i``, ``p_value``, ``q_value``, ``cluster``, ``value`` and ``lag``."""
+@dataclass(frozen=True, repr=False)
+class LocalMoran(Result):
+    """Each area's local Moran's I and cluster.
+
+    Attributes
+    ----------
+    tested : str
+        The name of the values.
+    alpha : float
+        The false-discovery rate.
+    frame : pandas.DataFrame
+        ``local_i``, ``p_value``, ``q_value``, ``cluster``, and the standardized ``value`` and its ``lag``,
+        for every area given and in the caller's order.
+    """
 
     tested: str
     alpha: float
     frame: pd.DataFrame
 
     def summary(self) -> Summary:
-        sizes = ", ".join(f"{size:,} {name}" for name, size in self.frame["cluster"].value_counts().items())
+        """The number of areas in each kind of cluster.
+
+        Returns
+        -------
+        str
+        """
+        counts = self.frame["cluster"].value_counts()
+        sizes = ", ".join(f"{size:,} {name}" for name, size in counts.items())
         return Summary(f"Clusters of {self.tested} at a false-discovery rate of {self.alpha:.0%}: {sizes}")
 
 
@@ -39,7 +59,8 @@ def _samples(size: int, length: int, count: int, seed: int) -> np.ndarray:
     per_shuffle = size // length
     shuffles = np.tile(np.arange(size, dtype=np.int32), (math.ceil(count / per_shuffle), 1))
     np.random.default_rng(seed).permuted(shuffles, axis=1, out=shuffles)
-    return np.ascontiguousarray(shuffles[:, : per_shuffle * length].reshape(-1, length)[:count].T)
+    samples = shuffles[:, : per_shuffle * length].reshape(-1, length)
+    return np.ascontiguousarray(samples[:count].T)
 
 
 def _p_values(
@@ -52,10 +73,13 @@ def _p_values(
     """
     size = len(scores)
     samples = _samples(size, degree.max() + 1, permutations, seed)
-    at_least, at_most, drawn = np.zeros(size), np.zeros(size), np.zeros(permutations)
+    at_least = np.zeros(size)
+    at_most = np.zeros(size)
+    drawn = np.zeros(permutations)
     for count in range(1, degree.max() + 1):
         drawn += scores[samples[count - 1]]
-        if not (has_count := degree == count).any():
+        has_count = degree == count
+        if not has_count.any():
             continue
         table = np.sort(drawn)
         at_least[has_count] = permutations - np.searchsorted(table, sums[has_count] - _TIE)
@@ -70,35 +94,60 @@ def _p_values(
 
 
 def local_moran(
-    values: pd.Series, graph: Graph, *, permutations: int = 99_999, alpha: float = 0.05, seed: int = 0
+    values: Values, graph: GraphLike, *, permutations: int = 99_999, alpha: float = 0.05, seed: int = 0
 ) -> LocalMoran:
-    """Anselin's (1995) local I, scaled as in esda, and each area's cluster.
+    """Anselin's (1995) local I = z (Wz) (n − 1) / n, scaled as in esda, and each area's cluster.
 
     An area is in a cluster if its two-sided p-value passes Benjamini and Hochberg's control of the
-    false-discovery rate at ``alpha``. The others are Not significant, No neighbours or No data.
+    false-discovery rate. The others are Not significant, No neighbours or No data.
+
+    Parameters
+    ----------
+    values : Series, dict or array
+        By id; an array or a list goes by position in the graph's order.
+    graph : Graph, W or path
+        libpysal neighbours, or a GAL or GWT file. An area's neighbours must have equal weights.
+    permutations : int
+        Conditional permutations for each area.
+    alpha : float
+        The false-discovery rate.
+    seed : int
+        Of the permutations.
+
+    Returns
+    -------
+    LocalMoran
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
+    >>> from geofert.spatial import neighbours
+    >>> towns = simulate(grid(100))
+    >>> graph = neighbours(towns).graph
+    >>> local_moran(towns.bounds["minx"], graph).frame.loc["A095", "cluster"]
+    'High-High'
     """
     from scipy.stats import false_discovery_control
 
     if permutations < 1 or not 0 < alpha < 1:
         raise InputError("Give at least one permutation, and an alpha between 0 and 1.")
-    name = str(values.name or "values")
-    kept, links = connected(values.to_frame(name), graph)
-    scores, degree = standardized(kept[name]), degrees(links)
+    graph = as_graph(graph)
+    variable = one_variable(values, graph, "values")
+    kept, links = connected(variable.to_frame(), graph)
+    scores = standardized(kept[variable.name])
+    degree = degrees(links)
     sums = links @ scores
     p_value = _p_values(scores, sums, degree, permutations, seed)
     q_value = false_discovery_control(p_value)
-    frame = pd.DataFrame(
-        {
-            "local_i": scores * sums / degree * (len(scores) - 1) / len(scores),
-            "p_value": p_value,
-            "q_value": q_value,
-            "cluster": np.where(
-                q_value <= alpha, _QUADRANTS[2 * (scores > 0) + (sums > 0)], "Not significant"
-            ),
-            "value": scores,
-            "lag": sums / degree,
-        },
-        kept.index,
-    ).reindex(values.index)
-    frame["cluster"] = frame["cluster"].fillna("No neighbours").mask(values.isna(), "No data")
-    return LocalMoran(name, alpha, frame)
+    quadrant = _QUADRANTS[2 * (scores > 0) + (sums > 0)]
+    columns = {
+        "local_i": scores * sums / degree * (len(scores) - 1) / len(scores),
+        "p_value": p_value,
+        "q_value": q_value,
+        "cluster": np.where(q_value <= alpha, quadrant, "Not significant"),
+        "value": scores,
+        "lag": sums / degree,
+    }
+    frame = pd.DataFrame(columns, kept.index).reindex(area_ids(variable.index)).set_axis(variable.index)
+    frame["cluster"] = frame["cluster"].fillna("No neighbours").mask(variable.isna(), "No data")
+    return LocalMoran(variable.name, alpha, frame)

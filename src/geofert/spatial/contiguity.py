@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,10 +14,11 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from geofert.columns import require_one_row_per_area
 from geofert.errors import InputError, listing, require_choice
-from geofert.results import Summary
-from geofert.spatial.distance import in_metres, nearest_areas, nearest_centres
+from geofert.results import Result, Summary
+from geofert.rows import positions_among
+from geofert.spatial.distance import in_metres, nearest_areas, nearest_centres, spans_the_map
+from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.links import degrees, from_pairs, to_graph
 
 if TYPE_CHECKING:
@@ -28,18 +30,35 @@ _SLIVER = 0.001
 _CLEAN_SHARE = 0.005
 
 
-@dataclass(frozen=True)
-class Neighbours:
-    """A row-standardized ``graph``, and a ``frame`` with each area's neighbours and island link."""
+@dataclass(frozen=True, repr=False)
+class Neighbours(Result):
+    """Who neighbours whom, in the order in which the areas were given.
+
+    Attributes
+    ----------
+    graph : libpysal.graph.Graph
+        Row-standardized, with every link both ways.
+    frame : pandas.DataFrame
+        Each area's number of ``neighbours`` and its connected ``component``; for an island, the area
+        that it is ``linked_to`` and the distance ``link_km``.
+    rule : str
+        Such as "queen" or "6 nearest".
+    """
 
     graph: Graph
     frame: pd.DataFrame
     rule: str
 
     def summary(self) -> Summary:
-        """A short report of the links and islands."""
+        """A short report of the links and islands.
+
+        Returns
+        -------
+        str
+        """
         frame = self.frame
-        linked, alone = frame["linked_to"].dropna(), frame.index[frame["neighbours"] == 0]
+        linked = frame["linked_to"].dropna()
+        alone = frame.index[frame["neighbours"] == 0]
         text = (
             f"Neighbours ({self.rule}): {len(frame):,} areas with {frame['neighbours'].mean():.1f} each "
             f"on average; connected groups: {frame['component'].nunique():,}."
@@ -52,11 +71,22 @@ class Neighbours:
         return Summary(text)
 
 
-@dataclass
+@dataclass(repr=False)
 class Neighbourhood:
     """A rule applied to a set of shapes. :meth:`among` gives the neighbours of any subset of them.
 
-    See :func:`neighbours` for the options.
+    Attributes
+    ----------
+    areas : geopandas.GeoDataFrame or geopandas.GeoSeries
+        One shape for each id.
+    contiguity, nearest, tolerance, islands
+        The rule, as in :func:`neighbours`.
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid
+    >>> Neighbourhood(grid(9), "rook")
+    Neighbourhood(9 areas, rook, islands='nearest')
     """
 
     areas: gpd.GeoDataFrame | gpd.GeoSeries
@@ -65,6 +95,7 @@ class Neighbourhood:
     tolerance: float | None = None
     islands: str = "nearest"
     _found: list[Neighbours] = field(default_factory=list, init=False, repr=False)
+    _linked: list[tuple[sparse.csr_array, pd.DataFrame]] = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
         require_choice("contiguity", self.contiguity, ("queen", "rook"))
@@ -77,49 +108,126 @@ class Neighbourhood:
             raise InputError(
                 "The nearest areas take the place of contiguity and its tolerance. Give only one."
             )
-        require_one_row_per_area(self.areas)
+        by_area(pd.DataFrame(index=self.areas.index))  # refuses repeated ids and several years
+
+    def __repr__(self) -> str:
+        tolerance = "" if self.tolerance is None else f", tolerance={self.tolerance:g}"
+        return f"Neighbourhood({len(self.areas):,} areas, {self._rule}{tolerance}, islands={self.islands!r})"
+
+    @property
+    def _rule(self) -> str:
+        return f"{self.nearest} nearest" if self.nearest else self.contiguity
 
     @cached_property
     def _shapes(self) -> gpd.GeoSeries:
-        geometry = self.areas.geometry
-        return geometry[~(shapely.is_missing(geometry.array) | geometry.is_empty)].sort_index()
+        geometry = by_area(self.areas.geometry)
+        is_absent = shapely.is_missing(geometry.array) | geometry.is_empty
+        return geometry[~is_absent].sort_index()
 
     @cached_property
     def _touching(self) -> sparse.csr_array:
-        shapes, gap = self._shapes.to_numpy(), self.tolerance
-        if gap is None:
-            gap = _SLIVER * float(np.median(np.sqrt(shapely.area(shapes))))
-        elif gap > 0:
+        shapes = self._shapes.to_numpy()
+        has_no_surface = shapely.get_dimensions(shapes) < 2
+        if has_no_surface.any():
+            raise InputError(
+                f"Points and lines share no borders: {listing(self._shapes.index[has_no_surface], 4)}. "
+                "Give polygons, or link each to its k nearest with neighbours(areas, nearest=k) or --nearest."
+            )
+        if self.tolerance:
+            # This plane has no cut at the 180° meridian.
             shapes = in_metres(self._shapes)
+        first, second = self._touching_pairs(shapes, self._gap(shapes))
+        if not self.tolerance and spans_the_map(self._shapes):
+            eastern, western = self._pairs_across_the_cut()
+            first = np.r_[first, eastern]
+            second = np.r_[second, western]
+        return from_pairs(first, second, len(shapes))
+
+    def _gap(self, shapes: np.ndarray) -> float:
+        """The widest gap that counts as touching, in the shapes' units."""
+        if self.tolerance is not None:
+            return self.tolerance
+        return _SLIVER * float(np.median(np.sqrt(shapely.area(shapes))))
+
+    def _touching_pairs(self, shapes: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of positions, the lower first."""
         first, second, meets, near = _close_pairs(shapes, gap)
         if self.contiguity == "rook":
-            meets[meets] = ~shapely.relate_pattern(shapes[first[meets]], shapes[second[meets]], "F***0****")
-        if self.contiguity == "rook" or (self.tolerance is None and near.sum() < _CLEAN_SHARE * meets.sum()):
+            at_points_only = shapely.relate_pattern(shapes[first[meets]], shapes[second[meets]], "F***0****")
+            meets[meets] = ~at_points_only
+        is_clean = self.tolerance is None and near.sum() < _CLEAN_SHARE * meets.sum()
+        if self.contiguity == "rook" or is_clean:
             near[near] = _run_alongside(shapes[first[near]], shapes[second[near]], gap)
-        return from_pairs(first[meets | near], second[meets | near], len(shapes))
+        touches = meets | near
+        return first[touches], second[touches]
 
-    def among(self, codes: pd.Index) -> Neighbours:
-        """The neighbours within these areas; islands are found after the others are gone."""
-        codes = codes.unique().sort_values()
+    def _pairs_across_the_cut(self) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs that touch once the map's western edge is moved once round the globe, to its eastern."""
+        # Rounding to a tenth of a millimetre undoes the error of projecting back.
+        shapes = shapely.transform(self._shapes.to_crs(4326).to_numpy(), lambda points: points.round(9))
+        gap = self._gap(shapes)
+        west, _, east, _ = shapely.bounds(shapes).T
+        eastern = np.flatnonzero(east + gap >= west.min() + 360)
+        western = np.flatnonzero(west - gap <= east.max() - 360)
+        moved = shapely.transform(shapes[western], lambda points: points + np.array([360, 0]))
+        first, second = self._touching_pairs(np.r_[shapes[eastern], moved], gap)
+        area = np.r_[eastern, western]
+        is_across = (first < len(eastern)) & (second >= len(eastern))
+        # An area that the cut divides meets itself.
+        is_link = is_across & (area[first] != area[second])
+        return area[first[is_link]], area[second[is_link]]
+
+    def among(self, codes: pd.Index | Iterable[object]) -> Neighbours:
+        """The neighbours within these areas; islands are found after the others are gone.
+
+        Parameters
+        ----------
+        codes : pandas.Index or list
+            The areas' ids. One without a shape has no neighbours.
+
+        Returns
+        -------
+        Neighbours
+            In the order of ``codes``. Who neighbours whom does not depend on that order.
+        """
+        codes = area_ids(codes if isinstance(codes, pd.Index) else pd.Index(codes)).unique()
         for earlier in self._found:
             if earlier.frame.index.equals(codes):
                 return earlier
-        positions = self._shapes.index.get_indexer(codes)
+        # Sorted, so that a tie between equally near areas always goes the same way.
+        sorted_codes, order = codes.sort_values(return_indexer=True)
+        links, frame = self._links(sorted_codes)
+        if not codes.is_monotonic_increasing:
+            positions = np.argsort(order)
+            links = links[positions][:, positions]
+            frame = frame.iloc[positions]
+        found = Neighbours(to_graph(links, codes), frame.set_axis(codes), self._rule)
+        self._found.append(found)
+        return found
+
+    def _links(self, codes: pd.Index) -> tuple[sparse.csr_array, pd.DataFrame]:
+        """The links among these areas, and the frame that describes them."""
+        for links, frame in self._linked:
+            if frame.index.equals(codes):
+                return links, frame
+        positions = positions_among(self._shapes.index, codes)
         shaped = np.flatnonzero(positions >= 0)
+        if len(codes) and not len(shaped):
+            raise InputError(f"None of {listing(codes, 4)} has a shape. Index the shapes by these codes.")
         geometry = self._shapes.iloc[positions[shaped]]
         pairs = self._pairs(geometry, positions[shaped])
         frame = pd.DataFrame({"linked_to": None, "link_km": np.nan}, codes)
         islands = np.setdiff1d(np.arange(len(shaped)), pairs)
         if self.islands == "nearest" and len(islands) and len(shaped) > 1:
-            nearest, distance = nearest_areas(geometry, islands)
+            nearest, metres = nearest_areas(geometry, islands)
             pairs = np.c_[pairs, [islands, nearest]]
-            frame.loc[geometry.index[islands], "linked_to"] = geometry.index[nearest]
-            frame.loc[geometry.index[islands], "link_km"] = distance / 1000 if geometry.crs else np.nan
+            island_codes = codes[shaped[islands]]
+            frame.loc[island_codes, "linked_to"] = codes[shaped[nearest]]
+            frame.loc[island_codes, "link_km"] = metres / 1000 if geometry.crs else np.nan
         links = from_pairs(shaped[pairs[0]], shaped[pairs[1]], len(codes))
         frame = frame.assign(neighbours=degrees(links), component=connected_components(links)[1])
-        rule = f"{self.nearest} nearest" if self.nearest else self.contiguity
-        self._found.append(Neighbours(to_graph(links, codes), frame, rule))
-        return self._found[-1]
+        self._linked.append((links, frame))
+        return links, frame
 
     def _pairs(self, geometry: gpd.GeoSeries, positions: np.ndarray) -> np.ndarray:
         if self.nearest is None:
@@ -131,9 +239,9 @@ class Neighbourhood:
 
 def _close_pairs(shapes: np.ndarray, gap: float) -> tuple[np.ndarray, ...]:
     """Candidate pairs of positions, which of them meet, and which miss by no more than the gap."""
-    boxes = shapely.box(*(shapely.bounds(shapes) + gap * np.array([-1, -1, 1, 1])).T)
-    first, second = shapely.STRtree(shapes).query(boxes)
-    first, second = first[first < second], second[first < second]
+    widened = shapely.bounds(shapes) + gap * np.array([-1, -1, 1, 1])
+    candidates = shapely.STRtree(shapes).query(shapely.box(*widened.T))
+    first, second = candidates[:, candidates[0] < candidates[1]]
     unprepared = shapes[~shapely.is_prepared(shapes)]
     shapely.prepare(unprepared)
     meets = shapely.intersects(shapes[first], shapes[second])
@@ -160,13 +268,31 @@ def neighbours(
 ) -> Neighbours:
     """The neighbours of every area, on a libpysal Graph. Every link runs both ways.
 
-    ``contiguity`` is queen (a shared point) or rook (a shared edge); ``nearest=k`` takes the k nearest
-    centroids instead. Gaps up to ``tolerance`` metres count as touching; by default, slivers under a
-    thousandth of the median area's width. ``islands`` is nearest (by true distance) or drop.
+    Parameters
+    ----------
+    areas : geopandas.GeoDataFrame or geopandas.GeoSeries
+        Polygons, indexed by id. With ``nearest``, points and lines too.
+    contiguity : {"queen", "rook"}
+        Whether a shared point or only a shared edge makes a link, also across the 180° meridian.
+    nearest : int, optional
+        Link each area to this many nearest centroids instead.
+    tolerance : float, optional
+        Gaps up to this many metres count as touching. By default, slivers under a thousandth of the
+        median area's width do.
+    islands : {"nearest", "drop"}
+        Link an area that touches none to the nearest by true distance, or leave it alone.
 
+    Returns
+    -------
+    Neighbours
+        In the order of ``areas``, so that esda and spreg can take its ``graph`` with the frame's columns.
+
+    Examples
+    --------
     >>> from shapely import box
     >>> areas = gpd.GeoSeries([box(0, 0, 1, 1), box(1, 0, 2, 1), box(5, 0, 6, 1)], index=["a", "b", "c"])
     >>> neighbours(areas).graph.neighbors["c"]
     ('b',)
     """
-    return Neighbourhood(areas, contiguity, nearest, tolerance, islands).among(areas.index)
+    rule = Neighbourhood(areas, contiguity, nearest, tolerance, islands)
+    return rule.among(areas.index)

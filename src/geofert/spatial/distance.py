@@ -7,6 +7,7 @@ from functools import partial
 import geopandas as gpd
 import numpy as np
 import shapely
+from pyproj import Transformer
 from scipy.spatial import KDTree
 
 _EARTH_RADIUS = 6_371_008.8
@@ -15,10 +16,31 @@ _EARTH_RADIUS = 6_371_008.8
 def in_degrees(geometry: gpd.GeoSeries) -> np.ndarray:
     """The shapes in longitude and latitude, in one piece across the date line."""
     shapes = geometry.to_crs(4326).to_numpy()
-    west, _, east, _ = shapely.total_bounds(shapes)
-    if west < -150 and east > 150:
-        return shapely.transform(shapes, lambda points: np.c_[points[:, 0] % 360, points[:, 1]])
-    return shapes
+    west, _, east, _ = shapely.bounds(shapes).T
+    if not ((west < -150).any() and (east > 150).any()):
+        return shapes
+    wrapped = shapely.transform(shapes, lambda points: np.c_[points[:, 0] % 360, points[:, 1]])
+    # On a map of the world, wrapping would tear apart the shapes on the prime meridian.
+    on_prime_meridian = (west < 0) & (east >= 0) & (east - west < 180)
+    return np.where(on_prime_meridian, shapes, wrapped)
+
+
+def spans_the_map(geometry: gpd.GeoSeries) -> bool:
+    """Whether the CRS is cut at the 180° meridian, and the shapes are spread widely enough to reach it."""
+    crs = geometry.crs
+    if crs is None or not (crs.is_geographic or crs.is_projected):
+        return False
+    west, _, east, _ = geometry.total_bounds
+    if crs.is_geographic:
+        return bool(east - west > 359)
+    to_map = Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True)
+    latitudes = np.arange(-80.0, 81, 10)
+    longitudes = np.full_like(latitudes, 180 - 1e-9)
+    eastern_edge = to_map.transform(longitudes, latitudes)[0]
+    western_edge = to_map.transform(-longitudes, latitudes)[0]
+    on_map = np.isfinite(eastern_edge) & np.isfinite(western_edge)
+    map_widths = np.abs(eastern_edge[on_map] - western_edge[on_map])
+    return bool(((map_widths > 1) & (map_widths < 1.01 * (east - west))).any())
 
 
 def _on_sphere(points: np.ndarray) -> np.ndarray:
@@ -28,7 +50,8 @@ def _on_sphere(points: np.ndarray) -> np.ndarray:
 
 def _equidistant(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
     """Metres on the azimuthal projection that is true from ``centre``."""
-    east, north, up = _on_sphere(np.array([[centre[0] + 90, 0], [centre[0], centre[1] + 90], centre]))
+    longitude, latitude = centre
+    east, north, up = _on_sphere(np.array([[longitude + 90, 0], [longitude, latitude + 90], centre]))
     vectors = _on_sphere(points)
     angle = np.arccos(np.clip(vectors @ up, -1, 1))
     return _EARTH_RADIUS * (vectors @ np.c_[east, north]) / np.sinc(angle / np.pi)[:, None]
@@ -56,15 +79,19 @@ def nearest_areas(geometry: gpd.GeoSeries, islands: np.ndarray) -> tuple[np.ndar
     # No shore is farther than a point inside the area, which bounds the search.
     reach = KDTree(middles).query(middles[islands], k=2)[0][:, 1]
     if on_globe:
-        reach = 1.2 * reach / np.cos(np.radians(np.minimum(np.abs(middles[islands, 1]) + reach, 85)))
-    nearest, distance = np.empty(len(islands), dtype=int), np.empty(len(islands))
+        # A degree of longitude shrinks towards the poles.
+        latitude = np.minimum(np.abs(middles[islands, 1]) + reach, 85)
+        reach = 1.2 * reach / np.cos(np.radians(latitude))
+    nearest = np.empty(len(islands), dtype=int)
+    distance = np.empty(len(islands))
     for i, island in enumerate(islands):
         west, south, east, north = shapes[island].bounds
         box = shapely.box(west - reach[i], south - reach[i], east + reach[i], north + reach[i])
         candidates = np.r_[island, np.setdiff1d(tree.query(box), island)]
         local = _around(shapes[candidates], shapes[[island]]) if on_globe else shapes[candidates]
         best, gaps = shapely.STRtree(local[1:]).query_nearest(local[0], return_distance=True)
-        nearest[i], distance[i] = candidates[1 + best.min()], gaps[0]
+        nearest[i] = candidates[1 + best.min()]
+        distance[i] = gaps[0]
     return nearest, distance
 
 

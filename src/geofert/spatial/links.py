@@ -1,18 +1,30 @@
-"""Between libpysal's Graph and sparse 0/1 matrices, always aligned by code."""
+"""Between libpysal's Graph and sparse 0/1 matrices, always aligned by id."""
 
 from __future__ import annotations
 
+import os
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geofert.columns import require_one_row_per_area
+from geofert import journal
 from geofert.errors import InputError, listing
+from geofert.rows import positions_among
+from geofert.spatial.inputs import by_area
 
 if TYPE_CHECKING:
+    from typing import TypeAlias
+
     from libpysal.graph import Graph
+    from libpysal.weights import W
+
+    GraphLike: TypeAlias = Graph | W | str | os.PathLike[str]
+
+# Weights that agree to single precision are equal.
+_SAME_WEIGHT = 1e-6
 
 
 def from_pairs(first: np.ndarray, second: np.ndarray, size: int) -> sparse.csr_array:
@@ -31,37 +43,179 @@ def row_standardized(links: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array(sparse.diags_array(1 / np.maximum(degrees(links), 1)) @ links)
 
 
-def to_graph(links: sparse.csr_array, codes: pd.Index) -> Graph:
-    """A row-standardized Graph. An area without neighbours is an isolate."""
+def _weighted_graph(weights: sparse.sparray, ids: pd.Index, transformation: str) -> Graph:
+    """A Graph in the order of ``ids``. libpysal marks an isolate by a link to itself of weight zero."""
     from libpysal.graph import Graph
 
-    weights = row_standardized(links).tocoo()
-    alone = np.flatnonzero(degrees(links) == 0)
-    focal, neighbour = np.r_[weights.row, alone], np.r_[weights.col, alone]
+    weights = sparse.csr_array(weights)
+    alone = np.flatnonzero(degrees(weights) == 0)
+    entries = weights.tocoo()
+    focal = np.r_[entries.row, alone]
+    neighbour = np.r_[entries.col, alone]
+    weight = np.r_[entries.data, np.zeros(len(alone))]
     order = np.lexsort((neighbour, focal))
-    index = pd.MultiIndex([codes, codes], [focal[order], neighbour[order]], names=["focal", "neighbor"])
-    adjacency = pd.Series(np.r_[weights.data, np.zeros(len(alone))][order], index, name="weight")
-    return Graph(adjacency, transformation="R", is_sorted=True)
+    # Graph.sparse follows the order of the levels, and Graph.unique_ids that of the rows.
+    index = pd.MultiIndex([ids, ids], [focal[order], neighbour[order]], names=["focal", "neighbor"])
+    adjacency = pd.Series(weight[order], index, name="weight")
+    return Graph(adjacency, transformation=transformation, is_sorted=True)
 
 
-def links_among(graph: Graph, codes: pd.Index, *, symmetric: bool = False) -> sparse.csr_array:
-    """The graph's links between these areas, in this order. The graph is not changed."""
-    if not hasattr(graph, "adjacency"):
-        raise InputError("Give a libpysal Graph, such as neighbours(areas).graph or Graph.from_W(w).")
-    adjacency = graph.adjacency
-    index = adjacency.index
-    if len(unknown := codes.difference(index.levels[0][np.unique(index.codes[0])], sort=False)):
+def to_graph(links: sparse.csr_array, codes: pd.Index) -> Graph:
+    """A row-standardized Graph in the order of ``codes``. An area without neighbours is an isolate."""
+    return _weighted_graph(row_standardized(links), codes, "R")
+
+
+def as_graph(neighbours: GraphLike) -> Graph:
+    """Neighbours in any of PySAL's forms as a Graph, with their ids, order and weights.
+
+    Parameters
+    ----------
+    neighbours : Graph, W or path
+        A Graph is returned as it is. A path is that of a GAL or GWT file. A GAL file's ids are numbers
+        if all are written as plain whole numbers, and otherwise text, so that 01100 keeps its zero.
+
+    Returns
+    -------
+    libpysal.graph.Graph
+
+    Examples
+    --------
+    >>> from libpysal.weights import W
+    >>> as_graph(W({"b": ["a"], "a": ["b"]}, id_order=["b", "a"])).unique_ids.tolist()
+    ['b', 'a']
+    """
+    from libpysal.graph import Graph
+    from libpysal.weights import W
+
+    if isinstance(neighbours, Graph):
+        return neighbours
+    if isinstance(neighbours, W):
+        _require_usable(neighbours.sparse.data)
+        ids = pd.Index(neighbours.id_order, tupleize_cols=False)
+        return _weighted_graph(neighbours.sparse, ids, neighbours.transform)
+    if isinstance(neighbours, str | os.PathLike):
+        return _read_graph(os.fspath(neighbours))
+    raise InputError(
+        f"Cannot take neighbours from a {type(neighbours).__name__}. Give a libpysal Graph, "
+        "such as neighbours(areas).graph, a libpysal W, or the path of a GAL or GWT file."
+    )
+
+
+def _read_graph(path: str) -> Graph:
+    from libpysal.graph import read_gwt
+
+    if not path.lower().endswith((".gal", ".gwt")):
+        raise InputError(f"{path} is not named like a file of neighbours. Give a .gal or .gwt file.")
+    try:
+        return _read_gal(path) if path.lower().endswith(".gal") else read_gwt(path)
+    except OSError as error:
+        raise InputError(f"Cannot open {path}: {error.strerror}. Check the path.") from error
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{path} is not a whole GAL or GWT file ({error}). Write it again, with ids that have no spaces."
+        ) from error
+
+
+def _read_gal(path: str) -> Graph:
+    """By libpysal's older reader, because the newer one drops leading zeros."""
+    from libpysal.io import open as open_weights
+
+    file = open_weights(path, "r", "gal")
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The weights matrix is not fully connected")
+            weights = file.read()
+    finally:
+        file.close()
+    ids = pd.Index(weights.id_order)
+    if not ids.is_unique:
+        raise ValueError(f"{listing(ids[ids.duplicated()])} is listed twice")
+    if ids.str.fullmatch(r"0|[1-9][0-9]{0,17}").all():
+        ids = ids.astype("int64")
+    return _weighted_graph(weights.sparse, ids, "O")
+
+
+def relabelled(graph: Graph, old_ids: pd.Index, new_ids: pd.Index) -> Graph:
+    """A graph with its ids renamed pairwise. Its order and weights are kept.
+
+    Parameters
+    ----------
+    graph : Graph
+        Its areas that are not among ``old_ids`` are dropped, with their links.
+    old_ids, new_ids : pandas.Index
+        Of the same length, and each without repeats.
+
+    Returns
+    -------
+    libpysal.graph.Graph
+
+    Examples
+    --------
+    >>> from libpysal.graph import Graph
+    >>> chain = Graph.from_dicts({0: [1], 1: [0, 2], 2: [1]})
+    >>> relabelled(chain, pd.Index([1, 0]), pd.Index(["b", "a"])).neighbors
+    {'a': ('b',), 'b': ('a',)}
+    """
+    if len(old_ids) != len(new_ids) or not old_ids.is_unique or not new_ids.is_unique:
+        raise InputError("The graph's ids and the areas' codes do not pair up. Give one row per area.")
+    graph = as_graph(graph)
+    positions = positions_among(old_ids, graph.unique_ids)
+    is_kept = positions >= 0
+    if not is_kept.any():
+        raise InputError(
+            f"The neighbour graph lacks {listing(old_ids)}. Build it on a frame with the same index."
+        )
+    weights = _weights_among(graph, graph.unique_ids[is_kept])
+    # Rows that lost a link no longer sum to one.
+    transformation = graph.transformation if is_kept.all() else "O"
+    return _weighted_graph(weights, new_ids[positions[is_kept]], transformation)
+
+
+def _weights_among(graph: Graph, ids: pd.Index) -> sparse.csr_array:
+    """The graph's weights between these areas, in this order."""
+    index = graph.adjacency.index
+    weight = graph.adjacency.to_numpy(float)
+    focal = positions_among(ids, index.levels[0])[index.codes[0]]
+    neighbour = positions_among(ids, index.levels[1])[index.codes[1]]
+    is_kept = (focal >= 0) & (neighbour >= 0) & (weight != 0)
+    entries = (weight[is_kept], (focal[is_kept], neighbour[is_kept]))
+    return sparse.csr_array(entries, shape=(len(ids), len(ids)))
+
+
+def _require_usable(weights: np.ndarray) -> None:
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError(
+            "Some weights are negative, infinite or missing. Give each link the weight 1, or leave it out."
+        )
+
+
+def _require_areas(graph: Graph, codes: pd.Index) -> None:
+    index = graph.adjacency.index
+    graph_ids = index.levels[0][np.flatnonzero(np.bincount(index.codes[0]))]
+    unknown = codes[positions_among(graph_ids, codes) < 0]
+    if len(unknown):
         raise InputError(
             f"The neighbour graph lacks {listing(unknown)}. "
             "Build it on a frame with the same index as the values."
         )
-    focal, neighbour = (codes.get_indexer(index.levels[side])[index.codes[side]] for side in (0, 1))
-    kept = (focal >= 0) & (neighbour >= 0) & (focal != neighbour) & (adjacency.to_numpy() != 0)
-    links = sparse.csr_array(
-        (adjacency.to_numpy(float)[kept], (focal[kept], neighbour[kept])), shape=(len(codes), len(codes))
-    )
-    if not np.allclose(links.data, links.data[np.repeat(links.indptr[:-1], degrees(links))]):
-        raise InputError("geofert weights an area's neighbours equally. Give graph.transform('b').")
+
+
+def links_among(graph: GraphLike, codes: pd.Index, *, symmetric: bool = False) -> sparse.csr_array:
+    """The graph's links between these areas, in this order. The graph is not changed."""
+    graph = as_graph(graph)
+    _require_areas(graph, codes)
+    links = _weights_among(graph, codes)
+    _require_usable(links.data)
+    if links.diagonal().any():
+        journal.warn("The graph makes areas their own neighbours. Those links are left out.")
+        links = sparse.csr_array(links - sparse.diags_array(links.diagonal()))
+        links.eliminate_zeros()
+    first_in_row = links.data[np.repeat(links.indptr[:-1], degrees(links))]
+    if not np.allclose(links.data, first_in_row, rtol=_SAME_WEIGHT, atol=0):
+        raise InputError(
+            "geofert weights an area's neighbours equally, and these weights differ. "
+            "Give graph.transform('b') of a libpysal Graph."
+        )
     links.data[:] = 1.0
     if symmetric and (links != links.T).nnz:
         raise InputError("This model needs links that run both ways. Use geofert's neighbours(), which are.")
@@ -69,13 +223,10 @@ def links_among(graph: Graph, codes: pd.Index, *, symmetric: bool = False) -> sp
 
 
 def present(values: pd.DataFrame) -> pd.DataFrame:
-    """The complete rows as floats, sorted by code so that the row order never changes a result."""
-    require_one_row_per_area(values)
-    try:
-        complete = values.astype(float).dropna().sort_index()
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{listing(values.columns)} must hold numbers: {error}.") from error
-    if (infinite := np.isinf(complete).any(axis=1)).any():
+    """The complete rows of a frame of floats, sorted by id so that the row order never changes a result."""
+    complete = by_area(values).dropna().sort_index()
+    infinite = np.isinf(complete).any(axis=1)
+    if infinite.any():
         raise InputError(
             f"The values are infinite for {listing(complete.index[infinite])}. Empty those cells."
         )
@@ -85,9 +236,12 @@ def present(values: pd.DataFrame) -> pd.DataFrame:
 def connected(
     values: pd.DataFrame, graph: Graph, *, symmetric: bool = False
 ) -> tuple[pd.DataFrame, sparse.csr_array]:
-    """The complete rows that have a neighbour among the complete rows, and their links."""
+    """The complete rows that have a neighbour among the complete rows, sorted by id, and their links."""
     values = present(values)
     links = links_among(graph, values.index, symmetric=symmetric)
-    while (alone := degrees(links) == 0).any():
-        values, links = values[~alone], links[~alone][:, ~alone]
+    # Where links run one way, dropping an area can leave another alone.
+    while not degrees(links).all():
+        has_neighbour = degrees(links) > 0
+        values = values[has_neighbour]
+        links = links[has_neighbour][:, has_neighbour]
     return values, links

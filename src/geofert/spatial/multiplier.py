@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,11 +13,26 @@ from geofert.spatial.cholesky import Factor, sparse_order
 from geofert.spatial.links import degrees, row_standardized
 
 
+def differences(function: Callable[[float], float], rho: float) -> tuple[float, float, float]:
+    """A function's value at ρ, and minus its first and second derivatives by central differences."""
+    step = 1e-3 * (1 - abs(rho))
+    below = function(rho - step)
+    at_rho = function(rho)
+    above = function(rho + step)
+    return at_rho, (below - above) / (2 * step), (2 * at_rho - below - above) / step**2
+
+
 @dataclass
 class Multiplier:
     """For symmetric links C with degrees D, I − ρW = D⁻¹(D − ρC), and D − ρC is positive definite."""
 
     links: sparse.csr_array
+    _known_order: np.ndarray | None = field(default=None, repr=False)
+
+    def reordered(self, positions: np.ndarray) -> Multiplier:
+        """For the same areas in another order. It factorizes in the same order, so it rounds alike."""
+        new_position = np.argsort(positions)
+        return Multiplier(self.links[positions][:, positions], new_position[self._order])
 
     @cached_property
     def weights(self) -> sparse.csr_array:
@@ -24,11 +40,11 @@ class Multiplier:
 
     @cached_property
     def _order(self) -> np.ndarray:
-        return sparse_order(self.links)
+        return sparse_order(self.links) if self._known_order is None else self._known_order
 
     @cached_property
     def _ordered(self) -> sparse.csr_array:
-        return self.links[self._order][:, self._order]
+        return self.links[self._order][:, self._order].sorted_indices()
 
     @cached_property
     def _laplacian(self) -> sparse.csc_array:
@@ -41,13 +57,12 @@ class Multiplier:
 
     def log_determinant(self, rho: float) -> float:
         """ln |I − ρW|."""
-        return self._factor(rho).log_determinant - float(np.log(degrees(self.links)).sum())
+        return self._factor(rho).log_determinant - float(np.log(degrees(self._ordered)).sum())
 
     def traces(self, rho: float) -> tuple[float, float]:
         """tr(SW) and tr(SWSW), as derivatives of the log-determinant; the relative error is under 1e-5."""
-        step = 1e-3 * (1 - abs(rho))
-        below, at, above = (self.log_determinant(rho + shift) for shift in (-step, 0, step))
-        return (below - above) / (2 * step), (2 * at - below - above) / step**2
+        _, first, second = differences(self.log_determinant, rho)
+        return first, second
 
     def spread(self, rho: float, values: np.ndarray) -> np.ndarray:
         """S times each column of ``values``."""

@@ -15,7 +15,7 @@ from numpy.polynomial import Polynomial
 from scipy.optimize import minimize_scalar
 
 from geofert.errors import ModelError
-from geofert.spatial.multiplier import Multiplier
+from geofert.spatial.multiplier import Multiplier, differences
 
 _LIMIT = math.atanh(0.9999)
 # The interpolant's slope is good to about 1e-7 where its three nearest nodes are this close.
@@ -32,10 +32,10 @@ class Maximum(NamedTuple):
 
 def _interpolant(nodes: dict[float, float], centre: float) -> Callable[[float], float]:
     """The log-determinant as a function of ρ, through the four nodes nearest to an angle."""
-    angles = np.array(sorted(nodes, key=lambda angle: abs(angle - centre))[:4])
-    ratio = Polynomial(
-        np.linalg.solve(np.vander(angles - centre, increasing=True), [nodes[angle] for angle in angles])
-    )
+    nearest_first = sorted(nodes, key=lambda angle: abs(angle - centre))
+    angles = np.array(nearest_first[:4])
+    powers = np.vander(angles - centre, increasing=True)
+    ratio = Polynomial(np.linalg.solve(powers, [nodes[angle] for angle in angles]))
     return lambda rho: -(rho**2) * float(ratio(math.atanh(rho) - centre))
 
 
@@ -52,7 +52,9 @@ def _best_angle(
 
 def maximise(fit: Callable[[float], float], multiplier: Multiplier) -> Maximum:
     """The maximum over ρ of ``fit(ρ)`` + ln|I − ρW|."""
-    nodes, angle = {0.0: multiplier.weights.multiply(multiplier.weights.T).sum() / 2}, 0.0
+    ratio_at_zero = multiplier.weights.multiply(multiplier.weights.T).sum() / 2
+    nodes = {0.0: ratio_at_zero}
+    angle = 0.0
     for _ in range(_MOST_STEPS):
         log_determinant = _interpolant(nodes, angle)
         angle = _best_angle(fit, log_determinant, angle)
@@ -60,9 +62,9 @@ def maximise(fit: Callable[[float], float], multiplier: Multiplier) -> Maximum:
         if abs(angle) > _LIMIT - 0.01 and distances[0] < 0.01:
             break
         if len(nodes) > 3 and (distances[:3] < _CLOSE).all():
-            rho, step = math.tanh(angle), 1e-3 * (1 - abs(math.tanh(angle)))
-            below, at, above = (log_determinant(rho + shift) for shift in (-step, 0, step))
-            return Maximum(rho, fit(rho) + at, (2 * at - below - above) / step**2)
+            rho = math.tanh(angle)
+            at_rho, _, curvature = differences(log_determinant, rho)
+            return Maximum(rho, fit(rho) + at_rho, curvature)
         node = angle
         while distances[0] < _CLOSE[0] and min(abs(node - other) for other in nodes) < _SPACING:
             node += _SPACING  # the maximum has settled, but the slope there rests on far nodes

@@ -1,0 +1,164 @@
+"""Values as PySAL users hold them, and results back on the caller's own rows.
+
+The methods compute on rows sorted by id, so that the caller's order never changes a number.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from geofert import journal
+from geofert.columns import require_one_row_per_area
+from geofert.errors import InputError, listing
+from geofert.rows import positions_among, with_year_column
+
+if TYPE_CHECKING:
+    from typing import TypeAlias
+
+    from libpysal.graph import Graph
+    from numpy.typing import ArrayLike
+
+    Values: TypeAlias = pd.Series | pd.DataFrame | Mapping[Any, Any] | ArrayLike
+
+Labelled = TypeVar("Labelled", pd.Series, pd.DataFrame)
+
+_NUMERIC_KINDS = ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty")
+
+
+def area_ids(index: pd.Index) -> pd.Index:
+    """The areas' ids, from a plain index or from a (code, year) index of a single year."""
+    if isinstance(index, pd.MultiIndex):
+        rows = with_year_column(pd.DataFrame(index=index))
+        years = rows["year"].unique()
+        if len(years) > 1:
+            raise InputError(
+                f"The index covers the years {listing(sorted(years))}. "
+                "Select one year first, with .xs(year, level='year')."
+            )
+        index = rows.index
+    if isinstance(index, pd.CategoricalIndex):
+        return index.astype(index.categories.dtype)
+    return index
+
+
+def by_area(values: Labelled) -> Labelled:
+    """The same rows, indexed by id alone. A repeated id is refused."""
+    values = values.set_axis(area_ids(values.index))
+    require_one_row_per_area(values)
+    return values
+
+
+def aligned(values: Labelled, index: pd.Index, role: str) -> Labelled:
+    """The values of each area of ``index``, missing where there are none. Ids may be numbers or text."""
+    if values.index.equals(index):
+        return values
+    values = by_area(values)
+    ids = area_ids(index)
+    positions = positions_among(values.index, ids)
+    if len(ids) and (positions < 0).all():
+        raise InputError(
+            f"The ids of the {role} ({listing(values.index, 3)}) match none of the areas "
+            f"({listing(ids, 3)}). Index both by the same codes."
+        )
+    return values.reset_index(drop=True).reindex(positions).set_axis(index)
+
+
+def in_order_of(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """A frame by id in the order, and with the labels, of the caller's index. No row is added."""
+    positions = frame.index.get_indexer(area_ids(index))
+    is_there = positions >= 0
+    return frame.iloc[positions[is_there]].set_axis(index[is_there])
+
+
+def as_floats(values: pd.Series, name: object) -> pd.Series:
+    """Numbers as floats. Dates, durations and text are refused, though pandas could cast them."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    kind = pd.api.types.infer_dtype(values, skipna=True)
+    if kind not in _NUMERIC_KINDS and values.notna().any():
+        raise InputError(f"{name} must hold numbers, not {kind} values. Convert them to numbers first.")
+    if values.dtype == object:
+        values = values.where(values.notna(), np.nan)
+    return pd.Series(values.to_numpy(float, na_value=np.nan), values.index, name=values.name)
+
+
+def _has_ids(values: Values) -> bool:
+    return isinstance(values, pd.Series | pd.DataFrame | Mapping)
+
+
+def _by_position(values: Values, graph: Graph, role: str) -> pd.DataFrame:
+    """An array's rows on the graph's ids, in the graph's own order."""
+    try:
+        array = values if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"The rows of the {role} differ in length. Give one row for each area.") from error
+    if array.ndim not in (1, 2):
+        raise InputError(f"Give the {role} as a Series, a dict by id, or an array with a row for each area.")
+    if len(array) != graph.n:
+        raise InputError(
+            f"The graph has {graph.n:,} areas, but there are {len(array):,} rows of the {role}. "
+            "Give one for each area in the graph's order, or a Series indexed by id."
+        )
+    return pd.DataFrame(array).set_axis(graph.unique_ids.rename(None))
+
+
+def one_variable(values: Values, graph: Graph, role: str) -> pd.Series:
+    """One number for each area, on the caller's index. Without a name of its own it is named ``role``."""
+    if isinstance(values, pd.DataFrame):
+        table = values
+    elif isinstance(values, pd.Series):
+        table = values.to_frame(role if values.name is None else values.name)
+    elif isinstance(values, Mapping):
+        table = pd.Series(dict(values)).to_frame(role)
+    else:
+        table = _by_position(values, graph, role).rename(columns={0: role})
+    if table.shape[1] != 1:
+        raise InputError(f"Give one column as the {role}, not {table.shape[1]}.")
+    name = str(table.columns[0])
+    return as_floats(table.iloc[:, 0], name).rename(name)
+
+
+def several_variables(values: Values, graph: Graph, index: pd.Index, role: str) -> pd.DataFrame:
+    """Columns of numbers for the areas of ``index``. Those without a name are x1, x2 and so on."""
+    if isinstance(values, Mapping) and any(map(pd.api.types.is_list_like, values.values())):
+        columns = {name: one_variable(column, graph, str(name)) for name, column in values.items()}
+        return pd.DataFrame({name: aligned(column, index, role) for name, column in columns.items()})
+
+    if isinstance(values, pd.DataFrame):
+        table = values
+    elif isinstance(values, pd.Series):
+        table = values.to_frame("x1" if values.name is None else values.name)
+    elif isinstance(values, Mapping):
+        table = pd.Series(dict(values)).to_frame("x1")
+    else:
+        table = _by_position(values, graph, role).rename(columns=lambda place: f"x{place + 1}")
+    if not table.columns.is_unique:
+        repeated = table.columns[table.columns.duplicated()].unique()
+        raise InputError(f"Several of the {role} are named {listing(repeated)}. Give each its own name.")
+    table = aligned(table, index, role)
+    return pd.DataFrame({name: as_floats(table[name], name).to_numpy() for name in table}, index)
+
+
+def warn_of_two_orders(inputs: Iterable[Values | None], graph: Graph) -> None:
+    """An array cut from a frame is in that frame's order, which is wrong if the graph's is another."""
+    given = []
+    for values in inputs:
+        if isinstance(values, Mapping):
+            given += [column for column in values.values() if pd.api.types.is_list_like(column)]
+        elif values is not None:
+            given.append(values)
+    if all(map(_has_ids, given)):
+        return
+    for values in given:
+        if isinstance(values, pd.Series | pd.DataFrame):
+            positions = positions_among(graph.unique_ids, area_ids(values.index))
+            if (np.diff(positions[positions >= 0]) < 0).any():
+                journal.warn(
+                    "An array is read in the graph's order, but the Series or frame given with it is in "
+                    "another order. If they come from the same frame, give both with their index."
+                )
+                return
