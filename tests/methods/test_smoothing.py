@@ -112,7 +112,7 @@ def test_one_year_is_split_at_random(towns, graph):
     assert result.scores.loc["raw", "all"] == pytest.approx(2, abs=0.6)
     assert result.scores.loc["spatial-poisson", "small"] < result.scores.loc["raw", "small"]
     assert set(result.skipped) == {"pooled", "space-time"}
-    assert result.frame.equals(validate(towns.iloc[::-1], graph).frame)
+    assert result.frame.iloc[::-1].equals(validate(towns.iloc[::-1], graph).frame)
 
 
 def test_several_years_predict_better_than_one():

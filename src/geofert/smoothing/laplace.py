@@ -83,7 +83,8 @@ def _block_diagonal(blocks: np.ndarray) -> sparse.csr_array:
 
 def find_mode(data: Counts, prior: Prior, start: np.ndarray, offset: np.ndarray | float = 0.0) -> Mode:
     """Newton's method from the log rates ``start``."""
-    log_rate, is_one_year = start, start.shape[1] == 1
+    log_rate = start
+    is_one_year = start.shape[1] == 1
     for _ in range(_MOST_STEPS):
         mean = data.exposure * np.exp(log_rate + offset)
         widened = np.eye(start.shape[1]) + mean[:, :, None] * prior.noise
@@ -122,8 +123,10 @@ def _field_covariances(data: Counts, inverse: sparse.csr_array) -> np.ndarray:
     """Z_i Cov(z) Z_i' for each area."""
     areas, years, width = data.nodes.shape
     # Indexing the matrix would scan the long rows of regions and years for every area.
-    entries, size = inverse.tocoo(), np.int64(inverse.shape[1])
-    keys, blocks = entries.row * size + entries.col, np.zeros((areas, years, years))
+    entries = inverse.tocoo()
+    size = np.int64(inverse.shape[1])
+    keys = entries.row * size + entries.col
+    blocks = np.zeros((areas, years, years))
     for first, second in np.ndindex(width, width):
         wanted = data.nodes[:, :, None, first] * size + data.nodes[:, None, :, second]
         loadings = data.loadings[:, :, None, first] * data.loadings[:, None, :, second]
@@ -140,7 +143,8 @@ def covariances(data: Counts, prior: Prior, mode: Mode) -> np.ndarray:
 def find_centre(data: Counts, prior: Prior, start: np.ndarray) -> Mode:
     """The mode of a Poisson posterior lies above its mean; one variational step moves it there."""
     mode = find_mode(data, prior, start)
-    start, variance = mode.log_rate, np.einsum("itt->it", covariances(data, prior, mode))
+    start = mode.log_rate
+    variance = np.einsum("itt->it", covariances(data, prior, mode))
     del mode  # and its factor
     return find_mode(data, prior, start, offset=variance / 2)
 
@@ -151,19 +155,24 @@ def evidence_slopes(data: Counts, prior: Prior, mode: Mode, changes: list[Prior]
     Part of it comes from the mode's own movement (Rasmussen and Williams 2006, section 5.5.1).
     """
     inverse = _inverse_on(data.pairs + abs(prior.precision), mode)
-    of_field, mean = _field_covariances(data, inverse), data.exposure * np.exp(mode.log_rate)
-    weight, residual = mode.keep * mean[:, None, :], data.births - mean
-    skew = -np.einsum("itt->it", mode.keep.mT @ (of_field @ mode.keep + prior.noise)) * mean / 2
+    of_field = _field_covariances(data, inverse)
+    mean = data.exposure * np.exp(mode.log_rate)
+    weight = mode.keep * mean[:, None, :]
+    residual = data.births - mean
+    covariance = mode.keep.mT @ (of_field @ mode.keep + prior.noise)
+    skew = -np.einsum("itt->it", covariance) * mean / 2
+
     moved = mode.factor.solve(data.transposed @ _apply(mode.keep, skew).ravel())
-    moved_noise = _apply(mode.keep, skew - mean * (data.design @ moved).reshape(mean.shape))
-    by_noise = (residual / 2 + moved_noise)[:, :, None] * residual[:, None, :] - (
-        weight - weight @ of_field @ weight
-    ) / 2
-    return np.array(
-        [
-            np.sum(by_noise * change.noise)
-            - (mode.field / 2 + moved) @ (change.precision @ mode.field)
-            + (change.log_determinant - inverse.multiply(change.precision).sum()) / 2
-            for change in changes
-        ]
-    )
+    moved_smooth = (data.design @ moved).reshape(mean.shape)
+    moved_noise = _apply(mode.keep, skew - mean * moved_smooth)
+    fit_by_noise = (residual / 2 + moved_noise)[:, :, None] * residual[:, None, :]
+    volume_by_noise = (weight - weight @ of_field @ weight) / 2
+    by_noise = fit_by_noise - volume_by_noise
+
+    slopes = []
+    for change in changes:
+        noise = np.sum(by_noise * change.noise)
+        penalty = (mode.field / 2 + moved) @ (change.precision @ mode.field)
+        volume = (change.log_determinant - inverse.multiply(change.precision).sum()) / 2
+        slopes.append(noise - penalty + volume)
+    return np.array(slopes)

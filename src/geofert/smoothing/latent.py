@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, get_type_hints
 
 import numpy as np
 from scipy import sparse
@@ -12,26 +12,93 @@ from scipy.optimize import minimize
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from geofert.errors import ModelError
-from geofert.smoothing.laplace import Counts, Prior, evidence_slopes, find_mode
+from geofert.smoothing.laplace import Counts, Mode, Prior, evidence_slopes, find_mode
 from geofert.spatial.cholesky import sparse_order
 from geofert.spatial.links import degrees
 
 _FIXED_PRECISION = 0.01  # all but flat, for year levels and standardized covariates
 _SD_PRIOR_MEAN = 0.3  # exponential; its pull away from zero keeps intervals honest with few areas
-_TUNING_AREAS, _PATCHES = 20_000, 16
+_TUNING_AREAS = 20_000
+_PATCHES = 16
 _NUDGE = 1e-6
 
 
-class Variances(NamedTuple):
-    """Standard deviations on the log scale, and how the noise varies."""
+@dataclass(frozen=True)
+class StandardDeviation:
+    """A parameter with an exponential prior. Its coordinate, like ``start`` and ``bounds``, is its log."""
 
-    sd_spatial: float
-    sd_region: float
-    sd_area: float  # in an area of median size
-    size_exponent: float  # the noise's SD goes as exposure to minus this power
-    sd_area_year: float = 0.0
-    sd_region_year: float = 0.0
-    persistence: float = 0.0  # the year-to-year correlation of both kinds of yearly departure
+    start: float
+    bounds: tuple[float, float] = (-7, 1.5)
+
+    def value(self, coordinate: float) -> float:
+        return float(np.exp(coordinate))
+
+    def log_prior(self, coordinate: float) -> float:
+        return coordinate - self.value(coordinate) / _SD_PRIOR_MEAN
+
+    def log_prior_slope(self, coordinate: float) -> float:
+        return 1 - self.value(coordinate) / _SD_PRIOR_MEAN
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """A parameter that is uniform from ``lowest`` to ``lowest`` + 1. Its coordinate is the logit."""
+
+    start: float
+    lowest: float = 0.0
+    bounds: tuple[float, float] = (-6, 6)
+
+    def _share(self, coordinate: float) -> float:
+        return float(1 / (1 + np.exp(-coordinate)))
+
+    def value(self, coordinate: float) -> float:
+        return self.lowest + self._share(coordinate)
+
+    def log_prior(self, coordinate: float) -> float:
+        share = self._share(coordinate)
+        return float(np.log(share * (1 - share)))
+
+    def log_prior_slope(self, coordinate: float) -> float:
+        return 1 - 2 * self._share(coordinate)
+
+
+class Variances(NamedTuple):
+    """Standard deviations on the log scale, and how the noise varies.
+
+    Those with a default are fitted only to several years, and keep it otherwise.
+    """
+
+    sd_spatial: Annotated[float, StandardDeviation(start=-2.5)]
+    sd_region: Annotated[float, StandardDeviation(start=-3.0)]
+    # In an area of median size.
+    sd_area: Annotated[float, StandardDeviation(start=-3.0)]
+    # The noise's SD goes as exposure to minus this power. At one half it would keep step with Poisson noise.
+    size_exponent: Annotated[float, Uniform(start=0.0, lowest=-0.5)]
+    sd_area_year: Annotated[float, StandardDeviation(start=-3.0)] = 0.0
+    sd_region_year: Annotated[float, StandardDeviation(start=-4.0)] = 0.0
+    # The year-to-year correlation of both kinds of yearly departure.
+    persistence: Annotated[float, Uniform(start=1.0)] = 0.0
+
+
+Parameter = StandardDeviation | Uniform
+Point = dict[str, float]  # each fitted parameter's unbounded coordinate
+
+PARAMETERS: dict[str, Parameter] = {
+    name: hint.__metadata__[0] for name, hint in get_type_hints(Variances, include_extras=True).items()
+}
+
+
+def variances_at(point: Point) -> Variances:
+    """The variances that these coordinates stand for."""
+    return Variances(**{name: PARAMETERS[name].value(coordinate) for name, coordinate in point.items()})
+
+
+class LogPosterior(NamedTuple):
+    """The coordinates' log density up to a constant, its gradient, and the field's mode at that point."""
+
+    value: float
+    gradient: dict[str, float]
+    mode: Mode
 
 
 @dataclass(frozen=True)
@@ -57,15 +124,15 @@ class LatentModel:
     @cached_property
     def counts(self) -> Counts:
         areas, years, slopes = self.covariates.shape
-        year, first_fixed = np.arange(years), areas + self._region_count * years
+        year = np.arange(years)
+        first_fixed = areas + self._region_count * years
         nodes = np.empty((areas, years, 3 + slopes), dtype=np.int32)
         nodes[:, :, 0] = np.argsort(self._order)[:, None]
         nodes[:, :, 1] = areas + self.regions[:, None] * years + year
         nodes[:, :, 2] = first_fixed + year
         nodes[:, :, 3:] = first_fixed + years + np.arange(slopes)
-        return Counts(
-            self.births, self.exposure, nodes, np.dstack([np.ones((areas, years, 3)), self.covariates])
-        )
+        loadings = np.dstack([np.ones((areas, years, 3)), self.covariates])
+        return Counts(self.births, self.exposure, nodes, loadings)
 
     @cached_property
     def _pattern(self) -> sparse.csr_array:
@@ -75,7 +142,8 @@ class LatentModel:
         level the field's own variance, so islands and separate groups need no special case.
         """
         component = connected_components(self.links)[1]
-        field = sparse.diags_array(degrees(self.links) + 1 / np.bincount(component)[component]) - self.links
+        component_size = np.bincount(component)[component]
+        field = sparse.diags_array(degrees(self.links) + 1 / component_size) - self.links
         _, years, slopes = self.covariates.shape
         blocks = [
             sparse.csr_array(field)[self._order][:, self._order],
@@ -84,21 +152,34 @@ class LatentModel:
         ]
         return sparse.csr_array(sparse.block_diag(blocks))
 
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """The parameters that these years can tell."""
+        if len(self.years) > 1:
+            return PARAMETERS
+        return {name: one for name, one in PARAMETERS.items() if name not in Variances._field_defaults}
+
     def prior(self, variances: Variances) -> Prior:
+        """The Gaussian prior of the field and of each area's noise."""
         areas, years = self.births.shape
-        memory = variances.persistence ** np.abs(self.years[:, None] - self.years)
-        regional = variances.sd_region**2 + variances.sd_region_year**2 * memory
-        precision, end = self._pattern.copy(), self._pattern.indptr[areas]
-        precision.data[:end] /= variances.sd_spatial**2
-        precision.data[end : end + self._region_count * years**2] = np.tile(
-            np.linalg.inv(regional).ravel(), self._region_count
-        )
-        log_determinant = (
-            -2 * areas * np.log(variances.sd_spatial) - self._region_count * np.linalg.slogdet(regional)[1]
-        )
-        scale = self.relative_size ** (-2 * variances.size_exponent)
-        noise = scale[:, None, None] * (variances.sd_area**2 + variances.sd_area_year**2 * memory)
-        return Prior(precision, log_determinant, noise)
+        years_apart = np.abs(self.years[:, None] - self.years)
+        memory = variances.persistence**years_apart
+        region_covariance = variances.sd_region**2 + variances.sd_region_year**2 * memory
+        area_covariance = variances.sd_area**2 + variances.sd_area_year**2 * memory
+
+        # The pattern stores the areas' entries first, and then a full block for each region.
+        precision = self._pattern.copy()
+        areas_end = precision.indptr[areas]
+        regions_end = areas_end + self._region_count * years**2
+        region_precision = np.linalg.inv(region_covariance)
+        precision.data[:areas_end] /= variances.sd_spatial**2
+        precision.data[areas_end:regions_end] = np.tile(region_precision.ravel(), self._region_count)
+
+        of_areas = -2 * areas * np.log(variances.sd_spatial)
+        of_regions = -self._region_count * np.linalg.slogdet(region_covariance).logabsdet
+        size_factor = self.relative_size ** (-2 * variances.size_exponent)
+        noise = size_factor[:, None, None] * area_covariance
+        return Prior(precision, of_areas + of_regions, noise)
 
     def start(self) -> np.ndarray:
         """Log rates near the mode, from which Newton's method is safe."""
@@ -118,51 +199,62 @@ class LatentModel:
             kept = np.union1d(kept, self._order[: _TUNING_AREAS // 2])
         regions = np.unique(self.regions[kept], return_inverse=True)[1]
         return LatentModel(
-            self.births[kept],
-            self.exposure[kept],
-            self.covariates[kept],
-            regions,
-            self.years,
-            self.links[kept][:, kept],
-            self.relative_size[kept],
+            births=self.births[kept],
+            exposure=self.exposure[kept],
+            covariates=self.covariates[kept],
+            regions=regions,
+            years=self.years,
+            links=self.links[kept][:, kept],
+            relative_size=self.relative_size[kept],
         )
 
-    def best_variances(self) -> Variances:
-        """The mode of the variances' posterior, under the Laplace approximation."""
+    def log_posterior(self, point: Point, log_rate: np.ndarray | None = None) -> LogPosterior:
+        """The Laplace approximation at any point. The ``log_rate`` of a nearby point's mode saves steps."""
+        prior = self.prior(variances_at(point))
+        mode = find_mode(self.counts, prior, self.start() if log_rate is None else log_rate)
+        prior_changes = []
+        for name, coordinate in point.items():
+            nudged = variances_at(point | {name: coordinate + _NUDGE})
+            prior_changes.append(self.prior(nudged).slope_from(prior, _NUDGE))
+        slopes = evidence_slopes(self.counts, prior, mode, prior_changes)
+
+        log_prior = sum(PARAMETERS[name].log_prior(coordinate) for name, coordinate in point.items())
+        gradient = {
+            name: slope + PARAMETERS[name].log_prior_slope(point[name])
+            for name, slope in zip(point, slopes, strict=True)
+        }
+        return LogPosterior(mode.log_evidence + log_prior, gradient, mode)
+
+    def best_point(self) -> Point:
+        """The coordinates at which :meth:`log_posterior` is highest."""
         model = self._patches() if len(self.births) > _TUNING_AREAS else self
-        start = np.array([-2.5, -3.0, -3.0, 0.0, -3.0, -4.0, 1.0])[: 4 if len(self.years) == 1 else 7]
+        names = list(self.parameters)
         log_rate = model.start()
         # The objective's curvature grows with the data; this keeps the optimiser's first steps modest.
         scale = np.sqrt(len(model.births))
 
-        def negative(point: np.ndarray) -> tuple[float, np.ndarray]:
+        def objective(coordinates: np.ndarray) -> tuple[float, np.ndarray]:
             nonlocal log_rate
-            variances, log_prior, prior_slopes = _from_point(point)
-            prior = model.prior(variances)
-            mode = find_mode(model.counts, prior, log_rate)
-            log_rate = mode.log_rate
-            nudged = [model.prior(_from_point(point + _NUDGE * axis)[0]) for axis in np.eye(len(point))]
-            changes = [one.slope_from(prior, _NUDGE) for one in nudged]
-            slopes = evidence_slopes(model.counts, prior, mode, changes) + prior_slopes
-            return -(mode.log_evidence + log_prior) / scale, -slopes / scale
+            posterior = model.log_posterior(dict(zip(names, coordinates, strict=True)), log_rate)
+            log_rate = posterior.mode.log_rate
+            gradient = np.array([posterior.gradient[name] for name in names])
+            return -posterior.value / scale, -gradient / scale
 
-        bounds = [(-7, 1.5), (-7, 1.5), (-7, 1.5), (-6, 6), (-7, 1.5), (-7, 1.5), (-6, 6)][: len(start)]
-        options = {"gtol": 0.1 / scale, "ftol": 0, "maxfun": 150}
-        best = minimize(negative, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        best = minimize(
+            objective,
+            [parameter.start for parameter in self.parameters.values()],
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[parameter.bounds for parameter in self.parameters.values()],
+            options={"gtol": 0.1 / scale, "ftol": 0, "maxfun": 150},
+        )
         # Rounding can stop the line search at the summit; a slope under one log unit per step is flat enough.
         if not best.success and np.abs(best.jac).max() * scale > 1:
             raise ModelError(
                 "The spatial Poisson model's variances did not converge. Use --outliers local-eb."
             )
-        return _from_point(best.x)[0]
+        return dict(zip(names, best.x.tolist(), strict=True))
 
-
-def _from_point(point: np.ndarray) -> tuple[Variances, float, np.ndarray]:
-    """Variances from unbounded coordinates, with the log prior density there and its slopes."""
-    is_share = np.isin(np.arange(len(point)), [3, 6])
-    shares = 1 / (1 + np.exp(-point))
-    values = np.where(is_share, shares, np.exp(point))
-    log_prior = np.where(is_share, np.log(shares * (1 - shares)), point - values / _SD_PRIOR_MEAN).sum()
-    slopes = np.where(is_share, 1 - 2 * shares, 1 - values / _SD_PRIOR_MEAN)
-    values[3] -= 0.5  # at one half the noise would keep step with Poisson noise at every size
-    return Variances(*values.tolist()), float(log_prior), slopes
+    def best_variances(self) -> Variances:
+        """The mode of the variances' posterior, under the Laplace approximation."""
+        return variances_at(self.best_point())

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from geofert.columns import SMALL_POPULATION, counts, require_one_row_per_area
 from geofert.estimators.indirect import poisson_interval
+from geofert.rows import with_year_column
 from geofert.smoothing.observed import observed
 from geofert.spatial.links import degrees, links_among
 
@@ -24,34 +25,82 @@ def _windows(table: pd.DataFrame, graph: Graph) -> tuple[pd.DataFrame, sparse.cs
 
 
 def window(table: pd.DataFrame, graph: Graph, *, small: float | None = SMALL_POPULATION) -> pd.DataFrame:
-    """ΣB / Σexposure over each area and its neighbours: ``tfr``, with the exact interval ``lo`` to ``hi``.
+    """ΣB / Σexposure over each area and its neighbours.
 
-    A window harms large areas, so those of ``small`` people or more keep their own rate; None smooths all.
+    Parameters
+    ----------
+    table : DataFrame
+        ``births`` and ``exposure``, indexed by code or by (code, year). One year.
+    graph : libpysal.graph.Graph
+        The areas' neighbours.
+    small : float or None
+        A window harms large areas, so those whose ``population`` is this or more keep their own rate.
+        None smooths all.
+
+    Returns
+    -------
+    DataFrame
+        ``tfr``, with the exact 95% interval ``lo`` to ``hi``, on the table's index.
+
+    Examples
+    --------
+    >>> from libpysal.graph import Graph
+    >>> table = pd.DataFrame({"births": [1, 5], "exposure": [2, 2]}, ["A", "B"])
+    >>> window(table, Graph.from_dicts({"A": ["B"], "B": ["A"]}), small=None)["tfr"].tolist()
+    [1.5, 1.5]
     """
-    rows, windows = _windows(table, graph)
+    areas = with_year_column(table)
+    rows, windows = _windows(areas, graph)
     own = rows[["births", "exposure"]]
     sums = pd.DataFrame(windows @ own.to_numpy(), own.index, own.columns)
     if small is not None:
         sums = sums.where(counts(rows, "population") < small, own, axis=0)
     lower, upper = poisson_interval(sums["births"], sums["exposure"])
-    return pd.DataFrame({"tfr": sums["births"] / sums["exposure"], "lo": lower, "hi": upper}).reindex(
-        table.index
-    )
+    result = pd.DataFrame({"tfr": sums["births"] / sums["exposure"], "lo": lower, "hi": upper})
+    return result.reindex(areas.index).set_axis(table.index)
 
 
 def local_empirical_bayes(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
-    """Marshall's (1991) shrinkage toward the window's mean, with the between-area variance cut off at zero.
+    """Marshall's (1991) shrinkage toward the mean of each area and its neighbours.
 
-    The interval is that of a Poisson count on the exposure that the estimate in effect rests on.
+    The estimate is m + w (B / exposure − m), with w = a / (a + m / exposure), where m is the window's mean
+    and a its between-area variance, cut off at zero. The interval is that of a Poisson count on the
+    exposure that the estimate in effect rests on.
+
+    Parameters
+    ----------
+    table : DataFrame
+        ``births`` and ``exposure``, indexed by code or by (code, year). One year.
+    graph : libpysal.graph.Graph
+        The areas' neighbours.
+
+    Returns
+    -------
+    DataFrame
+        ``tfr``, with the 95% interval ``lo`` to ``hi``, on the table's index.
+
+    Examples
+    --------
+    >>> from libpysal.graph import Graph
+    >>> table = pd.DataFrame({"births": [1, 5], "exposure": [2, 2]}, ["A", "B"])
+    >>> graph = Graph.from_dicts({"A": ["B"], "B": ["A"]})
+    >>> local_empirical_bayes(table, graph)["tfr"].tolist()
+    [1.25, 1.75]
     """
-    rows, windows = _windows(table, graph)
-    births, exposure = rows["births"].to_numpy(), rows["exposure"].to_numpy()
-    rate, total = births / exposure, windows @ exposure
+    areas = with_year_column(table)
+    rows, windows = _windows(areas, graph)
+    births = rows["births"].to_numpy()
+    exposure = rows["exposure"].to_numpy()
+    rate = births / exposure
+    total = windows @ exposure
     mean = windows @ births / total
-    between = np.maximum(windows @ (births * rate) / total - mean**2 - mean * degrees(windows) / total, 0)
+    variance = windows @ (births * rate) / total - mean**2
+    poisson_variance = mean * degrees(windows) / total
+    between = np.maximum(variance - poisson_variance, 0)
     weight = np.divide(between, between + mean / exposure, out=np.zeros(len(rows)), where=between > 0)
     tfr = pd.Series(mean + weight * (rate - mean), rows.index)
     # Marshall's error, weight × mean / exposure, leaves out that the window's mean is itself estimated.
     effective = pd.Series(1 / (weight / exposure + (1 - weight) / total), rows.index)
     lower, upper = poisson_interval(tfr * effective, effective)
-    return pd.DataFrame({"tfr": tfr, "lo": lower, "hi": upper}).reindex(table.index)
+    result = pd.DataFrame({"tfr": tfr, "lo": lower, "hi": upper})
+    return result.reindex(areas.index).set_axis(table.index)

@@ -1,8 +1,9 @@
 """The rows that a smoother works on."""
 
+import numpy as np
 import pandas as pd
 
-from geofert.columns import counts, divide
+from geofert.columns import counts, divide, numbers
 from geofert.errors import InputError, ModelError
 
 
@@ -13,9 +14,23 @@ def has_data(table: pd.DataFrame) -> pd.Series:
     return counts(table, "births").notna() & (counts(table, "exposure") > 0)
 
 
+def fitting_order(table: pd.DataFrame) -> np.ndarray:
+    """The positions of the rows with data, by code and year, so that the row order never changes a result."""
+    positions = np.flatnonzero(has_data(table))
+    if "year" in table and not table.index.is_unique:
+        years = numbers(table, "year").to_numpy()[positions]
+        positions = positions[years.argsort(kind="stable")]
+    return positions[table.index[positions].argsort(kind="stable")]
+
+
+def on_all_rows(result: pd.DataFrame, positions: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    """A result for the rows at these positions, on the whole index. The other rows are missing."""
+    return result.set_axis(positions).reindex(range(len(index))).set_axis(index)
+
+
 def observed(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows with data, sorted by code so that the row order never changes a result."""
-    rows = table[has_data(table)].sort_index(kind="stable")
+    """The rows with data, in :func:`fitting_order`."""
+    rows = table.iloc[fitting_order(table)]
     if rows.empty:
         raise ModelError("No area has both births and women, so there is nothing to smooth.")
     return rows.assign(births=counts(rows, "births"), exposure=counts(rows, "exposure"))

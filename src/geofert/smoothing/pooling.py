@@ -7,28 +7,48 @@ from scipy.special import ndtr
 from geofert.columns import counts, divide, regions_of
 from geofert.estimators.indirect import poisson_interval
 from geofert.results import NORMAL_QUANTILE
+from geofert.rows import with_year_column
 from geofert.smoothing.observed import has_data
 
 
 def pool_years(table: pd.DataFrame) -> pd.DataFrame:
-    """Each area's ΣB / Σexposure over all its years, on each of its rows: ``tfr``, ``lo`` and ``hi``."""
-    usable = has_data(table)
-    births, exposure = (
-        counts(table, name).where(usable).groupby(level=0).transform("sum").where(usable)
-        for name in ("births", "exposure")
-    )
+    """Each area's ΣB / Σexposure over all its years.
+
+    Parameters
+    ----------
+    table : DataFrame
+        ``births`` and ``exposure`` for each area and year, indexed by code or by (code, year).
+
+    Returns
+    -------
+    DataFrame
+        ``tfr``, with the exact 95% interval ``lo`` to ``hi``, on each of the area's rows.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"year": [2020, 2021], "births": [1, 5], "exposure": [2, 2]}, ["A", "A"])
+    >>> pool_years(table)["tfr"].tolist()
+    [1.5, 1.5]
+    """
+    rows = with_year_column(table)
+    usable = has_data(rows)
+
+    def over_years(name: str) -> pd.Series:
+        return counts(rows, name).where(usable).groupby(level=0).transform("sum").where(usable)
+
+    births = over_years("births")
+    exposure = over_years("exposure")
     lower, upper = poisson_interval(births, exposure)
-    return pd.DataFrame({"tfr": divide(births, exposure), "lo": lower, "hi": upper})
+    return pd.DataFrame({"tfr": divide(births, exposure), "lo": lower, "hi": upper}).set_axis(table.index)
 
 
 def _factors(table: pd.DataFrame, tfr: pd.Series) -> pd.Series:
     """The factor for each row that makes smoothed births add up to those observed in its region and year."""
-    groups = [regions_of(table), table["year"].to_numpy() if "year" in table else np.zeros(len(table))]
+    years = table["year"].to_numpy() if "year" in table else np.zeros(len(table))
+    groups = [regions_of(table), years]
     usable = has_data(table) & tfr.notna()
-    actual, smoothed = (
-        births.where(usable).groupby(groups).transform("sum")
-        for births in (counts(table, "births"), tfr * table["exposure"])
-    )
+    actual = counts(table, "births").where(usable).groupby(groups).transform("sum")
+    smoothed = (tfr * table["exposure"]).where(usable).groupby(groups).transform("sum")
     return divide(actual, smoothed).fillna(1.0)
 
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from enum import Enum
 from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, Any
 
@@ -13,14 +13,16 @@ import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import ages_of, counts, each_year, regions_of, split_years
+from geofert.columns import ages_of, counts, each_year, regions_of, split_years, years_of
 from geofert.errors import InputError, ModelError, listing, require_choice
 from geofert.estimators.age_bayes import age_specific_bayes
 from geofert.estimators.indirect import poisson_interval
+from geofert.estimators.inputs import Values, as_series, locate
 from geofert.estimators.poisson_gamma import FEWEST_AREAS, fit_poisson_gamma
+from geofert.rows import with_year_column
 from geofert.smoothing.clipping import clip
 from geofert.smoothing.local import local_empirical_bayes, window
-from geofert.smoothing.observed import has_data, raw_tfr
+from geofert.smoothing.observed import fitting_order, has_data, on_all_rows, raw_tfr
 from geofert.smoothing.pooling import pool_years, scale_to_regions
 from geofert.smoothing.spatial_poisson import fit_spatial_poisson
 
@@ -30,18 +32,43 @@ if TYPE_CHECKING:
 ENTRY_POINTS = "geofert.methods"
 
 
+class _Default(Enum):
+    """Marks an option that was not given, where None means something."""
+
+    OF_METHOD = "the method's default"
+
+    def __repr__(self) -> str:
+        return f"<{self.value}>"
+
+
 @dataclass(frozen=True)
 class Method:
-    """``fit(table, graph, **options)`` returns a Series of TFRs, or a frame with ``tfr``, ``lo`` and ``hi``.
+    """A smoother. An entry point in the group ``geofert.methods`` may name one, or just its ``fit``.
 
-    It gets one year at a time, unless it works ``across_years``. An entry point in the group
-    ``geofert.methods`` may name a Method, or just such a function.
+    Attributes
+    ----------
+    fit : callable
+        ``fit(table, graph, **options)`` returns a Series of TFRs, or a frame with ``tfr``, ``lo`` and ``hi``.
+        Its rows are matched to the table's by code.
+    across_years : bool
+        Whether it gets all years at once, sorted by code and year, instead of one at a time. It must then
+        keep the rows' order, or return their ``year`` as a column or an index level.
     """
 
     fit: Callable[..., pd.DataFrame | pd.Series]
     across_years: bool = False
 
     def accepts(self, option: str) -> bool:
+        """Whether ``fit`` names an option.
+
+        Parameters
+        ----------
+        option : str
+
+        Returns
+        -------
+        bool
+        """
         return option in inspect.signature(self.fit).parameters
 
 
@@ -55,11 +82,8 @@ def _clip(table: pd.DataFrame, graph: Graph) -> pd.Series:
 
 
 def _poisson_gamma(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
-    return (
-        fit_poisson_gamma(table["births"], table["exposure"])
-        .frame[["mean", "lo", "hi"]]
-        .rename(columns={"mean": "tfr"})
-    )
+    fit = fit_poisson_gamma(table["births"], table["exposure"])
+    return fit.frame[["mean", "lo", "hi"]].rename(columns={"mean": "tfr"})
 
 
 def _poisson_gamma_by_region(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
@@ -75,16 +99,14 @@ def _poisson_gamma_by_region(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
 
 
 def _age_bayes(table: pd.DataFrame, graph: Graph) -> pd.Series:
-    if not (ages := [age for age in ages_of(table, "births") if f"women_{age}" in table]):
+    ages = [age for age in ages_of(table, "births") if f"women_{age}" in table]
+    if not ages:
         raise InputError("age-bayes needs births by mother's age (births_15_19 and so on).")
     return age_specific_bayes(table, ages=ages)["tfr_age_bayes"]
 
 
 def _spatial_poisson(
-    table: pd.DataFrame,
-    graph: Graph,
-    covariates: tuple[str, ...] = (),
-    reference: float | pd.Series | None = None,
+    table: pd.DataFrame, graph: Graph, covariates: Sequence[str] = (), reference: float | Values | None = None
 ) -> pd.DataFrame:
     fit = fit_spatial_poisson(table, graph, covariates=covariates, reference=reference)
     journal.current().add_statistics(fit.statistics())
@@ -110,13 +132,29 @@ def _plugins() -> dict[str, EntryPoint]:
 
 
 def methods() -> list[str]:
-    """The names that :func:`smooth` and ``--outliers`` accept."""
+    """The names that :func:`smooth` and ``--outliers`` accept.
+
+    Returns
+    -------
+    list of str
+        The built-in methods, and then those of other packages.
+
+    Examples
+    --------
+    >>> methods()[:3]
+    ['raw', 'clip', 'window']
+    """
     return [*_BUILT_IN, *sorted(_plugins())]
+
+
+def is_built_in(name: str) -> bool:
+    """Whether a method is geofert's own. No plug-in can take such a name."""
+    return name in _BUILT_IN
 
 
 def find_method(name: str) -> Method:
     """A method by name. A plug-in is imported only when it is asked for."""
-    if name in _BUILT_IN:
+    if is_built_in(name):
         return _BUILT_IN[name]
     require_choice("method", name, methods())
     try:
@@ -130,46 +168,121 @@ def find_method(name: str) -> Method:
 
 def default_method(table: pd.DataFrame) -> str:
     """The spatial Poisson model, across years if the table has several."""
-    return "space-time" if len(split_years(table)) > 1 else "spatial-poisson"
+    return "space-time" if len(split_years(with_year_column(table))) > 1 else "spatial-poisson"
 
 
-def _checked(name: str, fit: Callable[[pd.DataFrame], Any], rows: pd.DataFrame) -> pd.DataFrame:
-    result = fit(rows.copy())
-    result = result.to_frame("tfr") if isinstance(result, pd.Series) else result
-    if (
-        not isinstance(result, pd.DataFrame)
-        or "tfr" not in result
-        or not result.index.sort_values().equals(rows.index.sort_values())
-    ):
+def _in_order(result: pd.DataFrame, rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A method's result in the order of the rows that it was given."""
+    result = with_year_column(result)
+    returned = result.index
+    given = rows.index
+    if not given.is_unique and "year" in result and "year" in rows:
+        returned = pd.MultiIndex.from_arrays([returned, result["year"]], names=["code", "year"])
+        given = pd.MultiIndex.from_arrays([given, rows["year"]], names=["code", "year"])
+    if returned.equals(given):
+        return result.set_axis(rows.index)
+    if len(returned) == len(given) and returned.is_unique and given.is_unique:
+        positions = locate(returned, given, f"the result of {name}")
+        if (positions >= 0).all():
+            return result.iloc[positions].set_axis(rows.index)
+    raise ModelError(
+        f"The method {name} must return one row for each row of the table's index. "
+        "Across years, it must keep their order or return their year too."
+    )
+
+
+def _checked(result: object, rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    if isinstance(result, pd.Series):
+        result = result.to_frame("tfr")
+    if not isinstance(result, pd.DataFrame) or "tfr" not in result:
         raise ModelError(
             f"The method {name} must return a Series, or a frame with tfr, on the table's index."
         )
-    if (impossible := (result["tfr"] < 0) | np.isinf(result["tfr"])).any():
+    frame = _in_order(result, rows, name)
+    impossible = (frame["tfr"] < 0) | np.isinf(frame["tfr"])
+    if impossible.any():
         raise ModelError(
-            f"The method {name} gave a negative or infinite TFR for {listing(result.index[impossible])}."
+            f"The method {name} gave a negative or infinite TFR for {listing(frame.index[impossible])}."
         )
-    return result
+    others = [column for column in frame if column not in ("tfr", "lo", "hi", "year")]
+    return frame.reindex(columns=["tfr", "lo", "hi", *others])
 
 
 def smooth(
-    table: pd.DataFrame, graph: Graph, method: str | None = None, *, scale: bool = False, **options: Any
+    table: pd.DataFrame,
+    graph: Graph,
+    method: str | None = None,
+    *,
+    scale: bool = False,
+    covariates: Sequence[str] | None = None,
+    reference: float | Values | None = None,
+    small: float | _Default | None = _Default.OF_METHOD,
+    **options: Any,
 ) -> pd.DataFrame:
-    """The TFR by any of the :func:`methods`: ``tfr``, ``lo``, ``hi`` and whatever else the method gives.
+    """The TFR by any of the :func:`methods`. An option that the method does not take is refused.
 
-    ``scale`` makes the smoothed births add up to each region's observed total. ``options`` go to the method.
+    Parameters
+    ----------
+    table : DataFrame
+        ``births`` and ``exposure``, indexed by code or by (code, year).
+    graph : libpysal.graph.Graph
+        The areas' neighbours.
+    method : str, optional
+        By default ``spatial-poisson``, or ``space-time`` if the table has several years.
+    scale : bool
+        Make the smoothed births add up to each region's observed total.
+    covariates : sequence of str, optional
+        For ``spatial-poisson`` and ``space-time``: columns that explain ln TFR.
+    reference : float, Series, dict or array, optional
+        For the same two: the TFR that ``prob_above`` refers to, as in :func:`fit_spatial_poisson`.
+    small : float or None, optional
+        For ``window``: areas of this many people or more keep their own rate. None smooths all.
+    **options
+        The options of a plug-in method.
+
+    Returns
+    -------
+    DataFrame
+        ``tfr``, its 95% interval ``lo`` to ``hi``, and whatever else the method gives, on the table's index.
+
+    Examples
+    --------
+    >>> from geofert import estimators, japan, simulation, spatial
+    >>> towns = simulation.simulate(simulation.grid(30))
+    >>> table = towns.join(estimators.indirect_tfr(towns, japan.national_rates()))
+    >>> graph = spatial.neighbours(towns).graph
+    >>> smooth(table, graph, "window", small=None).columns.tolist()
+    ['tfr', 'lo', 'hi']
     """
-    name = method or default_method(table)
+    panel = with_year_column(table)
+    name = method or default_method(panel)
     chosen = find_method(name)
-    if unknown := [option for option in options if not chosen.accepts(option)]:
+    if covariates is not None:
+        options["covariates"] = covariates
+    if reference is not None:
+        options["reference"] = reference
+    if small is not _Default.OF_METHOD:
+        options["small"] = small
+    unknown = [option for option in options if not chosen.accepts(option)]
+    if unknown:
         raise InputError(
             f"The method {name} takes no {listing(unknown)}. Leave that out, or choose another method."
         )
-    usable = has_data(table).to_numpy()
-    if not usable.any():
+
+    # Where codes repeat, a fixed order keeps a method that sorts its rows from mixing up the years.
+    positions = np.flatnonzero(has_data(panel)) if panel.index.is_unique else fitting_order(panel)
+    if not len(positions):
         raise ModelError("No area has both births and women, so there is nothing to smooth.")
-    rows, fit = table[usable], partial(_checked, name, lambda part: chosen.fit(part, graph, **options))
+    rows = panel.iloc[positions]
+    years = years_of(rows)
+    if years and isinstance(reference, list | tuple | np.ndarray):
+        # A method that gets one year at a time cannot tell that year's position.
+        options["reference"] = as_series(reference, "reference", pd.Index(years))
+
+    def fit(part: pd.DataFrame) -> pd.DataFrame:
+        return _checked(chosen.fit(part.copy(), graph, **options), part, name)
+
     result = fit(rows) if chosen.across_years else each_year(rows, lambda part, _: fit(part))
-    result = result.reindex(rows.index, columns=list(dict.fromkeys(["tfr", "lo", "hi", *result])))
     if scale:
         result = scale_to_regions(rows, result)
-    return result.set_axis(np.flatnonzero(usable)).reindex(range(len(table))).set_axis(table.index)
+    return on_all_rows(result, positions, table.index)

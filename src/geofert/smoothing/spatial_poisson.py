@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,12 @@ from scipy.special import ndtr
 
 from geofert.columns import area_names, numbers, regions_of, split_years
 from geofert.errors import InputError, ModelError
-from geofert.results import NORMAL_QUANTILE, Summary, normal_table, statistics_rows
-from geofert.smoothing.laplace import covariances, find_centre
-from geofert.smoothing.latent import LatentModel
-from geofert.smoothing.observed import has_data, observed
+from geofert.estimators.inputs import Values, as_series, locate, on_year_index, take
+from geofert.results import NORMAL_QUANTILE, Result, Summary, normal_table, statistics_rows
+from geofert.rows import with_year_column
+from geofert.smoothing.laplace import Mode, covariances, find_centre
+from geofert.smoothing.latent import PARAMETERS, LatentModel
+from geofert.smoothing.observed import fitting_order, observed, on_all_rows
 from geofert.spatial.links import links_among
 
 if TYPE_CHECKING:
@@ -24,26 +26,86 @@ if TYPE_CHECKING:
 _FEWEST_AREAS = 3
 
 
-@dataclass(frozen=True)
-class SpatialPoisson:
-    """``frame`` has the posterior mean ``tfr``, its 95% interval ``lo`` to ``hi``, and ``prob_above`` the
-    ``reference``. With several years it adds the ``change`` since the first, from ``change_lo`` to
-    ``change_hi``.
+@dataclass(frozen=True, repr=False)
+class SpatialPoisson(Result):
+    """The result of :func:`fit_spatial_poisson`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        On the table's index: the posterior mean ``tfr``, its 95% interval ``lo`` to ``hi``, and
+        ``prob_above`` the ``reference``. With several years it adds the ``change`` since the first, from
+        ``change_lo`` to ``change_hi``.
+    parameters : DataFrame
+        The variance parameters, and each covariate's slope with its interval. A covariate that has a
+        parameter's name is listed as ``covariate_<name>``.
     """
 
     frame: pd.DataFrame
     parameters: pd.DataFrame
 
     def statistics(self) -> pd.DataFrame:
-        """The rows for the ``statistics`` table."""
+        """The rows for the ``statistics`` table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of the ``parameters``.
+        """
         return statistics_rows("spatial_poisson", self.parameters)
 
     def summary(self) -> Summary:
+        """The range of the TFR, and the parameters.
+
+        Returns
+        -------
+        Summary
+        """
         tfr = self.frame["tfr"]
         return Summary(f"Spatial Poisson model: TFR from {tfr.min():.2f} to {tfr.max():.2f}", self.parameters)
 
 
+@dataclass(frozen=True)
+class _Layout:
+    """Where each row stands in the model's arrays of shape (areas, years)."""
+
+    codes: pd.Index
+    years: np.ndarray
+    area: np.ndarray
+    year: np.ndarray
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> _Layout:
+        area, codes = pd.factorize(rows.index)
+        dates = numbers(rows, "year").fillna(0) if "year" in rows else np.zeros(len(rows))
+        year, years = pd.factorize(dates, sort=True)
+        return cls(codes, np.asarray(years), area, year)
+
+    def to_grid(self, by_row: np.ndarray) -> np.ndarray:
+        grid = np.zeros((len(self.codes), len(self.years), *by_row.shape[1:]))
+        grid[self.area, self.year] = by_row
+        return grid
+
+    def to_rows(self, grids: dict[str, np.ndarray]) -> pd.DataFrame:
+        return pd.DataFrame({name: grid[self.area, self.year] for name, grid in grids.items()})
+
+
+def _latent_model(rows: pd.DataFrame, layout: _Layout, covariates: np.ndarray, graph: Graph) -> LatentModel:
+    exposure = layout.to_grid(rows["exposure"].to_numpy())
+    size = exposure.max(axis=1)
+    return LatentModel(
+        births=layout.to_grid(rows["births"].to_numpy()),
+        exposure=exposure,
+        covariates=layout.to_grid(covariates),
+        regions=regions_of(rows[~rows.index.duplicated()]),
+        years=layout.years,
+        links=links_among(graph, layout.codes, symmetric=True),
+        relative_size=size / np.median(size),
+    )
+
+
 def _standardized(rows: pd.DataFrame, covariates: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The covariates in standard deviations from their means, and those standard deviations."""
     values = pd.DataFrame({name: numbers(rows, name).to_numpy() for name in covariates}, range(len(rows)))
     for name in covariates:
         if values[name].isna().any():
@@ -52,7 +114,9 @@ def _standardized(rows: pd.DataFrame, covariates: Sequence[str]) -> tuple[np.nda
             )
         if values[name].nunique() < 2:
             raise InputError(f"The covariate {name} is the same in every area. Leave it out.")
-    return ((values - values.mean()) / values.std()).to_numpy(float), values.std().to_numpy(float)
+    units = values.std()
+    standardized = (values - values.mean()) / units
+    return standardized.to_numpy(float), units.to_numpy(float)
 
 
 def _change(log_rate: np.ndarray, covariance: np.ndarray) -> dict[str, np.ndarray]:
@@ -60,7 +124,10 @@ def _change(log_rate: np.ndarray, covariance: np.ndarray) -> dict[str, np.ndarra
     variance = np.einsum("itt->it", covariance)
     mean = np.exp(log_rate + variance / 2)
     joint = mean[:, :, None] * mean[:, None, :] * np.expm1(covariance)
-    spread = np.sqrt(np.maximum(np.einsum("itt->it", joint) + joint[:, :1, 0] - 2 * joint[:, 0], 0))
+    own_variance = np.einsum("itt->it", joint)
+    first_variance = own_variance[:, :1]
+    covariance_with_first = joint[:, 0]
+    spread = np.sqrt(np.maximum(own_variance + first_variance - 2 * covariance_with_first, 0))
     change = mean - mean[:, :1]
     change[:, 0] = np.nan
     return {
@@ -70,77 +137,108 @@ def _change(log_rate: np.ndarray, covariance: np.ndarray) -> dict[str, np.ndarra
     }
 
 
+def _reference_levels(reference: float | Values | None, model: LatentModel) -> np.ndarray:
+    """The TFR that ``prob_above`` refers to in each year."""
+    if reference is None:
+        return model.births.sum(axis=0) / model.exposure.sum(axis=0)
+    years = pd.Index(model.years)
+    given: Any = [reference] * len(years) if np.isscalar(reference) else reference
+    by_year = on_year_index(as_series(given, "reference", years), "reference")
+    levels = take(by_year, locate(by_year.index, years, "reference"), years).to_numpy()
+    if not (np.isfinite(levels) & (levels > 0)).all():
+        raise InputError(
+            "The reference TFR must be above 0 in every year. Give a number, or one for each year."
+        )
+    return levels
+
+
+def _posterior(log_rate: np.ndarray, covariance: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
+    """The lognormal posterior's summaries, each of shape (areas, years)."""
+    spread = np.sqrt(np.einsum("itt->it", covariance))
+    columns = {
+        "tfr": np.exp(log_rate + spread**2 / 2),
+        "lo": np.exp(log_rate - NORMAL_QUANTILE * spread),
+        "hi": np.exp(log_rate + NORMAL_QUANTILE * spread),
+        "prob_above": ndtr((log_rate - np.log(reference)) / spread),
+        "reference": np.broadcast_to(reference, spread.shape),
+    }
+    if len(reference) > 1:
+        columns |= _change(log_rate, covariance)
+    return columns
+
+
+def _slopes(mode: Mode, covariates: list[str], units: np.ndarray) -> pd.DataFrame:
+    """Each covariate's effect on ln TFR, per unit of its own."""
+    nodes = np.arange(len(mode.field))[-len(covariates) :]
+    errors = np.sqrt(mode.factor.inverse_at(nodes, nodes))
+    terms = []
+    for name in covariates:
+        term = name
+        while term in PARAMETERS or (term != name and term in covariates):
+            term = f"covariate_{term}"
+        terms.append(term)
+    return normal_table(pd.Series(mode.field[nodes] / units, terms), errors / units)
+
+
 def fit_spatial_poisson(
     table: pd.DataFrame,
     graph: Graph,
     *,
     covariates: Sequence[str] = (),
-    reference: float | pd.Series | None = None,
+    reference: float | Values | None = None,
 ) -> SpatialPoisson:
-    """B ~ Poisson(exposure × exp(year + region + autoregressive field + area noise + covariates)).
+    """The Besag-York-Mollié model, by a sparse Laplace approximation.
 
-    The Besag-York-Mollié model, by a sparse Laplace approximation. In a panel, regions and areas also get
-    autocorrelated yearly departures, so that each year borrows from the others. ``reference`` is the TFR that
-    ``prob_above`` refers to, a number or a Series by year; by default that of all the areas together.
+    B ~ Poisson(exposure × exp(year + region + autoregressive field + area noise + covariates)). In a panel,
+    regions and areas also get autocorrelated yearly departures, so that each year borrows from the others.
+
+    Parameters
+    ----------
+    table : DataFrame
+        ``births``, ``exposure`` and optionally ``year`` and ``region``, indexed by code or by (code, year).
+    graph : libpysal.graph.Graph
+        The areas' neighbours.
+    covariates : sequence of str
+        Columns that explain ln TFR.
+    reference : float, Series, dict or array, optional
+        The TFR that ``prob_above`` refers to: one number, or one for each year (an array from the earliest).
+        By default, that of all the areas together.
+
+    Returns
+    -------
+    SpatialPoisson
+
+    Examples
+    --------
+    >>> from geofert import estimators, japan, simulation, spatial
+    >>> towns = simulation.simulate(simulation.grid(30))
+    >>> table = towns.join(estimators.indirect_tfr(towns, japan.national_rates()))
+    >>> graph = spatial.neighbours(towns).graph
+    >>> fit_spatial_poisson(table, graph).parameters.index.tolist()
+    ['sd_spatial', 'sd_region', 'sd_area', 'size_exponent']
     """
-    split_years(table)
-    covariates = [covariates] if isinstance(covariates, str) else list(covariates)
-    rows = observed(table)
-    area, codes = pd.factorize(rows.index)
-    year, years = pd.factorize(
-        numbers(rows, "year").fillna(0) if "year" in rows else np.zeros(len(rows)), sort=True
-    )
-    if len(codes) < _FEWEST_AREAS or not rows["births"].groupby(year).sum().gt(0).all():
+    panel = with_year_column(table)
+    split_years(panel)  # refuses repeated areas and empty years
+    covariates = [covariates] if isinstance(covariates, str) else list(dict.fromkeys(covariates))
+    rows = observed(panel)
+    layout = _Layout.of(rows)
+    births_by_year = rows["births"].groupby(layout.year).sum()
+    if len(layout.codes) < _FEWEST_AREAS or not (births_by_year > 0).all():
         raise ModelError(
             f"The spatial Poisson model needs at least {_FEWEST_AREAS} areas, and some births in every year."
         )
-
-    def by_area(values: np.ndarray) -> np.ndarray:
-        grid = np.zeros((len(codes), len(years), *values.shape[1:]))
-        grid[area, year] = values
-        return grid
-
-    births, exposure = by_area(rows["births"].to_numpy()), by_area(rows["exposure"].to_numpy())
     standardized, units = _standardized(rows, covariates)
-    size = exposure.max(axis=1)
-    model = LatentModel(
-        births,
-        exposure,
-        by_area(standardized),
-        regions_of(rows[~rows.index.duplicated()]),
-        np.asarray(years),
-        links_among(graph, codes, symmetric=True),
-        size / np.median(size),
-    )
+    model = _latent_model(rows, layout, standardized, graph)
+    levels = _reference_levels(reference, model)
+
     variances = model.best_variances()
     prior = model.prior(variances)
     mode = find_centre(model.counts, prior, model.start())
     covariance = covariances(model.counts, prior, mode)
-    spread = np.sqrt(np.einsum("itt->it", covariance))
 
-    level = (
-        births.sum(axis=0) / exposure.sum(axis=0)
-        if reference is None
-        else pd.Series(reference, years).to_numpy(float)
-    )
-    if not (level > 0).all():
-        raise InputError("The reference TFR must be above 0 in every year.")
-    columns = {
-        "tfr": np.exp(mode.log_rate + spread**2 / 2),
-        "lo": np.exp(mode.log_rate - NORMAL_QUANTILE * spread),
-        "hi": np.exp(mode.log_rate + NORMAL_QUANTILE * spread),
-        "prob_above": ndtr((mode.log_rate - np.log(level)) / spread),
-        "reference": np.broadcast_to(level, spread.shape),
-    } | (_change(mode.log_rate, covariance) if len(years) > 1 else {})
-    frame = pd.DataFrame(np.nan, table.index, list(columns))
-    positions = np.flatnonzero(has_data(table))[table.index[has_data(table)].argsort(kind="stable")]
-    frame.iloc[positions] = np.column_stack([values[area, year] for values in columns.values()])
-
-    parameters = pd.DataFrame({"estimate": pd.Series(variances._asdict())[: 4 if len(years) == 1 else None]})
+    estimates = layout.to_rows(_posterior(mode.log_rate, covariance, levels))
+    fitted = {name: getattr(variances, name) for name in model.parameters}
+    parameters = pd.DataFrame({"estimate": fitted})
     if covariates:
-        slopes = np.arange(len(mode.field))[-len(covariates) :]
-        errors = np.sqrt(mode.factor.inverse_at(slopes, slopes))
-        parameters = pd.concat(
-            [parameters, normal_table(pd.Series(mode.field[slopes] / units, covariates), errors / units)]
-        )
-    return SpatialPoisson(frame, parameters)
+        parameters = pd.concat([parameters, _slopes(mode, covariates, units)])
+    return SpatialPoisson(on_all_rows(estimates, fitting_order(panel), table.index), parameters)

@@ -13,7 +13,9 @@ from scipy.special import xlogy
 from geofert import journal
 from geofert.columns import SMALL_POPULATION, ages_of, counts, split_years
 from geofert.errors import GeofertError, InputError, listing
-from geofert.results import Summary
+from geofert.estimators.inputs import in_order_of
+from geofert.results import Result, Summary
+from geofert.rows import with_year_column
 from geofert.smoothing import registry
 from geofert.smoothing.observed import observed
 
@@ -23,9 +25,21 @@ if TYPE_CHECKING:
 _LOWEST_RATIO = 0.05  # a prediction of no births at all would score infinitely badly
 
 
-@dataclass(frozen=True)
-class Validation:
-    """``scores`` is each method's mean Poisson deviance, and ``frame`` each area's."""
+@dataclass(frozen=True, repr=False)
+class Validation(Result):
+    """The result of :func:`validate`.
+
+    Attributes
+    ----------
+    design : str
+        What was fitted and what was scored, in words.
+    scores : DataFrame
+        Each method's mean Poisson deviance, in small, large and all areas.
+    frame : DataFrame
+        Each scored area's deviance under each method, by code and in the table's order.
+    skipped : dict
+        Why each method that could not be scored was left out.
+    """
 
     design: str
     scores: pd.DataFrame
@@ -33,6 +47,12 @@ class Validation:
     skipped: dict[str, str]
 
     def summary(self) -> Summary:
+        """The scores, and the methods that were skipped.
+
+        Returns
+        -------
+        Summary
+        """
         return Summary(
             f"Mean Poisson deviance, {self.design}. Lower is better; chance alone leaves about 1.",
             self.scores,
@@ -47,11 +67,13 @@ def _halves(rows: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     whole = pd.DataFrame({name: counts(rows, name) for name in by_age}, rows.index).fillna(0).round()
     whole["births"] = (rows["births"].round() - whole.sum(axis=1)).clip(lower=0)
     drawn = pd.DataFrame(random.binomial(whole.astype(int), 0.5), rows.index, whole.columns)
-    halved = rows.assign(
-        **{name: rows[name] / 2 for name in rows if name.startswith(("women_", "exposure", "expected_"))}
-    )
-    first, second = (halved.assign(**part.assign(births=part.sum(axis=1))) for part in (drawn, whole - drawn))
-    return first, second
+    at_risk = [name for name in rows if str(name).startswith(("women_", "exposure", "expected_"))]
+    halved = rows.assign(**{name: rows[name] / 2 for name in at_risk})
+
+    def with_births(part: pd.DataFrame) -> pd.DataFrame:
+        return halved.assign(**part).assign(births=part.sum(axis=1))
+
+    return with_births(drawn), with_births(whole - drawn)
 
 
 def _split(
@@ -68,7 +90,9 @@ def _split(
         raise InputError(f"Choose a year to fit on among {listing(years[:-1]) or 'several years of births'}.")
     at = years.index(year)
     fitted = years[: at + 1] if forecast else [year]
-    held = years[at + 1 : at + 2] if forecast else [*years[max(at - 1, 0) : at], *years[at + 1 : at + 2]]
+    year_before = years[max(at - 1, 0) : at]
+    year_after = years[at + 1 : at + 2]
+    held = year_after if forecast else year_before + year_after
     return (
         [parts[one] for one in fitted],
         [parts[one] for one in held],
@@ -89,33 +113,62 @@ def validate(
     forecast: bool = False,
     seed: int = 0,
 ) -> Validation:
-    """Fit on one ``year`` (the last but one by default) and predict the years on both sides together.
+    """Score the methods on births that they have not seen, by the deviance 2 (B ln(B / P) − B + P).
 
-    The prediction is the smoothed TFR times each year's exposure, moved by that year's overall level.
-    ``forecast`` fits on all years up to ``year`` and predicts the next, so methods that work across years
-    can compete. A single year's births are split at random instead.
+    Each is fitted on one year, and predicts the years on both sides together. The prediction P is the
+    smoothed TFR times each year's exposure, moved by that year's overall level. A single year's births are
+    split at random instead.
+
+    Parameters
+    ----------
+    table : DataFrame
+        ``births`` and ``exposure``, indexed by code or by (code, year).
+    graph : libpysal.graph.Graph
+        The areas' neighbours.
+    methods : sequence of str, optional
+        By default, all that the table allows.
+    year : int, optional
+        The year to fit on; by default the last but one.
+    forecast : bool
+        Fit on all years up to ``year`` and predict the next, so that methods across years can compete.
+    seed : int
+        For the split of a single year.
+
+    Returns
+    -------
+    Validation
+
+    Examples
+    --------
+    >>> from geofert import estimators, japan, simulation, spatial
+    >>> towns = simulation.simulate(simulation.grid(30))
+    >>> table = towns.join(estimators.indirect_tfr(towns, japan.national_rates()))
+    >>> graph = spatial.neighbours(towns).graph
+    >>> validate(table, graph, methods=["raw", "local-eb"]).scores.index.tolist()
+    ['raw', 'local-eb']
     """
-    fitted, held, design = _split(table, year, forecast, seed)
+    panel = with_year_column(table)
+    fitted, held, design = _split(panel, year, forecast, seed)
     last = fitted[-1]
     actual = sum(rows["births"].reindex(last.index) for rows in held)
     exposure = sum(rows["exposure"].reindex(last.index) * _level(rows) / _level(last) for rows in held)
     standard_tfr = last["expected_births"] / last["exposure"] if "expected_births" in last else _level(last)
 
-    deviances, skipped = {}, {}
+    deviances = {}
+    skipped = {}
     for name in methods or registry.methods():
         try:
             across_years = registry.find_method(name).across_years
             if across_years and len(fitted) == 1:
                 raise InputError("it needs several years to fit on (--forecast).")
             with journal.recording(journal.Journal()):
-                tfr = registry.smooth(pd.concat(fitted) if across_years else last, graph, name)["tfr"].iloc[
-                    -len(last) :
-                ]
+                smoothed = registry.smooth(pd.concat(fitted) if across_years else last, graph, name)
         except GeofertError as error:
             if methods:
                 raise type(error)(f"{name} cannot be scored: {error}") from error
             skipped[name] = str(error)
             continue
+        tfr = smoothed["tfr"].iloc[-len(last) :]
         predicted = np.maximum(tfr, _LOWEST_RATIO * standard_tfr) * exposure
         deviances[name] = 2 * (xlogy(actual, actual / predicted) - actual + predicted)
 
@@ -128,4 +181,4 @@ def validate(
             f"; {is_small.sum():,} of {len(frame):,} areas are small (under {SMALL_POPULATION:,} people)"
         )
     scores = pd.DataFrame({size: rows.mean() for size, rows in groups.items()}).rename_axis("method")
-    return Validation(design, scores, frame, skipped)
+    return Validation(design, scores, in_order_of(frame, panel.index), skipped)
