@@ -3,7 +3,7 @@
 from geofert.estimators.age_bayes import age_specific_bayes
 from geofert.estimators.comparison import compare_by_size, compare_standards
 from geofert.estimators.direct import direct_measures
-from geofert.estimators.indirect import implied_rates, indirect_tfr
+from geofert.estimators.indirect import as_standard, implied_rates, indirect_tfr
 from geofert.estimators.migration import migration_sensitivity
 from geofert.estimators.parity import ParityTFR, mortara_tfr, parity_tfr
 from geofert.estimators.poisson_gamma import PoissonGamma, fertility_index, fit_poisson_gamma
@@ -12,6 +12,7 @@ __all__ = [
     "ParityTFR",
     "PoissonGamma",
     "age_specific_bayes",
+    "as_standard",
     "compare_by_size",
     "compare_standards",
     "direct_measures",
