@@ -12,7 +12,6 @@ from typer.main import get_command
 
 from geofert.accessor import FertilityAccessor
 from geofert.cli import app
-from geofert.export.words import vocabulary
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("README*.md"), *sorted(ROOT.glob("docs/*.md"))]
@@ -96,15 +95,17 @@ def test_every_flag_that_is_mentioned_exists():
     assert mentioned - flags <= {"--help"}
 
 
-def test_every_command_method_and_column_is_in_the_manual():
+def test_every_command_and_method_is_in_the_manual():
     manual = {page.stem: page.read_text(encoding="utf-8") for page in PAGES}
     assert [name for name in get_command(app).commands if f"geofert {name}" not in manual["commands"]] == []
     assert [
         name for name in vars(FertilityAccessor) if name[0] != "_" and f"`{name}(" not in manual["python"]
     ] == []
-    assert [
-        name for name in vocabulary()["columns"] if f"`{name}" not in manual["outputs"] + manual["inputs"]
-    ] == []
+
+
+def test_the_page_of_columns_is_that_of_the_catalogue():
+    maker = runpy.run_path(str(ROOT / "docs/make_columns.py"))
+    assert maker["PAGE"].read_text(encoding="utf-8") == maker["page"](), "run python docs/make_columns.py"
 
 
 def test_links_lead_somewhere():

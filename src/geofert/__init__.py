@@ -14,6 +14,7 @@ from geofert._version import __version__
 from geofert.errors import GeofertError, GeofertWarning, InputError, ModelError, OutputError
 
 if TYPE_CHECKING:
+    from geofert.pipeline.archive import read_geopackage
     from geofert.pipeline.reading import read, read_censuses, read_table
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "__version__",
     "read",
     "read_censuses",
+    "read_geopackage",
     "read_table",
 ]
 _SUBPACKAGES = ("decomposition", "estimators", "japan", "projection", "simulation", "smoothing", "spatial")
@@ -35,7 +37,8 @@ def __getattr__(name: str) -> Any:
     if name in _SUBPACKAGES:
         return import_module(f"geofert.{name}")
     if name in __all__:
-        return getattr(import_module("geofert.pipeline.reading"), name)
+        module = "archive" if name == "read_geopackage" else "reading"
+        return getattr(import_module(f"geofert.pipeline.{module}"), name)
     raise AttributeError(f"module 'geofert' has no attribute {name!r}")
 
 

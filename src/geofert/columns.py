@@ -17,7 +17,9 @@ from geofert.errors import InputError, listing
 
 SMALL_POPULATION = 10_000
 TFR_BANDS = (1.3, 1.5, 1.8)
+LABELS = ("name", "name_en", "region", "prefecture", "year", "simulated")
 
+_LAST_YEAR = 3000
 _BY_AGE = re.compile(r"(women|men|married|births|ever_born|ever_married|mean_born)_(\d+)_(\d+|plus)")
 
 
@@ -65,8 +67,14 @@ def split_age(column: object) -> tuple[str, AgeGroup] | None:
 
 def ages_of(table: pd.DataFrame, measure: str) -> list[str]:
     """The age groups for which the table has this measure, youngest first."""
-    groups = [parts[1] for column in table.columns if (parts := split_age(column)) and parts[0] == measure]
+    by_age = filter(None, map(split_age, table.columns))
+    groups = [group for of_measure, group in by_age if of_measure == measure]
     return [group.label for group in sorted(groups, key=lambda group: group.first)]
+
+
+def names_by_age(table: pd.DataFrame, *measures: str) -> list[str]:
+    """The table's columns of these measures, at every age."""
+    return [f"{measure}_{age}" for measure in measures for age in ages_of(table, measure)]
 
 
 def has_ages(table: pd.DataFrame, measure: str, ages: Iterable[str]) -> bool:
@@ -76,7 +84,8 @@ def has_ages(table: pd.DataFrame, measure: str, ages: Iterable[str]) -> bool:
 
 def is_count(column: object) -> bool:
     """Whether a column can be added up over areas."""
-    if parts := split_age(column):
+    parts = split_age(column)
+    if parts:
         return parts[0] != "mean_born"
     return column in ("population", "births", "marital_births", "children_0_4")
 
@@ -94,7 +103,8 @@ def area_names(table: pd.DataFrame, rows: pd.Series | np.ndarray) -> str:
 
 def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
     """Refuse a table that lacks any of these columns."""
-    if missing := [name for name in names if name not in table]:
+    missing = [name for name in names if name not in table]
+    if missing:
         raise InputError(
             f"The table has no {listing(missing)}. Add a file that has it, or map your own heading "
             "onto it (--column NAME=HEADING, or columns= in Python)."
@@ -102,10 +112,14 @@ def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
 
 
 def numbers(table: pd.DataFrame, name: str) -> pd.Series:
-    """A column as floats. Missing values stay missing; text and infinities are refused."""
+    """A column as floats. Missing values stay missing; text, dates and infinities are refused."""
     require_columns(table, [name])
+    if table[name].dtype.kind in "mM" or isinstance(table[name].dtype, pd.PeriodDtype):
+        remedy = f"Give whole years, as in frame[{name!r}].dt.year" if "year" in str(name) else "Give numbers"
+        raise InputError(f"{name} holds dates or durations, not numbers. {remedy}.")
     values = pd.to_numeric(table[name], errors="coerce").astype(float)
-    if (bad := (values.isna() & table[name].notna()) | np.isinf(values)).any():
+    bad = (values.isna() & table[name].notna()) | np.isinf(values)
+    if bad.any():
         raise InputError(f"{name} is not a number in {area_names(table, bad)}. Correct or empty those cells.")
     return values
 
@@ -113,7 +127,8 @@ def numbers(table: pd.DataFrame, name: str) -> pd.Series:
 def counts(table: pd.DataFrame, name: str) -> pd.Series:
     """A column as floats that are not negative."""
     values = numbers(table, name)
-    if (negative := values < 0).any():
+    negative = values < 0
+    if negative.any():
         raise InputError(f"{name} is negative in {area_names(table, negative)}. Correct those cells.")
     return values
 
@@ -154,9 +169,9 @@ def clip_to_spread(values: pd.Series, deviations: float) -> pd.Series:
 
 def is_simulated(table: pd.DataFrame) -> bool:
     """Whether any row is marked ``simulated``, by a boolean, a number or the text of a CSV file."""
-    return "simulated" in table and bool(
-        table["simulated"].astype(str).str.lower().isin(["true", "1", "1.0", "yes"]).any()
-    )
+    marks = table["simulated"].dropna().unique() if "simulated" in table else []
+    # A dissolve adds the marks up, so any number above zero counts.
+    return any(re.fullmatch(r"true|yes|[1-9][\d.]*", str(mark).lower()) for mark in marks)
 
 
 def regions_of(table: pd.DataFrame) -> np.ndarray:
@@ -168,7 +183,16 @@ def regions_of(table: pd.DataFrame) -> np.ndarray:
 
 def years_of(table: pd.DataFrame) -> list[int]:
     """The years that the table covers, in order; empty if it names none."""
-    return sorted(int(year) for year in numbers(table, "year").dropna().unique()) if "year" in table else []
+    if "year" not in table:
+        return []
+    years = sorted(numbers(table, "year").dropna().unique())
+    strange = [f"{year:.10g}" for year in years if year % 1 or not 0 <= year <= _LAST_YEAR]
+    if strange:
+        raise InputError(
+            f"year holds {listing(strange)}, which is not a year. Write it like 2021; "
+            "when adding areas up, group by year too."
+        )
+    return [int(year) for year in years]
 
 
 def require_one_row_per_area(table: pd.DataFrame | pd.Series) -> None:
@@ -184,12 +208,22 @@ def require_one_row_per_area(table: pd.DataFrame | pd.Series) -> None:
 def split_years(table: pd.DataFrame) -> dict[int | None, pd.DataFrame]:
     """The rows of each year, in order. A table without years has the one key None."""
     years = years_of(table)
-    if years and (undated := table["year"].isna()).any():
-        raise InputError(f"year is empty for {area_names(table, undated)}. Fill it in or drop those rows.")
-    parts: dict[int | None, pd.DataFrame] = {year: table[numbers(table, "year") == year] for year in years}
-    for part in (parts := parts or {None: table}).values():
+    parts: dict[int | None, pd.DataFrame] = {None: table}
+    if years:
+        of_row = numbers(table, "year")
+        if of_row.isna().any():
+            undated = area_names(table, of_row.isna())
+            raise InputError(f"year is empty for {undated}. Fill it in or drop those rows.")
+        parts = {year: table[of_row == year] for year in years}
+    for part in parts.values():
         require_one_row_per_area(part)
     return parts
+
+
+def in_latest_year(table: pd.DataFrame) -> np.ndarray:
+    """Whether each row is of the last year. In a table without years, all are."""
+    years = years_of(table)
+    return (numbers(table, "year") == years[-1]).to_numpy() if years else np.ones(len(table), dtype=bool)
 
 
 def latest_year(table: pd.DataFrame) -> pd.DataFrame:
@@ -205,4 +239,5 @@ def each_year(
     stacked = pd.concat([compute(part, year).reindex(part.index) for year, part in parts.items()])
     if len(parts) == 1:
         return stacked
-    return stacked.iloc[np.argsort(np.argsort(numbers(table, "year").to_numpy(), kind="stable"))]
+    by_year = np.argsort(numbers(table, "year").to_numpy(), kind="stable")
+    return stacked.iloc[np.argsort(by_year)]

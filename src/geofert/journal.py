@@ -1,7 +1,9 @@
 """The record of how a result came about: notes, warnings, sources and statistics.
 
+The journal only records. No number depends on it, so losing it loses no more than notes.
+
 Code at any depth writes to whichever journal is recording. Between steps the journal travels in
-the frame's ``attrs``, as JSON so that it survives copies, ``concat`` and Parquet.
+the frame's ``attrs``, as JSON so that it survives copies and Parquet.
 """
 
 from __future__ import annotations
@@ -18,40 +20,48 @@ import pandas as pd
 
 from geofert.errors import GeofertWarning
 
-_ATTRIBUTE = "geofert"
+_ATTRIBUTE = "geofert_journal"
 
 
 @dataclass
 class Journal:
-    """Everything that ``run_info``, ``statistics`` and the summary tables are made from."""
+    """Everything that ``run_info``, ``statistics`` and the summary tables are made from.
+
+    Each step records to a journal of its own in ``steps``, which goes when the step's results do.
+    ``fit`` names the very results that such a journal is about.
+    """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
-    computed: list[str] = field(default_factory=list)  # columns, as against the user's own
     checksums: dict[str, str] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     statistics: list[dict[str, Any]] = field(default_factory=list)
     tables: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
     summaries: dict[str, str] = field(default_factory=dict)
-    japan: bool | None = None
     simulated: bool = False
+    steps: dict[str, Journal] = field(default_factory=dict)
+    fit: str | None = None
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> Journal:
         """A copy of the journal that a frame carries, or an empty one."""
-        return cls(**json.loads(frame.attrs.get(_ATTRIBUTE, "{}")))
+        return cls.from_json(frame.attrs.get(_ATTRIBUTE, "{}"))
+
+    @classmethod
+    def from_json(cls, text: str) -> Journal:
+        fields = json.loads(text)
+        steps = {name: cls(**of_step) for name, of_step in fields.pop("steps", {}).items()}
+        return cls(**fields, steps=steps)
+
+    def to_json(self) -> str:
+        return json.dumps(self, default=_plain)
 
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A shallow copy of the frame that carries this journal."""
         carrier = frame.copy(deep=False)
-        carrier.attrs = {**frame.attrs, _ATTRIBUTE: json.dumps(vars(self), default=_plain)}
+        carrier.attrs = {**frame.attrs, _ATTRIBUTE: self.to_json()}
         return carrier
-
-    @staticmethod
-    def detach(frame: pd.DataFrame) -> None:
-        """Take the journal off a frame."""
-        frame.attrs = {key: value for key, value in frame.attrs.items() if key != _ATTRIBUTE}
 
     def add_statistics(self, rows: pd.DataFrame) -> None:
         """Add rows with ``model`` and ``term``, replacing any earlier ones of the same name."""
@@ -59,30 +69,32 @@ class Journal:
         self.statistics = [row for row in self.statistics if (row["model"], row["term"]) not in new]
         self.statistics += rows.to_dict("records")
 
-    def lines(self, *, tables: bool) -> list[str]:
-        """What each step found; its longer ``tables`` only if wanted."""
-        found = [text for step, text in self.summaries.items() if tables or not step.endswith("_tables")]
-        return ["All counts are simulated."] * self.simulated + found
-
-    def absorb(self, other: Journal) -> None:
-        """Add what another journal of the same job has recorded."""
-        for name in ("notes", "warnings", "credits"):
-            setattr(self, name, list(dict.fromkeys(getattr(self, name) + getattr(other, name))))
-        for name in ("checksums", "options", "tables", "summaries"):
-            setattr(self, name, getattr(other, name) | getattr(self, name))
-        self.statistics += [row for row in other.statistics if row not in self.statistics]
-        self.japan = other.japan if self.japan is None else self.japan
-        self.simulated |= other.simulated
-
     def add_table(self, name: str, table: pd.DataFrame) -> None:
         """Keep a small summary table. A named index becomes a column."""
         self.tables[name] = table.reset_index(drop=table.index.names == [None]).to_dict("list")
 
+    def lines(self, *, tables: bool) -> list[str]:
+        """What each step found; its longer ``tables`` only if wanted."""
+        found = [text for step, text in self.summaries.items() if tables or not step.endswith("_tables")]
+        return ["All counts are simulated.", *found] if self.simulated else found
+
+    def absorb(self, other: Journal) -> None:
+        """Add what another journal of the same job has recorded. Where both speak, this one stands."""
+        for name in ("notes", "warnings", "credits"):
+            setattr(self, name, list(dict.fromkeys(getattr(self, name) + getattr(other, name))))
+        for name in ("checksums", "options", "tables", "summaries"):
+            for key, value in getattr(other, name).items():
+                getattr(self, name).setdefault(key, value)
+        self.statistics += other.statistics
+        self.simulated |= other.simulated
+
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Journal):
+        return vars(value)
     if value is pd.NA:
         return None
-    return value.item() if hasattr(value, "item") else str(value)
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 _active: ContextVar[Journal | None] = ContextVar("journal", default=None)
@@ -98,28 +110,43 @@ def recording(journal: Journal) -> Iterator[Journal]:
         _active.reset(token)
 
 
+@contextmanager
+def unspoken() -> Iterator[None]:
+    """Record warnings without issuing them, for work that the user has been warned of before."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GeofertWarning)
+        yield
+
+
 def current() -> Journal:
     """The journal that is recording, or a throwaway one."""
     return _active.get() or Journal()
 
 
-def _add_once(entries: list[str], text: str) -> bool:
-    if is_new := text not in entries:
-        entries.append(text)
-    return is_new
-
-
 def note(text: str) -> None:
     """Record something that was done as a matter of course."""
-    _add_once(current().notes, text)
+    if text not in current().notes:
+        current().notes.append(text)
 
 
 def credit(text: str) -> None:
     """Record a source that maps and reports must name."""
-    _add_once(current().credits, text)
+    if text not in current().credits:
+        current().credits.append(text)
 
 
 def warn(text: str) -> None:
     """Record and issue a :class:`GeofertWarning`, once per journal."""
-    if _add_once(current().warnings, text):
+    if text not in current().warnings:
+        current().warnings.append(text)
         warnings.warn(text, GeofertWarning, stacklevel=2)
+
+
+def remember(**options: object) -> None:
+    """Record options for ``run_info``."""
+    current().options.update({name: value for name, value in options.items() if value is not None})
+
+
+def summarise(step: str, text: str) -> None:
+    """Record what a step found. A name that ends in ``_tables`` is shown only in long summaries."""
+    current().summaries[step] = text

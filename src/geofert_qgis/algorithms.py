@@ -6,28 +6,21 @@ import re
 from typing import Any
 
 from .base import Algorithm
+from .options import Value
 
-_METHODS = [
-    "automatic",
-    "spatial-poisson",
-    "poisson-gamma",
-    "poisson-gamma-region",
-    "local-eb",
-    "window",
-    "clip",
-    "raw",
-]
+_NEED_MORE_THAN_A_LAYER = ("space-time", "pooled", "age-bayes")
 
 
 class _Spatial(Algorithm):
-    def add_islands(self) -> None:
-        self.add_choice("ISLANDS", "Islands: link to the nearest area, or drop", ["nearest", "drop"])
+    def add_neighbours(self) -> None:
+        self.add_options("neighbours", leading=["ISLANDS"])
 
-    def add_estimation(self, methods: list[str]) -> None:
+    def add_estimation(self) -> None:
         self.add_choice("STANDARD", "Standard fertility schedule", ["national", "prefecture", "japan"])
         self.add_file("STANDARD_FILE", "Or your own table of rates")
-        self.add_choice("OUTLIERS", "Smoothing method", methods)
-        self.add_islands()
+        self.add_options("standardizing", without=["STANDARD"])
+        self.add_options("smoothing", leading=["OUTLIERS"])
+        self.add_neighbours()
 
 
 class Run(_Spatial):
@@ -40,8 +33,8 @@ class Run(_Spatial):
 
     def add_inputs(self) -> None:
         self.add_tables("Tables of women by age and of births")
-        self.add_estimation([*_METHODS, "space-time", "pooled", "age-bayes"])
-        self.add_year("YEAR", "Year (empty: all in the files)")
+        self.add_estimation()
+        self.add_options("decomposing")
 
 
 class Smooth(_Spatial):
@@ -60,7 +53,10 @@ class Smooth(_Spatial):
         self.add_field("POPULATION", "Population (for clipping)", optional=True)
         self.add_field("REGION", "Region", optional=True)
         self.add_year("YEAR", "Year of the births")
-        self.add_estimation(_METHODS)
+        self.add_estimation()
+        self.removeParameter("COVARIATE")  # only the picked fields are handed over
+        methods = self.parameterDefinition("OUTLIERS")
+        methods.setOptions([name for name in methods.options() if name not in _NEED_MORE_THAN_A_LAYER])
 
 
 class Moran(_Spatial):
@@ -75,7 +71,8 @@ class Moran(_Spatial):
         self.add_layer()
         self.add_field("VARIABLE", "Field to test")
         self.parameterDefinition("VARIABLE").setDefaultValue("tfr_indirect")
-        self.add_islands()
+        self.add_options("testing", without=["VARIABLE"])
+        self.add_neighbours()
 
     def column_name(self, parameter: str, field: str) -> str:
         if parameter != "VARIABLE":
@@ -83,7 +80,7 @@ class Moran(_Spatial):
         # geofert reads most headings by their meaning; its own results and this prefix it leaves alone.
         return field if re.fullmatch(r"tfr_(indirect|clipped|smoothed)", field) else f"field {field}"
 
-    def options(self, parameters: dict[str, Any], context: Any) -> dict[str, str | bool]:
+    def options(self, parameters: dict[str, Any], context: Any) -> dict[str, Value]:
         column = self.column_name("VARIABLE", self.parameterAsString(parameters, "VARIABLE", context))
         return {**super().options(parameters, context), "VARIABLE": column}
 
@@ -98,10 +95,8 @@ class Decompose(_Spatial):
 
     def add_inputs(self) -> None:
         self.add_tables("Tables of women, married women, and TFR or births")
-        self.add_choice("SPATIAL", "Spatial model", ["automatic", "lag", "durbin", "lag-2sls", "none"])
-        self.add_choice("ERRORS", "Standard errors", ["classic", "robust", "cluster"])
-        self.add_switch("PUBLISHED", "Apply the published 2015 coefficients without fitting")
-        self.add_islands()
+        self.add_options("decomposing", leading=["SPATIAL", "ERRORS", "PUBLISHED"])
+        self.add_neighbours()
 
 
 class Project(Algorithm):
@@ -114,12 +109,11 @@ class Project(Algorithm):
 
     def add_inputs(self) -> None:
         self.add_tables("Tables of people by sex and age, and of births")
-        self.add_choice("MEASURE", "Fertility measure", ["automatic", "sbr", "cwr", "gfr", "asbr"])
-        self.add_year("UNTIL", "Last year (empty: 30 years on)")
-        self.add_switch("SMOOTH", "Smooth fertility first")
+        self.add_options(
+            "projecting", leading=["MEASURE", "UNTIL", "SMOOTH", "NATIONAL_TFR", "NATIONAL_POPULATION"]
+        )
         self.add_file("STANDARD_FILE", "Your own table of fertility rates")
-        self.add_file("NATIONAL_TFR", "Table of year and tfr for fertility to follow")
-        self.add_file("NATIONAL_POPULATION", "Table of year and population to scale to")
+        self.add_options("standardizing", without=["STANDARD"])
 
 
 ALGORITHMS = (Run, Smooth, Moran, Decompose, Project)

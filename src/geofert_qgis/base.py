@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sqlite3
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from qgis.core import (
     QgsProcessingFeatureSource,
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
@@ -30,6 +32,7 @@ from qgis.core import (
     QgsVectorFileWriter,
 )
 
+from .options import Value, declared_options, flags_for, parameter_for, value_of
 from .runner import run_geofert
 
 
@@ -42,7 +45,8 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         layer.loadDefaultStyle()
-        if context.project() and (node := context.project().layerTreeRoot().findLayer(layer.id())):
+        node = context.project() and context.project().layerTreeRoot().findLayer(layer.id())
+        if node:
             node.setItemVisibilityChecked(self._is_shown)
         layer.triggerRepaint()
 
@@ -87,7 +91,17 @@ class Algorithm(QgsProcessingAlgorithm):
         self.addParameter(
             QgsProcessingParameterMultipleLayers("TABLES", description, QgsProcessing.SourceType.TypeFile)
         )
-        self.add_file("BOUNDARIES", "Boundaries (empty: Japan's municipalities)")
+        self.add_options("reading", leading=["BOUNDARIES", "YEAR"])
+        self.add_options("selecting", leading=["PREFECTURE"])
+
+    def add_options(self, group: str, leading: Sequence[str] = (), without: Sequence[str] = ()) -> None:
+        """A group of geofert's options. All but the ``leading`` ones are among the advanced parameters."""
+        for option in declared_options(group):
+            if option["name"] not in without:
+                parameter = parameter_for(option)
+                if option["name"] not in leading:
+                    parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+                self.addParameter(parameter)
 
     def add_layer(self) -> None:
         self.addParameter(
@@ -106,7 +120,6 @@ class Algorithm(QgsProcessingAlgorithm):
         self.addParameter(QgsProcessingParameterFile(name, description, optional=True))
 
     def add_choice(self, name: str, description: str, choices: list[str]) -> None:
-        """A choice of "automatic" passes nothing."""
         self.addParameter(QgsProcessingParameterEnum(name, description, choices, defaultValue=0))
 
     def add_switch(self, name: str, description: str) -> None:
@@ -117,19 +130,10 @@ class Algorithm(QgsProcessingAlgorithm):
             QgsProcessingParameterNumber(name, description, optional=True, minValue=1800, maxValue=2300)
         )
 
-    def options(self, parameters: dict[str, Any], context: Any) -> dict[str, str | bool]:
+    def options(self, parameters: dict[str, Any], context: Any) -> dict[str, Value]:
         """The value of each option, by its parameter's name."""
-        values: dict[str, str | bool] = {}
-        for definition in self.parameterDefinitions():
-            name, kind = definition.name(), definition.type()
-            if kind == "enum":
-                values[name] = definition.options()[self.parameterAsEnum(parameters, name, context)]
-            elif kind == "boolean":
-                values[name] = self.parameterAsBoolean(parameters, name, context)
-            elif kind == "number":
-                values[name] = str(self.parameterAsInt(parameters, name, context) or "")
-            elif kind == "file":
-                values[name] = self.parameterAsFile(parameters, name, context)
+        definitions = self.parameterDefinitions()
+        values = {one.name(): value_of(one, parameters, context) for one in definitions}
         rates = values.pop("STANDARD_FILE", "")
         return {**values, "STANDARD": rates} if rates else values
 
@@ -141,19 +145,20 @@ class Algorithm(QgsProcessingAlgorithm):
         source = self.parameterAsSource(parameters, "INPUT", context)
         if source is None:
             raise QgsProcessingException(self.invalidSourceError(parameters, "INPUT"))
-        fields, picked = QgsFields(), []
+        fields = QgsFields()
+        picked = []
         for name in [one.name() for one in self.parameterDefinitions() if one.type() == "field"]:
-            if chosen := self.parameterAsString(parameters, name, context):
-                if (position := source.fields().lookupField(chosen)) < 0:
+            chosen = self.parameterAsString(parameters, name, context)
+            if chosen:
+                position = source.fields().lookupField(chosen)
+                if position < 0:
                     raise QgsProcessingException(f"The layer has no field {chosen}. Pick another.")
                 field = QgsField(source.fields()[position])
                 field.setName(self.column_name(name, chosen))
                 fields.append(field)
                 picked.append(position)
-        path, options = (
-            QgsProcessingUtils.generateTempFilename("layer.gpkg"),
-            QgsVectorFileWriter.SaveVectorOptions(),
-        )
+        path = QgsProcessingUtils.generateTempFilename("layer.gpkg")
+        options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName = "GPKG"
         writer = QgsVectorFileWriter.create(
             path, fields, source.wkbType(), source.sourceCrs(), context.transformContext(), options
@@ -180,11 +185,7 @@ class Algorithm(QgsProcessingAlgorithm):
             if is_layer
             else self.parameterAsFileList(parameters, "TABLES", context)
         )
-        flags = [
-            f"--{name.lower().replace('_', '-')}" + ("" if value is True else f"={value}")
-            for name, value in self.options(parameters, context).items()
-            if value and value != "automatic"
-        ]
+        flags = flags_for(self.options(parameters, context))
         if not run_geofert([self.command, *flags, f"--output={output}", "--", *tables], feedback):
             return {}
         with closing(sqlite3.connect(f"{Path(output).resolve().as_uri()}?mode=ro", uri=True)) as database:
@@ -195,7 +196,8 @@ class Algorithm(QgsProcessingAlgorithm):
             if layer != "regions":
                 details = QgsProcessingContext.LayerDetails(title, context.project(), layer)
                 details.forceName = True
-                _STYLERS.append(styler := _Styler(is_shown=layer == self.shown))
+                styler = _Styler(is_shown=layer == self.shown)
+                _STYLERS.append(styler)
                 details.setPostProcessor(styler)
                 context.addLayerToLoadOnCompletion(f"{output}|layername={layer}", details)
         return {"OUTPUT": output}

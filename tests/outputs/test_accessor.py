@@ -74,8 +74,11 @@ def test_every_way_to_name_a_standard(tottori, tmp_path):
     assert tottori.fertility.compare_standards().table.loc["prefecture", "correlation"] > 0.99
 
 
-def test_part_of_japan_is_compared_with_the_national_level(tottori):
-    assert np.allclose(tottori.fertility.smooth()["reference_tfr"], 5 * national_rates(2021).sum())
+def test_the_reference_is_the_pooled_level_unless_another_is_given(tottori):
+    smoothed = tottori.fertility.smooth()
+    assert np.allclose(smoothed["reference_tfr"], smoothed["births"].sum() / smoothed["exposure"].sum())
+    national = tottori.fertility.smooth(reference="national")
+    assert np.allclose(national["reference_tfr"], 5 * national_rates(2021).sum())
 
 
 def test_smoothing_again_leaves_nothing_of_the_earlier_method(tottori):

@@ -1,24 +1,19 @@
 """The commands that compare, score and test."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import typer
-
-import geofert
 from geofert.cli import terminal
+from geofert.cli.files import Frame, Input, Output, require_new
 from geofert.cli.options import (
     Adjacency,
-    Ages,
-    Input,
-    Language,
-    Output,
-    Overwrite,
-    Seed,
-    StandardName,
-    age_range,
+    Given,
+    Group,
+    Overwriting,
+    Standardizing,
+    StandardOnly,
+    Writing,
     option,
-    require_new,
 )
 from geofert.errors import InputError
 
@@ -27,6 +22,7 @@ TableOutput = Annotated[Path | None, option("A CSV file to write as well.", "--o
 
 def compare(
     source: Input,
+    writing: Overwriting,
     standard: Annotated[
         list[str] | None, option("A standard to compare; by default national and prefecture.")
     ] = None,
@@ -34,100 +30,94 @@ def compare(
         str | None, option("Compare estimates with this column by size class instead.")
     ] = None,
     output: TableOutput = None,
-    overwrite: Overwrite = False,
 ) -> None:
     """Compare standards, or estimates with a reference TFR."""
-    from geofert.pipeline import diagnosing, estimating, job
+    from geofert.pipeline.comparing import compare_by_size, compare_standards
+    from geofert.pipeline.estimating import indirect_tfr
+    from geofert.pipeline.job import Job
     from geofert.results import Summary
 
     if output:
-        require_new(output, overwrite, source, ".csv")
+        require_new(output, writing, source.paths, ".csv")
     if reference and len(standard or []) > 1:
         raise InputError("--reference compares estimates under one standard. Give --standard once.")
     if reference:
-        frame = source.read(geofert.read)
-        frame = job.Job().stabilise(
-            estimating.add_indirect_tfr(frame, standard[0] if standard else "national")
-        )
-        text = Summary(table := diagnosing.compare_by_size(frame, reference))
+        frame = source.keep(Job().stabilise(indirect_tfr(source.read(), *standard or [])))
+        table = compare_by_size(frame, reference)
+        text = Summary(table)
     else:
         named = standard or ["prefecture"]
-        standards = named if len(named) > 1 else ["national", *named]
-        result = diagnosing.compare_standards(frame := source.read(geofert.read_table), standards)
-        text, table = result.summary(), result.frame
-    terminal.conclude([frame], text, *_saved(table, frame, output, overwrite))
+        frame = source.keep(source.read(on_map=False))
+        result = compare_standards(frame, named if len(named) > 1 else ["national", *named])
+        table = result.frame
+        text = result.summary()
+    terminal.conclude([frame], text, *_saved(table, frame, output, writing))
 
 
-def _saved(table: Any, frame: Any, output: Path | None, overwrite: bool) -> list[str]:
+def _saved(table: Frame, frame: Frame, output: Path | None, writing: Given) -> list[str]:
     from geofert.pipeline.writing import write_table
 
-    return [write_table(table, frame, output, overwrite)] if output else []
+    return [write_table(table, frame, output, **writing)] if output else []
 
 
 def validate(
     source: Input,
+    validating: Annotated[Given, Group("validating")],
+    standardizing: Standardizing,
     adjacency: Adjacency,
-    method: Annotated[
-        list[str] | None, option("A method to score; by default all that the data allow.")
-    ] = None,
-    forecast: Annotated[
-        bool, option("Fit on all years up to --year, and predict the next.", "--forecast")
-    ] = False,
-    standard: StandardName = "national",
-    ages: Ages = None,
-    seed: Seed = 0,
+    writing: Overwriting,
     output: TableOutput = None,
-    overwrite: Overwrite = False,
 ) -> None:
     """Score each smoothing method on births that it has not seen.
 
     --year is the year to fit on.
     """
     from geofert.columns import years_of
-    from geofert.pipeline import diagnosing, estimating
+    from geofert.pipeline import comparing
+    from geofert.pipeline.estimating import indirect_tfr
+    from geofert.pipeline.graphs import by_rule
 
     if output:
-        require_new(output, overwrite, source, ".csv")
-    frame = source.read(geofert.read, year=None)
-    if source.year and not years_of(frame):
-        frame = frame.assign(year=source.year)
-    frame = estimating.add_indirect_tfr(frame, standard, age_range(ages))
+        require_new(output, writing, source.paths, ".csv")
+    year = source.reading.get("year")
+    frame = source.read(year=None)
+    if year and not years_of(frame):
+        frame = frame.assign(year=year)
+    frame = indirect_tfr(frame, **standardizing)
+    kept = source.keep(frame)
     terminal.progress("Fitting every method")
-    result = diagnosing.validate(
-        frame, adjacency.of(frame), "nearest", methods=method, year=source.year, forecast=forecast, seed=seed
+    result = comparing.validate(
+        frame, graph=by_rule(frame, **adjacency), year=year, scored=kept.index.unique(), **validating
     )
-    terminal.conclude([frame], result.summary(), *_saved(result.scores, frame, output, overwrite))
+    terminal.conclude([kept], result.summary(), *_saved(result.scores, frame, output, writing))
 
 
 def moran(
     source: Input,
+    testing: Annotated[Given, Group("testing")],
     adjacency: Adjacency,
-    variable: Annotated[str | None, option("The column to test; by default the raw TFR.")] = None,
-    permutations: Annotated[
-        int, typer.Option(min=1, max=999_999, help="Permutations for the local test.")
-    ] = 99_999,
-    alpha: Annotated[float, option("The false-discovery rate.")] = 0.05,
-    standard: StandardName = "national",
-    seed: Seed = 0,
+    standardizing: StandardOnly,
+    writing: Writing,
     output: Annotated[
         Path | None, option("A GeoPackage or CSV file for the clusters.", "--output", "-o")
     ] = None,
-    overwrite: Overwrite = False,
-    lang: Language = "en",
 ) -> None:
     """Test for spatial pattern, and find clusters."""
-    from geofert.pipeline import diagnosing, estimating
+    from geofert.pipeline.graphs import by_rule
+    from geofert.pipeline.job import Job
 
-    if target := output and Output(output, overwrite, lang):
-        target.check(source)
-    frame = source.read(geofert.read)
-    if variable in (None, "tfr_indirect") and "births" in frame and "tfr_indirect" not in frame:
-        frame = estimating.add_indirect_tfr(frame, standard)
-    terminal.progress("Testing for spatial pattern")
-    frame = diagnosing.add_clusters(
-        frame, variable, adjacency.of(frame), permutations=permutations, alpha=alpha, seed=seed
-    )
+    target = Output(output, writing) if output else None
     if target:
-        target.write(frame)
+        target.check(source.paths)
+    frame = source.read()
+    job = Job(
+        standardizing=standardizing,
+        testing=testing,
+        neighbours={"graph": by_rule(frame, **adjacency)},
+        progress=terminal.progress,
+    )
+    tested = source.keep(job.diagnose(frame))
+    if target:
+        target.write(tested)
     else:
-        terminal.conclude([frame])
+        terminal.conclude([tested])

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
     from rich.status import Status
+
+    from geofert.journal import Journal
 
 
 @dataclass
@@ -56,17 +59,18 @@ def say(*texts: object) -> None:
     print(*texts, sep="\n")
 
 
-def show_notes(*frames: pd.DataFrame) -> None:
-    from geofert.journal import Journal
+def show_notes(frames: Sequence[pd.DataFrame]) -> list[Journal]:
+    """Print the notes on these frames, and return all that has been found of them."""
+    from geofert.pipeline.accounts import account
 
+    journals = [account(frame).found for frame in frames]
     stop()
-    for note in dict.fromkeys(note for frame in frames for note in Journal.of(frame).notes):
+    for note in dict.fromkeys(note for found in journals for note in found.notes):
         print(f"Note: {note}", file=sys.stderr)
+    return journals
 
 
-def conclude(frames: list[pd.DataFrame], *lines: str, tables: bool = False) -> None:
+def conclude(frames: Sequence[pd.DataFrame], *lines: str, tables: bool = False) -> None:
     """The notes, then the summary of each step, with its ``tables`` if wanted, then these lines."""
-    from geofert.journal import Journal
-
-    show_notes(*frames)
-    say(*dict.fromkeys(line for frame in frames for line in Journal.of(frame).lines(tables=tables)), *lines)
+    journals = show_notes(frames)
+    say(*dict.fromkeys(line for found in journals for line in found.lines(tables=tables)), *lines)

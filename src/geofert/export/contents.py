@@ -1,34 +1,39 @@
-"""What a GeoPackage holds, and its ``run_info`` table."""
+"""What a GeoPackage holds, and which of it gets a map."""
 
 from __future__ import annotations
 
-import json
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
-from geofert._version import __version__
-from geofert.columns import years_of
-from geofert.errors import InputError
-from geofert.export.themes import Theme, indicators, theme
+from geofert.columns import numbers, years_of
+from geofert.errors import InputError, listing
+from geofert.export.themes import Theme, indicators, plain_theme, theme
 from geofert.export.words import Words
 from geofert.journal import Journal
 from geofert.results import statistics_table
 
-FORMAT_VERSION = 1
-OUTLINES = "regions"
-_LISTS = {"warning": "warnings", "note": "notes", "credit": "credits"}
+OUTLINES, PROVENANCE = "regions", "provenance"
+_YEARS_LISTED = 30
 
 
 @dataclass
 class Contents:
-    """``layers`` and ``series`` (a layer's values in every year) are indexed by code."""
+    """``layers`` and ``series`` (a layer's rows in every year) are indexed by code.
+
+    ``namesakes`` are each layer's columns that are the user's, though they have the name of a result.
+    ``provenance`` has a row for each frame that the layers came from.
+    """
 
     layers: dict[str, gpd.GeoDataFrame]
     journal: Journal
-    series: dict[str, pd.DataFrame] = field(default_factory=dict)
+    series: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
+    japan: bool = False
+    namesakes: dict[str, list[str]] = field(default_factory=dict)
+    provenance: list[dict[str, str]] = field(default_factory=list)
 
     def words(self, lang: str) -> Words:
         return Words(lang, self.journal.simulated)
@@ -36,21 +41,60 @@ class Contents:
     def credits(self, words: Words) -> list[str]:
         return [words.credit(text) for text in self.journal.credits]
 
+    def known(self, layer: str) -> pd.DataFrame:
+        """A layer without the namesakes, so that every column means what its name says."""
+        return self.layers.get(layer, pd.DataFrame()).drop(columns=self.namesakes.get(layer, []))
+
     def year(self, layer: str) -> int | None:
         return max(years_of(self.layers[layer]), default=None)
 
+    def in_year(self, year: int) -> Contents:
+        """The layers that can show this year, as they are in it."""
+        panels = self.layers | self.series
+        layers = {
+            name: rows[numbers(rows, "year") == year]
+            for name, rows in panels.items()
+            if year in years_of(rows)
+        }
+        if not layers:
+            held = sorted({one for rows in panels.values() for one in years_of(rows)})
+            raise InputError(
+                f"The results are for {listing(held, _YEARS_LISTED) or 'no stated year'}, not for {year}. "
+                "Change the year, or leave it out."
+            )
+        return replace(self, layers=layers)
+
     def period(self, layer: str, column: str) -> str | None:
         """The year that a column is for, or the years that it spans."""
-        first, last = self.journal.options.get(f"{column}_since"), self.year(layer)
-        return f"{first}–{last}" if first else str(last) if last else None
+        last = self.year(layer)
+        first = self.journal.options.get(f"{column}_since")
+        if first and column in self.known(layer):
+            return f"{first}–{last}"
+        return str(last) if last else None
+
+    def label(self, layer: str, column: str, words: Words) -> str:
+        """A column's readable name."""
+        if column in self.namesakes.get(layer, []):
+            return column
+        if column == "prob_above" and "reference_tfr" in self.known(layer):
+            levels = self.layers[layer]["reference_tfr"].dropna().round(2).unique()
+            return words.above_reference(levels, self.journal.options.get("reference"))
+        return words.column(column)
 
     def mapped(self, layer: str) -> list[str]:
         """The layer's columns that get a map, the default one first."""
-        return indicators(self.layers[layer], self.journal.options.get("estimate"))
+        known = indicators(self.known(layer), self.journal.options.get("estimate"))
+        namesakes = self.layers[layer][self.namesakes.get(layer, [])]
+        return known or indicators(namesakes.select_dtypes("number"))
+
+    def theme(self, layer: str, column: str, words: Words, breaks: Sequence[float] = ()) -> Theme:
+        if column in self.namesakes.get(layer, []):
+            return plain_theme(self.layers[layer], column, words, breaks)
+        look = theme(self.known(layer), column, words, self.japan, breaks)
+        return replace(look, title=self.label(layer, column, words))
 
     def themes(self, layer: str, words: Words) -> list[Theme]:
-        frame, japan = self.layers[layer], bool(self.journal.japan)
-        return [theme(frame, column, words, japan) for column in self.mapped(layer)]
+        return [self.theme(layer, column, words) for column in self.mapped(layer)]
 
     def statistics(self) -> pd.DataFrame:
         return statistics_table(self.journal.statistics)
@@ -62,43 +106,10 @@ class Contents:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table but ``run_info``."""
-        series = {f"{layer}_by_year": rows.reset_index() for layer, rows in self.series.items()}
-        return {
-            "statistics": self.statistics(),
-            **series,
-            **{name: pd.DataFrame(data) for name, data in self.journal.tables.items()},
-        }
-
-    def run_info(self, lang: str) -> pd.DataFrame:
-        record = self.journal
-        rows = [
-            ("format_version", str(FORMAT_VERSION)),
-            ("program_version", __version__),
-            ("seed", str(record.options.get("seed", 0))),
-            ("options", json.dumps(record.options, ensure_ascii=False, sort_keys=True, default=str)),
-            ("language", lang),
-            ("simulated", json.dumps(record.simulated)),
-            ("japan", json.dumps(bool(record.japan))),
-            ("tables", json.dumps([*self.layers, *self.tables()])),
-            *(("input_checksum", f"{digest}  {name}") for name, digest in sorted(record.checksums.items())),
-            *((key, text) for key, attribute in _LISTS.items() for text in getattr(record, attribute)),
-        ]
-        return pd.DataFrame(rows, columns=["key", "value"])
-
-
-def journal_from(run_info: pd.DataFrame, statistics: pd.DataFrame, source: str) -> Journal:
-    """The journal that :meth:`Contents.run_info` was made from."""
-    values = run_info.groupby("key")["value"].agg(list)
-    if int(values["format_version"][0]) > FORMAT_VERSION:
-        raise InputError(
-            f"{source} was written by a later geofert ({values['program_version'][0]}). Upgrade geofert."
-        )
-    checksums = (text.split("  ", 1) for text in values.get("input_checksum", []))
-    return Journal(
-        **{attribute: values.get(key, []) for key, attribute in _LISTS.items()},
-        checksums={name: digest for digest, name in checksums},
-        options=json.loads(values["options"][0]) | {"lang": values["language"][0]},
-        statistics=statistics.to_dict("records"),
-        japan=json.loads(values["japan"][0]),
-        simulated=json.loads(values["simulated"][0]),
-    )
+        tables = {"statistics": self.statistics()}
+        for layer, rows in self.series.items():
+            tables[f"{layer}_by_year"] = pd.DataFrame(rows.drop(columns=rows.geometry.name)).reset_index()
+        tables |= {name: pd.DataFrame(data) for name, data in self.journal.tables.items()}
+        if self.provenance:
+            tables[PROVENANCE] = pd.DataFrame(self.provenance)
+        return tables

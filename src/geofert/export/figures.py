@@ -12,6 +12,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib import font_manager
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geofert.export.files import replacing, require_writable
@@ -56,11 +57,17 @@ class Picture(Figure):
             super().savefig(fname, **options)
 
     def png(self) -> bytes:
-        self.savefig(file := io.BytesIO(), format="png", dpi=130)
+        file = io.BytesIO()
+        self.savefig(file, format="png", dpi=130)
         return file.getvalue()
 
     def _repr_png_(self) -> bytes:
         return self.png()
+
+
+def figure_of(axes: Axes) -> Any:
+    """The whole figure, even of axes in a subfigure."""
+    return axes.figure.figure
 
 
 def write_figure(figure: Figure, path: Path, overwrite: bool) -> None:

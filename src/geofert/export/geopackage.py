@@ -16,13 +16,15 @@ import pyogrio
 
 from geofert import journal
 from geofert.errors import InputError, OutputError, listing
-from geofert.export.contents import OUTLINES, Contents, journal_from
+from geofert.export.contents import OUTLINES, Contents
 from geofert.export.files import replacing, require_writable
 from geofert.export.framing import region_outlines
 from geofert.export.qgis import layer_style, project_archive
+from geofert.export.run_info import contents_from, own_tables, run_info
 from geofert.export.words import Words
 from geofert.readers.grid import damage_reported
 from geofert.readers.limits import require_readable
+from geofert.readers.locations import for_gdal, readable_name
 
 _OWNER = "geofert"
 _GEOMETRY = "geom"
@@ -73,10 +75,9 @@ def _foreign_parts(database: sqlite3.Connection) -> list[str]:
         name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")
     }
     own = {"layer_styles", "qgis_projects"}
-    if "run_info" in tables and (
-        row := database.execute("SELECT value FROM run_info WHERE key = 'tables'").fetchone()
-    ):
-        own |= {"run_info", *json.loads(row[0])}
+    if "run_info" in tables:
+        for (listed,) in database.execute("SELECT value FROM run_info WHERE key = 'tables'"):
+            own |= {"run_info", *json.loads(listed)}
     foreign = sorted(name for name in tables - own if not name.startswith(("gpkg_", "rtree_", "sqlite_")))
     for table, query in {
         "layer_styles": "SELECT 'the style ' || styleName FROM layer_styles WHERE owner IS NOT ?",
@@ -90,7 +91,8 @@ def _foreign_parts(database: sqlite3.Connection) -> list[str]:
 def _storable(frame: pd.DataFrame) -> pd.DataFrame:
     """Column names that SQLite tells apart and GDAL does not take for its own."""
     shapes = frame.geometry.name if isinstance(frame, gpd.GeoDataFrame) else None
-    taken, names = {"fid", _GEOMETRY}, []
+    taken = {"fid", _GEOMETRY}
+    names = []
     for column in frame.columns:
         name = str(column)
         while name.lower() in taken and column != shapes:
@@ -102,7 +104,7 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.set_axis(names, axis=1)
 
 
-def _write_table(path: Path, name: str, frame: pd.DataFrame) -> None:
+def _write_table(path: str, name: str, frame: pd.DataFrame) -> None:
     has_shapes = isinstance(frame, gpd.GeoDataFrame)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")  # the reader has said so
@@ -120,7 +122,8 @@ def _write_table(path: Path, name: str, frame: pd.DataFrame) -> None:
 
 def _with_outlines(contents: Contents) -> Contents:
     layers = dict(contents.layers)
-    if (outlines := region_outlines(next(iter(layers.values())))) is not None:
+    outlines = region_outlines(next(iter(layers.values())))
+    if outlines is not None:
         layers[OUTLINES] = outlines.assign(simulated=True) if contents.journal.simulated else outlines
     stored = {name: _storable(frame.rename_axis("code").reset_index()) for name, frame in layers.items()}
     return replace(contents, layers=stored)
@@ -160,28 +163,46 @@ def write_geopackage(contents: Contents, path: Path, *, overwrite: bool, lang: s
         contents = _with_outlines(contents)
         tables = {name: _storable(table) for name, table in contents.tables().items()}
         with replacing(path) as draft:
-            for name, frame in (contents.layers | tables | {"run_info": contents.run_info(lang)}).items():
-                _write_table(draft, name, frame)
-            _add_qgis_tables(draft, contents, path.name, words)
+            with for_gdal(draft) as target:
+                for name, frame in (
+                    contents.layers | tables | {"run_info": run_info(contents, lang)}
+                ).items():
+                    _write_table(target, name, frame)
+            _add_qgis_tables(draft, contents, readable_name(path), words)
             require_replaceable(path, overwrite)  # writing takes time, in which someone may have opened it
     return list(contents.layers)
 
 
-def read_geopackage(path: Path) -> Contents:
-    """The layers and the record of a GeoPackage that geofert wrote."""
+def is_from_geofert(path: Path) -> bool:
+    """Whether a file that GDAL can open has geofert's own tables."""
+    with for_gdal(path) as source:
+        return {"run_info", "statistics"} <= set(pyogrio.list_layers(source)[:, 0])
+
+
+def read_tables(path: Path) -> dict[str, pd.DataFrame]:
+    """Every layer and table that geofert wrote to a GeoPackage, as it is stored."""
     with damage_reported(path):
         require_readable(path)
-        kinds = dict(pyogrio.list_layers(path).tolist())
-        if not {"run_info", "statistics"} <= set(kinds):
-            raise InputError(f"{path.name} was not written by geofert. Give the output of geofert run.")
-        run_info, statistics = (
-            pyogrio.read_dataframe(path, layer=name) for name in ("run_info", "statistics")
-        )
-        record = journal_from(run_info, statistics, path.name)
-        own = json.loads(run_info.set_index("key").loc["tables", "value"])
-        layers = {
-            name: pyogrio.read_dataframe(path, layer=name).set_index("code")
-            for name in own
-            if kinds.get(name) and name != OUTLINES
-        }
-    return Contents(layers, record)
+        if not is_from_geofert(path):
+            raise InputError(
+                f"{readable_name(path)} was not written by geofert. Give the output of geofert run."
+            )
+        with for_gdal(path) as source:
+            present = set(pyogrio.list_layers(source)[:, 0])
+            info = pyogrio.read_dataframe(source, layer="run_info")
+            names = [name for name in own_tables(info, readable_name(path)) if name in present]
+            return {name: _read_table(source, name) for name in names} | {"run_info": info}
+
+
+def _read_table(source: str, name: str) -> pd.DataFrame:
+    about = pyogrio.read_info(source, layer=name)
+    # Flags with a missing value would come back as floats.
+    flags = about["fields"][about["dtypes"] == "bool"]
+    return pyogrio.read_dataframe(source, layer=name).astype(dict.fromkeys(flags, "boolean"))
+
+
+def read_geopackage(path: Path) -> Contents:
+    """The contents of a GeoPackage that geofert wrote, as they are stored."""
+    stored = read_tables(path)
+    with damage_reported(path):
+        return contents_from(stored)

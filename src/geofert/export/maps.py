@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -24,6 +24,9 @@ from geofert.export.words import Words
 
 _WIDTH, _MARGIN, _TITLE, _LINE, _LEGEND = 7.0, 0.15, 0.5, 0.12, 0.65  # inches
 _HATCH = "////////"
+_IN_FREE_CORNER: dict[str, Any] = {"loc": "lower right", "borderaxespad": 0.2}
+_UNDER_THE_MAP: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 3}
+_SMALL_PRINT: dict[str, Any] = {"fontsize": 6, "color": "#555555"}
 
 
 def _paths(geometry: gpd.GeoSeries, crs: Any) -> np.ndarray:
@@ -41,84 +44,86 @@ def _paths(geometry: gpd.GeoSeries, crs: Any) -> np.ndarray:
 
 @dataclass
 class Atlas:
-    """Projected shapes, on which any number of maps can be drawn."""
+    """Shapes on which any number of maps can be drawn: in an equal-area projection, or else in their CRS."""
 
     areas: gpd.GeoDataFrame
     japan: bool
+    is_projected: bool = True
 
     @cached_property
     def _framing(self) -> Framing:
         return frame_map(self.areas.geometry, self.japan)
 
+    @property
+    def _crs(self) -> Any:
+        return self._framing.crs if self.is_projected else None
+
     @cached_property
     def _shapes(self) -> np.ndarray:
-        return _paths(self.areas.geometry, self._framing.crs)
+        return _paths(self.areas.geometry, self._crs)
 
     @cached_property
     def _outlines(self) -> Sequence[Path]:
         outlines = region_outlines(self.areas)
-        return [] if outlines is None else list(_paths(outlines.geometry, self._framing.crs))
+        return [] if outlines is None else list(_paths(outlines.geometry, self._crs))
 
     def draw(
         self, frame: pd.DataFrame, theme: Theme, title: str, credits: Sequence[str], words: Words
     ) -> Picture:
-        """The frame's rows are those of the areas."""
-        colours, hatched, legend = _colouring(frame, theme, words)
-        framing, inner = self._framing, _WIDTH - 2 * _MARGIN
+        """A finished page. The frame's rows are those of the areas."""
+        colouring = _colouring(frame, theme, words)
+        framing = self._framing
         notes = [line for text in credits for line in textwrap.wrap(text, 135)]
-        tall = inner * min(framing.aspect, 1.25)
+        map_width = _WIDTH - 2 * _MARGIN
+        map_height = map_width * min(framing.aspect, 1.25)
         below = _MARGIN + _LINE * len(notes) + (0 if framing.national else _LEGEND)
-        height = below + tall + _TITLE
+        page = np.array([_WIDTH, below + map_height + _TITLE])
         with house_style():
-            figure = Picture((_WIDTH, height))
+            figure = Picture(tuple(page))
             for panel in framing.panels:
-                left, bottom, wide, high = np.array(panel.place) * [inner, tall, inner, tall]
-                axes = figure.add_axes(
-                    ((_MARGIN + left) / _WIDTH, (below + bottom) / height, wide / _WIDTH, high / height)
-                )
-                self._paint(
-                    axes,
-                    filling(panel.bounds, wide, high),
-                    colours,
-                    hatched,
-                    panel.label and words(panel.label),
-                )
-            if framing.national:
-                figure.axes[0].legend(handles=legend, loc="lower right", fontsize=8, borderaxespad=0.2)
-            else:
-                figure.axes[0].legend(
-                    handles=legend, loc="upper left", bbox_to_anchor=(0, 0), ncols=3, fontsize=8
-                )
-            figure.text(
-                _MARGIN / _WIDTH,
-                1 - _MARGIN / height,
-                title,
-                fontsize=min(13, 800 / len(title.encode())),
-                va="top",
-            )
-            figure.text(
-                _MARGIN / _WIDTH,
-                _MARGIN / height / 2,
-                "\n".join(notes),
-                fontsize=6,
-                color="#555555",
-                va="bottom",
-            )
+                corner, size = np.reshape(panel.place, (2, 2)) * [map_width, map_height]
+                axes = figure.add_axes((*((corner + np.array([_MARGIN, below])) / page), *(size / page)))
+                self._paint(axes, colouring, is_inset=bool(panel.label))
+                self._frame(axes, filling(panel.bounds, *size), panel.label and words(panel.label))
+            place = _IN_FREE_CORNER if framing.national else _UNDER_THE_MAP
+            figure.axes[0].legend(handles=colouring.legend, fontsize=8, **place)
+            left, margin = _MARGIN / page
+            figure.text(left, 1 - margin, title, fontsize=min(13, 800 / len(title.encode())), va="top")
+            figure.text(left, margin / 2, "\n".join(notes), va="bottom", **_SMALL_PRINT)
         return figure
 
-    def _paint(
-        self, axes: Axes, bounds: Sequence[float], colours: np.ndarray, hatched: np.ndarray, label: str | None
+    def draw_on(
+        self, axes: Axes, frame: pd.DataFrame, theme: Theme, title: str, credits: Sequence[str], words: Words
     ) -> None:
+        """A map on the caller's axes, which other layers in the same CRS can be drawn over."""
+        colouring = _colouring(frame, theme, words)
+        west, south, east, north = self.areas.total_bounds
+        is_in_degrees = self.areas.crs and self.areas.crs.is_geographic
+        with house_style():
+            self._paint(axes, colouring, is_inset=False)
+            axes.update_datalim([(west, south), (east, north)])
+            axes.autoscale_view()
+            axes.set_aspect(1 / np.cos(np.radians((south + north) / 2)) if is_in_degrees else 1)
+            axes.set_axis_off()
+            axes.set_title(title)
+            legend = axes.legend(handles=colouring.legend, fontsize=7, **{**_UNDER_THE_MAP, "ncols": 2})
+            notes = "\n".join(line for text in credits for line in textwrap.wrap(text, 80))
+            axes.annotate(notes, (0, 0), xycoords=legend, va="top", **_SMALL_PRINT)
+
+    def _paint(self, axes: Axes, colouring: _Colouring, is_inset: bool) -> None:
         def add(paths: Sequence[Path], fill: Any, edge: str, width: float, hatch: str | None = None) -> None:
             shapes = PathCollection(
                 list(paths), facecolors=fill, edgecolors=edge, linewidths=width, hatch=hatch
             )
             axes.add_collection(shapes, autolim=False)
 
-        add(self._shapes.tolist(), colours, "#5a5a5a70", border_width(len(colours)))
-        add(self._shapes[hatched].tolist(), "none", INK, 0, _HATCH)
-        add(self._outlines, "none", INK, 0.1 if label else 0.25)
-        axes.set(xlim=bounds[0::2], ylim=bounds[1::2], xticks=[], yticks=[], facecolor="none")
+        add(self._shapes.tolist(), colouring.colours, "#5a5a5a70", border_width(len(self.areas)))
+        add(self._shapes[colouring.hatched].tolist(), "none", INK, 0, _HATCH)
+        add(self._outlines, "none", INK, 0.1 if is_inset else 0.25)
+
+    def _frame(self, axes: Axes, bounds: Sequence[float], label: str | None) -> None:
+        west, south, east, north = bounds
+        axes.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[], facecolor="none")
         for spine in axes.spines.values():
             spine.set(visible=bool(label), color=GREY, linewidth=0.5)
         if label:
@@ -132,29 +137,34 @@ class Atlas:
                 fontsize=7,
             )
         if self._framing.crs:
-            _scale_bar(axes, bounds[2] - bounds[0], is_inset=bool(label))
+            _scale_bar(axes, east - west, is_inset=bool(label))
 
 
-def _colouring(frame: pd.DataFrame, theme: Theme, words: Words) -> tuple[np.ndarray, np.ndarray, list[Patch]]:
+class _Colouring(NamedTuple):
+    colours: np.ndarray
+    hatched: np.ndarray
+    legend: list[Patch]
+
+
+def _colouring(frame: pd.DataFrame, theme: Theme, words: Words) -> _Colouring:
     def key(label: str, colour: str, **look: Any) -> Patch:
         return Patch(facecolor=colour, edgecolor=INK, linewidth=0.3, label=label, **look)
 
     colours = np.full(len(frame), NO_DATA_COLOUR)
     legend = []
     for shade in theme.shades:
-        colours[held := shade.holds(frame[theme.column]).to_numpy(bool, na_value=False)] = shade.colour
+        held = shade.holds(frame[theme.column]).to_numpy(bool, na_value=False)
+        colours[held] = shade.colour
         if held.any() or shade.value != "No neighbours":
             legend.append(key(shade.label, shade.colour))
     if (colours == NO_DATA_COLOUR).any():
         legend.append(key(words("no_data"), NO_DATA_COLOUR))
-    hatched = (
-        (frame["reliable"] == 0).to_numpy(bool, na_value=False)
-        if theme.hatched
-        else np.zeros(len(frame), bool)
-    )
+    hatched = np.zeros(len(frame), bool)
+    if theme.hatched:
+        hatched = (frame["reliable"] == 0).to_numpy(bool, na_value=False)
     if hatched.any():
         legend.append(key(words("unreliable"), "white", hatch=_HATCH))
-    return colours, hatched, legend
+    return _Colouring(colours, hatched, legend)
 
 
 def _scale_bar(axes: Axes, metres_wide: float, is_inset: bool) -> None:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from matplotlib.axes import Axes
+
+from geofert.catalogue import find
 from geofert.errors import InputError, listing, require_choice
 from geofert.export.contents import Contents
-from geofert.export.figures import Picture
+from geofert.export.figures import Picture, figure_of
 from geofert.export.maps import Atlas
 from geofert.export.plots import PLOTS, draw_plot
-from geofert.export.themes import theme
 
 
 def picture(
@@ -18,37 +20,66 @@ def picture(
     *,
     kind: str = "map",
     layer: str | None = None,
+    year: int | None = None,
     title: str | None = None,
     breaks: Sequence[float] = (),
     lang: str = "en",
+    ax: Axes | None = None,
     atlas: Atlas | None = None,
 ) -> Picture:
     """The map of a column, from the first layer that has it; by default that layer's default map."""
     words = contents.words(lang)
     require_choice("kind of picture", kind, ["map", *PLOTS])
+    shown = contents if year is None else contents.in_year(year)
     if kind != "map":
         if column or layer or len(breaks):
             raise InputError(f"The {kind} plot chooses its own columns. Leave out column, layer and breaks.")
-        return draw_plot(contents, kind, words, title)
-    if layer:
-        require_choice("layer", layer, contents.layers)
-    maps = {name: contents.mapped(name) for name in ([layer] if layer else contents.layers)}
-    found = next((name for name in maps if (column in contents.layers[name] if column else maps[name])), None)
-    if found is None:
-        known = (
-            listing(dict.fromkeys(name for names in maps.values() for name in names), 30)
-            or "nothing yet; estimate first"
-        )
-        raise InputError(
-            f"There is no {f'column {column!r}' if column else 'result'} to map. Choose among: {known}."
-        )
-    frame, japan = contents.layers[found], bool(contents.journal.japan)
-    column = column or maps[found][0]
+        _require_year(contents, shown, PLOTS[kind].layer)
+        return draw_plot(shown, kind, words, title, ax)
+
+    layer, column = _locate(contents, layer, column)
+    _require_year(contents, shown, layer)
+    frame = shown.layers[layer]
     if frame[column].isna().all():
         raise InputError(
             f"{column} is empty in every area, so there is nothing to map. See the run's warnings for why."
         )
-    look = theme(frame, column, words, japan, breaks)
-    heading = words.heading(title) if title else words.heading(look.title, contents.period(found, column))
-    atlas = atlas if atlas and atlas.areas.index.equals(frame.index) else Atlas(frame, japan)
-    return atlas.draw(frame, look, heading, contents.credits(words), words)
+    # The latest year's classes serve every year, so that maps of several years can be compared.
+    look = contents.theme(layer, column, words, breaks)
+    name = shown.label(layer, column, words)
+    heading = words.heading(title) if title else words.heading(name, shown.period(layer, column))
+    credits = contents.credits(words)
+    if ax is not None:
+        Atlas(frame, contents.japan, is_projected=False).draw_on(ax, frame, look, heading, credits, words)
+        return figure_of(ax)
+    if not atlas or not atlas.areas.index.equals(frame.index):
+        atlas = Atlas(frame, contents.japan)
+    return atlas.draw(frame, look, heading, credits, words)
+
+
+def _require_year(contents: Contents, shown: Contents, layer: str) -> None:
+    if layer in contents.layers and layer not in shown.layers:
+        raise InputError(
+            f"The {layer} results are for {contents.year(layer) or 'no stated year'} alone. "
+            "Leave out the year, or select it before the analysis."
+        )
+
+
+def _locate(contents: Contents, layer: str | None, column: str | None) -> tuple[str, str]:
+    """The layer that has a column, and its name there."""
+    if layer:
+        require_choice("layer", layer, contents.layers)
+    maps = {name: contents.mapped(name) for name in ([layer] if layer else contents.layers)}
+    if column is None:
+        places = [(name, columns[0]) for name, columns in maps.items() if columns]
+    else:
+        places = [(name, column) for name in maps]
+        found = find(column)
+        if found and found.column.stored_as:
+            places += [(name, found.column.stored_as) for name in found.column.layers if name in maps]
+    for name, stored in places:
+        if stored in contents.layers[name]:
+            return name, stored
+    known = listing(dict.fromkeys(name for names in maps.values() for name in names), 30)
+    wanted = f"column {column!r}" if column else "result"
+    raise InputError(f"There is no {wanted} to map. Choose among: {known or 'nothing yet; estimate first'}.")

@@ -15,7 +15,7 @@ from scipy.special import gammaincinv
 from geofert.columns import SMALL_POPULATION
 from geofert.errors import InputError, listing, require_choice
 from geofert.export.contents import Contents
-from geofert.export.figures import BLUE, GREY, INK, ORANGE, Picture, house_style
+from geofert.export.figures import BLUE, GREY, INK, ORANGE, Picture, figure_of, house_style
 from geofert.export.themes import CATEGORIES
 from geofert.export.words import Words
 from geofert.results import TAILS
@@ -111,16 +111,21 @@ def _funnel(axes: Axes, frame: pd.DataFrame, contents: Contents, words: Words) -
 def _moran(axes: Axes, frame: pd.DataFrame, contents: Contents, words: Words) -> None:
     frame = frame.dropna(subset="z_lag")
     for cluster, colour in reversed((CATEGORIES["cluster"] | {"Not significant": "#bdbdbd"}).items()):
-        if len(rows := frame[frame["cluster"] == cluster]):
+        rows = frame[frame["cluster"] == cluster]
+        if len(rows):
             _dots(axes, rows["z_value"], rows["z_lag"], colour, words.find("categories", cluster))
-    slope, ends = (frame["z_value"] * frame["z_lag"]).mean(), frame["z_value"].agg(["min", "max"])
-    axes.plot(
-        ends, frame["z_lag"].mean() + slope * ends, color=INK, linewidth=1, label=words("moran_i", slope)
-    )
+    tested = frame["tested"].iloc[0]
+    design = np.vander(frame["z_value"].to_numpy(float), 2)
+    slope, intercept = np.linalg.lstsq(design, frame["z_lag"].to_numpy(float))[0]
+    # The slope is Moran's I only if these are all the areas that were tested.
+    is_moran = np.isclose(slope, contents.statistic("moran", tested) or np.nan)
+    ends = frame["z_value"].agg(["min", "max"])
+    label = words("moran_i" if is_moran else "slope_ols", slope)
+    axes.plot(ends, intercept + slope * ends, color=INK, linewidth=1, label=label)
     for line in (axes.axhline, axes.axvline):
         line(0, color=GREY, linewidth=0.5)
     axes.set(
-        xlabel=f"{words.column('z_value')}: {words.column(frame['tested'].iloc[0])}",
+        xlabel=f"{words.column('z_value')}: {contents.label('fertility', tested, words)}",
         ylabel=words.column("z_lag"),
     )
 
@@ -165,50 +170,49 @@ class _Plot(NamedTuple):
     draw: Callable[[Axes, pd.DataFrame, Contents, Words], None]
     layer: str
     needs: tuple[str, ...]  # patterns of columns
+    statistic: tuple[str, str] | None = None
+
+    def is_possible(self, contents: Contents) -> bool:
+        """Whether its columns have values in more than one area, and its statistic is there."""
+        frame = contents.known(self.layer)
+        has_values = all(frame.filter(regex=f"^({need})$").count().max() > 1 for need in self.needs)
+        return has_values and (not self.statistic or contents.statistic(*self.statistic) is not None)
 
 
 PLOTS = {
     "distribution": _Plot(_distribution, "fertility", ("tfr_indirect",)),
     "reference": _Plot(_reference, "fertility", ("tfr_indirect", "tfr|true_tfr")),
-    "funnel": _Plot(_funnel, "fertility", ("tfr_indirect", "population")),
-    "moran": _Plot(_moran, "clusters", ("z_lag",)),
-    "decomposition": _Plot(_decomposition, "decomposition", ("marriage",)),
+    "funnel": _Plot(_funnel, "fertility", ("tfr_indirect", "population", "births", "exposure")),
+    "moran": _Plot(_moran, "clusters", ("z_lag", "z_value", "cluster", "tested")),
+    "decomposition": _Plot(_decomposition, "decomposition", ("marriage", "tfr"), ("decomposition", "beta")),
     "alpe": _Plot(_backtest, "backtest", ("alpe_.*",)),
     "ape": _Plot(partial(_backtest, absolute=True), "backtest", ("alpe_.*",)),
 }
 
 
 def available_plots(contents: Contents) -> list[str]:
-    """The plots for which the columns are there, with values in more than one area."""
-    return [
-        kind
-        for kind, plot in PLOTS.items()
-        if plot.layer in contents.layers
-        and all(
-            contents.layers[plot.layer].filter(regex=f"^({need})$").count().max() > 1 for need in plot.needs
-        )
-    ]
+    return [kind for kind, plot in PLOTS.items() if plot.is_possible(contents)]
 
 
-def draw_plot(contents: Contents, kind: str, words: Words, title: str | None = None) -> Picture:
+def draw_plot(
+    contents: Contents, kind: str, words: Words, title: str | None = None, ax: Axes | None = None
+) -> Picture:
+    """A plot on a figure of its own, or on the caller's axes."""
     require_choice("plot", kind, PLOTS)
     plot = PLOTS[kind]
-    if kind not in available_plots(contents):
+    if not plot.is_possible(contents):
         raise InputError(
-            f"The {kind} plot needs the {plot.layer} results, "
+            f"The {kind} plot needs the {plot.layer} results of several areas, "
             f"with {listing(plot.needs).replace('|', ' or ')}."
         )
+    year = None if title else contents.year(plot.layer)
     with house_style():
-        figure = Picture((6.4, 4.4), layout="constrained")
-        axes = figure.subplots()
-        plot.draw(axes, contents.layers[plot.layer], contents, words)
-        axes.set_title(
-            words.heading(title) if title else words.heading(words(f"plot_{kind}"), contents.year(plot.layer))
-        )
-        figure.legend(
-            loc="outside lower center",
-            ncols=min(4, len(axes.get_legend_handles_labels()[0])),
-            fontsize=8,
-            markerscale=2,
-        )
-    return figure
+        axes = Picture((6.4, 4.4), layout="constrained").subplots() if ax is None else ax
+        plot.draw(axes, contents.known(plot.layer), contents, words)
+        axes.set_title(words.heading(title or words(f"plot_{kind}"), year))
+        if ax is None:
+            columns = min(4, len(axes.get_legend_handles_labels()[0]))
+            axes.figure.legend(loc="outside lower center", ncols=columns, fontsize=8, markerscale=2)
+        else:
+            axes.legend(fontsize=8, markerscale=2)
+    return figure_of(axes)

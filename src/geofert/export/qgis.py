@@ -43,7 +43,7 @@ def _rules(theme: Theme, words: Words) -> list[dict[str, str]]:
     return rules
 
 
-def _map_tip(theme: Theme, columns: list[str], words: Words) -> str:
+def _map_tip(theme: Theme, words: Words) -> str:
     def shown(column: str) -> str:
         value = f'"{column}"' if theme.shades[0].value else f'round("{column}", 3)'
         return f"[% coalesce({value}, '–') %]"
@@ -51,7 +51,7 @@ def _map_tip(theme: Theme, columns: list[str], words: Words) -> str:
     # The tip is HTML, and names are the user's.
     name = """[% replace(coalesce("name", "code"), array('&', '<', '>'), array('&amp;', '&lt;', '&gt;')) %]"""
     lines = [f"<b>{name}</b>", f"{words.heading(theme.title)}: {shown(theme.column)}"]
-    if f"{theme.column}_lo" in columns:
+    if theme.has_interval:
         lines.append(f"{words('interval')}: {shown(f'{theme.column}_lo')} – {shown(f'{theme.column}_hi')}")
     return "<br>".join(lines)
 
@@ -60,9 +60,9 @@ def _style(contents: Contents, layer: str, theme: Theme | None, words: Words) ->
     frame = contents.layers[layer]
     columns = [name for name in frame if name != frame.geometry.name]
     return {
-        "aliases": {name: words.column(name) for name in columns},
+        "aliases": {name: contents.label(layer, name, words) for name in columns},
         "rules": _rules(theme, words) if theme else [],
-        "tip": _map_tip(theme, columns, words) if theme else "",
+        "tip": _map_tip(theme, words) if theme else "",
         "border": border_width(len(frame)) * _MILLIMETRES_PER_POINT,
     }
 
@@ -97,17 +97,17 @@ def _page(framing: Framing, words: Words) -> dict[str, Any]:
 def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
     """A .qgz whose layers point at the GeoPackage by a relative path."""
     first = next(iter(contents.layers))
-    framing = frame_map(contents.layers[first].geometry, bool(contents.journal.japan))
+    framing = frame_map(contents.layers[first].geometry, contents.japan)
 
     def entry(layer: str, theme: Theme | None) -> dict[str, Any]:
-        crs = contents.layers[layer].crs
+        name = words.find("layers", layer)
+        if theme:
+            name = words.heading(theme.title, contents.period(layer, theme.column))
         return {
             "id": f"geofert_{layer}_{theme.column if theme else 'outline'}",
-            "name": words.heading(theme.title, contents.period(layer, theme.column))
-            if theme
-            else words.find("layers", layer),
+            "name": name,
             "source": f"./{file_name}|layername={layer}",
-            "crs": crs,
+            "crs": contents.layers[layer].crs,
             "style": _style(contents, layer, theme, words),
         }
 

@@ -49,25 +49,27 @@ def _area_table(contents: Contents, words: Words) -> dict[str, object]:
     for theme in contents.themes(layer, words)[:_COLUMNS_SHOWN]:
         digits = "{:.2f}" if "tfr" in theme.column else "{:#.3g}"
         columns[theme.title] = _texts(frame[theme.column], "{}" if theme.shades[0].value else digits)
-        if f"{theme.column}_lo" in frame:
+        if theme.has_interval:
             low, high = (_texts(frame[f"{theme.column}_{end}"], digits) for end in ("lo", "hi"))
             columns[theme.title] += (" (" + low + "–" + high + ")").where(low != "–", "")
     return {"headings": list(columns), "labels": labels, "rows": pd.DataFrame(columns).to_numpy().tolist()}
 
 
-def write_report(contents: Contents, path: Path, *, overwrite: bool, lang: str) -> None:
-    words, first = contents.words(lang), next(iter(contents.layers))
+def write_report(contents: Contents, path: Path, *, overwrite: bool = False, lang: str = "en") -> None:
+    words = contents.words(lang)
+    first = next(iter(contents.layers))
     with journal.recording(contents.journal):
         require_writable(path, overwrite, ".html", ".htm")
-    atlas = Atlas(contents.layers[first], bool(contents.journal.japan))
-    maps = {
-        words.find("layers", layer): [
-            _image(picture(contents, column, layer=layer, lang=lang, atlas=atlas))
-            for column in contents.mapped(layer)[: _MAPS_PER_LAYER.get(layer, 1)]
-        ]
-        for layer in contents.layers
-    }
+    atlas = Atlas(contents.layers[first], contents.japan)
+    sections = {}
+    for layer in contents.layers:
+        columns = contents.mapped(layer)[: _MAPS_PER_LAYER.get(layer, 1)]
+        maps = [picture(contents, column, layer=layer, lang=lang, atlas=atlas) for column in columns]
+        sections[words.find("layers", layer)] = list(map(_image, maps))
+    plots = [picture(contents, kind=kind, lang=lang) for kind in available_plots(contents)]
+    sections[words("plots")] = list(map(_image, plots))
     statistics = contents.statistics()
+    figures = {name: _texts(statistics[name], "{:.5g}") for name in statistics.select_dtypes("number")}
     page = render(
         "report.html",
         words=words,
@@ -76,16 +78,9 @@ def write_report(contents: Contents, path: Path, *, overwrite: bool, lang: str) 
         record=contents.journal,
         warnings=[words.warning(text) for text in contents.journal.warnings],
         credits=contents.credits(words),
-        sections=maps
-        | {
-            words("plots"): [
-                _image(picture(contents, kind=kind, lang=lang)) for kind in available_plots(contents)
-            ]
-        },
+        sections=sections,
         areas=_area_table(contents, words),
-        statistics=statistics.assign(
-            **{name: _texts(statistics[name], "{:.5g}") for name in statistics.columns[2:]}
-        ),
+        statistics=statistics.assign(**figures),
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")

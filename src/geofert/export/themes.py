@@ -5,18 +5,20 @@ The colours are ColorBrewer's colour-blind-safe schemes (Cynthia Brewer, Pennsyl
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from geofert.catalogue import find
 from geofert.columns import TFR_BANDS, numbers
 from geofert.errors import InputError
 from geofert.export.words import Words
+
+Scale: TypeAlias = tuple[Sequence[float], Sequence[str]]  # breaks, and a colour for each class
 
 NO_DATA_COLOUR = "#b3b3b3"
 _BANDS = ["#ffffcc", "#a1dab4", "#41b6c4", "#225ea8"]
@@ -34,58 +36,15 @@ CATEGORIES = {
     },
     "class": {"A": "#f3eedd", "B": "#f1a340", "C": "#92c5de", "D": "#542788"},
 }
-_TFR_SCALE = [
-    "tfr_smoothed",
-    "tfr_indirect",
-    "tfr_clipped",
-    "tfr_direct",
-    "tfr_age_bayes",
-    "tfr_parity",
-    "tfr",
-    "true_tfr",
-    "xtfr",
-    "itfr",
-]
-_EFFECTS = ["marriage", "marital", "quantum", "timing"]
+# Scales with a centre, by their names in catalogue.toml.
 _FIXED_BREAKS = {
-    rf"({'|'.join(_EFFECTS)})(_own|_neighbours)?|c_[fmg]": (0.8, 0.9, 0.98, 1.02, 1.1, 1.25),
-    "population_change": (0.4, 0.6, 0.9, 1.1, 1.5, 2.0),
-    "prob_above": (0.025, 0.1, 0.3, 0.7, 0.9, 0.975),
-    "tfr_change": (-0.2, -0.1, -0.03, 0.03, 0.1, 0.2),
-    "alpe_.*": (-10, -5, -2, 2, 5, 10),
+    "ratio": (0.8, 0.9, 0.98, 1.02, 1.1, 1.25),
+    "growth": (0.4, 0.6, 0.9, 1.1, 1.5, 2.0),
+    "probability": (0.025, 0.1, 0.3, 0.7, 0.9, 0.975),
+    "change": (-0.2, -0.1, -0.03, 0.03, 0.1, 0.2),
+    "percent_error": (-10, -5, -2, 2, 5, 10),
 }
-# In the order in which they are offered; a layer's first is its default map.
-_INDICATORS = [
-    *[
-        "cluster",
-        "marriage_own",
-        "marriage_neighbours",
-        "marital_own",
-        "marital_neighbours",
-        "class",
-        *_EFFECTS,
-    ],
-    *[
-        "(quantum|timing)_.*",
-        "married_at_50",
-        "completed_fertility",
-        "population_change",
-        "share_(0_14|65_plus)",
-        "alpe_.*",
-    ],
-    *[
-        *_TFR_SCALE,
-        "prob_above",
-        "tfr_change",
-        "fertility_index",
-        "cbr",
-        "gfr",
-        "cwr",
-        "mean_age",
-        r"asfr_\d.*",
-    ],
-    *["i_[fgmh]", "c_[fmg]"],
-]
+_FULLEST_BAND = 0.8
 
 
 class Shade(NamedTuple):
@@ -109,6 +68,7 @@ class Theme:
     title: str
     shades: list[Shade]
     hatched: bool
+    has_interval: bool
 
 
 def border_width(areas: int) -> float:
@@ -124,15 +84,20 @@ def _can_be_mapped(values: pd.Series) -> bool:
     return values.notna().any() and (pd.api.types.is_numeric_dtype(values) or _is_categorical(values))
 
 
+def _scale_name(column: str) -> str | None:
+    found = find(column)
+    return found.column.map if found else None
+
+
 def indicators(frame: pd.DataFrame, first: str | None = None) -> list[str]:
-    """The columns that get a map. The map of ``first`` leads, if it is one."""
-    found = [
-        name
-        for pattern in _INDICATORS
-        for name in frame
-        if re.fullmatch(pattern, str(name)) and _can_be_mapped(frame[name])
-    ]
-    return sorted(found, key=lambda name: not (first and name.startswith(first)))
+    """The columns that get a map, in the catalogue's order. The map of ``first`` leads, if it is one."""
+    ranks = {}
+    for name in frame:
+        found = find(name)
+        if found and found.column.map and not found.limit and _can_be_mapped(frame[name]):
+            is_first = bool(first and name.startswith(first))
+            ranks[name] = (not is_first, found.column.rank)
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def _quantile_breaks(values: pd.Series, classes: int) -> list[float]:
@@ -145,21 +110,30 @@ def _quantile_breaks(values: pd.Series, classes: int) -> list[float]:
     return sorted(set(breaks.round(int(-np.floor(np.log10(gap / 2)))).tolist()))
 
 
-def _scale(frame: pd.DataFrame, column: str, japan: bool) -> tuple[Sequence[float], Sequence[str]]:
-    if column.removesuffix("_lo").removesuffix("_hi") in _TFR_SCALE:
-        leading = numbers(frame, next((name for name in _TFR_SCALE if name in indicators(frame)), column))
-        shares = pd.cut(leading, [-np.inf, *TFR_BANDS, np.inf]).value_counts(normalize=True)
-        # The paper's bands would paint a country of high fertility in one colour.
-        return TFR_BANDS if japan or not shares.max() > 0.8 else _quantile_breaks(
-            leading, len(_BANDS)
-        ), _BANDS
-    for pattern, breaks in _FIXED_BREAKS.items():
-        if re.fullmatch(pattern, column):
-            return breaks, _DIVERGING
+def _tfr_breaks(frame: pd.DataFrame, column: str, japan: bool) -> Sequence[float]:
+    tfrs = [name for name in indicators(frame) if _scale_name(name) == "tfr"]
+    leading = numbers(frame, tfrs[0] if tfrs else column)
+    shares = pd.cut(leading, [-np.inf, *TFR_BANDS, np.inf]).value_counts(normalize=True)
+    # The paper's bands would paint a country of high fertility in one colour.
+    if not japan and shares.max() > _FULLEST_BAND:
+        return _quantile_breaks(leading, len(_BANDS))
+    return TFR_BANDS
+
+
+def _quantile_scale(frame: pd.DataFrame, column: str) -> Scale:
     return _quantile_breaks(numbers(frame, column), len(_SEQUENTIAL)), _SEQUENTIAL
 
 
-def _own_scale(breaks: Sequence[float]) -> tuple[Sequence[float], Sequence[str]]:
+def _scale(frame: pd.DataFrame, column: str, japan: bool) -> Scale:
+    name = _scale_name(column)
+    if name == "tfr":
+        return _tfr_breaks(frame, column, japan), _BANDS
+    if name in _FIXED_BREAKS:
+        return _FIXED_BREAKS[name], _DIVERGING
+    return _quantile_scale(frame, column)
+
+
+def _own_scale(breaks: Sequence[float]) -> Scale:
     if (
         len(breaks) >= len(_LONG_SEQUENTIAL)
         or not (np.diff(breaks) > 0).all()
@@ -177,20 +151,30 @@ def _range_label(low: float, high: float, words: Words) -> str:
     return words("above", first) if np.isinf(high) else words("between", first, last)
 
 
+def _ranges(scale: Scale, words: Words) -> list[Shade]:
+    breaks, colours = scale
+    ranges = pairwise([-np.inf, *breaks, np.inf])
+    return [
+        Shade(_range_label(low, high, words), colour, None, low, high)
+        for (low, high), colour in zip(ranges, colours, strict=False)
+    ]
+
+
 def theme(
     frame: pd.DataFrame, column: str, words: Words, japan: bool, own_breaks: Sequence[float] = ()
 ) -> Theme:
     """The map of one column. All TFRs of a frame share one scale."""
     if _is_categorical(frame[column]):
-        shades = [
-            Shade(words.find("categories", value), colour, value)
-            for value, colour in CATEGORIES[column].items()
-        ]
+        colours = CATEGORIES[column]
+        shades = [Shade(words.find("categories", value), colours[value], value) for value in colours]
     else:
-        breaks, colours = _own_scale(own_breaks) if len(own_breaks) else _scale(frame, column, japan)
-        ranges = pairwise([-np.inf, *breaks, np.inf])
-        shades = [
-            Shade(_range_label(*ends, words), colour, None, *ends)
-            for ends, colour in zip(ranges, colours, strict=False)
-        ]
-    return Theme(column, words.column(column), shades, column == "tfr_smoothed" and "reliable" in frame)
+        shades = _ranges(_own_scale(own_breaks) if len(own_breaks) else _scale(frame, column, japan), words)
+    is_hatched = column == "tfr_smoothed" and "reliable" in frame
+    has_interval = f"{column}_lo" in frame and f"{column}_hi" in frame
+    return Theme(column, words.column(column), shades, is_hatched, has_interval)
+
+
+def plain_theme(frame: pd.DataFrame, column: str, words: Words, own_breaks: Sequence[float] = ()) -> Theme:
+    """The map of a column whose name means nothing to us."""
+    scale = _own_scale(own_breaks) if len(own_breaks) else _quantile_scale(frame, column)
+    return Theme(column, column, _ranges(scale, words), hatched=False, has_interval=False)

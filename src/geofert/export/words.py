@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import re
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from geofert.catalogue import catalogue, find
 from geofert.errors import require_choice
 
 LANGUAGES = ("en", "ja")
@@ -16,7 +17,8 @@ LANGUAGES = ("en", "ja")
 
 @cache
 def vocabulary() -> dict[str, dict[str, list[str]]]:
-    return tomllib.loads(files(__package__).joinpath("words.toml").read_text(encoding="utf-8"))
+    words = tomllib.loads(files(__package__).joinpath("words.toml").read_text(encoding="utf-8"))
+    return words | {"columns": {column.name: list(column.label) for column in catalogue()}}
 
 
 @dataclass(frozen=True)
@@ -38,19 +40,25 @@ class Words:
 
     def column(self, name: str) -> str:
         """A column's readable name. A user's own column keeps theirs."""
-        known = vocabulary()["columns"]
-        stem, _, suffix = name.rpartition("_")
-        if name not in known and stem in known and suffix in vocabulary()["suffixes"]:
-            return self.find("suffixes", suffix).format(self.column(stem))
-        if (
-            (by_age := re.fullmatch(r"(\w+?)_(\d+)_(\d+|plus)", name))
-            and name not in known
-            and by_age[1] in known
-        ):
-            return self("aged", self.column(by_age[1]), f"{by_age[2]}–{by_age[3]}".replace("–plus", "+"))
-        if error := re.fullmatch(r"alpe_([a-z]+)_(\d+)", name):
-            return f"{self.column('alpe')}: {error[1].upper()} {error[2]}"
-        return self.find("columns", name)
+        found = find(name)
+        if not found:
+            return name
+        label = found.column.label[LANGUAGES.index(self.lang)]
+        if found.limit:
+            return self.find("suffixes", found.limit).format(label)
+        if "<age>" in found.column.name:
+            return self("aged", label, found.parts["age"].replace("_plus", "+").replace("_", "–"))
+        if found.parts.lastindex:
+            return f"{label}: {' '.join(found.parts.groups()).upper()}"
+        return label
+
+    def above_reference(self, levels: Sequence[float], kind: str | None) -> str:
+        """The name of ``prob_above``, which says what it is measured against."""
+        if len(levels) == 0:
+            return self.column("prob_above")
+        if len(levels) > 1:
+            return self("above_level", self("level_varies", min(levels), max(levels)))
+        return self("above_level", self(f"level_{kind}" if kind else "level", levels[0]))
 
     def credit(self, text: str) -> str:
         """A data credit in this language."""

@@ -1,120 +1,155 @@
-"""Steps that test: spatial pattern, the smoothers' predictions, and the choice of standard."""
+"""Tests of spatial pattern."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geofert import estimators, journal, smoothing, spatial
-from geofert.columns import counts, latest_year, numbers, years_of
-from geofert.errors import InputError
-from geofert.estimators.comparison import StandardComparison
-from geofert.pipeline.standards import StandardChoice, describe, resolve
-from geofert.pipeline.steps import (
-    GraphOrRule,
-    first_present,
-    graph_for,
-    remember,
-    resumed,
-    step,
-    with_columns,
-)
-from geofert.smoothing.observed import has_data
+from geofert import journal, spatial
+from geofert.columns import counts, latest_year, numbers
+from geofert.errors import InputError, ModelError
+from geofert.options import documented
+from geofert.pipeline.fingerprints import LATEST_YEAR, SHAPES
+from geofert.pipeline.frames import first_present
+from geofert.pipeline.graphs import Neighbours, graph_for, on_codes
+from geofert.pipeline.ledger import Outcome
+from geofert.pipeline.provenance import Entry, computed, decoded
+from geofert.pipeline.steps import resumed, step
 from geofert.spatial.autocorrelation import rate_scores
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
 UNSMOOTHED = ("tfr_indirect", "tfr_direct", "tfr", "tfr_parity", "xtfr", "cwr", "gfr", "cbr")
-_ESTIMATES = ("tfr_indirect", "tfr_clipped", "tfr_smoothed", "tfr_direct", "tfr_age_bayes", "itfr", "xtfr")
+_GLOBAL_PERMUTATIONS = 9_999
 
 
-def _tested(
-    frame: pd.DataFrame, column: str | None, neighbours: GraphOrRule, islands: str
-) -> tuple[pd.Series, Graph]:
-    if column is None and first_present(frame, *UNSMOOTHED) == "tfr":
+def _values_to_test(frame: pd.DataFrame, column: str | None) -> pd.Series:
+    chosen = column or first_present(frame, *UNSMOOTHED)
+    if not chosen:
+        raise InputError("There is no fertility measure to test. Estimate one first, or name a column.")
+    if chosen == "tfr":
         journal.warn(
             "Moran's I is of the table's own tfr. If that was smoothed, as published ones are, "
             "it is too high."
         )
-    if not (column := column or first_present(frame, *UNSMOOTHED)):
-        raise InputError("There is no fertility measure to test. Estimate one first, or name a column.")
-    if column == "tfr_smoothed":
+    if chosen == "tfr_smoothed":
         journal.warn(
             "A smoothed map is autocorrelated by construction. Test tfr_indirect to learn about the data."
         )
-    values = numbers(latest_year(frame), column)
-    return values, graph_for(frame, values.dropna().index, neighbours, islands)
+    return numbers(latest_year(frame), chosen)
 
 
-def global_moran(
-    frame: pd.DataFrame, column: str | None, neighbours: GraphOrRule, islands: str, **options: Any
-) -> spatial.Moran:
-    with resumed(frame) as areas:
-        return spatial.moran(*_tested(areas, column, neighbours, islands), **options)
-
-
-@step
-def add_clusters(
+@documented("testing", "neighbours")
+def moran(
     frame: pd.DataFrame,
     column: str | None = None,
-    neighbours: GraphOrRule = None,
+    *,
+    graph: Neighbours | None = None,
+    islands: str = "nearest",
+    permutations: int = _GLOBAL_PERMUTATIONS,
+    seed: int = 0,
+) -> spatial.Moran:
+    """Test whether neighbouring areas resemble each other, by global Moran's I in the latest year.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    geofert.spatial.Moran
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
+    >>> simulate(grid(100)).fertility.moran("true_tfr").p_value < 0.01
+    True
+    """
+    with resumed(frame) as areas:
+        values = _values_to_test(areas, column)
+        links = graph_for(areas, values.dropna().index, on_codes(graph, frame.index, areas), islands)
+        return spatial.moran(values, links, permutations=permutations, seed=seed)
+
+
+def _record_global_tests(
+    frame: pd.DataFrame, values: pd.Series, on_scores: bool, links: Graph, permutations: int, seed: int
+) -> pd.Series:
+    """Record Moran's I of the values, and of their rate scores if wanted; return the last one tested."""
+    tests = [spatial.moran(values, links, permutations=min(permutations, _GLOBAL_PERMUTATIONS), seed=seed)]
+    if on_scores:
+        latest = latest_year(frame)
+        values = rate_scores(counts(latest, "births"), counts(latest, "exposure")).rename("rate_score")
+        tests.append(spatial.moran(values, links, permutations=0))
+    journal.current().add_statistics(pd.concat(test.statistics() for test in tests))
+    journal.summarise("moran", "\n".join(f"{test.summary()}." for test in tests))
+    return values
+
+
+def _retest(areas: pd.DataFrame, entry: Entry) -> None:
+    """Global Moran's I of just these rows, where the record can repeat it."""
+    if not entry.repeatable:
+        return
+    options = decoded(entry.options, areas)
+    column = options.get("column")
+    permutations = options.get("permutations", _GLOBAL_PERMUTATIONS)
+    with suppress(InputError, ModelError):
+        values = numbers(latest_year(areas), column or "tfr_indirect")
+        links = graph_for(
+            areas, values.dropna().index, options.get("graph"), options.get("islands", "nearest")
+        )
+        _record_global_tests(areas, values, column is None, links, permutations, options.get("seed", 0))
+
+
+def _describe_clusters(areas: pd.DataFrame, entry: Entry) -> None:
+    if {"cluster", "tested"} <= set(areas):
+        latest = latest_year(areas)
+        found = spatial.LocalMoran(latest["tested"].iloc[0], entry.options.get("alpha", 0.05), latest)
+        journal.summarise("clusters", f"{found.summary()}.")
+
+
+def _cluster_reads(_: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
+    column = options.get("column")
+    return [LATEST_YEAR, SHAPES, *([column] if column else ["tfr_indirect", "births", "exposure"])]
+
+
+@step("clusters", "Moran's I", _cluster_reads, describe=_describe_clusters, retest=_retest)
+@documented("testing", "neighbours")
+def clusters(
+    frame: pd.DataFrame,
+    column: str | None = None,
+    *,
+    graph: Neighbours | None = None,
     islands: str = "nearest",
     permutations: int = 99_999,
     alpha: float = 0.05,
     seed: int = 0,
-) -> pd.DataFrame:
-    """Local Moran's I as columns, and the global one in the journal.
+) -> Outcome:
+    """Add each area's local Moran's I and cluster, in the latest year.
 
-    Unless a column is named, a raw TFR is tested for clusters as ``rate_score``: the chance extremes of
-    villages would otherwise drown every real cluster.
+    Unless a column is named, a raw TFR is tested as ``rate_score``: the chance extremes of villages
+    would otherwise drown every real cluster.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    GeoDataFrame
+        With ``local_i``, ``p_value``, ``q_value`` and ``cluster``. The global test is in ``statistics()``.
     """
-    values, graph = _tested(frame, column, neighbours, islands)
-    tested = [values]
-    if column is None and values.name == "tfr_indirect" and "exposure" in frame:
-        latest = latest_year(frame)
-        tested.append(rate_scores(counts(latest, "births"), latest["exposure"]).rename("rate_score"))
-        frame = with_columns(frame, tested[-1].to_frame())
+    values = _values_to_test(frame, column)
+    on_scores = column is None and values.name == "tfr_indirect" and "exposure" in computed(frame)
+    links = graph_for(frame, values.dropna().index, graph, islands)
+    tested = _record_global_tests(frame, values, on_scores, links, permutations, seed)
+    local = spatial.local_moran(tested, links, permutations=permutations, alpha=alpha, seed=seed)
+    journal.remember(seed=seed, permutations=permutations, alpha=alpha)
+    columns = local.frame.rename(columns={"value": "z_value", "lag": "z_lag"}).assign(tested=local.tested)
+    if on_scores:
         journal.note("Clusters are found on rate_score: the unsmoothed TFR, scaled by its chance error.")
-    overall = [spatial.moran(values, graph, permutations=min(permutations, 9_999), seed=seed)]
-    overall += [spatial.moran(scores, graph, permutations=0) for scores in tested[1:]]
-    local = spatial.local_moran(tested[-1], graph, permutations=permutations, alpha=alpha, seed=seed)
-    remember(seed=seed, permutations=permutations, alpha=alpha)
-    record = journal.current()
-    record.add_statistics(pd.concat(test.statistics() for test in overall))
-    record.summaries["moran"] = ".\n".join([*(test.summary() for test in overall), f"{local.summary()}."])
-    columns = local.frame.rename(columns={"value": "z_value", "lag": "z_lag"})
-    return with_columns(frame, columns.assign(tested=local.tested))
-
-
-def validate(
-    frame: pd.DataFrame, neighbours: GraphOrRule, islands: str, **options: Any
-) -> smoothing.Validation:
-    with resumed(frame) as areas:
-        return smoothing.validate(
-            areas, graph_for(areas, areas.index[has_data(areas)], neighbours, islands), **options
-        )
-
-
-def compare_standards(frame: pd.DataFrame, standards: Sequence[StandardChoice]) -> StandardComparison:
-    with resumed(frame) as areas:
-        latest, year = latest_year(areas), max(years_of(areas), default=None)
-        names = [describe(choice) for choice in standards]
-        names = [name if names.count(name) == 1 else f"{name} {place}" for place, name in enumerate(names, 1)]
-        return estimators.compare_standards(
-            latest,
-            {name: resolve(choice, latest, year) for name, choice in zip(names, standards, strict=True)},
-        )
-
-
-def compare_by_size(frame: pd.DataFrame, reference: str | pd.Series = "tfr") -> pd.DataFrame:
-    """Every estimate of the TFR that the frame has, against a reference."""
-    with resumed(frame) as areas:
-        latest = latest_year(areas)
-        values = numbers(latest, reference) if isinstance(reference, str) else reference
-        columns = [name for name in _ESTIMATES if first_present(latest, name) and name != values.name]
-        if not columns:
-            raise InputError("There is no estimate to compare. Estimate the TFR first.")
-        return estimators.compare_by_size(pd.DataFrame(latest[columns]), values, counts(latest, "population"))
+        columns.insert(0, "rate_score", tested)
+    return Outcome(columns, {"column": None if on_scores else values.name})

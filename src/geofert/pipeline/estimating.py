@@ -2,31 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geofert import estimators, journal
-from geofert.columns import AgeGroup, area_names, each_year, latest_year, split_years
+from geofert.columns import (
+    AgeGroup,
+    age_labels,
+    area_names,
+    each_year,
+    is_count,
+    latest_year,
+    names_by_age,
+    split_years,
+)
 from geofert.decomposition import child_woman_decomposition, coale_indices
 from geofert.errors import InputError, require_choice
-from geofert.estimators.direct import DIRECT_MEASURES
+from geofert.estimators.direct import DIRECT_MEASURES, available_measures
 from geofert.estimators.indirect import standard_rates
-from geofert.pipeline.layers import CLUSTERED, SMOOTHED
-from geofert.pipeline.standards import StandardChoice, describe, resolve
-from geofert.pipeline.steps import AgeRange, chosen_ages, forget, remember, step, with_columns
+from geofert.options import documented
+from geofert.pipeline.fingerprints import LATEST_YEAR
+from geofert.pipeline.ledger import STEPS, Ledger, Outcome
+from geofert.pipeline.provenance import Entry, entries
+from geofert.pipeline.standards import AgeRange, StandardChoice, chosen_ages, describe, loaded, resolve
+from geofert.pipeline.steps import step
 
 _FAR_FROM_STANDARD = 2
-ESTIMATES = [
-    *DIRECT_MEASURES,
-    "tfr_indirect",
-    "fertility_index",
-    "tfr_age_bayes",
-    "tfr_parity",
-    "tfr_mortara",
-    "coale",
-    "child_woman",
-]
+_RAW_COLUMNS = ["expected_births", "exposure", "sfr", "tfr_indirect", "tfr_indirect_lo", "tfr_indirect_hi"]
+_CHILDREN = ["children_0_4", "men_0_4", "women_0_4"]
 
 
 def span(values: pd.Series) -> str:
@@ -34,142 +40,298 @@ def span(values: pd.Series) -> str:
     return f"{values.min():.3g} to {values.max():.3g}, mean {values.mean():.4g}"
 
 
-@step
-def add_indirect_tfr(
-    frame: pd.DataFrame, standard: StandardChoice = "national", ages: AgeRange = None
-) -> pd.DataFrame:
-    def of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
-        rates = resolve(standard, rows, year, chosen_ages(ages) if ages else None)
-        groups = [AgeGroup.parse(age) for age in standard_rates(rows[:1], rates)]
-        if all(group.first % 5 == 0 and group.last == group.first + 4 for group in groups):
-            remember(ages=[min(groups).first, max(groups).last])
-        return estimators.indirect_tfr(rows, rates)
+def _at_ages(options: Mapping[str, Any], *measures: str) -> list[str]:
+    ages = age_labels(*options.get("ages") or (15, 49))
+    return [f"{measure}_{age}" for measure in measures for age in ages]
 
-    if "exposure" in frame:
-        outdated = ["tfr_clipped", "clipped", "rate_score", *SMOOTHED, *CLUSTERED]
-        frame = forget(frame, outdated, ("moran", "spatial_poisson"), ("clip", "smooth", "moran"))
-    frame = with_columns(frame, each_year(frame, of_year))
-    remember(standard=describe(standard))
-    latest = latest_year(frame).dropna(subset="tfr_indirect")
-    _warn_if_implausible(latest)
-    journal.current().summaries["tfr"] = (
-        f"Raw TFR ({describe(standard)} standard): {span(latest['tfr_indirect'])}."
-    )
-    return frame
+
+def _describe_raw(areas: pd.DataFrame, _: Entry) -> None:
+    standard = journal.current().options.get("standard", "own")
+    if "tfr_indirect" in areas:
+        journal.summarise(
+            "tfr", f"Raw TFR ({standard} standard): {span(latest_year(areas)['tfr_indirect'])}."
+        )
+
+
+def _recognise_raw(frame: pd.DataFrame) -> list[str]:
+    """The columns of the plain function, if they are what it would give for these births."""
+    needed = ["births", "exposure", "tfr_indirect"]
+    if not all(name in frame and pd.api.types.is_numeric_dtype(frame[name]) for name in needed):
+        return []
+    births, exposure, tfr = frame[needed].to_numpy(float, na_value=np.nan).T
+    known = (exposure > 0) & ~np.isnan(births)
+    agrees = known.any() and np.allclose(tfr[known] * exposure[known], births[known], rtol=1e-6)
+    return [name for name in _RAW_COLUMNS if name in frame] if agrees else []
+
+
+@step(
+    "indirect_tfr",
+    "The indirectly standardized TFR",
+    lambda frame, _: ["births", "year", "region", *names_by_age(frame, "women")],
+    describe=_describe_raw,
+    recognises=_recognise_raw,
+    by_row=True,
+)
+@documented("standardizing")
+def indirect_tfr(
+    frame: pd.DataFrame, standard: StandardChoice = "national", *, ages: AgeRange | None = None
+) -> Outcome:
+    """Add the raw TFR: births over those that a standard schedule expects, times the standard's TFR.
+
+    Results that were built on another standard are left out, with a warning.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    GeoDataFrame
+        With ``tfr_indirect`` and its interval, ``expected_births``, ``exposure`` and ``sfr``.
+
+    Examples
+    --------
+    >>> town = pd.DataFrame({"births": [12], "women_20_24": [100], "women_25_29": [50]})
+    >>> town.fertility.indirect_tfr({"20_24": 0.05, "25_29": 0.10})["tfr_indirect"].round(2).tolist()
+    [0.9]
+    """
+    rates = loaded(standard)
+    used: list[str] = []
+
+    def of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
+        schedule = resolve(rates, rows, year, ages)
+        used[:] = standard_rates(rows[:1], schedule).columns
+        return estimators.indirect_tfr(rows, schedule)
+
+    columns = each_year(frame, of_year)
+    ages = _as_range(used)
+    journal.remember(standard=describe(standard), ages=ages)
+    counted = frame.filter(["name", "year", "births"]).assign(**columns[["expected_births", "tfr_indirect"]])
+    _warn_if_implausible(latest_year(counted).dropna(subset="tfr_indirect"))
+    return Outcome(columns, {"standard": rates, "ages": ages})
+
+
+def _as_range(labels: list[str]) -> AgeRange | None:
+    """The range that these age groups fill, if they are five-year groups without a gap."""
+    groups = sorted(map(AgeGroup.parse, labels))
+    first = groups[0].first
+    if first % 5 or groups != [AgeGroup(age, age + 4) for age in range(first, first + 5 * len(groups), 5)]:
+        return None
+    return first, first + 5 * len(groups) - 1
 
 
 def _warn_if_implausible(rows: pd.DataFrame) -> None:
     """Births of five years, or women in thousands, give numbers that look like any others."""
-    births, expected = rows["births"].sum(), rows["expected_births"].sum()
+    births = rows["births"].sum()
+    expected = rows["expected_births"].sum()
+    beyond_biology = (rows["tfr_indirect"] > 15) & (rows["births"] >= 20)
     if max(births, expected) >= 100 and not 1 / _FAR_FROM_STANDARD < births / expected < _FAR_FROM_STANDARD:
         journal.warn(
             f"The births are {births / expected:.2g} times what the standard expects. "
             "Check that they are those of one year, and that the standard suits these areas."
         )
-    elif (beyond_biology := (rows["tfr_indirect"] > 15) & (rows["births"] >= 20)).any():
+    elif beyond_biology.any():
         journal.warn(
             f"The TFR is above 15 in {area_names(rows, beyond_biology)}. Check their births and women."
         )
 
 
-def ensure_exposure(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with an indirect TFR, under the national standard unless it has one."""
-    return frame if "exposure" in frame and "tfr_indirect" in frame else add_indirect_tfr(frame)
+def needs_exposure(ledger: Ledger) -> None:
+    """Add the raw TFR unless it is there: as it was taken before, or else under the national standard."""
+    ledger.ensure(STEPS["indirect_tfr"], "exposure", "tfr_indirect")
 
 
-@step
-def add_fertility_index(frame: pd.DataFrame, ages: AgeRange = None) -> pd.DataFrame:
-    def of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
-        fit = estimators.fertility_index(rows, ages=chosen_ages(ages))
+@step(
+    "fertility_index",
+    "The fertility index",
+    lambda _, options: ["births", "year", *_at_ages(options, "women")],
+)
+@documented("standardizing")
+def fertility_index(frame: pd.DataFrame, *, ages: AgeRange | None = None) -> Outcome:
+    """Add Tomizawa's hierarchical Bayes index of births per woman, fitted for each year.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    GeoDataFrame
+        With ``fertility_index``, its interval and ``shrinkage``.
+
+    See Also
+    --------
+    geofert.estimators.fertility_index : The model, and its posterior draws.
+    """
+    age_range = chosen_ages(frame, ages)
+    names = {"mean": "fertility_index", "lo": "fertility_index_lo", "hi": "fertility_index_hi"}
+
+    def of_year(rows: pd.DataFrame, _: int | None) -> pd.DataFrame:
+        fit = estimators.fertility_index(rows, ages=age_labels(*age_range))
         journal.current().add_statistics(fit.statistics(rows.get("population")))
-        names = {
-            "mean": "fertility_index",
-            "lo": "fertility_index_lo",
-            "hi": "fertility_index_hi",
-            "shrinkage": "shrinkage",
-        }
-        return fit.frame[list(names)].rename(columns=names)
+        return fit.frame[[*names, "shrinkage"]].rename(columns=names)
 
-    return with_columns(frame, each_year(frame, of_year))
+    return Outcome(each_year(frame, of_year), {"ages": age_range})
 
 
-@step
-def add_direct_measures(
-    frame: pd.DataFrame, names: Sequence[str] | None = None, ages: AgeRange = None
-) -> pd.DataFrame:
-    return with_columns(frame, estimators.direct_measures(frame, names, ages=chosen_ages(ages)))
+@step("measures", "Each direct measure", lambda frame, _: filter(is_count, frame), by_row=True)
+def _measures(frame: pd.DataFrame, ages_of_measure: Mapping[str, AgeRange | None]) -> Outcome:
+    wanted = {name: chosen_ages(frame, ages) for name, ages in ages_of_measure.items()}
+    parts = [
+        estimators.direct_measures(frame, [name], ages=age_labels(*ages)) for name, ages in wanted.items()
+    ]
+    reasons = zip(*(part["undefined"].fillna("") for part in parts), strict=True)
+    undefined = ["; ".join(filter(None, of_row)) or None for of_row in reasons] or None
+    columns = pd.concat([frame[[]], *(part.drop(columns="undefined") for part in parts)], axis=1)
+    return Outcome(pd.DataFrame(columns).assign(undefined=undefined), {"ages_of_measure": wanted})
 
 
-@step
-def add_age_bayes(frame: pd.DataFrame, ages: AgeRange = None) -> pd.DataFrame:
-    return with_columns(
-        frame, each_year(frame, lambda rows, _: estimators.age_specific_bayes(rows, ages=chosen_ages(ages)))
-    )
+def add_measures(frame: pd.DataFrame, names: list[str], ages: AgeRange | None) -> pd.DataFrame:
+    """Add these direct measures to those that the frame has already."""
+    entry = entries(frame).get("measures")
+    earlier = entry.options["ages_of_measure"] if entry else {}
+    still_possible = {
+        name: own for name, own in earlier.items() if name in available_measures(frame, age_labels(*own))
+    }
+    return _measures(frame, still_possible | dict.fromkeys(names, ages))
 
 
-@step
-def add_parity_tfr(frame: pd.DataFrame, one_census: bool = False) -> pd.DataFrame:
+@documented("standardizing")
+def direct_measures(frame: pd.DataFrame, *, ages: AgeRange | None = None) -> pd.DataFrame:
+    """Add every measure that needs no standard, as far as the columns allow.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    GeoDataFrame
+        With any of ``cbr``, ``gfr``, ``cwr``, ``asfr_<age>``, ``tfr_direct``, ``mean_age``, ``itfr`` and
+        ``xtfr``; ``undefined`` says why one is missing.
+    """
+    return add_measures(frame, available_measures(frame, age_labels(*chosen_ages(frame, ages))), ages)
+
+
+@step(
+    "age_bayes",
+    "The age-specific Bayes TFR",
+    lambda _, options: ["year", "region", *_at_ages(options, "births", "women")],
+)
+def age_bayes(frame: pd.DataFrame, ages: AgeRange | None = None) -> Outcome:
+    age_range = chosen_ages(frame, ages)
+
+    def of_year(rows: pd.DataFrame, _: int | None) -> pd.DataFrame:
+        return estimators.age_specific_bayes(rows, ages=age_labels(*age_range))
+
+    return Outcome(each_year(frame, of_year), {"ages": age_range})
+
+
+def _describe_parity(areas: pd.DataFrame, _: Entry) -> None:
+    if {"tfr_parity", "negative_gains"} <= set(areas):
+        journal.summarise("parity", f"{estimators.ParityTFR(latest_year(areas)).summary()}.")
+
+
+@step(
+    "parity",
+    "The TFR from children ever born",
+    lambda frame, _: [
+        LATEST_YEAR,
+        "year",
+        *names_by_age(frame, "women", "ever_born", "mean_born", "ever_married"),
+    ],
+    describe=_describe_parity,
+)
+def parity_tfr(frame: pd.DataFrame, one_census: bool = False) -> Outcome:
     """From the last two censuses of a panel, or by Mortara's method from the last."""
-    censuses = split_years(frame)
-    years = [year or 0 for year in censuses]
     if one_census:
         result = estimators.mortara_tfr(latest_year(frame))
         journal.warn(
             "From one census, the TFR from children ever born is right only if fertility has been constant."
         )
-    elif len(years) < 2:
+        return Outcome(result.frame)
+    censuses = split_years(frame)
+    years = [year for year in censuses if year is not None]
+    if len(years) < 2:
         raise InputError(
             "TFR from children ever born needs two censuses with a year each. For one, use tfr_mortara."
         )
-    else:
-        result = estimators.parity_tfr(censuses[years[-2]], censuses[years[-1]], years=years[-1] - years[-2])
-        remember(tfr_parity_since=years[-2])
-    journal.current().summaries["parity"] = f"{result.summary()}."
-    return with_columns(frame, result.frame)
+    earlier, later = years[-2:]
+    result = estimators.parity_tfr(censuses[earlier], censuses[later], years=later - earlier)
+    return Outcome(result.frame.assign(tfr_parity_since=earlier))
 
 
-@step
-def add_coale_indices(frame: pd.DataFrame) -> pd.DataFrame:
-    return with_columns(frame, coale_indices(frame))
+@step(
+    "coale",
+    "Each of Coale's indices",
+    lambda frame, _: ["births", "marital_births", *names_by_age(frame, "women", "married")],
+    by_row=True,
+)
+def coale(frame: pd.DataFrame) -> Outcome:
+    return Outcome(coale_indices(frame))
 
 
-@step
-def add_child_woman_decomposition(
-    frame: pd.DataFrame, standard: StandardChoice = "national", ages: AgeRange = None
-) -> pd.DataFrame:
+@step(
+    "child_woman",
+    "The decomposition of the child-woman ratio",
+    lambda frame, _: ["year", "region", *_CHILDREN, *names_by_age(frame, "women", "married")],
+)
+def child_woman(
+    frame: pd.DataFrame, standard: StandardChoice = "national", ages: AgeRange | None = None
+) -> Outcome:
+    rates = loaded(standard)
+
     def of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
-        return child_woman_decomposition(
-            rows, resolve(standard, rows, year, chosen_ages(ages) if ages else None)
-        )
+        return child_woman_decomposition(rows, resolve(rates, rows, year, ages))
 
-    return with_columns(frame, each_year(frame, of_year))
+    return Outcome(each_year(frame, of_year), {"standard": rates})
 
 
-@step
-def _lead_with(frame: pd.DataFrame, column: str) -> pd.DataFrame:
-    remember(estimate=column)
-    shown = latest_year(frame).filter(regex=rf"^{column}(_\d.*)?$")
-    journal.current().summaries["estimate"] = "\n".join(
-        f"{name}: {span(shown[name])}; missing in {shown[name].isna().sum():,} areas." for name in shown
-    )
-    return frame
+_Estimator = Callable[[pd.DataFrame, StandardChoice, AgeRange | None], pd.DataFrame]
+# Each measure's step, and the column that leads its maps.
+_BY_NAME: dict[str, tuple[_Estimator, str]] = {
+    "tfr_indirect": (lambda frame, standard, ages: indirect_tfr(frame, standard, ages=ages), "tfr_indirect"),
+    "fertility_index": (lambda frame, _, ages: fertility_index(frame, ages=ages), "fertility_index"),
+    "tfr_age_bayes": (lambda frame, _, ages: age_bayes(frame, ages), "tfr_age_bayes"),
+    "tfr_parity": (lambda frame, *_: parity_tfr(frame), "tfr_parity"),
+    "tfr_mortara": (lambda frame, *_: parity_tfr(frame, one_census=True), "tfr_parity"),
+    "coale": (lambda frame, *_: coale(frame), "i_m"),
+    "child_woman": (child_woman, "c_f"),
+}
+ESTIMATES = [*DIRECT_MEASURES, *_BY_NAME]
 
 
-def add_estimate(
-    frame: pd.DataFrame, name: str, standard: StandardChoice = "national", ages: AgeRange = None
+@documented("standardizing")
+def estimate(
+    frame: pd.DataFrame, measure: str, *, standard: StandardChoice = "national", ages: AgeRange | None = None
 ) -> pd.DataFrame:
-    """One of the ``ESTIMATES`` by name, which becomes the default map."""
-    require_choice("measure", name, ESTIMATES)
-    others = {
-        "tfr_indirect": lambda: add_indirect_tfr(frame, standard, ages),
-        "fertility_index": lambda: add_fertility_index(frame, ages),
-        "tfr_age_bayes": lambda: add_age_bayes(frame, ages=ages),
-        "tfr_parity": lambda: add_parity_tfr(frame),
-        "tfr_mortara": lambda: add_parity_tfr(frame, one_census=True),
-        "coale": lambda: add_coale_indices(frame),
-        "child_woman": lambda: add_child_woman_decomposition(frame, standard, ages),
-    }
-    result = others[name]() if name in others else add_direct_measures(frame, [name], ages)
-    return _lead_with(
-        result, {"tfr_mortara": "tfr_parity", "coale": "i_m", "child_woman": "c_f"}.get(name, name)
-    )
+    """Add one measure by name, which becomes the default map.
+
+    Parameters
+    ----------
+    measure : str
+        cbr, gfr, cwr, asfr, tfr_direct, mean_age, itfr, xtfr, tfr_indirect, fertility_index,
+        tfr_age_bayes, tfr_parity, tfr_mortara, coale or child_woman.
+    {options}
+
+    Returns
+    -------
+    GeoDataFrame
+        With the measure's columns.
+
+    Examples
+    --------
+    >>> town = pd.DataFrame({"births": [12], "population": [1500]})
+    >>> town.fertility.estimate("cbr")["cbr"].tolist()
+    [0.008]
+    """
+    require_choice("measure", measure, ESTIMATES)
+    if measure in _BY_NAME:
+        add, leading = _BY_NAME[measure]
+        result = add(frame, standard, ages)
+    else:
+        leading = measure
+        result = add_measures(frame, [measure], ages)
+    with journal.recording(journal.Journal.of(result)) as record:
+        journal.remember(estimate=leading)
+    return record.attach(result)

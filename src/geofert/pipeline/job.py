@@ -3,55 +3,135 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES, ages_of, has_ages, has_children, years_of
+from geofert.columns import REPRODUCTIVE_AGES, age_labels, ages_of, has_ages, has_children, years_of
 from geofert.errors import InputError, ModelError, listing
 from geofert.estimators.direct import available_measures
 from geofert.pipeline import estimating
-from geofert.pipeline.diagnosing import UNSMOOTHED, add_clusters
-from geofert.pipeline.explaining import add_decomposition
-from geofert.pipeline.stabilising import add_clipped, add_smoothed
-from geofert.pipeline.standards import StandardChoice, in_japan
-from geofert.pipeline.steps import (
-    AgeRange,
-    GraphOrRule,
-    chosen_ages,
-    first_present,
-    forget,
-    resumed,
-    step,
-    with_columns,
-)
+from geofert.pipeline.diagnosing import UNSMOOTHED, clusters
+from geofert.pipeline.explaining import decompose
+from geofert.pipeline.frames import first_present
+from geofert.pipeline.graphs import Neighbours
+from geofert.pipeline.provenance import computed, decoded, entries
+from geofert.pipeline.stabilising import clip, smooth
+from geofert.pipeline.standards import chosen_ages, is_available
+from geofert.pipeline.steps import remarking, skipped, up_to_date, where_possible, without_results
 
-Step = Callable[[pd.DataFrame], pd.DataFrame]
+Given = Mapping[str, Any]
 
 
-@step
-def _skipped(frame: pd.DataFrame, what: str, reason: object, *empty: str) -> pd.DataFrame:
-    journal.warn(f"{what} is left out. {reason}")
-    return with_columns(frame, pd.DataFrame(np.nan, frame.index, list(empty)))
+@dataclass(frozen=True)
+class Job:
+    """The options of a run, in the groups of :mod:`geofert.options`. ``progress`` is told each stage."""
 
+    standardizing: Given = field(default_factory=dict)
+    smoothing: Given = field(default_factory=dict)
+    testing: Given = field(default_factory=dict)
+    decomposing: Given = field(default_factory=dict)
+    neighbours: Given = field(default_factory=dict)
+    progress: Callable[[str], None] = lambda text: None
 
-def where_possible(frame: pd.DataFrame, what: str, analysis: Step, *empty: str) -> pd.DataFrame:
-    """A step not asked for by name gives a warning and ``empty`` columns if it cannot be fitted."""
-    try:
-        return analysis(frame)
-    except ModelError as error:
-        return _skipped(frame, what, error, *empty)
+    def run(self, frame: pd.DataFrame) -> pd.DataFrame:
+        frame = without_results(frame, keeping=self.smoothing.get("covariates", ()))
+        if "births" in frame and ages_of(frame, "women"):
+            frame = estimating.indirect_tfr(frame, **self.standardizing)
+            frame = self.measure(frame)
+            frame = self.stabilise(frame)
+            frame = self.index(frame)
+        else:
+            frame = _without_births(self.measure(frame))
+        frame = self.test(frame)
+        can_decompose = ages_of(frame, "married") and first_present(frame, "tfr", "tfr_indirect")
+        if self.decomposing or can_decompose:
+            frame = where_possible(frame, "decompose", self.decompose)
+        return frame
 
+    def explain(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The decompositions alone, with an estimate of the TFR if the table has none."""
+        wanted = self.decomposing.get("tfr")
+        has_tfr = wanted in frame if wanted else first_present(frame, "tfr")
+        if "births" in frame and not has_tfr:
+            frame = self.stabilise(estimating.indirect_tfr(frame, **self.standardizing))
+        return self.marriage_indices(self.decompose(frame))
 
-@step
-def _without_old_results(frame: pd.DataFrame, covariates: tuple[str, ...]) -> pd.DataFrame:
-    if old := [name for name in journal.current().computed if name not in covariates]:
-        journal.note("The input holds earlier results of geofert, which are computed anew.")
-    return forget(frame, old, (), ())
+    def diagnose(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The tests of pattern alone, with the raw TFR if that is to be tested."""
+        self.progress("Testing for spatial pattern")
+        wants_raw = self.testing.get("column") in (None, "tfr_indirect")
+        is_there = "tfr_indirect" in (frame if "column" in self.testing else computed(frame))
+        if (
+            wants_raw
+            and "births" in frame
+            and ages_of(frame, "women")
+            and (self.standardizing or not is_there)
+        ):
+            frame = estimating.indirect_tfr(frame, **self.standardizing)
+        return clusters(frame, **self.neighbours, **self.testing)
+
+    def measure(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The measures that need no neighbours."""
+        ages = chosen_ages(frame, self.standardizing.get("ages"))
+        names = available_measures(frame, age_labels(*ages))
+        if names:
+            frame = estimating.add_measures(frame, names, ages)
+        if "asfr" in names:
+            frame = estimating.age_bayes(frame, ages)
+        if ages_of(frame, "ever_born") or ages_of(frame, "mean_born"):
+            frame = estimating.parity_tfr(frame, one_census=len(years_of(frame)) < 2)
+        return self.marriage_indices(frame)
+
+    def marriage_indices(self, frame: pd.DataFrame) -> pd.DataFrame:
+        ages = age_labels(*chosen_ages(frame, self.standardizing.get("ages")))
+        has_standard = is_available(self.standardizing.get("standard", "national"), frame)
+        if has_ages(frame, "married", REPRODUCTIVE_AGES):
+            frame = estimating.coale(frame)
+        if has_ages(frame, "married", ages) and has_children(frame) and has_standard:
+            frame = estimating.child_woman(frame, **self.standardizing)
+        return frame
+
+    def stabilise(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Clipping and smoothing, side by side."""
+        return self.smooth(self.clip(frame))
+
+    def clip(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if "population" not in frame:
+            return skipped(frame, "clip", "It needs a population column.", "tfr_clipped")
+        return clip(frame)
+
+    def smooth(self, frame: pd.DataFrame) -> pd.DataFrame:
+        self.progress("Smoothing")
+        as_asked = partial(smooth, **{**self.neighbours, **self.smoothing})
+        if self.smoothing.get("method"):
+            return as_asked(frame)
+        return where_possible(frame, "smooth", as_asked, "tfr_smoothed", "tfr_smoothed_lo", "tfr_smoothed_hi")
+
+    def index(self, frame: pd.DataFrame) -> pd.DataFrame:
+        self.progress("Fitting the fertility index")
+        columns = ("fertility_index", "fertility_index_lo", "fertility_index_hi")
+        return where_possible(frame, "fertility_index", estimating.fertility_index, *columns)
+
+    def test(self, frame: pd.DataFrame) -> pd.DataFrame:
+        self.progress("Testing for spatial pattern")
+        return where_possible(frame, "clusters", partial(clusters, **{**self.neighbours, **self.testing}))
+
+    def decompose(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The plain decomposition stands if no spatial model fits, unless one was named."""
+        self.progress("Decomposing")
+        options = {**self.neighbours, **self.decomposing}
+        try:
+            return decompose(frame, **options)
+        except ModelError as error:
+            if options.get("spatial") not in (None, "auto"):
+                raise
+            options["spatial"] = "none"
+            plain = decompose(frame, **options)
+            return remarking(plain, "decompose", f"The spatial decomposition is left out. {error}")
 
 
 def _without_births(frame: pd.DataFrame) -> pd.DataFrame:
@@ -63,114 +143,37 @@ def _without_births(frame: pd.DataFrame) -> pd.DataFrame:
             f"There are no {lacking} in {listing(journal.Journal.of(frame).checksums) or 'the table'}. "
             "Add the file that has them, or map your own headings with --column NAME=HEADING."
         )
-    return _skipped(frame, "The indirectly standardized TFR", "It needs births, and women by age.")
+    return skipped(frame, "indirect_tfr", "It needs births, and women by age.")
 
 
-@dataclass(frozen=True)
-class Job:
-    """The options of a run. ``progress`` is told what is being done."""
-
-    standard: StandardChoice = "national"
-    ages: AgeRange = None
-    outliers: str | None = None
-    smoothing: Mapping[str, Any] = field(default_factory=dict)
-    decomposition: Mapping[str, Any] = field(default_factory=dict)
-    neighbours: GraphOrRule = None
-    seed: int = 0
-    progress: Callable[[str], None] = lambda text: None
-
-    def run(self, frame: pd.DataFrame) -> pd.DataFrame:
-        frame = _without_old_results(frame, tuple(self.smoothing.get("covariates", ())))
-        if "births" in frame and ages_of(frame, "women"):
-            frame = self._measure(estimating.add_indirect_tfr(frame, self.standard, self.ages))
-            frame = self._test(self._index(self.stabilise(frame)))
-        else:
-            frame = self._test(_without_births(self._measure(frame)))
-        if self.decomposition or (ages_of(frame, "married") and first_present(frame, "tfr", "tfr_indirect")):
-            self.progress("Decomposing")
-            frame = where_possible(frame, "The decomposition", self.decompose)
+def completed(frame: pd.DataFrame, graph: Neighbours | None) -> pd.DataFrame:
+    """The frame with what a GeoPackage promises beside a raw TFR, on the neighbours that it has used."""
+    frame = up_to_date(frame)
+    if "tfr_indirect" not in computed(frame):
         return frame
+    taken = entries(frame)
+    as_before = {name: decoded(entry.options, frame) for name, entry in taken.items() if entry.repeatable}
+    spatial_steps = [name for name in ("smooth", "clusters", "decompose") if name in taken]
+    neighbours = {"graph": graph}
+    if graph is None and spatial_steps:
+        earlier = as_before.get(spatial_steps[0], {})
+        neighbours = {name: earlier[name] for name in ("graph", "islands") if name in earlier}
+    used_own_graph = any(isinstance(taken[name].options.get("graph"), str) for name in spatial_steps)
 
-    def complete(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Add what a GeoPackage promises beside a raw TFR and the frame lacks."""
-        steps = {
-            "tfr_clipped": self._clip,
-            "tfr_smoothed": self._smooth,
-            "fertility_index": self._index,
-            "local_i": self._test,
-        }
-        for column, add in steps.items():
-            if "tfr_indirect" in frame and column not in frame:
-                frame = add(frame)
-        return frame
-
-    def _test(self, frame: pd.DataFrame) -> pd.DataFrame:
-        self.progress("Testing for spatial pattern")
-        return where_possible(
-            frame, "Moran's I", partial(add_clusters, neighbours=self.neighbours, seed=self.seed)
-        )
-
-    def _measure(self, frame: pd.DataFrame) -> pd.DataFrame:
-        with resumed(frame):
-            names = available_measures(frame, chosen_ages(self.ages))
-        if names:
-            frame = estimating.add_direct_measures(frame, names, self.ages)
-        if "asfr" in names:
-            frame = estimating.add_age_bayes(frame, ages=self.ages)
-        if ages_of(frame, "ever_born") or ages_of(frame, "mean_born"):
-            frame = estimating.add_parity_tfr(frame, one_census=len(years_of(frame)) < 2)
-        return self._marriage_indices(frame)
-
-    def _marriage_indices(self, frame: pd.DataFrame) -> pd.DataFrame:
-        with resumed(frame) as areas:
-            ages = chosen_ages(self.ages)
-            has_standard = (
-                not isinstance(self.standard, str) or self.standard != "national" or in_japan(areas)
+    job = Job(neighbours=neighbours)
+    promised = {
+        "clip": ("tfr_clipped", job.clip),
+        "smooth": ("tfr_smoothed", replace(job, smoothing=as_before.get("smooth", {})).smooth),
+        "fertility_index": ("fertility_index", job.index),
+        "clusters": ("local_i", replace(job, testing=as_before.get("clusters", {})).test),
+    }
+    for name, (column, add) in promised.items():
+        if column in computed(frame):
+            continue
+        frame = add(frame)
+        if graph is None and used_own_graph and name in ("smooth", "clusters") and name in entries(frame):
+            warning = (
+                f"{column} is added on queen contiguity, not on your own graph. Give that as graph= here too."
             )
-        if has_ages(frame, "married", REPRODUCTIVE_AGES):
-            frame = estimating.add_coale_indices(frame)
-        if has_ages(frame, "married", ages) and has_children(frame) and has_standard:
-            frame = estimating.add_child_woman_decomposition(frame, self.standard, self.ages)
-        return frame
-
-    def stabilise(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Clipping and smoothing, side by side."""
-        return self._smooth(self._clip(frame))
-
-    def _clip(self, frame: pd.DataFrame) -> pd.DataFrame:
-        if "population" not in frame:
-            return _skipped(frame, "Clipping", "It needs a population column.", "tfr_clipped")
-        return add_clipped(frame)
-
-    def _index(self, frame: pd.DataFrame) -> pd.DataFrame:
-        self.progress("Fitting the fertility index")
-        columns = ("fertility_index", "fertility_index_lo", "fertility_index_hi")
-        return where_possible(frame, "The fertility index", estimating.add_fertility_index, *columns)
-
-    def _smooth(self, frame: pd.DataFrame) -> pd.DataFrame:
-        self.progress("Smoothing")
-        smooth = partial(add_smoothed, method=self.outliers, neighbours=self.neighbours, **self.smoothing)
-        if self.outliers:
-            return smooth(frame)
-        return where_possible(
-            frame, "Smoothing", smooth, "tfr_smoothed", "tfr_smoothed_lo", "tfr_smoothed_hi"
-        )
-
-    def decompose(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The plain decomposition stands if no spatial model fits, unless one was named."""
-        options: dict[str, Any] = {"neighbours": self.neighbours, **self.decomposition}
-        try:
-            return add_decomposition(frame, **options)
-        except ModelError as error:
-            if options.get("spatial") not in (None, "auto"):
-                raise
-            options["spatial"] = "none"
-            return _skipped(add_decomposition(frame, **options), "The spatial decomposition", error)
-
-    def explain(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The decompositions alone, with an estimate of the TFR if the table has none."""
-        wanted = self.decomposition.get("tfr")
-        if "births" in frame and (wanted not in frame if wanted else not first_present(frame, "tfr")):
-            frame = self.stabilise(estimating.add_indirect_tfr(frame, self.standard, self.ages))
-        self.progress("Decomposing")
-        return self._marriage_indices(self.decompose(frame))
+            frame = remarking(frame, name, warning)
+    return frame

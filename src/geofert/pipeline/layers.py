@@ -1,101 +1,149 @@
-"""Which columns go to which layer of the GeoPackage."""
+"""Which columns go to which layer of the GeoPackage, and the way back to one frame."""
 
 from __future__ import annotations
 
-import re
+import json
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import latest_year, split_age, years_of
-from geofert.errors import InputError
+from geofert.catalogue import catalogue, find
+from geofert.columns import LABELS, in_latest_year, latest_year, split_age, years_of
+from geofert.errors import InputError, listing
 from geofert.export.contents import Contents
+from geofert.export.words import vocabulary
+from geofert.pipeline import provenance
+from geofert.pipeline.accounts import Account, account
+from geofert.pipeline.fingerprints import by_column, has_shapes
+from geofert.pipeline.frames import on_rows_of
 from geofert.pipeline.standards import in_japan
-from geofert.pipeline.steps import resumed
+from geofert.rows import id_texts
 
-LABELS = ["name", "name_en", "region", "prefecture", "year", "simulated"]
-CLUSTERED = ["tested", "local_i", "p_value", "q_value", "cluster", "z_value", "z_lag"]
-SMOOTHED = [f"tfr_{kind}{end}" for kind in ("smoothed", "change") for end in ("", "_lo", "_hi")]
-SMOOTHED += ["prob_above", "reference_tfr", "reliable"]
-DECOMPOSED = ["tfr_explained", "baseline", "marriage", "quantum", "timing", "marital", "class"]
-DECOMPOSED += ["married_at_50", "married_above_one", "completed_fertility"]
-SPATIALLY_DECOMPOSED = ["baseline_spatial", "class_spatial"]
-SPATIALLY_DECOMPOSED += [
-    f"{effect}_{side}"
-    for effect in ("marriage", "marital", "quantum", "timing")
-    for side in ("own", "neighbours")
-]
-_IN_LAYERS = {"tfr_explained": "tfr", "baseline_spatial": "baseline", "class_spatial": "class"}
-_RESULTS = re.compile(
-    r"(tfr_(indirect|clipped|smoothed|change|direct|age_bayes)|fertility_index)(_lo|_hi)?|asfr(_bayes)?_\d+_\d+|[ic]_[fgmh]|s_(cwr|mr|cmwr)"
-    "|expected_births|exposure|rate_score|sfr|clipped|reliable|prob_above|reference_tfr|shrinkage|cbr|gfr|cwr|mean_age|[ix]tfr|undefined"
-)
-
-
-def result_columns(frame: pd.DataFrame) -> list[str]:
-    """The columns of the ``fertility`` layer that geofert computes."""
-    return [name for name in frame if _RESULTS.fullmatch(str(name))]
-
-
-def _split(frame: gpd.GeoDataFrame) -> dict[str, list[str]]:
-    """Each layer's own columns. A layer is there if the column that only its step makes is."""
-    data = [name for name in frame if name not in LABELS and name != frame.geometry.name]
-    if "population_change" in frame and "base_population" in frame:
-        return {"projection": data}
-    if any(re.fullmatch(r"alpe_[a-z]+_\d+", str(name)) for name in data):
-        return {"backtest": data}
-    candidates = {
-        "clusters": ("local_i", CLUSTERED),
-        "decomposition": ("tfr_explained", [*DECOMPOSED, "proportion_married"]),
-        "decomposition_spatial": ("baseline_spatial", ["tfr_explained", *SPATIALLY_DECOMPOSED]),
-        "parity": ("tfr_parity", ["tfr_parity", "negative_gains", *frame.filter(like="cohort_rate_")]),
-    }
-    layers = {
-        layer: [name for name in names if name in frame]
-        for layer, (mark, names) in candidates.items()
-        if mark in frame
-    }
-    rest = [name for name in data if all(name not in names for names in layers.values())]
-    leads = "tfr_indirect" in frame or not layers or (result_columns(frame) and list(layers) == ["clusters"])
-    return {"fertility": rest, **layers} if leads else {**layers, "fertility": rest}
-
-
-def _plainly_typed(rows: pd.DataFrame) -> pd.DataFrame:
-    """Further shapes, durations and the like as text, which a GeoPackage can hold."""
-    rows = pd.DataFrame(rows)
-    odd = rows.select_dtypes(["geometry", "timedelta", "complex"])
-    return rows.assign(
-        **{name: values.astype(object).map(str, na_action="ignore") for name, values in odd.items()}
-    )
+_MAIN = "fertility"
+# Steps that make rows of their own, and the layer that then takes the main one's place.
+_MAIN_OF_STEP = {"project": "projection", "backtest": "backtest"}
 
 
 def contents_of(*frames: pd.DataFrame) -> Contents:
-    """The layers of these frames. A panel's latest year is the layer, and all its years a table beside it."""
+    """The layers of these frames, up to date. A panel's latest year is the layer, and all a series."""
     contents = Contents({}, journal.Journal())
     for frame in frames:
-        if not isinstance(frame, gpd.GeoDataFrame):
+        if not has_shapes(frame):
             raise InputError("A map needs shapes. Give a GeoDataFrame, or boundaries for the table.")
-        with resumed(frame) as areas:
-            journal.current().japan = in_japan(areas)
-            contents.journal.absorb(journal.current())
         if (
-            not areas.geom_type.dropna().isin(["Polygon", "MultiPolygon"]).all()
-            or areas.geometry.isna().all()
+            not frame.geom_type.dropna().isin(["Polygon", "MultiPolygon"]).all()
+            or frame.geometry.isna().all()
         ):
             raise InputError("The areas must be polygons. Convert or drop the other shapes.")
-        areas = areas.set_axis(areas.index.astype(str)).rename_axis("code")
-        areas = areas if "name" in areas else areas.assign(name=areas.index)
-        areas = areas.assign(simulated=True) if contents.journal.simulated else areas
-        labels, shapes = [name for name in LABELS if name in areas], areas.force_2d().array
-        for layer, columns in _split(areas).items():
-            if layer in contents.layers:
-                continue
-            rows = areas[[*labels, *sorted(columns, key=lambda name: split_age(name) is not None)]].rename(
-                columns=_IN_LAYERS
-            )
-            rows = _plainly_typed(rows)
-            contents.layers[layer] = latest_year(gpd.GeoDataFrame(rows, geometry=shapes))
-            if layer in ("fertility", "projection") and len(years_of(areas)) > 1:
-                contents.series[layer] = pd.DataFrame(rows)
+        _add(contents, account(frame))
     return contents
+
+
+def _add(contents: Contents, said: Account) -> None:
+    """Add those of a frame's layers that no earlier frame has given."""
+    contents.journal.absorb(said.found)
+    contents.japan |= in_japan(said.areas)
+    record = provenance.record_of(said.areas)
+    main = next((_MAIN_OF_STEP[step] for step in record.entries if step in _MAIN_OF_STEP), _MAIN)
+    ours = provenance.computed(said.areas)
+    areas = _labelled(provenance.unstamped(said.areas), contents.journal.simulated)
+    new = {layer: names for layer, names in _split(areas, ours, main).items() if layer not in contents.layers}
+    with journal.recording(contents.journal):
+        for layer, columns in new.items():
+            rows = _layer(areas, columns, ours)
+            contents.layers[layer] = latest_year(rows)
+            if layer == main and len(years_of(rows)) > 1:
+                contents.series[layer] = rows
+            _record_namesakes(contents, layer, [name for name in columns if name not in ours])
+        for name in ours:
+            if name.endswith("_since") and areas[name].notna().any():
+                journal.remember(**{name: int(areas[name].min())})
+    if new:
+        digests = by_column(frame_of(contents, list(new)), record.watched)
+        row = {"layers": json.dumps(list(new)), "steps": record.to_json(), "journal": said.journal.to_json()}
+        contents.provenance.append(row | {"digests": json.dumps(digests)})
+
+
+def _labelled(areas: gpd.GeoDataFrame, simulated: bool) -> gpd.GeoDataFrame:
+    areas = areas.set_axis(id_texts(areas.index)).rename_axis("code")
+    if "name" not in areas:
+        areas = areas.assign(name=areas.index)
+    return areas.assign(simulated=True) if simulated else areas
+
+
+def _split(areas: gpd.GeoDataFrame, ours: list[str], main: str) -> dict[str, list[str]]:
+    """Each layer's own columns, the leading layer first. The main one has all that no other takes."""
+    data = [name for name in areas if name not in LABELS and name != areas.geometry.name]
+    declared = {}
+    for name in data:
+        found = find(name)
+        if found and (name in ours or found.column.also_input):
+            declared[name] = found.column.layers
+    needed = {layers[0] for name, layers in declared.items() if name in ours} - {_MAIN, main}
+    others = {
+        layer: [name for name, layers in declared.items() if layer in layers]
+        for layer in vocabulary()["layers"]
+        if layer in needed
+    }
+    rest = [name for name in data if all(name not in names for names in others.values())]
+    has_results = any(name in ours for name in rest)
+    leads = main != _MAIN or "tfr_indirect" in ours or (has_results and list(others) == ["clusters"])
+    return {main: rest, **others} if leads else {**others, main: rest}
+
+
+def _layer(areas: gpd.GeoDataFrame, columns: list[str], ours: list[str]) -> gpd.GeoDataFrame:
+    labels = [name for name in LABELS if name in areas]
+    by_age_last = sorted(columns, key=lambda name: split_age(name) is not None)
+    stored = {
+        column.name: column.stored_as for column in catalogue() if column.stored_as and column.name in ours
+    }
+    rows = pd.DataFrame(areas[[*labels, *by_age_last]]).rename(columns=stored)
+    # Further shapes, durations and the like become text, which a GeoPackage can hold.
+    for name in rows.select_dtypes(["geometry", "timedelta", "complex"]):
+        rows[name] = rows[name].astype(object).map(str, na_action="ignore")
+    return gpd.GeoDataFrame(rows, geometry=areas.force_2d().array)
+
+
+def _record_namesakes(contents: Contents, layer: str, users_own: list[str]) -> None:
+    declared = {name: find(name) for name in users_own}
+    namesakes = [name for name, found in declared.items() if found and found.column.is_only_computed]
+    if namesakes:
+        contents.namesakes[layer] = namesakes
+        journal.warn(
+            f"There is no record that geofert computed {listing(namesakes)}, so they count as the table's "
+            f"own, without geofert's labels and maps. The record is in the columns {provenance.STEPS} and "
+            f"{provenance.FINGERPRINT}: keep those when you select columns."
+        )
+
+
+def frame_of(contents: Contents, layers: list[str]) -> gpd.GeoDataFrame:
+    """These layers side by side, in all their years, with the columns under their names in Python."""
+    main = next((layer for layer in layers if layer in (_MAIN, *_MAIN_OF_STEP.values())), layers[0])
+    frame = _in_all_years(contents, main).rename(columns=_in_python(main))
+    for layer in layers:
+        columns = pd.DataFrame(contents.layers[layer]).rename(columns=_in_python(layer))
+        new = columns[[name for name in columns if name not in frame]]
+        if len(new.columns):
+            frame = provenance.beside(frame, on_rows_of(frame, new))
+    return frame
+
+
+def _in_python(layer: str) -> dict[str, str]:
+    return {
+        column.stored_as: column.name for column in catalogue() if column.stored_as and layer in column.layers
+    }
+
+
+def _in_all_years(contents: Contents, layer: str) -> gpd.GeoDataFrame:
+    """The latest year comes from the layer, which is what a user of QGIS sees and edits."""
+    if layer not in contents.series:
+        return contents.layers[layer]
+    series = contents.series[layer]
+    is_latest = in_latest_year(series)
+    frame = pd.concat([series[~is_latest], contents.layers[layer]])
+    if not series.index[is_latest].equals(contents.layers[layer].index):
+        return frame
+    places = np.r_[np.flatnonzero(~is_latest), np.flatnonzero(is_latest)]
+    return frame.iloc[np.argsort(places)]

@@ -2,56 +2,82 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
-from typing import Any, TypeVar
+from os import PathLike
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 
 from geofert import journal
 from geofert.columns import is_simulated, latest_year, years_of
-from geofert.errors import listing
-from geofert.pipeline.layers import result_columns
-from geofert.pipeline.steps import remember
+from geofert.errors import InputError, listing
+from geofert.options import documented
+from geofert.pipeline.archive import with_record_of
 from geofert.readers.options import FilePath, ReadOptions
 from geofert.readers.sources import Source, read_sources
 from geofert.readers.table import Reading
 
-Result = TypeVar("Result")
+Headings = Mapping[str, str | Sequence[str]]
 
 
-def _read(
-    tables: Sequence[Source],
-    boundaries: Source | None,
-    options: ReadOptions,
-    need_map: bool,
-    take: Callable[[Reading], Result],
-) -> tuple[Result, journal.Journal]:
-    with journal.recording(journal.Journal()) as record:
-        remember(**{name: value for name, value in asdict(options).items() if value and name != "crosswalk"})
-        return take(read_sources(tables, boundaries, options, need_map=need_map)), record
+@contextmanager
+def _reading(
+    tables: Sequence[Source], boundaries: Source | None, options: ReadOptions, need_map: bool
+) -> Iterator[Reading]:
+    with journal.recording(journal.Journal()):
+        given = {name: value for name, value in asdict(options).items() if value}
+        journal.remember(
+            **{name: value for name, value in given.items() if name not in ("crosswalk", "focus")}
+        )
+        yield read_sources(tables, boundaries, options, need_map=need_map)
 
 
-def _labelled(table: pd.DataFrame, record: journal.Journal) -> pd.DataFrame:
-    latest, years = latest_year(table), years_of(table)
-    births = f" and {latest['births'].sum():,.0f} births" if "births" in latest else ""
-    when = (f" in {years[-1]}" if years else "") + (
-        f" (all years: {listing(years)})" if len(years) > 1 else ""
-    )
+def _with_journal(table: pd.DataFrame) -> pd.DataFrame:
+    record = journal.current()
+    latest = latest_year(table)
+    years = years_of(table)
+    text = f"Read {len(latest):,} areas"
+    if "births" in latest:
+        text += f" and {latest['births'].sum():,.0f} births"
+    if years:
+        text += f" in {years[-1]}"
+    if len(years) > 1:
+        text += f" (all years: {listing(years)})"
+    journal.summarise("read", f"{text} from {listing(record.checksums) or 'memory'}.")
     record.simulated |= is_simulated(table)
-    if "exposure" in table and "tfr_indirect" in table:  # geofert's own output
-        record.computed = result_columns(table)
-    record.summaries["read"] = (
-        f"Read {len(latest):,} areas{births}{when} from {listing(record.checksums) or 'memory'}."
-    )
     return record.attach(table.assign(simulated=True) if record.simulated else table)
 
 
+def side_by_side(
+    tables: Sequence[Source], boundaries: Source | None, options: ReadOptions, on_map: bool
+) -> pd.DataFrame:
+    """Births and women, with the record of any results that came from a GeoPackage of geofert's."""
+    with _reading(tables, boundaries, options, on_map) as found:
+        table = found.table(on_map=on_map)
+        files = [Path(one) for one in tables or [boundaries] if isinstance(one, str | PathLike)]
+        geopackages = [path for path in files if path.suffix.lower() == ".gpkg"]
+        if len(geopackages) == 1:
+            with suppress(InputError):  # it is someone else's
+                table = with_record_of(table, geopackages[0])
+        return _with_journal(table)
+
+
+def at_own_dates(
+    tables: Sequence[Source], boundaries: Source | None, options: ReadOptions, need_map: bool
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """People and births, neither moved to the other's date."""
+    with _reading(tables, boundaries, options, need_map) as found:
+        return _with_journal(found.stock_panel()), found.birth_panel()
+
+
+@documented("reading", "selecting")
 def read(
     *tables: Source,
     boundaries: Source | None = None,
-    columns: Mapping[str, str | Sequence[str]] | None = None,
+    columns: Headings | None = None,
     year: int | None = None,
     crosswalk: FilePath | None = None,
     prefectures: Sequence[str] = (),
@@ -61,44 +87,90 @@ def read(
     spread_unknown: bool = False,
     layer: str | None = None,
 ) -> gpd.GeoDataFrame:
-    """Read files or frames, in any order, into one GeoDataFrame indexed by ``code``.
+    """Read files or frames into one GeoDataFrame indexed by ``code``.
 
-    There is a row for each area and year of births, with the women of the middle of that year.
+    ``prefectures`` cuts the table before anything is fitted. For a town to have the same numbers as in
+    a national run, read everything, and select the rows after smoothing.
 
-    ``boundaries`` replaces Japan's bundled ones, and ``layer`` chooses among its layers. ``columns`` maps the
-    table's names to your headings. ``year`` selects a year, or dates an undated table. ``crosswalk`` is a
-    file of old and new codes. ``prefectures`` keeps only those. ``residents`` is all or japanese, for a
-    file with both. ``spread_unknown`` shares out unknown ages and marital status. ``encoding`` and
-    ``decimal`` are detected unless given.
+    Parameters
+    ----------
+    *tables : path or DataFrame
+        Workbooks, CSV or Parquet files, or layers with data, in any order.
+    {options}
 
+    Returns
+    -------
+    GeoDataFrame
+        A row for each area and year of births, with the women of the middle of that year.
+
+    Examples
+    --------
     >>> read(pd.DataFrame({"code": ["472018"], "births": [2500]})).loc["47201", "name_en"]
     'Naha City'
     """
-    options = ReadOptions(
-        columns or {}, year, crosswalk, prefectures, encoding, decimal, residents, spread_unknown, layer
-    )
-    return _labelled(*_read(tables, boundaries, options, True, Reading.table))
+    return side_by_side(tables, boundaries, ReadOptions.among(locals()), on_map=True)
 
 
-def read_table(*tables: Source, boundaries: Source | None = None, **options: Any) -> pd.DataFrame:
-    """Like :func:`read`, but just the table: it needs no boundaries, and keeps rows that match none."""
-    return _labelled(
-        *_read(tables, boundaries, ReadOptions(**options), False, lambda found: found.table(on_map=False))
-    )
+@documented("reading", "selecting")
+def read_table(
+    *tables: Source,
+    boundaries: Source | None = None,
+    columns: Headings | None = None,
+    year: int | None = None,
+    crosswalk: FilePath | None = None,
+    prefectures: Sequence[str] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+    residents: str = "all",
+    spread_unknown: bool = False,
+    layer: str | None = None,
+) -> pd.DataFrame:
+    """Read just the table, as :func:`read` does. It needs no boundaries, and keeps rows that match none.
 
+    Parameters
+    ----------
+    *tables : path or DataFrame
+        Workbooks, CSV or Parquet files, or layers with data, in any order.
+    {options}
 
-def read_censuses(
-    *tables: Source, boundaries: Source | None = None, need_map: bool = True, **options: Any
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Counts of people at their own dates, and births over their own periods: the input of projections.
-
-    The options are those of :func:`read`. Without ``need_map``, any set of areas can be read.
+    Returns
+    -------
+    DataFrame
+        A row for each area and year of births.
     """
-    (people, births), record = _read(
-        tables,
-        boundaries,
-        ReadOptions(**options),
-        need_map,
-        lambda found: (found.stock_panel(), found.birth_panel()),
-    )
-    return _labelled(people, record), births
+    return side_by_side(tables, boundaries, ReadOptions.among(locals()), on_map=False)
+
+
+@documented("reading", "selecting")
+def read_censuses(
+    *tables: Source,
+    boundaries: Source | None = None,
+    need_map: bool = True,
+    columns: Headings | None = None,
+    year: int | None = None,
+    crosswalk: FilePath | None = None,
+    prefectures: Sequence[str] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+    residents: str = "all",
+    spread_unknown: bool = False,
+    layer: str | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Read the input of projections: people at their own dates, and births over their own periods.
+
+    Parameters
+    ----------
+    *tables : path or DataFrame
+        Workbooks, CSV or Parquet files, or layers with data, in any order.
+    need_map : bool, default True
+        Without it, any set of areas can be read.
+    {options}
+
+    Returns
+    -------
+    people : GeoDataFrame
+        A row for each area and count.
+    births : DataFrame or None
+        A row for each area and year or period.
+    """
+    return at_own_dates(tables, boundaries, ReadOptions.among(locals()), need_map)

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from geofert import journal, smoothing
-from geofert.columns import SMALL_POPULATION, counts, each_year, latest_year, years_of
-from geofert.japan.regions import PREFECTURES
+from geofert.catalogue import step_of
+from geofert.columns import SMALL_POPULATION, counts, each_year, latest_year, names_by_age, years_of
+from geofert.errors import InputError
+from geofert.estimators.indirect import poisson_interval
 from geofert.japan.standards import national_rates
-from geofert.pipeline.estimating import span
-from geofert.pipeline.layers import SMOOTHED
-from geofert.pipeline.steps import GraphOrRule, forget, graph_for, remember, step, with_columns
+from geofert.options import documented
+from geofert.pipeline.estimating import needs_exposure, span
+from geofert.pipeline.fingerprints import SHAPES
+from geofert.pipeline.graphs import Neighbours, graph_for
+from geofert.pipeline.ledger import Outcome
+from geofert.pipeline.provenance import Entry
+from geofert.pipeline.standards import in_japan
+from geofert.pipeline.steps import step
 from geofert.smoothing.observed import has_data
-from geofert.smoothing.registry import default_method, find_method
+from geofert.smoothing.registry import default_method, is_built_in
 
 _WIDEST_RELIABLE = 0.5  # the 95% interval's width over the estimate
 _NAMES = {
@@ -22,64 +30,140 @@ _NAMES = {
     "lo": "tfr_smoothed_lo",
     "hi": "tfr_smoothed_hi",
     "reference": "reference_tfr",
+    "change": "tfr_change",
+    "change_lo": "tfr_change_lo",
+    "change_hi": "tfr_change_hi",
 }
-_NAMES |= {f"change{end}": f"tfr_change{end}" for end in ("", "_lo", "_hi")}
 
 
-@step
-def add_clipped(frame: pd.DataFrame, small: float = SMALL_POPULATION, deviations: float = 2) -> pd.DataFrame:
+def _describe_clipped(areas: pd.DataFrame, entry: Entry) -> None:
+    if not {"clipped", "population"} <= set(areas):
+        return
+    small = entry.options.get("small", SMALL_POPULATION)
+    latest = latest_year(areas).dropna(subset="clipped")
+    count = (counts(latest, "population") < small).sum()
+    clipped = (latest["clipped"] == 1).sum()
+    journal.summarise("clip", f"Clipped {clipped:,} of {count:,} areas under {small:,.0f} people.")
+
+
+@step(
+    "clip",
+    "Clipping",
+    lambda *_: ["tfr_indirect", "population", "year"],
+    needs=needs_exposure,
+    describe=_describe_clipped,
+)
+@documented("clipping")
+def clip(frame: pd.DataFrame, *, small: float = SMALL_POPULATION, deviations: float = 2) -> Outcome:
+    """Add the raw TFR with the outliers among small areas clipped, as the papers do.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    GeoDataFrame
+        With ``tfr_clipped``, and ``clipped`` for the areas that changed.
+    """
+
     def of_year(rows: pd.DataFrame, _: int | None) -> pd.DataFrame:
-        return smoothing.clip(
-            rows["tfr_indirect"], counts(rows, "population"), small=small, deviations=deviations
+        tfr = counts(rows, "tfr_indirect")
+        return smoothing.clip(tfr, counts(rows, "population"), small=small, deviations=deviations)
+
+    return Outcome(each_year(frame, of_year))
+
+
+def _smoother_reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
+    method = options.get("method")
+    names = ["births", "exposure", "year", "region", SHAPES, *options.get("covariates", ())]
+    if method in ("window", "clip"):
+        return [*names, "population"]
+    if method == "age-bayes":
+        return [*names, *names_by_age(frame, "births", "women")]
+    if method and not is_built_in(method):  # a plug-in may look at any of the user's columns
+        return [*names, *(name for name in frame if not step_of(name) and frame[name].dtype != "geometry")]
+    return names
+
+
+def _describe_smoothed(areas: pd.DataFrame, entry: Entry) -> None:
+    if not {"tfr_smoothed", "reliable"} <= set(areas):
+        return
+    latest = latest_year(areas)
+    method = journal.current().options.get("outliers") or entry.options.get("method") or "default"
+    unreliable = (latest["reliable"] == 0).sum()
+    text = f"Smoothed TFR ({method}): {span(latest['tfr_smoothed'])}; {unreliable:,} areas unreliable."
+    journal.summarise("smooth", text)
+    if "prob_above" in entry.wrote and "reference" in entry.options:
+        reference = entry.options["reference"]
+        journal.remember(
+            reference="pooled" if reference is None else "national" if reference == "national" else "given"
         )
 
-    frame = with_columns(frame, each_year(frame, of_year))
-    latest = latest_year(frame).dropna(subset="tfr_indirect")
-    count = (counts(latest, "population") < small).sum()
-    journal.current().summaries["clip"] = (
-        f"Clipped {latest['clipped'].sum():,} of {count:,} areas under {small:,.0f} people."
-    )
-    return frame
 
-
-def _national_level(frame: pd.DataFrame) -> pd.Series | None:
-    """Japan's published TFR for a table of part of the country; None for the table's own level."""
-    if not journal.current().japan or "region" not in frame or frame["region"].nunique() == len(PREFECTURES):
-        return None
-    journal.note(
-        "prob_above refers to Japan's published TFR, because the table covers only part of the country."
-    )
+def _reference_level(frame: pd.DataFrame, reference: Any) -> Any:
+    if not isinstance(reference, str):
+        return reference
+    if reference != "national" or not in_japan(frame):
+        raise InputError(f"The reference {reference!r} is not known here. Give a TFR or, in Japan, national.")
     return pd.Series({year: 5 * national_rates(year or None).sum() for year in years_of(frame) or [0]})
 
 
-@step
-def add_smoothed(
+@step("smooth", "Smoothing", _smoother_reads, needs=needs_exposure, describe=_describe_smoothed)
+@documented("smoothing", "neighbours")
+def smooth(
     frame: pd.DataFrame,
     method: str | None = None,
-    neighbours: GraphOrRule = None,
+    *,
+    graph: Neighbours | None = None,
     islands: str = "nearest",
     scale: bool = False,
-    **options: Any,
-) -> pd.DataFrame:
+    covariates: Sequence[str] = (),
+    reference: float | str | pd.Series | None = None,
+    small: float | None = SMALL_POPULATION,
+    **plugin_options: Any,
+) -> Outcome:
+    """Add the smoothed TFR, in which small areas borrow from others.
+
+    Parameters
+    ----------
+    {options}
+    **plugin_options
+        Passed to a plug-in method.
+
+    Returns
+    -------
+    GeoDataFrame
+        With ``tfr_smoothed``, its interval and ``reliable``. The spatial Poisson model adds ``prob_above``
+        and its ``reference_tfr``, and in a panel ``tfr_change``.
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
+    >>> towns = simulate(grid(50)).fertility.indirect_tfr("japan").fertility.smooth()
+    >>> bool(towns["tfr_smoothed"].std() < towns["tfr_indirect"].std())
+    True
+    """
     method = method or default_method(frame)
-    remember(outliers=method, scale=scale or None, **options)
-    if find_method(method).accepts("reference") and "reference" not in options:
-        options["reference"] = _national_level(frame)
+    covariates = [covariates] if isinstance(covariates, str) else list(covariates)
+    options = dict(plugin_options)
+    if covariates:
+        options["covariates"] = covariates
+    if small != SMALL_POPULATION:
+        options["small"] = small
+    journal.remember(outliers=method, scale=scale or None, **options)
+    if reference is not None:
+        options["reference"] = _reference_level(frame, reference)
     if method == "window" and "population" not in frame and "small" not in options:
         journal.warn("Without a population column the window smooths every area, which harms large ones.")
         options["small"] = None
-    frame = forget(frame, SMOOTHED, ("spatial_poisson",), ())
-    graph = graph_for(frame, frame.index[has_data(frame)], neighbours, islands)
-    result = smoothing.smooth(frame, graph, method, scale=scale, **options)
-    remember(tfr_change_since=years_of(frame)[0] if "change" in result else None)
-    width = (result["hi"] - result["lo"]).fillna(frame["tfr_indirect_hi"] - frame["tfr_indirect_lo"])
-    result["reliable"] = (
-        (width <= _WIDEST_RELIABLE * result["tfr"]).astype("boolean").mask(result["tfr"].isna())
-    )
-    frame = with_columns(frame, result.rename(columns=_NAMES))
-    latest = latest_year(frame)
-    journal.current().summaries["smooth"] = (
-        f"Smoothed TFR ({method}): {span(latest['tfr_smoothed'])}; "
-        f"{(~latest['reliable']).sum():,} areas unreliable."
-    )
-    return frame
+
+    links = graph_for(frame, frame.index[has_data(frame)], graph, islands)
+    result = smoothing.smooth(frame, links, method, scale=scale, **options)
+    if "change" in result:
+        result["tfr_change_since"] = years_of(frame[has_data(frame)])[0]
+    raw_lower, raw_upper = poisson_interval(counts(frame, "births"), counts(frame, "exposure"))
+    width = (result["hi"] - result["lo"]).fillna(raw_upper - raw_lower)
+    is_narrow = width <= _WIDEST_RELIABLE * result["tfr"]
+    result["reliable"] = is_narrow.astype("boolean").mask(result["tfr"].isna())
+    return Outcome(result.rename(columns=_NAMES), {"covariates": covariates, "reference": reference})

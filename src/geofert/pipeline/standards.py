@@ -2,55 +2,86 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
-import geopandas as gpd
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import AgeGroup, require_columns, years_of
+from geofert.columns import AgeGroup, age_labels, require_columns, years_of
 from geofert.errors import InputError, listing
-from geofert.estimators.indirect import Standard
+from geofert.estimators.indirect import Standard, as_standard
 from geofert.japan.boundaries import lies_in_japan
 from geofert.japan.codes import look_japanese
 from geofert.japan.regions import find_prefecture, prefecture_code
 from geofert.japan.standards import national_rates, prefecture_rates
+from geofert.pipeline.fingerprints import has_shapes
+from geofert.pipeline.provenance import entries
+from geofert.readers.locations import readable_name
 from geofert.readers.standards import read_standard
+from geofert.rows import id_texts
 
-StandardChoice: TypeAlias = str | PathLike[str] | pd.Series | pd.DataFrame
+StandardChoice: TypeAlias = str | PathLike[str] | pd.Series | pd.DataFrame | Mapping
+AgeRange: TypeAlias = tuple[int, int]
 
 
 def in_japan(frame: pd.DataFrame) -> bool:
-    """Whether the areas are Japanese: by the reader's finding, by where they lie, or by their codes."""
-    found = journal.current().japan
-    if not found and isinstance(frame, gpd.GeoDataFrame) and frame.crs:
+    """Whether the areas are Japanese: by where they lie or, without a CRS, by their codes."""
+    if has_shapes(frame) and frame.crs and frame.geometry.notna().any():
         return lies_in_japan(frame.geometry)
-    return (
-        found if found is not None else frame.index.inferred_type == "string" and look_japanese(frame.index)
-    )
+    codes = frame.index.unique()
+    if codes.inferred_type != "string":
+        return False
+    if codes.str.len().max() > 2:
+        return look_japanese(codes)
+    # Any country may number its provinces from 1, so then the names decide.
+    if "name" in frame and frame["name"].notna().any():
+        return bool(frame["name"].map(find_prefecture).notna().mean() > 0.5)
+    return look_japanese(codes)
+
+
+def municipal_codes(frame: pd.DataFrame) -> pd.Index:
+    """The codes of Japanese areas with five digits, even where they are stored as numbers."""
+    return id_texts(frame.index).str.zfill(5)
+
+
+def chosen_ages(frame: pd.DataFrame, ages: AgeRange | None) -> AgeRange:
+    """The ages of childbearing: as given, else those of the frame's raw TFR, else 15-49."""
+    raw = entries(frame).get("indirect_tfr")
+    ages = ages or (raw.options.get("ages") if raw else None)
+    return (ages[0], ages[1]) if ages else (15, 49)
 
 
 def describe(choice: StandardChoice) -> str:
-    return "own rates" if isinstance(choice, pd.Series | pd.DataFrame) else Path(choice).name
+    return readable_name(Path(choice)) if isinstance(choice, str | PathLike) else "own rates"
+
+
+def loaded(choice: StandardChoice) -> str | Standard:
+    """The name of a built-in standard, or else the rates themselves, so that no result depends on a file."""
+    if not isinstance(choice, str | PathLike):
+        return as_standard(choice)
+    return read_standard(Path(choice)) if _is_file(choice) else str(choice)
 
 
 def _own_prefectures(frame: pd.DataFrame, year: int | None) -> pd.DataFrame:
     require_columns(frame, ["region"])
-    regions = {region: find_prefecture(region) for region in frame["region"].dropna().unique()}
-    if unknown := [region for region, code in regions.items() if code is None]:
+    named = pd.Index(frame["region"].dropna().unique())
+    regions = dict(zip(named, map(find_prefecture, id_texts(named)), strict=True))
+    unknown = [region for region, code in regions.items() if code is None]
+    if unknown:
         raise InputError(
             f"The regions {listing(unknown)} are not prefectures. Give their names or codes in region."
         )
     return prefecture_rates(year).loc[list(regions.values())].set_axis(list(regions))
 
 
-def _from_table(rates: pd.DataFrame, frame: pd.DataFrame, year: int | None, source: str) -> Standard:
+def _from_table(rates: pd.DataFrame, frame: pd.DataFrame, year: int | None) -> Standard:
     if rates.index.name == "year":
         if year not in rates.index and len(rates) > 1:
             raise InputError(
-                f"{source} has no rates for {year or 'a table without a year'}. Add them, or give --year."
+                f"The standard has no rates for {year or 'a table without a year'}. Add them, or give --year."
             )
         return rates.loc[year] if year in rates.index else rates.iloc[0]
     if len(rates) == 1:
@@ -66,19 +97,19 @@ def _is_file(choice: str | PathLike[str]) -> bool:
 
 
 def resolve(
-    choice: StandardChoice, frame: pd.DataFrame, year: int | None, ages: list[str] | None = None
+    standard: str | Standard, frame: pd.DataFrame, year: int | None, age_range: AgeRange | None = None
 ) -> Standard:
-    """The rates for one year, cut to ``ages`` if given."""
-    if isinstance(choice, pd.Series):
-        rates = choice
-    elif isinstance(choice, pd.DataFrame):
-        rates = _from_table(choice, frame, year, "The standard")
-    elif _is_file(choice):
-        rates = _from_table(read_standard(Path(choice)), frame, year, Path(choice).name)
+    """One year's rates of a :func:`loaded` standard, cut to a range of ages if one is given."""
+    if isinstance(standard, str):
+        rates = _built_in(standard, frame, year)
+    elif isinstance(standard, pd.DataFrame):
+        rates = _from_table(standard, frame, year)
     else:
-        rates = _built_in(str(choice), frame, year)
+        rates = standard
+    ages = age_labels(*age_range) if age_range else []
     rates = rates.rename(lambda age: AgeGroup.parse(age).label, axis=rates.ndim - 1)
-    if lacking := [age for age in ages or () if age not in rates]:
+    lacking = [age for age in ages if age not in rates]
+    if lacking:
         raise InputError(
             f"The standard has no rates for ages {listing(lacking)}. Give one that has, with --standard FILE."
         )
@@ -102,17 +133,20 @@ def _built_in(name: str, frame: pd.DataFrame, year: int | None) -> Standard:
     return _own_prefectures(frame, year) if name == "prefecture" else national_rates(year)
 
 
+def is_available(choice: StandardChoice, frame: pd.DataFrame) -> bool:
+    """False for the default standard outside Japan, where there is none."""
+    return not (isinstance(choice, str) and choice == "national") or in_japan(frame)
+
+
 def national_schedules(choice: StandardChoice, frame: pd.DataFrame) -> pd.Series | pd.DataFrame | None:
     """One schedule, or one for every year of a run of censuses; None if there is none for this country."""
-    if not isinstance(choice, pd.Series | pd.DataFrame):
-        if choice == "national" and not in_japan(frame):
-            return None
-        if _is_file(choice):
-            choice = read_standard(Path(choice))
-    if isinstance(choice, pd.DataFrame) and choice.index.name == "year":
-        return choice
+    standard = loaded(choice)
+    if not is_available(standard, frame):
+        return None
+    if isinstance(standard, pd.DataFrame) and standard.index.name == "year":
+        return standard
     years = years_of(frame)
-    rates = {year: resolve(choice, frame, year) for year in range(years[0], years[-1] + 1)} if years else {}
+    rates = {year: resolve(standard, frame, year) for year in range(years[0], years[-1] + 1)} if years else {}
     if any(isinstance(one, pd.DataFrame) for one in rates.values()):
         raise InputError(
             "Projections need one national schedule, not one for each region. Change --standard."

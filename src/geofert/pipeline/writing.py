@@ -1,29 +1,120 @@
-"""Results to files."""
+"""Results to files and figures, once they are up to date."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import geopandas as gpd
 import pandas as pd
 
 from geofert import journal
 from geofert.export.contents import Contents
 from geofert.export.files import write_csv
 from geofert.export.geopackage import write_geopackage
+from geofert.options import documented
+from geofert.pipeline.accounts import account
+from geofert.pipeline.diagnosing import clusters
+from geofert.pipeline.fingerprints import has_shapes
+from geofert.pipeline.frames import by_code, require_linked_years
+from geofert.pipeline.graphs import Neighbours, on_codes
+from geofert.pipeline.job import completed
 from geofert.pipeline.layers import contents_of
-from geofert.projection import Backtest
+from geofert.pipeline.projecting import errors_by_test
+from geofert.pipeline.provenance import computed, entries, unstamped
+from geofert.pipeline.steps import up_to_date
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-def write(frames: list[pd.DataFrame], path: Path, overwrite: bool, lang: str = "en") -> str:
+@documented("writing", "neighbours")
+def to_geopackage(
+    frame: pd.DataFrame,
+    path: str | PathLike[str],
+    *,
+    overwrite: bool = False,
+    lang: str = "en",
+    graph: Neighbours | None = None,
+) -> None:
+    """Write the styled layers and the QGIS project.
+
+    Outdated results are computed anew first. Beside a raw TFR go the clipped and smoothed TFR, the index
+    and the clusters; those that the frame lacks are added.
+
+    Parameters
+    ----------
+    path : str or path
+        A name that ends in .gpkg.
+    {options}
+
+    See Also
+    --------
+    geofert.read_geopackage : The way back.
+    """
+    areas = by_code(frame)
+    require_linked_years(areas)
+    whole = completed(frame, on_codes(graph, frame.index, areas))
+    write_geopackage(contents_of(whole), Path(path), overwrite=overwrite, lang=lang)
+
+
+@documented("drawing", "writing")
+def plot(
+    frame: pd.DataFrame,
+    column: str | None = None,
+    *,
+    kind: str = "map",
+    year: int | None = None,
+    title: str | None = None,
+    breaks: Sequence[float] = (),
+    lang: str = "en",
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw a map of a column, or one of the papers' plots.
+
+    On a figure of its own a map has an equal-area projection and insets. On ``ax`` it is in the frame's
+    CRS, so that other layers can be drawn over it.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
+    >>> panel = simulate(grid(30), years=(2020, 2021)).fertility.indirect_tfr("japan")
+    >>> panel.fertility.plot(year=2020).texts[0].get_text()
+    'Raw TFR (indirectly standardized), 2020 (simulated)'
+    """
+    from geofert.export.pictures import picture
+
+    frame = up_to_date(frame)
+    if kind == "moran" and "local_i" not in computed(frame):
+        frame = clusters(frame)
+    contents = contents_of(frame)
+    return picture(contents, column, kind=kind, year=year, title=title, breaks=breaks, lang=lang, ax=ax)
+
+
+def as_table(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame up to date and without its record, for a CSV file."""
+    return unstamped(up_to_date(frame))
+
+
+def write(frames: Sequence[pd.DataFrame], path: Path, overwrite: bool = False, lang: str = "en") -> str:
     """A GeoPackage, or a CSV file of the first frame; returns what was written, in words."""
-    if path.suffix.lower() != ".csv":
-        layers = write_geopackage(contents_of(*frames), path, overwrite=overwrite, lang=lang)
-        return f"Wrote {path}: {', '.join(layers)}. Drag it into QGIS, or open its project."
-    return write_table(frames[0], frames[0], path, overwrite)
+    if path.suffix.lower() == ".csv":
+        return write_table(as_table(frames[0]), frames[0], path, overwrite)
+    layers = write_geopackage(contents_of(*frames), path, overwrite=overwrite, lang=lang)
+    return f"Wrote {path}: {', '.join(layers)}. Drag it into QGIS, or open its project."
 
 
-def write_table(table: pd.DataFrame, origin: pd.DataFrame, path: Path, overwrite: bool) -> str:
+def write_table(table: pd.DataFrame, origin: pd.DataFrame, path: Path, overwrite: bool = False) -> str:
     """A CSV file of a table that was made from ``origin``, whose inputs it must not replace."""
     with journal.recording(journal.Journal.of(origin)) as record:
         write_csv(table.assign(simulated=True) if record.simulated else table, path, overwrite)
@@ -36,21 +127,23 @@ def backtest_companions(path: Path) -> dict[str, Path]:
     return pictures | {"layers": path.with_name(f"{path.stem}_map.gpkg")}
 
 
-def write_backtest(
-    frame: pd.DataFrame, result: Backtest, path: Path, overwrite: bool, lang: str
-) -> list[str]:
+def write_backtest(frame: pd.DataFrame, path: Path, overwrite: bool = False, lang: str = "en") -> list[str]:
     """The errors, their box plots and, where the areas have shapes, their map."""
     from geofert.export.figures import write_figure
     from geofert.export.pictures import picture
     from geofert.export.plots import available_plots
 
-    paths, has_shapes = backtest_companions(path), isinstance(frame, gpd.GeoDataFrame)
-    contents = contents_of(frame) if has_shapes else Contents({"backtest": frame}, journal.Journal.of(frame))
-    figures = {kind: picture(contents, kind=kind, lang=lang) for kind in available_plots(contents)}
-    lines = [
-        write([frame], paths["layers"], overwrite, lang) if has_shapes else "No map without --boundaries."
-    ]
-    for kind, figure in (figures | ({"map": picture(contents, lang=lang)} if has_shapes else {})).items():
+    paths = backtest_companions(path)
+    contents = (
+        contents_of(frame) if has_shapes(frame) else Contents({"backtest": frame}, account(frame).found)
+    )
+    kinds = available_plots(contents) + (["map"] if has_shapes(frame) else [])
+    figures = {kind: picture(contents, kind=kind, lang=lang) for kind in kinds}
+    lines = ["No map without --boundaries."]
+    if has_shapes(frame):
+        lines = [write([frame], paths["layers"], overwrite, lang)]
+    for kind, figure in figures.items():
         write_figure(figure, paths[kind], overwrite)
         lines.append(f"Wrote {paths[kind]}.")
-    return [*lines, write_table(result.frame, frame, path, overwrite)]
+    errors = errors_by_test(frame, entries(frame)["backtest"])
+    return [*lines, write_table(errors.frame, frame, path, overwrite)]

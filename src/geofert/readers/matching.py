@@ -33,6 +33,7 @@ class Matcher:
     japan: bool
     crosswalk: Mapping[str, str] = field(default_factory=dict)
     prefectures: frozenset[str] = frozenset()
+    focus: frozenset[str] = frozenset()
     keep_unmatched: bool = False
     sources_with_births: frozenset[str] = frozenset()
     unmatched: list[pd.DataFrame] = field(default_factory=list)
@@ -57,7 +58,8 @@ class Matcher:
         if self.japan and not self._by_prefecture:
             kinds[kinds.isna()] = self._overlapping(rows[kinds.isna()])
         _check_national_total(rows, kinds, extract)
-        if left_out := Counter(kinds.dropna()):
+        left_out = Counter(kinds.dropna())
+        if left_out:
             parts = [
                 kind if kind == _NATION else f"{kind} ({count:,})" for kind, count in sorted(left_out.items())
             ]
@@ -66,10 +68,23 @@ class Matcher:
         if self.prefectures:
             rows = rows[rows["code"].str[:2].isin(self.prefectures)]
         targets = pd.Series([self._target(code) for code in rows["code"]], rows.index, object)
+        if self.focus:
+            rows, targets = self._without_distant_strays(rows, targets, extract.source)
         self._set_aside(rows, targets.isna(), extract)
         if self.keep_unmatched:
             targets = targets.fillna(rows["code"].where(rows["code"] != ""))
         return replace(extract, frame=_add_up(rows[targets.notna()], targets.dropna(), extract.source))
+
+    def _without_distant_strays(
+        self, rows: pd.DataFrame, targets: pd.Series, source: str
+    ) -> tuple[pd.DataFrame, pd.Series]:
+        """The boundaries need not cover the prefectures that will not be shown."""
+        is_stray = targets.isna() & (rows["code"] != "") & ~rows["code"].str[:2].isin(self.focus)
+        if is_stray.any():
+            journal.note(
+                f"{source}: left out {is_stray.sum():,} rows of other prefectures that match no boundary."
+            )
+        return rows[~is_stray], targets[~is_stray]
 
     def _codes(self, extract: Extract) -> list[str]:
         written = extract.frame["code"]
@@ -94,12 +109,8 @@ class Matcher:
         if japanese.is_prefecture(code):
             return None if self._by_prefecture else "prefecture subtotals"
         kind = japanese.subtotal_kind(code, label)
-        if (
-            not kind
-            and not code
-            and (city := re.match("(.+市).+区$", label))
-            and self._names.find(city[1], region, "")
-        ):
+        city = re.match("(.+市).+区$", label)
+        if not kind and not code and city and self._names.find(city[1], region, ""):
             kind = "wards of cities"
         return kind or ("municipal rows" if self._by_prefecture and japanese.is_known(code) else None)
 
@@ -128,8 +139,9 @@ class Matcher:
             return None
         code = code[:2] if self._by_prefecture and japanese.is_prefecture(code) else code
         seen = {code}
-        while (step := self.crosswalk.get(code, code)) not in seen:
-            seen.add(code := step)
+        while self.crosswalk.get(code, code) not in seen:
+            code = self.crosswalk[code]
+            seen.add(code)
         if self.areas is None or code in self._targets:
             return code
         if self.japan:
@@ -142,6 +154,9 @@ class Matcher:
     def _set_aside(self, rows: pd.DataFrame, lost: pd.Series, extract: Extract) -> None:
         if not lost.any():
             return
+        if self.focus:
+            in_focus = lost | rows["code"].str[:2].isin(self.focus)
+            rows, lost = rows[in_focus], lost[in_focus]
         measure = next(
             (name for name in ("births", "population") if name in rows and rows[name].sum() > 0), None
         )
@@ -174,7 +189,8 @@ def _require_distinct(rows: pd.DataFrame, source: str, japan: bool) -> None:
     # A renamed town may be listed under both codes, as long as one of the rows is empty.
     renamed = filled["code"].replace(japanese.RENAMED) if japan else filled["code"]
     codes = renamed.where(filled.select_dtypes("number").any(axis=1), filled["code"])
-    if (repeated := codes.duplicated(keep=False)).any():
+    repeated = codes.duplicated(keep=False)
+    if repeated.any():
         raise InputError(
             f"{source}: {listing(filled.loc[repeated, 'code'].unique())} is a duplicate: the same area "
             "under two spellings or codes. Keep one row per area."
@@ -203,7 +219,8 @@ def _check_national_total(rows: pd.DataFrame, kinds: pd.Series, extract: Extract
 def _add_up(rows: pd.DataFrame, targets: pd.Series, source: str) -> pd.DataFrame:
     """One row per target code. Rates cannot be added, so they are left empty where rows merge."""
     rows = rows.set_axis(pd.Index(targets, name="code", dtype=str))
-    if (moved := ~rows["code"].map(_loosely).eq(rows.index.map(_loosely)) & (rows.index.str.len() > 2)).any():
+    moved = ~rows["code"].map(_loosely).eq(rows.index.map(_loosely)) & (rows.index.str.len() > 2)
+    if moved.any():
         moves = listing(f"{old} → {new}" for new, old in rows.loc[moved, "code"].items())
         journal.note(f"{source}: counted wards or former codes under their present area: {moves}.")
     rows = rows.drop(columns="code").replace({"name": {"": None}, "region": {"": None}})
@@ -211,12 +228,14 @@ def _add_up(rows: pd.DataFrame, targets: pd.Series, source: str) -> pd.DataFrame
     # A code not yet or no longer in use has a row of blanks, which is no unknown part of the sum.
     is_blank = rows.drop(columns=KEYS[1:]).isna().all(axis=1).to_numpy()
     rows = rows[~(shared & is_blank)]
-    if not (shared := rows.index.duplicated(keep=False)).any():
+    shared = rows.index.duplicated(keep=False)
+    if not shared.any():
         return rows
     countable = [name for name in rows if is_count(name)]
     parts = rows.loc[shared, countable]
     sums = parts.groupby("code").sum().mask(parts.isna().groupby("code").any())
-    if lost := [name for name in rows if name not in countable and name not in KEYS]:
+    lost = [name for name in rows if name not in countable and name not in KEYS]
+    if lost:
         journal.warn(
             f"{source}: {listing(lost)} cannot be added up, and stay empty for {listing(sums.index)}."
         )

@@ -1,8 +1,9 @@
 """How to read the files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields
 from os import PathLike
+from typing import Any, Self
 
 from geofert.errors import require_choice
 
@@ -11,9 +12,9 @@ FilePath = str | PathLike[str]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """See :func:`geofert.read`."""
+    """See :func:`geofert.read`. With a ``focus``, only those prefectures' rows must match a boundary."""
 
-    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    columns: Mapping[str, str | Sequence[str]] | None = None
     year: int | None = None
     crosswalk: FilePath | None = None
     prefectures: Sequence[str] = ()
@@ -22,6 +23,12 @@ class ReadOptions:
     residents: str = "all"
     spread_unknown: bool = False
     layer: str | None = None
+    focus: Sequence[str] = ()
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """The options among a function's arguments."""
+        return cls(**{one.name: arguments[one.name] for one in fields(cls) if one.name in arguments})
 
     def __post_init__(self) -> None:
         require_choice("residents", self.residents, ("all", "japanese"))
@@ -32,6 +39,6 @@ class ReadOptions:
         """The user's headings, each with the name that it stands for."""
         return {
             heading: name
-            for name, headings in self.columns.items()
+            for name, headings in (self.columns or {}).items()
             for heading in ([headings] if isinstance(headings, str) else headings)
         }

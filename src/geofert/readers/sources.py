@@ -23,6 +23,7 @@ from geofert.readers.extracts import KEYS, Extract, read_extracts
 from geofert.readers.grid import Grid, plain, read_grids
 from geofert.readers.header import split_sheet
 from geofert.readers.labels import simplify
+from geofert.readers.locations import readable_name
 from geofert.readers.matching import Matcher
 from geofert.readers.options import FilePath, ReadOptions
 from geofert.readers.roles import identifies_areas
@@ -31,7 +32,7 @@ from geofert.readers.timeline import merge_by_date
 
 Source: TypeAlias = FilePath | pd.DataFrame
 
-_CREDITS = {
+SURVEY_CREDITS = {
     "register": "Basic Resident Register: Ministry of Internal Affairs and Communications",
     "census": "Population Census: Statistics Bureau of Japan",
     "vital statistics": "Vital Statistics: Ministry of Health, Labour and Welfare",
@@ -41,8 +42,11 @@ _CREDITS = {
 def record_checksum(path: Path) -> None:
     """Note a file's SHA-256 for ``run_info``."""
     with path.open("rb") as file:
-        digest, known = hashlib.file_digest(file, "sha256").hexdigest(), journal.current().checksums
-    known[path.name if known.get(path.name, digest) == digest else f"{path.name} ({len(known) + 1})"] = digest
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    known = journal.current().checksums
+    name = readable_name(path)
+    is_taken = known.get(name, digest) != digest
+    known[f"{name} ({len(known) + 1})" if is_taken else name] = digest
 
 
 def read_sources(
@@ -58,7 +62,7 @@ def read_sources(
             f"codes such as {listing(extracts[0].frame['code'], 3)} "
             "are not those of Japan's municipalities. Give your own areas with --boundaries FILE."
         )
-    if options.prefectures and not japan:
+    if (options.prefectures or options.focus) and not japan:
         raise InputError("--prefecture applies to Japan only. Leave it out, and cut the table yourself.")
     crosswalk = {}
     if options.crosswalk is not None:
@@ -66,7 +70,8 @@ def read_sources(
         record_checksum(Path(options.crosswalk))
     wanted = frozenset(map(prefecture_code, options.prefectures))
     with_births = frozenset(extract.source for extract in extracts if extract.is_births)
-    matcher = Matcher(areas, japan, crosswalk, wanted, not need_map, with_births)
+    focus = frozenset(map(prefecture_code, options.focus))
+    matcher = Matcher(areas, japan, crosswalk, wanted, focus, not need_map, with_births)
     stocks, births = merge_by_date([matcher.match(extract) for extract in extracts], options.year)
     if all(one.frame.empty for one in stocks + births):
         raise InputError(
@@ -91,7 +96,8 @@ def _read_all(
         grids = _grids(table, options)
         if options.columns:
             headings |= {simplify(cell) for grid in grids for cell in grid.cells[:100].ravel()}
-        extracts += (found := _extracts(grids, options))
+        found = _extracts(grids, options)
+        extracts += found
         if not any(is_count(name) or name == "tfr" for one in found for name in one.frame):
             kept = listing(name for name in found[0].frame if name not in KEYS)
             journal.warn(
@@ -128,7 +134,7 @@ def _extracts(grids: list[Grid], options: ReadOptions) -> list[Extract]:
     sheets = [split_sheet(grid, identifies_areas, options.names_by_heading()) for grid in grids]
     extracts = [extract for sheet in sheets if sheet for extract in read_extracts(sheet, options)]
     if not extracts:
-        first_row = listing((text for cell in grids[0].cells[0] if (text := plain(cell)[:30])), 6)
+        first_row = listing(filter(None, (plain(cell)[:30] for cell in grids[0].cells[0])), 6)
         lacks = "births, women or population" if any(sheets) else "area codes or names"
         raise InputError(
             f"{grids[0].source} has no column of {lacks} that geofert recognises; "
@@ -147,7 +153,7 @@ def _boundaries(source: Source, options: ReadOptions, codes: set[str], headings:
             raise InputError("The boundaries have no geometry. Give a GeoDataFrame or a boundary file.")
         shapes, name = source, "the GeoDataFrame"
     else:
-        shapes, name = read_shapes(Path(source), options), Path(source).name
+        shapes, name = read_shapes(Path(source), options), readable_name(source)
         record_checksum(Path(source))
         journal.credit(f"Boundaries: {name}")
     headings.update(map(simplify, [*shapes.columns, *filter(None, shapes.index.names)]))
@@ -208,10 +214,8 @@ def _bundled(extracts: list[Extract]) -> gpd.GeoDataFrame:
 
 
 def _record(extracts: list[Extract], matcher: Matcher) -> None:
-    record = journal.current()
-    record.japan = matcher.japan
-    for survey in sorted({extract.coverage.survey or "" for extract in extracts} & set(_CREDITS)):
-        journal.credit(_CREDITS[survey])
+    for survey in sorted({extract.coverage.survey or "" for extract in extracts} & set(SURVEY_CREDITS)):
+        journal.credit(SURVEY_CREDITS[survey])
     if matcher.unmatched:
         rows = (
             pd.concat(matcher.unmatched)
@@ -219,4 +223,6 @@ def _record(extracts: list[Extract], matcher: Matcher) -> None:
             .first()
             .reset_index()
         )
-        record.add_table("unmatched", rows[["code", "name", "births", "population", "year", "file"]])
+        journal.current().add_table(
+            "unmatched", rows[["code", "name", "births", "population", "year", "file"]]
+        )

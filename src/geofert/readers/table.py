@@ -72,7 +72,8 @@ class Reading:
 
     def _with_empty_areas(self, table: pd.DataFrame, areas: gpd.GeoDataFrame) -> pd.DataFrame:
         codes = areas.index[areas["region"].isin(set(table.index.str[:2]))] if self.japan else areas.index
-        if len(absent := codes.difference(table.index)):
+        absent = codes.difference(table.index)
+        if len(absent):
             journal.warn(
                 f"{len(absent):,} areas of the map are in no table and show as No data: {listing(absent)}."
             )

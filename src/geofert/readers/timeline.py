@@ -97,10 +97,10 @@ def _merge(extracts: list[Extract]) -> Extract:
 
 def as_panel(extracts: Sequence[Extract]) -> pd.DataFrame:
     """The extracts stacked as they are, with their years."""
-    frames = [
-        one.frame.assign(**{name: value for name in ("year", "year_to") if (value := getattr(one, name))})
-        for one in extracts
-    ]
+    frames = []
+    for extract in extracts:
+        period = {"year": extract.year, "year_to": extract.year_to}
+        frames.append(extract.frame.assign(**{name: year for name, year in period.items() if year}))
     return pd.concat(frames) if frames else pd.DataFrame(columns=_LABELS)
 
 
@@ -124,6 +124,13 @@ def align(stocks: list[Extract], births: list[Extract], year: int | None) -> pd.
 
 def _moment(stock: Extract) -> float:
     return (stock.year or 0) + (0.5 if stock.fraction is None else stock.fraction)
+
+
+def _origin(what: str, extract: Extract, date: float) -> dict[str, str | float]:
+    """Whom an official count covers, and when, as columns. The date is a year with its fraction."""
+    if not extract.coverage.survey or not extract.year:
+        return {}
+    return {f"source_of_{what}": str(extract.coverage), f"date_of_{what}": round(date, 2)}
 
 
 def _stocks_for(births: Extract, stocks: list[Extract]) -> pd.DataFrame:
@@ -152,18 +159,22 @@ def _stocks_for(births: Extract, stocks: list[Extract]) -> pd.DataFrame:
                 f"The TFR or marriage data of {stock.source} are of {stock.year}, but go with the births "
                 "of another year, whose date the maps carry."
             )
-    if women_columns := [name for name in columns if name.startswith("women_")]:
-        shares = shares_of[women_columns[len(women_columns) // 3]]
-        _report_pairing(births, shares, middle)
-        if any(
-            stock.coverage.survey == "census" and stock.year in EVACUATION_CENSUSES for stock, _ in shares
-        ):
-            return _without_evacuated(pd.DataFrame(columns), women_columns)
-    return pd.DataFrame(columns)
+    table = pd.DataFrame(columns).assign(**_origin("births", births, middle))
+    women_columns = [name for name in columns if name.startswith("women_") and is_count(name)]
+    if not women_columns:
+        return table
+    shares = shares_of[women_columns[len(women_columns) // 3]]
+    _report_pairing(births, shares, middle)
+    date = sum(_moment(stock) * share for stock, share in shares)
+    table = table.assign(**_origin("women", shares[0][0], date))
+    if any(stock.coverage.survey == "census" and stock.year in EVACUATION_CENSUSES for stock, _ in shares):
+        return _without_evacuated(table, women_columns)
+    return table
 
 
 def _without_evacuated(stocks: pd.DataFrame, women: list[str]) -> pd.DataFrame:
-    if len(towns := stocks.index[stocks.index.isin(EVACUATED)]):
+    towns = stocks.index[stocks.index.isin(EVACUATED)]
+    if len(towns):
         journal.warn(
             f"The evacuated Fukushima towns ({listing(towns)}) get no rates: their births are registered "
             "there, but the census counted the mothers elsewhere. The register's women would match."

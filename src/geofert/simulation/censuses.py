@@ -25,7 +25,7 @@ def simulate_censuses(
     Each area keeps one ``true_tfr`` throughout, and the young leave villages for cities.
     """
     random = np.random.default_rng(seed)
-    with journal.recording(journal.Journal(japan=True if areas is None else None)) as record:
+    with journal.recording(journal.Journal()) as record:
         areas = municipalities() if areas is None else areas.sort_index()
         pattern = schedules(areas, None)
     sizes = town_sizes(areas, random)

@@ -83,7 +83,7 @@ def simulate(
     (1741, True)
     """
     random = np.random.default_rng(seed)
-    with journal.recording(journal.Journal(japan=True if areas is None else None)) as record:
+    with journal.recording(journal.Journal()) as record:
         areas = municipalities() if areas is None else areas.sort_index()
         patterns = {year: schedules(areas, year) for year in years}
     count, regions = len(areas), regions_of(areas)

@@ -1,0 +1,120 @@
+"""What a command reads and writes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from geofert.cli import terminal
+from geofert.cli.options import Given, Group, Writing, option
+from geofert.errors import OutputError, require_choice
+
+Frame = Any  # a DataFrame, which cannot be named here without importing pandas
+Tables = Annotated[
+    list[Path] | None,
+    typer.Argument(help="Workbooks, CSV or Parquet files, in any order.", metavar="TABLE..."),
+]
+
+
+@dataclass
+class Input:
+    """The tables, how to read them, and which areas to keep once all have been fitted."""
+
+    reading: Annotated[Given, Group("reading")]
+    selecting: Annotated[Given, Group("selecting")]
+    tables: Tables = None
+
+    @property
+    def paths(self) -> list[Path]:
+        others = [self.reading.get("boundaries"), self.reading.get("crosswalk")]
+        return [*(self.tables or []), *filter(None, others)]
+
+    @property
+    def fits_selected(self) -> bool:
+        return bool(self.selecting.get("fit_selected"))
+
+    def read(self, *, on_map: bool = True, **instead: Any) -> Frame:
+        """Births and women side by side, for the areas to fit."""
+        from geofert.pipeline.reading import side_by_side
+
+        terminal.progress("Reading")
+        return self._to_fit(side_by_side(*self._arguments(instead), on_map))
+
+    def read_censuses(self, *, need_map: bool, **instead: Any) -> tuple[Frame, Frame | None]:
+        """People and births at their own dates, for the areas to fit."""
+        from geofert.pipeline.reading import at_own_dates
+
+        terminal.progress("Reading")
+        people, births = at_own_dates(*self._arguments(instead), need_map)
+        return self._to_fit(people), births
+
+    def _arguments(self, instead: Given) -> tuple[list[Path], Path | None, Any]:
+        from geofert.pipeline.selecting import prefecture_codes
+        from geofert.readers.options import ReadOptions
+
+        prefectures = self.selecting.get("prefectures", ())
+        prefecture_codes(prefectures)  # refuses a misspelt name before the work
+        chosen = {"prefectures" if self.fits_selected else "focus": prefectures}
+        options = ReadOptions.among(self.reading | chosen | instead)
+        return self.tables or [], self.reading.get("boundaries"), options
+
+    def _to_fit(self, frame: Frame) -> Frame:
+        kept = self.keep(frame)  # refuses an unknown town before the work
+        return kept if self.fits_selected else frame
+
+    def keep(self, frame: Frame) -> Frame:
+        """The rows that were asked for."""
+        from geofert.pipeline.selecting import select
+
+        return select(frame, self.selecting.get("prefectures", ()), self.selecting.get("areas", ()))
+
+
+@dataclass
+class TidyInput(Input):
+    """Input to which nothing is fitted."""
+
+    selecting: Annotated[Given, Group("selecting", ("prefectures", "areas"))]
+
+    @property
+    def fits_selected(self) -> bool:
+        return True
+
+
+@dataclass
+class Output:
+    """A GeoPackage or a CSV file."""
+
+    output: Annotated[Path, option("The GeoPackage to write, or a CSV file.", "--output", "-o")]
+    writing: Writing
+
+    @property
+    def is_csv(self) -> bool:
+        return self.output.suffix.lower() == ".csv"
+
+    def check(self, inputs: Iterable[Path] = ()) -> None:
+        """Refuse before the work rather than after it."""
+        from geofert.export.geopackage import require_replaceable
+        from geofert.export.words import LANGUAGES
+
+        require_choice("language", self.writing.get("lang", "en"), LANGUAGES)
+        require_new(self.output, self.writing, inputs, ".gpkg", ".csv")
+        if not self.is_csv:
+            require_replaceable(self.output, self.writing.get("overwrite", False))
+
+    def write(self, *frames: Frame, tables: bool = False) -> None:
+        from geofert.pipeline.writing import write
+
+        terminal.progress("Writing")
+        written = write(frames, self.output, **self.writing)
+        terminal.conclude(frames, written, tables=tables)
+
+
+def require_new(path: Path, writing: Given, inputs: Iterable[Path], *suffixes: str) -> None:
+    """Refuse an output that cannot be written, or is an input."""
+    from geofert.export.files import require_writable
+
+    if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
+        raise OutputError(f"{path} is one of the inputs, which geofert never replaces. Choose another name.")
+    require_writable(path, writing.get("overwrite", False), *suffixes)

@@ -1,0 +1,132 @@
+"""Short digests of cells, which tell whether they have changed.
+
+A digest follows the value, not how it is stored: it survives a change of dtype, of CRS or of file format.
+"""
+
+from __future__ import annotations
+
+import binascii
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from geofert.columns import in_latest_year
+
+# What a step can read besides columns.
+SHAPES, LATEST_YEAR = "<shapes>", "<latest year>"
+
+_BYTES = 3  # for each cell, so one edit in 17 million goes unnoticed; in base64 they are four letters
+_LETTERS = 4
+_GRID = 0.01  # degrees: far coarser than the error of a reprojection
+
+
+def is_present(frame: pd.DataFrame, name: str) -> bool:
+    """Whether the frame has this column, or these other things that a step can read."""
+    if name == SHAPES:
+        return has_shapes(frame)
+    return name == LATEST_YEAR or name in frame
+
+
+def has_shapes(frame: pd.DataFrame) -> bool:
+    return isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name in frame
+
+
+def digests(frame: pd.DataFrame, name: str) -> np.ndarray:
+    """A 64-bit digest of one column in each row."""
+    if name == SHAPES:
+        return shape_digests(frame.geometry)
+    if name == LATEST_YEAR:
+        return _of_numbers(in_latest_year(frame))
+    values = frame[name]
+    if pd.api.types.is_numeric_dtype(values):
+        return _of_numbers(values.to_numpy(float, na_value=np.nan))
+    return _of_cells(values)
+
+
+def _of_numbers(values: np.ndarray) -> np.ndarray:
+    # Single precision, because a trip through a text file changes the last digits.
+    single = np.where(np.isnan(values), np.nan, values + 0.0).astype(np.float32)
+    return pd.util.hash_array(single.view(np.uint32))
+
+
+def _of_cells(values: pd.Series) -> np.ndarray:
+    positions, distinct = pd.factorize(values.astype(object), use_na_sentinel=False)
+    cells = pd.Series(distinct, dtype=object)
+    as_numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    of_text = pd.util.hash_array(cells.map(str).to_numpy(object))
+    is_text = np.isnan(as_numbers) & cells.notna().to_numpy()
+    return np.where(is_text, of_text, _of_numbers(as_numbers))[positions]
+
+
+@lru_cache(maxsize=8)
+def _to_degrees(crs: pyproj.CRS) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+
+
+def shape_digests(geometry: gpd.GeoSeries) -> np.ndarray:
+    """Each shape by its number of vertices and the place of its first, which ``to_crs`` keeps."""
+    shapes = np.asarray(geometry.array)
+    vertices = shapely.get_num_coordinates(shapes)
+    first = np.zeros((len(shapes), 2))
+    starts = np.cumsum(vertices) - vertices
+    first[vertices > 0] = shapely.get_coordinates(shapes)[starts[vertices > 0]]
+    if geometry.crs and not geometry.crs.is_engineering:
+        degrees = np.column_stack(_to_degrees(geometry.crs).transform(*first.T))
+        # The odd offset keeps round coordinates off the edges of the grid.
+        first[vertices > 0] = np.floor(degrees[vertices > 0] / _GRID + 1 / np.pi)
+    return combined([_of_numbers(values) for values in (vertices, *first.T)])
+
+
+def combined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """One digest for each row, from several."""
+    total = np.zeros(len(parts[0]), dtype=np.uint64)
+    for part in parts:
+        total = pd.util.hash_array(total + part)
+    return total
+
+
+def digest_of_set(frame: pd.DataFrame, names: Sequence[str]) -> str:
+    """One digest of these columns in all rows, in whatever order the rows are."""
+    if not names:
+        return ""
+    return f"{int(combined([digests(frame, name) for name in names]).sum()):016x}"
+
+
+def by_column(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
+    """One digest for each of these columns that the frame has. It also changes if values change places."""
+    keys = [pd.util.hash_array(frame.index.to_numpy(object))]
+    keys += [digests(frame, "year")] if "year" in frame else []
+    row = combined(keys)
+    present = [name for name in names if is_present(frame, name)]
+    return {name: f"{int(combined([row, digests(frame, name)]).sum()):016x}" for name in present}
+
+
+def _letters(frame: pd.DataFrame, name: str) -> np.ndarray:
+    short = digests(frame, name).astype("<u8").view(np.uint8).reshape(-1, 8)[:, :_BYTES]
+    return np.frombuffer(binascii.b2a_base64(short.tobytes(), newline=False), f"S{_LETTERS}")
+
+
+def fingerprints(frame: pd.DataFrame, names: Sequence[str], unknown: Sequence[str] = ()) -> np.ndarray:
+    """For each row, the digests of these columns as one text. The ``unknown`` ones will match nothing."""
+    cells = np.full((len(frame), len(names)), b"?" * _LETTERS)
+    for place, name in enumerate(names):
+        if name not in unknown:
+            cells[:, place] = _letters(frame, name)
+    return np.array([row.decode() for row in cells.view(f"S{_LETTERS * len(names)}").ravel()], dtype=object)
+
+
+def changed(frame: pd.DataFrame, names: Sequence[str], stored: pd.Series) -> set[str]:
+    """Those of the named columns that the frame still has, but no longer as the ``stored`` texts say."""
+    present = {name for name in names if is_present(frame, name)}
+    texts = stored.to_numpy(object)
+    width = _LETTERS * len(names)
+    if not all(isinstance(text, str) and len(text) == width and text.isascii() for text in texts):
+        return present
+    cells = np.frombuffer("".join(texts).encode(), f"S{_LETTERS}").reshape(len(frame), len(names))
+    places = {name: place for place, name in enumerate(names)}
+    return {name for name in present if (cells[:, places[name]] != _letters(frame, name)).any()}

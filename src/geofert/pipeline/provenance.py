@@ -1,0 +1,177 @@
+"""The record, in the frame itself, of which step wrote which columns and from what.
+
+It is in two ordinary columns, because pandas keeps columns through every merge, concat and file,
+and ``attrs`` through only some.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geofert.pipeline import fingerprints
+from geofert.spatial import Neighbourhood
+
+STEPS, FINGERPRINT = "geofert_steps", "geofert_fingerprint"
+_RULE = ("contiguity", "nearest", "tolerance", "islands")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One step as it was taken.
+
+    ``options`` are its arguments in a form that JSON can hold; if one could not be put so, the step is not
+    ``repeatable``. It was fitted on ``rows`` rows about ``areas`` areas. ``fit`` is a digest of that fit,
+    and None for rows that were put together from several.
+    """
+
+    step: str
+    options: dict[str, Any]
+    wrote: list[str]
+    repeatable: bool
+    rows: int
+    areas: int
+    fit: str | None
+
+
+class Record(NamedTuple):
+    """The entries by step, in order, and the columns that the fingerprints are of."""
+
+    entries: dict[str, Entry]
+    watched: list[str]
+
+    def to_json(self) -> str:
+        steps = [vars(entry) for entry in self.entries.values()]
+        return json.dumps({"steps": steps, "watched": self.watched}, separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: object) -> Record:
+        """An empty record if the text is none, as in appended rows, or was cut short by a file format."""
+        try:
+            # A dissolve that sums strings the records of its rows together; the first will do.
+            fields = json.JSONDecoder().raw_decode(str(text))[0]
+            return cls({one["step"]: Entry(**one) for one in fields["steps"]}, fields["watched"])
+        except (ValueError, TypeError, KeyError):
+            return cls({}, [])
+
+
+def record_of(frame: pd.DataFrame) -> Record:
+    """The record of a frame that is up to date, and so has the same one in every row."""
+    return Record.from_json(frame[STEPS].iloc[0] if STEPS in frame and len(frame) else None)
+
+
+def entries(frame: pd.DataFrame) -> dict[str, Entry]:
+    """The steps behind a frame that is up to date."""
+    return record_of(frame).entries
+
+
+def computed(frame: pd.DataFrame) -> list[str]:
+    """The columns that geofert wrote, as against the user's own, whatever those are called."""
+    return [name for entry in entries(frame).values() for name in entry.wrote if name in frame]
+
+
+def unstamped(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame without its record."""
+    return frame.drop(columns=[STEPS, FINGERPRINT], errors="ignore")
+
+
+def stamped(
+    frame: pd.DataFrame, taken: Mapping[str, Entry], watched: Iterable[str], unknown: Sequence[str] = ()
+) -> pd.DataFrame:
+    """The frame with a record of these steps, and of the watched columns as they are now."""
+    frame = unstamped(frame)
+    names = [name for name in dict.fromkeys(watched) if fingerprints.is_present(frame, name)]
+    if not taken or not names:
+        return frame
+    # As objects, all rows share one copy of the text.
+    texts = np.empty(len(frame), dtype=object)
+    texts.fill(Record(dict(taken), names).to_json())
+    columns = {STEPS: texts, FINGERPRINT: fingerprints.fingerprints(frame, names, unknown)}
+    marks = pd.DataFrame(columns, frame.index, dtype=object)
+    return beside(frame, marks)
+
+
+def beside(frame: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
+    """The frame with more columns on the same rows, and with its own ``attrs``."""
+    joined = pd.concat([frame, columns.set_axis(frame.index)], axis=1)
+    joined.attrs = frame.attrs
+    return joined
+
+
+class Part(NamedTuple):
+    """Rows that share a record, and the watched columns that have changed in them since."""
+
+    record: Record
+    changed: set[str]
+
+
+def parts(frame: pd.DataFrame) -> list[Part]:
+    """One part, unless the frame was put together from several."""
+    if STEPS not in frame:
+        return []
+    part_of_row, texts = pd.factorize(frame[STEPS], use_na_sentinel=False)
+    stored = frame.get(FINGERPRINT, pd.Series(None, frame.index))
+    latest = fingerprints.in_latest_year(frame)
+    found = []
+    for number, text in enumerate(texts):
+        record = Record.from_json(text)
+        in_part = part_of_row == number
+        changed = fingerprints.changed(frame[in_part], record.watched, stored[in_part])
+        if not latest[in_part].any():  # another part has a later year
+            changed.add(fingerprints.LATEST_YEAR)
+        found.append(Part(record, changed))
+    return found
+
+
+class _CannotBeKept(Exception):
+    """An argument that JSON cannot hold."""
+
+
+def encoded(options: Mapping[str, Any]) -> tuple[dict[str, Any], bool]:
+    """Arguments as JSON can hold them, and whether all of them could be. The others leave their type."""
+    kept = {}
+    repeatable = True
+    for name, value in options.items():
+        try:
+            kept[name] = json.loads(json.dumps(value, default=_as_json))
+        except (_CannotBeKept, TypeError):
+            kept[name] = f"own {type(value).__name__}"
+            repeatable = False
+    return kept, repeatable
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, pd.Series):
+        return {"series": {"data": value.tolist(), "index": value.index.tolist()}}
+    if isinstance(value, pd.DataFrame):
+        return {"frame": value.to_dict("split"), "by": value.index.name}
+    if isinstance(value, Neighbourhood):
+        return {"rule": {name: getattr(value, name) for name in _RULE}}
+    if isinstance(value, np.generic | np.ndarray | pd.Index):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    raise _CannotBeKept
+
+
+def decoded(options: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
+    """The arguments that :func:`encoded` was given, for use on this frame."""
+    return {name: _from_json(value, frame) for name, value in options.items()}
+
+
+def _from_json(value: Any, frame: pd.DataFrame) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if "series" in value:
+        return pd.Series(**value["series"])
+    if "frame" in value:
+        return pd.DataFrame(**value["frame"]).rename_axis(value["by"])
+    if "rule" in value:
+        return Neighbourhood(frame[~frame.index.duplicated()], **value["rule"])
+    return value
