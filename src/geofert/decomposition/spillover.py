@@ -14,15 +14,10 @@ from geofert.decomposition.loglinear import Decomposition, effect_classes, warn_
 from geofert.errors import InputError, ModelError, listing, require_choice
 from geofert.results import Summary, statistics_rows
 from geofert.spatial.autocorrelation import moran, moran_residuals
+from geofert.spatial.fit import SpatialFit
+from geofert.spatial.lagrange import lagrange_tests
 from geofert.spatial.multiplier import Multiplier
-from geofert.spatial.regression import (
-    SpatialFit,
-    fit_durbin,
-    fit_error,
-    fit_lag,
-    fit_lag_2sls,
-    lagrange_tests,
-)
+from geofert.spatial.regression import fit_durbin, fit_error, fit_lag, fit_lag_2sls
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

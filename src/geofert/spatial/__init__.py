@@ -3,14 +3,9 @@
 from geofert.spatial.autocorrelation import Moran, moran, moran_rate, moran_residuals
 from geofert.spatial.clusters import LocalMoran, local_moran
 from geofert.spatial.contiguity import Neighbourhood, Neighbours, neighbours
-from geofert.spatial.regression import (
-    SpatialFit,
-    fit_durbin,
-    fit_error,
-    fit_lag,
-    fit_lag_2sls,
-    lagrange_tests,
-)
+from geofert.spatial.fit import SpatialFit
+from geofert.spatial.lagrange import lagrange_tests
+from geofert.spatial.regression import fit_durbin, fit_error, fit_lag, fit_lag_2sls
 
 __all__ = [
     "LocalMoran",

@@ -6,18 +6,14 @@ Every fit adds an intercept, drops incomplete rows, and then drops areas without
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from geofert.errors import InputError, ModelError, listing
-from geofert.results import Result, Summary, normal_table, statistics_rows
-from geofert.spatial.inputs import area_ids, in_order_of, one_variable, several_variables, warn_of_two_orders
-from geofert.spatial.links import as_graph, connected
-from geofert.spatial.multiplier import Multiplier
+from geofert.spatial.fit import SpatialFit
+from geofert.spatial.sample import Sample, least_squares, sample_of
 from geofert.spatial.search import maximise
 
 if TYPE_CHECKING:
@@ -25,190 +21,7 @@ if TYPE_CHECKING:
     from geofert.spatial.links import GraphLike
 
 
-@dataclass(frozen=True, repr=False)
-class SpatialFit(Result):
-    """A fitted spatial regression.
-
-    Attributes
-    ----------
-    model : {"lag", "durbin", "error", "lag_2sls"}
-    params : pandas.Series
-        ``intercept``, the regressors, a Durbin model's ``lag_<regressor>``, and ``rho`` or ``lambda``.
-    covariance : pandas.DataFrame
-        Of ``params``.
-    log_likelihood : float
-        NaN for two-stage least squares.
-    frame : pandas.DataFrame
-        The ``residual`` ε of each area that took part, in the caller's order.
-    multiplier : Multiplier
-        The weights W and (I − ρW)⁻¹, in the order of ``frame``.
-    """
-
-    model: str
-    params: pd.Series
-    covariance: pd.DataFrame
-    log_likelihood: float
-    frame: pd.DataFrame
-    multiplier: Multiplier
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of ``params``."""
-        return pd.Series(np.sqrt(np.diag(self.covariance)), self.params.index)
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion, counting the residual variance as a parameter, as R does."""
-        return 2 * (len(self.params) + 1 - self.log_likelihood)
-
-    @property
-    def _regressors(self) -> list[str]:
-        """The caller's own terms. They stand between the intercept and the spatial terms."""
-        terms = list(self.params.index[1:-1])
-        return terms[: len(terms) // 2] if self.model == "durbin" else terms
-
-    def conf_int(self) -> pd.DataFrame:
-        """95% intervals of ``params`` under normality.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``lower`` and ``upper`` for each term.
-        """
-        return normal_table(self.params, self.bse)[["lower", "upper"]]
-
-    def impacts(self, regressor: str) -> pd.DataFrame:
-        """LeSage and Pace's (2009) impacts, with intervals by the delta method.
-
-        With K = (I − ρW)⁻¹(βI + θW), the direct impact is the mean of K's diagonal and the total
-        (β + θ) / (1 − ρ). In the error model both are β.
-
-        Parameters
-        ----------
-        regressor : str
-            The name of one of the regressors that were given.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The rows ``direct``, ``indirect`` and ``total``.
-        """
-        if regressor not in self._regressors:
-            raise InputError(
-                f"{regressor!r} is not a regressor of this model. Choose one of: {listing(self._regressors)}."
-            )
-        term_of = {"beta": regressor}
-        if self.model == "durbin":
-            term_of["theta"] = f"lag_{regressor}"
-        if self.model != "error":
-            term_of["rho"] = "rho"
-        estimates = {symbol: self.params.loc[term] for symbol, term in term_of.items()}
-        beta = estimates["beta"]
-        theta = estimates.get("theta", 0.0)
-        rho = estimates.get("rho", 0.0)
-
-        echo, echo_slope = np.divide(self.multiplier.traces(rho), len(self.frame))
-        feedback = beta * rho + theta
-        direct = beta + feedback * echo
-        total = (beta + theta) / (1 - rho)
-        impacts = pd.Series({"direct": direct, "indirect": total - direct, "total": total})
-
-        of_direct = pd.Series(
-            {"beta": 1 + rho * echo, "theta": echo, "rho": beta * echo + feedback * echo_slope}
-        )
-        of_total = pd.Series({"beta": 1, "theta": 1, "rho": total}) / (1 - rho)
-        gradients = pd.DataFrame([of_direct, of_total - of_direct, of_total])[list(term_of)].to_numpy()
-        terms = list(term_of.values())
-        covariance = self.covariance.loc[terms, terms].to_numpy()
-        return normal_table(impacts, np.sqrt(np.diag(gradients @ covariance @ gradients.T)))
-
-    def statistics(self) -> pd.DataFrame:
-        """The rows for the ``statistics`` table.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One for each term, then the log-likelihood and AIC.
-        """
-        fit = pd.Series({"log_likelihood": self.log_likelihood, "aic": self.aic}, name="estimate").dropna()
-        return statistics_rows(self.model, pd.concat([normal_table(self.params, self.bse), fit.to_frame()]))
-
-    def summary(self) -> Summary:
-        """The table of coefficients.
-
-        Returns
-        -------
-        str
-        """
-        table = self.statistics().drop(columns="model").set_index("term")
-        return Summary(f"Spatial model ({self.model}) on {len(self.frame):,} areas", table)
-
-
-def fit_in_order_of(fit: SpatialFit, index: pd.Index) -> SpatialFit:
-    """A fit by id, with its residuals and its multiplier in the order of the caller's index."""
-    frame = in_order_of(fit.frame, index)
-    positions = fit.frame.index.get_indexer(area_ids(frame.index))
-    is_same_order = (np.diff(positions) > 0).all()
-    multiplier = fit.multiplier if is_same_order else fit.multiplier.reordered(positions)
-    return replace(fit, frame=frame, multiplier=multiplier)
-
-
-@dataclass(frozen=True)
-class _Sample:
-    """The areas that take part in a fit, sorted by id."""
-
-    outcome: np.ndarray
-    regressors: pd.DataFrame
-    instruments: pd.DataFrame
-    multiplier: Multiplier
-    callers_index: pd.Index
-
-    @property
-    def design(self) -> np.ndarray:
-        return np.c_[np.ones(len(self.outcome)), self.regressors]
-
-    @property
-    def terms(self) -> list[str]:
-        return ["intercept", *self.regressors]
-
-    def result(
-        self, model: str, params: pd.Series, covariance: np.ndarray, log_likelihood: float, errors: np.ndarray
-    ) -> SpatialFit:
-        fit = SpatialFit(
-            model=model,
-            params=params,
-            covariance=pd.DataFrame(covariance, params.index, params.index),
-            log_likelihood=log_likelihood,
-            frame=pd.DataFrame({"residual": errors}, self.regressors.index),
-            multiplier=self.multiplier,
-        )
-        return fit_in_order_of(fit, self.callers_index)
-
-
-def _sample(
-    outcome: Values, regressors: Values, graph: GraphLike, instruments: Values | None = None
-) -> _Sample:
-    graph = as_graph(graph)
-    y = one_variable(outcome, graph, "outcome")
-    x = several_variables(regressors, graph, y.index, "regressors")
-    z = x if instruments is None else several_variables(instruments, graph, y.index, "instruments")
-    warn_of_two_orders([outcome, regressors, instruments], graph)
-    # Side by side without their names, which may be the same.
-    together = pd.DataFrame(np.c_[y, x, z], y.index)
-    kept, links = connected(together, graph, symmetric=True)
-    if len(kept) < 2 * (x.shape[1] + 1) + 4:
-        raise ModelError(f"Only {len(kept)} areas have values and a neighbour, too few for a spatial model.")
-    kept_y, kept_x, kept_z = np.hsplit(kept.to_numpy(), [1, 1 + x.shape[1]])
-    return _Sample(
-        outcome=kept_y.ravel(),
-        regressors=pd.DataFrame(kept_x, kept.index, x.columns),
-        instruments=pd.DataFrame(kept_z, kept.index, z.columns),
-        multiplier=Multiplier(links),
-        callers_index=y.index,
-    )
-
-
-def _require_own_names(sample: _Sample, *spatial_terms: str) -> None:
+def _require_own_names(sample: Sample, *spatial_terms: str) -> None:
     """Refuse a regressor that the results could not tell from one of the model's own rows."""
     ours = {"intercept", "log_likelihood", "aic", *spatial_terms}
     taken = [name for name in sample.regressors if name in ours]
@@ -217,15 +30,6 @@ def _require_own_names(sample: _Sample, *spatial_terms: str) -> None:
             f"The model has its own {listing(taken)}. "
             "Rename that regressor, or leave it out if it is the same."
         )
-
-
-def _least_squares(
-    design: np.ndarray, outcomes: np.ndarray, names: list[str]
-) -> tuple[np.ndarray, np.ndarray]:
-    slopes, _, rank, _ = np.linalg.lstsq(design, outcomes, rcond=1e-10)
-    if rank < design.shape[1]:
-        raise ModelError(f"Among {listing(names)}, one is constant or follows from the others. Leave it out.")
-    return slopes, outcomes - design @ slopes
 
 
 def _profile(errors: np.ndarray) -> float:
@@ -249,10 +53,10 @@ def _covariance(
     return np.linalg.inv(information - 2 * np.outer(with_variance, with_variance) / len(errors))
 
 
-def _fit_autoregressive(model: str, sample: _Sample, design: np.ndarray, terms: list[str]) -> SpatialFit:
+def _fit_autoregressive(model: str, sample: Sample, design: np.ndarray, terms: list[str]) -> SpatialFit:
     """For any ρ, the fit of y − ρWy is that of y less ρ times that of Wy."""
     lagged = sample.multiplier.weights @ sample.outcome
-    slopes, residuals = _least_squares(design, np.c_[sample.outcome, lagged], terms)
+    slopes, residuals = least_squares(design, np.c_[sample.outcome, lagged], terms)
     rho, likelihood, curvature = maximise(lambda rho: _profile(residuals @ [1, -rho]), sample.multiplier)
     beta = slopes @ [1, -rho]
     errors = residuals @ [1, -rho]
@@ -287,7 +91,7 @@ def fit_lag(outcome: Values, regressors: Values, graph: GraphLike) -> SpatialFit
     >>> fit_lag(towns["true_tfr"], towns["male_share"], graph).params.index.tolist()
     ['intercept', 'male_share', 'rho']
     """
-    sample = _sample(outcome, regressors, graph)
+    sample = sample_of(outcome, regressors, graph)
     _require_own_names(sample, "rho")
     return _fit_autoregressive("lag", sample, sample.design, sample.terms)
 
@@ -319,7 +123,7 @@ def fit_durbin(outcome: Values, regressors: Values, graph: GraphLike) -> Spatial
     >>> fit_durbin(towns["true_tfr"], towns["male_share"], graph).params.index.tolist()
     ['intercept', 'male_share', 'lag_male_share', 'rho']
     """
-    sample = _sample(outcome, regressors, graph)
+    sample = sample_of(outcome, regressors, graph)
     lag_terms = [f"lag_{name}" for name in sample.regressors]
     _require_own_names(sample, "rho", *lag_terms)
     lags = sample.multiplier.weights @ sample.regressors.to_numpy()
@@ -352,7 +156,7 @@ def fit_error(outcome: Values, regressors: Values, graph: GraphLike) -> SpatialF
     >>> fit_error(towns["true_tfr"], towns["male_share"], graph).params.index.tolist()
     ['intercept', 'male_share', 'lambda']
     """
-    sample = _sample(outcome, regressors, graph)
+    sample = sample_of(outcome, regressors, graph)
     _require_own_names(sample, "lambda")
     y = sample.outcome
     x = np.asfortranarray(sample.design)
@@ -360,7 +164,7 @@ def fit_error(outcome: Values, regressors: Values, graph: GraphLike) -> SpatialF
     lag_x = np.asfortranarray(sample.multiplier.weights @ x)
 
     def filtered_fit(strength: float) -> tuple[np.ndarray, np.ndarray]:
-        return _least_squares(x - strength * lag_x, y - strength * lag_y, sample.terms)
+        return least_squares(x - strength * lag_x, y - strength * lag_y, sample.terms)
 
     def profile(strength: float) -> float:
         _, errors = filtered_fit(strength)
@@ -408,7 +212,7 @@ def fit_lag_2sls(
     >>> fit_lag_2sls(y, x, graph).params[["x1", "rho"]].round(1).tolist()
     [1.0, 0.5]
     """
-    sample = _sample(outcome, regressors, graph, instruments)
+    sample = sample_of(outcome, regressors, graph, instruments)
     _require_own_names(sample, "rho")
     weights = sample.multiplier.weights
     y = sample.outcome
@@ -418,9 +222,9 @@ def fit_lag_2sls(
     actual = np.c_[sample.design, weights @ y]
     terms = [*sample.terms, "rho"]
 
-    _, unexplained = _least_squares(exogenous, actual, list(sample.instruments))
+    _, unexplained = least_squares(exogenous, actual, list(sample.instruments))
     predicted = actual - unexplained
-    slopes, _ = _least_squares(predicted, y, terms)
+    slopes, _ = least_squares(predicted, y, terms)
     params = pd.Series(slopes, terms)
     if abs(params["rho"]) >= 1:
         raise ModelError(
@@ -431,54 +235,3 @@ def fit_lag_2sls(
     variance = errors @ errors / (len(errors) - len(terms))
     covariance = variance * np.linalg.inv(predicted.T @ predicted)
     return sample.result("lag_2sls", params, covariance, math.nan, errors)
-
-
-def lagrange_tests(outcome: Values, regressors: Values, graph: GraphLike) -> pd.DataFrame:
-    """LM tests of least squares against the error and lag models, plain and robust (Anselin et al. 1996).
-
-    Parameters
-    ----------
-    outcome : Series, dict or array
-        By id; an array or a list goes by position in the graph's order.
-    regressors : DataFrame, Series, dict or array
-        Likewise, without a constant. An array's columns are named x1, x2 and so on.
-    graph : Graph, W or path
-        libpysal neighbours, or a GAL or GWT file. An area's neighbours must have equal weights.
-        Every link must run both ways.
-
-    Returns
-    -------
-    pandas.DataFrame
-        Each test's statistic (``estimate``) and its ``p_value`` from χ² with one degree of freedom.
-
-    Examples
-    --------
-    >>> from geofert.simulation import grid, simulate
-    >>> from geofert.spatial import neighbours
-    >>> towns = simulate(grid(100))
-    >>> graph = neighbours(towns).graph
-    >>> lagrange_tests(towns["true_tfr"], towns["male_share"], graph).index.tolist()
-    ['error', 'lag', 'robust_error', 'robust_lag']
-    """
-    sample = _sample(outcome, regressors, graph)
-    weights = sample.multiplier.weights
-    y = sample.outcome
-    _, errors = _least_squares(sample.design, y, sample.terms)
-    variance = np.mean(errors**2)
-    error_score = errors @ (weights @ errors) / variance
-    lag_score = errors @ (weights @ y) / variance
-
-    trace = weights.multiply(weights + weights.T).sum()
-    lag_of_fitted = weights @ (y - errors)
-    _, unexplained = _least_squares(sample.design, lag_of_fitted, sample.terms)
-    signal = np.sum(unexplained**2) / variance
-    share = trace / (signal + trace)
-    tests = pd.Series(
-        {
-            "error": error_score**2 / trace,
-            "lag": lag_score**2 / (signal + trace),
-            "robust_error": (error_score - share * lag_score) ** 2 / (trace * (1 - share)),
-            "robust_lag": (lag_score - error_score) ** 2 / signal,
-        }
-    )
-    return pd.DataFrame({"estimate": tests, "p_value": chdtrc(1, tests)})
