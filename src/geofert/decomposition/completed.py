@@ -17,14 +17,15 @@ _WEIGHTED_BY = {
     "married_at_50": "women",
     "completed_fertility": "married",
 }
+_QUANTILES = {"min": 0, "p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95, "max": 1}
 
 
 def weights(table: pd.DataFrame) -> pd.DataFrame:
-    """Women and married women, over those of ages 15-49 that the table has for both."""
+    """Women and married women, over those of ages 15-49 that the table has for both; else all 1."""
     ages = [age for age in ages_of(table, "married") if age in REPRODUCTIVE_AGES and f"women_{age}" in table]
-    return pd.DataFrame(
-        {people: total(table, people, ages) if ages else 1.0 for people in ("women", "married")}, table.index
-    )
+    if not ages:
+        return pd.DataFrame({"women": 1.0, "married": 1.0}, table.index)
+    return pd.DataFrame({"women": total(table, "women", ages), "married": total(table, "married", ages)})
 
 
 def weighted_mean(values: pd.Series, people: pd.Series) -> float:
@@ -45,14 +46,13 @@ def calibrated(
         if not 0 < married_at_50 <= 1:
             raise InputError("The national proportion married at 50 must lie between 0 and 1, like 0.859.")
         share = married_at_50 * effects["quantum"] / weighted_mean(effects["quantum"], people["women"])
-        columns = {
-            "married_at_50": share,
-            "married_above_one": (share > 1).astype("boolean").mask(share.isna()),
-        }
-        if (share > 1).any():
+        is_above_one = share > 1
+        columns["married_at_50"] = share
+        columns["married_above_one"] = is_above_one.astype("boolean").mask(share.isna())
+        if is_above_one.any():
             journal.warn(
                 "The proportion married at 50 comes out above 1, and is flagged, "
-                f"in {listing(share.index[share > 1])}."
+                f"in {listing(share.index[is_above_one])}."
             )
     if completed_fertility is not None:
         if not completed_fertility > 0:
@@ -67,9 +67,7 @@ def calibrated(
 def distribution(frame: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
     """Quantiles and means of each effect that has values."""
     effects = frame[[name for name in _WEIGHTED_BY if name in frame]].dropna(axis=1, how="all")
-    quantiles = effects.quantile([0, 0.05, 0.25, 0.5, 0.75, 0.95, 1]).set_axis(
-        ["min", "p05", "p25", "median", "p75", "p95", "max"]
-    )
+    quantiles = effects.quantile(list(_QUANTILES.values())).set_axis(list(_QUANTILES))
     moments = {"sd": effects.std(), "mean": effects.mean(), "std_error": effects.sem()}
     moments["weighted_mean"] = pd.Series(
         {name: weighted_mean(effects[name], people[_WEIGHTED_BY[name]]) for name in effects}
@@ -80,7 +78,13 @@ def distribution(frame: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
 def by_group(frame: pd.DataFrame, people: pd.DataFrame, groups: pd.Series) -> pd.DataFrame:
     """The median, mean and weighted mean of each effect, overall and in each group."""
     frame = frame.dropna(subset="marital")
-    parts = {"all": frame} | dict(list(frame.groupby(groups.reindex(frame.index), sort=False)))
+    groups = groups.reindex(frame.index)
+    if "all" in set(groups.dropna()):
+        raise InputError("A group is named 'all', like the rows for all areas together. Rename that group.")
+    ungrouped = frame.index[groups.isna()]
+    if len(ungrouped):
+        journal.warn(f"These areas have no group, and count only towards 'all': {listing(ungrouped)}.")
+    parts = {"all": frame} | dict(list(frame.groupby(groups, sort=False, observed=True)))
     centres = {
         name: distribution(rows, people).loc[["median", "mean", "weighted_mean"]]
         for name, rows in parts.items()

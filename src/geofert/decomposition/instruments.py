@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geofert import journal
 from geofert.errors import ModelError, listing
 
 _WEAK_F = 10
@@ -18,8 +19,8 @@ _WEAK_F = 10
 class Regressions:
     """Fits that share a kind of standard error: classic, robust (HC1), or clustered by ``groups``."""
 
-    errors: str
-    groups: pd.Series
+    errors: str = "classic"
+    groups: pd.Series = field(default_factory=pd.Series, repr=False)
 
     def ols(self, outcome: pd.Series, regressors: pd.DataFrame) -> Any:
         """A statsmodels result, with an intercept."""
@@ -28,16 +29,13 @@ class Regressions:
         design = regressors.assign(intercept=1.0)[["intercept", *regressors]]
         if np.linalg.matrix_rank(design.to_numpy(), rtol=1e-10) < design.shape[1]:
             raise ModelError(f"{listing(regressors)} is the same in every area, so it can explain nothing.")
+        model = OLS(outcome, design)
         if self.errors != "cluster":
-            return OLS(outcome, design).fit(
-                cov_type="HC1" if self.errors == "robust" else "nonrobust", use_t=True
-            )
-        groups = self.groups[outcome.index]
+            return model.fit(cov_type="HC1" if self.errors == "robust" else "nonrobust", use_t=True)
+        groups = self.groups.loc[outcome.index]
         if groups.nunique() < 2:
             raise ModelError("Clustered standard errors need at least two regions. Use robust ones.")
-        return OLS(outcome, design).fit(
-            cov_type="cluster", cov_kwds={"groups": groups.to_numpy()}, use_t=True
-        )
+        return model.fit(cov_type="cluster", cov_kwds={"groups": groups.to_numpy()}, use_t=True)
 
     def two_stage(self, outcome: pd.Series, regressors: pd.DataFrame, instruments: pd.DataFrame) -> Any:
         """Two-stage least squares, with standard errors from the structural residuals."""
@@ -46,39 +44,53 @@ class Regressions:
         # This outcome has the same coefficients on the predictions, and the structural residuals.
         return self.ols(outcome - (regressors - predicted) @ slopes, predicted)
 
-    def wu_hausman(
-        self, outcome: pd.Series, regressor: pd.Series, instrument: pd.Series
-    ) -> tuple[float, float]:
+    def wu_hausman(self, outcome: pd.Series, regressor: pd.Series, instrument: pd.Series) -> dict[str, float]:
         """The F statistic and p-value of the test that least squares and two stages agree."""
         left = self.ols(regressor, instrument.to_frame()).resid
         fit = self.ols(outcome, pd.DataFrame({"regressor": regressor, "left": left}))
-        return float(fit.tvalues["left"] ** 2), float(fit.pvalues["left"])
+        return {"estimate": float(fit.tvalues["left"] ** 2), "p_value": float(fit.pvalues["left"])}
 
     def anderson_rubin(
         self, outcome: pd.Series, regressor: pd.Series, instrument: pd.Series
-    ) -> tuple[float, float]:
+    ) -> dict[str, float]:
         """The slopes b at which the instrument does not predict y − bx: a 95% interval even if it is weak."""
-        fits = [
-            self.ols(values, instrument.to_frame()) for values in (outcome, regressor, outcome + regressor)
-        ]
-        (of_y, of_x, _), (var_y, var_x, var_sum) = zip(
-            *((fit.params.iloc[1], fit.bse.iloc[1] ** 2) for fit in fits), strict=True
-        )
-        critical = (fits[1].conf_int().iloc[1, 1] - of_x) ** 2 / var_x
-        square = of_x**2 - critical * var_x
+
+        def on_instrument(values: pd.Series) -> pd.Series:
+            return coefficient_table(self.ols(values, instrument.to_frame("z"))).loc["z"]
+
+        of_y = on_instrument(outcome)
+        of_x = on_instrument(regressor)
+        of_sum = on_instrument(outcome + regressor)
+        var_y = of_y["std_error"] ** 2
+        var_x = of_x["std_error"] ** 2
+        covariance = (of_sum["std_error"] ** 2 - var_x - var_y) / 2
+        critical = (of_x["upper"] - of_x["estimate"]) ** 2 / var_x
+
+        # The limits are the roots of square·b² − 2·cross·b + constant.
+        square = of_x["estimate"] ** 2 - critical * var_x
+        cross = of_x["estimate"] * of_y["estimate"] - critical * covariance
+        constant = of_y["estimate"] ** 2 - critical * var_y
         if square <= 0:
-            return -math.inf, math.inf
-        middle = (of_x * of_y - critical * (var_sum - var_x - var_y) / 2) / square
-        margin = math.sqrt(max(middle**2 - (of_y**2 - critical * var_y) / square, 0))
-        return middle - margin, middle + margin
+            return {"lower": -math.inf, "upper": math.inf}
+        middle = cross / square
+        margin = math.sqrt(max(middle**2 - constant / square, 0))
+        return {"lower": middle - margin, "upper": middle + margin}
+
+
+def _centred_basis(columns: pd.DataFrame) -> np.ndarray:
+    centred = columns - columns.mean()
+    basis, _ = np.linalg.qr(centred.to_numpy())
+    return basis
 
 
 def cragg_donald(regressors: pd.DataFrame, instruments: pd.DataFrame) -> float:
     """The first-stage F for several regressors: that of the mix of them which is predicted worst."""
-    bases = (np.linalg.qr((part - part.mean()).to_numpy())[0] for part in (regressors, instruments))
-    weakest = np.linalg.svd(next(bases).T @ next(bases), compute_uv=False).min() ** 2
+    overlap = _centred_basis(regressors).T @ _centred_basis(instruments)
+    canonical_correlations = np.linalg.svd(overlap, compute_uv=False)
+    weakest_r2 = canonical_correlations.min() ** 2
     count = instruments.shape[1]
-    return float((len(regressors) - count - 1) / count * weakest / max(1 - weakest, 1e-12))
+    freedom = len(regressors) - count - 1
+    return float(freedom / count * weakest_r2 / max(1 - weakest_r2, 1e-12))
 
 
 def coefficient_table(fit: Any) -> pd.DataFrame:
@@ -95,14 +107,28 @@ def doubt(beta: float, beta_iv: float, first_stage_f: float, instrument: str) ->
         return f"{instrument} says too little about marriage (F is {first_stage_f:.1f}, under {_WEAK_F})"
     if min(0, beta) <= beta_iv <= max(0, beta):
         return None
-    verdict = (
-        "marrying at all works against the overall effect of marriage, which makes no sense"
-        if beta_iv * beta < 0
-        else "marrying at all matters more than marriage as a whole, which makes no sense"
-    )
     if beta_iv < 0 < beta:
-        verdict = "more women marrying would mean fewer children, which makes no sense"
+        verdict = "more women marrying would mean fewer children"
+    elif beta_iv * beta < 0:
+        verdict = "marrying at all works against the overall effect of marriage"
+    else:
+        verdict = "marrying at all matters more than marriage as a whole"
     return (
-        f"judged by {instrument}, {verdict} (the slope is {beta_iv:.2f}, outside 0 to {beta:.2f}). "
+        f"judged by {instrument}, {verdict}, which makes no sense "
+        f"(the slope is {beta_iv:.2f}, outside 0 to {beta:.2f}). "
         f"Most likely {instrument} is tied to fertility in other ways too, such as local jobs"
+    )
+
+
+def warn_of_doubt(reason: str, is_shown: bool, scope: str = "") -> None:
+    """Tell a planner what cannot be believed, why, and what still can."""
+    outcome = (
+        "They are shown only because you insisted; do not publish them" if is_shown else "They are left empty"
+    )
+    journal.warn(
+        f"{scope}The effects of how many women marry (quantum) and how early (timing) are not credible: "
+        f"{reason}. "
+        f"{outcome}, as is anything built on them. "
+        "The effects of marriage as a whole and of marital fertility "
+        "are not affected."
     )

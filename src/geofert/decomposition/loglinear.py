@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import age_labels, counts, regions_of, require_one_row_per_area
+from geofert.columns import age_labels, regions_of
 from geofert.decomposition import completed, variables
-from geofert.decomposition.instruments import Regressions, coefficient_table, doubt
-from geofert.errors import InputError, ModelError, listing, require_choice
-from geofert.results import Summary, statistics_rows
+from geofert.decomposition.instruments import Regressions, warn_of_doubt
+from geofert.decomposition.slopes import fit_slopes, log_instrument
+from geofert.errors import InputError, listing, require_choice
+from geofert.results import Result, Summary, statistics_rows
+from geofert.spatial.inputs import aligned, one_column
+
+if TYPE_CHECKING:
+    from geofert.spatial.inputs import Values
 
 MARRIAGE_AGES = tuple(age_labels(20, 39))
-_FEWEST_AREAS = 10
 _TITLES = {
     "ols": "Least squares of ln TFR on marriage",
     "first_stage": "First stage: marriage on the instrument",
@@ -26,7 +29,24 @@ _TITLES = {
 
 
 class Coefficients(NamedTuple):
-    """TFR = baseline × (PM / national_married)^beta × marital; beta_iv of beta is quantum."""
+    """TFR = baseline × (PM / national_married)^beta × marital, where PM is the proportion married.
+
+    Attributes
+    ----------
+    baseline : float
+        The TFR expected at the national proportion married.
+    beta : float
+        The elasticity of the TFR with respect to PM.
+    beta_iv : float
+        The part of ``beta`` that is quantum. The rest is timing.
+    national_married : float
+        PM of all areas together.
+
+    Examples
+    --------
+    >>> PUBLISHED_2015
+    Coefficients(baseline=1.484, beta=0.773, beta_iv=0.628, national_married=0.438)
+    """
 
     baseline: float
     beta: float
@@ -37,13 +57,23 @@ class Coefficients(NamedTuple):
 PUBLISHED_2015 = Coefficients(baseline=1.484, beta=0.773, beta_iv=0.628, national_married=0.438)
 
 
-@dataclass(frozen=True)
-class Decomposition:
-    """``frame`` has ``tfr`` = ``baseline`` × ``marriage`` × ``marital``, where ``marriage`` = ``quantum`` ×
-    ``timing``, and each area's ``class``. ``doubt`` says why the split of marriage is not credible, or is
-    None.
+@dataclass(frozen=True, repr=False)
+class Decomposition(Result):
+    """Each area's TFR as a product of the effects of marriage and of marital fertility.
 
-    ``regressions`` are the paper's tables 1 to 3, and ``variables`` the logs that they were fitted to.
+    Attributes
+    ----------
+    frame : pandas.DataFrame
+        ``tfr`` = ``baseline`` × ``marriage`` × ``marital``, where ``marriage`` = ``quantum`` × ``timing``,
+        with the ``class`` and ``proportion_married``, for every area given and in the caller's order.
+    coefficients : Coefficients
+        As fitted or given.
+    doubt : str or None
+        Why the split of marriage is not credible.
+    regressions : dict of pandas.DataFrame
+        The paper's tables 1 to 3: ``ols``, ``first_stage`` and ``iv``, as far as they were fitted.
+    variables : pandas.DataFrame
+        The logs ``tfr``, ``married`` and ``instrument`` of the areas that took part, in the caller's order.
     """
 
     frame: pd.DataFrame
@@ -54,31 +84,61 @@ class Decomposition:
     _weights: pd.DataFrame
 
     def distribution(self) -> pd.DataFrame:
-        """The paper's table 4: the spread of each effect."""
+        """The paper's table 4: the spread of each effect.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Quantiles, moments and the weighted mean, with a column for each effect that has values.
+        """
         return completed.distribution(self.frame, self._weights)
 
-    def by_group(self, groups: pd.Series) -> pd.DataFrame:
-        """The paper's table 5: each effect's median, mean and weighted mean in each group of areas."""
-        return completed.by_group(self.frame, self._weights, groups)
+    def by_group(self, groups: Values) -> pd.DataFrame:
+        """The paper's table 5: each effect's median, mean and weighted mean in each group of areas.
+
+        Parameters
+        ----------
+        groups : Series, dict or array
+            Each area's group, by id; an array or a list goes by position in ``frame``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by ``group`` and ``statistic``. The first group is ``all``.
+        """
+        rows = self.frame.index
+        labels = aligned(one_column(groups, rows, "groups"), rows, "groups")
+        return completed.by_group(self.frame, self._weights, labels)
 
     def statistics(self) -> pd.DataFrame:
-        """The rows for the ``statistics`` table."""
+        """The rows for the ``statistics`` table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The terms of each regression, then the coefficients that were used.
+        """
+        fitted = [statistics_rows(model, table) for model, table in self.regressions.items()]
         terms = self.coefficients._asdict() | {"credible": self.doubt is None}
         used = statistics_rows("decomposition", terms).dropna(subset="estimate")
-        return pd.concat(
-            [*(statistics_rows(model, table) for model, table in self.regressions.items()), used]
-        )
+        return pd.concat([*fitted, used])
 
     def summary(self) -> Summary:
+        """The classes, the regressions and the spread of the effects.
+
+        Returns
+        -------
+        str
+        """
         classes = self.frame["class"].value_counts().sort_index()
-        return Summary(
-            f"Decomposition of {classes.sum():,} areas; classes: "
-            f"{listing(f'{name} {size:,}' for name, size in classes.items())}",
-            *(part for model, table in self.regressions.items() for part in (f"\n{_TITLES[model]}", table)),
-            "\nEffects",
-            self.distribution(),
-            f"\nThe quantum and timing effects are not credible: {self.doubt}." if self.doubt else "",
-        )
+        sizes = listing(f"{name} {size:,}" for name, size in classes.items())
+        parts = [f"Decomposition of {classes.sum():,} areas; classes: {sizes}"]
+        for model, table in self.regressions.items():
+            parts += [f"\n{_TITLES[model]}", table]
+        parts += ["\nEffects", self.distribution()]
+        if self.doubt:
+            parts.append(f"\nThe quantum and timing effects are not credible: {self.doubt}.")
+        return Summary(*parts)
 
 
 def effect_classes(marriage: pd.Series, marital: pd.Series) -> pd.Series:
@@ -87,163 +147,160 @@ def effect_classes(marriage: pd.Series, marital: pd.Series) -> pd.Series:
     return pd.Series(classes, marriage.index).where(marital.notna())
 
 
-def _with_rows(table: pd.DataFrame, **rows: dict[str, float]) -> pd.DataFrame:
-    return pd.concat([table, pd.DataFrame(rows).T]).rename_axis("term")
+def _require_options(
+    clip: float | None, instrument: str | Values, errors: str, coefficients: Coefficients | None
+) -> None:
+    require_choice("kind of standard errors", errors, ("classic", "robust", "cluster"))
+    if clip is not None and not clip > 0:
+        raise InputError("Clip at a positive number of standard deviations, or not at all.")
+    if coefficients is None:
+        return
+    if not isinstance(coefficients, Coefficients):
+        raise InputError("Give the coefficients as Coefficients(baseline, beta, beta_iv, national_married).")
+    if not (coefficients.baseline > 0 and 0 < coefficients.national_married <= 1):
+        raise InputError("Give a baseline above 0, and national_married as a proportion, like 0.438.")
+    if not isinstance(instrument, str) or (errors, instrument, clip) != ("classic", "male_share", 3):
+        raise InputError(
+            "Given coefficients are not fitted, so errors, instrument and clip do not apply. Leave them out."
+        )
 
 
-def _fit(
-    logs: pd.DataFrame, fits: Regressions, instrument: str
-) -> tuple[dict[str, pd.DataFrame], str | None]:
-    if len(logs) < _FEWEST_AREAS:
-        raise ModelError(
-            f"Only {len(logs)} areas can be decomposed ({listing(logs.index)}), "
-            f"and a fit needs {_FEWEST_AREAS}. "
-            "Add areas, or apply the published 2015 coefficients (--published)."
-        )
-    if logs["married"].std() < 1e-9:
-        raise ModelError(
-            f"The proportion married is the same in every area ({listing(logs.index)}), "
-            "so it can explain nothing."
-        )
-    ols = fits.ols(logs["tfr"], logs[["married"]])
-    tables = {
-        "ols": _with_rows(
-            coefficient_table(ols), adjusted_r2={"estimate": ols.rsquared_adj}, n={"estimate": len(logs)}
-        )
+def _logs(
+    rows: pd.DataFrame, level: pd.Series, share: pd.Series, national: float, clip: float | None
+) -> pd.DataFrame:
+    """ln TFR and x for the areas that have both. The instrument is still empty."""
+    reasons = {
+        "they have no TFR": level.isna(),
+        "their TFR is zero": level == 0,
+        "an age group has no women or no count": share.isna(),
     }
-    known = logs.dropna()
-    if len(known) < _FEWEST_AREAS or known["instrument"].std() < 1e-9:
-        return tables, f"they need an instrument, and {instrument} is missing or the same in every area"
-    outcome, married, outside = known["tfr"], known["married"], known["instrument"].rename(instrument)
-    first = fits.ols(married, outside.to_frame())
-    if first.rsquared > 1 - 1e-9:
-        return tables, f"{instrument} only repeats the proportion married"
-    strength = float(first.tvalues[instrument] ** 2)
-    tables["first_stage"] = _with_rows(
-        coefficient_table(first), f={"estimate": strength, "p_value": first.pvalues[instrument]}
-    )
-    second = fits.two_stage(outcome, married.to_frame(), outside.to_frame())
-    tables["iv"] = _with_rows(
-        coefficient_table(second),
-        anderson_rubin=dict(
-            zip(("lower", "upper"), fits.anderson_rubin(outcome, married, outside), strict=True)
-        ),
-        wu_hausman=dict(
-            zip(("estimate", "p_value"), fits.wu_hausman(outcome, married, outside), strict=True)
-        ),
-    )
-    return tables, doubt(ols.params["married"], second.params["married"], strength, instrument)
-
-
-def _log_instrument(values: pd.Series | None, weights: pd.Series, clip: float | None) -> pd.Series | float:
-    if values is None or not values.notna().any():
-        return np.nan
-    if values.isna().any():
-        journal.warn(
-            f"The instrument is missing, so the two stages leave out {listing(values.index[values.isna()])}."
+    usable = variables.usable_areas(rows, reasons)
+    kept = variables.clipped(share.where(usable), clip)
+    usable &= variables.usable_areas(rows, {"no woman is married": kept == 0})
+    if not national > 0:
+        raise InputError(
+            "A fit needs married women and women by age, and some married. Add them, or use --published."
         )
-    kept = variables.clipped(values, clip)
-    if (kept <= 0).any():
-        journal.note("The instrument is not positive everywhere, so it is used without logarithms.")
-        return kept
-    return np.log(kept / completed.weighted_mean(values, weights.fillna(1)))
+    return pd.DataFrame(
+        {"tfr": np.log(level[usable]), "married": np.log(kept[usable] / national), "instrument": np.nan}
+    )
+
+
+def _fitted_coefficients(regressions: dict[str, pd.DataFrame], national: float) -> Coefficients:
+    ols = regressions["ols"]["estimate"]
+    beta_iv = regressions["iv"].loc["married", "estimate"] if "iv" in regressions else np.nan
+    return Coefficients(
+        baseline=float(np.exp(ols["intercept"])),
+        beta=float(ols["married"]),
+        beta_iv=float(beta_iv),
+        national_married=national,
+    )
+
+
+def _effects(level: pd.Series, x: pd.Series, coefficients: Coefficients, is_split: bool) -> pd.DataFrame:
+    marriage = np.exp(coefficients.beta * x)
+    quantum = np.exp(coefficients.beta_iv * x) if is_split else np.nan
+    marital = level / coefficients.baseline / marriage
+    columns = {
+        "tfr": level,
+        "baseline": coefficients.baseline,
+        "marriage": marriage,
+        "quantum": quantum,
+        "timing": marriage / quantum,
+        "marital": marital,
+        "class": effect_classes(marriage, marital),
+    }
+    return pd.DataFrame(columns)
 
 
 def decompose(
     table: pd.DataFrame,
     *,
-    tfr: str = "tfr",
+    tfr: str | Values = "tfr",
     ages: Sequence[str] = MARRIAGE_AGES,
     clip: float | None = 3,
-    instrument: str = "male_share",
+    instrument: str | Values = "male_share",
     errors: str = "classic",
     coefficients: Coefficients | None = None,
     insist: bool = False,
     married_at_50: float | None = None,
     completed_fertility: float | None = None,
 ) -> Decomposition:
-    """Regress ln TFR on x, the log of the proportion married at ``ages`` over its pooled value.
+    """Split each area's TFR into the effects of marriage and of marital fertility (Iwasawa et al. 2022).
 
-    Marriage is exp(βx) and marital fertility exp(residual). Two-stage least squares splits marriage into
-    quantum and timing, which stay empty if β_IV is outside 0…β or F < 10, unless you ``insist``. x and the
-    instrument are clipped at ``clip`` SD. ``errors`` is classic, robust or cluster (by region). Given
-    ``coefficients`` replace the fit. National values of ``married_at_50`` and ``completed_fertility`` add
-    those columns (eq. 43).
+    Least squares fits ln TFR = ln baseline + βx + u, where x is the log of the proportion married over
+    its pooled value. Marriage is exp(βx) and marital fertility exp(u). Two-stage least squares splits
+    marriage into quantum, exp(β_IV x), and timing, the rest.
 
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        One row for each area, with ``married_<age>`` and ``women_<age>``. With given ``coefficients``,
+        ``proportion_married`` will do. Areas that cannot take part are named in a warning.
+    tfr : str, Series, dict or array
+        A column's name, or values by id; an array or a list goes by position in the table.
+    ages : sequence of str
+        The age groups, like "20_24", whose proportions married are averaged.
+    clip : float or None
+        The proportion married and the instrument are clipped at this many SD from their means.
+    instrument : str, Series, dict or array
+        Given like ``tfr``. Without a column ``male_share``, that is computed from ``men_<age>``.
+    errors : {"classic", "robust", "cluster"}
+        The kind of standard errors. The clusters are the values of ``region``.
+    coefficients : Coefficients, optional
+        Apply these, such as ``PUBLISHED_2015``, in place of a fit. Nothing is clipped.
+    insist : bool
+        Give quantum and timing even if β_IV is outside 0…β or the first stage's F is under 10.
+    married_at_50, completed_fertility : float, optional
+        A national value adds the column of that name, scaled to have it as its weighted mean (eq. 43).
+
+    Returns
+    -------
+    Decomposition
+
+    Examples
+    --------
     >>> kamigyo = pd.DataFrame({"tfr": [0.95], "proportion_married": [0.309]})
     >>> effects = decompose(kamigyo, coefficients=PUBLISHED_2015).frame
     >>> effects.loc[0, ["quantum", "timing", "marriage", "marital"]].astype(float).round(2).tolist()
     [0.8, 0.95, 0.76, 0.84]
     """
-    require_one_row_per_area(table)
-    require_choice("kind of standard errors", errors, ("classic", "robust", "cluster"))
-    if clip is not None and not clip > 0:
-        raise InputError("Clip at a positive number of standard deviations, or not at all.")
-    if coefficients and (errors, instrument, clip) != ("classic", "male_share", 3):
-        raise InputError(
-            "Given coefficients are not fitted, so errors, instrument and clip do not apply. Leave them out."
-        )
+    variables.require_cross_section(table)
+    _require_options(clip, instrument, errors, coefficients)
+    # Sorted, so that the caller's order never changes a number.
     rows = table.sort_index()
-    level, (share, national) = counts(rows, tfr), variables.proportion_married(rows, ages)
-    usable = variables.usable_areas(
-        rows,
-        {
-            "they have no TFR": level.isna(),
-            "their TFR is zero": level == 0,
-            "an age group has no women or no count": share.isna(),
-        },
-    )
-    kept = variables.clipped(share.where(usable), None if coefficients else clip)
-    usable &= variables.usable_areas(rows, {"no woman is married": kept == 0})
-    national = coefficients.national_married if coefficients else national
-    if not national > 0:
-        raise InputError(
-            "A fit needs married women and women by age, and some married. Add them, or use --published."
-        )
+    level = variables.tfr_values(table, tfr).reindex(rows.index)
+    share, pooled_share = variables.proportion_married(rows, ages)
     weights = completed.weights(rows)
-    logs = pd.DataFrame(
-        {"tfr": np.log(level[usable]), "married": np.log(kept[usable] / national), "instrument": np.nan}
-    )
 
     regressions: dict[str, pd.DataFrame] = {}
     reason = None
-    if coefficients is None:
-        outside = variables.instrument_values(rows[usable], instrument, ages)
-        logs["instrument"] = _log_instrument(outside, weights["women"], clip)
-        regressions, reason = _fit(
-            logs, Regressions(errors, pd.Series(regions_of(rows), rows.index)), instrument
-        )
-        estimates = {model: table["estimate"] for model, table in regressions.items()}
-        beta_iv = estimates["iv"]["married"] if "iv" in estimates else np.nan
-        coefficients = Coefficients(
-            np.exp(estimates["ols"]["intercept"]), estimates["ols"]["married"], beta_iv, national
-        )
+    if coefficients is not None:
+        logs = _logs(rows, level, share, coefficients.national_married, clip=None)
+    else:
+        variables.warn_of_pooled_years(table, "the fit")
+        logs = _logs(rows, level, share, pooled_share, clip)
+        if isinstance(instrument, str):
+            outside = variables.instrument_values(rows.loc[logs.index], instrument, ages)
+        else:
+            outside = variables.given_values(table, instrument, "instrument").loc[logs.index]
+        logs["instrument"] = log_instrument(outside, weights["women"], clip)
+        fits = Regressions(errors, groups=pd.Series(regions_of(rows), rows.index))
+        regressions, reason = fit_slopes(logs, fits, outside.name)
+        coefficients = _fitted_coefficients(regressions, pooled_share)
     is_split = reason is None or (insist and "iv" in regressions)
     if reason:
         warn_of_doubt(reason, is_split)
 
-    marriage = np.exp(coefficients.beta * logs["married"])
-    quantum = np.exp(coefficients.beta_iv * logs["married"]) if is_split else np.nan
-    frame = pd.DataFrame(
-        {"tfr": level[usable], "baseline": coefficients.baseline, "marriage": marriage, "quantum": quantum}
-    )
-    frame = frame.assign(timing=marriage / quantum, marital=frame["tfr"] / coefficients.baseline / marriage)
-    frame["class"] = effect_classes(marriage, frame["marital"])
-    frame = frame.assign(
-        proportion_married=share, **completed.calibrated(frame, weights, married_at_50, completed_fertility)
-    )
-    return Decomposition(frame.reindex(table.index), coefficients, reason, regressions, logs, weights)
-
-
-def warn_of_doubt(reason: str, is_shown: bool, scope: str = "") -> None:
-    """Tell a planner what cannot be believed, why, and what still can."""
-    outcome = (
-        "They are shown only because you insisted; do not publish them" if is_shown else "They are left empty"
-    )
-    journal.warn(
-        f"{scope}The effects of how many women marry (quantum) and how early (timing) are not credible: "
-        f"{reason}. "
-        f"{outcome}, as is anything built on them. "
-        "The effects of marriage as a whole and of marital fertility "
-        "are not affected."
+    effects = _effects(level.loc[logs.index], logs["married"], coefficients, is_split)
+    calibrated = completed.calibrated(effects, weights, married_at_50, completed_fertility)
+    frame = effects.assign(proportion_married=share, **calibrated)
+    took_part = table.index[table.index.isin(logs.index)]
+    return Decomposition(
+        frame=frame.reindex(table.index),
+        coefficients=coefficients,
+        doubt=reason,
+        regressions=regressions,
+        variables=logs.reindex(took_part),
+        _weights=weights,
     )

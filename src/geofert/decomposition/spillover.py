@@ -9,26 +9,44 @@ import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.decomposition.instruments import Regressions, cragg_donald, doubt
-from geofert.decomposition.loglinear import Decomposition, effect_classes, warn_of_doubt
+from geofert.decomposition.instruments import Regressions, cragg_donald, doubt, warn_of_doubt
+from geofert.decomposition.loglinear import Decomposition, effect_classes
 from geofert.errors import InputError, ModelError, listing, require_choice
-from geofert.results import Summary, statistics_rows
+from geofert.results import Result, Summary, statistics_rows
 from geofert.spatial.autocorrelation import moran, moran_residuals
-from geofert.spatial.fit import SpatialFit
+from geofert.spatial.fit import SpatialFit, fit_in_order_of
+from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.lagrange import lagrange_tests
+from geofert.spatial.links import as_graph, connected
 from geofert.spatial.multiplier import Multiplier
 from geofert.spatial.regression import fit_durbin, fit_error, fit_lag, fit_lag_2sls
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
+    from geofert.spatial.links import GraphLike
 
-@dataclass(frozen=True)
-class SpatialDecomposition:
-    """``frame`` has ``tfr`` = ``baseline`` × ``marriage_own`` × ``marriage_neighbours`` × ``marital_own`` ×
-    ``marital_neighbours``, and the same parts of ``quantum`` and ``timing`` where they are credible.
+_ESTIMATORS = {"lag": fit_lag, "durbin": fit_durbin, "error": fit_error, "lag_2sls": fit_lag_2sls}
+# The fits among which each choice of model takes the lowest AIC.
+_CANDIDATES = {"auto": ("lag", "durbin"), "lag": ("lag",), "durbin": ("durbin",), "lag-2sls": ("lag_2sls",)}
 
-    ``model`` names the one of ``fits`` that was used.
+
+@dataclass(frozen=True, repr=False)
+class SpatialDecomposition(Result):
+    """Each area's TFR as a product of its own effects and its neighbours'.
+
+    Attributes
+    ----------
+    frame : pandas.DataFrame
+        ``tfr`` = ``baseline`` × ``marriage_own`` × ``marriage_neighbours`` × ``marital_own`` ×
+        ``marital_neighbours``, the same parts of ``quantum`` and ``timing`` where they are credible, and
+        the ``class``, for every area given and in the caller's order.
+    model : str
+        The one of ``fits`` that was used.
+    fits : dict of SpatialFit
+        ``lag``, ``durbin``, ``error`` and ``lag_2sls``, as far as they could be fitted.
+    doubt : str or None
+        Why the split of marriage is not credible.
     """
 
     frame: pd.DataFrame
@@ -38,12 +56,23 @@ class SpatialDecomposition:
     _diagnostics: pd.DataFrame
 
     def statistics(self) -> pd.DataFrame:
-        """The rows for the ``statistics`` table."""
-        return pd.concat(
-            [*(fit.statistics() for fit in self.fits.values()), self._diagnostics], ignore_index=True
-        )
+        """The rows for the ``statistics`` table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The terms of each fit, the tests for spatial dependence, and the impacts of marriage.
+        """
+        fitted = [fit.statistics() for fit in self.fits.values()]
+        return pd.concat([*fitted, self._diagnostics], ignore_index=True)
 
     def summary(self) -> Summary:
+        """The model that was used, and the statistics of all of them.
+
+        Returns
+        -------
+        str
+        """
         return Summary(
             f"Spatial decomposition of {self.frame['baseline'].count():,} areas by the {self.model} model",
             self.statistics().set_index(["model", "term"]),
@@ -56,109 +85,176 @@ def spillover_effects(
 ) -> pd.DataFrame:
     """Split y = c/(1 − ρ) + Kx + Sε, with S = (I − ρW)⁻¹ and K = S(βI + θW), at the diagonals of K and S.
 
-    ``quantum`` holds β and θ for the quantum effect; timing is the rest of marriage.
+    ``logs`` is in the multiplier's order. ``quantum`` holds β and θ for the quantum effect; timing is the
+    rest of marriage.
     """
-    rho, weights = params["rho"], multiplier.weights
-    outcome, married = logs["tfr"].to_numpy(), logs["married"].to_numpy()
-    echo = multiplier.echo(rho)
-    slopes = np.array([[part["married"], part.get("lag_married", 0.0)] for part in (params, quantum)]).T
-    impulses = np.c_[married, weights @ married] @ slopes
-    errors = outcome - rho * (weights @ outcome) - params["intercept"] - impulses[:, 0]
-    own = np.c_[married[:, None] * (np.c_[1 + rho * echo, echo] @ slopes), (1 + rho * echo) * errors]
-    others = multiplier.spread(rho, np.c_[impulses, errors]) - own
-    frame = pd.DataFrame(
-        {"tfr": np.exp(outcome), "baseline": np.exp(params["intercept"] / (1 - rho))}, logs.index
-    )
-    for side, parts in {"own": np.exp(own), "neighbours": np.exp(others)}.items():
-        marriage, how_many, marital = parts.T
-        effects = {
-            "marriage": marriage,
-            "marital": marital,
-            "quantum": how_many,
-            "timing": marriage / how_many,
-        }
-        frame = frame.assign(**{f"{name}_{side}": values for name, values in effects.items()})
+    rho = params["rho"]
+    y = logs["tfr"]
+    x = logs["married"]
+    lag_y = multiplier.weights @ y.to_numpy()
+    lag_x = multiplier.weights @ x.to_numpy()
+    diagonal_sw = multiplier.echo(rho)
+    diagonal_s = 1 + rho * diagonal_sw
+
+    # In logs: what each effect puts into an area, and how much of that ends up there.
+    impulse = pd.DataFrame(index=logs.index)
+    own = pd.DataFrame(index=logs.index)
+    for effect, slopes in {"marriage": params, "quantum": quantum}.items():
+        beta = slopes["married"]
+        theta = slopes.get("lag_married", 0.0)
+        impulse[effect] = beta * x + theta * lag_x
+        own[effect] = (beta * diagonal_s + theta * diagonal_sw) * x
+    impulse["marital"] = y - rho * lag_y - params["intercept"] - impulse["marriage"]
+    own["marital"] = diagonal_s * impulse["marital"]
+    total = pd.DataFrame(multiplier.spread(rho, impulse.to_numpy()), impulse.index, impulse.columns)
+
+    frame = pd.DataFrame({"tfr": np.exp(y), "baseline": np.exp(params["intercept"] / (1 - rho))})
+    for side, parts in {"own": own, "neighbours": total - own}.items():
+        parts["timing"] = parts["marriage"] - parts["quantum"]
+        for effect in ("marriage", "marital", "quantum", "timing"):
+            frame[f"{effect}_{side}"] = np.exp(parts[effect])
     return frame
 
 
-def _quantum_slopes(logs: pd.DataFrame, fit: SpatialFit, instrument: str) -> tuple[pd.Series, str | None]:
-    """Hold ρ, and fit the rest by two stages."""
-    lags = pd.DataFrame(fit.multiplier.weights @ logs.to_numpy(), logs.index, logs.columns).add_prefix("lag_")
-    known = logs.join(lags).dropna()
-    prefixes = ["", "lag_"] if "lag_married" in fit.params else [""]
-    regressors, outside = (
-        known[[prefix + name for prefix in prefixes]] for name in ("married", "instrument")
-    )
-    filtered = known["tfr"] - fit.params["rho"] * known["lag_tfr"]
-    slopes = Regressions("classic", pd.Series()).two_stage(filtered, regressors, outside).params
-    return slopes, doubt(
-        fit.params["married"], slopes["married"], cragg_donald(regressors, outside), instrument
-    )
-
-
-def _diagnostics(logs: pd.DataFrame, graph: Graph, fits: dict[str, SpatialFit]) -> pd.DataFrame:
-    outcome, regressors = logs["tfr"], logs[["married"]]
-    tests = {"ols": moran_residuals(outcome, regressors, graph)}
-    tests |= {name: moran(fit.frame["residual"], graph, permutations=0) for name, fit in fits.items()}
-    plain = Regressions("classic", pd.Series()).ols(outcome, regressors)
-    return pd.concat(
-        [
-            statistics_rows("ols", {"log_likelihood": plain.llf, "aic": plain.aic + 2}),  # with the variance
-            statistics_rows("lm_test", lagrange_tests(outcome, regressors, graph)),
-            *(replace(test, tested=name).statistics("moran_residuals") for name, test in tests.items()),
-            *(
-                statistics_rows(f"{name}_impacts", fit.impacts("married"))
-                for name, fit in fits.items()
-                if "rho" in fit.params
-            ),
-        ]
-    )
-
-
-def decompose_spatially(
-    plain: Decomposition, graph: Graph, *, model: str = "auto", insist: bool = False
-) -> SpatialDecomposition:
-    """Refit a :func:`decompose` result with a spatial lag, and split each effect into own and neighbours'.
-
-    ``model`` is lag, durbin, lag-2sls, or auto for the lower AIC of lag and Durbin. The error model is
-    fitted as a check. Areas without a neighbour are left out, since the baseline needs rows that sum to one.
-    """
-    require_choice("spatial model", model, ("auto", "lag", "durbin", "lag-2sls"))
-    if not plain.regressions:
-        raise InputError("Published coefficients have no spatial variant. Use --spatial none.")
-    outcome, regressors = plain.variables["tfr"], plain.variables[["married"]]
-    wanted = ("lag", "durbin") if model == "auto" else (model.replace("-", "_"),)
-    fits = {}
-    for name, estimate in {
-        "lag": fit_lag,
-        "durbin": fit_durbin,
-        "error": fit_error,
-        "lag_2sls": fit_lag_2sls,
-    }.items():
-        try:
-            fits[name] = estimate(outcome, regressors, graph)
-        except ModelError as error:
-            if name in wanted:
-                raise
-            journal.warn(f"The spatial model {name} is left out. {error}")
-    fit = min((fits[name] for name in wanted), key=lambda fit: fit.aic)
-    logs = plain.variables.loc[fit.frame.index]
-    if len(alone := plain.variables.index.difference(logs.index)):
+def _linked_logs(plain: Decomposition, graph: Graph) -> pd.DataFrame:
+    """The variables of the areas that have a neighbour, sorted by id."""
+    logs = by_area(plain.variables)
+    linked, _ = connected(logs[["tfr", "married"]], graph, symmetric=True)
+    alone = logs.index.difference(linked.index)
+    if len(alone):
         journal.warn(
             f"Left out of the spatial decomposition because they have no neighbour: {listing(alone)}."
         )
+    return logs.loc[linked.index]
 
-    slopes, reason = pd.Series({"married": np.nan}), plain.doubt
-    if "iv" in plain.regressions and (reason is None or insist):
-        found, own_reason = _quantum_slopes(logs, fit, plain.regressions["first_stage"].index[1])
-        if own_reason and not reason:
-            warn_of_doubt(reason := own_reason, insist, "In the spatial model: ")
-        slopes = found if reason is None or insist else slopes
-    frame = spillover_effects(logs, fit.multiplier, fit.params, slopes).assign(tfr=plain.frame["tfr"])
-    frame["class"] = effect_classes(
-        frame["marriage_own"] * frame["marriage_neighbours"],
-        frame["marital_own"] * frame["marital_neighbours"],
-    )
+
+def _fits(logs: pd.DataFrame, graph: Graph, needed: tuple[str, ...]) -> dict[str, SpatialFit]:
+    fits = {}
+    for name, estimate in _ESTIMATORS.items():
+        try:
+            fits[name] = estimate(logs["tfr"], logs[["married"]], graph)
+        except ModelError as error:
+            if name in needed:
+                raise
+            journal.warn(f"The spatial model {name} is left out. {error}")
+    return fits
+
+
+def _two_stage_slopes(logs: pd.DataFrame, fit: SpatialFit) -> tuple[pd.Series, float]:
+    """Hold ρ, and fit the rest by two stages. The slopes come with the first stage's F."""
+    lags = pd.DataFrame(fit.multiplier.weights @ logs.to_numpy(), logs.index, logs.columns)
+    known = logs.join(lags.add_prefix("lag_")).dropna()
+    is_durbin = fit.model == "durbin"
+    regressors = known[["married", "lag_married"] if is_durbin else ["married"]]
+    instruments = known[["instrument", "lag_instrument"] if is_durbin else ["instrument"]]
+    if len(known) <= instruments.shape[1] + 1:
+        return _no_slopes(), 0.0
+    filtered = known["tfr"] - fit.params["rho"] * known["lag_tfr"]
+    slopes = Regressions().two_stage(filtered, regressors, instruments).params
+    return slopes, cragg_donald(regressors, instruments)
+
+
+def _no_slopes() -> pd.Series:
+    return pd.Series({"married": np.nan})
+
+
+def _quantum_slopes(
+    plain: Decomposition, logs: pd.DataFrame, fit: SpatialFit, insist: bool
+) -> tuple[pd.Series, str | None]:
+    """β and θ of the quantum effect, missing if they are not to be shown, and any reason to doubt them."""
+    if "iv" not in plain.regressions or (plain.doubt and not insist):
+        return _no_slopes(), plain.doubt
+    slopes, first_stage_f = _two_stage_slopes(logs, fit)
+    if plain.doubt:
+        return slopes, plain.doubt
+    instrument = plain.regressions["first_stage"].index.drop(["intercept", "f"]).item()
+    reason = doubt(fit.params["married"], slopes["married"], first_stage_f, instrument)
+    if reason is None:
+        return slopes, None
+    warn_of_doubt(reason, insist, "In the spatial model: ")
+    return (slopes if insist else _no_slopes()), reason
+
+
+def _diagnostics(logs: pd.DataFrame, graph: Graph, fits: dict[str, SpatialFit]) -> pd.DataFrame:
+    y = logs["tfr"]
+    x = logs[["married"]]
+    ols = Regressions().ols(y, x)
+    aic = ols.aic + 2  # counts the variance, as the spatial fits do
+    rows = [
+        statistics_rows("ols", {"log_likelihood": ols.llf, "aic": aic}),
+        statistics_rows("lm_test", lagrange_tests(y, x, graph)),
+    ]
+    tests = {"ols": moran_residuals(y, x, graph)}
+    tests |= {name: moran(fit.frame["residual"], graph, permutations=0) for name, fit in fits.items()}
+    for name, test in tests.items():
+        rows.append(replace(test, tested=name).statistics("moran_residuals"))
+    for name, fit in fits.items():
+        if "rho" in fit.params:
+            rows.append(statistics_rows(f"{name}_impacts", fit.impacts("married")))
+    return pd.concat(rows)
+
+
+def decompose_spatially(
+    plain: Decomposition, graph: GraphLike, *, model: str = "auto", insist: bool = False
+) -> SpatialDecomposition:
+    """Refit a :func:`decompose` result with a spatial lag, and split each effect into own and neighbours'.
+
+    The model y = ρWy + c + βx + θWx + ε gives y = c/(1 − ρ) + Kx + Sε, with S = (I − ρW)⁻¹ and
+    K = S(βI + θW). The diagonals of K and S carry an area's own effects, and the rest its neighbours'.
+
+    Parameters
+    ----------
+    plain : Decomposition
+        One that was fitted, not made from given coefficients.
+    graph : Graph, W or path
+        libpysal neighbours on the table's ids, or a GAL or GWT file. An area's neighbours must have equal
+        weights, and every link must run both ways. Areas without a neighbour are left out with a warning,
+        since the baseline needs rows that sum to one.
+    model : {"auto", "lag", "durbin", "lag-2sls"}
+        Only the Durbin model has θ. "auto" takes the lower AIC of lag and Durbin. The others, and the
+        error model, are fitted as a check.
+    insist : bool
+        Give the parts of quantum and timing even if the instrument is not credible.
+
+    Returns
+    -------
+    SpatialDecomposition
+
+    Examples
+    --------
+    >>> from geofert.decomposition import decompose
+    >>> from geofert.simulation import grid, simulate
+    >>> from geofert.spatial import neighbours
+    >>> towns = simulate(grid(100))
+    >>> plain = decompose(towns, tfr="true_tfr")
+    >>> frame = decompose_spatially(plain, neighbours(towns).graph).frame
+    >>> parts = frame.filter(regex="baseline|marriage|marital")
+    >>> np.allclose(parts.prod(axis=1), towns["true_tfr"])
+    True
+    """
+    require_choice("spatial model", model, _CANDIDATES)
+    if not isinstance(plain, Decomposition):
+        raise InputError(f"Give the result of decompose(table), not a {type(plain).__name__}.")
+    if not plain.regressions:
+        raise InputError("Published coefficients have no spatial variant. Use --spatial none.")
+    graph = as_graph(graph)
+    logs = _linked_logs(plain, graph)
+    fits = _fits(logs, graph, needed=_CANDIDATES[model])
+    chosen = min(_CANDIDATES[model], key=lambda name: fits[name].aic)
+    fit = fits[chosen]
+    quantum, reason = _quantum_slopes(plain, logs, fit, insist)
+
+    frame = spillover_effects(logs, fit.multiplier, fit.params, quantum)
+    # The TFR as it was given, without the rounding of exp(ln).
+    frame["tfr"] = by_area(plain.frame["tfr"])
+    marriage = frame["marriage_own"] * frame["marriage_neighbours"]
+    marital = frame["marital_own"] * frame["marital_neighbours"]
+    frame["class"] = effect_classes(marriage, marital)
+    rows = plain.frame.index
     return SpatialDecomposition(
-        frame.reindex(plain.frame.index), fit.model, fits, reason, _diagnostics(logs, graph, fits)
+        frame=frame.reindex(area_ids(rows)).set_axis(rows),
+        model=chosen,
+        fits={name: fit_in_order_of(one, rows) for name, one in fits.items()},
+        doubt=reason,
+        _diagnostics=_diagnostics(logs, graph, fits),
     )

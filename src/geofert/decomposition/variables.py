@@ -3,19 +3,84 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import area_names, by_age, clip_to_spread, counts, divide, has_ages, numbers
-from geofert.errors import InputError
+from geofert.columns import (
+    area_names,
+    by_age,
+    clip_to_spread,
+    counts,
+    divide,
+    has_ages,
+    numbers,
+    require_one_row_per_area,
+)
+from geofert.errors import InputError, listing
+from geofert.spatial.inputs import aligned, by_area, one_variable
+
+if TYPE_CHECKING:
+    from geofert.spatial.inputs import Values
+
+
+def require_table(table: object) -> None:
+    """Refuse anything but a frame."""
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            f"Give the table as a DataFrame with a row for each area, not a {type(table).__name__}."
+        )
+
+
+def require_cross_section(table: pd.DataFrame) -> None:
+    """Refuse a table that has an area twice, or several years in its index."""
+    require_table(table)
+    if table.index.nlevels == 1 or "year" in table.index.names:
+        by_area(table)
+    require_one_row_per_area(table)
+
+
+def warn_of_pooled_years(table: pd.DataFrame, purpose: str) -> None:
+    """A panel's rows would otherwise pass for as many areas."""
+    if "year" in table.index.names:
+        years = table.index.unique("year")
+    else:
+        years = pd.Index(table.get("year", [])).unique()
+    if years.nunique() > 1:
+        journal.warn(
+            f"The rows of the years {listing(years.dropna())} are taken together for {purpose}. "
+            "Select one year first, unless that is what you mean."
+        )
+
+
+def given_values(table: pd.DataFrame, values: Values, role: str) -> pd.Series:
+    """Numbers from outside the table, on its rows: a Series or dict by id, an array by position."""
+    variable = aligned(one_variable(values, table.index, role), table.index, role)
+    infinite = np.isinf(variable)
+    if infinite.any():
+        raise InputError(f"The {role} is infinite in {area_names(table, infinite)}. Empty those cells.")
+    return variable
+
+
+def tfr_values(table: pd.DataFrame, tfr: str | Values) -> pd.Series:
+    """The TFR to explain, from the named column or as given."""
+    if isinstance(tfr, str):
+        return counts(table, tfr)
+    values = given_values(table, tfr, "TFR")
+    negative = values < 0
+    if negative.any():
+        raise InputError(f"The TFR is negative in {area_names(table, negative)}. Correct those cells.")
+    return values
 
 
 def married_and_women(table: pd.DataFrame, ages: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Both by age. More married women than women are refused."""
-    married, women = by_age(table, "married", ages), by_age(table, "women", ages)
-    if (excess := (married > women * (1 + 1e-9)).any(axis=1)).any():
+    married = by_age(table, "married", ages)
+    women = by_age(table, "women", ages)
+    excess = (married > women * (1 + 1e-9)).any(axis=1)
+    if excess.any():
         raise InputError(
             f"There are more married women than women in {area_names(table, excess)}. "
             "Check that both come from the same table and year."
@@ -30,7 +95,8 @@ def pooled_shares(part: pd.DataFrame, whole: pd.DataFrame) -> pd.Series:
 
 def _share(table: pd.DataFrame, name: str) -> pd.Series:
     values = counts(table, name)
-    if (excess := values > 1).any():
+    excess = values > 1
+    if excess.any():
         raise InputError(
             f"{name} is above 1 in {area_names(table, excess)}. Give a proportion, not a percentage."
         )
@@ -42,19 +108,22 @@ def proportion_married(table: pd.DataFrame, ages: Sequence[str]) -> tuple[pd.Ser
     if "proportion_married" in table and not has_ages(table, "married", ages):
         return _share(table, "proportion_married"), np.nan
     married, women = married_and_women(table, ages)
-    return divide(married, women).mean(axis=1, skipna=False), float(pooled_shares(married, women).mean())
+    of_areas = divide(married, women).mean(axis=1, skipna=False)
+    pooled = float(pooled_shares(married, women).mean())
+    return of_areas, pooled
 
 
-def instrument_values(table: pd.DataFrame, name: str, ages: Sequence[str]) -> pd.Series | None:
-    """The named column. The male share may also come from men and women by age, or be absent."""
+def instrument_values(table: pd.DataFrame, name: str, ages: Sequence[str]) -> pd.Series:
+    """The named column. The male share may also come from men and women by age, or be all missing."""
     if name != "male_share":
         return numbers(table, name)
     if name in table:
         return _share(table, name)
     if not has_ages(table, "men", ages):
-        return None
+        return pd.Series(np.nan, table.index, name=name)
     men = by_age(table, "men", ages)
-    return divide(men, men + by_age(table, "women", ages)).mean(axis=1, skipna=False)
+    women = by_age(table, "women", ages)
+    return divide(men, men + women).mean(axis=1, skipna=False).rename(name)
 
 
 def clipped(values: pd.Series, deviations: float | None) -> pd.Series:
@@ -66,7 +135,8 @@ def usable_areas(table: pd.DataFrame, reasons: dict[str, pd.Series]) -> pd.Serie
     """Which areas remain, after a warning for each reason that excludes some."""
     usable = pd.Series(True, table.index)
     for reason, rows in reasons.items():
-        if (rows := rows & usable).any():
-            journal.warn(f"Left out of the decomposition because {reason}: {area_names(table, rows)}.")
-        usable &= ~rows
+        excluded = rows & usable
+        if excluded.any():
+            journal.warn(f"Left out of the decomposition because {reason}: {area_names(table, excluded)}.")
+        usable &= ~excluded
     return usable

@@ -22,7 +22,7 @@ from geofert.spatial.inputs import (
     several_variables,
     warn_of_two_orders,
 )
-from geofert.spatial.links import as_graph, connected, present, row_standardized
+from geofert.spatial.links import as_graph, connected, present, row_standardized, warn_of_left_out
 
 if TYPE_CHECKING:
     from geofert.spatial.inputs import Values
@@ -57,6 +57,7 @@ class Moran(Result):
     std_error: float
     p_permutation: float
     frame: pd.DataFrame
+    _left_out: int = 0
 
     @property
     def z_score(self) -> float:
@@ -96,11 +97,13 @@ class Moran(Result):
         str
         """
         chance = f"p = {self.p_value:.2g}" if self.p_value >= 1e-4 else "p < 0.0001"
-        return Summary(
+        text = (
             f"Moran's I of {self.tested} over {len(self.frame):,} areas: {self.statistic:.4f} "
-            f"(expected {self.expected:.4f}, z = {self.z_score:.1f}, "
-            f"{chance})"
+            f"(expected {self.expected:.4f}, z = {self.z_score:.1f}, {chance})"
         )
+        if self._left_out:
+            text += f"; {self._left_out:,} left out for want of a value or a neighbour"
+        return Summary(text)
 
 
 def standardized(values: pd.Series) -> np.ndarray:
@@ -158,7 +161,7 @@ def _std_error(variance: float) -> float:
 def moran(values: Values, graph: GraphLike, *, permutations: int = 9_999, seed: int = 0) -> Moran:
     """Global Moran's I = z'Wz / z'z on row-standardized weights (Cliff and Ord 1981).
 
-    Areas without a value are dropped, and then those without a neighbour.
+    Areas without a value are dropped, and then those without a neighbour. The summary counts them.
 
     Parameters
     ----------
@@ -207,6 +210,7 @@ def moran(values: Values, graph: GraphLike, *, permutations: int = 9_999, seed: 
         std_error=_std_error(_randomization_variance(scores, weights)),
         p_permutation=p_permutation,
         frame=in_order_of(frame, variable.index),
+        _left_out=len(variable) - len(kept),
     )
 
 
@@ -318,6 +322,7 @@ def moran_residuals(outcome: Values, regressors: Values, graph: GraphLike) -> Mo
     warn_of_two_orders([outcome, regressors], graph)
     # The keys keep a regressor apart from an outcome of the same name.
     kept, links = connected(pd.concat({"y": y, "x": x}, axis=1), graph)
+    warn_of_left_out(y.index, kept.index)
     observed = kept["y"][y.name]
     design = np.c_[np.ones(len(kept)), kept.drop(columns="y", level=0)]
     basis = np.linalg.qr(design)[0]

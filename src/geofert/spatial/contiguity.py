@@ -71,7 +71,7 @@ class Neighbours(Result):
         return Summary(text)
 
 
-@dataclass(repr=False)
+@dataclass(frozen=True, repr=False)
 class Neighbourhood:
     """A rule applied to a set of shapes. :meth:`among` gives the neighbours of any subset of them.
 

@@ -102,4 +102,7 @@ def nearest_centres(geometry: gpd.GeoSeries, count: int) -> tuple[np.ndarray, np
     centres = _on_sphere(centres) if geometry.crs else centres
     others = KDTree(centres).query(centres, k=count + 1)[1]
     own = np.broadcast_to(np.arange(len(centres))[:, None], others.shape)
-    return own[own != others], others[own != others]
+    is_other = own != others
+    # Where centres coincide, an area need not be among its own nearest.
+    is_link = is_other & (is_other.cumsum(axis=1) <= count)
+    return own[is_link], others[is_link]

@@ -41,7 +41,13 @@ def area_ids(index: pd.Index) -> pd.Index:
             )
         index = rows.index
     if isinstance(index, pd.CategoricalIndex):
-        return index.astype(index.categories.dtype)
+        index = index.astype(index.categories.dtype)
+    if index.hasnans:
+        raise InputError("Some areas have no id. Fill in their codes, or drop those rows.")
+    if index.inferred_type == "mixed-integer":
+        raise InputError(
+            "Some ids are numbers and others are text. Give all as text, with .rename(index=str)."
+        )
     return index
 
 
@@ -52,10 +58,19 @@ def by_area(values: Labelled) -> Labelled:
     return values
 
 
+def _is_nested(index: pd.Index) -> bool:
+    """Whether several levels, such as region and code, name an area together."""
+    return index.nlevels > 1 and "year" not in index.names
+
+
 def aligned(values: Labelled, index: pd.Index, role: str) -> Labelled:
     """The values of each area of ``index``, missing where there are none. Ids may be numbers or text."""
     if values.index.equals(index):
         return values
+    if _is_nested(index) and values.index.nlevels == index.nlevels:
+        require_one_row_per_area(values)
+        if index.isin(values.index).any():
+            return values.reindex(index)
     values = by_area(values)
     ids = area_ids(index)
     positions = positions_among(values.index, ids)
@@ -90,24 +105,25 @@ def _has_ids(values: Values) -> bool:
     return isinstance(values, pd.Series | pd.DataFrame | Mapping)
 
 
-def _by_position(values: Values, graph: Graph, role: str) -> pd.DataFrame:
-    """An array's rows on the graph's ids, in the graph's own order."""
+def _by_position(values: Values, order: Graph | pd.Index, role: str) -> pd.DataFrame:
+    """An array's rows on the ids of a graph or of a table's index, in that order."""
     try:
         array = values if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
     except ValueError as error:
         raise InputError(f"The rows of the {role} differ in length. Give one row for each area.") from error
     if array.ndim not in (1, 2):
         raise InputError(f"Give the {role} as a Series, a dict by id, or an array with a row for each area.")
-    if len(array) != graph.n:
+    owner, ids = ("table", order) if isinstance(order, pd.Index) else ("graph", order.unique_ids.rename(None))
+    if len(array) != len(ids):
         raise InputError(
-            f"The graph has {graph.n:,} areas, but there are {len(array):,} rows of the {role}. "
-            "Give one for each area in the graph's order, or a Series indexed by id."
+            f"The {owner} has {len(ids):,} areas, but there are {len(array):,} rows of the {role}. "
+            f"Give one for each area in the {owner}'s order, or a Series indexed by id."
         )
-    return pd.DataFrame(array).set_axis(graph.unique_ids.rename(None))
+    return pd.DataFrame(array).set_axis(ids)
 
 
-def one_variable(values: Values, graph: Graph, role: str) -> pd.Series:
-    """One number for each area, on the caller's index. Without a name of its own it is named ``role``."""
+def one_column(values: Values, order: Graph | pd.Index, role: str) -> pd.Series:
+    """One value for each area, on the caller's index. Without a name of its own it is named ``role``."""
     if isinstance(values, pd.DataFrame):
         table = values
     elif isinstance(values, pd.Series):
@@ -115,11 +131,16 @@ def one_variable(values: Values, graph: Graph, role: str) -> pd.Series:
     elif isinstance(values, Mapping):
         table = pd.Series(dict(values)).to_frame(role)
     else:
-        table = _by_position(values, graph, role).rename(columns={0: role})
+        table = _by_position(values, order, role).rename(columns={0: role})
     if table.shape[1] != 1:
         raise InputError(f"Give one column as the {role}, not {table.shape[1]}.")
-    name = str(table.columns[0])
-    return as_floats(table.iloc[:, 0], name).rename(name)
+    return table.iloc[:, 0].rename(str(table.columns[0]))
+
+
+def one_variable(values: Values, order: Graph | pd.Index, role: str) -> pd.Series:
+    """As :func:`one_column`, for numbers."""
+    column = one_column(values, order, role)
+    return as_floats(column, column.name)
 
 
 def several_variables(values: Values, graph: Graph, index: pd.Index, role: str) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from scipy import sparse
 from geofert import journal
 from geofert.errors import InputError, listing
 from geofert.rows import positions_among
-from geofert.spatial.inputs import by_area
+from geofert.spatial.inputs import area_ids, by_area
 
 if TYPE_CHECKING:
     from typing import TypeAlias
@@ -231,6 +231,13 @@ def present(values: pd.DataFrame) -> pd.DataFrame:
             f"The values are infinite for {listing(complete.index[infinite])}. Empty those cells."
         )
     return complete
+
+
+def warn_of_left_out(given: pd.Index, kept: pd.Index) -> None:
+    """Name the areas that a regression could not use."""
+    left_out = area_ids(given).difference(kept)
+    if len(left_out):
+        journal.warn(f"Left out of the regression for want of a value or a neighbour: {listing(left_out)}.")
 
 
 def connected(

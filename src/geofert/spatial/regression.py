@@ -1,6 +1,6 @@
 """Spatial lag, Durbin and error models (Anselin 1988; LeSage and Pace 2009).
 
-Every fit adds an intercept, drops incomplete rows, and then drops areas without a neighbour.
+Every fit adds an intercept, and warns as it drops incomplete rows and then areas without a neighbour.
 """
 
 from __future__ import annotations

@@ -11,7 +11,7 @@ import pandas as pd
 from geofert.errors import ModelError, listing
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.inputs import one_variable, several_variables, warn_of_two_orders
-from geofert.spatial.links import as_graph, connected
+from geofert.spatial.links import as_graph, connected, warn_of_left_out
 from geofert.spatial.multiplier import Multiplier
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ def sample_of(
     kept, links = connected(together, graph, symmetric=True)
     if len(kept) < 2 * (x.shape[1] + 1) + 4:
         raise ModelError(f"Only {len(kept)} areas have values and a neighbour, too few for a spatial model.")
+    warn_of_left_out(y.index, kept.index)
     kept_y, kept_x, kept_z = np.hsplit(kept.to_numpy(), [1, 1 + x.shape[1]])
     return Sample(
         outcome=kept_y.ravel(),

@@ -1,0 +1,79 @@
+"""The slope of fertility on marriage, in one and two stages: the paper's tables 1 to 3."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from geofert import journal
+from geofert.decomposition.completed import weighted_mean
+from geofert.decomposition.instruments import Regressions, coefficient_table, doubt
+from geofert.decomposition.variables import clipped
+from geofert.errors import InputError, ModelError, listing
+
+_FEWEST_AREAS = 10
+
+
+def log_instrument(values: pd.Series, women: pd.Series, clip: float | None) -> pd.Series:
+    """The log of the clipped values over their mean, weighted by women where their numbers are known."""
+    if values.isna().all():
+        return values
+    if values.isna().any():
+        journal.warn(
+            f"The instrument is missing, so the two stages leave out {listing(values.index[values.isna()])}."
+        )
+    kept = clipped(values, clip)
+    if (kept <= 0).any():
+        journal.note("The instrument is not positive everywhere, so it is used without logarithms.")
+        return kept
+    # The centre moves only the first stage's intercept, so any mean will do.
+    centre = weighted_mean(values, women)
+    return np.log(kept / (centre if centre > 0 else kept.mean()))
+
+
+def _table(fit: object, **further_rows: dict[str, float]) -> pd.DataFrame:
+    return pd.concat([coefficient_table(fit), pd.DataFrame(further_rows).T]).rename_axis("term")
+
+
+def _require_variation(logs: pd.DataFrame) -> None:
+    if len(logs) < _FEWEST_AREAS:
+        raise ModelError(
+            f"Only {len(logs)} areas can be decomposed ({listing(logs.index)}), "
+            f"and a fit needs {_FEWEST_AREAS}. "
+            "Add areas, or apply the published 2015 coefficients (--published)."
+        )
+    if logs["married"].std() < 1e-9:
+        raise ModelError(
+            f"The proportion married is the same in every area ({listing(logs.index)}), "
+            "so it can explain nothing."
+        )
+
+
+def fit_slopes(
+    logs: pd.DataFrame, fits: Regressions, instrument: str
+) -> tuple[dict[str, pd.DataFrame], str | None]:
+    """The tables that can be fitted, and why the instrument is not credible if it is not."""
+    if instrument in ("intercept", "f"):
+        raise InputError(f"The first stage has its own row {instrument!r}. Rename the instrument.")
+    _require_variation(logs)
+    ols = fits.ols(logs["tfr"], logs[["married"]])
+    tables = {"ols": _table(ols, adjusted_r2={"estimate": ols.rsquared_adj}, n={"estimate": len(logs)})}
+
+    known = logs.dropna()
+    if len(known) < _FEWEST_AREAS or known["instrument"].std() < 1e-9:
+        return tables, f"they need an instrument, and {instrument} is missing or the same in every area"
+    y = known["tfr"]
+    x = known["married"]
+    z = known["instrument"].rename(instrument)
+
+    first = fits.ols(x, z.to_frame())
+    if first.rsquared > 1 - 1e-9:
+        return tables, f"{instrument} only repeats the proportion married"
+    first_stage_f = float(first.tvalues[instrument] ** 2)
+    tables["first_stage"] = _table(first, f={"estimate": first_stage_f, "p_value": first.pvalues[instrument]})
+
+    second = fits.two_stage(y, x.to_frame(), z.to_frame())
+    tables["iv"] = _table(
+        second, anderson_rubin=fits.anderson_rubin(y, x, z), wu_hausman=fits.wu_hausman(y, x, z)
+    )
+    return tables, doubt(ols.params["married"], second.params["married"], first_stage_f, instrument)
