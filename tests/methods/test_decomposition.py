@@ -183,3 +183,56 @@ def test_auto_takes_the_lower_aic_and_dropped_islands_are_named(table):
         result = decompose_spatially(decompose(table), neighbours(table, islands="drop").graph)
     assert result.fits[result.model].aic == min(result.fits["lag"].aic, result.fits["durbin"].aic)
     assert result.frame.loc["A000"].isna().all()
+
+
+def test_unusable_arguments_are_refused(table, graph):
+    tfr = table["tfr"]
+    for options, problem in [
+        ({"tfr": tfr.to_numpy()[1:]}, "table has 144 areas"),
+        ({"tfr": tfr.reset_index(drop=True)}, "match none"),
+        ({"tfr": -tfr}, "negative in A000"),
+        ({"tfr": tfr * np.inf}, "infinite in A000"),
+        ({"instrument": table["male_share"].rename("intercept")}, "Rename the instrument"),
+        ({"instrument": table["male_share"].rename("f")}, "Rename the instrument"),
+        ({"coefficients": tuple(PUBLISHED_2015)}, r"as Coefficients\("),
+        ({"coefficients": PUBLISHED_2015._replace(national_married=43.8)}, "as a proportion"),
+        ({"coefficients": PUBLISHED_2015, "instrument": table["male_share"]}, "do not apply"),
+    ]:
+        with pytest.raises(InputError, match=problem):
+            decompose(table, **options)
+    with pytest.raises(InputError, match="as a DataFrame"):
+        decompose(tfr)
+    with pytest.raises(InputError, match="result of decompose"):
+        decompose_spatially(table, graph)
+
+
+def test_years_are_never_pooled_silently(table):
+    panel = pd.concat([table.assign(year=2020), table.assign(year=2021)])
+    with pytest.raises(InputError, match="Select one year"):
+        decompose(panel.set_index("year", append=True))
+    with pytest.warns(GeofertWarning, match="years 2020, 2021"):
+        decompose(panel.reset_index(drop=True))
+    with pytest.warns(GeofertWarning, match="years 2020, 2021"):
+        child_woman_decomposition(panel, national_rates())
+
+
+def test_an_index_of_region_and_code_is_taken(table):
+    nested = table.set_index("region", append=True).swaplevel()
+    result = decompose(nested, tfr=nested["tfr"][::-1])
+    assert result.frame.index.equals(nested.index)
+    assert np.allclose(result.frame["marital"], decompose(table).frame["marital"])
+
+
+def test_groups_that_would_mislead_are_reported(table):
+    result = decompose(table)
+    with pytest.warns(GeofertWarning, match="no group.*A000"):
+        result.by_group(table["region"].drop("A000"))
+    with pytest.raises(InputError, match="Rename that group"):
+        result.by_group(table["region"].replace("R00", "all"))
+
+
+def test_a_nation_without_women_of_an_age_is_refused(towns):
+    nation = towns.assign(women_45_49=0, married_45_49=0)
+    with pytest.raises(InputError, match="no women aged 45_49"):
+        child_woman_decomposition(towns, national_rates(), nation=nation)
+    assert child_woman_decomposition(nation, national_rates())["c_m"].notna().all()

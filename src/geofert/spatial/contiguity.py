@@ -153,8 +153,7 @@ class Neighbourhood:
         """Pairs of positions, the lower first."""
         first, second, meets, near = _close_pairs(shapes, gap)
         if self.contiguity == "rook":
-            at_points_only = shapely.relate_pattern(shapes[first[meets]], shapes[second[meets]], "F***0****")
-            meets[meets] = ~at_points_only
+            meets[meets] = ~_meet_at_points(shapes[first[meets]], shapes[second[meets]])
         is_clean = self.tolerance is None and near.sum() < _CLEAN_SHARE * meets.sum()
         if self.contiguity == "rook" or is_clean:
             near[near] = _run_alongside(shapes[first[near]], shapes[second[near]], gap)
@@ -250,6 +249,17 @@ def _close_pairs(shapes: np.ndarray, gap: float) -> tuple[np.ndarray, ...]:
         near[~meets] = shapely.dwithin(shapes[first[~meets]], shapes[second[~meets]], gap)
     shapely.destroy_prepared(unprepared)
     return first, second, meets, near
+
+
+def _meet_at_points(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Whether shapes that meet share no edge. Projecting ±180° can make corners overlap by rounding."""
+    first_bounds = shapely.bounds(first)
+    second_bounds = shapely.bounds(second)
+    lower_left = np.maximum(first_bounds[:, :2], second_bounds[:, :2])
+    upper_right = np.minimum(first_bounds[:, 2:], second_bounds[:, 2:])
+    overlap = (upper_right - lower_left).max(axis=1)
+    rounding = 1e-13 * np.abs(first_bounds).max(axis=1)
+    return (overlap <= rounding) | shapely.relate_pattern(first, second, "F***0****")
 
 
 def _run_alongside(first: np.ndarray, second: np.ndarray, gap: float) -> np.ndarray:
