@@ -68,8 +68,11 @@ def find_geofert() -> list[str]:
     builder = (_HERE / "built_with.txt").read_text(encoding="utf-8")
     search = os.pathsep.join([os.environ.get("PATH", ""), str(Path.home() / ".local" / "bin")])
     problem = f"geofert was not found{f' at {setting}' if setting else ''}."
-    for path in [setting] if setting else filter(None, [builder, shutil.which("geofert", path=search)]):
-        if (version := _version_of(command := _as_command(path))) >= _version(f"geofert {needed}"):
+    candidates = [setting] if setting else [builder, shutil.which("geofert", path=search)]
+    for path in filter(None, candidates):
+        command = _as_command(path)
+        version = _version_of(command)
+        if version >= _version(f"geofert {needed}"):
             return command
         if version:
             problem = f"{path} is geofert {version[0]}.{version[1]}, and this plugin needs {needed} or later."
@@ -85,7 +88,8 @@ def _pass_on(stream: IO[str], lines: Queue[str | None]) -> None:
 def run_geofert(arguments: list[str], feedback: Any) -> bool:
     """Run to the end, or return False if cancelled. geofert's own error message becomes the exception's."""
     lines: Queue[str | None] = Queue()
-    output, steps = [], 0
+    output = []
+    steps = 0
     with _start([*find_geofert(), "--progress", *arguments]) as process:
         threading.Thread(target=_pass_on, args=(process.stdout, lines), daemon=True).start()
         while not feedback.isCanceled():
@@ -100,8 +104,10 @@ def run_geofert(arguments: list[str], feedback: Any) -> bool:
                 steps += 1
                 feedback.setProgress(min(95, 100 * steps / (_TYPICAL_STEPS + 1)))
                 feedback.setProgressText(line[len("Step: ") :])
+            elif line.startswith("Warning: "):
+                feedback.pushWarning(line)
             else:
-                (feedback.pushWarning if line.startswith("Warning: ") else feedback.pushInfo)(line)
+                feedback.pushInfo(line)
         else:
             process.kill()
             return False

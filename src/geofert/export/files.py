@@ -6,11 +6,14 @@ import hashlib
 import io
 import os
 import re
+import secrets
+import shutil
 import sqlite3
-import tempfile
+import stat
+import sys
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -18,59 +21,101 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geofert import journal
 from geofert.errors import OutputError
+from geofert.readers.locations import readable_path
 
+_ACCESS_LIST = "system.posix_acl_access"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 
 def require_writable(path: Path, overwrite: bool, *suffixes: str) -> None:
     """Refuse a path of the wrong kind, one of the journal's inputs, or an unasked replacement."""
+    shown = readable_path(path)
     if path.suffix.lower() not in suffixes:
-        raise OutputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
+        raise OutputError(f"{shown}: the name must end in {' or '.join(suffixes)}.")
     if not path.parent.is_dir():
-        raise OutputError(f"{path}: the folder {path.parent} does not exist. Make it first.")
+        raise OutputError(f"{shown}: the folder {readable_path(path.parent)} does not exist. Make it first.")
     if not path.exists():
         return
     if not path.is_file():
-        raise OutputError(f"{path} is a folder or a device. Give the name of a file.")
+        raise OutputError(f"{shown} is a folder or a device. Give the name of a file.")
     if not overwrite:
         raise OutputError(
-            f"{path} exists. Choose another name, or replace it with --overwrite (overwrite=True)."
+            f"{shown} exists. Choose another name, or replace it with --overwrite (overwrite=True)."
         )
-    if inputs := journal.current().checksums:
+    inputs = journal.current().checksums
+    if inputs:
         with path.open("rb") as file:
             if hashlib.file_digest(file, "sha256").hexdigest() in inputs.values():
                 raise OutputError(
-                    f"{path} is one of the inputs, which geofert never replaces. Choose another name."
+                    f"{shown} is one of the inputs, which geofert never replaces. Choose another name."
                 )
 
 
 @contextmanager
+def _folder_beside(target: Path) -> Iterator[Path]:
+    # On Windows, mkdtemp's owner-only rights would follow the file out of the folder.
+    folder = target.with_name(f".geofert-{secrets.token_hex(8)}")
+    folder.mkdir(mode=0o700 if os.name == "posix" else 0o777)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _keep_access(target: Path, draft: Path) -> None:
+    """Open the draft to those who could use the file that it replaces, and to nobody else."""
+    if sys.platform == "win32" or not target.exists():
+        return
+    old = target.stat()
+    mode = stat.S_IMODE(old.st_mode)
+    with suppress(OSError):  # only a member may hand a file to a group
+        os.chown(draft, -1, old.st_gid)
+    if sys.platform == "linux":
+        with suppress(OSError):  # most files have no list
+            os.removexattr(draft, _ACCESS_LIST)
+        with suppress(OSError):
+            os.setxattr(draft, _ACCESS_LIST, os.getxattr(target, _ACCESS_LIST))
+    if draft.stat().st_gid != old.st_gid:
+        # Another group gets only what everyone had.
+        of_everyone = mode & stat.S_IRWXO
+        mode = (mode & ~stat.S_IRWXG) | (of_everyone << 3)
+    if stat.S_IMODE(draft.stat().st_mode) != mode:  # some shared drives refuse any chmod
+        draft.chmod(mode)
+    with suppress(OSError):  # only root may give a file away
+        os.chown(draft, old.st_uid, -1)
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path beside the target, moved into place only once it is whole."""
+    """A temporary path beside the target, moved into place only once it is whole.
+
+    A file that is replaced keeps its mode, and its owner, group and access list where the system allows.
+    """
     target = path.resolve()
     try:
-        with tempfile.TemporaryDirectory(
-            prefix=".geofert-", dir=target.parent, ignore_cleanup_errors=True
-        ) as folder:
-            draft = Path(folder, f"draft{path.suffix.lower()}")
+        with _folder_beside(target) as folder:
+            draft = folder / f"draft{path.suffix.lower()}"
             yield draft
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
+            _keep_access(target, draft)
             draft.replace(target)
     except PermissionError as error:
         raise OutputError(
-            f"{path} is locked or read-only. Close it in QGIS or Excel, or choose another name."
+            f"{readable_path(path)} is locked or read-only. "
+            "Close it in QGIS or Excel, or choose another name."
         ) from error
     except (OSError, sqlite3.Error, DataLayerError, DataSourceError) as error:
         reason = str(error).rpartition("failed: ")[2][:200]
         raise OutputError(
-            f"{path} could not be written ({reason}), and is as it was. Is the disk full?"
+            f"{readable_path(path)} could not be written ({reason}), and is as it was. Is the disk full?"
         ) from error
 
 
 def zipped(files: Mapping[str, str]) -> bytes:
     """A zip of text files, without dates so that it is reproducible."""
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
         for name, text in files.items():
             member = zipfile.ZipInfo(name)
             member.external_attr = 0o644 << 16

@@ -85,7 +85,9 @@ def five_digit_codes(spellings: Iterable[str], source: str) -> dict[str, str]:
     if any(len(digits) > 6 for digits in numeric):
         return bare
     width = 6 if _has_check_digits(numeric, source) else 5
-    if width == 6 and (wrong := sorted(digits for digits in numeric if not _passes(digits) and int(digits))):
+    checked = numeric if width == 6 else set()
+    wrong = sorted(digits for digits in checked if not _passes(digits) and int(digits))
+    if wrong:
         raise InputError(
             f"{source}: the check digit is wrong in {listing(wrong)}. Correct those codes, "
             "or write every code with five digits."

@@ -90,7 +90,8 @@ def find_prefecture(name: object) -> str | None:
 
 def prefecture_code(name: str) -> str:
     """Like :func:`find_prefecture`, but an unknown name is refused."""
-    if code := find_prefecture(name):
+    code = find_prefecture(name)
+    if code:
         return code
     raise InputError(
         f"{name!r} is neither a file nor a standard that geofert knows. Give national, prefecture, "

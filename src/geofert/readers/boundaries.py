@@ -24,11 +24,12 @@ from geofert.readers import limits
 from geofert.readers.extracts import code_text, distinct_map
 from geofert.readers.grid import damage_reported, require_small_parquet
 from geofert.readers.labels import meaning, simplify
+from geofert.readers.locations import for_gdal, readable_name
 from geofert.readers.options import ReadOptions
 from geofert.readers.roles import find_keys
 from geofert.readers.text import detect_encoding
 
-Location = Path | str | bytes
+Location = str | bytes
 
 _SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".topojson", ".json", ".fgb", ".geoparquet")
 _OWN_LAYERS = ("fertility", "decomposition", "parity", "projection", "backtest", "clusters")
@@ -49,8 +50,8 @@ def holds_shapes(path: Path) -> bool:
     if path.suffix.lower() == ".parquet" and path.is_file():
         import pyarrow.parquet
 
-        with damage_reported(path):
-            return b"geo" in (pyarrow.parquet.read_schema(path).metadata or {})
+        with damage_reported(path), path.open("rb") as file:
+            return b"geo" in (pyarrow.parquet.read_schema(file).metadata or {})
     return path.suffix.lower() in _SUFFIXES
 
 
@@ -61,31 +62,46 @@ def read_shapes(path: Path, options: ReadOptions) -> gpd.GeoDataFrame:
         limits.require_readable(path)
         if path.suffix.lower().endswith("parquet"):
             require_small_parquet(path, limits.MAX_AREAS)
-            return gpd.read_parquet(path)
-        location, encoding = _shapefile(path) if path.suffix.lower() in (".shp", ".zip") else (path, None)
-        if path.suffix.lower().endswith("json"):
-            location = _as_utf8(path, options.encoding)
-        layer = options.layer or _polygon_layer(location, path.name)
-        limits.require_within(
-            path.name, pyogrio.read_info(location, layer=layer)["features"], limits.MAX_AREAS, "shapes"
-        )
-        encoding = encoding and (options.encoding or encoding)
-        return pyogrio.read_dataframe(location, layer=layer, encoding=encoding, on_invalid="fix")
+            with path.open("rb") as file:
+                return gpd.read_parquet(file)
+        with for_gdal(path) as plain_path:
+            location, encoding = _locate(path, plain_path, options.encoding)
+            layer = options.layer or _polygon_layer(location, readable_name(path))
+            layer = _as_gdal_names(layer, path, plain_path)
+            count = pyogrio.read_info(location, layer=layer)["features"]
+            limits.require_within(readable_name(path), count, limits.MAX_AREAS, "shapes")
+            return pyogrio.read_dataframe(location, layer=layer, encoding=encoding, on_invalid="fix")
 
 
-def _as_utf8(path: Path, encoding: str | None) -> Location:
-    """GDAL reads JSON in UTF-8 only."""
-    content = path.read_bytes()
-    encoding = encoding or detect_encoding(content)
-    return path if encoding.startswith("utf-8") else content.decode(encoding).encode()
-
-
-def _shapefile(path: Path) -> tuple[Location, str | None]:
+def _locate(path: Path, plain_path: str, encoding: str | None) -> tuple[Location, str | None]:
     """Where GDAL finds the layer, and the encoding of a shapefile that declares none."""
-    if path.suffix.lower() == ".shp":
-        files = {file.suffix.lower(): file for file in path.parent.iterdir() if file.stem == path.stem}
-        is_declared = ".cpg" in files or ".dbf" not in files
-        return path, None if is_declared else _dbf_encoding(files[".dbf"].read_bytes())
+    suffix = path.suffix.lower()
+    if suffix.endswith("json"):
+        content = path.read_bytes()
+        encoding = encoding or detect_encoding(content)
+        # GDAL reads JSON in UTF-8 only.
+        return plain_path if encoding.startswith("utf-8") else content.decode(encoding).encode(), None
+    if suffix == ".zip":
+        member, undeclared = _zipped_layer(path)
+        return f"/vsizip/{Path(plain_path).as_posix()}/{member}", undeclared and (encoding or undeclared)
+    undeclared = _shapefile_encoding(path) if suffix == ".shp" else None
+    return plain_path, undeclared and (encoding or undeclared)
+
+
+def _as_gdal_names(layer: str, path: Path, plain_path: str) -> str:
+    """A shapefile's layer is named after its file, and so changes its name with it."""
+    is_named_after_file = layer in (path.stem, readable_name(path.stem))
+    return Path(plain_path).stem if path.suffix.lower() == ".shp" and is_named_after_file else layer
+
+
+def _shapefile_encoding(path: Path) -> str | None:
+    files = {file.suffix.lower(): file for file in path.parent.iterdir() if file.stem == path.stem}
+    is_declared = ".cpg" in files or ".dbf" not in files
+    return None if is_declared else _dbf_encoding(files[".dbf"].read_bytes())
+
+
+def _zipped_layer(path: Path) -> tuple[str, str | None]:
+    """The boundary file in a zip, and the encoding of a shapefile that declares none."""
     with zipfile.ZipFile(path) as archive:
         members = {name.lower(): name for name in archive.namelist() if not name.startswith("__MACOSX")}
         layers = [name for name in members if name.endswith(".shp")] or [
@@ -93,12 +109,13 @@ def _shapefile(path: Path) -> tuple[Location, str | None]:
         ]
         if len(layers) != 1:
             raise InputError(
-                f"{path.name} holds {len(layers)} boundary files. Unpack it and give the one you mean."
+                f"{readable_name(path)} holds {len(layers)} boundary files. "
+                "Unpack it and give the one you mean."
             )
         stem = layers[0].rpartition(".")[0]
         is_declared = f"{stem}.cpg" in members or f"{stem}.dbf" not in members
         encoding = None if is_declared else _dbf_encoding(archive.read(members[f"{stem}.dbf"]))
-    return f"/vsizip/{path.resolve().as_posix()}/{members[layers[0]]}", encoding
+    return members[layers[0]], encoding
 
 
 def _dbf_encoding(content: bytes) -> str:
@@ -113,7 +130,8 @@ def _polygon_layer(location: Location, source: str) -> str:
         for name, kind in pyogrio.list_layers(location)
         if kind and ("Polygon" in kind or kind == "Unknown")
     ]
-    if own := [name for name in _OWN_LAYERS if name in layers]:
+    own = [name for name in _OWN_LAYERS if name in layers]
+    if own:
         return own[0]
     if len(layers) != 1:
         remedy = f"Choose among {listing(layers)} with --layer." if layers else "Give a file of polygons."
@@ -138,7 +156,8 @@ def prepare_boundaries(
         and (japan or len(max(written, key=len)) > 2)
     )
     codes = pd.Series(_japanese_codes(written, source) if japan else written, dtype=str)
-    if (uncoded := codes == "").any():
+    uncoded = codes == ""
+    if uncoded.any():
         journal.warn(f"{source}: {uncoded.sum():,} shapes have no code and are left out.")
 
     labels = pd.DataFrame(
@@ -157,7 +176,8 @@ def prepare_boundaries(
         areas["prefecture"] = areas["region"].map(
             {code: names.japanese for code, names in PREFECTURES.items()}
         )
-    if (shapeless := areas.geometry.isna()).any():
+    shapeless = areas.geometry.isna()
+    if shapeless.any():
         journal.warn(
             f"{source}: {shapeless.sum():,} areas have no shape: {listing(areas.index[shapeless])}. "
             "They get estimates, but have no neighbours and do not show on the map."
@@ -196,7 +216,8 @@ def _key_columns(
     headings = [names.get(simplify(heading), str(heading)) for heading in attributes]
     keys = {role: attributes.columns[j] for role, j in find_keys(source, headings, mapped).items()}
     is_vague = "code" not in keys or (simplify(keys["code"]) == "id" and simplify(keys["code"]) not in names)
-    if is_vague and (wanted := {code.lstrip("0") for code in table_codes if code}):
+    wanted = {code.lstrip("0") for code in table_codes if code}
+    if is_vague and wanted:
         # No heading settles it, so the column that holds the table's codes does.
         fitting = [
             name
@@ -230,7 +251,8 @@ def _with_crs(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
 
 def _repaired(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
     shapes = shapely.force_2d(geometry.to_numpy()) if geometry.has_z.any() else geometry.to_numpy().copy()
-    if (broken := ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)).any():
+    broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
+    if broken.any():
         shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
         journal.note(f"{source}: repaired {broken.sum():,} invalid shapes.")
     for position in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
@@ -245,7 +267,8 @@ def _repaired(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
 def _joined(parts: gpd.GeoDataFrame, codes: pd.Series) -> gpd.GeoDataFrame:
     """One row per code, where a file has one per island."""
     parts = parts.set_axis(pd.Index(codes, name="code"))
-    if (several := parts.index.duplicated(keep=False)).any():
+    several = parts.index.duplicated(keep=False)
+    if several.any():
         joined = parts[several].dissolve("code")
         joined.loc[joined.is_empty, "geometry"] = None
         parts = pd.concat([parts[~several], joined])

@@ -9,6 +9,7 @@ from geofert.readers.extracts import code_text
 from geofert.readers.grid import read_grids
 from geofert.readers.header import split_sheet
 from geofert.readers.labels import simplify
+from geofert.readers.locations import readable_name
 
 # merge_id_muni and id_muniYYYY are the headings of Kondo's municipality converter.
 _OLD = re.compile(r"(old|from)( ?code)?|code (old|from)|旧.*コード|merge id muni")
@@ -21,18 +22,22 @@ def read_crosswalk(path: Path, japan: bool, encoding: str | None) -> dict[str, s
     headings = [simplify(" ".join(labels)) for labels in sheet.headings] if sheet else []
     old, new = ([j for j, text in enumerate(headings) if pattern.fullmatch(text)] for pattern in (_OLD, _NEW))
     if not sheet or not new:
-        raise InputError(f"{path.name} is no crosswalk. Give it the columns old_code and new_code.")
+        raise InputError(f"{readable_name(path)} is no crosswalk. Give it the columns old_code and new_code.")
     columns = [
         [code_text(cell) for cell in sheet.body[:, j]] for j in (old[0], max(new, key=headings.__getitem__))
     ]
     if japan:
-        columns = [list(map(five_digit_codes(column, path.name).__getitem__, column)) for column in columns]
+        columns = [
+            list(map(five_digit_codes(column, readable_name(path)).__getitem__, column)) for column in columns
+        ]
     pairs = {pair for pair in zip(*columns, strict=True) if all(pair)}
-    if not (changes := dict(pairs)):
-        raise InputError(f"{path.name} has no row with both an old and a new code. Fill them in.")
-    if split := sorted({code for code, target in pairs if changes[code] != target}):
+    changes = dict(pairs)
+    if not changes:
+        raise InputError(f"{readable_name(path)} has no row with both an old and a new code. Fill them in.")
+    split = sorted({code for code, target in pairs if changes[code] != target})
+    if split:
         raise InputError(
-            f"{path.name}: {listing(split)} lead to more than one new code, and counts cannot be divided. "
-            "Keep one row for each old code."
+            f"{readable_name(path)}: {listing(split)} lead to more than one new code, "
+            "and counts cannot be divided. Keep one row for each old code."
         )
     return changes

@@ -259,7 +259,8 @@ def _add(
     """Store a series; a second one with the same meaning must agree with the first."""
     if key in values:
         first, second = values[key].align(series)
-        if (differs := (first != second) & first.notna() & second.notna()).any():
+        differs = (first != second) & first.notna() & second.notna()
+        if differs.any():
             area = " ".join(areas.loc[differs.idxmax(), ["code", "name"]]).strip()
             raise InputError(
                 f"{cells.source}, column {cells.heading!r}: "

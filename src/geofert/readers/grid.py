@@ -16,6 +16,7 @@ import pandas as pd
 
 from geofert.errors import GeofertError, InputError
 from geofert.readers import limits
+from geofert.readers.locations import readable_name
 from geofert.readers.text import read_rows
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -73,7 +74,7 @@ def damage_reported(path: Path) -> Iterator[None]:
         raise
     except BaseException as error:  # a panic in calamine is not an Exception
         raise InputError(
-            f"{path.name} cannot be read ({error}). It may be damaged, cut short or locked; "
+            f"{readable_name(path)} cannot be read ({error}). It may be damaged, cut short or locked; "
             "download or save it again."
         ) from error
 
@@ -88,11 +89,13 @@ def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
             grids = _read_workbook(path)
         elif start == b"PAR1":
             require_small_parquet(path, limits.MAX_ROWS)
-            grids = [Grid.from_frame(path.name, pd.read_parquet(path))]
+            with path.open("rb") as file:  # pyarrow opens only names in UTF-8
+                grids = [Grid.from_frame(readable_name(path), pd.read_parquet(file))]
         else:
-            grids = [Grid.from_rows(path.name, read_rows(path, encoding))]
-    if not (grids := [grid for grid in grids if grid.cells.size]):
-        raise InputError(f"{path.name} is empty. Download or save it again.")
+            grids = [Grid.from_rows(readable_name(path), read_rows(path, encoding))]
+    grids = [grid for grid in grids if grid.cells.size]
+    if not grids:
+        raise InputError(f"{readable_name(path)} is empty. Download or save it again.")
     return grids
 
 
@@ -100,11 +103,12 @@ def require_small_parquet(path: Path, max_rows: int) -> None:
     """Check a Parquet file's size from its footer."""
     import pyarrow.parquet
 
-    about = pyarrow.parquet.read_metadata(path)
+    with path.open("rb") as file:
+        about = pyarrow.parquet.read_metadata(file)
     unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-    limits.require_within(path.name, about.num_rows, max_rows, "rows")
-    limits.require_within(path.name, about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")
-    limits.require_within(path.name, unpacked, limits.MAX_BYTES, "bytes when unpacked")
+    limits.require_within(readable_name(path), about.num_rows, max_rows, "rows")
+    limits.require_within(readable_name(path), about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")
+    limits.require_within(readable_name(path), unpacked, limits.MAX_BYTES, "bytes when unpacked")
 
 
 def _read_workbook(path: Path) -> list[Grid]:
@@ -116,7 +120,7 @@ def _read_workbook(path: Path) -> list[Grid]:
         book = CalamineWorkbook.from_filelike(file)
     return [
         Grid.from_rows(
-            path.name if len(book.sheet_names) == 1 else f"{path.name}, sheet {name}",
+            readable_name(path) if len(book.sheet_names) == 1 else f"{readable_name(path)}, sheet {name}",
             book.get_sheet_by_name(name).to_python(skip_empty_area=False),
         )
         for name in book.sheet_names
@@ -132,4 +136,6 @@ def _require_small_sheets(path: Path) -> None:
                     corner = re.search(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', sheet.read(4096))
                 if corner:
                     width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
-                    limits.require_within(path.name, width * int(corner[2]), limits.MAX_CELLS, "cells")
+                    limits.require_within(
+                        readable_name(path), width * int(corner[2]), limits.MAX_CELLS, "cells"
+                    )

@@ -119,7 +119,7 @@ def _data_rows(grid: Grid, start: int, anchor: int, key: int) -> np.ndarray:
     """The rows below the header, less repeated headers and closing notes."""
     end = len(grid.cells)
     while end > start:
-        texts = [text for cell in grid.cells[end - 1] if (text := plain(cell))]
+        texts = [text for text in map(plain, grid.cells[end - 1]) if text]
         if not _FOOTNOTE.search(texts[0] if texts else "") or any(text[0].isdecimal() for text in texts[1:]):
             break
         end -= 1
@@ -132,7 +132,8 @@ def _require_whole_rows(sheet: Sheet) -> None:
         raise InputError(f"{sheet.source} has a header but no rows. It may be cut short; save it again.")
     last = max(j for j, labels in enumerate(sheet.headings) if labels)
     lengths = np.not_equal(sheet.body, None).sum(axis=1)  # type: ignore[call-overload]
-    if (short := lengths <= last).any():
+    short = lengths <= last
+    if short.any():
         raise InputError(
             f"{sheet.source}, row {sheet.row_numbers[short][0]} has fewer cells than the header. "
             "The file may be cut short; download or save it again."

@@ -103,11 +103,13 @@ def meaning(label: str) -> Meaning | None:
     # e-Stat puts an identifier first: A1101_総人口, 1_男.
     text = simplify(re.sub(r"^#?[A-Z]\d{4,}(_|$)|^R?\d{1,2}_(?=[^\0-\x7f]|\d+[~歳])", "", plain(label)))
     found: dict[str, Any] = {}
-    if match := YEAR.search(text):
+    match = YEAR.search(text)
+    if match:
         found.update(year=year_from_match(match), fiscal="度" in match[0] or None)
         text = text.replace(match[0], " ", 1)
     for pattern, group in _AGES:
-        if match := pattern.search(text):
+        match = pattern.search(text)
+        if match:
             found["age"] = _untruncated(group(*map(int, match.groups())))
             text = text.replace(match[0], " ", 1)
             break

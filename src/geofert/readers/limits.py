@@ -4,6 +4,7 @@ import zipfile
 from pathlib import Path
 
 from geofert.errors import InputError
+from geofert.readers.locations import readable_name, readable_path
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 5_000_000
@@ -23,12 +24,12 @@ def require_within(source: str, amount: int, limit: int, unit: str) -> None:
 def require_readable(path: Path) -> None:
     """Refuse a file that is absent, empty, or too large once unpacked."""
     if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Check the name and the folder.")
+        raise InputError(f"{readable_path(path)}: there is no such file. Check the name and the folder.")
     size = path.stat().st_size
     if size == 0:
-        raise InputError(f"{path.name} is empty. Download or save it again.")
-    require_within(path.name, size, MAX_BYTES, "bytes")
+        raise InputError(f"{readable_name(path)} is empty. Download or save it again.")
+    require_within(readable_name(path), size, MAX_BYTES, "bytes")
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-        require_within(path.name, unpacked, MAX_BYTES, "bytes when unpacked")
+        require_within(readable_name(path), unpacked, MAX_BYTES, "bytes when unpacked")

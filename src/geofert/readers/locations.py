@@ -40,6 +40,11 @@ def readable_name(path: str | os.PathLike[str]) -> str:
     return japanese
 
 
+def readable_path(path: str | os.PathLike[str]) -> str:
+    """The whole path as valid Unicode, each part as :func:`readable_name` gives it."""
+    return str(Path(*(readable_name(part) or part for part in Path(path).parts)))
+
+
 @contextmanager
 def for_gdal(path: str | os.PathLike[str]) -> Iterator[str]:
     """A path by which pyogrio reads or writes this file, whatever its name and folder are called.

@@ -32,17 +32,18 @@ def table_columns(
     """The table's columns for one year of one file."""
     raw: dict[str, ByAge] = defaultdict(dict)
     for found, series in _with_totals(values).items():
-        if name := _measure_name(found):
+        name = _measure_name(found)
+        if name:
             raw[name][found.age] = series
     # Children ever born are followed by cohort, at whatever width they come in.
     regroup = not ({"ever_born", "mean_born"} & set(raw))
     measures = {name: _age_groups(by_age, regroup) for name, by_age in raw.items()}
     _settle_unknown_marital(measures, source, spread_unknown)
     for name, by_age in measures.items():
-        if (
-            name in ("people", "women", "men", "married", "births")
-            and (everyone := _all_ages(by_age, name)) is not None
-        ):
+        if name not in ("people", "women", "men", "married", "births"):
+            continue
+        everyone = _all_ages(by_age, name)
+        if everyone is not None:
             by_age[None] = everyone
             _settle_unknown_age(by_age, name, source, spread_unknown)
     if "births" in measures:
@@ -104,10 +105,12 @@ def _age_groups(by_age: ByAge, regroup: bool) -> ByAge:
     result: ByAge = {age: series for age, series in resolved.items() if not isinstance(age, AgeGroup)}
     end = 0
     for first in range(0, max((group.first for group in groups), default=0) + 1, 5):
-        if pieces := _tiling(groups, first, first + 4):
+        pieces = _tiling(groups, first, first + 4)
+        if pieces:
             result[AgeGroup(first, first + 4)] = sum(resolved[piece] for piece in pieces)
             end = first + 5
-    if end and (pieces := _tiling(groups, end, None)):
+    pieces = _tiling(groups, end, None) if end else None
+    if pieces:
         result[AgeGroup(end, None)] = sum(resolved[piece] for piece in pieces)
     if AgeGroup(0, 14) in resolved and AgeGroup(10, 14) not in result:
         result["under_15"] = resolved[AgeGroup(0, 14)]
@@ -120,7 +123,8 @@ def _tiling(groups: list[AgeGroup], first: int, last: int | None) -> list[AgeGro
         return [AgeGroup(first, last)]
     for group in groups:
         fits = group.first == first and group.last is not None and (last is None or group.last < last)
-        if fits and (rest := _tiling(groups, (group.last or 0) + 1, last)):
+        rest = _tiling(groups, (group.last or 0) + 1, last) if fits else None
+        if rest:
             return [group, *rest]
     return None
 
@@ -154,12 +158,13 @@ def _settle_unknown_marital(measures: dict[str, ByAge], source: str, spread: boo
     unknown = measures.pop("marital_unknown", {})
     women, married = measures.get("women", {}), measures.get("married", {})
     ages = [age for age in married if age in unknown and age in women]
+    groups = [age for age in ages if isinstance(age, AgeGroup)]
     if ages and spread:
         for age in ages:
             known = women[age] - unknown[age].fillna(0)
             married[age] = married[age] * (women[age] / known).where(known > 0, 1)
         journal.note(f"{source}: spread unknown marital status in proportion to the known ones.")
-    elif groups := [age for age in ages if isinstance(age, AgeGroup)]:
+    elif groups:
         totals = (sum(part[age] for age in groups) for part in (unknown, women))
         _report_unknown(next(totals), next(totals), "women have no known marital status", source)
     for age in ages:

@@ -40,7 +40,8 @@ class NameIndex:
         """The code of a name; None if it is unknown. A name that fits several areas is refused."""
         spellings = [fold(name)]
         if self._japan:
-            if (prefix := _PREFECTURE_PREFIX.match(spellings[0])) and prefix[0] != spellings[0]:
+            prefix = _PREFECTURE_PREFIX.match(spellings[0])
+            if prefix and prefix[0] != spellings[0]:
                 region, spellings = prefix[0], [spellings[0][prefix.end() :]]
             region = find_prefecture(region) or ""
             # Every way of cutting off a county, since 郡 also occurs inside names (大和郡山市).

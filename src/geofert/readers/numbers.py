@@ -57,7 +57,8 @@ def decimal_mark(columns: Sequence[Cells]) -> str:
                 continue
             text = plain(cell).lower()
             if _EITHER.fullmatch(text):
-                if (key := (text[-4], column.is_count)) not in doubtful:
+                key = (text[-4], column.is_count)
+                if key not in doubtful:
                     doubtful[key] = f"{column.place(cell)} holds {text}"
             elif text not in _MISSING:
                 fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
@@ -113,7 +114,8 @@ def to_numbers(column: Cells, mark: str) -> np.ndarray:
             f"{column.place(rejected[0])}: {str(rejected[0])[:40]!r} is not a number. "
             "Correct it, or leave the cell empty if the value is unknown."
         )
-    if (impossible := (values < 0) | (values > 1e12)).any():
+    impossible = (values < 0) | (values > 1e12)
+    if impossible.any():
         cell = column.values[impossible][0]
         problem = "negative" if values[impossible][0] < 0 else "impossibly large"
         raise InputError(f"{column.place(cell)}: {plain(cell)} is {problem}. Correct it.")

@@ -90,7 +90,8 @@ def assign_roles(sheet: Sheet, title_counts_births: bool) -> Roles:
     leaves = [labels[-1] if labels else "" for labels in sheet.headings]
     roles = Roles(find_keys(sheet.source, leaves, sheet.mapped))
     labelled = _label_columns(leaves)
-    if (code := roles.keys.get("code")) in labelled:
+    code = roles.keys.get("code")
+    if code in labelled:
         roles.keys["name"] = labelled[code]
     _promote_prefectures(roles.keys, leaves)
     everything = " ".join(label for labels in sheet.headings for label in labels)
@@ -100,9 +101,12 @@ def assign_roles(sheet: Sheet, title_counts_births: bool) -> Roles:
     for j, labels in enumerate(sheet.headings):
         if j in roles.keys.values() or j in labelled or not labels or leaves[j].startswith("/"):
             continue
-        if kind := _dimension(labels) or ("other" if j in labelled.values() else None):
+        kind = _dimension(labels) or ("other" if j in labelled.values() else None)
+        if kind:
             roles.dimensions[j] = kind
-        elif found := _column_meaning(labels, across_marital):
+            continue
+        found = _column_meaning(labels, across_marital)
+        if found:
             roles.values[j] = found
         else:
             roles.extras.append(j)
@@ -128,7 +132,8 @@ def _promote_prefectures(keys: dict[str, int], headings: list[str]) -> None:
         del keys["region"]
     if "code" not in keys and "name" not in keys and "region" in keys:
         keys["name"] = keys.pop("region")
-        if codes := [j for j, heading in enumerate(headings) if key_rank("region", heading) == 2]:
+        codes = [j for j, heading in enumerate(headings) if key_rank("region", heading) == 2]
+        if codes:
             keys["code"] = codes[0]
 
 

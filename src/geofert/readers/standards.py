@@ -13,6 +13,7 @@ from geofert.readers.extracts import code_text
 from geofert.readers.grid import plain, read_grids
 from geofert.readers.header import Sheet, split_sheet
 from geofert.readers.labels import meaning, simplify
+from geofert.readers.locations import readable_name
 from geofert.readers.numbers import Cells, decimal_mark, to_numbers
 from geofert.readers.roles import key_rank
 from geofert.readers.sources import record_checksum
@@ -46,8 +47,9 @@ def _numbers(sheet: Sheet, positions: list[int]) -> np.ndarray:
 def _sheet(path: Path, is_key: Callable[[str], bool], layout: str) -> Sheet:
     grid = read_grids(path)[0]
     record_checksum(path)
-    if not (sheet := split_sheet(grid, is_key, {})):
-        raise InputError(f"{path.name} has no header that geofert recognises. {layout}")
+    sheet = split_sheet(grid, is_key, {})
+    if not sheet:
+        raise InputError(f"{readable_name(path)} has no header that geofert recognises. {layout}")
     return sheet
 
 
@@ -66,7 +68,8 @@ def read_standard(path: Path) -> pd.DataFrame:
         (None, None),
     )
     rows = [code_text(cell) for cell in sheet.body[:, key]] if key is not None else [""] * len(sheet.body)
-    if wide := {j: age for j, text in enumerate(headings) if (age := _age(text)) is not None}:
+    wide = {j: age for j, age in enumerate(map(_age, headings)) if age is not None}
+    if wide:
         entries = pd.DataFrame({"row": np.repeat(rows, len(wide)), "age": list(wide.values()) * len(rows)})
         entries["rate"] = _numbers(sheet, list(wide)).ravel()
     else:
@@ -74,16 +77,19 @@ def read_standard(path: Path) -> pd.DataFrame:
         others = [j for j, text in enumerate(headings) if text and j not in (ages, key)]
         rates = [j for j in others if any(word in simplify(headings[j]) for word in _RATE_WORDS)] or others
         if len(rates) != 1:
-            raise InputError(f"{path.name}: geofert cannot tell which column holds the rates. {layout}")
+            raise InputError(
+                f"{readable_name(path)}: geofert cannot tell which column holds the rates. {layout}"
+            )
         entries = pd.DataFrame(
             {"row": rows, "age": [_age(cell) for cell in sheet.body[:, ages]]}, dtype=object
         )
         entries = entries.assign(rate=_numbers(sheet, rates)[:, 0]).dropna(subset="age")
     if entries.empty or entries.duplicated(["row", "age"]).any() or entries["rate"].isna().any():
         raise InputError(
-            f"{path.name} must give exactly one rate for each age group (and year or region). {layout}"
+            f"{readable_name(path)} must give exactly one rate for each age group "
+            f"(and year or region). {layout}"
         )
-    standard = _per_woman(_five_year_rates(entries, path.name), path.name)
+    standard = _per_woman(_five_year_rates(entries, readable_name(path)), readable_name(path))
     if role == "year" and standard.index.str.fullmatch(r"\d{4}年?").all():
         return standard.set_axis(pd.Index(standard.index.str[:4].astype(int), name="year"))
     return standard.rename_axis("region" if role else None)
@@ -127,18 +133,18 @@ def read_path(path: Path) -> pd.DataFrame:
     sheet = _sheet(path, lambda text: key_rank("year", text) is not None, layout)
     found = {}
     for j, labels in enumerate(sheet.headings):
-        if labels and key_rank("year", labels[-1]) is not None:
+        if not labels:
+            continue
+        of_column = meaning(labels[-1])
+        if key_rank("year", labels[-1]) is not None:
             found["year"] = j
-        elif labels and (of_column := meaning(labels[-1])) and of_column.measure in ("tfr", "population"):
+        elif of_column and of_column.measure in ("tfr", "population"):
             found[of_column.measure] = j
-    columns = {
-        name: to_numbers(
-            cells := Cells(sheet.source, name, sheet.body[:, j], sheet.row_numbers, name != "tfr"),
-            decimal_mark([cells]),
-        )
-        for name, j in found.items()
-    }
+    columns = {}
+    for name, j in found.items():
+        cells = Cells(sheet.source, name, sheet.body[:, j], sheet.row_numbers, name != "tfr")
+        columns[name] = to_numbers(cells, decimal_mark([cells]))
     path_by_year = pd.DataFrame(columns).set_index("year").sort_index()
     if path_by_year.columns.empty or not path_by_year.index.is_unique or path_by_year.index.hasnans:
-        raise InputError(f"{path.name} must have one row per year. {layout}")
+        raise InputError(f"{readable_name(path)} must have one row per year. {layout}")
     return path_by_year.set_axis(path_by_year.index.astype(int))

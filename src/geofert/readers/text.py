@@ -9,6 +9,7 @@ from pathlib import Path
 
 from geofert.errors import InputError
 from geofert.readers import limits
+from geofert.readers.locations import readable_name
 
 _MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 
@@ -22,23 +23,23 @@ def read_rows(path: Path, encoding: str | None) -> list[list[str]]:
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     except (UnicodeError, LookupError) as error:
         raise InputError(
-            f"{path.name} cannot be read as {encoding} ({error}). It may be cut short; download it again, "
-            "or name its encoding with --encoding."
+            f"{readable_name(path)} cannot be read as {encoding} ({error}). "
+            "It may be cut short; download it again, or name its encoding with --encoding."
         ) from error
     if "\0" in text:
         raise InputError(
-            f"{path.name} is not a CSV, TSV, Excel or Parquet file, or is damaged. Save it again."
+            f"{readable_name(path)} is not a CSV, TSV, Excel or Parquet file, or is damaged. Save it again."
         )
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=_delimiter(text), skipinitialspace=True)
     try:
         rows = list(reader)
     except csv.Error as error:
         raise InputError(
-            f"{path.name}, row {reader.line_num}: {error}. Check its quotation marks."
+            f"{readable_name(path)}, row {reader.line_num}: {error}. Check its quotation marks."
         ) from error
     if text.count('"') % 2 and _ends_inside_quotes(text):
         raise InputError(
-            f"{path.name}, row {len(rows)}: a quotation mark is never closed. "
+            f"{readable_name(path)}, row {len(rows)}: a quotation mark is never closed. "
             "The file may be cut short; download or save it again."
         )
     return rows
@@ -52,10 +53,10 @@ def _ends_inside_quotes(text: str) -> bool:
 def _require_small_enough(path: Path) -> None:
     marks: Counter[bytes] = Counter()
     with path.open("rb") as file:
-        while chunk := file.read(1 << 24):
+        for chunk in iter(lambda: file.read(1 << 24), b""):
             marks.update({mark: chunk.count(mark) for mark in (b"\n", b"\r", b",", b";", b"\t")})
-    limits.require_within(path.name, max(marks[b"\n"], marks[b"\r"]) - 1, limits.MAX_ROWS, "rows")
-    limits.require_within(path.name, max(marks.values()), limits.MAX_CELLS, "cells")
+    limits.require_within(readable_name(path), max(marks[b"\n"], marks[b"\r"]) - 1, limits.MAX_ROWS, "rows")
+    limits.require_within(readable_name(path), max(marks.values()), limits.MAX_CELLS, "cells")
 
 
 def detect_encoding(content: bytes) -> str:

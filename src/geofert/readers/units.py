@@ -23,7 +23,8 @@ def _factor(text: str) -> int:
 
 def in_persons(sheet: Sheet, roles: Roles, counts: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
     """The columns of counts, multiplied by the unit in their heading or in their row."""
-    if counts and (stated := re.search(r"単位\W*[千万]人|in thousands", sheet.title.lower())):
+    stated = re.search(r"単位\W*[千万]人|in thousands", sheet.title.lower())
+    if counts and stated:
         raise InputError(
             f"{sheet.source}: its title says {stated[0]!r}, and geofert cannot tell of which columns. "
             "Put the unit in their headings instead, like 人口【千人】 or women_20_24 [thousands]."
