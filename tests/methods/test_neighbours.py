@@ -90,3 +90,11 @@ def test_the_sparse_inverse_is_exact():
         factor.inverse_at(rows, columns), np.linalg.inv(matrix.toarray())[rows, columns], atol=1e-12
     )
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix.toarray())[1])
+
+
+def test_a_changed_rule_forgets_its_old_links():
+    areas = grid(9)
+    rule = Neighbourhood(areas)
+    queen = rule.among(areas.index).graph.n_edges
+    rule.contiguity = "rook"
+    assert rule.among(areas.index).graph.n_edges == neighbours(areas, contiguity="rook").graph.n_edges < queen

@@ -35,9 +35,9 @@ def require_table(table: object) -> None:
 
 
 def require_cross_section(table: pd.DataFrame) -> None:
-    """Refuse a table that has an area twice, or several years in its index."""
+    """Refuse a table that has an area twice, unless the index says that it is in two years."""
     require_table(table)
-    if table.index.nlevels == 1 or "year" in table.index.names:
+    if table.index.nlevels == 1:
         by_area(table)
     require_one_row_per_area(table)
 

@@ -63,6 +63,7 @@ def read_geopackage(path: str | PathLike[str]) -> Archive:
     Parameters
     ----------
     path : str or path
+        The file.
 
     Returns
     -------

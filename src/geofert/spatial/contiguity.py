@@ -71,7 +71,7 @@ class Neighbours(Result):
         return Summary(text)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(repr=False)
 class Neighbourhood:
     """A rule applied to a set of shapes. :meth:`among` gives the neighbours of any subset of them.
 
@@ -109,6 +109,15 @@ class Neighbourhood:
                 "The nearest areas take the place of contiguity and its tolerance. Give only one."
             )
         by_area(pd.DataFrame(index=self.areas.index))  # refuses repeated ids and several years
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """A changed rule forgets the links that the old one found."""
+        if not name.startswith("_") and "_linked" in vars(self):
+            for cached in [known for known in vars(self) if known.startswith("_")]:
+                delattr(self, cached)
+            self._found = []
+            self._linked = []
+        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         tolerance = "" if self.tolerance is None else f", tolerance={self.tolerance:g}"
