@@ -10,6 +10,7 @@ import pandas as pd
 from geofert.columns import REPRODUCTIVE_AGES, age_widths, divide, regions_of
 from geofert.errors import InputError
 from geofert.estimators.direct import births_by_age
+from geofert.estimators.inputs import by_code
 
 
 def age_specific_bayes(
@@ -18,23 +19,50 @@ def age_specific_bayes(
     """Shrink each age's rate toward its region's, by a beta prior fitted by moments.
 
     With the exposure-weighted mean m and variance v of a region's rates, the prior has strength
-    k = m(1 − m)/v − 1 and the estimate is (B + mk)/(exposure + k). The births cover ``years`` years.
-    Returns ``asfr_bayes_<age>`` and ``tfr_age_bayes``.
+    k = m(1 − m)/v − 1 and the estimate is (B + mk)/(exposure + k).
+
+    Parameters
+    ----------
+    table : DataFrame
+        Births and women in columns like ``births_15_19`` and ``women_15_19``, and any ``region``.
+        In a panel, each year has its own priors.
+    years : float
+        How many years the births cover.
+    ages : sequence of str
+        The age groups of childbearing.
+
+    Returns
+    -------
+    DataFrame
+        ``asfr_bayes_<age>`` and ``tfr_age_bayes``, on the table's index.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"births_25_29": [0, 80, 120], "women_25_29": [5, 1000, 1000]})
+    >>> age_specific_bayes(table, ages=["25_29"])["asfr_bayes_25_29"].round(3).tolist()
+    [0.097, 0.083, 0.116]
     """
     if not years > 0:
         raise InputError("years must be above 0: the number of years that the births cover.")
-    births, women = births_by_age(table, ages)
+    rows = by_code(table, "the table")
+    births, women = births_by_age(rows, ages)
     usable = births.notna().all(axis=1) & (women.sum(axis=1, skipna=False) > 0)
     exposure = (years * women).where(usable, axis=0)
     births = births.where(exposure > 0, 0).where(usable, axis=0)
-    regions = regions_of(table)
+    groups = [regions_of(rows)]
+    if "year" in rows and not rows.index.is_unique:
+        groups.append(pd.factorize(rows["year"])[0])
+    regional_exposure = exposure.groupby(groups).transform("sum")
 
     def regional_mean(weighted: pd.DataFrame) -> pd.DataFrame:
-        return divide(weighted.groupby(regions).transform("sum"), exposure.groupby(regions).transform("sum"))
+        return divide(weighted.groupby(groups).transform("sum"), regional_exposure)
 
     mean = regional_mean(births)
-    variance = regional_mean(exposure * (divide(births, exposure) - mean) ** 2)
-    strength = (divide(mean * (1 - mean), variance) - 1).clip(lower=0).fillna(np.inf)
+    deviation = divide(births, exposure) - mean
+    variance = regional_mean(exposure * deviation**2)
+    strength = divide(mean * (1 - mean), variance) - 1
+    strength = strength.clip(lower=0).fillna(np.inf)  # rates that do not vary leave only the prior
     own_weight = divide(exposure, exposure + strength).fillna(0)
-    rates = (mean + own_weight * (divide(births, exposure) - mean).fillna(0)).where(usable, axis=0)
-    return rates.add_prefix("asfr_bayes_").assign(tfr_age_bayes=rates @ age_widths(ages))
+    rates = (mean + own_weight * deviation.fillna(0)).where(usable, axis=0)
+    result = rates.add_prefix("asfr_bayes_").assign(tfr_age_bayes=rates @ age_widths(ages))
+    return result.set_axis(table.index)

@@ -11,18 +11,33 @@ import pandas as pd
 
 from geofert.columns import SMALL_POPULATION, TFR_BANDS, divide
 from geofert.errors import InputError
-from geofert.estimators.indirect import Standard, indirect_tfr
-from geofert.results import Summary
+from geofert.estimators.indirect import StandardLike, indirect_tfr
+from geofert.estimators.inputs import Values, as_series, for_rows
+from geofert.results import Result, Summary
 
 
-@dataclass(frozen=True)
-class StandardComparison:
-    """``frame`` has each ``tfr_<name>`` and its ``ratio_<name>`` to the first; ``table`` sums them up."""
+@dataclass(frozen=True, repr=False)
+class StandardComparison(Result):
+    """The result of :func:`compare_standards`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        Each ``tfr_<name>`` and its ``ratio_<name>`` to the first, on the table's index.
+    table : DataFrame
+        For each standard: the mean TFR, the ratio's range, and the correlation with the first.
+    """
 
     frame: pd.DataFrame
     table: pd.DataFrame
 
     def summary(self) -> Summary:
+        """The ``table``, as text.
+
+        Returns
+        -------
+        Summary
+        """
         return Summary(f"TFR under each standard, against that under {self.table.index[0]}", self.table)
 
 
@@ -31,19 +46,38 @@ def _correlation(first: pd.Series, second: pd.Series) -> float:
     return both[0].corr(both[1]) if (both.nunique() > 1).all() else np.nan
 
 
-def compare_standards(table: pd.DataFrame, standards: Mapping[str, Standard]) -> StandardComparison:
+def compare_standards(table: pd.DataFrame, standards: Mapping[str, StandardLike]) -> StandardComparison:
     """Each area's TFR under several standards (the appendix of Iwasawa, Suga, Kamata and Yoda, eq. 3-4).
 
     The ratio of two estimates does not depend on the births, so it is known even where there are none.
+
+    Parameters
+    ----------
+    table : DataFrame
+        ``births``, and the women in columns like ``women_15_19``.
+    standards : dict
+        Two or more standards by name, each as in :func:`indirect_tfr`. The first is the base.
+
+    Returns
+    -------
+    StandardComparison
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"births": [12], "women_20_24": [100], "women_25_29": [50]}, ["A"])
+    >>> standards = {"early": {20: 0.10, 25: 0.05}, "late": {20: 0.05, 25: 0.10}}
+    >>> compare_standards(table, standards).frame["ratio_late"].round(2).tolist()
+    [1.25]
     """
-    if len(standards) < 2:
-        raise InputError("Give at least two standards to compare.")
+    if not isinstance(standards, Mapping) or len(standards) < 2:
+        raise InputError("Give at least two standards to compare, in a dict by name.")
     results = {name: indirect_tfr(table, standard) for name, standard in standards.items()}
     base = next(iter(results.values()))
     columns: dict[str, pd.Series] = {}
     rows = {}
     for name, result in results.items():
-        tfr, ratio = result["tfr_indirect"], divide(base["exposure"], result["exposure"])
+        tfr = result["tfr_indirect"]
+        ratio = divide(base["exposure"], result["exposure"])
         columns |= {f"tfr_{name}": tfr, f"ratio_{name}": ratio}
         rows[name] = {
             "mean_tfr": tfr.mean(),
@@ -59,40 +93,66 @@ def size_classes(population: pd.Series, small: float = SMALL_POPULATION) -> dict
     return {f"{small:,.0f} or more": population >= small, f"under {small:,.0f}": population < small}
 
 
-def compare_by_size(
-    estimates: pd.DataFrame, reference: pd.Series, population: pd.Series, *, small: float = SMALL_POPULATION
-) -> pd.DataFrame:
-    """The paper's table 1: each estimate beside a reference TFR, for all, large and small areas.
+def _band_shares(tfr: pd.Series) -> dict[str, float]:
+    between = [f"{low}_to_{high}" for low, high in pairwise(TFR_BANDS)]
+    names = [f"below_{TFR_BANDS[0]}", *between, f"from_{TFR_BANDS[-1]}"]
+    areas = np.bincount(np.digitize(tfr, TFR_BANDS), minlength=len(names))
+    return dict(zip(names, areas / len(tfr), strict=True))
 
-    It gives n, mean, min, median, max, the share in each band, and the correlation with the reference,
-    over the areas that have every value.
+
+def compare_by_size(
+    estimates: pd.DataFrame | Values,
+    reference: Values,
+    population: Values,
+    *,
+    small: float = SMALL_POPULATION,
+) -> pd.DataFrame:
+    """Each estimate beside a reference TFR, for all, large and small areas (Iwasawa et al., table 1).
+
+    Parameters
+    ----------
+    estimates : DataFrame, Series, dict or array
+        A column of TFRs for each estimate. ``code`` and ``year`` are taken as labels.
+    reference, population : Series, dict or array
+        Each area's reference TFR and people, matched by id, or by position for an array.
+    small : float
+        Areas under this many people are small.
+
+    Returns
+    -------
+    DataFrame
+        By ``size`` and ``measure``: n, mean, min, median, max, the share in each band, and the correlation
+        with the reference, over the areas that have every value.
+
+    Examples
+    --------
+    >>> estimates = pd.DataFrame({"tfr": [1.2, 1.4, 2.0]}, ["A", "B", "C"])
+    >>> result = compare_by_size(estimates, {"C": 1.6, "B": 1.4, "A": 1.3}, [50_000, 20_000, 900])
+    >>> result.loc["under 10,000", "mean"].to_dict()
+    {'tfr': 2.0, 'reference': 1.6}
     """
-    values = estimates.assign(reference=reference).dropna()
+    if not isinstance(estimates, pd.DataFrame):
+        only = as_series(
+            estimates, "estimates", reference.index if isinstance(reference, pd.Series) else None
+        )
+        estimates = only.to_frame(only.name or "estimate")
+    if "reference" in estimates:
+        raise InputError("One of the estimates is named reference, as the reference's row is. Rename it.")
+    tfrs = {name: as_series(estimates[name], name) for name in estimates if name not in ("code", "year")}
+    tfrs["reference"] = for_rows(reference, estimates, "reference")
+    values = pd.DataFrame({name: tfr.to_numpy() for name, tfr in tfrs.items()}).dropna()
     if values.empty:
         raise InputError("No area has both an estimate and a reference TFR. Check that their codes agree.")
-    names = [
-        f"below_{TFR_BANDS[0]}",
-        *(f"{low}_to_{high}" for low, high in pairwise(TFR_BANDS)),
-        f"from_{TFR_BANDS[-1]}",
-    ]
-    groups = {"all": values} | {
-        size: values[rows] for size, rows in size_classes(population.reindex(values.index), small).items()
-    }
-    rows = {
-        (size, name): {
-            "n": len(group),
-            **group[name].agg(["mean", "min", "median", "max"]),
-            **dict(
-                zip(
-                    names,
-                    np.bincount(np.digitize(group[name], TFR_BANDS), minlength=4) / len(group),
-                    strict=True,
-                )
-            ),
-            "correlation": _correlation(group[name], group["reference"]),
-        }
-        for size, group in groups.items()
-        if len(group)
-        for name in group
-    }
+    people = for_rows(population, estimates, "population").reset_index(drop=True)[values.index]
+    by_size = {size: values[is_in] for size, is_in in size_classes(people, small).items() if is_in.any()}
+
+    rows = {}
+    for size, group in {"all": values, **by_size}.items():
+        for name, tfr in group.items():
+            rows[size, name] = {
+                "n": len(tfr),
+                **tfr.agg(["mean", "min", "median", "max"]),
+                **_band_shares(tfr),
+                "correlation": _correlation(tfr, group["reference"]),
+            }
     return pd.DataFrame(rows).T.astype({"n": int}).rename_axis(["size", "measure"])

@@ -30,8 +30,10 @@ Ages = Sequence[str]
 
 def births_by_age(table: pd.DataFrame, ages: Ages) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Births and women by age. More than two births a year for each woman are refused."""
-    births, women = by_age(table, "births", ages), by_age(table, "women", ages)
-    if (impossible := ((births > 2 * women) & (women > 0)).any(axis=1)).any():
+    births = by_age(table, "births", ages)
+    women = by_age(table, "women", ages)
+    impossible = ((births > 2 * women) & (women > 0)).any(axis=1)
+    if impossible.any():
         raise InputError(
             f"An age group has far more births than women in {area_names(table, impossible)}. Check them."
         )
@@ -112,26 +114,54 @@ def available_measures(table: pd.DataFrame, ages: Ages = REPRODUCTIVE_AGES) -> l
 
 
 def direct_measures(
-    table: pd.DataFrame, measures: Sequence[str] | None = None, *, ages: Ages = REPRODUCTIVE_AGES
+    table: pd.DataFrame, measures: str | Sequence[str] | None = None, *, ages: Ages = REPRODUCTIVE_AGES
 ) -> pd.DataFrame:
     """The named measures, or all that the columns allow. Rates are per person, not per 1,000.
 
-    They are ``cbr`` (crude birth rate), ``gfr`` (general fertility rate), ``cwr`` (child-woman ratio),
-    ``asfr``, ``tfr_direct``, ``mean_age`` (at childbearing), and Hauer and Schmertmann's ``itfr`` and
-    ``xtfr``. An undefined rate is missing, and ``undefined`` gives the reason.
+    Parameters
+    ----------
+    table : DataFrame
+        Counts: ``births``, ``population``, ``children_0_4``, and columns like ``women_15_19`` and
+        ``births_15_19``, as far as the measures need them.
+    measures : str or sequence of str, optional
+        With B births, W women of childbearing age, C children aged 0-4, and f = B / W at each age:
 
+        - ``cbr``, the crude birth rate B / population
+        - ``gfr``, the general fertility rate B / W
+        - ``cwr``, the child-woman ratio C / W
+        - ``asfr``, each age's f
+        - ``tfr_direct``, Σ f × the age group's width
+        - ``mean_age`` at childbearing, weighted by f
+        - ``itfr`` = 7 C / W and ``xtfr`` = (10.65 − 12.55 π) C / W, with π the share of women aged 25-34
+          among those aged 15-49 (Hauer and Schmertmann)
+    ages : sequence of str
+        The age groups of childbearing.
+
+    Returns
+    -------
+    DataFrame
+        On the table's index. An undefined rate is missing, and ``undefined`` gives the reason.
+
+    Examples
+    --------
     >>> table = pd.DataFrame({"births": [3, 0], "women_25_29": [60, 0]}, ["A", "B"])
     >>> result = direct_measures(table, ["gfr"], ages=["25_29"])
     >>> result["gfr"].tolist(), result.loc["B", "undefined"]
     ([0.05, nan], 'gfr: no women of childbearing age')
     """
-    parts, reasons = [], np.full(len(table), "", dtype=object)
-    for name in available_measures(table, ages) if measures is None else measures:
+    if measures is None:
+        measures = available_measures(table, ages)
+    elif isinstance(measures, str):
+        measures = [measures]
+    parts = []
+    reasons = np.full(len(table), "", dtype=object)
+    for name in measures:
         require_choice("measure", name, DIRECT_MEASURES)
         measure = DIRECT_MEASURES[name]
         values = measure.compute(table, ages)
         parts.append(values.to_frame(name) if isinstance(values, pd.Series) else values)
-        if (undefined := parts[-1].isna().any(axis=1).to_numpy()).any():
+        undefined = parts[-1].isna().any(axis=1).to_numpy()
+        if undefined.any():
             # What can be computed once the gaps are filled was missing, not undefined.
             filled = pd.DataFrame(measure.compute(_without_gaps(table[undefined]), ages))
             why = np.where(filled.isna().any(axis=1), measure.undefined_if, "a count is missing")

@@ -35,17 +35,21 @@ class _Likelihood:
 
     def log_density(self, log_alpha: float, log_mu: np.ndarray) -> np.ndarray:
         """Negative binomial likelihood times the priors, on the log scales."""
-        alpha, events = np.exp(log_alpha), self.events
+        alpha = np.exp(log_alpha)
+        events = self.events
         ratio = np.exp(log_mu - log_alpha)[:, None] * self.exposure
         fit = np.sum(gammaln(events + alpha) - gammaln(alpha)) + events.sum() * (log_mu - log_alpha)
-        return fit - np.log1p(ratio) @ (events + alpha) + log_alpha - 2 * np.log(alpha + self.prior_median)
+        log_likelihood = fit - np.log1p(ratio) @ (events + alpha)
+        return log_likelihood + log_alpha - 2 * np.log(alpha + self.prior_median)
 
     def mode(self, log_alpha: float) -> tuple[float, float]:
         """The mode of ln μ given α, and its standard deviation."""
-        alpha, mu = np.exp(log_alpha), self.events.sum() / self.exposure.sum()
+        alpha = np.exp(log_alpha)
+        mu = self.events.sum() / self.exposure.sum()
         for _ in range(100):
             weights = 1 / (alpha + self.exposure * mu)
-            mu, previous = (weights @ self.events) / (weights @ self.exposure), mu
+            previous = mu
+            mu = (weights @ self.events) / (weights @ self.exposure)
             if abs(mu / previous - 1) < 1e-5:
                 break
         curvature = alpha * mu * np.sum((self.events + alpha) * self.exposure * weights**2)
@@ -72,7 +76,8 @@ def integrate(events: np.ndarray, exposure: np.ndarray, prior_median: float) -> 
         coarse = np.linspace(low, high, _COARSE_NODES)
         density = likelihood.grid(coarse, 1)[1][:, 0]
         first, last = np.flatnonzero(density > density.max() - _NEGLIGIBLE)[[0, -1]]
-        low, high = coarse[max(first - 1, 0)], coarse[min(last + 1, _COARSE_NODES - 1)]
+        low = coarse[max(first - 1, 0)]
+        high = coarse[min(last + 1, _COARSE_NODES - 1)]
         if last - first >= _COARSE_NODES // 2:
             break
     # A wide posterior is skewed too, and needs more nodes than a narrow one.

@@ -177,7 +177,8 @@ def indirect_tfr(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
     ages = list(rates.columns)
     births = checked_births(table, ages)
     expected = (rates * by_age(table, "women", ages)).sum(axis=1, skipna=False)
-    standard_tfr = rates @ age_widths(ages)
+    # The last digit of a matrix product would depend on the other rows.
+    standard_tfr = (rates * age_widths(ages)).sum(axis=1, skipna=False)
     exposure = expected / standard_tfr
     lower, upper = poisson_interval(births, exposure)
 

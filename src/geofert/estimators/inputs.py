@@ -8,10 +8,102 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from geofert.columns import area_names
 from geofert.errors import InputError, listing
 from geofert.rows import id_texts, positions_among, with_year_column
 
 Values: TypeAlias = pd.Series | Mapping[Any, float] | Sequence[float] | np.ndarray
+
+LAST_YEAR = 9999
+
+
+def by_code(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The same rows in the same order, indexed by code and with any years as numbers in columns.
+
+    The codes may be in the index, in a (code, year) index or in a ``code`` column.
+
+    >>> by_code(pd.DataFrame({"code": ["B", "A"], "year": "2020"}), "the table")["year"].to_dict()
+    {'B': 2020.0, 'A': 2020.0}
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"Give {name} as a DataFrame, not as {type(table).__name__}.")
+    rows = _with_codes_as_index(table)
+    if rows.index.nlevels == 1 and rows.index.hasnans:
+        raise InputError(f"Some rows of {name} have no code. Fill it in or drop those rows.")
+    dated = [column for column in ("year", "year_to") if column in rows]
+    rows = rows.assign(**{column: _years(rows, column, name) for column in dated})
+    if "year" in rows and rows["year"].nunique() > 1 and has_no_codes(rows) and rows.index.is_unique:
+        raise InputError(
+            f"There are several years in {name}, but no codes to tell which rows are the same area. "
+            "Index it by the areas' codes, or name that column code."
+        )
+    return rows
+
+
+def _with_codes_as_index(table: pd.DataFrame) -> pd.DataFrame:
+    if table.index.nlevels > 1:
+        if "year" not in table.index.names:
+            return table
+        table = with_year_column(table)
+    is_indexed = table.index.name == "code" or table.index.inferred_type == "string"
+    if "code" in table and not is_indexed:
+        table = table.set_index("code")
+    return table if table.index.hasnans else table.set_axis(_codes(table.index))
+
+
+def has_no_codes(rows: pd.DataFrame) -> bool:
+    """Whether the index looks like pandas' own row numbers."""
+    return rows.index.name is None and rows.index.inferred_type == "integer"
+
+
+def _years(rows: pd.DataFrame, column: str, name: str) -> np.ndarray:
+    given = rows[column]
+    years = _whole_years(pd.Index(given))
+    is_bad = np.isnan(years) & given.notna().to_numpy()
+    if is_bad.any():
+        raise InputError(
+            f"In {name}, {column} is {given[is_bad].iloc[0]} for {area_names(rows, is_bad)}. "
+            f"Give whole years such as 2020; from dates, take frame[{column!r}].dt.year."
+        )
+    return years
+
+
+def _whole_years(values: pd.Index) -> np.ndarray:
+    """Each value as a year, or NaN. It is read as text, since pandas would turn a date into nanoseconds."""
+    positions, distinct = pd.factorize(values, use_na_sentinel=False)
+    years = pd.to_numeric(pd.Series([str(one) for one in distinct], dtype=object), errors="coerce")
+    is_year = (years % 1 == 0) & years.between(0, LAST_YEAR)
+    return years.where(is_year).to_numpy(float)[positions]
+
+
+def as_years(values: Any, name: str) -> list[int]:
+    """One year or several, given as numbers or as text."""
+    given = pd.Index(list(values) if pd.api.types.is_list_like(values) else [values])
+    years = _whole_years(given)
+    if np.isnan(years).any():
+        raise InputError(f"{name} is {listing(given)}. Give whole years such as 2020.")
+    return years.astype(int).tolist()
+
+
+def for_rows(values: Values, table: pd.DataFrame, name: str) -> pd.Series:
+    """Like :func:`aligned` on the table's index, but the values may also go by its ``code`` column."""
+    series = as_series(values, name, table.index)
+    names_codes = isinstance(values, Mapping) or "code" in series.index.names
+    if not names_codes and series.index.equals(table.index):
+        return series.set_axis(table.index)
+    rows = _with_codes_as_index(table)
+    ids = rows.index
+    if series.index.nlevels > 1 and ids.nlevels == 1 and "year" in rows:
+        ids = pd.MultiIndex.from_arrays([ids, rows["year"]], names=["code", "year"])
+    elif not names_codes and "code" in table and table.index.nlevels == 1 and not ids.equals(table.index):
+        are_labels = series.index.isin(table.index).all()
+        are_codes = (locate(ids.unique(), series.index, name) >= 0).all()
+        if are_labels and are_codes:
+            raise InputError(
+                f"The ids of {name} may be the table's codes or its row labels. Index both by code."
+            )
+        ids = table.index if are_labels else ids
+    return aligned(series, ids, name).set_axis(table.index)
 
 
 def as_series(values: Values, name: str, index: pd.Index | None = None) -> pd.Series:
@@ -88,7 +180,7 @@ def _codes(index: pd.Index) -> pd.Index:
     """The ids without their year, as plain numbers or plain text."""
     codes = with_year_column(pd.DataFrame(index=index)).index
     if isinstance(codes, pd.CategoricalIndex):
-        codes = pd.Index(np.asarray(codes))
+        codes = pd.Index(np.asarray(codes), name=codes.name)
     return id_texts(codes) if codes.inferred_type in ("mixed", "mixed-integer") else codes
 
 

@@ -4,20 +4,41 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from geofert.columns import REPRODUCTIVE_AGES, age_widths, divide
 from geofert.errors import require_choice
 from geofert.estimators.direct import births_by_age
+from geofert.estimators.inputs import Values, for_rows
 
 
 def migration_sensitivity(
-    table: pd.DataFrame, age: str, migrants: float | pd.Series, *, ages: Sequence[str] = REPRODUCTIVE_AGES
+    table: pd.DataFrame, age: str, migrants: float | Values, *, ages: Sequence[str] = REPRODUCTIVE_AGES
 ) -> pd.DataFrame:
     """The direct TFR and births per woman, before and after childless women arrive in one age group.
 
-    Negative ``migrants`` leave. The results are missing where more leave than there are.
+    The births B stay as they are, so the TFR is Σ width × B / (W + migrants) over the age groups.
 
+    Parameters
+    ----------
+    table : DataFrame
+        Births and women W in columns like ``births_15_19`` and ``women_15_19``.
+    age : str
+        The migrants' age group.
+    migrants : float, Series, dict or array
+        The women who arrive in each area, matched by id, or by position for an array. Negative ones leave.
+    ages : sequence of str
+        The age groups of childbearing.
+
+    Returns
+    -------
+    DataFrame
+        ``tfr_before``, ``gfr_before``, ``tfr_after`` and ``gfr_after``, on the table's index. The last two
+        are missing where more leave than there are, and for an area that ``migrants`` does not name.
+
+    Examples
+    --------
     >>> ages = [f"{age}_{age}" for age in range(20, 30)]
     >>> town = pd.DataFrame([{f"women_{a}": 10 for a in ages} | {f"births_{a}": 1 for a in ages}])
     >>> migration_sensitivity(town, "20_20", -9, ages=ages).round(2).iloc[0].to_dict()
@@ -25,9 +46,12 @@ def migration_sensitivity(
     """
     require_choice("age group", age, ages)
     births, women = births_by_age(table, ages)
-    moved = women[age] + migrants
+    if not pd.api.types.is_list_like(migrants):
+        migrants = np.full(len(table), migrants)
+    moved = women[age] + for_rows(migrants, table, "migrants")
+    after = women.assign(**{age: moved.where(moved >= 0)})
     columns = {}
-    for when, living in {"before": women, "after": women.assign(**{age: moved.where(moved >= 0)})}.items():
+    for when, living in {"before": women, "after": after}.items():
         columns[f"tfr_{when}"] = divide(births, living) @ age_widths(ages)
         columns[f"gfr_{when}"] = divide(births.sum(axis=1, skipna=False), living.sum(axis=1, skipna=False))
     return pd.DataFrame(columns)

@@ -16,21 +16,37 @@ from geofert.columns import (
     by_age,
     divide,
     require_one_row_per_area,
+    years_of,
 )
 from geofert.errors import InputError, listing
-from geofert.results import Summary
+from geofert.estimators.inputs import by_code, has_no_codes, rows_for
+from geofert.results import Result, Summary
 
-_FIRST_AGE, _END_AGE = 15, 50
+_FIRST_AGE = 15
+_END_AGE = 50
+_USUAL_INTERVAL = 10
 
 
-@dataclass(frozen=True)
-class ParityTFR:
-    """``frame`` has ``tfr_parity``, the count of ``negative_gains`` set to zero, and a ``cohort_rate_<age>``
-    in births per woman per year for each cohort, named by its age at the start."""
+@dataclass(frozen=True, repr=False)
+class ParityTFR(Result):
+    """The result of :func:`parity_tfr` or :func:`mortara_tfr`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        ``tfr_parity``, the count of ``negative_gains`` set to zero, and a ``cohort_rate_<age>`` in births
+        per woman per year for each cohort, named by its age at the start.
+    """
 
     frame: pd.DataFrame
 
     def summary(self) -> Summary:
+        """The range of the TFR, and how many gains were negative.
+
+        Returns
+        -------
+        Summary
+        """
         tfr = self.frame["tfr_parity"]
         return Summary(
             f"TFR from children ever born in {tfr.count():,} areas: {tfr.min():.3f} to {tfr.max():.3f}; "
@@ -48,14 +64,17 @@ def _mean_parity(census: pd.DataFrame) -> tuple[pd.DataFrame, int]:
             "Give children ever born in age groups of one width: ever_born_15_19 and so on, "
             "or mean_born_15_19 with ever_married_15_19."
         )
-    women, born = by_age(census, "women", ages), by_age(census, measure, ages)
+    women = by_age(census, "women", ages)
+    born = by_age(census, measure, ages)
     if measure == "mean_born":
         married = by_age(census, "ever_married", ages)
-        if (excess := (married > women).any(axis=1)).any():
+        excess = (married > women).any(axis=1)
+        if excess.any():
             raise InputError(f"There are more ever-married women than women in {area_names(census, excess)}.")
         born = (born * married).mask(married == 0, 0)
     parity = divide(born, women).rename(columns=lambda age: AgeGroup.parse(age).first)
-    if (impossible := (parity > 20).any(axis=1)).any():
+    impossible = (parity > 20).any(axis=1)
+    if impossible.any():
         raise InputError(
             f"Women have over 20 children each in {area_names(census, impossible)}. Check the units."
         )
@@ -63,14 +82,15 @@ def _mean_parity(census: pd.DataFrame) -> tuple[pd.DataFrame, int]:
 
 
 def _at(parity: pd.DataFrame, starts: np.ndarray, which: str) -> pd.DataFrame:
-    if lacking := [age for age in starts if age >= _FIRST_AGE and age not in parity]:
+    lacking = [age for age in starts if age >= _FIRST_AGE and age not in parity]
+    if lacking:
         raise InputError(
             f"{which} lacks children ever born for the age groups from {listing(lacking)}. Add them."
         )
     return parity.loc[:, parity.columns >= _FIRST_AGE].reindex(columns=starts, fill_value=0.0)
 
 
-def _result(gains: pd.DataFrame, width: int, years: int) -> ParityTFR:
+def _result(gains: pd.DataFrame, width: int, years: int, index: pd.Index) -> ParityTFR:
     rates = gains.clip(lower=0) / years
     tfr = width * rates.sum(axis=1, skipna=False)
     if tfr.isna().any():
@@ -78,18 +98,73 @@ def _result(gains: pd.DataFrame, width: int, years: int) -> ParityTFR:
             f"A cohort has no women or no count, so there is no TFR, in {area_names(gains, tfr.isna())}."
         )
     rates = rates.rename(columns=lambda first: f"cohort_rate_{AgeGroup(first, first + width - 1).label}")
-    totals = pd.DataFrame({"tfr_parity": tfr, "negative_gains": (gains < 0).sum(axis=1).where(tfr.notna())})
-    return ParityTFR(totals.join(rates))
+    negative = (gains < 0).sum(axis=1).where(tfr.notna())
+    totals = pd.DataFrame({"tfr_parity": tfr, "negative_gains": negative})
+    return ParityTFR(totals.join(rates).set_axis(index))
 
 
-def parity_tfr(earlier: pd.DataFrame, later: pd.DataFrame, *, years: int = 10) -> ParityTFR:
-    """Watanabe's TFR between two censuses ``years`` apart, on the later one's index.
+def _interval(earlier: pd.DataFrame, later: pd.DataFrame, years: int | None) -> int:
+    """The years between the censuses: as given, else as their own years say."""
+    first = years_of(earlier)
+    last = years_of(later)
+    if len(first) != 1 or len(last) != 1:
+        return _USUAL_INTERVAL if years is None else years
+    between = last[0] - first[0]
+    if years is None and between <= 0:
+        raise InputError(f"The censuses are of {first[0]} and {last[0]}. Give the earlier one first.")
+    if years is not None and years != between:
+        journal.warn(f"The censuses of {first[0]} and {last[0]} are taken to be {years} years apart.")
+    return between if years is None else years
+
+
+def _require_same_areas(earlier: pd.DataFrame, later: pd.DataFrame) -> None:
+    """Row numbers can stand in for codes only if both censuses list the same areas in the same order."""
+    is_numbered = [has_no_codes(rows) and 0 in rows.index for rows in (earlier, later)]
+    if not any(is_numbered):
+        return
+    is_alike = all(is_numbered) and len(earlier) == len(later)
+    if is_alike and "name" in earlier and "name" in later:
+        is_alike = earlier["name"].reindex(later.index).equals(later["name"])
+    if not is_alike:
+        raise InputError(
+            "The censuses' rows cannot be paired without codes. "
+            "Index both by the areas' codes, or name that column code."
+        )
+
+
+def parity_tfr(earlier: pd.DataFrame, later: pd.DataFrame, *, years: int | None = None) -> ParityTFR:
+    """Watanabe's TFR between two censuses, from the children ever born.
 
     Each cohort's gain is P(x + h, t + h) − P(x, t), with P the mean parity of all women and a negative gain
-    set to 0; TFR = (age width / h) Σ gains. The censuses need ``women_<age>``, and either ``ever_born_<age>``
-    or ``mean_born_<age>`` (per ever-married woman) with ``ever_married_<age>``.
+    set to 0; TFR = (age width / h) Σ gains.
+
+    Parameters
+    ----------
+    earlier, later : DataFrame
+        ``women_<age>``, and either ``ever_born_<age>`` or ``mean_born_<age>`` (per ever-married woman) with
+        ``ever_married_<age>``. The areas are matched by their index or their ``code`` column.
+    years : int, optional
+        The interval h. By default that between the censuses' ``year``, or 10 if they have none.
+
+    Returns
+    -------
+    ParityTFR
+        On the later census's index.
+
+    Examples
+    --------
+    >>> ages = [f"{age}_{age + 4}" for age in range(15, 60, 5)]
+    >>> census = pd.DataFrame({f"women_{age}": [100] for age in ages}, ["A"])
+    >>> census[[f"ever_born_{age}" for age in ages]] = [0, 50, 100, 150, 200, 200, 200, 200, 200]
+    >>> parity_tfr(census, census).frame["tfr_parity"].round(2).tolist()
+    [2.0]
     """
-    (before, width), (after, later_width) = _mean_parity(earlier), _mean_parity(later)
+    first = by_code(earlier, "the earlier census")
+    last = by_code(later, "the later census")
+    before, width = _mean_parity(first)
+    after, later_width = _mean_parity(last)
+    _require_same_areas(first, last)
+    years = _interval(first, last, years)
     if width != later_width or not 0 < years <= _FIRST_AGE or years % width:
         raise InputError(
             f"Cohorts cannot be followed over {years} years in age groups of "
@@ -98,13 +173,34 @@ def parity_tfr(earlier: pd.DataFrame, later: pd.DataFrame, *, years: int = 10) -
         )
     starts = np.arange(_FIRST_AGE - years, _END_AGE, width)
     reached = _at(after, starts + years, "The later census").set_axis(starts, axis=1)
-    return _result(reached - _at(before, starts, "The earlier census").reindex(later.index), width, years)
+    started = rows_for(_at(before, starts, "The earlier census"), last.index, "The earlier census")
+    return _result(reached - started, width, years, later.index)
 
 
 def mortara_tfr(census: pd.DataFrame) -> ParityTFR:
-    """Mortara's TFR from one census: gains between adjacent ages, as if fertility had never changed."""
-    parity, width = _mean_parity(census)
+    """Mortara's TFR from one census, as if fertility had never changed.
+
+    TFR = Σ (P(x + width) − P(x)), with P the mean parity of all women and a negative gain set to 0.
+
+    Parameters
+    ----------
+    census : DataFrame
+        As in :func:`parity_tfr`.
+
+    Returns
+    -------
+    ParityTFR
+        On the census's index.
+
+    Examples
+    --------
+    >>> ages = [f"{age}_{age + 4}" for age in range(15, 50, 5)]
+    >>> census = pd.DataFrame({f"women_{age}": [100] for age in ages}, ["A"])
+    >>> census[[f"ever_born_{age}" for age in ages]] = [0, 50, 100, 150, 200, 200, 200]
+    >>> mortara_tfr(census).frame["tfr_parity"].round(2).tolist()
+    [2.0]
+    """
+    parity, width = _mean_parity(by_code(census, "the census"))
     starts = np.arange(_FIRST_AGE - width, _END_AGE, width)
-    return _result(
-        _at(parity, starts, "The census").diff(axis=1).iloc[:, 1:].set_axis(starts[:-1], axis=1), width, width
-    )
+    gains = _at(parity, starts, "The census").diff(axis=1).iloc[:, 1:]
+    return _result(gains.set_axis(starts[:-1], axis=1), width, width, census.index)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,8 @@ from geofert.columns import REPRODUCTIVE_AGES, require_one_row_per_area, total
 from geofert.errors import InputError, ModelError, listing
 from geofert.estimators.hyperposterior import Nodes, integrate
 from geofert.estimators.indirect import checked_births
-from geofert.results import NORMAL_QUANTILE, TAILS, Summary, statistics_rows
+from geofert.estimators.inputs import Values, aligned, as_series, by_code, for_rows
+from geofert.results import NORMAL_QUANTILE, TAILS, Result, Summary, statistics_rows
 
 FEWEST_AREAS = 3
 _PRIOR_MEDIAN = 0.53  # Albert's z₀, in Bayesian Computation with R
@@ -22,25 +23,27 @@ _CHUNK = 4096
 _NEARLY_GAMMA = 0.01
 
 
-@dataclass(frozen=True)
-class PoissonGamma:
+@dataclass(frozen=True, repr=False)
+class PoissonGamma(Result):
     """The posterior of each area's rate. Areas without data are in ``frame``, as missing values."""
 
-    _events: pd.Series
+    _events: pd.Series  # of the areas fitted, by their position among the rows
     _exposure: pd.Series
     _nodes: Nodes
-    _index: pd.Index
+    _rows: pd.DataFrame  # the caller's index, and any code and year columns
+
+    def _on_all_rows(self, values: np.ndarray, columns: list[str] | None = None) -> pd.DataFrame:
+        fitted = pd.DataFrame(values, self._events.index, columns)
+        return fitted.reindex(range(len(self._rows))).set_axis(self._rows.index)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
         """``crude`` rate, posterior ``mean``, its 95% interval ``lo`` to ``hi``, and ``shrinkage``."""
-        events, exposure = self._events.to_numpy(), self._exposure.to_numpy()
+        events = self._events.to_numpy()
+        exposure = self._exposure.to_numpy()
         chunks = [slice(start, start + _CHUNK) for start in range(0, len(events), _CHUNK)]
         values = np.vstack([_posterior(events[rows], exposure[rows], self._nodes) for rows in chunks])
-        columns = ["crude", "mean", "lo", "hi", "shrinkage"]
-        return pd.DataFrame(np.c_[events / exposure, values], self._events.index, columns).reindex(
-            self._index
-        )
+        return self._on_all_rows(np.c_[events / exposure, values], ["crude", "mean", "lo", "hi", "shrinkage"])
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
@@ -49,25 +52,50 @@ class PoissonGamma:
         return pd.DataFrame(moments, ["estimate", "std_error"]).T
 
     def draws(self, count: int = 1000, *, seed: int = 0) -> pd.DataFrame:
-        """Joint posterior draws of the rates, one column per draw."""
+        """Joint posterior draws of the rates.
+
+        Parameters
+        ----------
+        count : int
+            How many to draw.
+        seed : int
+            The same seed gives an area the same draws, whatever the order of the rows.
+
+        Returns
+        -------
+        DataFrame
+            A row for each area and a column for each draw.
+        """
         random = np.random.default_rng(seed)
         chosen = random.choice(len(self._nodes.weight), count, p=self._nodes.weight)
-        alpha, mu = np.exp(self._nodes.log_alpha[chosen]), np.exp(self._nodes.log_mu[chosen])
-        shape, rate = (
-            self._events.to_numpy()[:, None] + alpha,
-            self._exposure.to_numpy()[:, None] + alpha / mu,
-        )
-        return pd.DataFrame(random.gamma(shape, 1 / rate), self._events.index).reindex(self._index)
+        alpha = np.exp(self._nodes.log_alpha[chosen])
+        mu = np.exp(self._nodes.log_mu[chosen])
+        shape = self._events.to_numpy()[:, None] + alpha
+        rate = self._exposure.to_numpy()[:, None] + alpha / mu
+        return self._on_all_rows(random.gamma(shape, 1 / rate))
 
-    def sizes(self, population: pd.Series, *, gap: float = 0.05) -> pd.DataFrame:
-        """Populations that mark where the crude rate fails, each with a 95% interval.
+    def sizes(self, population: Values, *, gap: float = 0.05) -> pd.DataFrame:
+        """Populations that mark where the crude rate fails.
 
         Below ``unreliable_below`` the crude rate and the index part by more than ``gap`` of the mean rate
         (root mean square). At ``half_shrinkage`` an area's own births get half the weight.
+
+        Parameters
+        ----------
+        population : Series, dict or array
+            Each area's people, matched by id, or by position for an array.
+        gap : float
+            The tolerable gap, as a share of the mean rate.
+
+        Returns
+        -------
+        DataFrame
+            Each size's ``estimate``, with the 95% interval ``lower`` to ``upper``.
         """
-        known = population.reindex(self._events.index).dropna()
-        people_per_unit = (known / self._exposure[known.index]).median()
-        alpha, mu = np.exp(self._nodes.log_alpha), np.exp(self._nodes.log_mu)
+        people = for_rows(population, self._rows, "population").to_numpy()[self._events.index]
+        people_per_unit = (people / self._exposure).median()
+        alpha = np.exp(self._nodes.log_alpha)
+        mu = np.exp(self._nodes.log_mu)
         # With m expected births, the mean squared relative gap is α / (m (α + m)).
         births = {
             "unreliable_below": 2 / gap**2 / (1 + np.sqrt(1 + 4 / (alpha * gap**2))),
@@ -79,27 +107,46 @@ class PoissonGamma:
             rows[name] = people_per_unit * np.exp(centre + NORMAL_QUANTILE * spread * np.array([0, -1, 1]))
         return pd.DataFrame(rows, ["estimate", "lower", "upper"]).T
 
-    def statistics(self, population: pd.Series | None = None) -> pd.DataFrame:
-        """The rows for the ``statistics`` table."""
+    def statistics(self, population: Values | None = None) -> pd.DataFrame:
+        """The rows for the ``statistics`` table.
+
+        Parameters
+        ----------
+        population : Series, dict or array, optional
+            Adds the :meth:`sizes`.
+
+        Returns
+        -------
+        DataFrame
+        """
         sizes = [] if population is None else [self.sizes(population)]
         return statistics_rows("poisson_gamma", pd.concat([self.hyperparameters, *sizes]))
 
     def summary(self) -> Summary:
+        """The hyperparameters, and the spread of the rates before and after shrinking.
+
+        Returns
+        -------
+        Summary
+        """
         spread = self.frame[["crude", "mean", "shrinkage"]].agg(["mean", "std", "min", "max"])
         return Summary(f"Poisson-gamma model of {len(self._events):,} areas", self.hyperparameters, spread)
 
 
 def _posterior(events: np.ndarray, exposure: np.ndarray, nodes: Nodes) -> np.ndarray:
     """Each rate is a mixture of gammas over the nodes: its mean, interval and shrinkage."""
-    alpha, prior_rate = np.exp(nodes.log_alpha), np.exp(nodes.log_alpha - nodes.log_mu)
-    shape, rate = events[:, None] + alpha, exposure[:, None] + prior_rate
+    alpha = np.exp(nodes.log_alpha)
+    prior_rate = np.exp(nodes.log_alpha - nodes.log_mu)
+    shape = events[:, None] + alpha
+    rate = exposure[:, None] + prior_rate
     means = shape / rate
     mean = means @ nodes.weight
     between = (means - mean[:, None]) ** 2 @ nodes.weight
     variance = (means / rate) @ nodes.weight + between
     bounds = gammaincinv((mean**2 / variance)[:, None], TAILS) * (variance / mean)[:, None]
     # One gamma with the same moments is enough, unless the hyperparameters are in real doubt.
-    if (mixed := between > _NEARLY_GAMMA * variance).any():
+    mixed = between > _NEARLY_GAMMA * variance
+    if mixed.any():
         for side, tail in enumerate(TAILS):
             bounds[mixed, side] = _quantile(
                 shape[mixed], rate[mixed], nodes.weight, tail, bounds[mixed, side]
@@ -111,47 +158,93 @@ def _quantile(
     shape: np.ndarray, rate: np.ndarray, weight: np.ndarray, tail: float, start: np.ndarray
 ) -> np.ndarray:
     """Damped Newton steps on the logarithm of the quantile."""
-    value, moving = np.maximum(start, 1e-200), np.arange(len(start))
+    value = np.maximum(start, 1e-200)
+    moving = np.arange(len(start))
     for _ in range(60):
-        scaled, own = rate[moving] * value[moving, None], shape[moving]
+        scaled = rate[moving] * value[moving, None]
+        own = shape[moving]
         slope = np.exp(xlogy(own, scaled) - scaled - gammaln(own)) @ weight
-        step = np.clip((tail - gammainc(own, scaled) @ weight) / np.maximum(slope, 1e-300), -0.5, 0.5)
+        shortfall = tail - gammainc(own, scaled) @ weight
+        step = np.clip(shortfall / np.maximum(slope, 1e-300), -0.5, 0.5)
         value[moving] *= np.exp(step)
-        if not len(moving := moving[np.abs(step) > 3e-3]):
+        moving = moving[np.abs(step) > 3e-3]
+        if not len(moving):
             break
     return value
 
 
 def fit_poisson_gamma(
-    births: pd.Series, exposure: pd.Series, *, prior_median: float = _PRIOR_MEDIAN
+    births: Values, exposure: Values, *, prior_median: float = _PRIOR_MEDIAN
 ) -> PoissonGamma:
     """B ~ Poisson(exposure × λ) and λ ~ Gamma(α, α/μ), with p(μ) ∝ 1/μ and p(α) = z₀/(α + z₀)².
 
-    ``prior_median`` is z₀. With women as the exposure λ is Tomizawa's index; with the ``exposure`` of
-    :func:`indirect_tfr` it is a Bayesian TFR.
+    Parameters
+    ----------
+    births : Series, dict or array
+        Each area's births B, in one year.
+    exposure : Series, dict or array
+        Matched by id, or by position for an array. With women, λ is Tomizawa's index; with the ``exposure``
+        of :func:`indirect_tfr`, it is a Bayesian TFR.
+    prior_median : float
+        z₀, the prior median of α.
 
-    >>> fit = fit_poisson_gamma(pd.Series([0, 30, 290, 330]), pd.Series([10, 1000, 10000, 10000]))
+    Returns
+    -------
+    PoissonGamma
+        On the index of ``births``.
+
+    Examples
+    --------
+    >>> fit = fit_poisson_gamma([0, 30, 290, 330], [10, 1000, 10000, 10000])
     >>> fit.frame.loc[0, ["crude", "mean"]].round(2).tolist()
     [0.0, 0.03]
     """
-    require_one_row_per_area(births)
-    both = pd.DataFrame({"births": births, "exposure": exposure.reindex(births.index)}).astype(float).dropna()
-    is_bad = (
-        (both < 0).any(axis=1) | np.isinf(both).any(axis=1) | ((both["births"] > 0) & (both["exposure"] == 0))
-    )
-    if is_bad.any():
+    events = as_series(births, "births", exposure.index if isinstance(exposure, pd.Series) else None)
+    rows = pd.DataFrame(index=events.index)
+    codes = by_code(rows, "births").index
+    require_one_row_per_area(rows.set_axis(codes))
+    at_risk = aligned(exposure, events.index, "exposure")
+    both = pd.DataFrame({"births": events.to_numpy(), "exposure": at_risk.to_numpy()})
+    # A fixed order keeps the caller's from changing any digit or draw.
+    both = both.iloc[codes.argsort()].dropna()
+    is_count = ((both >= 0) & np.isfinite(both)).all(axis=1)
+    has_no_mothers = (both["births"] > 0) & (both["exposure"] == 0)
+    bad = both.index[~is_count | has_no_mothers]
+    if len(bad):
         raise InputError(
-            f"Counts are negative, or there are births without women, in {listing(both.index[is_bad])}."
+            f"Counts are negative, or there are births without women, in {listing(codes[bad])}. "
+            "Correct or empty those cells."
         )
-    both = both[both["exposure"] > 0].sort_index()
+    both = both[both["exposure"] > 0]
     if not prior_median > 0:
         raise InputError("prior_median must be above 0.")
     if (both["births"] > 0).sum() < FEWEST_AREAS:
         raise ModelError(f"The Poisson-gamma model needs at least {FEWEST_AREAS} areas with births.")
     nodes = integrate(both["births"].to_numpy(), both["exposure"].to_numpy(), prior_median)
-    return PoissonGamma(both["births"], both["exposure"], nodes, births.index)
+    return PoissonGamma(both["births"], both["exposure"], nodes, rows)
 
 
 def fertility_index(table: pd.DataFrame, *, ages: Sequence[str] = REPRODUCTIVE_AGES) -> PoissonGamma:
-    """Tomizawa's index: :func:`fit_poisson_gamma` on births per woman of childbearing age."""
-    return fit_poisson_gamma(checked_births(table, ages), total(table, "women", ages))
+    """Tomizawa's index: :func:`fit_poisson_gamma` on births per woman of childbearing age.
+
+    Parameters
+    ----------
+    table : DataFrame
+        ``births``, and the women in columns like ``women_15_19``. One row per area.
+    ages : sequence of str
+        The age groups of childbearing.
+
+    Returns
+    -------
+    PoissonGamma
+        On the table's index.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"births": [0, 30, 290, 330], "women_25_29": [10, 1000, 10000, 10000]})
+    >>> fertility_index(table, ages=["25_29"]).frame["mean"].round(2).tolist()
+    [0.03, 0.03, 0.03, 0.03]
+    """
+    rows = by_code(table, "the table")
+    fit = fit_poisson_gamma(checked_births(rows, ages), total(rows, "women", ages))
+    return replace(fit, _rows=table.filter(["code", "year"]))

@@ -26,8 +26,16 @@ def _bundled() -> gpd.GeoDataFrame:
 
 
 def municipalities() -> gpd.GeoDataFrame:
-    """The municipalities by five-digit code, with ``name``, ``name_en``, ``region`` and ``prefecture``.
+    """Japan's 1,741 municipalities, generalised and not for legal use.
 
+    Returns
+    -------
+    GeoDataFrame
+        By five-digit code: ``name``, ``name_en``, ``region`` (the prefecture's code), ``prefecture`` and
+        ``prefecture_en``.
+
+    Examples
+    --------
     >>> municipalities().loc["47201", ["name", "name_en", "prefecture_en"]].tolist()
     ['那覇市', 'Naha City', 'Okinawa']
     """
@@ -36,11 +44,21 @@ def municipalities() -> gpd.GeoDataFrame:
 
 
 def prefectures() -> gpd.GeoDataFrame:
-    """The 47 prefectures by two-digit code."""
+    """The 47 prefectures, dissolved from the municipalities.
+
+    Returns
+    -------
+    GeoDataFrame
+        By two-digit code, with the columns of :func:`municipalities`.
+
+    Examples
+    --------
+    >>> prefectures().loc["47", "name_en"]
+    'Okinawa'
+    """
     areas = municipalities().dissolve("region", as_index=False)
-    return areas.assign(name=areas["prefecture"], name_en=areas["prefecture_en"]).set_index(
-        areas["region"].rename("code")
-    )
+    named = areas.assign(name=areas["prefecture"], name_en=areas["prefecture_en"])
+    return named.set_index(areas["region"].rename("code"))
 
 
 def municipality_codes() -> frozenset[str]:

@@ -1,5 +1,6 @@
 """Published age-specific fertility rates, in births per woman per year."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pandas as pd
 
 from geofert import journal
 from geofert.columns import REPRODUCTIVE_AGES
+from geofert.errors import InputError
 
 _PREFECTURE_YEARS = range(2018, 2023)
 _RETABULATED = ", from a third party's re-tabulation"
@@ -18,11 +20,27 @@ def _published(name: str, key: str) -> pd.DataFrame:
     return rates.rename(columns=lambda age: age.replace("-", "_"))[list(REPRODUCTIVE_AGES)]
 
 
+def _whole_year(year: object) -> int:
+    if not re.fullmatch(r"[0-9]{1,4}(\.0)?", str(year)):
+        raise InputError(f"The year is {year}. Give a whole year such as 2020.")
+    return int(float(str(year)))
+
+
 def national_rates(year: int | None = None) -> pd.Series:
-    """Japan's rates in a year from 1980 to 2023, or their mean over 2018-22 without one.
+    """Japan's age-specific fertility rates.
 
-    Any other year takes the nearest schedule, with a warning.
+    Parameters
+    ----------
+    year : int, optional
+        From 1980 to 2023; any other takes the nearest, with a warning. By default, the mean of 2018-22.
 
+    Returns
+    -------
+    Series
+        Births per woman per year, for the ages 15_19 to 45_49.
+
+    Examples
+    --------
     >>> round(float(5 * national_rates(2021).sum()), 2)
     1.3
     """
@@ -30,6 +48,7 @@ def national_rates(year: int | None = None) -> pd.Series:
     journal.credit(f"National fertility rates: IPSS, 人口統計資料集 2025{_RETABULATED}")
     if year is None:
         return rates.loc[list(_PREFECTURE_YEARS)].mean()
+    year = _whole_year(year)
     nearest = min(max(year, rates.index.min()), rates.index.max())
     if nearest != year:
         journal.warn(
@@ -41,14 +60,28 @@ def national_rates(year: int | None = None) -> pd.Series:
 
 
 def prefecture_rates(year: int | None = None) -> pd.DataFrame:
-    """Each prefecture's rates, indexed by its two-digit code.
+    """Each prefecture's age-specific fertility rates.
 
-    They are published for 2018-22. In other years each keeps its ratio to the national schedule.
+    Parameters
+    ----------
+    year : int, optional
+        The rates are published for 2018-22. For another year they are multiplied, age by age, by that
+        year's national rate over that of 2018-22.
+
+    Returns
+    -------
+    DataFrame
+        Births per woman per year, by two-digit code, with a column for each age from 15_19 to 45_49.
+
+    Examples
+    --------
+    >>> prefecture_rates().sum(axis=1).idxmax()
+    '47'
     """
     rates = _published("prefecture_asfr_2018_2022.csv", "code")
     journal.credit(
         f"Prefecture fertility rates: MHLW, 平成30年～令和4年 人口動態保健所・市区町村別統計{_RETABULATED}"
     )
-    if year is None or year in _PREFECTURE_YEARS:
+    if year is None or _whole_year(year) in _PREFECTURE_YEARS:
         return rates.copy()
     return rates * national_rates(year) / national_rates()

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofert.columns import regions_of
+from geofert.columns import area_names, regions_of
+from geofert.errors import ModelError
+from geofert.estimators.inputs import Values, aligned
 from geofert.projection.components import Fertility, Step, cohorts, ratio
 from geofert.projection.history import STEP
 
 THIN = 20  # people, or births
 UPHEAVAL = 1.25  # an area's growth in one step, over that of all areas
 
-Smoother = Callable[[pd.DataFrame], pd.Series]
+Smoother = Callable[[pd.DataFrame], Values]
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,15 @@ def _smoothed(events: np.ndarray, base: np.ndarray, areas: pd.DataFrame, smoothe
     smoothed = events.copy()
     for part in np.flatnonzero(events.any(axis=0)):
         exposure = base[:, part] * events[:, part].sum() / base[:, part].sum()
-        smoothed[:, part] = (
-            smoother(areas.assign(births=events[:, part], exposure=exposure)).fillna(0) * exposure
-        )
+        table = areas.assign(births=events[:, part], exposure=exposure)
+        ratios = aligned(smoother(table), areas.index, "The smoother's result").to_numpy()
+        lacking = np.isnan(ratios) & (exposure > 0)
+        if lacking.any():
+            raise ModelError(
+                f"The smoother gave no ratio for {area_names(areas, lacking)}. "
+                "Make it return one for each area."
+            )
+        smoothed[:, part] = np.where(exposure > 0, ratios * exposure, 0)
     return smoothed
 
 
@@ -58,8 +66,10 @@ def base_period_step(
     measure: Fertility, base_year: int, smoother: Smoother | None
 ) -> tuple[Step, float, pd.DataFrame]:
     """The step that repeats the last five years, their growth, and the areas that a rule touched."""
-    history, start = measure.history, base_year - STEP
-    before, after = history.people[start], history.people[base_year]
+    history = measure.history
+    start = base_year - STEP
+    before = history.people[start]
+    after = history.people[base_year]
     growth = float(ratio(after.sum(), before.sum(), 1))
     relative = ratio(after.sum(axis=(1, 2)), growth * before.sum(axis=(1, 2)))
     pools = _Pools(regions_of(history.areas), (relative > UPHEAVAL) | (relative < 1 / UPHEAVAL))
@@ -68,17 +78,16 @@ def base_period_step(
     women = measure.women(before, after)
     women = women if measure.measure == "asbr" else women.sum(axis=1, keepdims=True)
     steady_events = _smoothed(events, base, history.areas, smoother) if smoother else events
-    children, born = after[..., 0], events.sum(axis=1)
+    children = after[..., 0]
+    born = events.sum(axis=1)
+    children_per_event = pools.steadied(children.sum(axis=1), born)
+    sex_shares = ratio(children.sum(axis=0), children.sum(), 0.5)
     step = Step(
-        pools.steadied(after[..., 1:], cohorts(before)),
-        pools.steadied(steady_events, base, women),
-        pools.steadied(children.sum(axis=1), born)[:, None]
-        * ratio(children.sum(axis=0), children.sum(), 0.5),
-        start,
+        cohort_change=pools.steadied(after[..., 1:], cohorts(before)),
+        fertility=pools.steadied(steady_events, base, women),
+        children_per_event=children_per_event[:, None] * sex_shares,
+        schedule_year=start,
     )
     is_thin = (cohorts(before) < THIN).any(axis=(1, 2)) | (women < THIN).any(axis=1) | (born < THIN)
-    return (
-        step,
-        growth,
-        pd.DataFrame({"thin cohorts": is_thin, "upheaval": pools.unsettled}, history.areas.index),
-    )
+    rules = pd.DataFrame({"thin cohorts": is_thin, "upheaval": pools.unsettled}, history.areas.index)
+    return step, growth, rules

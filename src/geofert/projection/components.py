@@ -37,17 +37,23 @@ class Fertility:
 
     def __post_init__(self) -> None:
         require_choice("fertility measure", self.measure, MEASURES)
-        if lacking := [age for age in self.ages if age not in self.history.ages]:
+        lacking = [age for age in self.ages if age not in self.history.ages]
+        if lacking:
             raise InputError(f"The population has no women aged {listing(lacking)}. Check the age range.")
 
     def schedule(self, start: int) -> np.ndarray:
         """The national rates over the step from ``start``."""
         if self.standard is None:
             raise InputError("there is no standard schedule (--standard FILE)")
-        if isinstance(self.standard, pd.Series):
-            return self.standard[self.ages].to_numpy(float)
-        years = self.standard.sort_index().reindex(range(start, start + STEP + 1), method="nearest")
-        return np.trapezoid(years[self.ages].to_numpy(float), axis=0) / STEP
+        rates = self.standard
+        if isinstance(rates, pd.DataFrame):
+            years = rates.reindex(range(start, start + STEP + 1), method="nearest")
+            rates = pd.Series(np.trapezoid(years.to_numpy(float), axis=0) / STEP, years.columns)
+        rates = rates.reindex(self.ages)
+        lacking = rates.index[~rates.between(0, np.inf, inclusive="left")]
+        if len(lacking):
+            raise InputError(f"the standard has no rates for the ages {listing(lacking)}")
+        return rates.to_numpy(float)
 
     def women(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """Women by age: at the step's end for CWR, and the mean of both ends for births."""
@@ -63,7 +69,8 @@ class Fertility:
 
     def observed(self, start: int) -> tuple[np.ndarray, np.ndarray]:
         """The events and the base of the step from ``start``."""
-        before, after = self.history.people[start], self.history.people[start + STEP]
+        before = self.history.people[start]
+        after = self.history.people[start + STEP]
         base = self.base(self.women(before, after), start)
         if self.measure == "cwr":
             return after[:, :, :1].sum(axis=1), base
@@ -85,6 +92,7 @@ class Step:
         """The people five years on, and each area's events."""
         after = np.zeros_like(people) + self.arrivals
         after[..., 1:] += cohorts(people) * self.cohort_change
-        events = (self.fertility * measure.base(measure.women(people, after), self.schedule_year)).sum(axis=1)
+        base = measure.base(measure.women(people, after), self.schedule_year)
+        events = (self.fertility * base).sum(axis=1)
         after[..., 0] += events[:, None] * self.children_per_event
         return after, events

@@ -11,25 +11,44 @@ import pandas as pd
 from geofert import journal
 from geofert.columns import REPRODUCTIVE_AGES, years_of
 from geofert.errors import InputError, require_choice
+from geofert.estimators.indirect import StandardLike
+from geofert.estimators.inputs import as_years, by_code, in_order_of
 from geofert.projection.assumptions import THIN, UPHEAVAL, Smoother, base_period_step
 from geofert.projection.components import MEASURES, Fertility, ratio
 from geofert.projection.history import SEXES, STEP, History
-from geofert.results import Summary
+from geofert.projection.inputs import ByYear, national_path, national_standard
+from geofert.results import Result, Summary
 
 _LONGEST_HORIZON = 100
 _LARGEST_CORRECTION = 1.25
 
 
-@dataclass(frozen=True)
-class Projection:
-    """``frame`` has a row for each area and ``year``: its ``population``, the ``births`` of the five years
-    before, and people by sex and age. ``adjusted`` names the rules that touched each area."""
+@dataclass(frozen=True, repr=False)
+class Projection(Result):
+    """The result of :func:`project`. The areas are indexed by code, in the caller's order.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        A row for each area and ``year``: its ``population``, the ``births`` of the five years before, and
+        people by sex and age.
+    adjusted : Series
+        The steadying rules that touched each area.
+    measure : str
+        The fertility measure that was used.
+    """
 
     frame: pd.DataFrame
     adjusted: pd.Series
     measure: str
 
     def summary(self) -> Summary:
+        """The total population and births in each year.
+
+        Returns
+        -------
+        Summary
+        """
         totals = self.frame.groupby("year")[["population", "births"]].sum(min_count=1)
         return Summary(
             f"Projection of {len(self.adjusted):,} areas by {self.measure.upper()}; "
@@ -38,21 +57,14 @@ class Projection:
         )
 
 
-def _along(path: pd.Series, years: np.ndarray, what: str) -> np.ndarray:
-    path = path.dropna().sort_index()
-    if path.empty or not (path > 0).all():
-        raise InputError(f"The national path of {what} needs values above 0.")
-    return np.interp(years, path.index, path)
-
-
 def _fertility_levels(path: pd.Series | None, measure: Fertility, starts: np.ndarray) -> np.ndarray:
     """Each step's national fertility over the base period's."""
     if path is None:
         return np.ones(len(starts))
     base_start = starts[0] - STEP
     middles = np.r_[base_start, starts][:, None] + np.arange(STEP + 1)
-    levels = np.trapezoid(_along(path, middles, "the TFR"), axis=1) / STEP
-    if path.dropna().index.min() > base_start + STEP / 2:
+    levels = np.trapezoid(np.interp(middles, path.index, path), axis=1) / STEP
+    if path.index.min() > base_start + STEP / 2:
         if measure.standard is None:
             raise InputError(
                 f"Start the national path of the TFR by {base_start + 2}, so that it covers the base period."
@@ -63,11 +75,11 @@ def _fertility_levels(path: pd.Series | None, measure: Fertility, starts: np.nda
 
 
 def _control_factor(totals: pd.Series, year: int, projected: float) -> float:
-    if not totals.dropna().index.min() <= year <= totals.dropna().index.max():
+    if not totals.index.min() <= year <= totals.index.max():
         raise InputError(
             f"The national totals do not cover {year}. Extend them, or end the projection earlier."
         )
-    target = float(_along(totals, np.array(year), "the population"))
+    target = float(np.interp(year, totals.index, totals))
     if not 1 / _LARGEST_CORRECTION < target / projected < _LARGEST_CORRECTION:
         raise InputError(
             f"The total for {year} is {target:,.0f}, but the areas come to {projected:,.0f}. "
@@ -83,34 +95,70 @@ def project(
     measure: str = "cwr",
     base_year: int | None = None,
     until: int | None = None,
-    standard: pd.Series | pd.DataFrame | None = None,
-    national_tfr: pd.Series | None = None,
-    national_population: pd.Series | None = None,
+    standard: StandardLike | None = None,
+    national_tfr: ByYear | None = None,
+    national_population: ByYear | None = None,
     smoother: Smoother | None = None,
     ages: Sequence[str] = REPRODUCTIVE_AGES,
 ) -> Projection:
-    """Project from ``base_year``, by default the last, by the ratios of the five years before it.
+    """Project each area by the ratios of the five years before ``base_year``.
 
-    ``population`` has men and women by five-year age. ``births`` has a row for each area and ``year``, or
-    period from ``year`` to ``year_to``; CWR needs none. SBR needs a national ``standard``. Each area keeps
-    its ratio to national fertility, which is constant or follows ``national_tfr`` by year.
-    ``national_population`` scales the areas to a total. ``smoother`` turns a table of births and exposure
-    into smoothed ratios.
+    A cohort moves as P(x + 5, t + 5) = P(x, t) × its ratio in that base period, and the fertility measure
+    fills ages 0-4. Each area keeps its ratio to national fertility. Three rules keep small and unsettled
+    areas finite; ``adjusted`` says where they applied.
 
-    Three rules keep small and unsettled areas finite; ``adjusted`` says where they applied.
+    Parameters
+    ----------
+    population : DataFrame
+        Women and men by five-year age, for each area and ``year``. The codes are in the index, in a
+        (code, year) index or in a ``code`` column.
+    births : DataFrame, optional
+        A row for each area and ``year``, or period from ``year`` to ``year_to``. CWR needs none.
+    measure : {"cwr", "gfr", "sbr", "asbr"}
+        The child-woman ratio, the general fertility rate, the standardized birth ratio, or rates by age.
+    base_year : int, optional
+        By default the last year of ``population``.
+    until : int, optional
+        The last year; by default 30 years on.
+    standard : Series, dict, array or DataFrame, optional
+        The national rates by age, which SBR needs. A frame has a row for each year.
+    national_tfr : Series or dict, optional
+        The national TFR by year, interpolated, and constant after its last year. By default it never changes.
+    national_population : Series or dict, optional
+        Totals by year, to which the areas are scaled.
+    smoother : callable, optional
+        Turns a table of ``births`` and ``exposure`` by code into smoothed ratios.
+    ages : sequence of str
+        The age groups of childbearing.
+
+    Returns
+    -------
+    Projection
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate_censuses
+    >>> people, births = simulate_censuses(grid(9))
+    >>> project(people, births, measure="gfr", until=2030).frame.loc["A0", "year"].tolist()
+    [2020, 2025, 2030]
     """
     require_choice("fertility measure", measure, MEASURES)
-    if not (years := years_of(population)):
+    population = by_code(population, "the population")
+    births = None if births is None else by_code(births, "the births")
+    years = years_of(population)
+    if not years:
         raise InputError(f"A projection needs two counts {STEP} years apart. Add a year column.")
-    base_year = base_year or years[-1]
-    until = base_year + 30 if until is None else until
+    base_year = years[-1] if base_year is None else as_years([base_year], "base_year")[0]
+    until = base_year + 30 if until is None else as_years([until], "until")[0]
     if not 0 < until - base_year <= _LONGEST_HORIZON or (until - base_year) % STEP:
         raise InputError(
             f"The projection moves in steps of {STEP} years from {base_year}, for up to {_LONGEST_HORIZON}. "
             f"End it in a year like {base_year + 30}."
         )
     history = History.of(population, births, [base_year - STEP, base_year])
-    fertility = Fertility(measure, history, list(ages), standard)
+    tfr_path = national_path(national_tfr, "national_tfr", base_year)
+    totals = national_path(national_population, "national_population", base_year)
+    fertility = Fertility(measure, history, list(ages), national_standard(standard, base_year))
     try:
         fertility.observed(base_year - STEP)
     except InputError as error:
@@ -120,20 +168,21 @@ def project(
     step, growth, rules = base_period_step(fertility, base_year, smoother)
     rules["growth capped"] = False
 
-    people, starts = history.people[base_year], np.arange(base_year, until, STEP)
+    people = history.people[base_year]
+    starts = np.arange(base_year, until, STEP)
+    levels = _fertility_levels(tfr_path, fertility, starts)
     parts = [_rows(history, base_year, people, np.nan)]
-    for start, level in zip(starts.tolist(), _fertility_levels(national_tfr, fertility, starts), strict=True):
+    for start, level in zip(starts.tolist(), levels, strict=True):
         after, events = replace(step, fertility=step.fertility * level).advance(people, fertility)
-        factor = np.minimum(
-            ratio(UPHEAVAL * max(growth, 1) * people.sum(axis=(1, 2)), after.sum(axis=(1, 2)), 1), 1
-        )
+        projected = after.sum(axis=(1, 2))
+        ceiling = UPHEAVAL * max(growth, 1) * people.sum(axis=(1, 2))
+        factor = np.minimum(ratio(ceiling, projected, 1), 1)
         rules["growth capped"] |= factor < 1
-        if national_population is not None:
-            factor *= _control_factor(
-                national_population, start + STEP, float(factor @ after.sum(axis=(1, 2)))
-            )
+        if totals is not None:
+            factor *= _control_factor(totals, start + STEP, float(factor @ projected))
         people = after * factor[:, None, None]
-        parts.append(_rows(history, start + STEP, people, np.nan if measure == "cwr" else events * factor))
+        born = np.nan if measure == "cwr" else events * factor
+        parts.append(_rows(history, start + STEP, people, born))
     journal.note(
         f"Ratios that rest on under {THIN} people lean on the region's "
         f"({rules['thin cohorts'].sum():,} areas). Areas that "
@@ -145,7 +194,8 @@ def project(
     adjusted = pd.Series(
         ["; ".join(rules.columns[row]) or None for row in rules.to_numpy()], rules.index, name="adjusted"
     )
-    return Projection(pd.concat(parts).sort_index(kind="stable"), adjusted, measure)
+    frame = in_order_of(pd.concat(parts), population.index)
+    return Projection(frame, in_order_of(adjusted, population.index), measure)
 
 
 def _rows(history: History, year: int, people: np.ndarray, births: np.ndarray | float) -> pd.DataFrame:

@@ -11,22 +11,40 @@ import pandas as pd
 from geofert import journal
 from geofert.columns import REPRODUCTIVE_AGES, area_names
 from geofert.errors import InputError, listing, require_choice
+from geofert.estimators.indirect import StandardLike
+from geofert.estimators.inputs import as_years, by_code, in_order_of
 from geofert.projection.components import MEASURES, Fertility, Step, cohorts, ratio
 from geofert.projection.history import STEP, History
-from geofert.results import Summary
+from geofert.projection.inputs import national_standard
+from geofert.results import Result, Summary
 
 _CHILD_GROUPS = 3  # ages 0-14
 
 
-@dataclass(frozen=True)
-class Backtest:
-    """``frame`` has ``alpe`` and ``ape``, in per cent, by area, ``base_year`` and ``measure``."""
+@dataclass(frozen=True, repr=False)
+class Backtest(Result):
+    """The result of :func:`backtest`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        ``alpe`` and its absolute value ``ape``, in per cent, by area, ``base_year`` and ``measure``. The
+        areas are indexed by code, in the caller's order.
+    skipped : dict
+        Why each measure that could not be tested was left out.
+    """
 
     frame: pd.DataFrame
     skipped: dict[str, str]
 
     def errors(self) -> pd.DataFrame:
-        """The paper's table 2 and the quartiles of its figures."""
+        """The paper's table 2 and the quartiles of its figures.
+
+        Returns
+        -------
+        DataFrame
+            The mean and quartiles of ``alpe`` and ``ape``, by base year and measure.
+        """
         groups = self.frame.groupby(["base_year", "measure"])[["alpe", "ape"]]
         quartiles = {
             name: groups.quantile(share) for name, share in {"q1": 0.25, "median": 0.5, "q3": 0.75}.items()
@@ -37,7 +55,13 @@ class Backtest:
         )
 
     def ranks(self) -> pd.DataFrame:
-        """The paper's table 4: in how many areas each measure has the smallest error, the next, and so on."""
+        """The paper's table 4: in how many areas each measure has the smallest error, the next, and so on.
+
+        Returns
+        -------
+        DataFrame
+            ``rank_1`` and so on, by base year and measure.
+        """
         rows = self.frame.dropna(subset="ape").rename_axis("code").reset_index()
         rank = rows.groupby(["code", "base_year"])["ape"].rank(method="min").astype(int)
         return (
@@ -47,6 +71,12 @@ class Backtest:
         )
 
     def summary(self) -> Summary:
+        """The :meth:`errors`, the :meth:`ranks` and the measures that were skipped.
+
+        Returns
+        -------
+        Summary
+        """
         return Summary(
             "Error in each area's share of all children aged 0-14, in per cent",
             self.errors(),
@@ -61,7 +91,8 @@ def observed_step(measure: Fertility, start: int, fertility: np.ndarray) -> Step
 
     Where no ratio exists, the people counted moved in: they are added to any that the projection brings.
     """
-    before, after = measure.history.people[start], measure.history.people[start + STEP]
+    before = measure.history.people[start]
+    after = measure.history.people[start + STEP]
     events, base = measure.observed(start)
     born = np.where(base > 0, events, 0).sum(axis=1)[:, None]
     sources = np.concatenate(
@@ -83,8 +114,9 @@ def replay(measure: Fertility, base_year: int, steps: int, *, fertility_observed
 
     people = measure.history.people[base_year]
     for start in range(base_year, base_year + steps * STEP, STEP):
-        fertility = relative(start if fertility_observed else base_year - STEP)[0] * relative(start)[1]
-        people = observed_step(measure, start, fertility).advance(people, measure)[0]
+        own_ratio, _ = relative(start if fertility_observed else base_year - STEP)
+        _, national = relative(start)
+        people, _ = observed_step(measure, start, own_ratio * national).advance(people, measure)
     return people
 
 
@@ -94,12 +126,15 @@ def _errors(measure: Fertility, base_year: int, steps: int) -> pd.DataFrame:
         people[..., :_CHILD_GROUPS].sum(axis=(1, 2))
         for people in (replay(measure, base_year, steps), history.people[base_year + steps * STEP])
     )
-    if (childless := actual == 0).any():
+    childless = actual == 0
+    if childless.any():
         journal.warn(
             "There is no percentage error where no children were counted: "
             f"{area_names(history.areas, childless)}."
         )
-    alpe = 100 * (ratio(ratio(projected, projected.sum()), ratio(actual, actual.sum()), np.nan) - 1)
+    projected_share = ratio(projected, projected.sum())
+    actual_share = ratio(actual, actual.sum())
+    alpe = 100 * (ratio(projected_share, actual_share, np.nan) - 1)
     return pd.DataFrame(
         {"base_year": base_year, "measure": measure.measure, "alpe": alpe, "ape": np.abs(alpe)},
         history.areas.index,
@@ -109,34 +144,63 @@ def _errors(measure: Fertility, base_year: int, steps: int) -> pd.DataFrame:
 def backtest(
     population: pd.DataFrame,
     births: pd.DataFrame | None,
-    base_years: Sequence[int],
+    base_years: int | Sequence[int],
     *,
-    standard: pd.Series | pd.DataFrame | None = None,
-    measures: Sequence[str] = MEASURES,
+    standard: StandardLike | None = None,
+    measures: str | Sequence[str] = MEASURES,
     horizon: int = 15,
     ages: Sequence[str] = REPRODUCTIVE_AGES,
 ) -> Backtest:
     """ALPE = 100 (projected share / actual share − 1) of the children aged 0-14, ``horizon`` years on.
 
-    The tables are those of :func:`project`, from five years before each base year. The nation is the sum of
-    the areas. A measure that the data cannot support is skipped, with the reason.
+    Everything but fertility is as observed (Yamauchi 2014), and the nation is the sum of the areas.
+
+    Parameters
+    ----------
+    population, births : DataFrame
+        As in :func:`project`, from five years before each base year to the end of its horizon.
+    base_years : int or sequence of int
+        The years to project from.
+    standard : Series, dict, array or DataFrame, optional
+        The national rates by age, which SBR needs. A frame has a row for each year.
+    measures : str or sequence of str
+        The fertility measures to test. One that the data cannot support is skipped, with a warning.
+    horizon : int
+        The years to project over, a multiple of five.
+    ages : sequence of str
+        The age groups of childbearing.
+
+    Returns
+    -------
+    Backtest
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate_censuses
+    >>> people, births = simulate_censuses(grid(9))
+    >>> backtest(people, births, [2005], measures=["cwr", "gfr"]).errors().index.tolist()
+    [(2005, 'cwr'), (2005, 'gfr')]
     """
+    population = by_code(population, "the population")
+    births = None if births is None else by_code(births, "the births")
+    base_years = as_years(base_years, "base_years")
+    measures = [measures] if isinstance(measures, str) else measures
     if horizon <= 0 or horizon % STEP or not base_years:
         raise InputError(f"Give at least one base year, and a horizon that is a multiple of {STEP} years.")
     for name in measures:
         require_choice("fertility measure", name, MEASURES)
+    schedule = national_standard(standard, base_years[0])
     parts = []
     skipped: dict[str, str] = {}
     for base_year in sorted(set(base_years)):
         history = History.of(population, births, range(base_year - STEP, base_year + horizon + 1, STEP))
         for name in measures:
             try:
-                parts.append(
-                    _errors(Fertility(name, history, list(ages), standard), base_year, horizon // STEP)
-                )
+                measure = Fertility(name, history, list(ages), schedule)
+                parts.append(_errors(measure, base_year, horizon // STEP))
             except InputError as error:
                 skipped[name.upper()] = str(error)
                 journal.warn(f"{name.upper()} is skipped because {error}.")
     if not parts:
         raise InputError(f"No measure can be tested: {listing(dict.fromkeys(skipped.values()))}.")
-    return Backtest(pd.concat(parts).sort_index(kind="stable"), skipped)
+    return Backtest(in_order_of(pd.concat(parts), population.index), skipped)

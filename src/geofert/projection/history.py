@@ -10,8 +10,18 @@ import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import AgeGroup, age_labels, ages_of, area_names, by_age, counts, split_years
+from geofert.columns import (
+    AgeGroup,
+    age_labels,
+    ages_of,
+    area_names,
+    by_age,
+    counts,
+    require_one_row_per_area,
+    split_years,
+)
 from geofert.errors import InputError, listing
+from geofert.estimators.inputs import locate, take
 
 STEP = 5
 SEXES = ("women", "men")
@@ -29,19 +39,18 @@ class History:
 
     @classmethod
     def of(cls, population: pd.DataFrame, births: pd.DataFrame | None, years: Sequence[int]) -> History:
-        """Areas that lack a count in any of these years are left out, with a warning."""
+        """From tables indexed by code. Areas that lack a count in any year are left out, with a warning."""
         dated = split_years(population)
-        if lacking := [year for year in years if year not in dated]:
+        lacking = [year for year in years if year not in dated]
+        if lacking:
             raise InputError(
                 f"This needs people by sex and age in {listing(years)}, "
                 f"and there are none for {listing(lacking)}. "
                 f"Give counts {STEP} years apart."
             )
-        areas = (
-            pd.DataFrame(population[~population.index.duplicated(keep="last")])
-            .filter(["name", "region"])
-            .sort_index()
-        )
+        latest = population[~population.index.duplicated(keep="last")]
+        # A fixed order keeps the caller's from changing any digit.
+        areas = pd.DataFrame(latest).filter(["name", "region"]).sort_index()
         tables = {year: dated[year].dropna(axis=1, how="all").reindex(areas.index) for year in years}
         open_age = min(
             _OPEN_AGE, *(_open_age(table, sex, year) for year, table in tables.items() for sex in SEXES)
@@ -72,18 +81,17 @@ class History:
         inside = {
             span: rows for span, rows in self._spans.items() if start <= span[0] and span[1] <= start + STEP
         }
-        inside = (
-            {(start, start + STEP): inside[start, start + STEP]}
-            if (start, start + STEP) in inside
-            else inside
-        )
+        whole_step = (start, start + STEP)
+        if whole_step in inside:
+            inside = {whole_step: inside[whole_step]}
         covered = [year for span in inside for year in range(*span)]
         if not covered or len(covered) != len(set(covered)):
             raise InputError(
                 f"the births from {start} to {start + STEP} are missing, or in periods that overlap"
             )
         total = np.sum([[counts(rows, name) for name in columns] for rows in inside.values()], axis=0).T
-        if (gaps := np.isnan(total).any(axis=1)).any():
+        gaps = np.isnan(total).any(axis=1)
+        if gaps.any():
             raise InputError(
                 f"births from {start} to {start + STEP} are missing for {area_names(self.areas, gaps)}"
             )
@@ -99,6 +107,14 @@ class History:
         births = self._births
         if births is None or "year" not in births:
             raise InputError("the births have no year")
+        undated = births["year"].isna()
+        if undated.any():
+            raise InputError(f"the births have no year in {area_names(births, undated)}")
+        if (locate(births.index.unique(), self.areas.index, "the births") < 0).all():
+            raise InputError(
+                f"the births have the codes {listing(births.index.unique(), 3)}, "
+                f"and none for {listing(self.areas.index, 3)}"
+            )
         ends = births["year_to"].fillna(births["year"] + 1) if "year_to" in births else births["year"] + 1
         spans = {
             (int(first), int(end)): rows for (first, end), rows in births.groupby([births["year"], ends])
@@ -106,10 +122,11 @@ class History:
         # 2015 to 2019, both included, is also five years.
         if all(end - first == STEP - 1 for first, end in spans):
             spans = {(first, end + 1): rows for (first, end), rows in spans.items()}
-        return {
-            span: next(iter(split_years(rows).values())).reindex(self.areas.index)
-            for span, rows in spans.items()
-        }
+        return {span: self._for_areas(rows) for span, rows in spans.items()}
+
+    def _for_areas(self, births: pd.DataFrame) -> pd.DataFrame:
+        require_one_row_per_area(births)
+        return take(births, locate(births.index, self.areas.index, "the births"), self.areas.index)
 
 
 def _open_age(table: pd.DataFrame, sex: str, year: int) -> int:

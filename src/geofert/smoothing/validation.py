@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ from scipy.special import xlogy
 from geofert import journal
 from geofert.columns import SMALL_POPULATION, ages_of, counts, split_years
 from geofert.errors import GeofertError, InputError, listing
-from geofert.estimators.inputs import in_order_of
+from geofert.estimators.inputs import in_order_of, locate
 from geofert.results import Result, Summary
 from geofert.rows import with_year_column
 from geofert.smoothing import registry
@@ -104,6 +104,20 @@ def _level(rows: pd.DataFrame) -> float:
     return rows["births"].sum() / rows["exposure"].sum()
 
 
+def _codes_to_score(table: pd.DataFrame, scored: Iterable[Hashable]) -> pd.Index:
+    """The codes as the table spells them."""
+    wanted = pd.Index(list(scored) if pd.api.types.is_list_like(scored) else [scored])
+    if wanted.empty or wanted.inferred_type == "boolean":
+        raise InputError("Give scored as the codes of one or more areas, or leave it out to score all.")
+    codes = table.index.unique()
+    positions = locate(codes, wanted, "the table")
+    if (positions < 0).any():
+        raise InputError(
+            f"The table has no areas {listing(wanted[positions < 0])} to score. Check the codes."
+        )
+    return codes[positions].unique()
+
+
 def validate(
     table: pd.DataFrame,
     graph: Graph,
@@ -112,6 +126,7 @@ def validate(
     year: int | None = None,
     forecast: bool = False,
     seed: int = 0,
+    scored: Iterable[Hashable] | None = None,
 ) -> Validation:
     """Score the methods on births that they have not seen, by the deviance 2 (B ln(B / P) − B + P).
 
@@ -133,6 +148,9 @@ def validate(
         Fit on all years up to ``year`` and predict the next, so that methods across years can compete.
     seed : int
         For the split of a single year.
+    scored : iterable of codes, optional
+        Score only these areas. The methods are still fitted on all, so an area's deviance is the same
+        whichever others are scored.
 
     Returns
     -------
@@ -148,6 +166,7 @@ def validate(
     ['raw', 'local-eb']
     """
     panel = with_year_column(table)
+    chosen = panel.index if scored is None else _codes_to_score(panel, scored)
     fitted, held, design = _split(panel, year, forecast, seed)
     last = fitted[-1]
     actual = sum(rows["births"].reindex(last.index) for rows in held)
@@ -173,6 +192,14 @@ def validate(
         deviances[name] = 2 * (xlogy(actual, actual / predicted) - actual + predicted)
 
     frame = pd.DataFrame(deviances).dropna()
+    if scored is not None:
+        frame = frame[frame.index.isin(chosen)]
+        if frame.empty:
+            raise InputError(
+                f"None of the areas to score ({listing(chosen)}) has births and women in the years compared. "
+                "Choose other areas, or another year."
+            )
+        design += f"; {len(frame):,} of the {len(last):,} areas fitted are scored"
     groups = {"all": frame}
     if "population" in last:
         is_small = counts(last, "population")[frame.index] < SMALL_POPULATION
