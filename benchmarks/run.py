@@ -60,7 +60,8 @@ def capped(command: list[str | Path], seconds: float, gigabytes: float) -> Finis
         process = subprocess.Popen(
             command, stdout=output, stderr=errors, preexec_fn=limit, start_new_session=True
         )
-        (timer := threading.Timer(seconds, os.killpg, [process.pid, signal.SIGKILL])).start()
+        timer = threading.Timer(seconds, os.killpg, [process.pid, signal.SIGKILL])
+        timer.start()
         _, status, usage = os.wait4(process.pid, 0)
         timer.cancel()
         spent = time.perf_counter() - start
@@ -110,7 +111,8 @@ def stage_table(options: argparse.Namespace, folder: Path) -> bool:
         contenders, tolerance = STAGES[stage]
         gave_up: dict[str, str] = {}  # what fails at one size is not tried at a larger one
         for size in [HOKKAIDO] * (stage == "Poisson-gamma") + options.sizes:
-            if not (inputs := folder / str(size)).exists():
+            inputs = folder / str(size)
+            if not inputs.exists():
                 inputs.mkdir()
                 subprocess.run([sys.executable, HERE / "inputs.py", str(size), inputs], check=True)
             ours, cells = contend("geofert", stage, inputs, 600, 8), dict.fromkeys(peers, "")

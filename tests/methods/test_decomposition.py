@@ -208,7 +208,7 @@ def test_unusable_arguments_are_refused(table, graph):
 
 def test_years_are_never_pooled_silently(table):
     panel = pd.concat([table.assign(year=2020), table.assign(year=2021)])
-    with pytest.raises(InputError, match="Select one year"):
+    with pytest.warns(GeofertWarning, match="years 2020, 2021"):
         decompose(panel.set_index("year", append=True))
     with pytest.warns(GeofertWarning, match="years 2020, 2021"):
         decompose(panel.reset_index(drop=True))

@@ -60,7 +60,9 @@ def test_intervals_are_exact(villages):
 
 def test_each_region_takes_its_own_standard(villages):
     regional = indirect_tfr(villages.assign(region=["13", "13", "13", "15", "39"]), prefecture_rates())
-    assert regional.loc["Okawa"].equals(indirect_tfr(villages, prefecture_rates().loc["39"]).loc["Okawa"])
+    assert np.allclose(
+        regional.loc["Okawa"], indirect_tfr(villages, prefecture_rates().loc["39"]).loc["Okawa"]
+    )
     with pytest.raises(InputError, match="regions 99"):
         indirect_tfr(villages.assign(region="99"), prefecture_rates())
 

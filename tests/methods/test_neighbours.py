@@ -93,7 +93,7 @@ def test_the_sparse_inverse_is_exact():
 
 
 def test_a_changed_rule_forgets_its_old_links():
-    areas = grid(9)
+    areas = squares()
     rule = Neighbourhood(areas)
     queen = rule.among(areas.index).graph.n_edges
     rule.contiguity = "rook"

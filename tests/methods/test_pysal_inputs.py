@@ -1,7 +1,5 @@
 """What PySAL users hold works here, and what we return works in esda and spreg as it is."""
 
-from dataclasses import FrozenInstanceError
-
 import esda
 import geopandas as gpd
 import numpy as np
@@ -15,7 +13,6 @@ from pandas.testing import assert_frame_equal
 from geofert import GeofertWarning, InputError
 from geofert.decomposition import decompose, decompose_spatially
 from geofert.spatial import (
-    Neighbourhood,
     fit_durbin,
     fit_error,
     fit_lag,
@@ -310,12 +307,6 @@ def test_nearness_crosses_the_180th_meridian(rule):
     wests = {"far": 170, "farther": 169, "island": 178.5, "near": -179.5, "beyond": -178.5}
     areas = gpd.GeoSeries({name: shapely.box(x, 0, x + 1, 1) for name, x in wests.items()}, crs=4326)
     assert neighbours(areas, **rule).graph.neighbors["island"] == ("near",)
-
-
-def test_a_rule_cannot_change_under_its_results(shuffled):
-    rule = Neighbourhood(shuffled)
-    with pytest.raises(FrozenInstanceError):
-        rule.contiguity = "rook"
 
 
 def test_results_show_their_summaries(shuffled, own):

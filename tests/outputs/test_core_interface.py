@@ -104,7 +104,7 @@ def test_plot_takes_axes_and_a_year(panel):
 def test_the_legend_names_the_reference(panel):
     figure = panel.fertility.plot("prob_above")
     texts = " ".join(text.get_text() for text in figure.findobj(lambda part: hasattr(part, "get_text")))
-    assert f"{panel['reference_tfr'].iloc[-1]:.2f}" in texts and "pooled" in texts
+    assert f"{panel['reference_tfr'].iloc[-1]:.2f}" in texts and "all areas fitted" in texts
 
 
 def test_a_code_and_year_index_is_kept(panel):

@@ -47,7 +47,9 @@ def validate(
     with resumed(frame, needs_exposure) as areas:
         require_linked_years(areas)
         links = graph_for(areas, areas.index[has_data(areas)], on_codes(graph, frame.index, areas), islands)
-        return smoothing.validate(areas, links, methods=methods, year=year, forecast=forecast, seed=seed)
+        return smoothing.validate(
+            areas, links, methods=methods, year=year, forecast=forecast, seed=seed, scored=scored
+        )
 
 
 def compare_standards(

@@ -23,6 +23,22 @@ def simulate_censuses(
     """``count`` simulated censuses five years apart, and the births by mother's age between them.
 
     Each area keeps one ``true_tfr`` throughout, and the young leave villages for cities.
+
+    Parameters
+    ----------
+    areas : GeoDataFrame, optional
+        By default, Japan's municipalities.
+    first_year, count : int
+        The year of the first census, and how many there are.
+    seed : int, default 0
+        Seed of the random draws.
+
+    Returns
+    -------
+    people : GeoDataFrame
+        A row for each area and census.
+    births : DataFrame
+        A row for each area and period between two censuses.
     """
     random = np.random.default_rng(seed)
     with journal.recording(journal.Journal()) as record:

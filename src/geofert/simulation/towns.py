@@ -78,6 +78,24 @@ def simulate(
     ln TFR is the sum of a region effect, a smooth surface of standard deviation ``spatial``, the effects of
     marriage, heavy-tailed local noise and a local trend. ``male_share`` is a valid instrument.
 
+    Parameters
+    ----------
+    areas : GeoDataFrame, optional
+        By default, Japan's municipalities.
+    years : sequence of int
+        The years to simulate.
+    seed : int, default 0
+        Seed of the random draws.
+    spatial : float, default 0.07
+        The strength of the spatial pattern.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each area and year.
+
+    Examples
+    --------
     >>> towns = simulate()
     >>> len(towns), bool(towns["simulated"].all())
     (1741, True)
