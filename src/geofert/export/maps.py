@@ -26,6 +26,7 @@ _WIDTH, _MARGIN, _TITLE, _LINE, _LEGEND = 7.0, 0.15, 0.5, 0.12, 0.65  # inches
 _HATCH = "////////"
 _IN_FREE_CORNER: dict[str, Any] = {"loc": "lower right", "borderaxespad": 0.2}
 _UNDER_THE_MAP: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 3}
+_CAPTION: dict[str, Any] = {"title_fontsize": 8, "alignment": "left"}
 _SMALL_PRINT: dict[str, Any] = {"fontsize": 6, "color": "#555555"}
 
 
@@ -76,7 +77,9 @@ class Atlas:
         notes = [line for text in credits for line in textwrap.wrap(text, 135)]
         map_width = _WIDTH - 2 * _MARGIN
         map_height = map_width * min(framing.aspect, 1.25)
-        below = _MARGIN + _LINE * len(notes) + (0 if framing.national else _LEGEND)
+        caption = _caption(theme, 40 if framing.national else 120)
+        legend_height = _LEGEND + 1.5 * _LINE * len(caption.splitlines())
+        below = _MARGIN + _LINE * len(notes) + (0 if framing.national else legend_height)
         page = np.array([_WIDTH, below + map_height + _TITLE])
         with house_style():
             figure = Picture(tuple(page))
@@ -86,7 +89,7 @@ class Atlas:
                 self._paint(axes, colouring, is_inset=bool(panel.label))
                 self._frame(axes, filling(panel.bounds, *size), panel.label and words(panel.label))
             place = _IN_FREE_CORNER if framing.national else _UNDER_THE_MAP
-            figure.axes[0].legend(handles=colouring.legend, fontsize=8, **place)
+            figure.axes[0].legend(handles=colouring.legend, fontsize=8, title=caption, **_CAPTION, **place)
             left, margin = _MARGIN / page
             figure.text(left, 1 - margin, title, fontsize=min(13, 800 / len(title.encode())), va="top")
             figure.text(left, margin / 2, "\n".join(notes), va="bottom", **_SMALL_PRINT)
@@ -106,7 +109,8 @@ class Atlas:
             axes.set_aspect(1 / np.cos(np.radians((south + north) / 2)) if is_in_degrees else 1)
             axes.set_axis_off()
             axes.set_title(title)
-            legend = axes.legend(handles=colouring.legend, fontsize=7, **{**_UNDER_THE_MAP, "ncols": 2})
+            look = {**_UNDER_THE_MAP, **_CAPTION, "ncols": 2}
+            legend = axes.legend(handles=colouring.legend, fontsize=7, title=_caption(theme, 70), **look)
             notes = "\n".join(line for text in credits for line in textwrap.wrap(text, 80))
             axes.annotate(notes, (0, 0), xycoords=legend, va="top", **_SMALL_PRINT)
 
@@ -138,6 +142,14 @@ class Atlas:
             )
         if self._framing.crs:
             _scale_bar(axes, east - west, is_inset=bool(label))
+
+
+def _caption(theme: Theme, letters: int) -> str:
+    """A probability means nothing without its reference, so its legend names that under any title."""
+    if theme.column != "prob_above":
+        return ""
+    is_wide = len(theme.title.encode()) > 2 * len(theme.title)  # Japanese letters are twice as wide
+    return textwrap.fill(theme.title, letters // 2 if is_wide else letters)
 
 
 class _Colouring(NamedTuple):

@@ -69,9 +69,11 @@ def _style(contents: Contents, layer: str, theme: Theme | None, words: Words) ->
 
 def layer_style(contents: Contents, layer: str, words: Words) -> str:
     """The QML of a layer's default map."""
-    style = _style(contents, layer, next(iter(contents.themes(layer, words)), None), words)
+    theme = next(iter(contents.themes(layer, words)), None)
+    style = _style(contents, layer, theme, words)
     # Dragged in on its own, a layer shows nothing but these labels.
-    style["rules"] = [rule | {"label": words.heading(rule["label"])} for rule in style["rules"]]
+    lead = f"{theme.title}: " if theme and theme.column == "prob_above" else ""
+    style["rules"] = [rule | {"label": words.heading(lead + rule["label"])} for rule in style["rules"]]
     return render("style.qml", style=style)
 
 

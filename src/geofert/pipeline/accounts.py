@@ -58,9 +58,13 @@ def account(frame: pd.DataFrame) -> Account:
 
 def _findings(areas: pd.DataFrame, entry: Entry, recorded: Journal | None) -> Journal:
     step = STEPS[entry.step]
-    is_whole = entry.fit is not None and step.rows_fitted(areas, entry.options) == entry.rows
+    is_whole = entry.fit is not None and len(step.rows_fitted(areas, entry.options)) == entry.rows
     found = deepcopy(recorded) if recorded and entry.fit and recorded.fit == entry.fit else None
-    if found is None and (is_whole or step.by_row):
+    if entry.fit is None:
+        # Years that were fitted apart are one fit, if the step takes each year by itself anyway.
+        found = _found_again(areas, entry)
+        is_whole = found is not None
+    elif found is None and (is_whole or step.by_row):
         found = _found_again(areas, entry)
     elif found and step.by_row and not is_whole:
         found.warnings = (_found_again(areas, entry) or found).warnings  # they name areas
@@ -104,18 +108,23 @@ def _keep_to_these_rows(areas: pd.DataFrame, entry: Entry) -> None:
         {} if step.retest else {name: f"In the whole fit: {text}" for name, text in found.summaries.items()}
     )
     found.notes = [f"In the whole fit: {text}" for text in found.notes]
+    found.warnings = [f"In the whole fit: {text}" for text in found.warnings]
     islands = pd.DataFrame(found.tables.pop("islands", {"code": []}))
     if step.retest:
         retested = Journal()
         with journal.recording(retested):
             step.retest(areas, entry)
-        found.absorb(replace(retested, tables={}))
+        if retested.statistics:
+            found.absorb(replace(retested, tables={}))
+        else:
+            journal.note(
+                f"{step.title} is not given for these rows alone: it cannot be tested again on them."
+            )
     if islands["code"].isin(areas.index).any():
         found.add_table("islands", islands[islands["code"].isin(areas.index)])
-    journal.note(
-        f"The estimates come from a fit to more rows than are here, about {entry.areas:,} areas. "
-        "Its statistics are in the table fit_statistics."
-    )
+    journal.note(f"These rows are a selection. Their estimates come from a fit to {entry.areas:,} areas.")
+    if len(of_fit):
+        journal.note("The statistics of the whole fit are in the table fit_statistics.")
 
 
 def _name_each_steps_choice(of_steps: dict[str, Journal]) -> None:

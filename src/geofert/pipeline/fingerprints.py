@@ -6,6 +6,7 @@ A digest follows the value, not how it is stored: it survives a change of dtype,
 from __future__ import annotations
 
 import binascii
+import zlib
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
@@ -23,12 +24,17 @@ SHAPES, LATEST_YEAR = "<shapes>", "<latest year>"
 _BYTES = 3  # for each cell, so one edit in 17 million goes unnoticed; in base64 they are four letters
 _LETTERS = 4
 _GRID = 0.01  # degrees: far coarser than the error of a reprojection
+_METRE_IN_DEGREES = 1e-5
+_SIZES = "<sizes in "
+FLAGS = {"True": True, "False": False}  # as a text file or the table reader gives them back
 
 
 def is_present(frame: pd.DataFrame, name: str) -> bool:
     """Whether the frame has this column, or these other things that a step can read."""
     if name == SHAPES:
         return has_shapes(frame)
+    if _is_sizes(name):
+        return has_shapes(frame) and name == sizes_in(frame.crs)
     return name == LATEST_YEAR or name in frame
 
 
@@ -40,6 +46,8 @@ def digests(frame: pd.DataFrame, name: str) -> np.ndarray:
     """A 64-bit digest of one column in each row."""
     if name == SHAPES:
         return shape_digests(frame.geometry)
+    if _is_sizes(name):
+        return _sizes(frame.geometry)
     if name == LATEST_YEAR:
         return _of_numbers(in_latest_year(frame))
     values = frame[name]
@@ -56,7 +64,7 @@ def _of_numbers(values: np.ndarray) -> np.ndarray:
 
 def _of_cells(values: pd.Series) -> np.ndarray:
     positions, distinct = pd.factorize(values.astype(object), use_na_sentinel=False)
-    cells = pd.Series(distinct, dtype=object)
+    cells = pd.Series([FLAGS.get(cell, cell) for cell in distinct], dtype=object)
     as_numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
     of_text = pd.util.hash_array(cells.map(str).to_numpy(object))
     is_text = np.isnan(as_numbers) & cells.notna().to_numpy()
@@ -80,6 +88,30 @@ def shape_digests(geometry: gpd.GeoSeries) -> np.ndarray:
         # The odd offset keeps round coordinates off the edges of the grid.
         first[vertices > 0] = np.floor(degrees[vertices > 0] / _GRID + 1 / np.pi)
     return combined([_of_numbers(values) for values in (vertices, *first.T)])
+
+
+@lru_cache(maxsize=8)
+def sizes_in(crs: pyproj.CRS | None) -> str:
+    """The name under which shapes are watched more closely, for as long as they stay in this CRS."""
+    return f"{_SIZES}{zlib.crc32(str(crs).encode()):08x}>"
+
+
+def _is_sizes(name: object) -> bool:
+    return str(name).startswith(_SIZES)
+
+
+def _sizes(geometry: gpd.GeoSeries) -> np.ndarray:
+    """For each shape a length in metres, which moving any vertex changes.
+
+    It is not hashed, so that the rounding of a trip to another CRS and back can be told from an edit.
+    """
+    shapes = np.asarray(geometry.array)
+    # Unequal weights keep one change from cancelling another.
+    place = shapely.bounds(shapes) @ np.sqrt([2, 3, 5, 7]) / 10
+    size = shapely.length(shapes) + np.sqrt(shapely.area(shapes)) + place
+    is_in_metres = geometry.crs and geometry.crs.is_projected
+    metres = size if is_in_metres else size / _METRE_IN_DEGREES
+    return np.nan_to_num(metres, posinf=0, neginf=0).astype(np.int64).view(np.uint64)
 
 
 def combined(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -129,4 +161,23 @@ def changed(frame: pd.DataFrame, names: Sequence[str], stored: pd.Series) -> set
         return present
     cells = np.frombuffer("".join(texts).encode(), f"S{_LETTERS}").reshape(len(frame), len(names))
     places = {name: place for place, name in enumerate(names)}
-    return {name for name in present if (cells[:, places[name]] != _letters(frame, name)).any()}
+    differing = {name for name in present if _differ(name, cells[:, places[name]], _letters(frame, name))}
+    return {SHAPES if _is_sizes(name) else name for name in differing}
+
+
+def _differ(name: str, stored: np.ndarray, current: np.ndarray) -> bool:
+    if not _is_sizes(name):
+        return bool((stored != current).any())
+    before = _as_integers(stored)
+    if len(before) != len(stored):  # unknown
+        return True
+    rounding = np.array([-1, 0, 1]) % 256**_BYTES
+    return not np.isin((before - _as_integers(current)) % 256**_BYTES, rounding).all()
+
+
+def _as_integers(letters: np.ndarray) -> np.ndarray:
+    try:
+        short = np.frombuffer(binascii.a2b_base64(letters.tobytes()), np.uint8).reshape(-1, _BYTES)
+    except ValueError:
+        return np.array([], dtype=int)
+    return short @ 256 ** np.arange(_BYTES)

@@ -57,6 +57,8 @@ def _add(contents: Contents, said: Account) -> None:
             if layer == main and len(years_of(rows)) > 1:
                 contents.series[layer] = rows
             _record_namesakes(contents, layer, [name for name in columns if name not in ours])
+        if "prob_above" in ours and "reference_tfr" not in ours:
+            journal.warn("prob_above has lost reference_tfr, so no legend can name it. Keep that column too.")
         for name in ours:
             if name.endswith("_since") and areas[name].notna().any():
                 journal.remember(**{name: int(areas[name].min())})

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import in_latest_year
+from geofert.columns import in_latest_year, split_years
 from geofert.errors import GeofertError, listing
 from geofert.journal import Journal
 from geofert.pipeline import provenance
-from geofert.pipeline.fingerprints import LATEST_YEAR, SHAPES, digest_of_set, digests, is_present
+from geofert.pipeline.fingerprints import FLAGS, LATEST_YEAR, SHAPES, digest_of_set, digests, is_present
 from geofert.pipeline.frames import on_rows_of
 from geofert.pipeline.provenance import Entry, Part
 
@@ -26,6 +26,7 @@ Reads: TypeAlias = Callable[[pd.DataFrame, Mapping[str, Any]], Iterable[str]]
 Describe: TypeAlias = Callable[[pd.DataFrame, Entry], None]
 
 _IN_WORDS = {SHAPES: "the shapes", LATEST_YEAR: "the latest year"}
+_ROWS = "the set of rows"
 
 
 class Outcome(NamedTuple):
@@ -58,9 +59,9 @@ class Step:
     by_row: bool = False
     makes_rows: bool = False
 
-    def rows_fitted(self, frame: pd.DataFrame, options: Mapping[str, Any]) -> int:
-        """How many of the frame's rows a fit would rest on."""
-        return int(in_latest_year(frame).sum()) if LATEST_YEAR in self.reads(frame, options) else len(frame)
+    def rows_fitted(self, frame: pd.DataFrame, options: Mapping[str, Any]) -> pd.DataFrame:
+        """The frame's rows that a fit would rest on."""
+        return frame[in_latest_year(frame)] if LATEST_YEAR in self.reads(frame, options) else frame
 
 
 STEPS: dict[str, Step] = {}
@@ -86,29 +87,38 @@ class Ledger:
     @classmethod
     def open(cls, frame: pd.DataFrame) -> Ledger:
         """Read a frame's record, and compare it with the frame as it is now."""
-        parts = provenance.parts(frame)
+        sides = provenance.sides(frame)
         ledger = cls(provenance.unstamped(frame))
-        for name in dict.fromkeys(name for part in parts for name in part.record.entries if name in STEPS):
-            ledger._enter(name, parts)
+        for name in dict.fromkeys(name for parts in sides for name in _steps_of(parts)):
+            claiming = [parts for parts in sides if name in _steps_of(parts) and _results(frame, name, parts)]
+            if claiming:
+                ledger._enter(name, min(claiming, key=lambda parts: _edited(name, parts) != set()))
         return ledger
 
     def _enter(self, name: str, parts: list[Part]) -> None:
         holders = [part for part in parts if name in part.record.entries]
         entry = _merged([part.record.entries[name] for part in holders])
-        if not any(column in self.frame for column in entry.wrote):
-            return
         self.entries[name] = entry
-        causes = set() if len(holders) == len(parts) else {"the set of rows"}
-        edited = set()
+        self._restore_flags(_results(self.frame, name, parts))
+        causes = set() if len(holders) == len(parts) else {_ROWS}
+        edited = _edited(name, parts)
         for part in holders:
             own = part.record.entries[name]
             unchanged = set(part.record.watched) - part.changed
             causes |= self._reads(own) - unchanged
-            edited |= part.changed & set(own.wrote)
+            if not (causes or edited) and _has_copied_rows(self.frame[part.rows], own):
+                causes.add(_ROWS)
         if not causes:
             self.edited |= edited
         if causes or edited:
             self.outdated[name] = causes or edited
+
+    def _restore_flags(self, results: list[str]) -> None:
+        """As text, False would be true."""
+        for name in results:
+            cells = self.frame[name].dropna()
+            if len(cells) and not pd.api.types.is_numeric_dtype(cells) and cells.isin(list(FLAGS)).all():
+                self.frame[name] = self.frame[name].map(FLAGS).astype("boolean")
 
     def _reads(self, entry: Entry) -> set[str]:
         named = STEPS[entry.step].reads(self.frame, entry.options)
@@ -133,6 +143,8 @@ class Ledger:
         """Renew all that is outdated, but for a step that is about to be taken again and its dependants."""
         self._recognise(sparing)
         spared = self._with_dependants(sparing)
+        if not all(STEPS[name].by_row for name in self.outdated):
+            split_years(self.frame)  # refuses repeated or undated rows once, not as a warning for each step
         for name in list(self.entries):
             if name in self.outdated and name not in spared:
                 self._renew(name)
@@ -212,15 +224,15 @@ class Ledger:
     def entry(self, step: Step, options: Mapping[str, Any], wrote: list[str], repeatable: bool) -> Entry:
         """The entry for columns that are in the frame."""
         kept, can_be_kept = provenance.encoded(options)
-        of_results = digest_of_set(self.frame, wrote)
+        fitted = step.rows_fitted(self.frame, kept)
         return Entry(
             step=step.name,
             options=kept,
             wrote=wrote,
             repeatable=repeatable and can_be_kept,
-            rows=step.rows_fitted(self.frame, kept),
+            rows=len(fitted),
             areas=self.frame.index.nunique(),
-            fit=hashlib.sha256(f"{kept}{of_results}".encode(errors="replace")).hexdigest()[:12],
+            fit=_digest_of_fit(fitted, kept, wrote),
         )
 
     def leave_out(self, name: str, reason: object, empty: pd.DataFrame | None = None) -> None:
@@ -265,6 +277,40 @@ def input_name(column: str, frame: pd.DataFrame) -> str:
     """A free name for a column of the user's that one of ours displaces."""
     name = f"{column}_input"
     return input_name(name, frame) if name in frame else name
+
+
+def _steps_of(parts: list[Part]) -> list[str]:
+    return [name for part in parts for name in part.record.entries if name in STEPS]
+
+
+def _wrote(name: str, part: Part) -> list[str]:
+    return part.record.entries[name].wrote if name in part.record.entries else []
+
+
+def _results(frame: pd.DataFrame, name: str, parts: list[Part]) -> list[str]:
+    """Those of a step's columns that the frame still has."""
+    return [column for part in parts for column in _wrote(name, part) if column in frame]
+
+
+def _edited(name: str, parts: list[Part]) -> set[str]:
+    return {column for part in parts for column in _wrote(name, part) if column in part.changed}
+
+
+def _digest_of_fit(fitted: pd.DataFrame, options: Mapping[str, Any], wrote: list[str]) -> str:
+    text = f"{options}{digest_of_set(fitted, wrote)}"
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12]
+
+
+def _has_copied_rows(frame: pd.DataFrame, entry: Entry) -> bool:
+    """Whether some rows of a fit occur twice, which no row's own fingerprint shows."""
+    step = STEPS[entry.step]
+    if step.by_row or step.makes_rows or entry.fit is None:
+        return False
+    fitted = step.rows_fitted(frame, entry.options)
+    if len(fitted) == entry.rows and set(entry.wrote) <= set(frame):
+        is_same_fit = _digest_of_fit(fitted, entry.options, entry.wrote) == entry.fit
+        return not is_same_fit and bool(fitted.duplicated(entry.wrote).any())
+    return len(fitted) > entry.rows
 
 
 def _merged(entries: list[Entry]) -> Entry:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,9 +76,15 @@ def computed(frame: pd.DataFrame) -> list[str]:
     return [name for entry in entries(frame).values() for name in entry.wrote if name in frame]
 
 
+def _suffixes(frame: pd.DataFrame, mark: str) -> list[str]:
+    """The endings of a record's column. A merge of two frames with records gives each of them one."""
+    return sorted(str(name).removeprefix(mark) for name in frame if str(name).startswith(mark))
+
+
 def unstamped(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame without its record."""
-    return frame.drop(columns=[STEPS, FINGERPRINT], errors="ignore")
+    """The frame without its records."""
+    marks = [mark + suffix for mark in (STEPS, FINGERPRINT) for suffix in _suffixes(frame, mark)]
+    return frame.drop(columns=marks)
 
 
 def stamped(
@@ -89,6 +95,8 @@ def stamped(
     names = [name for name in dict.fromkeys(watched) if fingerprints.is_present(frame, name)]
     if not taken or not names:
         return frame
+    if fingerprints.SHAPES in names:
+        names = list(dict.fromkeys([*names, fingerprints.sizes_in(frame.crs)]))
     # As objects, all rows share one copy of the text.
     texts = np.empty(len(frame), dtype=object)
     texts.fill(Record(dict(taken), names).to_json())
@@ -109,23 +117,44 @@ class Part(NamedTuple):
 
     record: Record
     changed: set[str]
+    rows: np.ndarray
 
 
-def parts(frame: pd.DataFrame) -> list[Part]:
-    """One part, unless the frame was put together from several."""
-    if STEPS not in frame:
-        return []
-    part_of_row, texts = pd.factorize(frame[STEPS], use_na_sentinel=False)
-    stored = frame.get(FINGERPRINT, pd.Series(None, frame.index))
+def sides(frame: pd.DataFrame) -> list[list[Part]]:
+    """The parts of each record. There is one record, unless frames that each had one were merged."""
+    return [_parts(frame, suffix) for suffix in _suffixes(frame, STEPS)]
+
+
+def _under_own_names(record: Record, frame: pd.DataFrame, suffix: str) -> Record:
+    """The record without the results that a merge has renamed. Those are the user's now."""
+    if not suffix:
+        return record
+    kept = {
+        step: replace(entry, wrote=[name for name in entry.wrote if name + suffix not in frame])
+        for step, entry in record.entries.items()
+    }
+    return Record(kept, record.watched)
+
+
+def _as_text(cell: object) -> object:
+    """GeoJSON gives the record back parsed."""
+    return json.dumps(cell) if isinstance(cell, dict) else cell
+
+
+def _parts(frame: pd.DataFrame, suffix: str) -> list[Part]:
+    """One part, unless the frame's rows were put together from several."""
+    cells = np.array([_as_text(cell) for cell in frame[STEPS + suffix]], dtype=object)
+    part_of_row, texts = pd.factorize(cells, use_na_sentinel=False)
+    stored = frame.get(FINGERPRINT + suffix, pd.Series(None, frame.index))
     latest = fingerprints.in_latest_year(frame)
     found = []
     for number, text in enumerate(texts):
-        record = Record.from_json(text)
+        record = _under_own_names(Record.from_json(text), frame, suffix)
         in_part = part_of_row == number
         changed = fingerprints.changed(frame[in_part], record.watched, stored[in_part])
         if not latest[in_part].any():  # another part has a later year
             changed.add(fingerprints.LATEST_YEAR)
-        found.append(Part(record, changed))
+        found.append(Part(record, changed, in_part))
     return found
 
 

@@ -11,8 +11,10 @@ import pandas as pd
 from geofert import journal
 from geofert.columns import area_names
 from geofert.errors import InputError, listing
+from geofert.japan.boundaries import english_names
 from geofert.japan.codes import check_digit
 from geofert.japan.regions import find_prefecture
+from geofert.pipeline.standards import in_japan
 from geofert.readers.names import fold
 from geofert.rows import id_texts
 
@@ -49,6 +51,8 @@ def _is_selected(frame: pd.DataFrame, prefectures: Sequence[str], areas: Sequenc
     if not areas:
         return wanted
     candidates = pd.DataFrame(frame)[wanted & ~codes.duplicated()]
+    if "name_en" not in candidates and in_japan(frame):  # it was read without the map, which has them
+        candidates = candidates.assign(name_en=id_texts(candidates.index).map(english_names()))
     return frame.index.isin([_find_area(candidates, text) for text in areas])
 
 

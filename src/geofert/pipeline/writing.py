@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from geofert import journal
+from geofert.columns import numbers, years_of
+from geofert.errors import listing
 from geofert.export.contents import Contents
 from geofert.export.files import write_csv
 from geofert.export.geopackage import write_geopackage
@@ -21,9 +23,10 @@ from geofert.pipeline.frames import by_code, require_linked_years
 from geofert.pipeline.graphs import Neighbours, on_codes
 from geofert.pipeline.job import completed
 from geofert.pipeline.layers import contents_of
+from geofert.pipeline.ledger import STEPS, Ledger
 from geofert.pipeline.projecting import errors_by_test
-from geofert.pipeline.provenance import computed, entries, unstamped
-from geofert.pipeline.steps import up_to_date
+from geofert.pipeline.provenance import Entry, computed, entries, unstamped
+from geofert.pipeline.steps import remarking, up_to_date
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +60,28 @@ def to_geopackage(
     areas = by_code(frame)
     require_linked_years(areas)
     whole = completed(frame, on_codes(graph, frame.index, areas))
+    for earlier in Ledger.open(areas).entries.values():
+        surprise = _surprise(earlier, entries(whole).get(earlier.step), graph is not None)
+        if surprise:
+            whole = remarking(whole, earlier.step, surprise)
     write_geopackage(contents_of(whole), Path(path), overwrite=overwrite, lang=lang)
+
+
+def _surprise(earlier: Entry, written: Entry | None, has_graph: bool) -> str | None:
+    """A warning if the file has a step of the user's on other terms than they would expect."""
+    if written is None or earlier.step not in ("smooth", "clusters"):
+        return None
+    title = STEPS[earlier.step].title
+    if not earlier.repeatable and written.fit != earlier.fit and earlier.fit is not None:
+        others = [name for name, value in earlier.options.items() if written.options.get(name) != value]
+        if others:
+            return (
+                f"{title} is computed anew without your {listing(others)}. "
+                "Take that step again before you write the file."
+            )
+    if has_graph and written.options.get("graph") is None:
+        return f"{title} was there already, and is not on the graph given. Take that step again with it."
+    return None
 
 
 @documented("drawing", "writing")
@@ -96,7 +120,8 @@ def plot(
 
     frame = up_to_date(frame)
     if kind == "moran" and "local_i" not in computed(frame):
-        frame = clusters(frame)
+        is_of_one_year = year in years_of(frame)
+        frame = clusters(frame[numbers(frame, "year") == year] if is_of_one_year else frame)
     contents = contents_of(frame)
     return picture(contents, column, kind=kind, year=year, title=title, breaks=breaks, lang=lang, ax=ax)
 
