@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -46,6 +48,16 @@ def positions_among(known: pd.Index, wanted: pd.Index) -> np.ndarray:
 
 def _without_leading_zeros(ids: pd.Index) -> pd.Index:
     return id_texts(ids).str.replace(r"^0+(?=\d+$)", "", regex=True)
+
+
+def take(data: Any, positions: np.ndarray, index: pd.Index) -> Any:
+    """A Series' or frame's rows at these positions, labelled by ``index``. -1 gives a missing row."""
+    return data.reset_index(drop=True).reindex(positions).set_axis(index)
+
+
+def without_categories(ids: pd.Index) -> pd.Index:
+    """Categorical ids as the plain numbers or text that they stand for."""
+    return pd.Index(np.asarray(ids), name=ids.name) if isinstance(ids, pd.CategoricalIndex) else ids
 
 
 def with_year_column(table: pd.DataFrame) -> pd.DataFrame:

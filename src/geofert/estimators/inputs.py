@@ -10,7 +10,8 @@ import pandas as pd
 
 from geofert.columns import area_names
 from geofert.errors import InputError, listing
-from geofert.rows import id_texts, positions_among, with_year_column
+from geofert.rows import id_texts, positions_among, with_year_column, without_categories
+from geofert.rows import take as take
 
 Values: TypeAlias = pd.Series | Mapping[Any, float] | Sequence[float] | np.ndarray
 
@@ -152,11 +153,6 @@ def rows_for(data: Any, index: pd.Index, name: str) -> Any:
     return take(data, positions, index)
 
 
-def take(data: Any, positions: np.ndarray, index: pd.Index) -> Any:
-    """A Series' or frame's rows at these positions, labelled by ``index``. -1 gives a missing row."""
-    return data.reset_index(drop=True).reindex(positions).set_axis(index)
-
-
 def locate(known: pd.Index, wanted: pd.Index, name: str) -> np.ndarray:
     """Where each wanted id stands among the known ones, or -1. Either side may be indexed by (code, year)."""
     if known.nlevels > 1 and wanted.nlevels > 1:
@@ -178,9 +174,7 @@ def _require_unique(ids: pd.Index, name: str) -> None:
 
 def _codes(index: pd.Index) -> pd.Index:
     """The ids without their year, as plain numbers or plain text."""
-    codes = with_year_column(pd.DataFrame(index=index)).index
-    if isinstance(codes, pd.CategoricalIndex):
-        codes = pd.Index(np.asarray(codes), name=codes.name)
+    codes = without_categories(with_year_column(pd.DataFrame(index=index)).index)
     return id_texts(codes) if codes.inferred_type in ("mixed", "mixed-integer") else codes
 
 

@@ -10,7 +10,7 @@ from geofert.columns import is_count, latest_year, numbers, years_of
 from geofert.errors import InputError, listing
 from geofert.pipeline.fingerprints import has_shapes
 from geofert.pipeline.provenance import computed
-from geofert.rows import id_texts, with_year_column
+from geofert.rows import id_texts, take, with_year_column
 
 
 def by_code(frame: pd.DataFrame) -> pd.DataFrame:
@@ -98,7 +98,7 @@ def on_rows_of(frame: pd.DataFrame, result: pd.DataFrame) -> pd.DataFrame:
     years = years_of(frame)
     if years:
         positions = np.where(numbers(frame, "year") == years[-1], positions, -1)
-    return result.reset_index(drop=True).reindex(positions).set_axis(frame.index)
+    return take(result, positions, frame.index)
 
 
 def map_columns(frame: pd.DataFrame, /, **headings: str) -> pd.DataFrame:

@@ -21,7 +21,8 @@ from geofert.columns import (
     split_years,
 )
 from geofert.errors import InputError, listing
-from geofert.estimators.inputs import locate, take
+from geofert.estimators.inputs import locate
+from geofert.rows import take
 
 STEP = 5
 SEXES = ("women", "men")

@@ -14,7 +14,7 @@ import pandas as pd
 from geofert import journal
 from geofert.columns import require_one_row_per_area
 from geofert.errors import InputError, listing
-from geofert.rows import positions_among, with_year_column
+from geofert.rows import positions_among, take, with_year_column, without_categories
 
 if TYPE_CHECKING:
     from typing import TypeAlias
@@ -40,8 +40,7 @@ def area_ids(index: pd.Index) -> pd.Index:
                 "Select one year first, with .xs(year, level='year')."
             )
         index = rows.index
-    if isinstance(index, pd.CategoricalIndex):
-        index = index.astype(index.categories.dtype)
+    index = without_categories(index)
     if index.hasnans:
         raise InputError("Some areas have no id. Fill in their codes, or drop those rows.")
     if index.inferred_type == "mixed-integer":
@@ -79,7 +78,7 @@ def aligned(values: Labelled, index: pd.Index, role: str) -> Labelled:
             f"The ids of the {role} ({listing(values.index, 3)}) match none of the areas "
             f"({listing(ids, 3)}). Index both by the same codes."
         )
-    return values.reset_index(drop=True).reindex(positions).set_axis(index)
+    return take(values, positions, index)
 
 
 def in_order_of(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
@@ -122,16 +121,22 @@ def _by_position(values: Values, order: Graph | pd.Index, role: str) -> pd.DataF
     return pd.DataFrame(array).set_axis(ids)
 
 
+def _as_table(values: Values, order: Graph | pd.Index, role: str, unnamed: str) -> pd.DataFrame:
+    """Values in any form as a frame by id. A Series or dict without a name is called ``unnamed``."""
+    if isinstance(values, pd.DataFrame):
+        return values
+    if isinstance(values, Mapping):
+        values = pd.Series(dict(values))
+    if isinstance(values, pd.Series):
+        return values.to_frame(unnamed if values.name is None else values.name)
+    return _by_position(values, order, role).rename(
+        columns=lambda place: f"x{place + 1}" if place else unnamed
+    )
+
+
 def one_column(values: Values, order: Graph | pd.Index, role: str) -> pd.Series:
     """One value for each area, on the caller's index. Without a name of its own it is named ``role``."""
-    if isinstance(values, pd.DataFrame):
-        table = values
-    elif isinstance(values, pd.Series):
-        table = values.to_frame(role if values.name is None else values.name)
-    elif isinstance(values, Mapping):
-        table = pd.Series(dict(values)).to_frame(role)
-    else:
-        table = _by_position(values, order, role).rename(columns={0: role})
+    table = _as_table(values, order, role, unnamed=role)
     if table.shape[1] != 1:
         raise InputError(f"Give one column as the {role}, not {table.shape[1]}.")
     return table.iloc[:, 0].rename(str(table.columns[0]))
@@ -149,14 +154,7 @@ def several_variables(values: Values, graph: Graph, index: pd.Index, role: str) 
         columns = {name: one_variable(column, graph, str(name)) for name, column in values.items()}
         return pd.DataFrame({name: aligned(column, index, role) for name, column in columns.items()})
 
-    if isinstance(values, pd.DataFrame):
-        table = values
-    elif isinstance(values, pd.Series):
-        table = values.to_frame("x1" if values.name is None else values.name)
-    elif isinstance(values, Mapping):
-        table = pd.Series(dict(values)).to_frame("x1")
-    else:
-        table = _by_position(values, graph, role).rename(columns=lambda place: f"x{place + 1}")
+    table = _as_table(values, graph, role, unnamed="x1")
     if not table.columns.is_unique:
         repeated = table.columns[table.columns.duplicated()].unique()
         raise InputError(f"Several of the {role} are named {listing(repeated)}. Give each its own name.")
