@@ -77,7 +77,7 @@ class Atlas:
         notes = [line for text in credits for line in textwrap.wrap(text, 135)]
         map_width = _WIDTH - 2 * _MARGIN
         map_height = map_width * min(framing.aspect, 1.25)
-        caption = _caption(theme, 40 if framing.national else 120)
+        caption = _caption(theme, 35 if framing.national else 120)
         legend_height = _LEGEND + 1.5 * _LINE * len(caption.splitlines())
         below = _MARGIN + _LINE * len(notes) + (0 if framing.national else legend_height)
         page = np.array([_WIDTH, below + map_height + _TITLE])
@@ -149,7 +149,7 @@ def _caption(theme: Theme, letters: int) -> str:
     if theme.column != "prob_above":
         return ""
     is_wide = len(theme.title.encode()) > 2 * len(theme.title)  # Japanese letters are twice as wide
-    return textwrap.fill(theme.title, letters // 2 if is_wide else letters)
+    return textwrap.fill(theme.title, round(letters / 2) if is_wide else letters)
 
 
 class _Colouring(NamedTuple):
