@@ -9,6 +9,15 @@ from geofert.japan.regions import PREFECTURES
 
 NATION = "00000"
 NORTHERN_TERRITORIES = frozenset(f"0{code}" for code in range(1695, 1701))
+# Some editions of the register list them without codes. Only its county tells this 泊村 from 01403.
+_NORTHERN_NAMES = {
+    "01695": "(色丹郡)?色丹村",
+    "01696": "国後郡泊村",
+    "01697": "(国後郡)?留夜別村",
+    "01698": "(択捉郡)?留別村",
+    "01699": "(紗那郡)?紗那村",
+    "01700": "([蘂蕊]取郡)?[蘂蕊]取村",
+}
 
 # Emptied in 2011 by the nuclear accident, and still lived in by a fraction of their registered residents.
 EVACUATED = frozenset(["07542", "07543", "07545", "07546", "07547", "07548", "07564"])
@@ -62,6 +71,12 @@ _KNOWN = {NATION, *(f"{code}000" for code in PREFECTURES), *CITY_OF_WARD, *RENAM
 def is_prefecture(code: str) -> bool:
     """Whether a five-digit code is a prefecture's."""
     return code[2:] == "000" and code[:2] in PREFECTURES
+
+
+def northern_village(name: str) -> str | None:
+    """The code of the Northern Territories village of this name, if there is one."""
+    bare = name.removeprefix("北海道")
+    return next((code for code, pattern in _NORTHERN_NAMES.items() if re.fullmatch(pattern, bare)), None)
 
 
 def subtotal_kind(code: str, name: str) -> str | None:

@@ -12,6 +12,10 @@ YEAR = re.compile(
     r"|(?<!\d)(?P<western>(?:18|19|20)\d\d)(?!\d) ?年?)度?"
 )
 _DATE = re.compile(YEAR.pattern + r" ?(?P<month>\d{1,2}) ?月(?: ?(?P<day>\d{1,2}) ?日)?(?!から|[日\d])")
+_COVERAGE = re.compile(
+    r"(?:the|(?P<residents>all|japanese|foreign))(?: residents)?(?: only)?"
+    r"(?: in the (?P<survey>register|census|vital statistics))?"
+)
 
 
 def year_from_match(match: re.Match[str]) -> int:
@@ -36,6 +40,16 @@ class Coverage(NamedTuple):
     def __str__(self) -> str:
         who = f"{self.residents or 'the'} residents".replace("japanese", "Japanese")
         return f"{who} in the {self.survey}" if self.survey else who
+
+    @classmethod
+    def parse(cls, text: object) -> Coverage:
+        """The coverage that ``str`` wrote. Any other wording says nothing.
+
+        >>> Coverage.parse("Japanese residents in the register")
+        Coverage(residents='japanese', survey='register')
+        """
+        match = _COVERAGE.fullmatch(" ".join(str(text).lower().split()))
+        return cls(match["residents"], match["survey"]) if match else cls()
 
 
 @dataclass(frozen=True)

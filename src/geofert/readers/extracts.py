@@ -39,6 +39,7 @@ class Extract:
     year_to: int | None = None  # births from one census to the next
     fraction: float | None = None  # how far into the year the count was made, or the births began
     coverage: Coverage = field(default_factory=Coverage)
+    is_paired: bool = False  # its own table has already put these people beside that year's births
 
 
 def distinct_map(cells: np.ndarray, convert: Callable[[Any], Any]) -> np.ndarray:
@@ -102,18 +103,11 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
                 if year == title.stock_year or title.coverage.survey == "census"
                 else None
             )
-            fraction = 0.25 * fiscal if kind else stock_fraction
-            extracts.append(
-                Extract(
-                    sheet.source,
-                    part,
-                    kind,
-                    year,
-                    year_to,
-                    fraction,
-                    _coverage(title, sheet, roles, kind, residents),
-                )
-            )
+            coverage = _coverage(title, sheet, roles, kind, residents[kind])
+            # Vital statistics are by calendar year, even where e-Stat heads them 年度.
+            starts_in_april = fiscal and coverage.survey != "vital statistics"
+            fraction = 0.25 * starts_in_april if kind else stock_fraction
+            extracts.append(Extract(sheet.source, part, kind, year, year_to, fraction, coverage))
     return extracts
 
 
@@ -273,25 +267,39 @@ def _add(
 
 def _one_population(
     values: dict[Meaning, pd.Series], wanted: str, source: str
-) -> tuple[dict[Meaning, pd.Series], str | None]:
-    """Keep all residents or the Japanese, where a file has both."""
-    groups = {found.residents or "all" for found in values if found.measure == "population"}
-    chosen = (
-        wanted if wanted in groups else min(groups, key=["all", "japanese", "foreign"].index, default="all")
-    )
+) -> tuple[dict[Meaning, pd.Series], dict[bool, str | None]]:
+    """Keep all residents or the Japanese, where a file has both. Says whom the births and the rest cover."""
+    people = [found for found in values if found.measure == "population"]
+    births = [found for found in values if found.measure == "births"]
+    of_people = _choose_group(people, wanted, source)
+    of_births = _choose_group(births, of_people if people else wanted, source)
+    kept = {}
+    for found, series in values.items():
+        chosen = of_births if found.measure == "births" else of_people
+        is_for_anyone = found.measure not in ("population", "births") and found.residents is None
+        if (found.residents or "all") == chosen or is_for_anyone:
+            kept[replace(found, residents=None)] = series
+    return kept, {
+        True: of_births if any(found.residents for found in births) else None,
+        False: of_people if any(found.residents for found in people) else None,
+    }
+
+
+def _choose_group(meanings: list[Meaning], wanted: str, source: str) -> str:
+    groups = {found.residents or "all" for found in meanings}
+    widest = min(groups, key=["all", "japanese", "foreign"].index, default="all")
+    chosen = wanted if wanted in groups else widest
     if len(groups) > 1:
         journal.note(f"{source}: read {Coverage(chosen)}; --residents chooses.")
-    kept = {
-        replace(found, residents=None): series
-        for found, series in values.items()
-        if (found.residents or "all") == chosen or (found.measure != "population" and found.residents is None)
-    }
-    return kept, chosen if any(found.residents for found in values) else None
+    return chosen
 
 
 def _coverage(title: Title, sheet: Sheet, roles: Roles, is_births: bool, residents: str | None) -> Coverage:
-    from_estat = "measure" in roles.dimensions.values() or "ssdse" in sheet.title.lower()
+    # A long table of the user's own may have a column of measures too, but not under e-Stat's heading.
+    has_estat_measures = any("表章" in sheet.headings[j][-1] for j in roles.dimensions)
+    from_estat = has_estat_measures or "ssdse" in sheet.title.lower()
     if is_births and title.coverage.survey is None and from_estat:
-        return Coverage("japanese", "vital statistics")
+        return Coverage(residents or "japanese", "vital statistics")
     default = "all" if title.coverage.survey == "census" else None
-    return Coverage(title.coverage.residents or residents or default, title.coverage.survey)
+    # A title may name every group that its columns tell apart.
+    return Coverage(residents or title.coverage.residents or default, title.coverage.survey)

@@ -18,6 +18,7 @@ from geofert.japan import codes as japanese
 from geofert.japan.regions import find_prefecture
 from geofert.readers.extracts import KEYS, Extract
 from geofert.readers.names import NameIndex, fold, is_total
+from geofert.readers.origins import OF_BIRTHS, OF_WOMEN
 
 MAX_UNMATCHED_SHARE = 0.05
 _NATION = "the national row"
@@ -92,10 +93,18 @@ class Matcher:
         codes = [spelled.get(text, text) for text in written]
         for position in np.flatnonzero(written == ""):
             name, region = extract.frame[["name", "region"]].iloc[position]
-            prefecture = self.japan and find_prefecture(name or region)
-            found = f"{prefecture}000" if prefecture else self._names.find(name, region, extract.source)
-            codes[position] = found or ""
+            codes[position] = self._code_of_name(name, region, extract.source) or ""
         return codes
+
+    def _code_of_name(self, name: str, region: str, source: str) -> str | None:
+        if self.japan:
+            prefecture = find_prefecture(name or region)
+            if prefecture:
+                return f"{prefecture}000"
+            northern = japanese.northern_village(fold(name))
+            if northern:
+                return northern
+        return self._names.find(name, region, source)
 
     def _kind(self, code: str, name: str, region: str) -> str | None:
         """Why a row is no area of the map; None if it may be one."""
@@ -234,7 +243,10 @@ def _add_up(rows: pd.DataFrame, targets: pd.Series, source: str) -> pd.DataFrame
     countable = [name for name in rows if is_count(name)]
     parts = rows.loc[shared, countable]
     sums = parts.groupby("code").sum().mask(parts.isna().groupby("code").any())
-    lost = [name for name in rows if name not in countable and name not in KEYS]
+    # The parts' source and date hold for their sum, if they agree.
+    origins = rows[shared].filter([*OF_BIRTHS, *OF_WOMEN]).groupby("code")
+    sums = sums.join(origins.first().where(origins.nunique() == 1))
+    lost = [name for name in rows if name not in sums and name not in KEYS]
     if lost:
         journal.warn(
             f"{source}: {listing(lost)} cannot be added up, and stay empty for {listing(sums.index)}."

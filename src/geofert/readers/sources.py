@@ -26,6 +26,8 @@ from geofert.readers.labels import simplify
 from geofert.readers.locations import readable_name
 from geofert.readers.matching import Matcher
 from geofert.readers.options import FilePath, ReadOptions
+from geofert.readers.origins import OF_BIRTHS, OF_WOMEN, as_stated
+from geofert.readers.residents import choose_residents
 from geofert.readers.roles import identifies_areas
 from geofert.readers.table import Reading
 from geofert.readers.timeline import merge_by_date
@@ -54,6 +56,7 @@ def read_sources(
 ) -> Reading:
     """Read tables and boundaries. Without ``need_map``, rows that match no boundary are kept."""
     extracts, own = _read_all(tables, boundaries, options)
+    extracts = choose_residents(extracts, options.residents)
     japan = own.japan if own else _is_japanese(extracts)
     areas = own.areas if own else _bundled(extracts) if japan else None
     if areas is None and need_map:
@@ -132,7 +135,7 @@ def _grids(table: Source, options: ReadOptions) -> list[Grid]:
 
 def _extracts(grids: list[Grid], options: ReadOptions) -> list[Extract]:
     sheets = [split_sheet(grid, identifies_areas, options.names_by_heading()) for grid in grids]
-    extracts = [extract for sheet in sheets if sheet for extract in read_extracts(sheet, options)]
+    extracts = [extract for sheet in sheets if sheet for extract in as_stated(read_extracts(sheet, options))]
     if not extracts:
         first_row = listing(filter(None, (plain(cell)[:30] for cell in grids[0].cells[0])), 6)
         lacks = "births, women or population" if any(sheets) else "area codes or names"
@@ -175,7 +178,7 @@ def _data_in_boundaries(
         options.names_by_heading(),
     )
     found = []
-    for extract in read_extracts(sheet, options) if sheet else []:
+    for extract in as_stated(read_extracts(sheet, options)) if sheet else []:
         frame = extract.frame.drop(columns=list(given - {"code", "name", "region"}), errors="ignore")
         if any(map(is_count, frame)):
             journal.note(f"{boundaries.source}: read data from the boundary file's own columns.")
@@ -186,7 +189,9 @@ def _data_in_boundaries(
 def _is_japanese(extracts: list[Extract]) -> bool:
     keys = pd.concat(extract.frame[["code", "name"]] for extract in extracts)
     codes, names = set(keys["code"]) - {""}, set(keys["name"]) - {""}
-    if not codes or any(extract.coverage.survey for extract in extracts):
+    # Only a title shows that a survey is Japan's: any country's table may name a census as its source.
+    titled = [one for one in extracts if not {*OF_BIRTHS, *OF_WOMEN} & set(one.frame)]
+    if not codes or any(extract.coverage.survey for extract in titled):
         return True
     # Any country may number its provinces from 1, so then the names decide.
     if names and all(len(code) <= 2 for code in codes):

@@ -10,8 +10,10 @@ import pandas as pd
 from geofert import journal
 from geofert.columns import split_age
 from geofert.errors import listing
+from geofert.readers.alignment import align
+from geofert.readers.breaks import report_breaks
 from geofert.readers.extracts import Extract
-from geofert.readers.timeline import align, as_panel
+from geofert.readers.timeline import as_panel
 
 _LEADING = (
     "name",
@@ -38,11 +40,15 @@ class Reading:
 
     def table(self, *, on_map: bool = True) -> pd.DataFrame:
         """Births and women side by side. ``on_map`` adds the shapes, and the areas that have no data."""
-        return self._labelled(align(self.stocks, self.births, self.year), on_map)
+        table = align(self.stocks, self.births, self.year)
+        report_breaks(table)
+        return self._labelled(table, on_map)
 
     def stock_panel(self) -> pd.DataFrame:
         """The counts of people, at their own dates."""
-        return self._labelled(as_panel(self.stocks), on_map=True)
+        people = as_panel(self.stocks)
+        report_breaks(people, self.birth_panel())
+        return self._labelled(people, on_map=True)
 
     def birth_panel(self) -> pd.DataFrame | None:
         """The births, over their own periods."""
