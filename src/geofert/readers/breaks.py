@@ -66,8 +66,8 @@ def _report_coverage(origins: dict[str, pd.DataFrame]) -> None:
     text = f"The series has a break in coverage: {parts}."
     if "residents" in aspects:
         text += (
-            " Counting foreign residents adds 2-3% to Japan's population and lowers its TFR by 2% (2013) "
-            "to 4% (2021), and by over 10% in some towns. A comparison or projection takes that for "
+            " Counting foreign residents adds about 2% to Japan's population and lowers its TFR by 2-3%, "
+            "in some towns by over 10%. A comparison or projection takes that for "
             f"real change. From the 2013 edition on, give {JAPANESE_TABLES}, with --residents japanese."
         )
     if "survey" in aspects:

@@ -76,7 +76,9 @@ def read_title(text: str) -> Title:
     year = year_from_match(dated) if dated else None
     fraction = (int(date["month"]) - 1 + (int(date["day"] or 1) - 1) / 30) / 12 if date else None
     if survey == "census":
-        return Title(year, 0.75, coverage=Coverage(None, survey))
+        names_others = re.search("総数|総人口|国籍|外国人", text)
+        residents = "japanese" if "日本人" in text and not names_others else None
+        return Title(year, 0.75, coverage=Coverage(residents, survey))
     if survey == "vital statistics":
         return Title(births_year=year, coverage=Coverage("japanese", survey), counts_births=counts_births)
     period = re.search(YEAR.pattern + r" ?(?:\([^)]*\))? ?人口動態", text)

@@ -34,7 +34,8 @@ def _are_twins(one: Extract, other: Extract) -> bool:
     """Whether these are the same table of the same date and areas, for different residents."""
     if one.coverage.residents in (None, other.coverage.residents) or _table(one) != _table(other):
         return False
-    return one.frame["code"].isin(other.frame["code"]).mean() > 0.5
+    # The two tables of an edition may differ in a few subtotal rows.
+    return one.frame["code"].isin(other.frame["code"]).mean() > 0.9
 
 
 def _table(extract: Extract) -> tuple[object, ...]:
