@@ -89,6 +89,7 @@ _SMOOTHERS = (
     "space-time",
     "pooled",
     "age-bayes",
+    "children",
 )
 
 GROUPS: dict[str, list[Option]] = {

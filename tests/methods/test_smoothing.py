@@ -111,7 +111,7 @@ def test_one_year_is_split_at_random(towns, graph):
     result = validate(towns, graph)
     assert result.scores.loc["raw", "all"] == pytest.approx(2, abs=0.6)
     assert result.scores.loc["spatial-poisson", "small"] < result.scores.loc["raw", "small"]
-    assert set(result.skipped) == {"pooled", "space-time"}
+    assert set(result.skipped) == {"pooled", "space-time", "children"}
     assert result.frame.iloc[::-1].equals(validate(towns.iloc[::-1], graph).frame)
 
 

@@ -22,6 +22,7 @@ from geofert.pipeline.provenance import Entry
 from geofert.pipeline.standards import in_japan
 from geofert.pipeline.steps import step
 from geofert.smoothing.observed import has_data
+from geofert.smoothing.pyramid import pyramid_columns
 from geofert.smoothing.registry import default_method, is_built_in
 
 _WIDEST_RELIABLE = 0.5  # the 95% interval's width over the estimate
@@ -77,6 +78,8 @@ def clip(frame: pd.DataFrame, *, small: float = SMALL_POPULATION, deviations: fl
 def _smoother_reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
     method = options.get("method")
     names = ["births", "exposure", "year", "region", SHAPES, *options.get("covariates", ())]
+    if method == "children":
+        return [*names, *pyramid_columns(frame)]
     if method in ("window", "clip"):
         return [*names, "population"]
     if method == "age-bayes":
@@ -166,4 +169,5 @@ def smooth(
     width = (result["hi"] - result["lo"]).fillna(raw_upper - raw_lower)
     is_narrow = width <= _WIDEST_RELIABLE * result["tfr"]
     result["reliable"] = is_narrow.astype("boolean").mask(result["tfr"].isna())
-    return Outcome(result.rename(columns=_NAMES), {"covariates": covariates, "reference": reference})
+    settled = {"method": method, "covariates": covariates, "reference": reference}
+    return Outcome(result.rename(columns=_NAMES), settled)

@@ -22,17 +22,25 @@ _LARGEST_STEP = 2.0  # in log rate; longer steps overshoot where counts are extr
 
 @dataclass(frozen=True)
 class Counts:
-    """Arrays of shape (areas, years), and the few entries of Z for each, as (areas, years, entries)."""
+    """Arrays of shape (areas, years), and the row of Z for each.
+
+    A row has ones at its few ``nodes``, of shape (areas, years, entries). Its last elements are ``shared``
+    by all areas, and given in full as (areas, years, elements); the first of these is ``first_shared``.
+    """
 
     births: np.ndarray
     exposure: np.ndarray
     nodes: np.ndarray
-    loadings: np.ndarray
+    shared: np.ndarray
+    first_shared: int
 
     @cached_property
     def design(self) -> sparse.csr_array:
         starts = np.arange(0, self.nodes.size + 1, self.nodes.shape[2])
-        return sparse.csr_array((self.loadings.ravel(), self.nodes.ravel(), starts))
+        shape = (self.births.size, self.first_shared)
+        own = sparse.csr_array((np.ones(self.nodes.size), self.nodes.ravel(), starts), shape)
+        shared = sparse.csr_array(self.shared.reshape(self.births.size, -1))
+        return sparse.csr_array(sparse.hstack([own, shared], format="csr"))
 
     @cached_property
     def transposed(self) -> sparse.csr_array:
@@ -40,9 +48,10 @@ class Counts:
 
     @cached_property
     def pairs(self) -> sparse.csr_array:
-        """Which elements of z meet in some area."""
+        """Which of the ``nodes`` meet in some area."""
         starts = np.arange(0, self.nodes.size + 1, self.nodes[0].size)
-        touched = sparse.csr_array((np.ones(self.nodes.size), self.nodes.ravel(), starts))
+        shape = (len(self.nodes), self.design.shape[1])
+        touched = sparse.csr_array((np.ones(self.nodes.size), self.nodes.ravel(), starts), shape)
         return sparse.csr_array(touched.T @ touched)
 
 
@@ -119,24 +128,32 @@ def _inverse_on(pattern: sparse.csr_array, mode: Mode) -> sparse.csr_array:
     )
 
 
-def _field_covariances(data: Counts, inverse: sparse.csr_array) -> np.ndarray:
+def shared_covariance(data: Counts, mode: Mode) -> np.ndarray:
+    """The posterior covariance of every element of the field with each shared one."""
+    return mode.factor.solve(np.eye(len(mode.field), data.shared.shape[2], -data.first_shared))
+
+
+def _field_covariances(data: Counts, mode: Mode, inverse: sparse.csr_array) -> np.ndarray:
     """Z_i Cov(z) Z_i' for each area."""
-    areas, years, width = data.nodes.shape
-    # Indexing the matrix would scan the long rows of regions and years for every area.
+    with_shared = shared_covariance(data, mode)
+    own_with_shared = with_shared[data.nodes].sum(axis=2)
+    half = (own_with_shared + data.shared @ with_shared[data.first_shared :] / 2) @ data.shared.mT
+    blocks = half + half.mT
+
+    # Indexing the matrix would scan the long rows of regions for every area.
     entries = inverse.tocoo()
     size = np.int64(inverse.shape[1])
     keys = entries.row * size + entries.col
-    blocks = np.zeros((areas, years, years))
+    width = data.nodes.shape[2]
     for first, second in np.ndindex(width, width):
         wanted = data.nodes[:, :, None, first] * size + data.nodes[:, None, :, second]
-        loadings = data.loadings[:, :, None, first] * data.loadings[:, None, :, second]
-        blocks += loadings * entries.data[np.searchsorted(keys, wanted)]
+        blocks += entries.data[np.searchsorted(keys, wanted)]
     return blocks
 
 
 def covariances(data: Counts, prior: Prior, mode: Mode) -> np.ndarray:
     """The posterior covariance of each area's log rates, of shape (areas, years, years)."""
-    of_field = _field_covariances(data, _inverse_on(data.pairs, mode))
+    of_field = _field_covariances(data, mode, _inverse_on(data.pairs, mode))
     return mode.keep.mT @ (of_field @ mode.keep + prior.noise)
 
 
@@ -155,7 +172,7 @@ def evidence_slopes(data: Counts, prior: Prior, mode: Mode, changes: list[Prior]
     Part of it comes from the mode's own movement (Rasmussen and Williams 2006, section 5.5.1).
     """
     inverse = _inverse_on(data.pairs + abs(prior.precision), mode)
-    of_field = _field_covariances(data, inverse)
+    of_field = _field_covariances(data, mode, inverse)
     mean = data.exposure * np.exp(mode.log_rate)
     weight = mode.keep * mean[:, None, :]
     residual = data.births - mean

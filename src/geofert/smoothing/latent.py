@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, NamedTuple, get_type_hints
 
@@ -65,7 +65,7 @@ class Uniform:
 class Variances(NamedTuple):
     """Standard deviations on the log scale, and how the noise varies.
 
-    Those with a default are fitted only to several years, and keep it otherwise.
+    Those with a default are fitted only where the model has their term, and keep it otherwise.
     """
 
     sd_spatial: Annotated[float, StandardDeviation(start=-2.5)]
@@ -78,6 +78,8 @@ class Variances(NamedTuple):
     sd_region_year: Annotated[float, StandardDeviation(start=-4.0)] = 0.0
     # The year-to-year correlation of both kinds of yearly departure.
     persistence: Annotated[float, Uniform(start=1.0)] = 0.0
+    # Of the slopes that are shrunk toward zero.
+    sd_slopes: Annotated[float, StandardDeviation(start=-1.5, bounds=(-5, 1.5))] = 0.0
 
 
 Parameter = StandardDeviation | Uniform
@@ -103,7 +105,11 @@ class LogPosterior(NamedTuple):
 
 @dataclass(frozen=True)
 class LatentModel:
-    """Arrays by area (and year). The field is [areas, region-years, year levels, covariates]."""
+    """Arrays by area (and year). The field is [areas, region-years, year levels, covariates].
+
+    The slopes of the last covariates, one for each of ``slope_scales``, have that prior SD times
+    ``sd_slopes``. The others are all but free.
+    """
 
     births: np.ndarray
     exposure: np.ndarray
@@ -112,6 +118,7 @@ class LatentModel:
     years: np.ndarray
     links: sparse.csr_array
     relative_size: np.ndarray
+    slope_scales: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @cached_property
     def _order(self) -> np.ndarray:
@@ -123,16 +130,13 @@ class LatentModel:
 
     @cached_property
     def counts(self) -> Counts:
-        areas, years, slopes = self.covariates.shape
-        year = np.arange(years)
-        first_fixed = areas + self._region_count * years
-        nodes = np.empty((areas, years, 3 + slopes), dtype=np.int32)
+        areas, years = self.births.shape
+        nodes = np.empty((areas, years, 2), dtype=np.int32)
         nodes[:, :, 0] = np.argsort(self._order)[:, None]
-        nodes[:, :, 1] = areas + self.regions[:, None] * years + year
-        nodes[:, :, 2] = first_fixed + year
-        nodes[:, :, 3:] = first_fixed + years + np.arange(slopes)
-        loadings = np.dstack([np.ones((areas, years, 3)), self.covariates])
-        return Counts(self.births, self.exposure, nodes, loadings)
+        nodes[:, :, 1] = areas + self.regions[:, None] * years + np.arange(years)
+        year_levels = np.broadcast_to(np.eye(years), (areas, years, years))
+        shared = np.dstack([year_levels, self.covariates])
+        return Counts(self.births, self.exposure, nodes, shared, areas + self._region_count * years)
 
     @cached_property
     def _pattern(self) -> sparse.csr_array:
@@ -143,10 +147,10 @@ class LatentModel:
         """
         component = connected_components(self.links)[1]
         component_size = np.bincount(component)[component]
-        field = sparse.diags_array(degrees(self.links) + 1 / component_size) - self.links
+        spatial = sparse.diags_array(degrees(self.links) + 1 / component_size) - self.links
         _, years, slopes = self.covariates.shape
         blocks = [
-            sparse.csr_array(field)[self._order][:, self._order],
+            sparse.csr_array(spatial)[self._order][:, self._order],
             sparse.kron(sparse.eye_array(self._region_count), np.ones((years, years)), format="csr"),
             _FIXED_PRECISION * sparse.eye_array(years + slopes),
         ]
@@ -154,10 +158,13 @@ class LatentModel:
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        """The parameters that these years can tell."""
+        """The parameters that these years and covariates can tell."""
+        names = [name for name in PARAMETERS if name not in Variances._field_defaults]
         if len(self.years) > 1:
-            return PARAMETERS
-        return {name: one for name, one in PARAMETERS.items() if name not in Variances._field_defaults}
+            names += ["sd_area_year", "sd_region_year", "persistence"]
+        if len(self.slope_scales):
+            names.append("sd_slopes")
+        return {name: PARAMETERS[name] for name in names}
 
     def prior(self, variances: Variances) -> Prior:
         """The Gaussian prior of the field and of each area's noise."""
@@ -174,12 +181,15 @@ class LatentModel:
         region_precision = np.linalg.inv(region_covariance)
         precision.data[:areas_end] /= variances.sd_spatial**2
         precision.data[areas_end:regions_end] = np.tile(region_precision.ravel(), self._region_count)
+        slope_precision = (variances.sd_slopes * self.slope_scales) ** -2.0
+        precision.data[precision.nnz - len(slope_precision) :] = slope_precision
 
+        of_slopes = np.log(slope_precision).sum()
         of_areas = -2 * areas * np.log(variances.sd_spatial)
         of_regions = -self._region_count * np.linalg.slogdet(region_covariance).logabsdet
         size_factor = self.relative_size ** (-2 * variances.size_exponent)
         noise = size_factor[:, None, None] * area_covariance
-        return Prior(precision, of_areas + of_regions, noise)
+        return Prior(precision, of_areas + of_regions + of_slopes, noise)
 
     def start(self) -> np.ndarray:
         """Log rates near the mode, from which Newton's method is safe."""
@@ -206,6 +216,7 @@ class LatentModel:
             years=self.years,
             links=self.links[kept][:, kept],
             relative_size=self.relative_size[kept],
+            slope_scales=self.slope_scales,
         )
 
     def log_posterior(self, point: Point, log_rate: np.ndarray | None = None) -> LogPosterior:

@@ -20,10 +20,12 @@ from geofert.estimators.indirect import poisson_interval
 from geofert.estimators.inputs import Values, as_series, locate
 from geofert.estimators.poisson_gamma import FEWEST_AREAS, fit_poisson_gamma
 from geofert.rows import with_year_column
+from geofert.smoothing.children import fit_children
 from geofert.smoothing.clipping import clip
 from geofert.smoothing.local import local_empirical_bayes, window
 from geofert.smoothing.observed import fitting_order, has_data, on_all_rows, raw_tfr
 from geofert.smoothing.pooling import pool_years, scale_to_regions
+from geofert.smoothing.pyramid import has_pyramid
 from geofert.smoothing.spatial_poisson import fit_spatial_poisson
 
 if TYPE_CHECKING:
@@ -113,6 +115,14 @@ def _spatial_poisson(
     return fit.frame
 
 
+def _children(
+    table: pd.DataFrame, graph: Graph, covariates: Sequence[str] = (), reference: float | Values | None = None
+) -> pd.DataFrame:
+    fit = fit_children(table, graph, covariates, reference)
+    journal.current().add_statistics(fit.statistics())
+    return fit.frame
+
+
 _BUILT_IN = {
     "raw": Method(_raw),
     "clip": Method(_clip),
@@ -124,6 +134,7 @@ _BUILT_IN = {
     "spatial-poisson": Method(_spatial_poisson),
     "pooled": Method(lambda table, graph: pool_years(table), across_years=True),
     "space-time": Method(_spatial_poisson, across_years=True),
+    "children": Method(_children, across_years=True),
 }
 
 
@@ -167,7 +178,9 @@ def find_method(name: str) -> Method:
 
 
 def default_method(table: pd.DataFrame) -> str:
-    """The spatial Poisson model, across years if the table has several."""
+    """The spatial Poisson model: with children if the table counts them, and across any years."""
+    if has_pyramid(table):
+        return "children"
     return "space-time" if len(split_years(with_year_column(table))) > 1 else "spatial-poisson"
 
 
@@ -228,13 +241,14 @@ def smooth(
     graph : libpysal.graph.Graph
         The areas' neighbours.
     method : str, optional
-        By default ``spatial-poisson``, or ``space-time`` if the table has several years.
+        By default ``children``, if the table has children aged 0-4 and women by age. Otherwise
+        ``spatial-poisson``, or ``space-time`` if the table has several years.
     scale : bool
         Make the smoothed births add up to each region's observed total.
     covariates : sequence of str, optional
-        For ``spatial-poisson`` and ``space-time``: columns that explain ln TFR.
+        For ``children``, ``spatial-poisson`` and ``space-time``: columns that explain ln TFR.
     reference : float, Series, dict or array, optional
-        For the same two: the TFR that ``prob_above`` refers to, as in :func:`fit_spatial_poisson`.
+        For the same three: the TFR that ``prob_above`` refers to, as in :func:`fit_spatial_poisson`.
     small : float or None, optional
         For ``window``: areas of this many people or more keep their own rate. None smooths all.
     **options

@@ -90,7 +90,9 @@ class _Layout:
         return pd.DataFrame({name: grid[self.area, self.year] for name, grid in grids.items()})
 
 
-def _latent_model(rows: pd.DataFrame, layout: _Layout, covariates: np.ndarray, graph: Graph) -> LatentModel:
+def _latent_model(
+    rows: pd.DataFrame, layout: _Layout, covariates: np.ndarray, slope_scales: np.ndarray, graph: Graph
+) -> LatentModel:
     exposure = layout.to_grid(rows["exposure"].to_numpy())
     size = exposure.max(axis=1)
     return LatentModel(
@@ -101,6 +103,7 @@ def _latent_model(rows: pd.DataFrame, layout: _Layout, covariates: np.ndarray, g
         years=layout.years,
         links=links_among(graph, layout.codes, symmetric=True),
         relative_size=size / np.median(size),
+        slope_scales=slope_scales,
     )
 
 
@@ -167,17 +170,22 @@ def _posterior(log_rate: np.ndarray, covariance: np.ndarray, reference: np.ndarr
     return columns
 
 
-def _slopes(mode: Mode, covariates: list[str], units: np.ndarray) -> pd.DataFrame:
-    """Each covariate's effect on ln TFR, per unit of its own."""
-    nodes = np.arange(len(mode.field))[-len(covariates) :]
-    errors = np.sqrt(mode.factor.inverse_at(nodes, nodes))
+def _term_names(covariates: list[str], built_in: list[str]) -> list[str]:
+    """The covariates' names, kept apart from the model's own."""
     terms = []
     for name in covariates:
         term = name
-        while term in PARAMETERS or (term != name and term in covariates):
+        while term in PARAMETERS or term in built_in or (term != name and term in covariates):
             term = f"covariate_{term}"
         terms.append(term)
-    return normal_table(pd.Series(mode.field[nodes] / units, terms), errors / units)
+    return [*terms, *built_in]
+
+
+def _slopes(mode: Mode, names: list[str], units: np.ndarray) -> pd.DataFrame:
+    """Each covariate's effect on ln TFR, per unit of its own."""
+    nodes = np.arange(len(mode.field))[-len(names) :]
+    errors = np.sqrt(mode.factor.inverse_at(nodes, nodes))
+    return normal_table(pd.Series(mode.field[nodes] / units, names), errors / units)
 
 
 def fit_spatial_poisson(
@@ -217,6 +225,18 @@ def fit_spatial_poisson(
     >>> fit_spatial_poisson(table, graph).parameters.index.tolist()
     ['sd_spatial', 'sd_region', 'sd_area', 'size_exponent']
     """
+    return fit_with_terms(table, graph, covariates, reference, pd.DataFrame(), np.empty(0))
+
+
+def fit_with_terms(
+    table: pd.DataFrame,
+    graph: Graph,
+    covariates: Sequence[str],
+    reference: float | Values | None,
+    terms: pd.DataFrame,
+    slope_scales: np.ndarray,
+) -> SpatialPoisson:
+    """The fit with further covariates, in fitting order, whose slopes are shrunk toward zero together."""
     panel = with_year_column(table)
     split_years(panel)  # refuses repeated areas and empty years
     covariates = [covariates] if isinstance(covariates, str) else list(dict.fromkeys(covariates))
@@ -228,7 +248,8 @@ def fit_spatial_poisson(
             f"The spatial Poisson model needs at least {_FEWEST_AREAS} areas, and some births in every year."
         )
     standardized, units = _standardized(rows, covariates)
-    model = _latent_model(rows, layout, standardized, graph)
+    values = standardized if terms.empty else np.c_[standardized, terms]
+    model = _latent_model(rows, layout, values, slope_scales, graph)
     levels = _reference_levels(reference, model)
 
     variances = model.best_variances()
@@ -239,6 +260,8 @@ def fit_spatial_poisson(
     estimates = layout.to_rows(_posterior(mode.log_rate, covariance, levels))
     fitted = {name: getattr(variances, name) for name in model.parameters}
     parameters = pd.DataFrame({"estimate": fitted})
-    if covariates:
-        parameters = pd.concat([parameters, _slopes(mode, covariates, units)])
+    names = _term_names(covariates, list(terms))
+    if names:
+        units = np.r_[units, np.ones(len(slope_scales))]
+        parameters = pd.concat([parameters, _slopes(mode, names, units)])
     return SpatialPoisson(on_all_rows(estimates, fitting_order(panel), table.index), parameters)

@@ -17,7 +17,9 @@ from geofert.estimators.inputs import in_order_of, locate
 from geofert.results import Result, Summary
 from geofert.rows import with_year_column
 from geofert.smoothing import registry
+from geofert.smoothing.leakage import leak, without_children
 from geofert.smoothing.observed import observed
+from geofert.smoothing.pyramid import has_pyramid
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -118,6 +120,27 @@ def _codes_to_score(table: pd.DataFrame, scored: Iterable[Hashable]) -> pd.Index
     return codes[positions].unique()
 
 
+def _fit(name: str, fitted: list[pd.DataFrame], graph: Graph, leaking: str | None) -> pd.Series:
+    """A method's TFR in the last fitted year. Children that hold scored births are kept from it."""
+    across_years = registry.find_method(name).across_years
+    rows = pd.concat(fitted) if across_years else fitted[-1]
+    if name == "children":
+        if leaking and has_pyramid(rows):
+            raise InputError(leaking)
+    elif across_years and len(fitted) == 1:
+        raise InputError("it needs several years to fit on (--forecast).")
+    shown = without_children(rows) if leaking else rows
+    try:
+        with journal.recording(journal.Journal()):
+            smoothed = registry.smooth(shown, graph, name)
+    except (KeyError, AttributeError, InputError) as error:
+        hidden = [column for column in rows if column not in shown and column in str(error)]
+        if hidden and not registry.is_built_in(name):
+            raise InputError(f"it reads {listing(hidden)}, but {leaking}") from error
+        raise
+    return smoothed["tfr"].iloc[-len(fitted[-1]) :]
+
+
 def validate(
     table: pd.DataFrame,
     graph: Graph,
@@ -133,6 +156,9 @@ def validate(
     Each is fitted on one year, and predicts the years on both sides together. The prediction P is the
     smoothed TFR times each year's exposure, moved by that year's overall level. A single year's births are
     split at random instead.
+
+    Counted children include earlier births. Unless all the scored births came after the count, ``children``
+    is skipped, and no method is shown the people under 15.
 
     Parameters
     ----------
@@ -173,21 +199,18 @@ def validate(
     exposure = sum(rows["exposure"].reindex(last.index) * _level(rows) / _level(last) for rows in held)
     standard_tfr = last["expected_births"] / last["exposure"] if "expected_births" in last else _level(last)
 
+    leaking = leak(fitted, held, is_split=len(split_years(observed(panel))) == 1)
+
     deviances = {}
     skipped = {}
     for name in methods or registry.methods():
         try:
-            across_years = registry.find_method(name).across_years
-            if across_years and len(fitted) == 1:
-                raise InputError("it needs several years to fit on (--forecast).")
-            with journal.recording(journal.Journal()):
-                smoothed = registry.smooth(pd.concat(fitted) if across_years else last, graph, name)
+            tfr = _fit(name, fitted, graph, leaking)
         except GeofertError as error:
             if methods:
                 raise type(error)(f"{name} cannot be scored: {error}") from error
             skipped[name] = str(error)
             continue
-        tfr = smoothed["tfr"].iloc[-len(last) :]
         predicted = np.maximum(tfr, _LOWEST_RATIO * standard_tfr) * exposure
         deviances[name] = 2 * (xlogy(actual, actual / predicted) - actual + predicted)
 
