@@ -157,13 +157,36 @@ def covariances(data: Counts, prior: Prior, mode: Mode) -> np.ndarray:
     return mode.keep.mT @ (of_field @ mode.keep + prior.noise)
 
 
-def find_centre(data: Counts, prior: Prior, start: np.ndarray) -> Mode:
-    """The mode of a Poisson posterior lies above its mean; one variational step moves it there."""
-    mode = find_mode(data, prior, start)
-    start = mode.log_rate
-    variance = np.einsum("itt->it", covariances(data, prior, mode))
-    del mode  # and its factor
-    return find_mode(data, prior, start, offset=variance / 2)
+class Responses(NamedTuple):
+    """The derivatives of the mode along each change of the prior, and the information about those changes."""
+
+    field: np.ndarray
+    log_rate: np.ndarray
+    information: np.ndarray
+
+
+def responses(data: Counts, prior: Prior, mode: Mode, changes: list[Prior]) -> Responses:
+    """How the mode follows these derivatives of the prior.
+
+    The information is the mean of the observed and the expected one, which needs no trace and is never
+    negative: the "average information" of mixed models.
+    """
+    mean = data.exposure * np.exp(mode.log_rate)
+    residual = data.births - mean
+    of_prior = Factor.of(prior.precision.T)
+    pushes = []
+    fields = []
+    log_rates = []
+    for change in changes:
+        on_noise = _apply(change.noise, residual)
+        on_field = -(change.precision @ mode.field)
+        # The push is how the log rates would move if the births did not hold them back.
+        pushes.append(on_noise + (data.design @ of_prior.solve(on_field)).reshape(mean.shape))
+        field = mode.factor.solve(on_field - data.transposed @ _apply(mode.keep, mean * on_noise).ravel())
+        fields.append(field)
+        log_rates.append(_apply(mode.keep.mT, (data.design @ field).reshape(mean.shape) + on_noise))
+    information = np.tensordot(np.array(pushes) * mean, np.array(log_rates), ((1, 2), (1, 2))) / 2
+    return Responses(np.array(fields), np.array(log_rates), (information + information.T) / 2)
 
 
 def evidence_slopes(data: Counts, prior: Prior, mode: Mode, changes: list[Prior]) -> np.ndarray:

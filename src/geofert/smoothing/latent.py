@@ -8,11 +8,10 @@ from typing import Annotated, NamedTuple, get_type_hints
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import minimize
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from geofert.errors import ModelError
-from geofert.smoothing.laplace import Counts, Mode, Prior, evidence_slopes, find_mode
+from geofert.smoothing.laplace import Counts, Prior, evidence_slopes, find_mode, responses
 from geofert.spatial.cholesky import sparse_order
 from geofert.spatial.links import degrees
 
@@ -21,6 +20,9 @@ _SD_PRIOR_MEAN = 0.3  # exponential; its pull away from zero keeps intervals hon
 _TUNING_AREAS = 20_000
 _PATCHES = 16
 _NUDGE = 1e-6
+_MOST_STEPS = 100
+_LONGEST_STEP = 1.5  # in any coordinate
+_LEAST_GAIN = 0.002  # in log density: within a tenth of a standard deviation of the summit
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,10 @@ class StandardDeviation:
 
     def log_prior_slope(self, coordinate: float) -> float:
         return 1 - self.value(coordinate) / _SD_PRIOR_MEAN
+
+    def added_curvature(self, coordinate: float) -> float:
+        """The prior's curvature, and what the log scale adds at a summit, where the two slopes cancel."""
+        return max(2 - self.value(coordinate) / _SD_PRIOR_MEAN, 1.0)
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,10 @@ class Uniform:
 
     def log_prior_slope(self, coordinate: float) -> float:
         return 1 - 2 * self._share(coordinate)
+
+    def added_curvature(self, coordinate: float) -> float:
+        share = self._share(coordinate)
+        return 1 - 2 * share * (1 - share)
 
 
 class Variances(NamedTuple):
@@ -96,11 +106,19 @@ def variances_at(point: Point) -> Variances:
 
 
 class LogPosterior(NamedTuple):
-    """The coordinates' log density up to a constant, its gradient, and the field's mode at that point."""
+    """The coordinates' log density up to a constant, its gradient and curvature, and the mode's log rates."""
 
     value: float
-    gradient: dict[str, float]
-    mode: Mode
+    gradient: np.ndarray
+    curvature: np.ndarray
+    log_rate: np.ndarray
+
+
+class Summit(NamedTuple):
+    """The mode of the coordinates' posterior, and the curvature there."""
+
+    point: Point
+    curvature: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -219,53 +237,56 @@ class LatentModel:
             slope_scales=self.slope_scales,
         )
 
-    def log_posterior(self, point: Point, log_rate: np.ndarray | None = None) -> LogPosterior:
+    def prior_changes(self, point: Point, prior: Prior) -> list[Prior]:
+        """The derivative of a point's prior along each coordinate."""
+        nudged = [variances_at(point | {name: coordinate + _NUDGE}) for name, coordinate in point.items()]
+        return [self.prior(variances).slope_from(prior, _NUDGE) for variances in nudged]
+
+    def log_prior(self, point: Point) -> float:
+        return sum(PARAMETERS[name].log_prior(coordinate) for name, coordinate in point.items())
+
+    def moved(self, point: Point, step: np.ndarray) -> Point:
+        """The point after a step, within the bounds."""
+        return {
+            name: float(np.clip(point[name] + distance, *PARAMETERS[name].bounds))
+            for name, distance in zip(point, step, strict=True)
+        }
+
+    def log_posterior(self, point: Point, log_rate: np.ndarray) -> LogPosterior:
         """The Laplace approximation at any point. The ``log_rate`` of a nearby point's mode saves steps."""
         prior = self.prior(variances_at(point))
-        mode = find_mode(self.counts, prior, self.start() if log_rate is None else log_rate)
-        prior_changes = []
-        for name, coordinate in point.items():
-            nudged = variances_at(point | {name: coordinate + _NUDGE})
-            prior_changes.append(self.prior(nudged).slope_from(prior, _NUDGE))
-        slopes = evidence_slopes(self.counts, prior, mode, prior_changes)
+        mode = find_mode(self.counts, prior, log_rate)
+        changes = self.prior_changes(point, prior)
+        slopes = evidence_slopes(self.counts, prior, mode, changes)
+        information = responses(self.counts, prior, mode, changes).information
+        prior_slopes = [PARAMETERS[name].log_prior_slope(point[name]) for name in point]
+        added = [PARAMETERS[name].added_curvature(point[name]) for name in point]
+        value = mode.log_evidence + self.log_prior(point)
+        return LogPosterior(value, slopes + prior_slopes, information + np.diag(added), mode.log_rate)
 
-        log_prior = sum(PARAMETERS[name].log_prior(coordinate) for name, coordinate in point.items())
-        gradient = {
-            name: slope + PARAMETERS[name].log_prior_slope(point[name])
-            for name, slope in zip(point, slopes, strict=True)
-        }
-        return LogPosterior(mode.log_evidence + log_prior, gradient, mode)
+    def _newton_step(self, point: Point, here: LogPosterior) -> np.ndarray:
+        """The step to the summit of the local quadratic. A coordinate that presses on its bound stays."""
+        is_free = np.array(list(self.moved(point, np.sign(here.gradient)).values())) != list(point.values())
+        step = np.zeros(len(point))
+        step[is_free] = np.linalg.solve(here.curvature[np.ix_(is_free, is_free)], here.gradient[is_free])
+        return step
 
-    def best_point(self) -> Point:
-        """The coordinates at which :meth:`log_posterior` is highest."""
+    def summit(self) -> Summit:
+        """The highest point of :meth:`log_posterior`, by Newton's method with steps halved as needed."""
         model = self._patches() if len(self.births) > _TUNING_AREAS else self
-        names = list(self.parameters)
-        log_rate = model.start()
-        # The objective's curvature grows with the data; this keeps the optimiser's first steps modest.
-        scale = np.sqrt(len(model.births))
-
-        def objective(coordinates: np.ndarray) -> tuple[float, np.ndarray]:
-            nonlocal log_rate
-            posterior = model.log_posterior(dict(zip(names, coordinates, strict=True)), log_rate)
-            log_rate = posterior.mode.log_rate
-            gradient = np.array([posterior.gradient[name] for name in names])
-            return -posterior.value / scale, -gradient / scale
-
-        best = minimize(
-            objective,
-            [parameter.start for parameter in self.parameters.values()],
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[parameter.bounds for parameter in self.parameters.values()],
-            options={"gtol": 0.1 / scale, "ftol": 0, "maxfun": 150},
-        )
-        # Rounding can stop the line search at the summit; a slope under one log unit per step is flat enough.
-        if not best.success and np.abs(best.jac).max() * scale > 1:
-            raise ModelError(
-                "The spatial Poisson model's variances did not converge. Use --outliers local-eb."
-            )
-        return dict(zip(names, best.x.tolist(), strict=True))
-
-    def best_variances(self) -> Variances:
-        """The mode of the variances' posterior, under the Laplace approximation."""
-        return variances_at(self.best_point())
+        point = {name: parameter.start for name, parameter in self.parameters.items()}
+        here = model.log_posterior(point, model.start())
+        share = 1.0
+        for _ in range(_MOST_STEPS):
+            step = self._newton_step(point, here)
+            if share * step @ here.gradient / 2 < _LEAST_GAIN:
+                return Summit(point, here.curvature)
+            trial = self.moved(point, share * step * min(1, _LONGEST_STEP / np.abs(step).max()))
+            there = model.log_posterior(trial, here.log_rate)
+            if there.value > here.value:
+                point = trial
+                here = there
+                share = min(2 * share, 1.0)
+            else:
+                share /= 2
+        raise ModelError("The spatial Poisson model's variances did not converge. Use --outliers local-eb.")

@@ -15,9 +15,9 @@ from geofert.errors import InputError, ModelError
 from geofert.estimators.inputs import Values, as_series, locate, on_year_index, take
 from geofert.results import NORMAL_QUANTILE, Result, Summary, normal_table, statistics_rows
 from geofert.rows import with_year_column
-from geofert.smoothing.laplace import Mode, covariances, find_centre
 from geofert.smoothing.latent import PARAMETERS, LatentModel
 from geofert.smoothing.observed import fitting_order, observed, on_all_rows
+from geofert.smoothing.uncertainty import Moments, posterior
 from geofert.spatial.links import links_among
 
 if TYPE_CHECKING:
@@ -37,8 +37,8 @@ class SpatialPoisson(Result):
         ``prob_above`` the ``reference``. With several years it adds the ``change`` since the first, from
         ``change_lo`` to ``change_hi``.
     parameters : DataFrame
-        The variance parameters, and each covariate's slope with its interval. A covariate that has a
-        parameter's name is listed as ``covariate_<name>``.
+        The variance parameters and each covariate's slope, with their 95% intervals. A covariate that has
+        a parameter's name is listed as ``covariate_<name>``.
     """
 
     frame: pd.DataFrame
@@ -155,7 +155,7 @@ def _reference_levels(reference: float | Values | None, model: LatentModel) -> n
     return levels
 
 
-def _posterior(log_rate: np.ndarray, covariance: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
+def _summaries(log_rate: np.ndarray, covariance: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
     """The lognormal posterior's summaries, each of shape (areas, years)."""
     spread = np.sqrt(np.einsum("itt->it", covariance))
     columns = {
@@ -181,11 +181,11 @@ def _term_names(covariates: list[str], built_in: list[str]) -> list[str]:
     return [*terms, *built_in]
 
 
-def _slopes(mode: Mode, names: list[str], units: np.ndarray) -> pd.DataFrame:
+def _slopes(shared: Moments, names: list[str], units: np.ndarray) -> pd.DataFrame:
     """Each covariate's effect on ln TFR, per unit of its own."""
-    nodes = np.arange(len(mode.field))[-len(names) :]
-    errors = np.sqrt(mode.factor.inverse_at(nodes, nodes))
-    return normal_table(pd.Series(mode.field[nodes] / units, names), errors / units)
+    slopes = shared.mean[0, -len(names) :]
+    errors = np.sqrt(np.diag(shared.covariance[0]))[-len(names) :]
+    return normal_table(pd.Series(slopes / units, names), errors / units)
 
 
 def fit_spatial_poisson(
@@ -252,16 +252,11 @@ def fit_with_terms(
     model = _latent_model(rows, layout, values, slope_scales, graph)
     levels = _reference_levels(reference, model)
 
-    variances = model.best_variances()
-    prior = model.prior(variances)
-    mode = find_centre(model.counts, prior, model.start())
-    covariance = covariances(model.counts, prior, mode)
-
-    estimates = layout.to_rows(_posterior(mode.log_rate, covariance, levels))
-    fitted = {name: getattr(variances, name) for name in model.parameters}
-    parameters = pd.DataFrame({"estimate": fitted})
+    fit = posterior(model)
+    estimates = layout.to_rows(_summaries(fit.log_rate.mean, fit.log_rate.covariance, levels))
+    parameters = fit.variances
     names = _term_names(covariates, list(terms))
     if names:
         units = np.r_[units, np.ones(len(slope_scales))]
-        parameters = pd.concat([parameters, _slopes(mode, names, units)])
+        parameters = pd.concat([parameters, _slopes(fit.shared, names, units)])
     return SpatialPoisson(on_all_rows(estimates, fitting_order(panel), table.index), parameters)
