@@ -10,6 +10,7 @@ import pandas as pd
 
 from geofert.pipeline import (
     accounts,
+    anchoring,
     comparing,
     diagnosing,
     estimating,
@@ -64,6 +65,7 @@ class FertilityAccessor:
         return f"<fertility accessor: {len(self._frame):,} rows; steps taken: {steps}>"
 
     map_columns = _method(frames.map_columns)
+    anchor = _method(anchoring.anchor)
     indirect_tfr = _method(estimating.indirect_tfr)
     clip = _method(stabilising.clip)
     smooth = _method(stabilising.smooth)

@@ -74,8 +74,9 @@ class Journal:
         self.tables[name] = table.reset_index(drop=table.index.names == [None]).to_dict("list")
 
     def lines(self, *, tables: bool) -> list[str]:
-        """What each step found; its longer ``tables`` only if wanted."""
-        found = [text for step, text in self.summaries.items() if tables or not step.endswith("_tables")]
+        """What each step found, the headline first; its longer ``tables`` only if wanted."""
+        steps = sorted(self.summaries, key=lambda step: step not in ("read", "select", "headline"))
+        found = [self.summaries[step] for step in steps if tables or not step.endswith("_tables")]
         return ["All counts are simulated.", *found] if self.simulated else found
 
     def absorb(self, other: Journal) -> None:

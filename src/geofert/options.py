@@ -44,10 +44,10 @@ class Option:
         return self.flag or f"--{self.name.replace('_', '-')}"
 
 
-def _age_range(text: str) -> tuple[int, int]:
+def _range(text: str) -> tuple[int, int]:
     match = re.fullmatch(r"(\d+)\D(\d+)", text)
     if not match:
-        raise InputError(f"{text!r} is not a range of ages. Write it like 15-49.")
+        raise InputError(f"{text!r} is not a range. Write it like 15-49 or 2018-2022.")
     return int(match[1]), int(match[2])
 
 
@@ -130,8 +130,31 @@ GROUPS: dict[str, list[Option]] = {
             "ages",
             "Ages of childbearing; by default those of the standard in use, or 15-49.",
             metavar="FIRST-LAST",
-            parse=_age_range,
+            parse=_range,
             in_python="A pair such as (15, 44).",
+        ),
+        Option(
+            "basis",
+            "Rates of Japan's register as counted, or all on the basis of MHLW's official TFR.",
+            choices=("counted", "official"),
+            default="counted",
+        ),
+    ],
+    "anchoring": [
+        Option(
+            "source",
+            "A census of women by age, or a published TFR, to sharpen the official basis.",
+            Path,
+            "--anchor",
+            in_python="Also a DataFrame.",
+        ),
+        Option(
+            "period",
+            "The years of the anchor's TFR, if its table does not say.",
+            flag="--anchor-period",
+            metavar="FIRST-LAST",
+            parse=_range,
+            in_python="A pair such as (2018, 2022).",
         ),
     ],
     "clipping": [_SMALL, Option("deviations", "Clip at the mean ± this many standard deviations.", None)],
@@ -194,7 +217,7 @@ GROUPS: dict[str, list[Option]] = {
             "Ages of the proportion married; by default 20-39.",
             flag="--marriage-ages",
             metavar="FIRST-LAST",
-            parse=_age_range,
+            parse=_range,
         ),
         Option(
             "clip",

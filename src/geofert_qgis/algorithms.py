@@ -18,7 +18,7 @@ class _Spatial(Algorithm):
     def add_estimation(self) -> None:
         self.add_choice("STANDARD", "Standard fertility schedule", ["national", "prefecture", "japan"])
         self.add_file("STANDARD_FILE", "Or your own table of rates")
-        self.add_options("standardizing", without=["STANDARD"])
+        self.add_options("standardizing", leading=["BASIS"], without=["STANDARD"])
         self.add_options("smoothing", leading=["OUTLIERS"])
         self.add_neighbours()
 
@@ -34,6 +34,7 @@ class Run(_Spatial):
     def add_inputs(self) -> None:
         self.add_tables("Tables of women by age and of births")
         self.add_estimation()
+        self.add_options("anchoring", leading=["ANCHOR"])
         self.add_options("decomposing")
 
 
@@ -54,7 +55,8 @@ class Smooth(_Spatial):
         self.add_field("REGION", "Region", optional=True)
         self.add_year("YEAR", "Year of the births")
         self.add_estimation()
-        self.removeParameter("COVARIATE")  # only the picked fields are handed over
+        for name in ("COVARIATE", "BASIS"):  # these need more than the picked fields
+            self.removeParameter(name)
         methods = self.parameterDefinition("OUTLIERS")
         methods.setOptions([name for name in methods.options() if name not in _NEED_MORE_THAN_A_LAYER])
 
@@ -113,7 +115,7 @@ class Project(Algorithm):
             "projecting", leading=["MEASURE", "UNTIL", "SMOOTH", "NATIONAL_TFR", "NATIONAL_POPULATION"]
         )
         self.add_file("STANDARD_FILE", "Your own table of fertility rates")
-        self.add_options("standardizing", without=["STANDARD"])
+        self.add_options("standardizing", without=["STANDARD", "BASIS"])
 
 
 ALGORITHMS = (Run, Smooth, Moran, Decompose, Project)

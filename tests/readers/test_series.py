@@ -188,7 +188,9 @@ def test_japanese_residents_are_read_from_files_that_count_them(editions):
     assert set(table["source_of_women"]) == {JAPANESE}
     assert len(geofert.read_table(table, residents="japanese")) == 8
     own = TABLE.assign(source_of_births="Japanese residents", source_of_women="Japanese residents")
-    assert len(geofert.read_table(own, boundaries=municipalities().loc[TABLE.index], residents="japanese")) == 4
+    assert (
+        len(geofert.read_table(own, boundaries=municipalities().loc[TABLE.index], residents="japanese")) == 4
+    )
     totals = geofert.read_table(*editions("2207"))
     assert len(geofert.read_table(totals, residents="japanese")) == 4
 

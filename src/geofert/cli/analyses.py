@@ -6,15 +6,15 @@ from typing import Annotated
 import typer
 
 from geofert.cli import terminal
-from geofert.cli.files import Input, Output, require_new
+from geofert.cli.files import AnchoredInput, Output, require_new
 from geofert.cli.options import (
     Adjacency,
     Decomposing,
     Given,
     Group,
     Seeding,
+    StandardAndBasis,
     Standardizing,
-    StandardOnly,
     Writing,
     option,
 )
@@ -51,7 +51,7 @@ def demo(
 
 def run(
     target: Output,
-    source: Input,
+    source: AnchoredInput,
     standardizing: Standardizing,
     smoothing: Annotated[Given, Group("smoothing")],
     adjacency: Adjacency,
@@ -78,7 +78,7 @@ def run(
 def estimate(
     measure: Annotated[str, typer.Argument(help=_MEASURES)],
     target: Output,
-    source: Input,
+    source: AnchoredInput,
     standardizing: Standardizing,
 ) -> None:
     """Give one fertility measure by name."""
@@ -91,7 +91,11 @@ def estimate(
 
 
 def decompose(
-    target: Output, source: Input, decomposing: Decomposing, adjacency: Adjacency, standardizing: StandardOnly
+    target: Output,
+    source: AnchoredInput,
+    decomposing: Decomposing,
+    adjacency: Adjacency,
+    standardizing: StandardAndBasis,
 ) -> None:
     """Split the TFR into marriage and marital fertility, an area's own and its neighbours'."""
     from geofert.pipeline.graphs import by_rule

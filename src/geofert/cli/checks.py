@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Annotated
 
 from geofert.cli import terminal
-from geofert.cli.files import Frame, Input, Output, require_new
+from geofert.cli.files import AnchoredInput, Frame, Output, require_new
 from geofert.cli.options import (
     Adjacency,
     Given,
     Group,
     Overwriting,
+    StandardAndBasis,
     Standardizing,
-    StandardOnly,
     Writing,
     option,
 )
@@ -21,8 +21,9 @@ TableOutput = Annotated[Path | None, option("A CSV file to write as well.", "--o
 
 
 def compare(
-    source: Input,
+    source: AnchoredInput,
     writing: Overwriting,
+    basis: Annotated[Given, Group("standardizing", ("basis",))],
     standard: Annotated[
         list[str] | None, option("A standard to compare; by default national and prefecture.")
     ] = None,
@@ -41,8 +42,12 @@ def compare(
         require_new(output, writing, source.paths, ".csv")
     if reference and len(standard or []) > 1:
         raise InputError("--reference compares estimates under one standard. Give --standard once.")
+    if not reference and (basis.get("basis") == "official" or source.anchoring):
+        raise InputError(
+            "The official basis is the same under every standard. Add --reference, or leave it out."
+        )
     if reference:
-        frame = source.keep(Job().stabilise(indirect_tfr(source.read(), *standard or [])))
+        frame = source.keep(Job().stabilise(indirect_tfr(source.read(), *standard or [], **basis)))
         table = compare_by_size(frame, reference)
         text = Summary(table)
     else:
@@ -61,7 +66,7 @@ def _saved(table: Frame, frame: Frame, output: Path | None, writing: Given) -> l
 
 
 def validate(
-    source: Input,
+    source: AnchoredInput,
     validating: Annotated[Given, Group("validating")],
     standardizing: Standardizing,
     adjacency: Adjacency,
@@ -93,10 +98,10 @@ def validate(
 
 
 def moran(
-    source: Input,
+    source: AnchoredInput,
     testing: Annotated[Given, Group("testing")],
     adjacency: Adjacency,
-    standardizing: StandardOnly,
+    standardizing: StandardAndBasis,
     writing: Writing,
     output: Annotated[
         Path | None, option("A GeoPackage or CSV file for the clusters.", "--output", "-o")

@@ -9,7 +9,7 @@ import typer
 
 from geofert.cli import terminal
 from geofert.cli.options import Given, Group, Writing, option
-from geofert.errors import OutputError, require_choice
+from geofert.errors import InputError, OutputError, require_choice
 
 Frame = Any  # a DataFrame, which cannot be named here without importing pandas
 Tables = Annotated[
@@ -69,6 +69,27 @@ class Input:
         from geofert.pipeline.selecting import select
 
         return select(frame, self.selecting.get("prefectures", ()), self.selecting.get("areas", ()))
+
+
+@dataclass(kw_only=True)
+class AnchoredInput(Input):
+    """Input that may come with an anchor for the official basis."""
+
+    anchoring: Annotated[Given, Group("anchoring")]
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*super().paths, *filter(None, [self.anchoring.get("source")])]
+
+    def read(self, *, on_map: bool = True, **instead: Any) -> Frame:
+        from geofert.pipeline.anchoring import anchor
+
+        if self.anchoring and "source" not in self.anchoring:
+            raise InputError("--anchor-period needs the table that it is the period of. Add --anchor FILE.")
+        frame = super().read(on_map=on_map, **instead)
+        if not self.anchoring:
+            return frame
+        return anchor(frame, crosswalk=self.reading.get("crosswalk"), **self.anchoring)
 
 
 @dataclass

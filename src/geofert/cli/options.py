@@ -105,7 +105,8 @@ def _given(group: Group, values: dict[str, Any]) -> Given:
 
 
 Standardizing = Annotated[Given, Group("standardizing")]
-StandardOnly = Annotated[Given, Group("standardizing", ("standard",))]
+StandardAndAges = Annotated[Given, Group("standardizing", ("standard", "ages"))]
+StandardAndBasis = Annotated[Given, Group("standardizing", ("standard", "basis"))]
 Adjacency = Annotated[Given, Group("neighbours")]
 Decomposing = Annotated[Given, Group("decomposing")]
 Seeding = Annotated[Given, Group("testing", ("seed",))]

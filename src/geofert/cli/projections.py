@@ -5,14 +5,14 @@ from typing import Annotated
 
 from geofert.cli import terminal
 from geofert.cli.files import Input, Output, require_new
-from geofert.cli.options import Given, Group, Standardizing, Writing, option
+from geofert.cli.options import Given, Group, StandardAndAges, Writing, option
 
 
 def project(
     target: Output,
     source: Input,
     projecting: Annotated[Given, Group("projecting")],
-    standardizing: Standardizing,
+    standardizing: StandardAndAges,
 ) -> None:
     """Project by sex and age from two counts five years apart.
 
@@ -35,7 +35,7 @@ def backtest(
     base_year: Annotated[list[int], option("A year to project from.")],
     output: Annotated[Path, option("The CSV file; box plots and maps go beside it.", "--output", "-o")],
     backtesting: Annotated[Given, Group("backtesting")],
-    standardizing: Standardizing,
+    standardizing: StandardAndAges,
     writing: Writing,
 ) -> None:
     """Test each fertility measure by projecting the past.

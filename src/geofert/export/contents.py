@@ -18,6 +18,7 @@ from geofert.results import statistics_table
 
 OUTLINES, PROVENANCE = "regions", "provenance"
 _YEARS_LISTED = 30
+_FOLLOW_THE_BASIS = ("tfr_smoothed", "tfr_indirect", "tfr_clipped", "tfr_change", "fertility_index", "gfr")
 
 
 @dataclass
@@ -79,6 +80,8 @@ class Contents:
         if column == "prob_above" and "reference_tfr" in self.known(layer):
             levels = self.layers[layer]["reference_tfr"].dropna().round(2).unique()
             return words.above_reference(levels, self.journal.options.get("reference"))
+        if column in _FOLLOW_THE_BASIS and "basis" in self.known("fertility"):
+            return words("on_official_basis", words.column(column))
         return words.column(column)
 
     def mapped(self, layer: str) -> list[str]:

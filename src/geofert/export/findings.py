@@ -23,11 +23,15 @@ def findings(contents: Contents, words: Words) -> Iterator[str]:
 
 def _of_levels(contents: Contents, words: Words) -> Iterator[str]:
     areas = contents.known("fertility")
-    for column in ("tfr_smoothed", "tfr_indirect", "tfr_direct", "tfr"):
+    for column in ("tfr_comparable", "tfr_smoothed", "tfr_indirect", "tfr_direct", "tfr"):
         if column in areas and areas[column].count():
             tfr = areas[column]
             spread = {"low": tfr.min(), "high": tfr.max(), "median": tfr.median()}
-            yield words("found_range", name=words.column(column), count=tfr.count(), **spread)
+            yield words(
+                "found_range", name=contents.label("fertility", column, words), count=tfr.count(), **spread
+            )
+            if column == "tfr_comparable":
+                yield words("found_basis")
     if "clipped" in areas and areas["clipped"].count():
         yield words("found_clipped", count=int((areas["clipped"] == 1).sum()))
     if "reliable" in areas and (areas["reliable"] == 0).any():

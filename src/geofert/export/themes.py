@@ -169,7 +169,7 @@ def theme(
         shades = [Shade(words.find("categories", value), colours[value], value) for value in colours]
     else:
         shades = _ranges(_own_scale(own_breaks) if len(own_breaks) else _scale(frame, column, japan), words)
-    is_hatched = column == "tfr_smoothed" and "reliable" in frame
+    is_hatched = column in ("tfr_comparable", "tfr_smoothed") and "reliable" in frame
     has_interval = f"{column}_lo" in frame and f"{column}_hi" in frame
     return Theme(column, words.column(column), shades, is_hatched, has_interval)
 

@@ -24,6 +24,7 @@ from geofert.errors import InputError, require_choice
 from geofert.estimators.direct import DIRECT_MEASURES, available_measures
 from geofert.estimators.indirect import standard_rates
 from geofert.options import documented
+from geofert.pipeline import basis as official
 from geofert.pipeline.fingerprints import LATEST_YEAR
 from geofert.pipeline.ledger import STEPS, Ledger, Outcome
 from geofert.pipeline.provenance import Entry, entries
@@ -47,10 +48,10 @@ def _at_ages(options: Mapping[str, Any], *measures: str) -> list[str]:
 
 def _describe_raw(areas: pd.DataFrame, _: Entry) -> None:
     standard = journal.current().options.get("standard", "own")
+    basis = ", official basis" if official.is_official(areas) else ""
     if "tfr_indirect" in areas:
-        journal.summarise(
-            "tfr", f"Raw TFR ({standard} standard): {span(latest_year(areas)['tfr_indirect'])}."
-        )
+        tfr = latest_year(areas)["tfr_indirect"]
+        journal.summarise("tfr", f"Raw TFR ({standard} standard{basis}): {span(tfr)}.")
 
 
 def _recognise_raw(frame: pd.DataFrame) -> list[str]:
@@ -67,14 +68,18 @@ def _recognise_raw(frame: pd.DataFrame) -> list[str]:
 @step(
     "indirect_tfr",
     "The indirectly standardized TFR",
-    lambda frame, _: ["births", "year", "region", *names_by_age(frame, "women")],
+    lambda frame, _: ["births", "year", "region", *names_by_age(frame, "women"), *official.READS],
     describe=_describe_raw,
     recognises=_recognise_raw,
     by_row=True,
 )
 @documented("standardizing")
 def indirect_tfr(
-    frame: pd.DataFrame, standard: StandardChoice = "national", *, ages: AgeRange | None = None
+    frame: pd.DataFrame,
+    standard: StandardChoice = "national",
+    *,
+    ages: AgeRange | None = None,
+    basis: str = "counted",
 ) -> Outcome:
     """Add the raw TFR: births over those that a standard schedule expects, times the standard's TFR.
 
@@ -87,7 +92,8 @@ def indirect_tfr(
     Returns
     -------
     GeoDataFrame
-        With ``tfr_indirect`` and its interval, ``expected_births``, ``exposure`` and ``sfr``.
+        With ``tfr_indirect`` and its interval, ``expected_births``, ``exposure`` and ``sfr``. Japan's
+        register also gets ``basis_factor`` and ``basis_error``, for ``tfr_comparable``.
 
     Examples
     --------
@@ -95,6 +101,7 @@ def indirect_tfr(
     >>> town.fertility.indirect_tfr({"20_24": 0.05, "25_29": 0.10})["tfr_indirect"].round(2).tolist()
     [0.9]
     """
+    require_choice("basis", basis, ("counted", "official"))
     rates = loaded(standard)
     used: list[str] = []
 
@@ -104,6 +111,15 @@ def indirect_tfr(
         return estimators.indirect_tfr(rows, schedule)
 
     columns = each_year(frame, of_year)
+    factors = official.correction(frame, columns["exposure"], is_required=basis == "official")
+    if basis == "official":
+        columns = each_year(official.with_official_women(frame, factors["basis_factor"]), of_year)
+        factors["basis"] = basis
+        journal.remember(basis=basis)
+        journal.note(
+            "Every rate is on the official basis: the women in it are those counted over basis_factor."
+        )
+    columns = pd.concat([columns, factors], axis=1)
     ages = _as_range(used)
     journal.remember(standard=describe(standard), ages=ages)
     counted = frame.filter(["name", "year", "births"]).assign(**columns[["expected_births", "tfr_indirect"]])
@@ -144,7 +160,7 @@ def needs_exposure(ledger: Ledger) -> None:
 @step(
     "fertility_index",
     "The fertility index",
-    lambda _, options: ["births", "year", *_at_ages(options, "women")],
+    lambda frame, options: ["births", "year", *_at_ages(options, "women"), *official.reads(frame)],
 )
 @documented("standardizing")
 def fertility_index(frame: pd.DataFrame, *, ages: AgeRange | None = None) -> Outcome:
@@ -171,14 +187,20 @@ def fertility_index(frame: pd.DataFrame, *, ages: AgeRange | None = None) -> Out
         journal.current().add_statistics(fit.statistics(rows.get("population")))
         return fit.frame[[*names, "shrinkage"]].rename(columns=names)
 
-    return Outcome(each_year(frame, of_year), {"ages": age_range})
+    return Outcome(each_year(official.on_basis(frame), of_year), {"ages": age_range})
 
 
-@step("measures", "Each direct measure", lambda frame, _: filter(is_count, frame), by_row=True)
+@step(
+    "measures",
+    "Each direct measure",
+    lambda frame, _: [*filter(is_count, frame), *official.reads(frame)],
+    by_row=True,
+)
 def _measures(frame: pd.DataFrame, ages_of_measure: Mapping[str, AgeRange | None]) -> Outcome:
     wanted = {name: chosen_ages(frame, ages) for name, ages in ages_of_measure.items()}
+    table = official.on_basis(frame)
     parts = [
-        estimators.direct_measures(frame, [name], ages=age_labels(*ages)) for name, ages in wanted.items()
+        estimators.direct_measures(table, [name], ages=age_labels(*ages)) for name, ages in wanted.items()
     ]
     reasons = zip(*(part["undefined"].fillna("") for part in parts), strict=True)
     undefined = ["; ".join(filter(None, of_row)) or None for of_row in reasons] or None
@@ -216,7 +238,7 @@ def direct_measures(frame: pd.DataFrame, *, ages: AgeRange | None = None) -> pd.
 @step(
     "age_bayes",
     "The age-specific Bayes TFR",
-    lambda _, options: ["year", "region", *_at_ages(options, "births", "women")],
+    lambda frame, options: ["year", "region", *_at_ages(options, "births", "women"), *official.reads(frame)],
 )
 def age_bayes(frame: pd.DataFrame, ages: AgeRange | None = None) -> Outcome:
     age_range = chosen_ages(frame, ages)
@@ -224,7 +246,7 @@ def age_bayes(frame: pd.DataFrame, ages: AgeRange | None = None) -> Outcome:
     def of_year(rows: pd.DataFrame, _: int | None) -> pd.DataFrame:
         return estimators.age_specific_bayes(rows, ages=age_labels(*age_range))
 
-    return Outcome(each_year(frame, of_year), {"ages": age_range})
+    return Outcome(each_year(official.on_basis(frame), of_year), {"ages": age_range})
 
 
 def _describe_parity(areas: pd.DataFrame, _: Entry) -> None:
@@ -264,17 +286,28 @@ def parity_tfr(frame: pd.DataFrame, one_census: bool = False) -> Outcome:
 @step(
     "coale",
     "Each of Coale's indices",
-    lambda frame, _: ["births", "marital_births", *names_by_age(frame, "women", "married")],
+    lambda frame, _: [
+        "births",
+        "marital_births",
+        *names_by_age(frame, "women", "married"),
+        *official.reads(frame),
+    ],
     by_row=True,
 )
 def coale(frame: pd.DataFrame) -> Outcome:
-    return Outcome(coale_indices(frame))
+    return Outcome(coale_indices(official.on_basis(frame)))
 
 
 @step(
     "child_woman",
     "The decomposition of the child-woman ratio",
-    lambda frame, _: ["year", "region", *_CHILDREN, *names_by_age(frame, "women", "married")],
+    lambda frame, _: [
+        "year",
+        "region",
+        *_CHILDREN,
+        *names_by_age(frame, "women", "married"),
+        *official.reads(frame),
+    ],
 )
 def child_woman(
     frame: pd.DataFrame, standard: StandardChoice = "national", ages: AgeRange | None = None
@@ -284,13 +317,13 @@ def child_woman(
     def of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
         return child_woman_decomposition(rows, resolve(rates, rows, year, ages))
 
-    return Outcome(each_year(frame, of_year), {"standard": rates})
+    return Outcome(each_year(official.on_basis(frame), of_year), {"standard": rates})
 
 
 _Estimator = Callable[[pd.DataFrame, StandardChoice, AgeRange | None], pd.DataFrame]
 # Each measure's step, and the column that leads its maps.
 _BY_NAME: dict[str, tuple[_Estimator, str]] = {
-    "tfr_indirect": (lambda frame, standard, ages: indirect_tfr(frame, standard, ages=ages), "tfr_indirect"),
+    "tfr_indirect": (lambda frame, *_: frame, "tfr_indirect"),
     "fertility_index": (lambda frame, _, ages: fertility_index(frame, ages=ages), "fertility_index"),
     "tfr_age_bayes": (lambda frame, _, ages: age_bayes(frame, ages), "tfr_age_bayes"),
     "tfr_parity": (lambda frame, *_: parity_tfr(frame), "tfr_parity"),
@@ -301,9 +334,18 @@ _BY_NAME: dict[str, tuple[_Estimator, str]] = {
 ESTIMATES = [*DIRECT_MEASURES, *_BY_NAME]
 
 
+def _basis_of(frame: pd.DataFrame) -> str:
+    return "official" if official.is_official(frame) else "counted"
+
+
 @documented("standardizing")
 def estimate(
-    frame: pd.DataFrame, measure: str, *, standard: StandardChoice = "national", ages: AgeRange | None = None
+    frame: pd.DataFrame,
+    measure: str,
+    *,
+    standard: StandardChoice = "national",
+    ages: AgeRange | None = None,
+    basis: str | None = None,
 ) -> pd.DataFrame:
     """Add one measure by name, which becomes the default map.
 
@@ -326,6 +368,10 @@ def estimate(
     [0.008]
     """
     require_choice("measure", measure, ESTIMATES)
+    if basis and measure in ("cbr", "tfr_parity", "tfr_mortara"):
+        raise InputError(f"{measure} does not rest on the register's women, so it has no other basis.")
+    if basis or measure == "tfr_indirect":
+        frame = indirect_tfr(frame, standard, ages=ages, basis=basis or _basis_of(frame))
     if measure in _BY_NAME:
         add, leading = _BY_NAME[measure]
         result = add(frame, standard, ages)

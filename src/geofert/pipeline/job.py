@@ -14,6 +14,7 @@ from geofert.columns import REPRODUCTIVE_AGES, age_labels, ages_of, has_ages, ha
 from geofert.errors import InputError, ModelError, listing
 from geofert.estimators.direct import available_measures
 from geofert.pipeline import estimating
+from geofert.pipeline.basis import has_anchor
 from geofert.pipeline.diagnosing import UNSMOOTHED, clusters
 from geofert.pipeline.explaining import decompose
 from geofert.pipeline.frames import first_present
@@ -37,9 +38,13 @@ class Job:
     neighbours: Given = field(default_factory=dict)
     progress: Callable[[str], None] = lambda text: None
 
+    def _wants_official_basis(self, frame: pd.DataFrame) -> bool:
+        """Then the raw TFR is never passed over, so that a table which cannot have it is refused."""
+        return self.standardizing.get("basis") == "official" or has_anchor(frame)
+
     def run(self, frame: pd.DataFrame) -> pd.DataFrame:
         frame = without_results(frame, keeping=self.smoothing.get("covariates", ()))
-        if "births" in frame and ages_of(frame, "women"):
+        if self._wants_official_basis(frame) or ("births" in frame and ages_of(frame, "women")):
             frame = estimating.indirect_tfr(frame, **self.standardizing)
             frame = self.measure(frame)
             frame = self.stabilise(frame)
@@ -56,7 +61,7 @@ class Job:
         """The decompositions alone, with an estimate of the TFR if the table has none."""
         wanted = self.decomposing.get("tfr")
         has_tfr = wanted in frame if wanted else first_present(frame, "tfr")
-        if "births" in frame and not has_tfr:
+        if self._wants_official_basis(frame) or ("births" in frame and not has_tfr):
             frame = self.stabilise(estimating.indirect_tfr(frame, **self.standardizing))
         return self.marriage_indices(self.decompose(frame))
 
@@ -65,7 +70,7 @@ class Job:
         self.progress("Testing for spatial pattern")
         wants_raw = self.testing.get("column") in (None, "tfr_indirect")
         is_there = "tfr_indirect" in (frame if "column" in self.testing else computed(frame))
-        if (
+        if self._wants_official_basis(frame) or (
             wants_raw
             and "births" in frame
             and ages_of(frame, "women")
@@ -92,7 +97,8 @@ class Job:
         if has_ages(frame, "married", REPRODUCTIVE_AGES):
             frame = estimating.coale(frame)
         if has_ages(frame, "married", ages) and has_children(frame) and has_standard:
-            frame = estimating.child_woman(frame, **self.standardizing)
+            options = {name: value for name, value in self.standardizing.items() if name != "basis"}
+            frame = estimating.child_woman(frame, **options)
         return frame
 
     def stabilise(self, frame: pd.DataFrame) -> pd.DataFrame:

@@ -269,8 +269,10 @@ class Ledger:
         self.edited -= set(earlier)
         changed = {column for column in [*ours, *theirs] if not same_values(before, self.frame, column)}
         for other, reads in others.items():
-            if reads & changed:
-                self.outdated.setdefault(other, set()).update(reads & changed)
+            newly_read = self._reads(self.entries[other]) - reads
+            causes = (reads & changed) | newly_read
+            if causes:
+                self.outdated.setdefault(other, set()).update(causes)
 
 
 def input_name(column: str, frame: pd.DataFrame) -> str:

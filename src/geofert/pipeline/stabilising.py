@@ -14,6 +14,7 @@ from geofert.errors import InputError
 from geofert.estimators.indirect import poisson_interval
 from geofert.japan.standards import national_rates
 from geofert.options import documented
+from geofert.pipeline.basis import comparable
 from geofert.pipeline.estimating import needs_exposure, span
 from geofert.pipeline.fingerprints import SHAPES
 from geofert.pipeline.graphs import Neighbours, graph_for
@@ -78,6 +79,7 @@ def clip(frame: pd.DataFrame, *, small: float = SMALL_POPULATION, deviations: fl
 def _smoother_reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
     method = options.get("method")
     names = ["births", "exposure", "year", "region", SHAPES, *options.get("covariates", ())]
+    names += ["basis", "basis_factor", "basis_error"]
     if method == "children":
         return [*names, *pyramid_columns(frame)]
     if method in ("window", "clip"):
@@ -97,6 +99,9 @@ def _describe_smoothed(areas: pd.DataFrame, entry: Entry) -> None:
     unreliable = (latest["reliable"] == 0).sum()
     text = f"Smoothed TFR ({method}): {span(latest['tfr_smoothed'])}; {unreliable:,} areas unreliable."
     journal.summarise("smooth", text)
+    if "tfr_comparable" in entry.wrote and "tfr_comparable" in areas:
+        headline = f"Estimated TFR, comparable with the official figure: {span(latest['tfr_comparable'])}."
+        journal.summarise("headline", headline)
     if "prob_above" in entry.wrote and "reference" in entry.options:
         reference = entry.options["reference"]
         journal.remember(
@@ -138,7 +143,8 @@ def smooth(
     -------
     GeoDataFrame
         With ``tfr_smoothed``, its interval and ``reliable``. The spatial Poisson model adds ``prob_above``
-        and its ``reference_tfr``, and in a panel ``tfr_change``.
+        and its ``reference_tfr``, and in a panel ``tfr_change``. Japan's register also gets
+        ``tfr_comparable``, the estimate on the basis of MHLW's official figures.
 
     Examples
     --------
@@ -170,4 +176,5 @@ def smooth(
     is_narrow = width <= _WIDEST_RELIABLE * result["tfr"]
     result["reliable"] = is_narrow.astype("boolean").mask(result["tfr"].isna())
     settled = {"method": method, "covariates": covariates, "reference": reference}
-    return Outcome(result.rename(columns=_NAMES), settled)
+    columns = pd.concat([comparable(frame, result), result.rename(columns=_NAMES)], axis=1)
+    return Outcome(columns, settled)

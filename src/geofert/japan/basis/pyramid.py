@@ -1,0 +1,82 @@
+"""What the correction needs to know of each row of a register table."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geofert.columns import (
+    REPRODUCTIVE_AGES,
+    AgeGroup,
+    age_labels,
+    ages_of,
+    by_age,
+    each_year,
+    numbers,
+    total,
+)
+from geofert.japan.standards import national_rates, prefecture_rates
+from geofert.rows import id_texts
+
+NEEDED_AGES = age_labels(0, 64)
+_PRIOR_WOMEN = 20  # added to both sides of a ratio, which a village's few women would make wild
+_TYPICAL_OLD_SHARE = 0.35
+_SIZES = (500, 500_000)  # women; beyond these, size says nothing more
+_RATIOS = [("20_24", "10_14"), ("25_29", "10_14"), ("30_34", "20_24")]
+
+
+def _exposure(rows: pd.DataFrame, rates: np.ndarray) -> pd.Series:
+    shares = rates / (5 * rates.sum(axis=-1, keepdims=True))
+    return (by_age(rows, "women", REPRODUCTIVE_AGES) * shares).sum(axis=1, skipna=False)
+
+
+def national_exposure(rows: pd.DataFrame, year: int | None) -> pd.Series:
+    """The births that these women would have at a TFR of 1, on the nation's age pattern."""
+    return _exposure(rows, national_rates(year).to_numpy())
+
+
+def _of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
+    ages = ages_of(rows, "women")
+    women = by_age(rows, "women", ages)
+    everyone = total(rows, "women", ages)
+    old = total(rows, "women", [age for age in ages if AgeGroup.parse(age).first >= 65])
+    exposure = national_exposure(rows, year)
+    prefectures = id_texts(rows.index).str.zfill(5).str[:2]
+    on_own_pattern = _exposure(rows, prefecture_rates(year).reindex(prefectures).to_numpy())
+
+    columns = {
+        "exposure": exposure.where(exposure > 0),
+        "size": np.log(everyone.clip(*_SIZES)),
+        "old": np.log((old + _TYPICAL_OLD_SHARE * _PRIOR_WOMEN) / (everyone + _PRIOR_WOMEN)),
+        # Indirect standardization errs where both the age pattern and the pyramid differ from the nation's.
+        "pattern": np.log((exposure + 1) / (on_own_pattern + 1)),
+    }
+    for older, younger in _RATIOS:
+        ratio = (women[older] + _PRIOR_WOMEN) / (women[younger] + _PRIOR_WOMEN)
+        columns[f"{older} over {younger}"] = np.log(ratio)
+    return pd.DataFrame(columns)
+
+
+class Pyramids(NamedTuple):
+    """For each row: the exposure, the regression's terms, and the dates of the women and of the births."""
+
+    exposure: pd.Series
+    terms: pd.DataFrame
+    women_date: pd.Series
+    births_date: pd.Series
+
+
+def _dates(table: pd.DataFrame, name: str) -> pd.Series:
+    middle = numbers(table, "year") + 0.5
+    return numbers(table, name).where(table[name].notna(), middle.to_numpy()) if name in table else middle
+
+
+def pyramids_of(table: pd.DataFrame) -> Pyramids:
+    """Where the table gives no date, it is the middle of the row's year."""
+    columns = each_year(table, _of_year)
+    terms = columns.drop(columns="exposure")
+    return Pyramids(
+        columns["exposure"], terms, _dates(table, "date_of_women"), _dates(table, "date_of_births")
+    )
