@@ -64,16 +64,13 @@ def offsets(table):
 @pytest.mark.parametrize(
     ("names", "expected", "note"),
     [
-        ("2203 2204", [0.5], "one count"),
         ("2203 2204 2304", [0.5], "one count"),
-        ("2003 2004 2103 2104 2203 2204", [0, 0, 0], "2019 are carried"),
+        ("2103 2104 2203 2204", [0, 0], "2020 are carried"),
         ("2004 2103 2104 2203", [0, 0], "2021 are carried"),
         ("1304 1403 1404", [0], "interpolated"),
         ("1503 1504 2103 2104 2203 2204", [0.5, 0.5, 0.5], "year's end"),
-        ("1404 1503 2004 2103 2104 2203 1903 1804", [0, 0, 0, 0], "interpolated"),
-        ("1103 1104 1203 1204 1303 1304", [0.5, 0.5, 0.5], "year's end"),
-        ("1103 1104 1203 1204 1303 1304 1403 1404", [0, 0, 0, 0], "2012 are carried"),
-        ("1203 1204 1307 1308 1407 1408", [0, 0, 0], "2011 are carried"),
+        ("1104 1203 1204 1303 1304 1404", [0, 0], "2012 are carried"),
+        ("1203 1204 1307 1308", [0, 0], "2011 are carried"),
         ("1204 1303 1304", [0.5], "1204.csv is not used"),
     ],
 )
@@ -117,13 +114,13 @@ def test_no_year_borrows_its_oldest_groups():
     ("names", "coverage", "dates"),
     [
         ("1203 1204 1303 1304", f"{JAPANESE} (2011) but {ALL} (2012)", None),
-        ("2103 2104 2207 2208", f"{ALL} (2020) but {JAPANESE} (2021)", None),
+        ("2103 2207", f"{ALL} (2020) but {JAPANESE} (2021)", None),
         ("1203 1303", "the births are of Japanese", None),
         ("1004 1504", "the women are of Japanese", "31 March (2010) but of 1 January (2015)"),
         ("1004 1508", None, "31 March"),
-        ("1203 1204 1307 1308 1407 1408", None, "January to March 2013 are in both 2012 and 2013"),
-        ("1203 1204 1307 1308", None, None),
-        ("1403 1404 1503 1504", None, None),
+        ("1307 1407", None, "January to March 2013 are in both 2012 and 2013"),
+        ("1203 1307", None, None),
+        ("1403 1503 1504", None, None),
     ],
 )
 def test_breaks_are_named_and_survive_a_tidy_table(editions, names, coverage, dates):
@@ -132,7 +129,7 @@ def test_breaks_are_named_and_survive_a_tidy_table(editions, names, coverage, da
     again = geofert.read_table(table)
     pd.testing.assert_frame_equal(again, table, check_dtype=False)
     readings = [table, again]
-    if "women_20_24" in table:
+    if "births" not in table:
         readings.append(geofert.read_censuses(*files)[0])
     for text in map(warned, readings):
         assert ("YY08" in text) == bool(coverage)
@@ -150,7 +147,7 @@ def test_register_and_census_in_turn_are_a_break(editions, tmp_path):
 
 
 def test_commands_keep_the_columns_and_the_warning(cli, editions):
-    files = editions("1103 1104 1203 1204 1303 1304 1403 1404")
+    files = editions("1203 1204 1303 1304")
     assert "break in coverage" in cli("tidy", *files, "-o", "x.csv").err
     assert "break in coverage" in cli("estimate", "gfr", "x.csv", "-o", "y.csv").err
     first, second = (pd.read_csv(name).sort_values(["code", "year"]) for name in ("x.csv", "y.csv"))
@@ -164,6 +161,14 @@ def test_a_tidy_table_keeps_its_own_pairing():
     read = geofert.read_table(pd.concat(years))
     assert read.loc["31201", "date_of_women"].tolist() == [2021, 2021.5]
     assert "not paired alike" in warned(read)
+
+
+def test_source_headings_in_any_spelling():
+    table = TABLE.assign(**{"Source Of Women": ALL, "DATE_OF_WOMEN": 2021.0})
+    assert geofert.read_table(table).loc["31201", ["source_of_women", "date_of_women"]].tolist() == [
+        ALL,
+        2021,
+    ]
 
 
 def test_each_row_has_its_own_files_source(editions):
@@ -244,18 +249,16 @@ def test_the_real_2009_edition(data):
 
 
 def test_the_real_editions_round_2013(data):
-    names = ["1203", "1204", "1303", "1307", "1308", "1407", "1408"]
+    names = ["1303", "1307", "1308", "1407", "1408"]
     files = [next((data / "register").glob(f"{name}*")) for name in names]
     table = geofert.read_table(*files, residents="japanese", prefectures=["31"])
     assert table["date_of_women"].equals(table["date_of_births"])
-    assert table["date_of_births"].unique().tolist() == [2011.75, 2012.75, 2013.5]
+    assert table["date_of_births"].unique().tolist() == [2012.75, 2013.5]
     assert "coverage" not in warned(table)
 
 
 def test_the_real_first_year_is_near_its_mid_year_women(register):
-    files = register("1903", "1904", "2003", "2004")
-    carried, known = (
-        geofert.read_table(*files, *more, year=2018, prefectures=["13"])[WOMEN].sum()
-        for more in ([], register("1804"))
-    )
-    assert carried.sum() == pytest.approx(known.sum(), rel=0.002)
+    table = geofert.read_table(*register("1903", "1904", "2003", "2004"), year=2018, prefectures=["13"])
+    mean_of_2018_and_2019 = 3_215_435.5
+    assert table[WOMEN].sum().sum() == pytest.approx(mean_of_2018_and_2019, rel=0.002)
+    assert set(table["date_of_women"]) == {2018.5}

@@ -22,7 +22,7 @@ from geofert.readers.measures import table_columns
 from geofert.readers.names import is_total
 from geofert.readers.numbers import Cells, decimal_mark, to_numbers, try_numbers
 from geofert.readers.options import ReadOptions
-from geofert.readers.roles import Roles, assign_roles
+from geofert.readers.roles import Roles, assign_roles, origin_name
 from geofert.readers.units import in_persons
 
 KEYS = ["code", "name", "region"]
@@ -84,8 +84,9 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
             year = found.year or (title.births_year if found.measure == "births" else title.stock_year)
             key, series = replace(found, year=None, fiscal=None), pd.Series(numbers[j][rows], index)
             _add(values[year, year_to], key, series, columns[j], areas)
-        for cells in extras.values():
-            others[category.year or title.stock_year, year_to][cells.heading] = pd.Series(
+        for j, cells in extras.items():
+            name = origin_name(sheet.headings[j]) or cells.heading
+            others[category.year or title.stock_year, year_to][name] = pd.Series(
                 _extra(cells, mark)[rows], index
             )
 

@@ -68,6 +68,12 @@ def identifies_areas(heading: str) -> bool:
     return any(key_rank(role, heading) is not None for role in ("code", "name", "region"))
 
 
+def origin_name(labels: Sequence[str]) -> str | None:
+    """The table's name for a column of the source or date of births or women, however it is spelled."""
+    text = simplify(labels[0])
+    return text.replace(" ", "_") if re.fullmatch("(source|date) of (births|women)", text) else None
+
+
 def find_keys(source: str, headings: Sequence[str], mapped: frozenset[int]) -> dict[str, int]:
     """The position of the best column for each key. A tie is refused."""
     keys = {}
@@ -178,4 +184,4 @@ def _settle_values(roles: Roles, sheet: Sheet) -> None:
         elif found in chosen and j not in sheet.mapped:
             del roles.values[j]
     is_tidy = not roles.dimensions and all(len(labels) <= 1 for labels in sheet.headings)
-    roles.extras = sorted(roles.extras) if is_tidy else []
+    roles.extras = sorted(j for j in roles.extras if is_tidy or origin_name(sheet.headings[j]))
