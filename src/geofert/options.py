@@ -108,7 +108,10 @@ GROUPS: dict[str, list[Option]] = {
         Option("year", "The year to use, or that of an undated table.", int),
         Option("crosswalk", "A table of old and new codes.", Path),
         Option(
-            "residents", "Whom to read from a file with both.", choices=("all", "japanese"), default="all"
+            "residents",
+            "Whom to read where the files have both; japanese refuses files without them.",
+            choices=("all", "japanese"),
+            default="all",
         ),
         Option("spread_unknown", "Share out unknown ages and marital status.", bool),
         Option("encoding", "Text encoding, if detection fails."),

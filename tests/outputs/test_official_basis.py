@@ -2,6 +2,7 @@
 
 import json
 import runpy
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from geofert.japan.basis.model import PATH
 JAPANESE = "Japanese residents in the register"
 
 
+@cache
 def register_table(year=2020, source=JAPANESE, scale=1):
     table = invented("20")
     counts = table.select_dtypes("number") * scale
@@ -95,7 +97,8 @@ def test_a_census_with_fewer_women_raises_the_towns_factor():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_published_tfr_recovers_a_known_departure_from_noisy_births(seed):
     random = np.random.default_rng(seed)
-    panel = pd.concat([register_table(year, scale=5) for year in range(2018, 2023)]).fertility.indirect_tfr()
+    towns = register_table(scale=5)
+    panel = pd.concat([towns.assign(year=year) for year in range(2018, 2023)]).fertility.indirect_tfr()
     departure = pd.Series(random.lognormal(0, 0.025, 77), panel.index.unique())
     true_factor = panel["basis_factor"] * departure.reindex(panel.index)
     national = panel["year"].map(lambda year: 5 * national_rates(year).sum())
@@ -140,9 +143,7 @@ def test_it_comes_close_to_the_official_figure(data, official, tables, largest_e
     assert abs(error.mean()) < 0.015 and error.abs().mean() < largest_error
     limits = middle.loc[known.index]
     assert 0.90 < known.between(limits["tfr_comparable_lo"], limits["tfr_comparable_hi"]).mean() < 0.98
-    assert (
-        limits.loc["26212", "tfr_comparable_lo"] < 1.71 < limits.loc["26212", "tfr_comparable_hi"]
-    )  # Kyotango
+    assert abs(error["26212"]) < 0.15  # Kyotango, which is 0.3 too low as counted
 
     anchored = towns.fertility.anchor(data / "census/estat_2020_table_2-7-1.csv").fertility.indirect_tfr()
     by_census = (towns["tfr_smoothed"] * anchored["basis_factor"]).groupby(level=0).mean()
