@@ -209,10 +209,12 @@ GROUPS: dict[str, list[Option]] = {
         SEED,
     ],
     "decomposing": [
-        Option("tfr", "The column to explain; by default tfr, or our estimate."),
+        Option(
+            "tfr", "A TFR column for the paper's regression; by default the births are fitted, or else tfr."
+        ),
         Option(
             "spatial",
-            "The spatial model; by default auto, the better of lag and durbin.",
+            "The spatial model; by default auto, the one that the data support.",
             choices=("lag", "durbin", "lag-2sls", "none"),
         ),
         Option(
@@ -231,7 +233,7 @@ GROUPS: dict[str, list[Option]] = {
         Option("instrument", "The instrument's column; by default male_share."),
         Option(
             "errors",
-            "Standard errors; cluster is by region.",
+            "Standard errors of the regression on a TFR; cluster is by region.",
             choices=("classic", "robust", "cluster"),
             default="classic",
         ),

@@ -130,7 +130,7 @@ def test_testing_a_smoothed_map_is_warned_of(tottori):
 def test_a_panel_is_tested_and_decomposed_in_its_latest_year(tmp_path):
     panel = simulate(grid(60), years=(2020, 2021)).fertility.indirect_tfr("japan").fertility.smooth()
     with pytest.warns(GeofertWarning, match="inflates ρ"):
-        result = panel.fertility.clusters().fertility.decompose()
+        result = panel.fertility.clusters().fertility.decompose("tfr_smoothed")
     assert result.groupby("year")[["cluster", "marriage_own"]].count().to_numpy().tolist() == [
         [0, 0],
         [60, 60],

@@ -178,7 +178,18 @@ def test_decompose_moran_compare_and_validate(cli):
     assert (
         "First stage"
         in cli(
-            "decompose", *source, "-o", "out.gpkg", "--spatial", "lag", "--errors", "robust", "--clip", "0"
+            "decompose",
+            *source,
+            "--tfr",
+            "tfr",
+            "-o",
+            "out.gpkg",
+            "--spatial",
+            "lag",
+            "--errors",
+            "robust",
+            "--clip",
+            "0",
         ).out
     )
     assert {"tfr", "baseline", "marriage", "quantum", "timing", "marital", "class"} <= set(

@@ -4,32 +4,46 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from geofert import journal
+from geofert.columns import regions_of
 from geofert.errors import ModelError, listing
+from geofert.spatial.inputs import aligned, one_column
 
+if TYPE_CHECKING:
+    from geofert.spatial.inputs import Values
+
+FEWEST_CLUSTERS = 8
 _WEAK_F = 10
 
 
 @dataclass(frozen=True)
 class Regressions:
-    """Fits that share a kind of standard error: classic, robust (HC1), or clustered by ``groups``."""
+    """Fits that share a kind of standard error: classic, robust (HC1), or clustered by ``groups``.
+
+    With ``weights`` they are weighted least squares.
+    """
 
     errors: str = "classic"
     groups: pd.Series = field(default_factory=pd.Series, repr=False)
+    weights: pd.Series | None = field(default=None, repr=False)
 
     def ols(self, outcome: pd.Series, regressors: pd.DataFrame) -> Any:
         """A statsmodels result, with an intercept."""
-        from statsmodels.regression.linear_model import OLS
+        from statsmodels.regression.linear_model import OLS, WLS
 
         design = regressors.assign(intercept=1.0)[["intercept", *regressors]]
         if np.linalg.matrix_rank(design.to_numpy(), rtol=1e-10) < design.shape[1]:
             raise ModelError(f"{listing(regressors)} is the same in every area, so it can explain nothing.")
-        model = OLS(outcome, design)
+        model = (
+            OLS(outcome, design)
+            if self.weights is None
+            else WLS(outcome, design, self.weights[outcome.index])
+        )
         if self.errors != "cluster":
             return model.fit(cov_type="HC1" if self.errors == "robust" else "nonrobust", use_t=True)
         groups = self.groups.loc[outcome.index]
@@ -77,6 +91,17 @@ class Regressions:
         return {"lower": middle - margin, "upper": middle + margin}
 
 
+def clusters_of(table: pd.DataFrame, groups: Values | None) -> Regressions:
+    """Fits whose errors allow for correlation within groups, by default the regions, if there are enough."""
+    if groups is None:
+        numbered = regions_of(table)
+    else:
+        labels = aligned(one_column(groups, table.index, "groups"), table.index, "groups")
+        numbered = pd.factorize(labels, use_na_sentinel=False)[0]
+    errors = "cluster" if len(np.unique(numbered)) >= FEWEST_CLUSTERS else "robust"
+    return Regressions(errors, pd.Series(numbered, table.index))
+
+
 def _centred_basis(columns: pd.DataFrame) -> np.ndarray:
     centred = columns - columns.mean()
     basis, _ = np.linalg.qr(centred.to_numpy())
@@ -103,9 +128,15 @@ def coefficient_table(fit: Any) -> pd.DataFrame:
 
 def doubt(beta: float, beta_iv: float, first_stage_f: float, instrument: str) -> str | None:
     """In plain words, why the split into quantum and timing cannot be believed; None if it can."""
+    reasons = [_wrong_slope(beta, beta_iv, instrument)]
     if not first_stage_f >= _WEAK_F:
-        return f"{instrument} says too little about marriage (F is {first_stage_f:.1f}, under {_WEAK_F})"
-    if min(0, beta) <= beta_iv <= max(0, beta):
+        weakness = f"allowing for spatial correlation, F is {first_stage_f:.1f}, under {_WEAK_F}"
+        reasons.insert(0, f"{instrument} says too little about marriage ({weakness})")
+    return "; and ".join(filter(None, reasons)) or None
+
+
+def _wrong_slope(beta: float, beta_iv: float, instrument: str) -> str | None:
+    if np.isnan(beta_iv) or min(0, beta) <= beta_iv <= max(0, beta):
         return None
     if beta_iv < 0 < beta:
         verdict = "more women marrying would mean fewer children"

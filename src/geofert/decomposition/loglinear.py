@@ -11,7 +11,7 @@ import pandas as pd
 
 from geofert.columns import age_labels, regions_of
 from geofert.decomposition import completed, variables
-from geofert.decomposition.instruments import Regressions, warn_of_doubt
+from geofert.decomposition.instruments import Regressions, clusters_of, warn_of_doubt
 from geofert.decomposition.slopes import fit_slopes, log_instrument
 from geofert.errors import InputError, listing, require_choice
 from geofert.results import Result, Summary, statistics_rows
@@ -147,7 +147,7 @@ def effect_classes(marriage: pd.Series, marital: pd.Series) -> pd.Series:
     return pd.Series(classes, marriage.index).where(marital.notna())
 
 
-def _require_options(
+def require_options(
     clip: float | None, instrument: str | Values, errors: str, coefficients: Coefficients | None
 ) -> None:
     require_choice("kind of standard errors", errors, ("classic", "robust", "cluster"))
@@ -165,7 +165,7 @@ def _require_options(
         )
 
 
-def _logs(
+def log_variables(
     rows: pd.DataFrame, level: pd.Series, share: pd.Series, national: float, clip: float | None
 ) -> pd.DataFrame:
     """ln TFR and x for the areas that have both. The instrument is still empty."""
@@ -221,6 +221,7 @@ def decompose(
     clip: float | None = 3,
     instrument: str | Values = "male_share",
     errors: str = "classic",
+    groups: Values | None = None,
     coefficients: Coefficients | None = None,
     insist: bool = False,
     married_at_50: float | None = None,
@@ -247,6 +248,9 @@ def decompose(
         Given like ``tfr``. Without a column ``male_share``, that is computed from ``men_<age>``.
     errors : {"classic", "robust", "cluster"}
         The kind of standard errors. The clusters are the values of ``region``.
+    groups : Series, dict or array, optional
+        Blocks of nearby areas, by default the regions. The instrument's strength is judged with errors
+        that are clustered by them or, if there are under eight, robust.
     coefficients : Coefficients, optional
         Apply these, such as ``PUBLISHED_2015``, in place of a fit. Nothing is clipped.
     insist : bool
@@ -266,7 +270,7 @@ def decompose(
     [0.8, 0.95, 0.76, 0.84]
     """
     variables.require_cross_section(table)
-    _require_options(clip, instrument, errors, coefficients)
+    require_options(clip, instrument, errors, coefficients)
     # Sorted, so that the caller's order never changes a number.
     rows = table.sort_index()
     level = variables.tfr_values(table, tfr).reindex(rows.index)
@@ -276,17 +280,14 @@ def decompose(
     regressions: dict[str, pd.DataFrame] = {}
     reason = None
     if coefficients is not None:
-        logs = _logs(rows, level, share, coefficients.national_married, clip=None)
+        logs = log_variables(rows, level, share, coefficients.national_married, clip=None)
     else:
         variables.warn_of_pooled_years(table, "the fit")
-        logs = _logs(rows, level, share, pooled_share, clip)
-        if isinstance(instrument, str):
-            outside = variables.instrument_values(rows.loc[logs.index], instrument, ages)
-        else:
-            outside = variables.given_values(table, instrument, "instrument").loc[logs.index]
+        logs = log_variables(rows, level, share, pooled_share, clip)
+        outside = variables.instrument_of(table, instrument, ages, logs.index)
         logs["instrument"] = log_instrument(outside, weights["women"], clip)
         fits = Regressions(errors, groups=pd.Series(regions_of(rows), rows.index))
-        regressions, reason = fit_slopes(logs, fits, outside.name)
+        regressions, reason = fit_slopes(logs, fits, clusters_of(table, groups), outside.name)
         coefficients = _fitted_coefficients(regressions, pooled_share)
     is_split = reason is None or (insist and "iv" in regressions)
     if reason:

@@ -11,6 +11,7 @@ from geofert.decomposition.instruments import Regressions, coefficient_table, do
 from geofert.decomposition.variables import clipped
 from geofert.errors import InputError, ModelError, listing
 
+FIRST_STAGE_ROWS = ["intercept", "f", "f_spatial"]
 _FEWEST_AREAS = 10
 
 
@@ -35,7 +36,7 @@ def _table(fit: object, **further_rows: dict[str, float]) -> pd.DataFrame:
     return pd.concat([coefficient_table(fit), pd.DataFrame(further_rows).T]).rename_axis("term")
 
 
-def _require_variation(logs: pd.DataFrame) -> None:
+def require_variation(logs: pd.DataFrame) -> None:
     if len(logs) < _FEWEST_AREAS:
         raise ModelError(
             f"Only {len(logs)} areas can be decomposed ({listing(logs.index)}), "
@@ -50,12 +51,15 @@ def _require_variation(logs: pd.DataFrame) -> None:
 
 
 def fit_slopes(
-    logs: pd.DataFrame, fits: Regressions, instrument: str
+    logs: pd.DataFrame, fits: Regressions, clustered: Regressions, instrument: str
 ) -> tuple[dict[str, pd.DataFrame], str | None]:
-    """The tables that can be fitted, and why the instrument is not credible if it is not."""
-    if instrument in ("intercept", "f"):
+    """The tables that can be fitted, and why the instrument is not credible if it is not.
+
+    Whatever errors the tables have, it is judged by the ``clustered`` ones.
+    """
+    if instrument in FIRST_STAGE_ROWS:
         raise InputError(f"The first stage has its own row {instrument!r}. Rename the instrument.")
-    _require_variation(logs)
+    require_variation(logs)
     ols = fits.ols(logs["tfr"], logs[["married"]])
     tables = {"ols": _table(ols, adjusted_r2={"estimate": ols.rsquared_adj}, n={"estimate": len(logs)})}
 
@@ -69,8 +73,13 @@ def fit_slopes(
     first = fits.ols(x, z.to_frame())
     if first.rsquared > 1 - 1e-9:
         return tables, f"{instrument} only repeats the proportion married"
-    first_stage_f = float(first.tvalues[instrument] ** 2)
-    tables["first_stage"] = _table(first, f={"estimate": first_stage_f, "p_value": first.pvalues[instrument]})
+    judged = clustered.ols(x, z.to_frame())
+    first_stage_f = float(judged.tvalues[instrument] ** 2)
+    tables["first_stage"] = _table(
+        first,
+        f={"estimate": first.tvalues[instrument] ** 2, "p_value": first.pvalues[instrument]},
+        f_spatial={"estimate": first_stage_f, "p_value": judged.pvalues[instrument]},
+    )
 
     second = fits.two_stage(y, x.to_frame(), z.to_frame())
     tables["iv"] = _table(

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from geofert import journal
+from geofert.decomposition.effects import Network, Slopes, split_effects
 from geofert.decomposition.instruments import Regressions, cragg_donald, doubt, warn_of_doubt
 from geofert.decomposition.loglinear import Decomposition, effect_classes
+from geofert.decomposition.slopes import FIRST_STAGE_ROWS
 from geofert.errors import InputError, ModelError, listing, require_choice
 from geofert.results import Result, Summary, statistics_rows
 from geofert.spatial.autocorrelation import moran, moran_residuals
@@ -83,37 +85,16 @@ class SpatialDecomposition(Result):
 def spillover_effects(
     logs: pd.DataFrame, multiplier: Multiplier, params: pd.Series, quantum: pd.Series
 ) -> pd.DataFrame:
-    """Split y = c/(1 − ρ) + Kx + Sε, with S = (I − ρW)⁻¹ and K = S(βI + θW), at the diagonals of K and S.
-
-    ``logs`` is in the multiplier's order. ``quantum`` holds β and θ for the quantum effect; timing is the
-    rest of marriage.
-    """
+    """The factors of the TFR. ``logs`` is in the multiplier's order; ``quantum`` has its own slopes."""
     rho = params["rho"]
-    y = logs["tfr"]
-    x = logs["married"]
-    lag_y = multiplier.weights @ y.to_numpy()
-    lag_x = multiplier.weights @ x.to_numpy()
-    diagonal_sw = multiplier.echo(rho)
-    diagonal_s = 1 + rho * diagonal_sw
-
-    # In logs: what each effect puts into an area, and how much of that ends up there.
-    impulse = pd.DataFrame(index=logs.index)
-    own = pd.DataFrame(index=logs.index)
-    for effect, slopes in {"marriage": params, "quantum": quantum}.items():
-        beta = slopes["married"]
-        theta = slopes.get("lag_married", 0.0)
-        impulse[effect] = beta * x + theta * lag_x
-        own[effect] = (beta * diagonal_s + theta * diagonal_sw) * x
-    impulse["marital"] = y - rho * lag_y - params["intercept"] - impulse["marriage"]
-    own["marital"] = diagonal_s * impulse["marital"]
-    total = pd.DataFrame(multiplier.spread(rho, impulse.to_numpy()), impulse.index, impulse.columns)
-
-    frame = pd.DataFrame({"tfr": np.exp(y), "baseline": np.exp(params["intercept"] / (1 - rho))})
-    for side, parts in {"own": own, "neighbours": total - own}.items():
-        parts["timing"] = parts["marriage"] - parts["quantum"]
-        for effect in ("marriage", "marital", "quantum", "timing"):
-            frame[f"{effect}_{side}"] = np.exp(parts[effect])
-    return frame
+    baseline = params["intercept"] / (1 - rho)
+    slopes = [Slopes(one["married"], one.get("lag_married", 0.0)) for one in (params, quantum)]
+    relative_tfr = logs[["tfr"]].to_numpy() - baseline
+    effects = split_effects(relative_tfr, logs["married"].to_numpy(), Network(multiplier.links), rho, *slopes)
+    columns = {"tfr": logs["tfr"], "baseline": baseline} | {
+        name: values[:, 0] for name, values in effects.items()
+    }
+    return np.exp(pd.DataFrame(columns))
 
 
 def _linked_logs(plain: Decomposition, graph: Graph) -> pd.DataFrame:
@@ -167,7 +148,7 @@ def _quantum_slopes(
     slopes, first_stage_f = _two_stage_slopes(logs, fit)
     if plain.doubt:
         return slopes, plain.doubt
-    instrument = plain.regressions["first_stage"].index.drop(["intercept", "f"]).item()
+    instrument = plain.regressions["first_stage"].index.drop(FIRST_STAGE_ROWS).item()
     reason = doubt(fit.params["married"], slopes["married"], first_stage_f, instrument)
     if reason is None:
         return slopes, None

@@ -126,6 +126,15 @@ def instrument_values(table: pd.DataFrame, name: str, ages: Sequence[str]) -> pd
     return divide(men, men + women).mean(axis=1, skipna=False).rename(name)
 
 
+def instrument_of(
+    table: pd.DataFrame, instrument: str | Values, ages: Sequence[str], areas: pd.Index
+) -> pd.Series:
+    """The instrument in these of the table's areas, from the named column or as given."""
+    if isinstance(instrument, str):
+        return instrument_values(table.loc[areas], instrument, ages)
+    return given_values(table, instrument, "instrument").loc[areas]
+
+
 def clipped(values: pd.Series, deviations: float | None) -> pd.Series:
     """Values clipped at mean ± ``deviations`` SD, or unchanged for None."""
     return values if deviations is None else clip_to_spread(values, deviations)

@@ -135,6 +135,7 @@ def _decomposition(axes: Axes, frame: pd.DataFrame, contents: Contents, words: W
         contents.statistic("decomposition", term)
         for term in ("baseline", "beta", "beta_iv", "national_married")
     )
+    beta = contents.statistic("decomposition", "beta_plain") or beta
     married = national * frame["marriage"] ** (1 / beta)  # as it was fitted, after clipping
     _dots(axes, married, frame["tfr"], GREY)
     ends = married.agg(["min", "max"]).to_numpy()

@@ -61,8 +61,12 @@ class Job:
         """The decompositions alone, with an estimate of the TFR if the table has none."""
         wanted = self.decomposing.get("tfr")
         has_tfr = wanted in frame if wanted else first_present(frame, "tfr")
-        if self._wants_official_basis(frame) or ("births" in frame and not has_tfr):
-            frame = self.stabilise(estimating.indirect_tfr(frame, **self.standardizing))
+        has_standard = is_available(self.standardizing.get("standard", "national"), frame)
+        has_counts = "births" in frame and ages_of(frame, "women") and has_standard
+        if self._wants_official_basis(frame) or has_counts or ("births" in frame and not has_tfr):
+            frame = estimating.indirect_tfr(frame, **self.standardizing)
+        if "births" in frame and not has_tfr:
+            frame = self.stabilise(frame)
         return self.marriage_indices(self.decompose(frame))
 
     def diagnose(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -129,7 +133,7 @@ class Job:
     def decompose(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The plain decomposition stands if no spatial model fits, unless one was named."""
         self.progress("Decomposing")
-        options = {**self.neighbours, **self.decomposing}
+        options = {**self.neighbours, **self.decomposing, "seed": self.testing.get("seed", 0)}
         try:
             return decompose(frame, **options)
         except ModelError as error:

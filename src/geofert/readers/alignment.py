@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import AgeGroup, ages_of, is_count
+from geofert.columns import REPRODUCTIVE_AGES, AgeGroup, ages_of, is_count, names_by_age
 from geofert.errors import InputError, listing
 from geofert.japan.codes import EVACUATED, EVACUATION_CENSUSES
 from geofert.readers.extracts import Extract
@@ -19,6 +19,7 @@ from geofert.readers.pairing import DISTANT_YEARS, Pairing, are_alike, nearest, 
 from geofert.readers.timeline import as_panel
 
 _OLD_AGE = 65
+_MOST_BIRTHS_PER_WOMAN = 0.2  # in a year; about five times Japan's rate
 _JUMP = 2  # a count that doubles in a year has a new boundary, not a trend
 
 
@@ -104,17 +105,20 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
         return _blend(name, pairing, unmoved[id(pairing)])
 
     columns = {name: blend(name, pairing) for name, pairing in pairings.items()}
+    lenders: dict[str, pd.Series] = {}
     for name in [name for name in columns if name.startswith("married_")]:
         # Married women of another date or survey carry over as a proportion, never as a count.
         women = name.replace("married_", "women_")
         if all(women in stock.frame for stock in pairings[name].stocks):
             own = blend(women, pairings[name])
             married = columns[name].clip(upper=own) if pairings[name].is_carried else columns[name]
-            columns[name] = (married * (columns[women] / own)).where(own != 0, 0.0)
+            # Without women of its own, a table says nothing of the women that another has.
+            columns[name] = (married * (columns[women] / own)).mask((own == 0) & (columns[women] == 0), 0.0)
+            lenders[women] = own
     for name, pairing in pairings.items():
         if name == "tfr" or name.startswith("married_"):
             _report_borrowed(pairing)
-    table = pd.DataFrame(columns)
+    table = _without_evacuees_marriage(pd.DataFrame(columns), pd.DataFrame(lenders))
     women_by_age = women_columns(table)
     if not women_by_age:
         return table
@@ -123,7 +127,7 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
     origin = _origin(pairing, unmoved[id(pairing)])
     table = table.drop(columns=list(OF_WOMEN), errors="ignore").assign(**origin)
     censuses = {stock.year for stock in pairing.stocks if stock.coverage.survey == "census"}
-    if censuses & set(EVACUATION_CENSUSES):
+    if censuses & set(EVACUATION_CENSUSES) or _lacks_evacuees(table, pairing.births):
         table = _without_evacuated(table, women_by_age)
     if not pairing.stocks[0].is_paired:
         table.loc[table[women_by_age].isna().all(axis=1), list(origin)] = np.nan
@@ -172,6 +176,28 @@ def _origin(pairing: Pairing, unmoved: pd.Index) -> dict[str, pd.Series]:
     return origin
 
 
+def _lacks_evacuees(people: pd.DataFrame, births: Extract) -> bool:
+    """A table that does not say that it is a census shows it by the evacuated towns' few women."""
+    towns = people.index[people.index.isin(EVACUATED)].intersection(births.frame.index)
+    if "births" not in births.frame or (births.year or 0) < EVACUATION_CENSUSES[0]:
+        return False
+    women = people.loc[towns].filter([f"women_{age}" for age in REPRODUCTIVE_AGES]).sum(axis=1, min_count=1)
+    return bool((births.frame.loc[towns, "births"] > _MOST_BIRTHS_PER_WOMAN * women + 3).any())
+
+
+def _without_evacuees_marriage(people: pd.DataFrame, lenders: pd.DataFrame) -> pd.DataFrame:
+    """The few who have returned to an evacuated town do not tell how many registered women are married."""
+    towns = lenders.index[lenders.index.isin(EVACUATED)]
+    is_emptied = lenders.loc[towns].sum(axis=1) < people.loc[towns, list(lenders)].sum(axis=1) / 2
+    if is_emptied.any():
+        journal.warn(
+            f"The evacuated Fukushima towns ({listing(towns[is_emptied])}) get no married women: "
+            "the table of marriage counts too few of the women who are registered there."
+        )
+        people.loc[towns[is_emptied], names_by_age(people, "married")] = np.nan
+    return people
+
+
 def _without_evacuated(stocks: pd.DataFrame, women: list[str]) -> pd.DataFrame:
     towns = stocks.index[stocks.index.isin(EVACUATED)]
     if len(towns):
@@ -179,7 +205,7 @@ def _without_evacuated(stocks: pd.DataFrame, women: list[str]) -> pd.DataFrame:
             f"The evacuated Fukushima towns ({listing(towns)}) get no rates: their births are registered "
             "there, but the census counted the mothers elsewhere. The register's women would match."
         )
-        stocks.loc[towns, women] = np.nan
+        stocks.loc[towns, [*women, *names_by_age(stocks, "married")]] = np.nan
     return stocks
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import pandas as pd
 
 from geofert import journal
+from geofert.columns import ages_of
 from geofert.errors import InputError, listing
 from geofert.readers.dates import year_in_name
 from geofert.readers.extracts import Extract
@@ -19,13 +20,26 @@ _LABELS = ["name", "region"]
 
 def merge_by_date(extracts: Sequence[Extract], year: int | None) -> tuple[list[Extract], list[Extract]]:
     """The stocks and the births, each with one extract per date, in order."""
-    groups: dict[tuple[bool, int, int], list[Extract]] = defaultdict(list)
-    for extract in sorted(
-        _dated(_without_spare_population(extracts), year), key=lambda extract: extract.source
-    ):
-        groups[extract.is_births, extract.year or 0, extract.year_to or 0].append(extract)
+    groups: dict[tuple[bool, int, int, bool], list[Extract]] = defaultdict(list)
+    dated = _dated(_without_spare_population(extracts), year)
+    for extract in sorted(dated, key=lambda extract: extract.source):
+        is_apart = _only_lends_proportions(extract, dated)
+        groups[extract.is_births, extract.year or 0, extract.year_to or 0, is_apart].append(extract)
     merged = [_merge(groups[key]) for key in sorted(groups)]
     return [one for one in merged if not one.is_births], [one for one in merged if one.is_births]
+
+
+def _only_lends_proportions(extract: Extract, extracts: Sequence[Extract]) -> bool:
+    """A table of married women has its own women, which need not be those of the same year's register."""
+    has_marriage = ages_of(extract.frame, "married") and women_columns(extract.frame)
+    if (
+        not has_marriage
+        or extract.coverage.survey == "register"
+        or not any(one.is_births for one in extracts)
+    ):
+        return False
+    registers = [one for one in extracts if one.coverage.survey == "register" and not one.is_births]
+    return any(one.year == extract.year and women_columns(one.frame) for one in registers)
 
 
 def _values(extract: Extract) -> pd.DataFrame:

@@ -1,0 +1,203 @@
+"""Spatial regressions of a TFR that is seen only through births.
+
+The true y = ln TFR follows y − m = ρW(y − m) + βx + θWx + ε, and births are Poisson around exposure × exp(y).
+Given ρ and the SD of ε, the posterior of y and the slopes has a sparse precision: Laplace's approximation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from geofert.decomposition.effects import Network, Slopes
+from geofert.errors import ModelError
+from geofert.spatial.cholesky import Factor, sparse_order
+
+_SD_PRIOR_MEAN = 0.3  # exponential; it keeps the SD off zero where areas are few
+_STEP = 0.03  # of the finite differences
+_LONGEST_MOVE = 0.7
+_LEAST_CURVATURE = 0.5
+_MOST_STEPS = 50
+
+
+def elimination_order(links: sparse.csr_array) -> np.ndarray:
+    """An order of the areas that keeps the factor sparse. The precision links neighbours' neighbours too."""
+    reach = sparse.triu(links + links @ links, k=1)
+    return sparse_order(sparse.csr_array((reach + reach.T) > 0).astype(float))
+
+
+def rho_and_sd(point: np.ndarray) -> tuple[float, float]:
+    """From the unbounded coordinates: ln SD and, in a spatial model, artanh ρ."""
+    return float(np.tanh(point[1])) if len(point) > 1 else 0.0, float(np.exp(point[0]))
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """At one point: the ``log_tfr`` and ``coefficients`` (m, then the slopes), and the curvature there."""
+
+    rho: float
+    log_tfr: np.ndarray
+    coefficients: np.ndarray
+    log_likelihood: float
+    coefficient_covariance: np.ndarray
+    expected_births: np.ndarray
+    _residuals: sparse.csr_array
+    _factor: Factor
+
+    def variances(self) -> np.ndarray:
+        areas = np.arange(len(self.log_tfr))
+        return self._factor.inverse_at(areas, areas)
+
+    def deviations(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Draws of y and of the coefficients, less their centres, by perturbing the prior and the data."""
+        size = len(self.log_tfr)
+        noise = self._residuals.T @ random.standard_normal((size, count))
+        noise[:size] += np.sqrt(self.expected_births)[:, None] * random.standard_normal((size, count))
+        drawn = self._factor.solve(noise)
+        return drawn[:size], drawn[size:]
+
+
+@dataclass(frozen=True)
+class Regression:
+    """One of the models plain (ρ = θ = 0), lag (θ = 0), error (θ = −ρβ) and durbin.
+
+    The areas are in :func:`elimination_order`. The first of the ``regressors`` is marriage.
+    """
+
+    model: str
+    births: np.ndarray
+    exposure: np.ndarray
+    regressors: np.ndarray
+    network: Network
+
+    def slopes(self, coefficients: np.ndarray, rho: float) -> Slopes:
+        """β and θ of marriage, from one set of coefficients or from a column for each draw."""
+        beta = coefficients[1]
+        if self.model == "durbin":
+            return Slopes(beta, coefficients[1 + self.regressors.shape[1]])
+        return Slopes(beta, -rho * beta if self.model == "error" else 0 * beta)
+
+    def _residuals(self, rho: float, sd: float) -> sparse.csr_array:
+        """The matrix that turns y and the coefficients into ε over its SD."""
+        size = len(self.births)
+        spatial_filter = sparse.eye_array(size, format="csr")
+        if self.model != "plain":
+            spatial_filter = spatial_filter - rho * self.network.weights
+        columns = [spatial_filter @ np.ones(size)]
+        columns.append(spatial_filter @ self.regressors if self.model == "error" else self.regressors)
+        if self.model == "durbin":
+            columns.append(self.network.weights @ self.regressors)
+        return sparse.hstack([spatial_filter, sparse.csr_array(-np.column_stack(columns))], format="csr") / sd
+
+    def start(self) -> np.ndarray:
+        level = self.births.sum() / self.exposure.sum()
+        return np.log((self.births + 30) / (self.exposure + 30 / level))
+
+    def posterior(self, point: np.ndarray, start: np.ndarray, offset: np.ndarray | float = 0.0) -> Posterior:
+        """By Newton's method from the log TFRs ``start``."""
+        rho, sd = rho_and_sd(point)
+        residuals = self._residuals(rho, sd)
+        prior = residuals.T @ residuals
+        size, width = residuals.shape
+        padding = np.zeros(width - size)
+        log_tfr = start
+        for _ in range(_MOST_STEPS):
+            mean = self.exposure * np.exp(log_tfr + offset)
+            factor = Factor.of(prior + sparse.diags_array(np.r_[mean, padding]))
+            field = factor.solve(np.r_[mean * log_tfr + self.births - mean, padding])
+            step = field[:size] - log_tfr
+            log_tfr = log_tfr + np.clip(step, -1, 1)
+            if np.abs(step).max() < 1e-4:
+                break
+        else:
+            raise ModelError("The decomposition of the births did not converge. Check for extreme counts.")
+
+        covariance = factor.solve(np.eye(width, width - size, -size))[size:]
+        fit = np.sum(self.births * log_tfr - self.exposure * np.exp(log_tfr + offset))
+        penalty = np.sum((residuals @ field) ** 2) / 2
+        # Only y is integrated out, so that models with more slopes can be compared.
+        curvature = factor.log_determinant + np.linalg.slogdet(covariance).logabsdet
+        volume = self.network.log_determinant(rho) - size * np.log(sd) - curvature / 2
+        return Posterior(
+            rho, log_tfr, field[size:], fit - penalty + volume, covariance, mean, residuals, factor
+        )
+
+    def centre(self, point: np.ndarray, start: np.ndarray) -> tuple[Posterior, np.ndarray]:
+        """The mode of a Poisson posterior lies above its mean; the offset returned moves it there."""
+        mode = self.posterior(point, start)
+        offset = mode.variances() / 2
+        return self.posterior(point, mode.log_tfr, offset), offset
+
+
+class Summit(NamedTuple):
+    """The best ``point`` with its ``covariance``, and how the coefficients move with each coordinate."""
+
+    point: np.ndarray
+    covariance: np.ndarray
+    sensitivity: np.ndarray
+    posterior: Posterior
+
+    def nodes(self) -> np.ndarray:
+        """A few points that have the posterior's mean and covariance."""
+        arms = np.linalg.cholesky(len(self.point) * self.covariance).T
+        return np.r_[self.point + arms, self.point - arms]
+
+
+def _log_prior(point: np.ndarray) -> float:
+    """Of the coordinates; ρ is uniform."""
+    rho, sd = rho_and_sd(point)
+    return float(np.log(sd) - sd / _SD_PRIOR_MEAN + np.log1p(-(rho**2)))
+
+
+def _stencil(
+    at: Callable[[np.ndarray], Posterior], point: np.ndarray, centre: Posterior
+) -> tuple[np.ndarray, ...]:
+    """The log posterior's gradient and curvature, and the coefficients' derivatives."""
+    moves = _STEP * np.eye(len(point))
+    ups = [at(point + move) for move in moves]
+    downs = [at(point - move) for move in moves]
+    height = centre.log_likelihood + _log_prior(point)
+    rise = np.array(
+        [up.log_likelihood + _log_prior(point + move) for up, move in zip(ups, moves, strict=True)]
+    )
+    fall = np.array(
+        [one.log_likelihood + _log_prior(point - move) for one, move in zip(downs, moves, strict=True)]
+    )
+    curvature = np.diag(2 * height - rise - fall)
+    for first, second in combinations(range(len(point)), 2):
+        corner = point + moves[first] + moves[second]
+        twist = at(corner).log_likelihood + _log_prior(corner) - rise[first] - rise[second] + height
+        curvature[first, second] = curvature[second, first] = -twist
+    changes = [up.coefficients - down.coefficients for up, down in zip(ups, downs, strict=True)]
+    return (rise - fall) / (2 * _STEP), curvature / _STEP**2, np.column_stack(changes) / (2 * _STEP)
+
+
+def climb(regression: Regression, point: np.ndarray, start: np.ndarray) -> Summit:
+    """Newton's method on ρ and the SD, whose curvature also gives their uncertainty."""
+    centre = regression.posterior(point, start)
+
+    def at(nearby: np.ndarray) -> Posterior:
+        return regression.posterior(nearby, centre.log_tfr)
+
+    for _ in range(_MOST_STEPS):
+        gradient, curvature, sensitivity = _stencil(at, point, centre)
+        strengths, directions = np.linalg.eigh(curvature)
+        covariance = (directions / np.maximum(np.abs(strengths), _LEAST_CURVATURE)) @ directions.T
+        move = covariance @ gradient
+        is_near = gradient @ move < 0.25  # within half a standard error, from where one step lands
+        move *= min(1, _LONGEST_MOVE / max(np.abs(move).max(), 1e-9))
+        height = centre.log_likelihood + _log_prior(point)
+        following = at(point + move)
+        while following.log_likelihood + _log_prior(point + move) < height and np.abs(move).max() > 1e-3:
+            move /= 2
+            following = at(point + move)
+        point = point + move
+        centre = following
+        if is_near or np.abs(move).max() <= 1e-3:
+            return Summit(point, covariance, sensitivity, centre)
+    raise ModelError(f"The {regression.model} model of the births did not converge. Use --spatial none.")
