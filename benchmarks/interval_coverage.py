@@ -44,12 +44,14 @@ def truths(towns: pd.DataFrame, random: np.random.Generator) -> dict[str, np.nda
     regional = random.normal(size=regions.max() + 1)[regions]
     field = field_factor() @ random.normal(size=count)
     simulated = towns["true_tfr"].to_numpy()
+    relative_size = (towns["exposure"] / towns["exposure"].median()).to_numpy()
     return {
         "like the prior": 1.3 * np.exp(0.12 * field + 0.04 * regional + random.normal(0, 0.08, count)),
         "the simulator": simulated,
         "steps at borders": 1.3 * np.exp(0.12 * np.sign(regional)) * random.gamma(60, 1 / 60, count),
         "no pattern": random.uniform(1.0, 1.6, count),
         "5% far higher": simulated * np.where(random.random(count) < 0.05, 1.5, 1),
+        "villages differ more": simulated * random.lognormal(0, 0.08 * relative_size**-0.25),
     }
 
 
@@ -77,14 +79,17 @@ def panel(seed: int) -> pd.DataFrame:
     return simulate(seed=seed, years=PANEL).fertility.indirect_tfr("prefecture")
 
 
-def fits(towns: pd.DataFrame, seed: int, places: list[str]) -> Iterator[tuple[dict, pd.DataFrame]]:
+def fits(
+    towns: pd.DataFrame, seed: int, places: list[str], unrelated: bool = False
+) -> Iterator[tuple[dict, pd.DataFrame]]:
     """Each place's table alone, by the default methods."""
     plain = "space-time" if towns["year"].nunique() > 1 else "spatial-poisson"
     cases = {
         plain: (plain, towns),
         "children": ("children", with_children(towns, np.random.default_rng([seed, 2]))),
-        "children, unrelated": ("children", towns),
     }
+    if unrelated:  # the simulator's own children say nothing about its fertility
+        cases["children, unrelated"] = ("children", towns)
     for place in places:
         for label, (method, table) in cases.items():
             rows = table[table.index.str.startswith(PLACES[place])]
@@ -100,7 +105,7 @@ def held(rows: pd.DataFrame, truth: pd.Series, lo: str = "lo", hi: str = "hi", *
 
 def one_year_results(seed: int, places: list[str]) -> Iterator[pd.DataFrame]:
     for truth, towns in one_year(seed):
-        for labels, rows in fits(towns, seed, places):
+        for labels, rows in fits(towns, seed, places, unrelated=truth == "the simulator"):
             yield held(rows, rows["true_tfr"], case=truth, **labels)
 
 

@@ -11,7 +11,6 @@ from geofert import journal, smoothing
 from geofert.catalogue import step_of
 from geofert.columns import SMALL_POPULATION, counts, each_year, latest_year, names_by_age, years_of
 from geofert.errors import InputError
-from geofert.estimators.indirect import poisson_interval
 from geofert.japan.standards import national_rates
 from geofert.options import documented
 from geofert.pipeline.basis import comparable
@@ -22,7 +21,7 @@ from geofert.pipeline.ledger import Outcome
 from geofert.pipeline.provenance import Entry
 from geofert.pipeline.standards import in_japan
 from geofert.pipeline.steps import step
-from geofert.smoothing.observed import has_data
+from geofert.smoothing.observed import has_data, with_own_interval
 from geofert.smoothing.pyramid import pyramid_columns
 from geofert.smoothing.registry import default_method, is_built_in
 
@@ -171,8 +170,8 @@ def smooth(
     result = smoothing.smooth(frame, links, method, scale=scale, **options)
     if "change" in result:
         result["tfr_change_since"] = years_of(frame[has_data(frame)])[0]
-    raw_lower, raw_upper = poisson_interval(counts(frame, "births"), counts(frame, "exposure"))
-    width = (result["hi"] - result["lo"]).fillna(raw_upper - raw_lower)
+    own = with_own_interval(frame, result["tfr"])
+    width = (result["hi"] - result["lo"]).fillna(own["hi"] - own["lo"])
     is_narrow = width <= _WIDEST_RELIABLE * result["tfr"]
     result["reliable"] = is_narrow.astype("boolean").mask(result["tfr"].isna())
     settled = {"method": method, "covariates": covariates, "reference": reference}

@@ -17,6 +17,7 @@ from geofert.spatial.links import degrees
 
 _FIXED_PRECISION = 0.01  # all but flat, for year levels and standardized covariates
 _SD_PRIOR_MEAN = 0.3  # exponential; its pull away from zero keeps intervals honest with few areas
+_YEARLY_PRIOR_MEAN = 0.05  # areas differ far more than they change
 _TUNING_AREAS = 20_000
 _PATCHES = 16
 _NUDGE = 1e-6
@@ -30,28 +31,30 @@ class StandardDeviation:
     """A parameter with an exponential prior. Its coordinate, like ``start`` and ``bounds``, is its log."""
 
     start: float
+    mean: float = _SD_PRIOR_MEAN
     bounds: tuple[float, float] = (-7, 1.5)
 
     def value(self, coordinate: float) -> float:
         return float(np.exp(coordinate))
 
     def log_prior(self, coordinate: float) -> float:
-        return coordinate - self.value(coordinate) / _SD_PRIOR_MEAN
+        return coordinate - self.value(coordinate) / self.mean
 
     def log_prior_slope(self, coordinate: float) -> float:
-        return 1 - self.value(coordinate) / _SD_PRIOR_MEAN
+        return 1 - self.value(coordinate) / self.mean
 
     def added_curvature(self, coordinate: float) -> float:
         """The prior's curvature, and what the log scale adds at a summit, where the two slopes cancel."""
-        return max(2 - self.value(coordinate) / _SD_PRIOR_MEAN, 1.0)
+        return max(2 - self.value(coordinate) / self.mean, 1.0)
 
 
 @dataclass(frozen=True)
-class Uniform:
-    """A parameter that is uniform from ``lowest`` to ``lowest`` + 1. Its coordinate is the logit."""
+class Beta:
+    """A parameter with a beta prior from ``lowest`` to ``lowest`` + 1. Its coordinate is the logit."""
 
     start: float
     lowest: float = 0.0
+    shapes: tuple[float, float] = (1, 1)
     bounds: tuple[float, float] = (-6, 6)
 
     def _share(self, coordinate: float) -> float:
@@ -62,14 +65,15 @@ class Uniform:
 
     def log_prior(self, coordinate: float) -> float:
         share = self._share(coordinate)
-        return float(np.log(share * (1 - share)))
+        return float(self.shapes[0] * np.log(share) + self.shapes[1] * np.log(1 - share))
 
     def log_prior_slope(self, coordinate: float) -> float:
-        return 1 - 2 * self._share(coordinate)
+        return self.shapes[0] - sum(self.shapes) * self._share(coordinate)
 
     def added_curvature(self, coordinate: float) -> float:
         share = self._share(coordinate)
-        return 1 - 2 * share * (1 - share)
+        of_scale = self.log_prior_slope(coordinate) * (1 - 2 * share)
+        return sum(self.shapes) * share * (1 - share) + max(of_scale, 0.0)
 
 
 class Variances(NamedTuple):
@@ -83,16 +87,19 @@ class Variances(NamedTuple):
     # In an area of median size.
     sd_area: Annotated[float, StandardDeviation(start=-3.0)]
     # The noise's SD goes as exposure to minus this power. At one half it would keep step with Poisson noise.
-    size_exponent: Annotated[float, Uniform(start=0.0, lowest=-0.5)]
-    sd_area_year: Annotated[float, StandardDeviation(start=-3.0)] = 0.0
-    sd_region_year: Annotated[float, StandardDeviation(start=-4.0)] = 0.0
+    # Real villages differ more than cities, which a small table cannot learn: the prior is 0.14 ± 0.12.
+    size_exponent: Annotated[float, Beta(start=0.5, lowest=-0.5, shapes=(9, 5))]
+    sd_area_year: Annotated[float, StandardDeviation(start=-3.5, mean=_YEARLY_PRIOR_MEAN)] = 0.0
+    sd_region_year: Annotated[float, StandardDeviation(start=-4.0, mean=_YEARLY_PRIOR_MEAN)] = 0.0
     # The year-to-year correlation of both kinds of yearly departure.
-    persistence: Annotated[float, Uniform(start=1.0)] = 0.0
+    persistence: Annotated[float, Beta(start=1.0)] = 0.0
+    # Of an area's own steady change from the first year to the last.
+    sd_area_trend: Annotated[float, StandardDeviation(start=-3.5, mean=_YEARLY_PRIOR_MEAN)] = 0.0
     # Of the slopes that are shrunk toward zero.
     sd_slopes: Annotated[float, StandardDeviation(start=-1.5, bounds=(-5, 1.5))] = 0.0
 
 
-Parameter = StandardDeviation | Uniform
+Parameter = StandardDeviation | Beta
 Point = dict[str, float]  # each fitted parameter's unbounded coordinate
 
 PARAMETERS: dict[str, Parameter] = {
@@ -180,6 +187,8 @@ class LatentModel:
         names = [name for name in PARAMETERS if name not in Variances._field_defaults]
         if len(self.years) > 1:
             names += ["sd_area_year", "sd_region_year", "persistence"]
+        if len(self.years) > 2:
+            names.append("sd_area_trend")
         if len(self.slope_scales):
             names.append("sd_slopes")
         return {name: PARAMETERS[name] for name in names}
@@ -191,6 +200,8 @@ class LatentModel:
         memory = variances.persistence**years_apart
         region_covariance = variances.sd_region**2 + variances.sd_region_year**2 * memory
         area_covariance = variances.sd_area**2 + variances.sd_area_year**2 * memory
+        progress = (self.years - self.years.mean()) / max(np.ptp(self.years), 1)
+        area_covariance += variances.sd_area_trend**2 * np.outer(progress, progress)
 
         # The pattern stores the areas' entries first, and then a full block for each region.
         precision = self._pattern.copy()

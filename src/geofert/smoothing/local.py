@@ -9,9 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from geofert.columns import SMALL_POPULATION, counts, require_one_row_per_area
-from geofert.estimators.indirect import poisson_interval
 from geofert.rows import with_year_column
-from geofert.smoothing.observed import observed
+from geofert.smoothing.observed import observed, with_own_interval
 from geofert.spatial.links import degrees, links_among
 
 if TYPE_CHECKING:
@@ -40,7 +39,8 @@ def window(table: pd.DataFrame, graph: Graph, *, small: float | None = SMALL_POP
     Returns
     -------
     DataFrame
-        ``tfr``, with the exact 95% interval ``lo`` to ``hi``, on the table's index.
+        ``tfr`` on the table's index. ``lo`` to ``hi`` is the exact 95% interval of the area's own births,
+        stretched to hold the estimate.
 
     Examples
     --------
@@ -55,8 +55,7 @@ def window(table: pd.DataFrame, graph: Graph, *, small: float | None = SMALL_POP
     sums = pd.DataFrame(windows @ own.to_numpy(), own.index, own.columns)
     if small is not None:
         sums = sums.where(counts(rows, "population") < small, own, axis=0)
-    lower, upper = poisson_interval(sums["births"], sums["exposure"])
-    result = pd.DataFrame({"tfr": sums["births"] / sums["exposure"], "lo": lower, "hi": upper})
+    result = with_own_interval(rows, sums["births"] / sums["exposure"])
     return result.reindex(areas.index).set_axis(table.index)
 
 
@@ -64,8 +63,7 @@ def local_empirical_bayes(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
     """Marshall's (1991) shrinkage toward the mean of each area and its neighbours.
 
     The estimate is m + w (B / exposure − m), with w = a / (a + m / exposure), where m is the window's mean
-    and a its between-area variance, cut off at zero. The interval is that of a Poisson count on the
-    exposure that the estimate in effect rests on.
+    and a its between-area variance, cut off at zero.
 
     Parameters
     ----------
@@ -77,7 +75,8 @@ def local_empirical_bayes(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        ``tfr``, with the 95% interval ``lo`` to ``hi``, on the table's index.
+        ``tfr`` on the table's index. ``lo`` to ``hi`` is the exact 95% interval of the area's own births,
+        stretched to hold the estimate.
 
     Examples
     --------
@@ -99,8 +98,5 @@ def local_empirical_bayes(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
     between = np.maximum(variance - poisson_variance, 0)
     weight = np.divide(between, between + mean / exposure, out=np.zeros(len(rows)), where=between > 0)
     tfr = pd.Series(mean + weight * (rate - mean), rows.index)
-    # Marshall's error, weight × mean / exposure, leaves out that the window's mean is itself estimated.
-    effective = pd.Series(1 / (weight / exposure + (1 - weight) / total), rows.index)
-    lower, upper = poisson_interval(tfr * effective, effective)
-    result = pd.DataFrame({"tfr": tfr, "lo": lower, "hi": upper})
+    result = with_own_interval(rows, tfr)
     return result.reindex(areas.index).set_axis(table.index)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from geofert.columns import counts, divide, numbers
 from geofert.errors import InputError, ModelError
+from geofert.estimators.indirect import poisson_interval
 
 
 def has_data(table: pd.DataFrame) -> pd.Series:
@@ -34,6 +35,15 @@ def observed(table: pd.DataFrame) -> pd.DataFrame:
     if rows.empty:
         raise ModelError("No area has both births and women, so there is nothing to smooth.")
     return rows.assign(births=counts(rows, "births"), exposure=counts(rows, "exposure"))
+
+
+def with_own_interval(table: pd.DataFrame, tfr: pd.Series) -> pd.DataFrame:
+    """A borrowed estimate, with the exact interval of the row's own births stretched to hold it.
+
+    The borrowed births would give a narrower one, but for the lenders' rate and not for this row's.
+    """
+    lower, upper = poisson_interval(counts(table, "births"), counts(table, "exposure"))
+    return pd.DataFrame({"tfr": tfr, "lo": np.minimum(lower, tfr), "hi": np.maximum(upper, tfr)})
 
 
 def raw_tfr(table: pd.DataFrame) -> pd.Series:

@@ -22,7 +22,7 @@ def pool_years(table: pd.DataFrame) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        ``tfr``, with the exact 95% interval ``lo`` to ``hi``, on each of the area's rows.
+        ``tfr``, with the exact 95% interval ``lo`` to ``hi`` of the period's rate, on each of the area's rows.
 
     Examples
     --------
@@ -60,6 +60,10 @@ def scale_to_regions(table: pd.DataFrame, result: pd.DataFrame) -> pd.DataFrame:
         spread = np.log(result["hi"] / result["lo"]) / (2 * NORMAL_QUANTILE)
         centre = np.sqrt(scaled["lo"] * scaled["hi"]).clip(lower=1e-300)
         scaled["prob_above"] = ndtr(np.log(centre / result["reference"]) / spread)
+    else:
+        # Scaling moves a city's estimate, but adds nothing against the interval that its own births gave.
+        scaled["lo"] = np.minimum(scaled["lo"], result["lo"])
+        scaled["hi"] = np.maximum(scaled["hi"], result["hi"])
     if "change" in result:
         moved = scaled["tfr"] - result["tfr"]
         is_first = table["year"] == table["year"].min()

@@ -23,7 +23,7 @@ from geofert.rows import with_year_column
 from geofert.smoothing.children import fit_children
 from geofert.smoothing.clipping import clip
 from geofert.smoothing.local import local_empirical_bayes, window
-from geofert.smoothing.observed import fitting_order, has_data, on_all_rows, raw_tfr
+from geofert.smoothing.observed import fitting_order, has_data, on_all_rows, raw_tfr, with_own_interval
 from geofert.smoothing.pooling import pool_years, scale_to_regions
 from geofert.smoothing.pyramid import has_pyramid
 from geofert.smoothing.spatial_poisson import fit_spatial_poisson
@@ -107,6 +107,11 @@ def _age_bayes(table: pd.DataFrame, graph: Graph) -> pd.Series:
     return age_specific_bayes(table, ages=ages)["tfr_age_bayes"]
 
 
+def _pooled(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
+    """Each row stands for one year, whose TFR the narrow interval of the whole period would often miss."""
+    return with_own_interval(table, pool_years(table)["tfr"])
+
+
 def _spatial_poisson(
     table: pd.DataFrame, graph: Graph, covariates: Sequence[str] = (), reference: float | Values | None = None
 ) -> pd.DataFrame:
@@ -132,7 +137,7 @@ _BUILT_IN = {
     "poisson-gamma-region": Method(_poisson_gamma_by_region),
     "age-bayes": Method(_age_bayes),
     "spatial-poisson": Method(_spatial_poisson),
-    "pooled": Method(lambda table, graph: pool_years(table), across_years=True),
+    "pooled": Method(_pooled, across_years=True),
     "space-time": Method(_spatial_poisson, across_years=True),
     "children": Method(_children, across_years=True),
 }
