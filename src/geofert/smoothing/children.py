@@ -13,15 +13,16 @@ from geofert.columns import area_names, split_years
 from geofert.errors import InputError
 from geofert.estimators.inputs import Values
 from geofert.smoothing.observed import observed
-from geofert.smoothing.pyramid import CHILDREN, TREND, has_pyramid, pyramid_terms
+from geofert.smoothing.pyramid import CHILDREN, NEARBY, TREND, has_pyramid, nearby_children, pyramid_terms
 from geofert.smoothing.spatial_poisson import SpatialPoisson, fit_spatial_poisson, fit_with_terms
+from geofert.spatial.links import links_among
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
 _FEWEST_AREAS = 8
 # Prior SDs of slopes, against those of the pyramid's other terms.
-_SLOPE_SCALES = {CHILDREN: 4.0, TREND: 0.2}
+_SLOPE_SCALES = {CHILDREN: 4.0, NEARBY: 4.0, TREND: 0.2}
 
 
 def _agrees_with_births(rows: pd.DataFrame, child_ratio: pd.Series) -> bool:
@@ -65,6 +66,8 @@ def fit_children(
         journal.note(f"The smoothed TFR rests on births alone: {obstacle}.")
         return fit_spatial_poisson(table, graph, covariates=covariates, reference=reference)
 
+    links = links_among(graph, terms.index.unique(), symmetric=True)
+    terms[NEARBY] = nearby_children(rows[is_counted], terms[CHILDREN], links)
     scales = np.array([_SLOPE_SCALES.get(name, 1.0) for name in terms])
     if is_counted.all():
         return fit_with_terms(table, graph, covariates, reference, terms, scales)

@@ -22,7 +22,7 @@ def pool_years(table: pd.DataFrame) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        ``tfr``, with the exact 95% interval ``lo`` to ``hi`` of the period's rate, on each of the area's rows.
+        ``tfr``, with the period's exact 95% interval ``lo`` to ``hi``, on each of the area's rows.
 
     Examples
     --------

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from geofert.columns import (
     AgeGroup,
@@ -20,10 +19,13 @@ from geofert.columns import (
 )
 
 CHILDREN = "pyramid_children_0_4"
+NEARBY = "pyramid_children_0_4_nearby"
 TREND = "pyramid_children_0_4_per_year"
 
 _SPAN = 5  # the years of births in an age group
-_PRIOR_PEOPLE = 25  # added to a count and to its expectation, so that a small count says little
+# These many people are added to a count and to its expectation, so that a small count says little.
+_PRIOR_CHILDREN = 25
+_PRIOR_OTHERS = 100
 _LARGEST_LOG_RATIO = 1.5
 _FEWEST_YEARS_LEFT = 0.5
 _DATES = ("date_of_births", "date_of_women")
@@ -90,17 +92,19 @@ def _last_repeat(by_year: pd.DataFrame, year: float) -> float:
     return max(gaps.index[gaps == 0], default=year)
 
 
-def _log_ratio(count: pd.Series, base: pd.Series, years: Iterable[float] | None = None) -> pd.Series:
+def _log_ratio(
+    count: pd.Series, base: pd.Series, years: pd.Series | None = None, prior: float = _PRIOR_OTHERS
+) -> pd.Series:
     """ln(count / its expectation), where the expectation is in proportion to the base within each year."""
     known = count.notna() & base.notna()
     groups = np.zeros(len(count)) if years is None else np.asarray(years)
     counted = count.where(known).groupby(groups).transform("sum")
     whole_base = base.where(known).groupby(groups).transform("sum")
     expected = base * counted / whole_base.where(whole_base > 0)
-    return np.log((count + _PRIOR_PEOPLE) / (expected + _PRIOR_PEOPLE))
+    return np.log((count + prior) / (expected + prior))
 
 
-def _earlier_births(rows: pd.DataFrame, count: pd.Series, youngest: int) -> pd.Series:
+def _earlier_births(rows: pd.DataFrame, count: pd.Series, youngest: int, prior: float) -> pd.Series:
     """The log ratio of each area's first count of an age group, less the table's births in it, by row.
 
     Only the share of a year's births that the count holds is taken out. What is left is then uncorrelated
@@ -116,7 +120,7 @@ def _earlier_births(rows: pd.DataFrame, count: pd.Series, youngest: int) -> pd.S
     births_held = (share_held * rows["births"]).groupby(level=0).sum().reindex(first.index)
     years_left = _SPAN - share_held.groupby(level=0).sum().reindex(first.index)
     left = (first["count"] - births_held).clip(lower=0).where(years_left >= _FEWEST_YEARS_LEFT)
-    return _log_ratio(left, years_left * first["exposure"]).reindex(rows.index)
+    return _log_ratio(left, years_left * first["exposure"], prior=prior).reindex(rows.index)
 
 
 def _adults(rows: pd.DataFrame) -> dict[str, pd.Series]:
@@ -145,12 +149,23 @@ def _filled(terms: pd.DataFrame) -> pd.DataFrame:
     return terms.assign(**filled)
 
 
+def nearby_children(rows: pd.DataFrame, child_ratio: pd.Series, links: sparse.csr_array) -> np.ndarray:
+    """The neighbours' log ratio, as far as an area's own count is too small to tell. Links are by area."""
+    is_first = ~rows.index.duplicated()
+    level = rows["births"].sum() / rows["exposure"].sum()
+    expected = _SPAN * level * rows["exposure"].to_numpy()[is_first]
+    precision = expected / (expected + _PRIOR_OTHERS)
+    around = links @ (precision * child_ratio.to_numpy()[is_first]) / (links @ precision + 1)
+    by_area = (1 - precision) * around
+    return by_area[np.cumsum(is_first) - 1]
+
+
 def pyramid_terms(rows: pd.DataFrame) -> pd.DataFrame:
     """Centred log ratios for rows in fitting order. Areas without a usable count of children are left out."""
-    terms = pd.DataFrame({CHILDREN: _earlier_births(rows, children(rows), youngest=0)})
+    terms = pd.DataFrame({CHILDREN: _earlier_births(rows, children(rows), youngest=0, prior=_PRIOR_CHILDREN)})
     if "men_5_9" in rows and "women_5_9" in rows:
         older = counts(rows, "men_5_9") + counts(rows, "women_5_9")
-        terms["pyramid_children_5_9"] = _earlier_births(rows, older, youngest=5)
+        terms["pyramid_children_5_9"] = _earlier_births(rows, older, youngest=5, prior=_PRIOR_OTHERS)
     terms = terms.assign(**_adults(rows))
 
     # A count this far off, such as a withheld one written as zero, would set the slope for all areas.

@@ -96,19 +96,24 @@ def _probed_sides(
     return [[one._replace(mass=one.mass / (up.mass + down.mass)) for one in (up, down)] for up, down in pairs]
 
 
+def _mean_covariance(centre: np.ndarray, axes: list[list[tuple[float, Moments]]]) -> np.ndarray:
+    """The covariance at given variances, averaged over them."""
+    changes = sum(mass * change.covariance for sides in axes for mass, change in sides)
+    averaged = centre + _HALF_NORMAL_MEAN * changes
+    # Reductions along several axes could add up to more than there is.
+    is_sound = np.linalg.eigvalsh(averaged)[:, :1, None] > 0
+    return np.where(is_sound, averaged, centre)
+
+
 def _mixed(centre: Moments, axes: list[list[tuple[float, Moments]]]) -> Moments:
     """The law of total variance, with the axes taken as independent and their effects as additive."""
     mean = centre.mean
-    within = centre.covariance
-    between = np.zeros_like(within)
+    covariance = _mean_covariance(centre.covariance, axes)
     for sides in axes:
-        shift = _HALF_NORMAL_MEAN * sum(mass * change.mean for mass, change in sides)
+        shift = _HALF_NORMAL_MEAN * np.sum([mass * change.mean for mass, change in sides], axis=0)
         mean = mean + shift
-        within = within + _HALF_NORMAL_MEAN * sum(mass * change.covariance for mass, change in sides)
-        between += sum(mass * _outer(change.mean) for mass, change in sides) - _outer(shift)
-    # Reductions along several axes could add up to more than there is.
-    is_sound = np.linalg.eigvalsh(within)[:, :1, None] > 0
-    return Moments(mean, np.where(is_sound, within, centre.covariance) + between)
+        covariance += sum(mass * _outer(change.mean) for mass, change in sides) - _outer(shift)
+    return Moments(mean, covariance)
 
 
 def _variance_table(model: LatentModel, summit: Summit, axes: list[list[_Side]]) -> pd.DataFrame:
@@ -140,11 +145,12 @@ def posterior(model: LatentModel) -> Posterior:
     del mode  # and its factor, which takes gigabytes on a large map
 
     # The mode of a Poisson posterior lies above its mean; one variational step moves it there.
-    variance = np.einsum("itt->it", at_mode.covariance)
+    of_rates = [[(side.mass, side.log_rate) for side in axis] for axis in sides]
+    variance = np.einsum("itt->it", _mean_covariance(at_mode.covariance, of_rates))
     centre = find_mode(model.counts, prior, at_mode.mean, offset=variance / 2)
     log_rate = Moments(centre.log_rate, covariances(model.counts, prior, centre))
     return Posterior(
-        _mixed(log_rate, [[(side.mass, side.log_rate) for side in axis] for axis in sides]),
+        _mixed(log_rate, of_rates),
         _mixed(_shared(model, centre), [[(side.mass, side.shared) for side in axis] for axis in sides]),
         _variance_table(model, summit, sides),
     )
