@@ -15,7 +15,7 @@ YOUNG = [f"{sex}_{age}" for sex in ("men", "women") for age in ("0_4", "5_9", "1
 
 def counted(years=(2021,), seed=0, late=0.5, spread=0.15, areas=144):
     """Towns whose children are five years of their births, counted ``late`` years after each mid-year."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng([seed, 1])  # not the stream that drew the sizes
     towns = simulate(grid(areas), years=years, seed=seed).drop(columns=YOUNG)
     towns = towns.assign(**indirect_tfr(towns, national_rates()))
     exposure = towns.pivot(columns="year", values="exposure").to_numpy()

@@ -26,7 +26,7 @@ def test_a_small_table_covers_villages_that_differ_more_than_cities():
         table = pd.DataFrame({"births": random.poisson(truth * exposure), "exposure": exposure})
         frame = fit_spatial_poisson(table, graph).frame
         hits.extend(((frame["lo"] <= truth) & (truth <= frame["hi"]))[exposure < 60])
-    assert 0.93 <= np.mean(hits) <= 0.98
+    assert 0.91 <= np.mean(hits) <= 0.98  # these 300 villages leave a standard error of 0.015
 
 
 def test_change_is_covered_where_areas_have_their_own_trends():

@@ -133,7 +133,7 @@ class LatentModel:
     """Arrays by area (and year). The field is [areas, region-years, year levels, covariates].
 
     The slopes of the last covariates, one for each of ``slope_scales``, have that prior SD times
-    ``sd_slopes``. The others are all but free.
+    ``sd_slopes``. The others are all but free. ``unexplained`` is a known variance by area, added to its noise.
     """
 
     births: np.ndarray
@@ -144,6 +144,7 @@ class LatentModel:
     links: sparse.csr_array
     relative_size: np.ndarray
     slope_scales: np.ndarray = field(default_factory=lambda: np.empty(0))
+    unexplained: np.ndarray | None = None
 
     @cached_property
     def _order(self) -> np.ndarray:
@@ -218,6 +219,8 @@ class LatentModel:
         of_regions = -self._region_count * np.linalg.slogdet(region_covariance).logabsdet
         size_factor = self.relative_size ** (-2 * variances.size_exponent)
         noise = size_factor[:, None, None] * area_covariance
+        if self.unexplained is not None:
+            noise += self.unexplained[:, None, None]
         return Prior(precision, of_areas + of_regions + of_slopes, noise)
 
     def start(self) -> np.ndarray:
@@ -246,6 +249,7 @@ class LatentModel:
             links=self.links[kept][:, kept],
             relative_size=self.relative_size[kept],
             slope_scales=self.slope_scales,
+            unexplained=None if self.unexplained is None else self.unexplained[kept],
         )
 
     def prior_changes(self, point: Point, prior: Prior) -> list[Prior]:

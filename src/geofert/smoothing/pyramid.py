@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from geofert.columns import (
     AgeGroup,
@@ -19,7 +18,6 @@ from geofert.columns import (
 )
 
 CHILDREN = "pyramid_children_0_4"
-NEARBY = "pyramid_children_0_4_nearby"
 TREND = "pyramid_children_0_4_per_year"
 
 _SPAN = 5  # the years of births in an age group
@@ -147,17 +145,6 @@ def _filled(terms: pd.DataFrame) -> pd.DataFrame:
         slopes = np.linalg.lstsq(complete[known], terms[name][known], rcond=1e-3)[0]
         filled[name] = np.where(known, terms[name], complete @ slopes)
     return terms.assign(**filled)
-
-
-def nearby_children(rows: pd.DataFrame, child_ratio: pd.Series, links: sparse.csr_array) -> np.ndarray:
-    """The neighbours' log ratio, as far as an area's own count is too small to tell. Links are by area."""
-    is_first = ~rows.index.duplicated()
-    level = rows["births"].sum() / rows["exposure"].sum()
-    expected = _SPAN * level * rows["exposure"].to_numpy()[is_first]
-    precision = expected / (expected + _PRIOR_OTHERS)
-    around = links @ (precision * child_ratio.to_numpy()[is_first]) / (links @ precision + 1)
-    by_area = (1 - precision) * around
-    return by_area[np.cumsum(is_first) - 1]
 
 
 def pyramid_terms(rows: pd.DataFrame) -> pd.DataFrame:

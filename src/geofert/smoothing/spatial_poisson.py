@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,14 @@ class SpatialPoisson(Result):
         return Summary(f"Spatial Poisson model: TFR from {tfr.min():.2f} to {tfr.max():.2f}", self.parameters)
 
 
+class Evidence(NamedTuple):
+    """Covariates in fitting order, with ``slope_scales`` and ``unexplained`` for :class:`LatentModel`."""
+
+    terms: pd.DataFrame
+    slope_scales: np.ndarray
+    unexplained: np.ndarray
+
+
 @dataclass(frozen=True)
 class _Layout:
     """Where each row stands in the model's arrays of shape (areas, years)."""
@@ -90,9 +98,7 @@ class _Layout:
         return pd.DataFrame({name: grid[self.area, self.year] for name, grid in grids.items()})
 
 
-def _latent_model(
-    rows: pd.DataFrame, layout: _Layout, covariates: np.ndarray, slope_scales: np.ndarray, graph: Graph
-) -> LatentModel:
+def _latent_model(rows: pd.DataFrame, layout: _Layout, covariates: np.ndarray, graph: Graph) -> LatentModel:
     exposure = layout.to_grid(rows["exposure"].to_numpy())
     size = exposure.max(axis=1)
     return LatentModel(
@@ -103,7 +109,6 @@ def _latent_model(
         years=layout.years,
         links=links_among(graph, layout.codes, symmetric=True),
         relative_size=size / np.median(size),
-        slope_scales=slope_scales,
     )
 
 
@@ -225,18 +230,17 @@ def fit_spatial_poisson(
     >>> fit_spatial_poisson(table, graph).parameters.index.tolist()
     ['sd_spatial', 'sd_region', 'sd_area', 'size_exponent']
     """
-    return fit_with_terms(table, graph, covariates, reference, pd.DataFrame(), np.empty(0))
+    return fit_with_evidence(table, graph, covariates, reference, None)
 
 
-def fit_with_terms(
+def fit_with_evidence(
     table: pd.DataFrame,
     graph: Graph,
     covariates: Sequence[str],
     reference: float | Values | None,
-    terms: pd.DataFrame,
-    slope_scales: np.ndarray,
+    evidence: Evidence | None,
 ) -> SpatialPoisson:
-    """The fit with further covariates, in fitting order, whose slopes are shrunk toward zero together."""
+    """The fit with any further covariates, whose slopes are shrunk toward zero together."""
     panel = with_year_column(table)
     split_years(panel)  # refuses repeated areas and empty years
     covariates = [covariates] if isinstance(covariates, str) else list(dict.fromkeys(covariates))
@@ -248,8 +252,10 @@ def fit_with_terms(
             f"The spatial Poisson model needs at least {_FEWEST_AREAS} areas, and some births in every year."
         )
     standardized, units = _standardized(rows, covariates)
-    values = standardized if terms.empty else np.c_[standardized, terms]
-    model = _latent_model(rows, layout, values, slope_scales, graph)
+    terms = evidence.terms if evidence else pd.DataFrame(index=rows.index)
+    model = _latent_model(rows, layout, np.c_[standardized, terms.to_numpy(float)], graph)
+    if evidence:
+        model = replace(model, slope_scales=evidence.slope_scales, unexplained=evidence.unexplained)
     levels = _reference_levels(reference, model)
 
     fit = posterior(model)
@@ -257,6 +263,6 @@ def fit_with_terms(
     parameters = fit.variances
     names = _term_names(covariates, list(terms))
     if names:
-        units = np.r_[units, np.ones(len(slope_scales))]
+        units = np.r_[units, np.ones(terms.shape[1])]
         parameters = pd.concat([parameters, _slopes(fit.shared, names, units)])
     return SpatialPoisson(on_all_rows(estimates, fitting_order(panel), table.index), parameters)
