@@ -133,7 +133,7 @@ class LatentModel:
     """Arrays by area (and year). The field is [areas, region-years, year levels, covariates].
 
     The slopes of the last covariates, one for each of ``slope_scales``, have that prior SD times
-    ``sd_slopes``. The others are all but free. ``unexplained`` is a known variance by area, added to its noise.
+    ``sd_slopes``. The others are all but free. ``unexplained`` is a known variance in each area's noise.
     """
 
     births: np.ndarray

@@ -22,6 +22,8 @@ def _is_interpolated(rows: pd.DataFrame) -> bool:
 
 def leak(fitted: list[pd.DataFrame], held: list[pd.DataFrame], is_split: bool) -> str | None:
     """How the fitted years' children would give the held births away, and the remedy. None if they do not."""
+    if not columns_of_children(fitted[-1]):
+        return None
     if is_split:
         return (
             "the children aged 0-4 include the births that are scored. "
