@@ -47,6 +47,7 @@ def scores(towns: pd.DataFrame, column: str, official: pd.DataFrame) -> dict[str
     return {
         "bias": error[is_large].mean(),
         "error": error[is_large].abs().mean(),
+        "90th centile": error[is_large].abs().quantile(0.9),
         "held": is_held[is_large].mean(),
         "small: bias": error[~is_large].mean(),
         "small: bias to raw": (mean - official["tfr_raw"])[~is_large].mean(),

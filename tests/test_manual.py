@@ -53,8 +53,9 @@ def test_examples_take_real_files(name, data, register, monkeypatch, tmp_path, c
 def downloads(tmp_path, monkeypatch):
     """Invented stand-ins for the two workbooks."""
     monkeypatch.chdir(tmp_path)
-    save(register_stock(invented()), tmp_path / "2204ssnen.xlsx")
-    save(register_births(invented()), tmp_path / "2203ssjin.xlsx")
+    for name, layout in {"2208nsnen.xlsx": register_stock, "2207nsjin.xlsx": register_births}.items():
+        (title,), *rows = layout(invented())
+        save([[title.replace("総計", "日本人住民")], *rows], tmp_path / name)
 
 
 @pytest.mark.parametrize(

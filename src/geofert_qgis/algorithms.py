@@ -8,7 +8,7 @@ from typing import Any
 from .base import Algorithm
 from .options import Value
 
-_NEED_MORE_THAN_A_LAYER = ("space-time", "pooled", "age-bayes")
+_NEED_MORE_THAN_A_LAYER = ("space-time", "pooled", "age-bayes", "children")
 
 
 class _Spatial(Algorithm):
