@@ -197,9 +197,43 @@ GROUPS: dict[str, list[Option]] = {
     ],
     "testing": [
         Option("column", "The column to test; by default the raw TFR.", flag="--variable"),
-        Option("permutations", "Permutations for the test.", int, default="99999", limits=(1, 999_999)),
+        Option(
+            "year",
+            "The one year to test. By default the raw TFR pools a panel's years, "
+            "and levels and any named column are of the latest.",
+            None,
+        ),
+        Option(
+            "statistic",
+            "Moran's I, or also Geary's C of the whole map or each area's Getis-Ord G*.",
+            choices=("moran", "geary", "getis-ord"),
+            default="moran",
+        ),
+        Option(
+            "against",
+            "The neighbours' column for bivariate Moran's I, such as proportion_married.",
+            metavar="COLUMN",
+        ),
+        Option(
+            "permutations",
+            "Random draws for the tests. By default, local tests count every permutation where they can.",
+            int,
+            limits=(1, 999_999),
+        ),
         Option("alpha", "The false-discovery rate.", float, default="0.05"),
         SEED,
+    ],
+    "weighting": [
+        Option(
+            "band", "Test with the areas whose centroids are within this distance.", float, metavar="METRES"
+        ),
+        Option(
+            "kernel",
+            "Weight by distance, within the band or else over the nearest areas (by default 8).",
+            choices=("triangular", "parabolic", "bisquare", "gaussian"),
+            metavar="KERNEL",
+        ),
+        Option("graph", "Your own weights, from a GAL or GWT file of the areas' codes.", Path, "--weights"),
     ],
     "validating": [
         Option("scored", "The codes of the areas to score; by default all. The fit is to all areas.", None),

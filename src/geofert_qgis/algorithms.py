@@ -73,10 +73,14 @@ class Moran(_Spatial):
         self.add_layer()
         self.add_field("VARIABLE", "Field to test")
         self.parameterDefinition("VARIABLE").setDefaultValue("tfr_indirect")
-        self.add_options("testing", without=["VARIABLE"])
+        self.add_field("AGAINST", "Neighbours' field for bivariate Moran's I", optional=True)
+        self.add_options("testing", leading=["STATISTIC"], without=["VARIABLE", "AGAINST"])
         self.add_neighbours()
+        self.add_options("weighting")
 
     def column_name(self, parameter: str, field: str) -> str:
+        if parameter == "AGAINST":
+            return f"neighbours {field}"
         if parameter != "VARIABLE":
             return parameter.lower()
         # geofert reads most headings by their meaning; its own results and this prefix it leaves alone.
@@ -84,7 +88,9 @@ class Moran(_Spatial):
 
     def options(self, parameters: dict[str, Any], context: Any) -> dict[str, Value]:
         column = self.column_name("VARIABLE", self.parameterAsString(parameters, "VARIABLE", context))
-        return {**super().options(parameters, context), "VARIABLE": column}
+        other = self.parameterAsString(parameters, "AGAINST", context)
+        against = other and self.column_name("AGAINST", other)
+        return {**super().options(parameters, context), "VARIABLE": column, "AGAINST": against}
 
 
 class Decompose(_Spatial):

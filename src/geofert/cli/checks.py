@@ -101,16 +101,22 @@ def moran(
     source: AnchoredInput,
     testing: Annotated[Given, Group("testing")],
     adjacency: Adjacency,
+    weighting: Annotated[Given, Group("weighting")],
     standardizing: StandardAndBasis,
     writing: Writing,
     output: Annotated[
         Path | None, option("A GeoPackage or CSV file for the clusters.", "--output", "-o")
     ] = None,
 ) -> None:
-    """Test for spatial pattern, and find clusters."""
+    """Test for spatial pattern, and find levels, zones and clusters.
+
+    Several years are pooled for the tests; --year takes one alone.
+    """
     from geofert.pipeline.graphs import by_rule
     from geofert.pipeline.job import Job
 
+    if "graph" in weighting and adjacency:
+        raise InputError("--weights settles who the neighbours are. Leave out the other options for them.")
     target = Output(output, writing) if output else None
     if target:
         target.check(source.paths)
@@ -118,7 +124,7 @@ def moran(
     job = Job(
         standardizing=standardizing,
         testing=testing,
-        neighbours={"graph": by_rule(frame, **adjacency)},
+        neighbours={"graph": by_rule(frame, **adjacency), **weighting},
         progress=terminal.progress,
     )
     tested = source.keep(job.diagnose(frame))

@@ -9,6 +9,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
+from geofert.catalogue import step_of
 from geofert.columns import numbers, years_of
 from geofert.errors import InputError, listing
 from geofert.export.themes import Theme, indicators, plain_theme, theme
@@ -16,9 +17,10 @@ from geofert.export.words import Words
 from geofert.journal import Journal
 from geofert.results import statistics_table
 
-OUTLINES, PROVENANCE = "regions", "provenance"
+OUTLINES, PROVENANCE, ZONES = "regions", "provenance", "zones"
 _YEARS_LISTED = 30
 _FOLLOW_THE_BASIS = ("tfr_smoothed", "tfr_indirect", "tfr_clipped", "tfr_change", "fertility_index", "gfr")
+_REFERENCE_OF = {"prob_above": "reference_tfr", "level": "level_reference"}
 
 
 @dataclass
@@ -68,7 +70,9 @@ class Contents:
     def period(self, layer: str, column: str) -> str | None:
         """The year that a column is for, or the years that it spans."""
         last = self.year(layer)
-        first = self.journal.options.get(f"{column}_since")
+        first = self.journal.options.get(
+            "cluster_since" if step_of(column) == "clusters" else f"{column}_since"
+        )
         if first and column in self.known(layer):
             return f"{first}–{last}"
         return str(last) if last else None
@@ -77,16 +81,50 @@ class Contents:
         """A column's readable name."""
         if column in self.namesakes.get(layer, []):
             return column
-        if column == "prob_above" and "reference_tfr" in self.known(layer):
-            levels = self.layers[layer]["reference_tfr"].dropna().round(2).unique()
-            return words.above_reference(levels, self.journal.options.get("reference"))
+        if column in ("level", "tfr_pooled"):
+            return self._of_level(layer, column, words)
+        if column == "prob_above":
+            return self._with_reference(layer, column, words)
         if column in _FOLLOW_THE_BASIS and "basis" in self.known("fertility"):
             return words("on_official_basis", words.column(column))
         return words.column(column)
 
+    def _with_reference(self, layer: str, column: str, words: Words) -> str:
+        levels = self.known(layer).get(_REFERENCE_OF[column], pd.Series(dtype=float)).dropna()
+        kind = self.journal.options.get("reference", "pooled" if column == "level" else None)
+        return words.with_reference(column, levels.round(2).unique(), kind)
+
+    def _of_level(self, layer: str, column: str, words: Words) -> str:
+        """Beside a headline on the official basis, these must say which basis they are on."""
+        name = self._with_reference(layer, column, words) if column == "level" else words.column(column)
+        if "basis_factor" in self.known("fertility"):
+            name = words("as_counted" if self.has_two_bases else "on_official_basis", name)
+        return words("zones_of", name) if (layer, column) == (ZONES, "level") else name
+
+    @property
+    def has_two_bases(self) -> bool:
+        """Whether the rates are the register's as counted, beside estimates on the official basis."""
+        columns = self.known("fertility")
+        return "basis_factor" in columns and "basis" not in columns
+
+    def zone_names(self, words: Words) -> pd.Series:
+        """The zones' names in this language, where it is known."""
+        zones = self.layers[ZONES]
+        return zones["name_en" if words.lang == "en" and "name_en" in zones else "name"]
+
+    def _leading(self, layer: str) -> str | None:
+        """Levels are of fertility, so they give way to the clusters of any other column that was tested."""
+        if layer != "clusters":
+            return self.journal.options.get("estimate") if layer != ZONES else None
+        rows = self.known(layer)
+        if "hot_spot" in rows:
+            return "hot_spot"
+        is_other = "tested" in rows and not rows["tested"].astype(str).str.match("rate_score|tfr").any()
+        return "cluster" if is_other else None
+
     def mapped(self, layer: str) -> list[str]:
         """The layer's columns that get a map, the default one first."""
-        known = indicators(self.known(layer), self.journal.options.get("estimate"))
+        known = indicators(self.known(layer), self._leading(layer))
         namesakes = self.layers[layer][self.namesakes.get(layer, [])]
         return known or indicators(namesakes.select_dtypes("number"))
 
@@ -94,7 +132,13 @@ class Contents:
         if column in self.namesakes.get(layer, []):
             return plain_theme(self.layers[layer], column, words, breaks)
         look = theme(self.known(layer), column, words, self.japan, breaks)
-        return replace(look, title=self.label(layer, column, words))
+        title = self.label(layer, column, words)
+        caption = title if column == "prob_above" else ""
+        if column in ("level", "cluster_tier", "cluster", "hot_spot"):
+            period = self.period(layer, column)
+            caption = words("in_year", title, period) if period else title
+        shades = [shade for shade in look.shades if (layer, shade.value) != (ZONES, "Unclear")]
+        return replace(look, title=title, caption=caption, shades=shades)
 
     def themes(self, layer: str, words: Words) -> list[Theme]:
         return [self.theme(layer, column, words) for column in self.mapped(layer)]

@@ -109,11 +109,17 @@ def region_outlines(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
     return gpd.GeoDataFrame({"name": names}, geometry=shapes, crs=areas.crs)
 
 
-def _outline(shapes: np.ndarray) -> shapely.Geometry:
+def joined(shapes: np.ndarray) -> shapely.Geometry:
+    """These shapes as one."""
     try:
         whole = shapely.coverage_union_all(shapes)  # many times faster, where the borders match exactly
     except shapely.errors.GEOSException:
         whole = None
     if whole is None or not whole.is_valid:
         whole = shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
-    return shapely.multipolygons(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(whole))))
+    return whole
+
+
+def _outline(shapes: np.ndarray) -> shapely.Geometry:
+    parts = shapely.get_parts(joined(shapes))
+    return shapely.multipolygons(shapely.polygons(shapely.get_exterior_ring(parts)))

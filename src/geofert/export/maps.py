@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,10 +20,11 @@ from matplotlib.path import Path
 
 from geofert.export.figures import GREY, INK, Picture, house_style
 from geofert.export.framing import Framing, filling, frame_map, region_outlines
-from geofert.export.themes import NO_DATA_COLOUR, Theme, border_width
+from geofert.export.themes import BLANK_COLOUR, NO_DATA_COLOUR, Theme, border_width
 from geofert.export.words import Words
 
 _WIDTH, _MARGIN, _TITLE, _LINE, _LEGEND = 7.0, 0.15, 0.5, 0.12, 0.65  # inches
+ZONES_NUMBERED = 10
 _HATCH = "////////"
 _IN_FREE_CORNER: dict[str, Any] = {"loc": "lower right", "borderaxespad": 0.2}
 _UNDER_THE_MAP: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 3}
@@ -45,15 +47,23 @@ def _paths(geometry: gpd.GeoSeries, crs: Any) -> np.ndarray:
 
 @dataclass
 class Atlas:
-    """Shapes on which any number of maps can be drawn: in an equal-area projection, or else in their CRS."""
+    """Shapes on which any number of maps can be drawn: in an equal-area projection, or else in their CRS.
+
+    If the areas are zones, the ``backdrop`` has the areas that they were picked from.
+    """
 
     areas: gpd.GeoDataFrame
     japan: bool
     is_projected: bool = True
+    backdrop: gpd.GeoDataFrame | None = None
+
+    @property
+    def _ground(self) -> gpd.GeoDataFrame:
+        return self.areas if self.backdrop is None else self.backdrop
 
     @cached_property
     def _framing(self) -> Framing:
-        return frame_map(self.areas.geometry, self.japan)
+        return frame_map(self._ground.geometry, self.japan)
 
     @property
     def _crs(self) -> Any:
@@ -64,21 +74,26 @@ class Atlas:
         return _paths(self.areas.geometry, self._crs)
 
     @cached_property
+    def _backdrop_shapes(self) -> Sequence[Path]:
+        return [] if self.backdrop is None else list(_paths(self.backdrop.geometry, self._crs))
+
+    @cached_property
     def _outlines(self) -> Sequence[Path]:
-        outlines = region_outlines(self.areas)
+        outlines = region_outlines(self._ground)
         return [] if outlines is None else list(_paths(outlines.geometry, self._crs))
 
     def draw(
         self, frame: pd.DataFrame, theme: Theme, title: str, credits: Sequence[str], words: Words
     ) -> Picture:
         """A finished page. The frame's rows are those of the areas."""
-        colouring = _colouring(frame, theme, words)
+        colouring = _colouring(frame, theme, words, self.backdrop is not None)
         framing = self._framing
         notes = [line for text in credits for line in textwrap.wrap(text, 135)]
         map_width = _WIDTH - 2 * _MARGIN
         map_height = map_width * min(framing.aspect, 1.25)
         caption = _caption(theme, 35 if framing.national else 120)
-        legend_height = _LEGEND + 1.5 * _LINE * len(caption.splitlines())
+        further_rows = max(math.ceil(len(colouring.legend) / _UNDER_THE_MAP["ncols"]) - 3, 0)
+        legend_height = _LEGEND + 1.5 * _LINE * (len(caption.splitlines()) + further_rows)
         below = _MARGIN + _LINE * len(notes) + (0 if framing.national else legend_height)
         page = np.array([_WIDTH, below + map_height + _TITLE])
         with house_style():
@@ -99,8 +114,8 @@ class Atlas:
         self, axes: Axes, frame: pd.DataFrame, theme: Theme, title: str, credits: Sequence[str], words: Words
     ) -> None:
         """A map on the caller's axes, which other layers in the same CRS can be drawn over."""
-        colouring = _colouring(frame, theme, words)
-        west, south, east, north = self.areas.total_bounds
+        colouring = _colouring(frame, theme, words, self.backdrop is not None)
+        west, south, east, north = self._ground.total_bounds
         is_in_degrees = self.areas.crs and self.areas.crs.is_geographic
         with house_style():
             self._paint(axes, colouring, is_inset=False)
@@ -121,9 +136,19 @@ class Atlas:
             )
             axes.add_collection(shapes, autolim=False)
 
+        if self.backdrop is not None:
+            add(self._backdrop_shapes, BLANK_COLOUR, BLANK_COLOUR, 0.2)
+            self._number_zones(axes)
         add(self._shapes.tolist(), colouring.colours, "#5a5a5a70", border_width(len(self.areas)))
         add(self._shapes[colouring.hatched].tolist(), "none", INK, 0, _HATCH)
         add(self._outlines, "none", INK, 0.1 if is_inset else 0.25)
+
+    def _number_zones(self, axes: Axes) -> None:
+        shapes = self.areas.geometry[:ZONES_NUMBERED]
+        points = (shapes.to_crs(self._crs) if self._crs else shapes).representative_point()
+        box = {"boxstyle": "round,pad=0.12", "facecolor": "#ffffffd9", "linewidth": 0}
+        for code, point in points.items():
+            axes.annotate(code, (point.x, point.y), ha="center", va="center", fontsize=5.5, bbox=box)
 
     def _frame(self, axes: Axes, bounds: Sequence[float], label: str | None) -> None:
         west, south, east, north = bounds
@@ -145,11 +170,8 @@ class Atlas:
 
 
 def _caption(theme: Theme, letters: int) -> str:
-    """A probability means nothing without its reference, so its legend names that under any title."""
-    if theme.column != "prob_above":
-        return ""
-    is_wide = len(theme.title.encode()) > 2 * len(theme.title)  # Japanese letters are twice as wide
-    return textwrap.fill(theme.title, round(letters / 2) if is_wide else letters)
+    is_wide = len(theme.caption.encode()) > 2 * len(theme.caption)  # Japanese letters are twice as wide
+    return textwrap.fill(theme.caption, round(letters / 2) if is_wide else letters)
 
 
 class _Colouring(NamedTuple):
@@ -158,7 +180,7 @@ class _Colouring(NamedTuple):
     legend: list[Patch]
 
 
-def _colouring(frame: pd.DataFrame, theme: Theme, words: Words) -> _Colouring:
+def _colouring(frame: pd.DataFrame, theme: Theme, words: Words, has_backdrop: bool) -> _Colouring:
     def key(label: str, colour: str, **look: Any) -> Patch:
         return Patch(facecolor=colour, edgecolor=INK, linewidth=0.3, label=label, **look)
 
@@ -169,6 +191,8 @@ def _colouring(frame: pd.DataFrame, theme: Theme, words: Words) -> _Colouring:
         colours[held] = shade.colour
         if held.any() or shade.value != "No neighbours":
             legend.append(key(shade.label, shade.colour))
+    if has_backdrop:
+        legend.append(key(words("in_no_zone"), BLANK_COLOUR))
     if (colours == NO_DATA_COLOUR).any():
         legend.append(key(words("no_data"), NO_DATA_COLOUR))
     hatched = np.zeros(len(frame), bool)

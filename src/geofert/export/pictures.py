@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from geofert.catalogue import find
 from geofert.errors import InputError, listing, require_choice
-from geofert.export.contents import Contents
+from geofert.export.contents import ZONES, Contents
 from geofert.export.figures import Picture, figure_of
-from geofert.export.maps import Atlas
+from geofert.export.maps import ZONES_NUMBERED, Atlas
 from geofert.export.plots import PLOTS, draw_plot
 
 
@@ -37,6 +37,10 @@ def picture(
         _require_year(contents, shown, PLOTS[kind].layer)
         return draw_plot(shown, kind, words, title, ax)
 
+    if column == "zone" and ZONES in contents.layers:
+        layer, column = ZONES, "level"
+    if layer == ZONES and ZONES not in contents.layers:
+        raise InputError("There are no zones. They need the clusters, with an area that is Above or Below.")
     layer, column = _locate(contents, layer, column)
     _require_year(contents, shown, layer)
     frame = shown.layers[layer]
@@ -49,11 +53,17 @@ def picture(
     name = shown.label(layer, column, words)
     heading = words.heading(title) if title else words.heading(name, shown.period(layer, column))
     credits = contents.credits(words)
+    backdrop = None
+    if layer == ZONES:
+        backdrop = shown.layers.get("clusters", frame)
+        numbered = shown.zone_names(words)[:ZONES_NUMBERED]
+        credits = [*(f"{code}  {name}" for code, name in numbered.items()), *credits]
     if ax is not None:
-        Atlas(frame, contents.japan, is_projected=False).draw_on(ax, frame, look, heading, credits, words)
+        flat = Atlas(frame, contents.japan, is_projected=False, backdrop=backdrop)
+        flat.draw_on(ax, frame, look, heading, credits, words)
         return figure_of(ax)
     if not atlas or not atlas.areas.index.equals(frame.index):
-        atlas = Atlas(frame, contents.japan)
+        atlas = Atlas(frame, contents.japan, backdrop=backdrop)
     return atlas.draw(frame, look, heading, credits, words)
 
 

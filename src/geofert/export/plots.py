@@ -205,7 +205,8 @@ def draw_plot(
             f"The {kind} plot needs the {plot.layer} results of several areas, "
             f"with {listing(plot.needs).replace('|', ' or ')}."
         )
-    year = None if title else contents.year(plot.layer)
+    period = contents.period(plot.layer, "cluster") if kind == "moran" else contents.year(plot.layer)
+    year = None if title else period
     with house_style():
         axes = Picture((6.4, 4.4), layout="constrained").subplots() if ax is None else ax
         plot.draw(axes, contents.known(plot.layer), contents, words)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geofert.export.contents import OUTLINES, Contents
+from geofert.export.contents import OUTLINES, ZONES, Contents
 from geofert.export.files import zipped
 from geofert.export.framing import Framing, filling, frame_map
 from geofert.export.templating import render
@@ -56,13 +56,23 @@ def _map_tip(theme: Theme, words: Words) -> str:
     return "<br>".join(lines)
 
 
+def _zone_tip(contents: Contents, layer: str, words: Words) -> str:
+    """Further lines for a zone: its pooled TFRs with their intervals."""
+    lines = []
+    for column in contents.mapped(layer) if layer == ZONES else []:
+        if f"{column}_lo" in contents.layers[layer]:
+            tfr, low, high = (f'[% round("{column}{end}", 2) %]' for end in ("", "_lo", "_hi"))
+            lines.append(f"<br>{contents.label(layer, column, words)}: {tfr} ({low} – {high})")
+    return "".join(lines)
+
+
 def _style(contents: Contents, layer: str, theme: Theme | None, words: Words) -> dict[str, Any]:
     frame = contents.layers[layer]
     columns = [name for name in frame if name != frame.geometry.name]
     return {
         "aliases": {name: contents.label(layer, name, words) for name in columns},
         "rules": _rules(theme, words) if theme else [],
-        "tip": _map_tip(theme, words) if theme else "",
+        "tip": _map_tip(theme, words) + _zone_tip(contents, layer, words) if theme else "",
         "border": border_width(len(frame)) * _MILLIMETRES_PER_POINT,
     }
 
@@ -72,7 +82,7 @@ def layer_style(contents: Contents, layer: str, words: Words) -> str:
     theme = next(iter(contents.themes(layer, words)), None)
     style = _style(contents, layer, theme, words)
     # Dragged in on its own, a layer shows nothing but these labels.
-    lead = f"{theme.title}: " if theme and theme.column == "prob_above" else ""
+    lead = f"{theme.caption}: " if theme and theme.caption else ""
     style["rules"] = [rule | {"label": words.heading(lead + rule["label"])} for rule in style["rules"]]
     return render("style.qml", style=style)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from geofert import journal
-from geofert.export.contents import Contents
+from geofert.export.contents import ZONES, Contents
 from geofert.export.figures import Picture
 from geofert.export.files import replacing, require_writable
 from geofert.export.findings import findings
@@ -18,7 +18,7 @@ from geofert.export.plots import available_plots
 from geofert.export.templating import render
 from geofert.export.words import Words
 
-_MAPS_PER_LAYER = {"fertility": 3, "decomposition": 3, "decomposition_spatial": 4}
+_MAPS_PER_LAYER = {"fertility": 3, "clusters": 2, "decomposition": 3, "decomposition_spatial": 4}
 _COLUMNS_SHOWN = 4
 
 
@@ -52,7 +52,49 @@ def _area_table(contents: Contents, words: Words) -> dict[str, object]:
         if theme.has_interval:
             low, high = (_texts(frame[f"{theme.column}_{end}"], digits) for end in ("lo", "hi"))
             columns[theme.title] += (" (" + low + "–" + high + ")").where(low != "–", "")
+    clusters = contents.known("clusters").reindex(frame.index)
+    if "level" in clusters and layer != "clusters":
+        columns[contents.theme("clusters", "level", words).caption] = _categories(clusters["level"], words)
+    if "zone" in clusters and ZONES in contents.layers:
+        codes = pd.Series(contents.layers[ZONES].index, contents.layers[ZONES]["name"])
+        columns[words.column("zone")] = _texts(clusters["zone"].map(codes), "{}")
     return {"headings": list(columns), "labels": labels, "rows": pd.DataFrame(columns).to_numpy().tolist()}
+
+
+def _categories(values: pd.Series, words: Words) -> pd.Series:
+    return _texts(values, "{}").map(lambda value: words.find("categories", value))
+
+
+def _zone_table(contents: Contents, words: Words) -> pd.DataFrame:
+    if ZONES not in contents.layers:
+        return pd.DataFrame()
+    zones = contents.layers[ZONES]
+    columns = {
+        words.column("code"): pd.Series(zones.index, zones.index),
+        words.column("name"): contents.zone_names(words),
+        words.column("level"): _categories(zones["level"], words),
+    }
+    for name in zones.columns.intersection(["area_count", "births"]):
+        columns[words.column(name)] = _texts(zones[name], "{:,.0f}")
+    for theme in contents.themes(ZONES, words):
+        if theme.has_interval:
+            tfr, low, high = (_texts(zones[theme.column + end], "{:.2f}") for end in ("", "_lo", "_hi"))
+            columns[theme.title] = tfr + (" (" + low + "–" + high + ")").where(low != "–", "")
+    return pd.DataFrame(columns)
+
+
+def _maps(contents: Contents, words: Words) -> dict[str, list[tuple[str, str]]]:
+    """Each section's maps, by layer and column. The headline, the levels and the zones come first."""
+    maps = {
+        layer: [(layer, column) for column in contents.mapped(layer)[: _MAPS_PER_LAYER.get(layer, 1)]]
+        for layer in contents.layers
+    }
+    levels = [(layer, "level") for layer in ("clusters", ZONES) if (layer, "level") in maps.get(layer, [])]
+    leading = [*maps.get("fertility", [])[:1], *levels] if levels else []
+    if not levels and "clusters" in maps:
+        maps["clusters"] = maps["clusters"][:1]
+    rest = {words.find("layers", layer): [one for one in maps[layer] if one not in leading] for layer in maps}
+    return {words("overview"): leading, **rest}
 
 
 def write_report(contents: Contents, path: Path, *, overwrite: bool = False, lang: str = "en") -> None:
@@ -62,10 +104,9 @@ def write_report(contents: Contents, path: Path, *, overwrite: bool = False, lan
         require_writable(path, overwrite, ".html", ".htm")
     atlas = Atlas(contents.layers[first], contents.japan)
     sections = {}
-    for layer in contents.layers:
-        columns = contents.mapped(layer)[: _MAPS_PER_LAYER.get(layer, 1)]
-        maps = [picture(contents, column, layer=layer, lang=lang, atlas=atlas) for column in columns]
-        sections[words.find("layers", layer)] = list(map(_image, maps))
+    for heading, places in _maps(contents, words).items():
+        maps = [picture(contents, column, layer=layer, lang=lang, atlas=atlas) for layer, column in places]
+        sections[heading] = list(map(_image, maps))
     plots = [picture(contents, kind=kind, lang=lang) for kind in available_plots(contents)]
     sections[words("plots")] = list(map(_image, plots))
     statistics = contents.statistics()
@@ -79,6 +120,7 @@ def write_report(contents: Contents, path: Path, *, overwrite: bool = False, lan
         warnings=[words.warning(text) for text in contents.journal.warnings],
         credits=contents.credits(words),
         sections=sections,
+        zones=_zone_table(contents, words),
         areas=_area_table(contents, words),
         statistics=statistics.assign(**figures),
     )

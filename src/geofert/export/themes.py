@@ -20,7 +20,7 @@ from geofert.export.words import Words
 
 Scale: TypeAlias = tuple[Sequence[float], Sequence[str]]  # breaks, and a colour for each class
 
-NO_DATA_COLOUR = "#b3b3b3"
+NO_DATA_COLOUR, BLANK_COLOUR = "#b3b3b3", "#f2f2f2"
 _BANDS = ["#ffffcc", "#a1dab4", "#41b6c4", "#225ea8"]
 _SEQUENTIAL = ["#feebe2", "#fbb4b9", "#f768a1", "#c51b8a", "#7a0177"]
 _LONG_SEQUENTIAL = ["#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84"]
@@ -34,6 +34,25 @@ CATEGORIES = {
         "Not significant": "#f2f2f2",
         "No neighbours": "#4d4d4d",
     },
+    "cluster_tier": {
+        "High-High": "#b2182b",
+        "High-High (unadjusted)": "#f4a582",
+        "Low-Low": "#2166ac",
+        "Low-Low (unadjusted)": "#92c5de",
+        "High-Low": "#bf812d",
+        "High-Low (unadjusted)": "#f6e8c3",
+        "Low-High": "#762a83",
+        "Low-High (unadjusted)": "#c2a5cf",
+        "Not significant": "#f2f2f2",
+        "No neighbours": "#4d4d4d",
+    },
+    "hot_spot": {
+        "Hot spot": "#b2182b",
+        "Cold spot": "#2166ac",
+        "Not significant": "#f2f2f2",
+        "No neighbours": "#4d4d4d",
+    },
+    "level": {"Above": "#b2182b", "Unclear": BLANK_COLOUR, "Below": "#2166ac"},
     "class": {"A": "#f3eedd", "B": "#f1a340", "C": "#92c5de", "D": "#542788"},
 }
 # Scales with a centre, by their names in catalogue.toml.
@@ -62,13 +81,17 @@ class Shade(NamedTuple):
 
 @dataclass(frozen=True)
 class Theme:
-    """Areas in none of the ``shades`` are No data. ``hatched`` marks those that are not ``reliable``."""
+    """Areas in none of the ``shades`` are No data. ``hatched`` marks those that are not ``reliable``.
+
+    A ``caption`` is what the legend must say under any title.
+    """
 
     column: str
     title: str
     shades: list[Shade]
     hatched: bool
     has_interval: bool
+    caption: str = ""
 
 
 def border_width(areas: int) -> float:

@@ -52,13 +52,14 @@ class Words:
             return f"{label}: {' '.join(found.parts.groups()).upper()}"
         return label
 
-    def above_reference(self, levels: Sequence[float], kind: str | None) -> str:
-        """The name of ``prob_above``, which says what it is measured against."""
+    def with_reference(self, column: str, levels: Sequence[float], kind: str | None) -> str:
+        """The name of ``prob_above`` or ``level``, which says what it is measured against."""
         if len(levels) == 0:
-            return self.column("prob_above")
+            return self.column(column)
+        phrase = "against_level" if column == "level" else "above_level"
         if len(levels) > 1:
-            return self("above_level", self("level_varies", min(levels), max(levels)))
-        return self("above_level", self(f"level_{kind}" if kind else "level", levels[0]))
+            return self(phrase, self("level_varies", min(levels), max(levels)))
+        return self(phrase, self(f"level_{kind}" if kind else "level", levels[0]))
 
     def credit(self, text: str) -> str:
         """A data credit in this language."""

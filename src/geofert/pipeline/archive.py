@@ -146,7 +146,7 @@ def _migrated(contents: Contents) -> gpd.GeoDataFrame:
 
 def _build_order(step: str) -> tuple[bool, bool]:
     """The raw TFR comes first, and the analyses of estimates last."""
-    return step != "indirect_tfr", step in ("clusters", "decompose")
+    return step != "indirect_tfr", step in ("clusters", "levels", "decompose")
 
 
 def with_record_of(table: pd.DataFrame, path: Path) -> pd.DataFrame:

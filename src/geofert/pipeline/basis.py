@@ -110,9 +110,13 @@ def comparable(frame: pd.DataFrame, smoothed: pd.DataFrame) -> pd.DataFrame:
     """A smoother's ``tfr``, ``lo`` and ``hi`` on the official basis, with the correction's error added."""
     if not {"basis_factor", "basis_error"} <= set(computed(frame)):
         return pd.DataFrame(index=frame.index)
-    factor = 1 if is_official(frame) else frame["basis_factor"]
+    return corrected(smoothed, 1 if is_official(frame) else frame["basis_factor"], frame["basis_error"])
+
+
+def corrected(smoothed: pd.DataFrame, factor: pd.Series | float, error: pd.Series) -> pd.DataFrame:
+    """``tfr``, ``lo`` and ``hi`` times a factor, with its relative error added to the interval."""
     tfr = smoothed["tfr"].where(smoothed["tfr"] > 0)
-    margin = NORMAL_QUANTILE * frame["basis_error"]
+    margin = NORMAL_QUANTILE * error
     with np.errstate(divide="ignore"):  # a lower limit may be zero
         below = np.hypot(np.log(smoothed["lo"] / tfr), margin)
     above = np.hypot(np.log(smoothed["hi"] / tfr), margin)

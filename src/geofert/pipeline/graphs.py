@@ -14,6 +14,7 @@ from geofert.errors import InputError
 from geofert.pipeline.fingerprints import has_shapes
 from geofert.rows import positions_among
 from geofert.spatial import Neighbourhood
+from geofert.spatial.kernels import NEAREST, by_distance
 from geofert.spatial.links import as_graph, links_among, relabelled
 
 if TYPE_CHECKING:
@@ -50,6 +51,39 @@ def graph_for(
     if len(linked):
         journal.current().add_table("islands", linked[["linked_to", "link_km"]].rename_axis("code"))
     return found.graph
+
+
+def weights_for(
+    frame: pd.DataFrame,
+    codes: pd.Index,
+    graph: Neighbours | None = None,
+    islands: str = "nearest",
+    band: float | None = None,
+    kernel: str | None = None,
+) -> Graph:
+    """As :func:`graph_for`, but by distance if a band or a kernel is given."""
+    if band is None and kernel is None:
+        return graph_for(frame, codes, graph, islands)
+    if graph is not None and (islands != "nearest" or not isinstance(graph, Neighbourhood)):
+        raise InputError("Give either your own weights, or a band or kernel.")
+    rule = graph or by_rule(frame, islands=islands)
+    if band is not None and rule.nearest:
+        raise InputError("Give either a band or a number of nearest areas.")
+    nearest = rule.nearest or NEAREST
+    is_linked = rule.islands == "nearest"
+    shapes = rule.areas.geometry.reindex(codes)
+    weights, alone = by_distance(shapes, band=band, kernel=kernel, nearest=nearest, link_islands=is_linked)
+    reach = f"{nearest} nearest" if band is None else f"within {band:,.0f} m"
+    name = f"{reach}, {kernel} kernel" if kernel else reach
+    if alone > len(codes) / 2:
+        journal.warn(f"Most areas have no other {reach}. The band is in metres: give a wider one.")
+    fate = "Linked to their nearest area" if is_linked else "Left out"
+    journal.remember(islands=rule.islands, neighbours=name)
+    journal.note(
+        f"Neighbours ({name}): {weights.n:,} areas with {weights.n_edges / weights.n:.1f} each on average."
+        + (f" {fate}, with none in reach: {alone:,}." if alone else "")
+    )
+    return weights
 
 
 def on_codes(graph: Neighbours | None, given: pd.Index, areas: pd.DataFrame) -> Neighbours | None:

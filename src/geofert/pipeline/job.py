@@ -15,14 +15,16 @@ from geofert.errors import InputError, ModelError, listing
 from geofert.estimators.direct import available_measures
 from geofert.pipeline import estimating
 from geofert.pipeline.basis import has_anchor
-from geofert.pipeline.diagnosing import UNSMOOTHED, clusters
+from geofert.pipeline.diagnosing import clusters
 from geofert.pipeline.explaining import decompose
 from geofert.pipeline.frames import first_present
 from geofert.pipeline.graphs import Neighbours
+from geofert.pipeline.levelling import with_levels
 from geofert.pipeline.provenance import computed, decoded, entries
 from geofert.pipeline.stabilising import clip, smooth
 from geofert.pipeline.standards import chosen_ages, is_available
 from geofert.pipeline.steps import remarking, skipped, up_to_date, where_possible, without_results
+from geofert.pipeline.tested import UNSMOOTHED
 
 Given = Mapping[str, Any]
 
@@ -182,4 +184,6 @@ def completed(frame: pd.DataFrame, graph: Neighbours | None) -> pd.DataFrame:
                 f"{column} is added on queen contiguity, not on your own graph. Give that as graph= here too."
             )
             frame = remarking(frame, name, warning)
+    if "level" not in computed(frame) and "prob_above" in computed(frame) and "clusters" in entries(frame):
+        frame = with_levels(frame, **neighbours, year=entries(frame)["clusters"].options.get("year"))
     return frame

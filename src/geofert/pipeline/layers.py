@@ -10,18 +10,20 @@ import pandas as pd
 
 from geofert import journal
 from geofert.catalogue import catalogue, find
-from geofert.columns import LABELS, in_latest_year, latest_year, split_age, years_of
+from geofert.columns import LABELS, in_latest_year, split_age, years_of
 from geofert.errors import InputError, listing
-from geofert.export.contents import Contents
+from geofert.export.contents import ZONES, Contents
 from geofert.export.words import vocabulary
 from geofert.pipeline import provenance
 from geofert.pipeline.accounts import Account, account
 from geofert.pipeline.fingerprints import by_column, has_shapes
 from geofert.pipeline.frames import on_rows_of
 from geofert.pipeline.standards import in_japan
+from geofert.pipeline.tested import in_year, rows_of
+from geofert.pipeline.zoning import rezoned, zone_layer
 from geofert.rows import id_texts
 
-_MAIN = "fertility"
+_MAIN, _CLUSTERS = "fertility", "clusters"
 # Steps that make rows of their own, and the layer that then takes the main one's place.
 _MAIN_OF_STEP = {"project": "projection", "backtest": "backtest"}
 
@@ -48,12 +50,15 @@ def _add(contents: Contents, said: Account) -> None:
     record = provenance.record_of(said.areas)
     main = next((_MAIN_OF_STEP[step] for step in record.entries if step in _MAIN_OF_STEP), _MAIN)
     ours = provenance.computed(said.areas)
-    areas = _labelled(provenance.unstamped(said.areas), contents.journal.simulated)
+    zoned = rezoned(said.areas)
+    areas = _labelled(provenance.unstamped(zoned), contents.journal.simulated)
     new = {layer: names for layer, names in _split(areas, ours, main).items() if layer not in contents.layers}
     with journal.recording(contents.journal):
         for layer, columns in new.items():
             rows = _layer(areas, columns, ours)
-            contents.layers[layer] = latest_year(rows)
+            contents.layers[layer] = rows_of(rows, _year_tested(rows) if layer == _CLUSTERS else None)
+            if layer == _CLUSTERS:
+                _add_zones(contents, zoned)
             if layer == main and len(years_of(rows)) > 1:
                 contents.series[layer] = rows
             _record_namesakes(contents, layer, [name for name in columns if name not in ours])
@@ -66,6 +71,20 @@ def _add(contents: Contents, said: Account) -> None:
         digests = by_column(frame_of(contents, list(new)), record.watched)
         row = {"layers": json.dumps(list(new)), "steps": record.to_json(), "journal": said.journal.to_json()}
         contents.provenance.append(row | {"digests": json.dumps(digests)})
+
+
+def _year_tested(rows: pd.DataFrame) -> int | None:
+    """The year whose rows have the clusters, which need not be the latest."""
+    has_results = rows.filter(["tested", "cluster", "level"]).notna().any(axis=1).to_numpy()
+    return max(years_of(rows[has_results]), default=None)
+
+
+def _add_zones(contents: Contents, areas: gpd.GeoDataFrame) -> None:
+    zones = zone_layer(areas)
+    if zones is not None:
+        contents.layers[ZONES] = zones.assign(simulated=True) if contents.journal.simulated else zones
+    elif "zone" in provenance.computed(areas):
+        journal.note("There is no layer of zones, because no area is clearly above or below the reference.")
 
 
 def _labelled(areas: gpd.GeoDataFrame, simulated: bool) -> gpd.GeoDataFrame:
@@ -91,7 +110,7 @@ def _split(areas: gpd.GeoDataFrame, ours: list[str], main: str) -> dict[str, lis
     }
     rest = [name for name in data if all(name not in names for names in others.values())]
     has_results = any(name in ours for name in rest)
-    leads = main != _MAIN or "tfr_indirect" in ours or (has_results and list(others) == ["clusters"])
+    leads = main != _MAIN or "tfr_indirect" in ours or (has_results and list(others) == [_CLUSTERS])
     return {main: rest, **others} if leads else {**others, main: rest}
 
 
@@ -128,7 +147,9 @@ def frame_of(contents: Contents, layers: list[str]) -> gpd.GeoDataFrame:
         columns = pd.DataFrame(contents.layers[layer]).rename(columns=_in_python(layer))
         new = columns[[name for name in columns if name not in frame]]
         if len(new.columns):
-            frame = provenance.beside(frame, on_rows_of(frame, new))
+            year = max(years_of(columns), default=None) if layer == _CLUSTERS else None
+            placed = in_year(frame, new, year if year in years_of(frame) else None)
+            frame = provenance.beside(frame, on_rows_of(frame, placed))
     return frame
 
 

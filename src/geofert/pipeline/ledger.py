@@ -46,7 +46,7 @@ class Step:
 
     ``describe`` records what can be said of whatever rows a frame has now, and ``retest`` what must be tested
     again once rows are selected. ``by_row`` steps look at no other row. ``recognises`` picks out results
-    that came without a record, by their arithmetic.
+    that came without a record, by their arithmetic. A step that ``follows`` another is taken again with it.
     """
 
     name: str
@@ -58,6 +58,7 @@ class Step:
     recognises: Callable[[pd.DataFrame], list[str]] | None = None
     by_row: bool = False
     makes_rows: bool = False
+    follows: str = ""
 
     def rows_fitted(self, frame: pd.DataFrame, options: Mapping[str, Any]) -> pd.DataFrame:
         """The frame's rows that a fit would rest on."""
@@ -189,8 +190,19 @@ class Ledger:
         for name in [step.name, *dependants] if not step.makes_rows else []:
             self.entries[name] = self.entries.pop(name)  # after all that it builds on
         for name in list(self.entries):
-            if name in self.outdated:
+            if name in self.outdated and not (STEPS[name].follows == step.name and self._follow(name)):
                 self.leave_out(name, "What it was built on has been computed anew. Take that step again.")
+
+    def _follow(self, name: str) -> bool:
+        """Take a step again, with those of its options that the record holds; False if that fails."""
+        entry = self.entries[name]
+        kept = {option: value for option, value in entry.options.items() if provenance.is_kept(value)}
+        try:
+            self._compute(STEPS[name], provenance.decoded(kept, self.frame))
+        except GeofertError:
+            return False
+        self.entries[name] = self.entries.pop(name)
+        return True
 
     def ensure(self, step: Step, *columns: str) -> None:
         """Take a step unless these of its columns are there: as it was taken before, or else by default."""

@@ -175,6 +175,11 @@ def encoded(options: Mapping[str, Any]) -> tuple[dict[str, Any], bool]:
     return kept, repeatable
 
 
+def is_kept(value: object) -> bool:
+    """Whether an encoded argument is itself, and not just the name of its type."""
+    return not (isinstance(value, str) and value.startswith("own "))
+
+
 def _as_json(value: Any) -> Any:
     if isinstance(value, pd.Series):
         return {"series": {"data": value.tolist(), "index": value.index.tolist()}}

@@ -104,6 +104,14 @@ def remarking(frame: pd.DataFrame, name: str, warning: str) -> pd.DataFrame:
     return record.attach(frame)
 
 
+def noting(frame: pd.DataFrame, name: str, note: str) -> pd.DataFrame:
+    """As :func:`remarking`, for a note."""
+    record = Journal.of(frame)
+    with journal.recording(record.steps[name]):
+        journal.note(note)
+    return record.attach(frame)
+
+
 def without_results(frame: pd.DataFrame, keeping: Iterable[str] = ()) -> pd.DataFrame:
     """The frame without what geofert has computed. Results that the user has edited stay, as the user's."""
     with _recording(frame) as record:

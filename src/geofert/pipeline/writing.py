@@ -17,7 +17,7 @@ from geofert.export.files import write_csv
 from geofert.export.geopackage import write_geopackage
 from geofert.options import documented
 from geofert.pipeline.accounts import account
-from geofert.pipeline.diagnosing import clusters
+from geofert.pipeline.diagnosing import local_tests
 from geofert.pipeline.fingerprints import has_shapes
 from geofert.pipeline.frames import by_code, require_linked_years
 from geofert.pipeline.graphs import Neighbours, on_codes
@@ -27,6 +27,7 @@ from geofert.pipeline.ledger import STEPS, Ledger
 from geofert.pipeline.projecting import errors_by_test
 from geofert.pipeline.provenance import Entry, computed, entries, unstamped
 from geofert.pipeline.steps import remarking, up_to_date
+from geofert.pipeline.zoning import rezoned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +46,7 @@ def to_geopackage(
     """Write the styled layers and the QGIS project.
 
     Outdated results are computed anew first. Beside a raw TFR go the clipped and smoothed TFR, the index
-    and the clusters; those that the frame lacks are added.
+    and the clusters with their levels and zones; those that the frame lacks are added.
 
     Parameters
     ----------
@@ -89,6 +90,7 @@ def plot(
     frame: pd.DataFrame,
     column: str | None = None,
     *,
+    layer: str | None = None,
     kind: str = "map",
     year: int | None = None,
     title: str | None = None,
@@ -121,14 +123,16 @@ def plot(
     frame = up_to_date(frame)
     if kind == "moran" and "local_i" not in computed(frame):
         is_of_one_year = year in years_of(frame)
-        frame = clusters(frame[numbers(frame, "year") == year] if is_of_one_year else frame)
+        frame = local_tests(frame[numbers(frame, "year") == year] if is_of_one_year else frame)
     contents = contents_of(frame)
-    return picture(contents, column, kind=kind, year=year, title=title, breaks=breaks, lang=lang, ax=ax)
+    return picture(
+        contents, column, layer=layer, kind=kind, year=year, title=title, breaks=breaks, lang=lang, ax=ax
+    )
 
 
 def as_table(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame up to date and without its record, for a CSV file."""
-    return unstamped(up_to_date(frame))
+    return unstamped(rezoned(up_to_date(frame)))
 
 
 def write(frames: Sequence[pd.DataFrame], path: Path, overwrite: bool = False, lang: str = "en") -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtr
 
+from geofert import journal
 from geofert.errors import InputError, ModelError, listing
 from geofert.results import Result, Summary, statistics_rows
 from geofert.spatial.inputs import (
@@ -22,33 +23,40 @@ from geofert.spatial.inputs import (
     several_variables,
     warn_of_two_orders,
 )
-from geofert.spatial.links import as_graph, connected, present, row_standardized, warn_of_left_out
+from geofert.spatial.links import as_graph, connected_weights, present, row_standardized, warn_of_left_out
 
 if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
     from geofert.spatial.inputs import Values
     from geofert.spatial.links import GraphLike
 
 _FEWEST_AREAS = 4
 _TIE = 1e-12
+_MOST_SIMULATIONS = 1_999  # Poisson draws cost ten times as much as permutations
 _BATCH_CELLS = 200_000  # permuted values that fit the processor's cache
 
 
 @dataclass(frozen=True, repr=False)
 class Moran(Result):
-    """A test of spatial autocorrelation. Both p-values are two-sided.
+    """A test of spatial autocorrelation. All p-values are two-sided.
 
     Attributes
     ----------
     tested : str
         The name of the values.
     statistic : float
-        Moran's I.
+        Moran's I, or the other ``measure``.
     expected, std_error : float
         Its mean and standard deviation without autocorrelation.
     p_permutation : float
         NaN if there were no permutations.
     frame : pandas.DataFrame
         The standardized ``value`` and its ``lag`` for the areas that were tested, in the caller's order.
+    p_simulated : float
+        Against births simulated under equal rates; NaN unless a raw TFR was tested.
+    measure : str
+        Moran's I, Geary's C or Bivariate Moran's I.
     """
 
     tested: str
@@ -58,6 +66,10 @@ class Moran(Result):
     p_permutation: float
     frame: pd.DataFrame
     _left_out: int = 0
+    p_simulated: float = math.nan
+    measure: str = "Moran's I"
+    _simulated_error: float = math.nan
+    _period: str = ""
 
     @property
     def z_score(self) -> float:
@@ -71,7 +83,9 @@ class Moran(Result):
 
     @property
     def p_value(self) -> float:
-        """The permutation p-value, or the analytic one if there were no permutations."""
+        """The first that there is of the simulated, the permutation and the analytic p-value."""
+        if not math.isnan(self.p_simulated):
+            return self.p_simulated
         return self.p_analytic if math.isnan(self.p_permutation) else self.p_permutation
 
     def statistics(self, model: str = "moran") -> pd.DataFrame:
@@ -86,7 +100,8 @@ class Moran(Result):
         -------
         pandas.DataFrame
         """
-        row = {"estimate": self.statistic, "std_error": self.std_error, "p_value": self.p_value}
+        std_error = self.std_error if math.isnan(self.p_simulated) else self._simulated_error
+        row = {"estimate": self.statistic, "std_error": std_error, "p_value": self.p_value}
         return statistics_rows(model, pd.DataFrame(row, [self.tested]))
 
     def summary(self) -> Summary:
@@ -97,10 +112,11 @@ class Moran(Result):
         str
         """
         chance = f"p = {self.p_value:.2g}" if self.p_value >= 1e-4 else "p < 0.0001"
-        text = (
-            f"Moran's I of {self.tested} over {len(self.frame):,} areas: {self.statistic:.4f} "
-            f"(expected {self.expected:.4f}, z = {self.z_score:.1f}, {chance})"
-        )
+        test = f"expected {self.expected:.4f}, z = {self.z_score:.1f}, {chance}"
+        if not math.isnan(self.p_simulated):
+            test = f"{chance} against births simulated under equal rates"
+        scope = f"{len(self.frame):,} areas" + (f" in {self._period}" if self._period else "")
+        text = f"{self.measure} of {self.tested} over {scope}: {self.statistic:.4f} ({test})"
         if self._left_out:
             text += f"; {self._left_out:,} left out for want of a value or a neighbour"
         return Summary(text)
@@ -122,6 +138,12 @@ def standardized(values: pd.Series) -> np.ndarray:
 def two_sided(at_least: np.ndarray, at_most: np.ndarray, permutations: int) -> np.ndarray:
     """Twice the smaller tail, counting the observed arrangement among the draws."""
     return np.minimum(2 * (np.minimum(at_least, at_most) + 1) / (permutations + 1), 1)
+
+
+def p_among(draws: np.ndarray, statistic: float) -> float:
+    """The two-sided p-value of a statistic among its draws under the null hypothesis."""
+    excess = draws - statistic
+    return float(two_sided((excess >= -_TIE).sum(), (excess <= _TIE).sum(), len(draws)))
 
 
 def _permuted(values: np.ndarray, weights: sparse.csr_array, permutations: int, seed: int) -> np.ndarray:
@@ -168,7 +190,7 @@ def moran(values: Values, graph: GraphLike, *, permutations: int = 9_999, seed: 
     values : Series, dict or array
         By id; an array or a list goes by position in the graph's order.
     graph : Graph, W or path
-        libpysal neighbours, or a GAL or GWT file. An area's neighbours must have equal weights.
+        libpysal neighbours, or a GAL or GWT file. Any weights are scaled to sum to one in each row.
     permutations : int
         With 0 there is only the analytic test.
     seed : int
@@ -191,17 +213,14 @@ def moran(values: Values, graph: GraphLike, *, permutations: int = 9_999, seed: 
         raise InputError("The number of permutations is negative. Give 0 for the analytic test alone.")
     graph = as_graph(graph)
     variable = one_variable(values, graph, "values")
-    kept, links = connected(variable.to_frame(), graph)
+    kept, links = connected_weights(variable.to_frame(), graph)
     scores = standardized(kept[variable.name])
     weights = row_standardized(links)
     lag = weights @ scores
     statistic = float(scores @ lag / len(scores))
     p_permutation = math.nan
     if permutations:
-        excess = _permuted(scores, weights, permutations, seed) - statistic
-        at_least = (excess >= -_TIE).sum()
-        at_most = (excess <= _TIE).sum()
-        p_permutation = float(two_sided(at_least, at_most, permutations))
+        p_permutation = p_among(_permuted(scores, weights, permutations, seed), statistic)
     frame = pd.DataFrame({"value": scores, "lag": lag}, kept.index)
     return Moran(
         tested=variable.name,
@@ -212,6 +231,43 @@ def moran(values: Values, graph: GraphLike, *, permutations: int = 9_999, seed: 
         frame=in_order_of(frame, variable.index),
         _left_out=len(variable) - len(kept),
     )
+
+
+def _under_equal_rates(
+    rate: float, exposure: np.ndarray, weights: sparse.csr_array, draws: int, seed: int
+) -> np.ndarray:
+    """Moran's I of raw rates whose events are Poisson around one rate."""
+    random = np.random.default_rng(seed)
+    size = exposure[:, None]
+    width = max(_BATCH_CELLS // len(exposure), 16)
+    found = []
+    for start in range(0, draws, width):
+        rates = random.poisson(rate * size, (len(size), min(width, draws - start))) / size
+        deviations = rates - rates.mean(axis=0)
+        squares = np.einsum("ij,ij->j", deviations, deviations)
+        products = np.einsum("ij,ij->j", deviations, weights @ deviations)
+        varies = squares > 0  # with very few events, a draw may have none
+        found.append(products[varies] / squares[varies])
+    return np.concatenate(found)
+
+
+def against_equal_rates(
+    test: Moran, events: pd.Series, exposure: pd.Series, graph: Graph, draws: int, seed: int
+) -> Moran:
+    """A test of events / exposure, with the p-value of events simulated under equal rates.
+
+    Permutation would put a village's noisy rate in a city's place, and so finds patterns in pure chance.
+    """
+    if not draws:
+        return test
+    counted = pd.DataFrame({"events": events, "exposure": exposure}).loc[test.frame.index]
+    with journal.recording(journal.Journal()), journal.unspoken():  # the test has warned of this graph
+        kept, links = connected_weights(counted, graph)
+    rate = kept["events"].sum() / kept["exposure"].sum()
+    size = kept["exposure"].to_numpy()
+    simulated = _under_equal_rates(rate, size, row_standardized(links), min(draws, _MOST_SIMULATIONS), seed)
+    spread = float(simulated.std()) if len(simulated) else math.nan
+    return replace(test, p_simulated=p_among(simulated, test.statistic), _simulated_error=spread)
 
 
 def rate_scores(events: pd.Series, exposure: pd.Series) -> pd.Series:
@@ -250,7 +306,7 @@ def moran_rate(
     events, exposure : Series, dict or array
         By id; an array or a list goes by position in the graph's order. Areas without exposure are dropped.
     graph : Graph, W or path
-        libpysal neighbours, or a GAL or GWT file. An area's neighbours must have equal weights.
+        libpysal neighbours, or a GAL or GWT file. Any weights are scaled to sum to one in each row.
     permutations : int
         With 0 there is only the analytic test.
     seed : int
@@ -300,7 +356,7 @@ def moran_residuals(outcome: Values, regressors: Values, graph: GraphLike) -> Mo
     regressors : DataFrame, Series, dict or array
         Likewise, without a constant. An array's columns are named x1, x2 and so on.
     graph : Graph, W or path
-        libpysal neighbours, or a GAL or GWT file. An area's neighbours must have equal weights.
+        libpysal neighbours, or a GAL or GWT file. Any weights are scaled to sum to one in each row.
 
     Returns
     -------
@@ -321,7 +377,7 @@ def moran_residuals(outcome: Values, regressors: Values, graph: GraphLike) -> Mo
     x = several_variables(regressors, graph, y.index, "regressors")
     warn_of_two_orders([outcome, regressors], graph)
     # The keys keep a regressor apart from an outcome of the same name.
-    kept, links = connected(pd.concat({"y": y, "x": x}, axis=1), graph)
+    kept, links = connected_weights(pd.concat({"y": y, "x": x}, axis=1), graph)
     warn_of_left_out(y.index, kept.index)
     observed = kept["y"][y.name]
     design = np.c_[np.ones(len(kept)), kept.drop(columns="y", level=0)]

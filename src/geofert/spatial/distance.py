@@ -95,13 +95,28 @@ def nearest_areas(geometry: gpd.GeoSeries, islands: np.ndarray) -> tuple[np.ndar
     return nearest, distance
 
 
+def centres(geometry: gpd.GeoSeries) -> np.ndarray:
+    """The centroids, on the unit sphere if the shapes have a CRS."""
+    shapes = in_degrees(geometry) if geometry.crs else geometry.to_numpy()
+    points = shapely.get_coordinates(shapely.centroid(shapes))
+    return _on_sphere(points) if geometry.crs else points
+
+
+def chord_of(metres: float) -> float:
+    """The straight line through the unit sphere between places this far apart."""
+    return 2 * np.sin(min(metres / _EARTH_RADIUS, np.pi) / 2)
+
+
+def arc_of(chords: np.ndarray) -> np.ndarray:
+    """The metres along the globe that these chords of the unit sphere span."""
+    return 2 * _EARTH_RADIUS * np.arcsin(np.minimum(chords / 2, 1))
+
+
 def nearest_centres(geometry: gpd.GeoSeries, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of positions: each area with the ``count`` areas whose centroids are nearest to its own."""
-    shapes = in_degrees(geometry) if geometry.crs else geometry.to_numpy()
-    centres = shapely.get_coordinates(shapely.centroid(shapes))
-    centres = _on_sphere(centres) if geometry.crs else centres
-    others = KDTree(centres).query(centres, k=count + 1)[1]
-    own = np.broadcast_to(np.arange(len(centres))[:, None], others.shape)
+    points = centres(geometry)
+    others = KDTree(points).query(points, k=count + 1)[1]
+    own = np.broadcast_to(np.arange(len(points))[:, None], others.shape)
     is_other = own != others
     # Where centres coincide, an area need not be among its own nearest.
     is_link = is_other & (is_other.cumsum(axis=1) <= count)

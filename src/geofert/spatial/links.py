@@ -1,4 +1,4 @@
-"""Between libpysal's Graph and sparse 0/1 matrices, always aligned by id."""
+"""Between libpysal's Graph and sparse matrices, always aligned by id."""
 
 from __future__ import annotations
 
@@ -40,7 +40,8 @@ def degrees(links: sparse.csr_array) -> np.ndarray:
 
 def row_standardized(links: sparse.csr_array) -> sparse.csr_array:
     """The weights that average over each area's neighbours."""
-    return sparse.csr_array(sparse.diags_array(1 / np.maximum(degrees(links), 1)) @ links)
+    totals = links.sum(axis=1)
+    return sparse.csr_array(sparse.diags_array(1 / np.where(totals > 0, totals, 1)) @ links)
 
 
 def _weighted_graph(weights: sparse.sparray, ids: pd.Index, transformation: str) -> Graph:
@@ -200,20 +201,34 @@ def _require_areas(graph: Graph, codes: pd.Index) -> None:
         )
 
 
-def links_among(graph: GraphLike, codes: pd.Index, *, symmetric: bool = False) -> sparse.csr_array:
-    """The graph's links between these areas, in this order. The graph is not changed."""
+def weighted_equally(weights: sparse.csr_array) -> np.ndarray:
+    """Whether each area gives all its neighbours the same weight."""
+    count = degrees(weights)
+    first_in_row = weights.data[np.repeat(weights.indptr[:-1], count)]
+    differs = ~np.isclose(weights.data, first_in_row, rtol=_SAME_WEIGHT, atol=0)
+    row = np.repeat(np.arange(len(count)), count)
+    return np.bincount(row[differs], minlength=len(count)) == 0
+
+
+def weights_among(graph: GraphLike, codes: pd.Index) -> sparse.csr_array:
+    """The graph's weights between these areas, in this order, and none from an area to itself."""
     graph = as_graph(graph)
     _require_areas(graph, codes)
-    links = _weights_among(graph, codes)
-    _require_usable(links.data)
-    if links.diagonal().any():
+    weights = _weights_among(graph, codes)
+    _require_usable(weights.data)
+    if weights.diagonal().any():
         journal.warn("The graph makes areas their own neighbours. Those links are left out.")
-        links = sparse.csr_array(links - sparse.diags_array(links.diagonal()))
-        links.eliminate_zeros()
-    first_in_row = links.data[np.repeat(links.indptr[:-1], degrees(links))]
-    if not np.allclose(links.data, first_in_row, rtol=_SAME_WEIGHT, atol=0):
+        weights = sparse.csr_array(weights - sparse.diags_array(weights.diagonal()))
+        weights.eliminate_zeros()
+    return weights
+
+
+def links_among(graph: GraphLike, codes: pd.Index, *, symmetric: bool = False) -> sparse.csr_array:
+    """The graph's links between these areas, in this order. The graph is not changed."""
+    links = weights_among(graph, codes)
+    if not weighted_equally(links).all():
         raise InputError(
-            "geofert weights an area's neighbours equally, and these weights differ. "
+            "This model weights an area's neighbours equally, and these weights differ. "
             "Give graph.transform('b') of a libpysal Graph."
         )
     links.data[:] = 1.0
@@ -245,7 +260,19 @@ def connected(
 ) -> tuple[pd.DataFrame, sparse.csr_array]:
     """The complete rows that have a neighbour among the complete rows, sorted by id, and their links."""
     values = present(values)
-    links = links_among(graph, values.index, symmetric=symmetric)
+    return _with_neighbours(values, links_among(graph, values.index, symmetric=symmetric))
+
+
+def connected_weights(values: pd.DataFrame, graph: Graph) -> tuple[pd.DataFrame, sparse.csr_array]:
+    """As :func:`connected`, with the graph's own weights, which may differ."""
+    values = present(values)
+    weights = weights_among(graph, values.index)
+    # So that the scale of equal weights changes no digit.
+    weights.data[np.repeat(weighted_equally(weights), degrees(weights))] = 1.0
+    return _with_neighbours(values, weights)
+
+
+def _with_neighbours(values: pd.DataFrame, links: sparse.csr_array) -> tuple[pd.DataFrame, sparse.csr_array]:
     # Where links run one way, dropping an area can leave another alone.
     while not degrees(links).all():
         has_neighbour = degrees(links) > 0

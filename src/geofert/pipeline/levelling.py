@@ -1,0 +1,103 @@
+"""The step that says which areas are above or below the reference TFR."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from geofert import journal
+from geofert.errors import InputError, ModelError
+from geofert.pipeline.fingerprints import LATEST_YEAR, has_shapes
+from geofert.pipeline.frames import indexed_like
+from geofert.pipeline.graphs import Neighbours
+from geofert.pipeline.ledger import STEPS, Outcome
+from geofert.pipeline.provenance import Entry, computed
+from geofert.pipeline.stabilising import smooth  # noqa: F401 (declares the step whose model is fitted here)
+from geofert.pipeline.steps import noting, skipped, step
+from geofert.pipeline.tested import has_counts, in_year, rows_of
+from geofert.pipeline.zoning import zone_names
+from geofert.smoothing.observed import has_data
+from geofert.smoothing.registry import default_method
+from geofert.spatial import Neighbourhood
+from geofert.spatial.levels import WRONG_SIGNS, levels, zones
+from geofert.spatial.links import links_among
+
+_POSTERIOR = ["prob_above", "reference_tfr"]
+
+
+def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
+    of_model = STEPS["smooth"].reads(frame, {"method": default_method(frame)})
+    latest = [LATEST_YEAR] if options.get("year") is None else []
+    return [*latest, *_POSTERIOR, *of_model]
+
+
+def _describe(areas: pd.DataFrame, _: Entry) -> None:
+    if not {"level", "level_reference"} <= set(areas) or areas["level"].isna().all():
+        return
+    rows = areas[areas["level"].notna()]
+    sizes = rows["level"].value_counts()
+    counted = ", ".join(f"{sizes.get(name, 0):,} {name}" for name in ("Above", "Below", "Unclear"))
+    references = rows["level_reference"].round(2).unique()
+    reference = f"a TFR of {references[0]:.2f}" if len(references) == 1 else "each area's reference"
+    year = f" in {rows['year'].max():.0f}" if "year" in rows and rows["year"].notna().any() else ""
+    basis = ", as counted" if "basis_factor" in areas and "basis" not in areas else ""
+    journal.summarise("levels", f"Levels{year} against {reference}{basis}: {counted}.")
+
+
+def _for_the_model(frame: pd.DataFrame, graph: Neighbours | None) -> Neighbours | None:
+    """The graph, unless it is one that only the tests can take."""
+    if graph is None or isinstance(graph, Neighbourhood):
+        return graph
+    try:
+        links_among(graph, frame.index[has_data(frame)].unique(), symmetric=True)
+    except InputError as error:
+        if not has_shapes(frame) or not frame.geom_type.dropna().str.endswith("Polygon").all():
+            raise ModelError(str(error)) from error
+        journal.note("The model behind the levels cannot take these weights, and uses queen contiguity.")
+        return None
+    return graph
+
+
+def _posterior(frame: pd.DataFrame, graph: Neighbours | None, islands: str) -> pd.DataFrame:
+    """The smoother's probabilities or, if it gave none, those of the default model."""
+    if set(_POSTERIOR) <= set(computed(frame)):
+        return frame[_POSTERIOR]
+    if not has_counts(frame):
+        raise InputError("Levels need births, and the raw TFR.")
+    graph = _for_the_model(frame, graph)
+    with journal.recording(journal.Journal()) as of_model:
+        fitted = STEPS["smooth"].compute(frame, graph=graph, islands=islands).columns
+    journal.current().warnings += of_model.warnings
+    journal.note(f"The levels come from a fit of the default model ({default_method(frame)}) of their own.")
+    return fitted[_POSTERIOR]
+
+
+@step("levels", "Each area's level", _reads, describe=_describe, follows="smooth")
+def _levels(
+    frame: pd.DataFrame, *, graph: Neighbours | None = None, islands: str = "nearest", year: int | None = None
+) -> Outcome:
+    posterior = _posterior(frame, graph, islands)
+    rows = rows_of(frame.assign(**{name: posterior[name].to_numpy(float) for name in _POSTERIOR}), year)
+    level = levels(rows["prob_above"])
+    columns = {
+        "level": level,
+        "level_probability": rows["prob_above"],
+        "level_reference": rows["reference_tfr"],
+    }
+    journal.note(f"Of the areas marked Above or Below, at most {WRONG_SIGNS:.1%} are expected to be wrong.")
+    tolerance = graph.tolerance if isinstance(graph, Neighbourhood) else None
+    if has_shapes(rows):
+        columns["zone"] = zone_names(rows, zones(level, rows.geometry, tolerance))
+    return Outcome(in_year(frame, pd.DataFrame(columns), year))
+
+
+def with_levels(frame: pd.DataFrame, **options: Any) -> pd.DataFrame:
+    """The frame with levels and zones where it has births, and else with a note."""
+    if not has_counts(frame):
+        return noting(frame, "clusters", "There are no levels or zones: they need births, and the raw TFR.")
+    try:
+        return _levels(frame, **options)
+    except ModelError as error:
+        return indexed_like(skipped(frame, "levels", error), frame)
