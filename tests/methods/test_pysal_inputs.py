@@ -256,14 +256,13 @@ def test_a_regressor_is_never_taken_for_a_term_of_the_model(shuffled, own):
 
 
 @pytest.mark.parametrize("scale", [1e-15, 1, 1e15])
-def test_unequal_weights_are_refused_at_any_scale(shuffled, own, scale):
+def test_unequal_weights_are_tested_but_not_fitted_at_any_scale(shuffled, own, scale):
     y = shuffled["y"]
     equal = Graph(own.adjacency * scale)
     assert moran(y, equal).statistic == pytest.approx(esda_moran(y, own).I)
     unequal = Graph(equal.adjacency * np.random.default_rng(0).uniform(1, 1.01, own.n_edges))
     for graph in (unequal, unequal.to_W()):
-        with pytest.raises(InputError, match="weights differ"):
-            moran(y, graph)
+        assert moran(y, graph).statistic == pytest.approx(esda_moran(y, unequal).I, rel=1e-9)
         with pytest.raises(InputError, match="weights differ"):
             decompose_spatially(decompose(shuffled), graph)
 

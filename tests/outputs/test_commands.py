@@ -229,6 +229,7 @@ def test_the_demo_shows_every_analysis_as_simulated(demo):
     assert layers == [
         "fertility",
         "clusters",
+        "zones",
         "decomposition",
         "decomposition_spatial",
         "parity",

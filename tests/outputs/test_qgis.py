@@ -51,13 +51,16 @@ def moved(demo, qgis_python, tmp_path_factory):
 
 def test_dragged_layers_are_finished_maps(moved):
     folder, found = moved
-    assert len(found["dragged"]) == 8
+    assert len(found["dragged"]) == 9
     fertility = found["dragged"]["fertility"]
     assert fertility["legend"][:5] == [f"{label} (simulated)" for label in BANDS]
     assert fertility["aliases"]["tfr_smoothed_lo"] == "Smoothed TFR, lower 95% limit"
+    assert found["dragged"]["clusters"]["legend"][0].endswith("(all areas fitted), 2021: Above (simulated)")
+    assert "Pooled TFR: 1." in found["dragged"]["zones"]["tip"]
     for layer, colour in {
         "fertility": "#a1dab4",
         "clusters": "#b2182b",
+        "zones": "#2166ac",
         "decomposition": "#542788",
         "projection": "#f1a340",
     }.items():
@@ -70,10 +73,12 @@ def test_the_project_opens_after_a_move(moved):
         layer["valid"] and layer["source"].startswith(str(folder)) for layer in found["project"].values()
     )
     assert found["shown"] == ["Region outlines", "Smoothed TFR, 2021 (simulated)"]
-    assert found["groups"][:3] == ["Fertility", "Clusters", "Decomposition"]
+    assert found["groups"][:4] == ["Fertility", "Clusters", "Zones", "Decomposition"]
     for name in ("Smoothed TFR", "Clipped TFR", "Raw TFR (indirectly standardized)"):
         assert found["project"][f"{name}, 2021 (simulated)"]["legend"][:5] == BANDS
     assert "95% interval: 1." in found["project"]["Smoothed TFR, 2021 (simulated)"]["tip"]
+    tiers = found["project"]["Clusters in two tiers, 2019–2021 (simulated)"]["legend"]
+    assert "Not significant (does not mean average)" in tiers
     assert "+proj=laea" in found["crs"]
     assert "simulated" in found["labels"]["title"] and "Meteorological Agency" in found["labels"]["credits"]
     assert pixels(folder / "layout.png", "#a1dab4") > 1000

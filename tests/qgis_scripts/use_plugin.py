@@ -67,7 +67,9 @@ def use():
     dialog.show()
     QgsApplication.processEvents()
     dialog.grab().save(*here("dialog.png"))
-    report["moran"] = run("moran", INPUT=layer, CODE="ID", VARIABLE="出生")
+    report["moran"] = run(
+        "moran", INPUT=layer, CODE="ID", VARIABLE="出生", AGAINST="population", STATISTIC=2, KERNEL=1
+    )
     report["decompose"] = run("decompose", TABLES=here("marriage.gpkg"))
     report["project"] = run("project", TABLES=here("people.gpkg", "periods.csv"), UNTIL=2030)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -190,7 +191,10 @@ def _colouring(frame: pd.DataFrame, theme: Theme, words: Words, has_backdrop: bo
         held = shade.holds(frame[theme.column]).to_numpy(bool, na_value=False)
         colours[held] = shade.colour
         if held.any() or shade.value != "No neighbours":
-            legend.append(key(shade.label, shade.colour))
+            # On one line, the remark on Not significant would push the legend over the map.
+            has_remark = shade.value == "Not significant"
+            label = re.sub(r" ?([(（])", r"\n\1", shade.label) if has_remark else shade.label
+            legend.append(key(label, shade.colour))
     if has_backdrop:
         legend.append(key(words("in_no_zone"), BLANK_COLOUR))
     if (colours == NO_DATA_COLOUR).any():

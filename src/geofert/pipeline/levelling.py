@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geofert import journal
@@ -13,7 +14,7 @@ from geofert.pipeline.fingerprints import LATEST_YEAR, has_shapes
 from geofert.pipeline.frames import indexed_like
 from geofert.pipeline.graphs import Neighbours
 from geofert.pipeline.ledger import STEPS, Outcome
-from geofert.pipeline.provenance import Entry, computed
+from geofert.pipeline.provenance import Entry, beside, computed
 from geofert.pipeline.stabilising import smooth  # noqa: F401 (declares the step whose model is fitted here)
 from geofert.pipeline.steps import noting, skipped, step
 from geofert.pipeline.tested import has_counts, in_year, rows_of
@@ -21,10 +22,16 @@ from geofert.pipeline.zoning import zone_names
 from geofert.smoothing.observed import has_data
 from geofert.smoothing.registry import default_method
 from geofert.spatial import Neighbourhood
-from geofert.spatial.levels import WRONG_SIGNS, levels, zones
+from geofert.spatial.levels import WRONG_SIGNS, chance_of_repeat, levels, zones
 from geofert.spatial.links import links_among
 
-_POSTERIOR = ["prob_above", "reference_tfr"]
+_POSTERIOR = {
+    "prob_above": "prob_above",
+    "reference_tfr": "reference",
+    "tfr_smoothed": "tfr",
+    "tfr_smoothed_lo": "lo",
+    "tfr_smoothed_hi": "hi",
+}
 
 
 def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
@@ -62,8 +69,8 @@ def _for_the_model(frame: pd.DataFrame, graph: Neighbours | None) -> Neighbours 
 
 def _posterior(frame: pd.DataFrame, graph: Neighbours | None, islands: str) -> pd.DataFrame:
     """The smoother's probabilities or, if it gave none, those of the default model."""
-    if set(_POSTERIOR) <= set(computed(frame)):
-        return frame[_POSTERIOR]
+    if {"prob_above", "reference_tfr"} <= set(computed(frame)):
+        return pd.DataFrame(frame)
     if not has_counts(frame):
         raise InputError("Levels need births, and the raw TFR.")
     graph = _for_the_model(frame, graph)
@@ -71,24 +78,25 @@ def _posterior(frame: pd.DataFrame, graph: Neighbours | None, islands: str) -> p
         fitted = STEPS["smooth"].compute(frame, graph=graph, islands=islands).columns
     journal.current().warnings += of_model.warnings
     journal.note(f"The levels come from a fit of the default model ({default_method(frame)}) of their own.")
-    return fitted[_POSTERIOR]
+    return fitted
 
 
 @step("levels", "Each area's level", _reads, describe=_describe, follows="smooth")
 def _levels(
     frame: pd.DataFrame, *, graph: Neighbours | None = None, islands: str = "nearest", year: int | None = None
 ) -> Outcome:
-    posterior = _posterior(frame, graph, islands)
-    rows = rows_of(frame.assign(**{name: posterior[name].to_numpy(float) for name in _POSTERIOR}), year)
-    level = levels(rows["prob_above"])
+    fitted = _posterior(frame, graph, islands).reindex(columns=list(_POSTERIOR)).rename(columns=_POSTERIOR)
+    posterior = rows_of(beside(fitted.astype(float), frame.filter(["year", "exposure"])), year)
+    level = levels(posterior["prob_above"], chance_of_repeat(posterior, posterior.get("exposure", np.nan)))
     columns = {
         "level": level,
-        "level_probability": rows["prob_above"],
-        "level_reference": rows["reference_tfr"],
+        "level_probability": posterior["prob_above"],
+        "level_reference": posterior["reference"],
     }
     journal.note(f"Of the areas marked Above or Below, at most {WRONG_SIGNS:.1%} are expected to be wrong.")
     tolerance = graph.tolerance if isinstance(graph, Neighbourhood) else None
-    if has_shapes(rows):
+    if has_shapes(frame):
+        rows = rows_of(frame, year)
         columns["zone"] = zone_names(rows, zones(level, rows.geometry, tolerance))
     return Outcome(in_year(frame, pd.DataFrame(columns), year))
 

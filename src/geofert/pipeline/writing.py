@@ -27,7 +27,6 @@ from geofert.pipeline.ledger import STEPS, Ledger
 from geofert.pipeline.projecting import errors_by_test
 from geofert.pipeline.provenance import Entry, computed, entries, unstamped
 from geofert.pipeline.steps import remarking, up_to_date
-from geofert.pipeline.zoning import rezoned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -132,7 +131,7 @@ def plot(
 
 def as_table(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame up to date and without its record, for a CSV file."""
-    return unstamped(rezoned(up_to_date(frame)))
+    return unstamped(up_to_date(frame))
 
 
 def write(frames: Sequence[pd.DataFrame], path: Path, overwrite: bool = False, lang: str = "en") -> str:

@@ -45,7 +45,7 @@ def _in_english(town: str, others: int, prefectures: list[str]) -> str:
     towns = f"{town} and {others:,} more" if others else town
     named = ", ".join(_ENGLISH.get(name, name) for name in prefectures[:_PREFECTURES_NAMED])
     if len(prefectures) > _PREFECTURES_NAMED:
-        named += f" +{len(prefectures) - _PREFECTURES_NAMED}"
+        named += " and beyond"
     return f"{towns} ({named})" if named else towns
 
 

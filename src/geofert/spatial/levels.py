@@ -6,25 +6,43 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.special import ndtr
 
+from geofert.results import NORMAL_QUANTILE
 from geofert.spatial.contiguity import Neighbourhood
 
 SIDES = ("Above", "Below")
 WRONG_SIGNS = 0.025
-# Where nearly all areas are certain, the average alone would let a toss-up through.
+_SEEN_AGAIN = 0.925
+# Where nearly all areas are certain, the averages alone would let a toss-up through.
 _MOST_DOUBT = 0.25
 
 
-def levels(prob_above: pd.Series) -> pd.Series:
+def chance_of_repeat(posterior: pd.DataFrame, exposure: pd.Series) -> pd.Series:
+    """The chance that another year's raw rate falls on the same side of the ``reference`` as ``tfr``.
+
+    ``lo`` and ``hi`` are the limits of the posterior's 95% interval.
+    """
+    rates = posterior[["tfr", "lo", "hi", "reference"]]
+    logs = np.log(rates.where(rates > 0))
+    spread = (logs["hi"] - logs["lo"]) / (2 * NORMAL_QUANTILE)
+    noise = 1 / (posterior["tfr"] * exposure)
+    return ndtr((logs["tfr"] - logs["reference"]).abs() / np.sqrt(spread**2 + noise))
+
+
+def levels(prob_above: pd.Series, repeats: pd.Series | None = None) -> pd.Series:
     """Above, Below or Unclear; missing without a probability.
 
-    The surest areas are marked for as long as their mean chance of a wrong sign stays within 2.5%.
+    Every area whose chance of a wrong sign is within 2.5% is marked. The next surest follow while the mean
+    of that chance stays within 2.5%, and the mean chance that the side ``repeats`` stays at 92.5% or more.
     """
     doubt = np.minimum(prob_above, 1 - prob_above)
+    chances = pd.DataFrame({"wrong": doubt, "repeats": 1.0 if repeats is None else repeats.fillna(1 - doubt)})
     # Equal doubts go in or out together, so that the rows' order decides nothing.
-    ties = doubt.groupby(doubt.to_numpy()).agg(["sum", "count"])
-    running_mean = ties["sum"].cumsum() / ties["count"].cumsum()
-    limit = ties.index[running_mean <= WRONG_SIGNS].to_numpy(float).max(initial=-1)
+    ties = chances.groupby(doubt.to_numpy())
+    running_mean = ties.sum().cumsum().div(ties.size().cumsum(), axis=0)
+    is_allowed = (running_mean["wrong"] <= WRONG_SIGNS) & (running_mean["repeats"] >= _SEEN_AGAIN)
+    limit = running_mean.index[is_allowed].to_numpy(float).max(initial=WRONG_SIGNS)
     side = pd.Series(np.where(prob_above > 0.5, *SIDES), prob_above.index, name="level")
     return side.where(doubt <= min(limit, _MOST_DOUBT), "Unclear").where(prob_above.notna())
 
