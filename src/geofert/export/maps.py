@@ -146,9 +146,12 @@ class Atlas:
 
     def _number_zones(self, axes: Axes) -> None:
         shapes = self.areas.geometry[:ZONES_NUMBERED]
-        points = (shapes.to_crs(self._crs) if self._crs else shapes).representative_point()
+        # A zone may wind far, so its number goes where it is widest.
+        radii = shapely.maximum_inscribed_circle(
+            (shapes.to_crs(self._crs) if self._crs else shapes).to_numpy()
+        )
         box = {"boxstyle": "round,pad=0.12", "facecolor": "#ffffffd9", "linewidth": 0}
-        for code, point in points.items():
+        for code, point in zip(shapes.index, shapely.get_point(radii, 0), strict=True):
             axes.annotate(code, (point.x, point.y), ha="center", va="center", fontsize=5.5, bbox=box)
 
     def _frame(self, axes: Axes, bounds: Sequence[float], label: str | None) -> None:

@@ -128,8 +128,10 @@ def zone_layer(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
         table["population"] = numbers(rows, "population").groupby(rows["zone"]).sum(min_count=1)
     if {"births", "exposure"} <= set(rows):
         table = table.join(_pooled(rows))
-    shapes = {zone: joined(members.geometry.force_2d().to_numpy()) for zone, members in groups}
-    layer = gpd.GeoDataFrame(table, geometry=[shapes[zone] for zone in table.index], crs=areas.crs)
+    shapes = rows.geometry.force_2d().to_numpy()
+    members = [shapes[groups.indices[zone]] for zone in table.index]
+    outlines = [joined(parts) if len(parts) > 1 else parts[0] for parts in members]
+    layer = gpd.GeoDataFrame(table, geometry=outlines, crs=areas.crs)
     layer = layer.sort_values("births" if "births" in layer else "area_count", ascending=False, kind="stable")
     return layer.set_axis(pd.Index([f"Z{place + 1}" for place in range(len(layer))], name="code"))
 

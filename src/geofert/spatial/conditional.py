@@ -13,7 +13,7 @@ from geofert.spatial.links import degrees, row_standardized, weighted_equally
 
 UNADJUSTED = 0.05
 _TIE = 1e-9
-_STEPS = 2**14  # of the grid that the values are rounded to
+_STEPS = 2**13  # of the grid that the values are rounded to
 _MOST_COUNTED = 24  # neighbours; the work grows with the cube
 _SMALLEST_SHARE = 1e-12  # below this the Fourier transform's rounding shows
 _FIRST_DRAWS, _MORE_DRAWS, _MOST_DRAWS = 9_999, 99_999, 999_999
