@@ -143,7 +143,7 @@ def test_the_plugin_installs_and_runs_every_algorithm(qgis_python, cli, tmp_path
         assert report[algorithm]["renderers"][layer] == "RuleRenderer"
     assert "Smoothing" in report["run"]["steps"]
     from_files, from_layer = (
-        pyogrio.read_dataframe(f"{name}.gpkg", layer="fertility")["tfr_smoothed"]
+        pyogrio.read_dataframe(f"{name}.gpkg", layer="fertility")["tfr_indirect"]
         for name in ("run", "smooth")
     )
     assert np.allclose(from_files, from_layer)

@@ -90,9 +90,10 @@ def validate(
         frame = frame.assign(year=year)
     frame = indirect_tfr(frame, **standardizing)
     kept = source.keep(frame)
+    scored = kept.index.unique() if len(kept) < len(frame) else None
     terminal.progress("Fitting every method")
     result = comparing.validate(
-        frame, graph=by_rule(frame, **adjacency), year=year, scored=kept.index.unique(), **validating
+        frame, graph=by_rule(frame, **adjacency), year=year, scored=scored, **validating
     )
     terminal.conclude([kept], result.summary(), *_saved(result.scores, frame, output, writing))
 

@@ -10,7 +10,15 @@ import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES, AgeGroup, ages_of, is_count, names_by_age
+from geofert.columns import (
+    REPRODUCTIVE_AGES,
+    AgeGroup,
+    ages_of,
+    children,
+    has_children,
+    is_count,
+    names_by_age,
+)
 from geofert.errors import InputError, listing
 from geofert.japan.codes import EVACUATED, EVACUATION_CENSUSES
 from geofert.readers.extracts import Extract
@@ -125,7 +133,7 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
     pairing = pairings[_typical_women(list(table))]
     _report_women(pairing, stocks)
     origin = _origin(pairing, unmoved[id(pairing)])
-    table = table.drop(columns=list(OF_WOMEN), errors="ignore").assign(**origin)
+    table = table.drop(columns=list(OF_WOMEN), errors="ignore").assign(**origin, **_counted_children(pairing))
     censuses = {stock.year for stock in pairing.stocks if stock.coverage.survey == "census"}
     if censuses & set(EVACUATION_CENSUSES) or _lacks_evacuees(table, pairing.births):
         table = _without_evacuated(table, women_by_age)
@@ -174,6 +182,17 @@ def _origin(pairing: Pairing, unmoved: pd.Index) -> dict[str, pd.Series]:
     elif all(date in frame and frame[date].dtype.kind == "f" for frame in frames):
         origin[date] = _blend(date, pairing, unmoved).round(2)
     return origin
+
+
+def _counted_children(pairing: Pairing) -> dict[str, pd.Series | float]:
+    """Children carried along a line are a mix of two counts' births, so the smoother needs the real count."""
+    count = pairing.stocks[0]
+    if not pairing.is_carried or not has_children(count.frame):
+        return {}
+    columns = {"counted_under_five": children(count.frame), "date_of_count": round(moment(count), 2)}
+    if "men_5_9" in count.frame and "women_5_9" in count.frame:
+        columns["counted_five_to_nine"] = count.frame["men_5_9"] + count.frame["women_5_9"]
+    return columns
 
 
 def _lacks_evacuees(people: pd.DataFrame, births: Extract) -> bool:

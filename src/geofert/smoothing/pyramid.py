@@ -27,6 +27,7 @@ _PRIOR_OTHERS = 100
 _LARGEST_LOG_RATIO = 1.5
 _FEWEST_YEARS_LEFT = 0.5
 _DATES = ("date_of_births", "date_of_women")
+_COUNTED = {"0_4": "counted_under_five", "5_9": "counted_five_to_nine"}
 _OLDER_WOMEN = range(50, 65)
 _PARTNERS = range(20, 40)
 
@@ -41,7 +42,22 @@ def has_pyramid(table: pd.DataFrame) -> bool:
 def pyramid_columns(table: pd.DataFrame) -> list[str]:
     """The table's columns that :func:`pyramid_terms` may read."""
     by_age = [f"{sex}_{age}" for sex in ("women", "men") for age in _groups(table, sex, range(65))]
-    return [*by_age, *(name for name in ("children_0_4", *_DATES) if name in table)]
+    return [
+        *by_age,
+        *(name for name in ("children_0_4", *_DATES, *_COUNTED.values(), "date_of_count") if name in table),
+    ]
+
+
+def as_counted(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with their real count of children and its date, in place of one carried to mid-year."""
+    if "date_of_count" not in rows:
+        return rows
+    real = {"date_of_women": _stated(rows, "date_of_count", count_dates(rows))}
+    for age, source in _COUNTED.items():
+        for name, share in {f"children_{age}": 1, f"men_{age}": 0.5, f"women_{age}": 0.5}.items():
+            if name in rows and source in rows:
+                real[name] = (share * counts(rows, source)).fillna(counts(rows, name))
+    return rows.assign(**real).drop(columns=["date_of_count", *_COUNTED.values()], errors="ignore")
 
 
 def columns_of_children(table: pd.DataFrame) -> list[str]:
@@ -149,6 +165,7 @@ def _filled(terms: pd.DataFrame) -> pd.DataFrame:
 
 def pyramid_terms(rows: pd.DataFrame) -> pd.DataFrame:
     """Centred log ratios for rows in fitting order. Areas without a usable count of children are left out."""
+    rows = as_counted(rows)
     terms = pd.DataFrame({CHILDREN: _earlier_births(rows, children(rows), youngest=0, prior=_PRIOR_CHILDREN)})
     if "men_5_9" in rows and "women_5_9" in rows:
         older = counts(rows, "men_5_9") + counts(rows, "women_5_9")

@@ -19,7 +19,7 @@ from geofert.rows import with_year_column
 from geofert.smoothing import registry
 from geofert.smoothing.leakage import leak, without_children
 from geofert.smoothing.observed import observed
-from geofert.smoothing.pyramid import has_pyramid
+from geofert.smoothing.pyramid import as_counted, has_pyramid
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -199,6 +199,7 @@ def validate(
     exposure = sum(rows["exposure"].reindex(last.index) * _level(rows) / _level(last) for rows in held)
     standard_tfr = last["expected_births"] / last["exposure"] if "expected_births" in last else _level(last)
 
+    fitted = [as_counted(rows) for rows in fitted]
     leaking = leak(fitted, held, is_split=len(split_years(observed(panel))) == 1)
 
     deviances = {}
