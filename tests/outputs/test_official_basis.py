@@ -143,7 +143,8 @@ def test_it_comes_close_to_the_official_figure(data, official, tables, largest_e
     assert abs(error.mean()) < 0.015 and error.abs().mean() < largest_error
     limits = middle.loc[known.index]
     assert 0.90 < known.between(limits["tfr_comparable_lo"], limits["tfr_comparable_hi"]).mean() < 0.98
-    assert abs(error["26212"]) < 0.15  # Kyotango, which is 0.3 too low as counted
+    kyotango = towns.loc["26212", ["tfr_smoothed", "tfr_comparable"]].mean()
+    assert kyotango["tfr_smoothed"] + 0.1 < kyotango["tfr_comparable"] < official["26212"] + 0.1
 
     anchored = towns.fertility.anchor(data / "census/estat_2020_table_2-7-1.csv").fertility.indirect_tfr()
     by_census = (towns["tfr_smoothed"] * anchored["basis_factor"]).groupby(level=0).mean()

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geofert import journal, smoothing
 from geofert.catalogue import step_of
-from geofert.columns import SMALL_POPULATION, counts, each_year, latest_year, names_by_age, years_of
+from geofert.columns import SMALL_POPULATION, children, counts, each_year, latest_year, names_by_age, years_of
 from geofert.errors import InputError
 from geofert.japan.standards import national_rates
 from geofert.options import documented
@@ -26,6 +27,7 @@ from geofert.smoothing.pyramid import pyramid_columns
 from geofert.smoothing.registry import default_method, is_built_in
 
 _WIDEST_RELIABLE = 0.5  # the 95% interval's width over the estimate
+_FEWEST_CHILDREN = 20  # the usual least number of events for a published rate
 _NAMES = {
     "tfr": "tfr_smoothed",
     "lo": "tfr_smoothed_lo",
@@ -173,6 +175,9 @@ def smooth(
     own = with_own_interval(frame, result["tfr"])
     width = (result["hi"] - result["lo"]).fillna(own["hi"] - own["lo"])
     is_narrow = width <= _WIDEST_RELIABLE * result["tfr"]
+    if method == "children":
+        # Its interval is narrow even in a hamlet, where it says more about the model than about the place.
+        is_narrow &= np.fmax(counts(frame, "births"), children(frame)) >= _FEWEST_CHILDREN
     result["reliable"] = is_narrow.astype("boolean").mask(result["tfr"].isna())
     settled = {"method": method, "covariates": covariates, "reference": reference}
     columns = pd.concat([comparable(frame, result), result.rename(columns=_NAMES)], axis=1)
