@@ -71,6 +71,7 @@ def _number_or_word(text: str) -> float | str:
 
 
 SEED = Option("seed", "Seed of the random draws.", int, default="0", limits=(0, None))
+_LEVEL = Option("level", "The intervals' level in per cent: 95 or 80.", int, default="95")
 _SMALL = Option("small", "Areas under this many people are small.", None)
 _GRAPH = Option(
     "graph",
@@ -253,19 +254,30 @@ GROUPS: dict[str, list[Option]] = {
         Option("births", "Births by area and year or period, as read_censuses gives them.", None),
         Option(
             "measure",
-            "The fertility measure; by default sbr, or cwr without births.",
-            choices=("sbr", "cwr", "gfr", "asbr"),
+            "One of the paper's fertility measures; by default blend, geofert's own method.",
+            choices=("sbr", "cwr", "gfr", "asbr", "blend"),
         ),
         Option("base_year", "The year to project from; by default the last.", None),
         Option("until", "The last year; by default 30 years on.", int),
         Option("national_tfr", "A table of year and tfr for fertility to follow.", Path),
         Option("national_population", "A table of year and population to scale the areas to.", Path),
         Option("smooth", "Smooth the base period's fertility.", bool),
+        _LEVEL,
+        Option("target_tfr", "A scenario: each area's TFR reaches this value by the target year.", float),
+        Option("target_year", "The year by which the target TFR is reached.", int),
+        Option("no_migration", "A scenario: nobody moves in or out, on balance.", bool),
+    ],
+    "forecasting": [
+        Option("years", "How many years to forecast.", int, default="5", limits=(1, 10)),
+        Option("national_tfr", "A table of year and tfr for fertility to follow.", Path),
+        Option("national_births", "A table of year and births for the areas to add up to.", Path),
+        _LEVEL,
     ],
     "backtesting": [
-        Option("base_years", "The years to project from.", None),
-        Option("measures", "asbr, cwr, gfr or sbr; by default all.", list[str], "--measure"),
+        Option("base_years", "The years to project from; by default all that the data allow.", None),
+        Option("measures", "asbr, cwr, gfr, sbr or blend; by default all.", list[str], "--measure"),
         Option("horizon", "Years to project; by default 15.", int),
+        Option("outside", "A table of someone else's projection, to score beside geofert's.", Path),
     ],
     "drawing": [
         Option("column", "The column to map; by default the main result."),

@@ -23,7 +23,7 @@ from geofert.rows import id_texts
 
 _MAIN = "fertility"
 # Steps that make rows of their own, and the layer that then takes the main one's place.
-_MAIN_OF_STEP = {"project": "projection", "backtest": "backtest"}
+_MAIN_OF_STEP = {"project": "projection", "forecast": "forecast", "backtest": "backtest"}
 
 
 def contents_of(*frames: pd.DataFrame) -> Contents:
