@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from geofert._version import __version__
-from geofert.cli import analyses, checks, outputs, projections, terminal
+from geofert.cli import analyses, checks, forecasts, outputs, projections, terminal
 from geofert.cli.options import with_groups
 from geofert.errors import GeofertError, GeofertWarning
 
@@ -23,6 +23,7 @@ for _command in (
     analyses.decompose,
     projections.project,
     projections.backtest,
+    forecasts.forecast,
     outputs.map,
     outputs.report,
     outputs.qgis_plugin,

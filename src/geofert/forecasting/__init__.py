@@ -1,0 +1,1 @@
+"""Yearly forecasts of births. They are not public: ``.fertility.forecast()`` is their front."""
