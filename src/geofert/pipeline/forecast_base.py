@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from inspect import unwrap
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +26,9 @@ from geofert.estimators.indirect import standard_rates
 from geofert.estimators.poisson_gamma import FEWEST_AREAS
 from geofert.forecasting.base import STEP, Base
 from geofert.forecasting.shape import has_all_ages
-from geofert.pipeline import estimating  # noqa: F401 (it declares the step indirect_tfr)
+from geofert.pipeline.estimating import indirect_tfr
 from geofert.pipeline.fingerprints import has_shapes
 from geofert.pipeline.graphs import Neighbours, graph_for
-from geofert.pipeline.ledger import STEPS
 from geofert.pipeline.provenance import computed, decoded, entries
 from geofert.pipeline.standards import AgeRange, StandardChoice, resolve
 from geofert.results import NORMAL_QUANTILE
@@ -58,7 +58,8 @@ def start_of(
     """The start of a forecast from the table's last year of births."""
     table = _since_last_break(_up_to_last_births(frame))
     year = years_of(table)[-1]
-    raw = STEPS["indirect_tfr"].compute(table, **_standardizing(frame, standard, ages))
+    # The bare computation, so that its warnings are recorded as the forecast's.
+    raw = unwrap(indirect_tfr)(table, **_standardizing(frame, standard, ages))
     rates = resolve(raw.settled["standard"], latest_year(table), year, raw.settled["ages"])
     own = _own_smoothing(table) if graph is None else None
     table = table.assign(**raw.columns.filter(["exposure", "basis_factor"]))
@@ -237,7 +238,8 @@ def _earlier_women(
     if jumps.any():
         journal.warn(
             f"The women of {area_names(rows, jumps)} changed too much since {years_of(record[nearest])[0]} "
-            "for that to go on, so their migration is judged from the pyramid. If they merged, give --crosswalk."
+            "for that to go on, so their migration is judged from the pyramid. "
+            "If they merged, give --crosswalk."
         )
     earlier.loc[jumps] = np.nan
     if before[~jumps].isna().all():

@@ -78,7 +78,8 @@ def _national_tfr_of_base_year(start: Start) -> float:
         official = float(5 * national_rates(start.year).sum())
         journal.note(
             f"The path of the TFR starts after {start.year}, so it is taken to be Japan's official TFR, and "
-            f"followed in proportion to that year's {official:.2f}. For any other, add its value in {start.year}."
+            f"followed in proportion to that year's {official:.2f}. "
+            f"For any other, add its value in {start.year}."
         )
         return official
     exposure = (
@@ -127,8 +128,8 @@ def given_births(given: YearlyPath | BirthsOfSelection, start: Start, shares: pd
                 f"{start.year}."
             )
         journal.warn(
-            f"The path has {first:,.0f} births in {start.year} and these areas {observed.sum():,.0f}, so they "
-            "follow it in proportion, and do not add up to it."
+            f"The path has {first:,.0f} births in {start.year} and these areas {observed.sum():,.0f}, "
+            "so they follow it in proportion, and do not add up to it."
         )
         births = _from_base_year(values, start, years)[1:] * observed.sum() / first
         return Totals(births, np.zeros(years), "in proportion to the births given")
@@ -155,7 +156,8 @@ def _is_all_of_japan(start: Start) -> bool:
     if not is_whole and start.base.earlier is None and not is_simulated(start.rows):
         journal.warn(
             "One count of a part of Japan cannot show how many women that part as a whole gains or loses, so "
-            "none are assumed. Give the tables of all Japan and choose with --prefecture, or add earlier years."
+            "none are assumed. Give the tables of all Japan and choose with --prefecture, "
+            "or add earlier years."
         )
     return bool(is_whole)
 
