@@ -217,13 +217,13 @@ def test_bad_tables_are_refused():
         forecast(few().assign(women_15_49=500), standard={"15_49": 0.04})
 
 
-def test_the_births_of_2010_to_2014_from_the_editions_of_2005_and_2010(data):
+def test_the_births_of_2010_to_2014_from_the_editions_up_to_2010(data):
     def workbooks(editions, tables):
         folder = data / "register"
         return [next(folder.glob(f"{edition:02d}{table}s*")) for edition in editions for table in tables]
 
     crosswalk = data / "other/municipality_converter_jp.csv"
-    ahead = forecast(geofert.read(*workbooks([5, 10], ["03", "04"]), crosswalk=crosswalk))
+    ahead = forecast(geofert.read(*workbooks(range(5, 11), ["03", "04"]), crosswalk=crosswalk))
     future = by_year(geofert.read_table(*workbooks(range(11, 16), ["03"]), crosswalk=crosswalk))
     future = future[~future.index.str.startswith("07") & (future.index != "13381")]
     ahead = ahead.loc[future.index]
