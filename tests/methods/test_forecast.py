@@ -182,6 +182,12 @@ def test_plainer_tables_give_much_the_same_forecast(plain):
         assert run(few()[:1])["births_change"].between(0.8, 1.2).all()
 
 
+def test_nothing_is_taken_from_the_level_of_a_standard_or_its_later_years(plain):
+    halved = pd.Series(RATES) / 2
+    schedules = pd.DataFrame([halved, halved[::-1].set_axis(halved.index)]).assign(year=[BASE, BASE + 1])
+    assert np.allclose(forecast(few(), standard=schedules)["births"], plain["births"], rtol=1e-4)
+
+
 def test_the_frames_own_standard_and_smoothing_are_used():
     smoothed = few().fertility.indirect_tfr(RATES).fertility.smooth("poisson-gamma")
     assert np.allclose(forecast(smoothed, 1)["base_births"], smoothed["tfr_smoothed"] * smoothed["exposure"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from numbers import Integral
 
 import pandas as pd
@@ -18,7 +19,7 @@ from geofert.pipeline.forecast_totals import BirthsOfSelection, YearlyPath, from
 from geofert.pipeline.graphs import Neighbours
 from geofert.pipeline.ledger import Outcome
 from geofert.pipeline.provenance import Entry
-from geofert.pipeline.standards import AgeRange, StandardChoice, describe
+from geofert.pipeline.standards import AgeRange, StandardChoice, describe, in_japan
 from geofert.pipeline.steps import step
 
 _MOST_YEARS = 10
@@ -54,6 +55,17 @@ def births_ahead(
     journal.note(f"All areas together are forecast {totals.basis}. The intervals {doubt}.")
     rows = shared_out(start.base, of_areas, totals.births, totals.variance, level, constants)
     return rows.assign(year=start.year + rows["horizon"])[["year", *_BIRTHS]]
+
+
+def _constants(frame: pd.DataFrame) -> Constants:
+    """The drift of the TFR is Japan's own: it made the forecasts of Ohio's counties worse."""
+    if in_japan(frame):
+        return FITTED
+    journal.note(
+        "Outside Japan each area's TFR keeps its ratio to the others'. The intervals rest on Japan's errors. "
+        "To test the forecast, make one from an earlier year."
+    )
+    return replace(FITTED, reversion=0.0, drift_with_inflow=0.0)
 
 
 def _areas(frame: pd.DataFrame, year: int) -> pd.DataFrame:
@@ -104,8 +116,8 @@ def forecast(
 ) -> Outcome:
     """Forecast each area's births for each year after the table's last.
 
-    Women are moved on by cohort, and bear children at the smoothed TFR, which drifts toward its region's.
-    The frame's own standard and smoothed TFR are used if it has them.
+    Women are moved on by cohort, and bear children at the smoothed TFR. In Japan that drifts toward its
+    region's. The frame's own standard and smoothed TFR are used if it has them.
 
     Parameters
     ----------
@@ -126,7 +138,7 @@ def forecast(
     """
     _check(years, level, national_tfr, national_births)
     start = start_of(frame, standard, ages, graph)
-    ahead = births_ahead(start, years, level, national_tfr, national_births)
+    ahead = births_ahead(start, years, level, national_tfr, national_births, _constants(frame))
 
     areas = _areas(frame, start.year)
     order = pd.MultiIndex.from_product([areas.index, years_of(ahead)])
