@@ -15,6 +15,7 @@ from geofert.pipeline import (
     diagnosing,
     estimating,
     explaining,
+    forecasting,
     frames,
     projecting,
     stabilising,
@@ -79,6 +80,7 @@ class FertilityAccessor:
     clusters = _method(diagnosing.clusters)
     decompose = _method(explaining.decompose)
     project = _method(projecting.project)
+    forecast = _method(forecasting.forecast)
     backtest = _method(projecting.backtest)
     statistics = _method(accounts.statistics)
     summary = _method(accounts.summary)

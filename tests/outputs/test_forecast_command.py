@@ -2,6 +2,7 @@
 
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -49,3 +50,24 @@ def test_a_later_path_of_the_tfr_is_measured_against_the_official_one(cli, table
     cli("forecast", table, "--years", 1, "-o", "plain.csv")
     cli("forecast", table, "--years", 1, "--national-tfr", "tfr.csv", "-o", "given.csv")
     assert np.allclose(rows("given.csv")["births"], 1.1 * rows("plain.csv")["births"])
+
+
+def test_one_year_has_its_table_and_no_other_layer(cli, table):
+    assert "out.gpkg: forecast, regions." in cli("forecast", table, "--years", 1, "-o", "out.gpkg").out
+    assert set(stored("forecast_by_year")["year"]) == {2022}
+    assert set(stored("forecast")["interval_level"]) == {95}
+    assert len(geofert.read_geopackage("out.gpkg").frame) == 38
+
+
+def test_births_may_be_given_for_the_prefecture_that_is_kept(cli, table):
+    total = round(0.97 * rows(table).filter(regex="^31", axis=0)["births"].sum())
+    pd.DataFrame({"year": [2022], "births": [total]}).to_csv("path.csv", index=False)
+    cli("forecast", table, "--years", 1, "--prefecture", 31, "--national-births", "path.csv", "-o", "out.csv")
+    assert rows("out.csv")["births"].sum() == pytest.approx(total)
+
+
+def test_the_report_names_the_intervals_level(cli, table):
+    cli("forecast", table, "--years", 2, "--level", 80, "-o", "out.gpkg")
+    cli("report", "out.gpkg", "-o", "out.html")
+    page = Path("out.html").read_text(encoding="utf-8")
+    assert "80% interval" in page and "95% interval" not in page

@@ -39,7 +39,8 @@ class Contents:
     provenance: list[dict[str, str]] = field(default_factory=list)
 
     def words(self, lang: str) -> Words:
-        return Words(lang, self.journal.simulated)
+        levels = [level for layer in self.layers for level in self.known(layer).get("interval_level", [])[:1]]
+        return Words(lang, self.journal.simulated, *map(int, levels[:1]))
 
     def credits(self, words: Words) -> list[str]:
         return [words.credit(text) for text in self.journal.credits]

@@ -21,6 +21,15 @@ def findings(contents: Contents, words: Words) -> Iterator[str]:
     yield from _of_precision(contents, words)
     yield from _of_patterns(contents, words)
     yield from _of_marriage(contents, words)
+    yield from _of_future(contents, words)
+
+
+def _of_future(contents: Contents, words: Words) -> Iterator[str]:
+    forecast = contents.known("forecast")
+    if {"births", "base_births", "births_change_since"} <= set(forecast):
+        births = forecast["births"].sum()
+        years = {"year": contents.year("forecast"), "base": int(forecast["births_change_since"].min())}
+        yield words("found_forecast", births=births, share=births / forecast["base_births"].sum(), **years)
     projected = contents.known("projection")
     if {"population", "base_population"} <= set(projected):
         share = projected["population"].sum() / projected["base_population"].sum()

@@ -31,6 +31,11 @@ def _texts(values: pd.Series, pattern: str) -> pd.Series:
     return values.astype(object).map(pattern.format).where(values.notna(), "–")
 
 
+def _limits(frame: pd.DataFrame, column: str, pattern: str) -> pd.Series:
+    low, high = (_texts(frame[f"{column}_{end}"], pattern) for end in ("lo", "hi"))
+    return (" (" + low + "–" + high + ")").where(low != "–", "")
+
+
 def _area_table(contents: Contents, words: Words) -> dict[str, object]:
     layer = next(iter(contents.layers))
     frame = contents.layers[layer]
@@ -41,17 +46,15 @@ def _area_table(contents: Contents, words: Words) -> dict[str, object]:
         if name in frame
     }
     labels = len(columns)
-    columns |= {
-        words.column(name): _texts(frame[name], "{:,.0f}")
-        for name in ("population", "births")
-        if name in frame
-    }
+    for name in [name for name in ("population", "births") if name in frame]:
+        columns[words.column(name)] = _texts(frame[name], "{:,.0f}")
+        if {f"{name}_lo", f"{name}_hi"} <= set(frame):
+            columns[words.column(name)] += _limits(frame, name, "{:,.0f}")
     for theme in contents.themes(layer, words)[:_COLUMNS_SHOWN]:
         digits = "{:.2f}" if "tfr" in theme.column else "{:#.3g}"
         columns[theme.title] = _texts(frame[theme.column], "{}" if theme.shades[0].value else digits)
         if theme.has_interval:
-            low, high = (_texts(frame[f"{theme.column}_{end}"], digits) for end in ("lo", "hi"))
-            columns[theme.title] += (" (" + low + "–" + high + ")").where(low != "–", "")
+            columns[theme.title] += _limits(frame, theme.column, digits)
     clusters = contents.known("clusters").reindex(frame.index)
     if "level" in clusters and layer != "clusters":
         columns[contents.theme("clusters", "level", words).caption] = _categories(clusters["level"], words)
@@ -78,8 +81,9 @@ def _zone_table(contents: Contents, words: Words) -> pd.DataFrame:
         columns[words.column(name)] = _texts(zones[name], "{:,.0f}")
     for theme in contents.themes(ZONES, words):
         if theme.has_interval:
-            tfr, low, high = (_texts(zones[theme.column + end], "{:.2f}") for end in ("", "_lo", "_hi"))
-            columns[theme.title] = tfr + (" (" + low + "–" + high + ")").where(low != "–", "")
+            columns[theme.title] = _texts(zones[theme.column], "{:.2f}") + _limits(
+                zones, theme.column, "{:.2f}"
+            )
     return pd.DataFrame(columns)
 
 

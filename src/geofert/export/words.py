@@ -27,6 +27,7 @@ class Words:
 
     lang: str = "en"
     simulated: bool = False
+    level: int = 95  # of the intervals, in per cent
 
     def __post_init__(self) -> None:
         require_choice("language", self.lang, LANGUAGES)
@@ -36,7 +37,7 @@ class Words:
         return vocabulary()[section].get(key, [key, key])[LANGUAGES.index(self.lang)]
 
     def __call__(self, key: str, *values: Any, **named: Any) -> str:
-        return self.find("phrases", key).format(*values, **named)
+        return self.find("phrases", key).format(*values, **{"level": self.level, **named})
 
     def column(self, name: str) -> str:
         """A column's readable name. A user's own column keeps theirs."""
@@ -45,7 +46,7 @@ class Words:
             return name
         label = found.column.label[LANGUAGES.index(self.lang)]
         if found.limit:
-            return self.find("suffixes", found.limit).format(label)
+            return self.find("suffixes", found.limit).format(label, level=self.level)
         if "<age>" in found.column.name:
             return self("aged", label, found.parts["age"].replace("_plus", "+").replace("_", "–"))
         if found.parts.lastindex:

@@ -59,7 +59,7 @@ def _add(contents: Contents, said: Account) -> None:
             contents.layers[layer] = rows_of(rows, _year_tested(rows) if layer == _CLUSTERS else None)
             if layer == _CLUSTERS:
                 _add_zones(contents, zoned)
-            if layer == main and len(years_of(rows)) > 1:
+            if layer == main and (len(years_of(rows)) > 1 or main == "forecast"):
                 contents.series[layer] = rows
             _record_namesakes(contents, layer, [name for name in columns if name not in ours])
         if "prob_above" in ours and "reference_tfr" not in ours:
@@ -102,7 +102,7 @@ def _split(areas: gpd.GeoDataFrame, ours: list[str], main: str) -> dict[str, lis
         found = find(name)
         if found and (name in ours or found.column.also_input):
             declared[name] = found.column.layers
-    needed = {layers[0] for name, layers in declared.items() if name in ours} - {_MAIN, main}
+    needed = {layers[0] for name, layers in declared.items() if name in ours and main not in layers} - {_MAIN}
     others = {
         layer: [name for name, layers in declared.items() if layer in layers]
         for layer in vocabulary()["layers"]

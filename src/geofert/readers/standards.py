@@ -128,8 +128,8 @@ def _per_woman(rates: pd.DataFrame, source: str) -> pd.DataFrame:
 
 
 def read_path(path: Path) -> pd.DataFrame:
-    """A national path: ``year``, with ``tfr`` or ``population`` or both."""
-    layout = "Give it the columns year and tfr, year and population, or all three."
+    """A national path: ``year``, with any of ``tfr``, ``population`` and ``births``."""
+    layout = "Give it the columns year and tfr, population or births."
     sheet = _sheet(path, lambda text: key_rank("year", text) is not None, layout)
     found = {}
     for j, labels in enumerate(sheet.headings):
@@ -138,7 +138,7 @@ def read_path(path: Path) -> pd.DataFrame:
         of_column = meaning(labels[-1])
         if key_rank("year", labels[-1]) is not None:
             found["year"] = j
-        elif of_column and of_column.measure in ("tfr", "population"):
+        elif of_column and of_column.measure in ("tfr", "population", "births"):
             found[of_column.measure] = j
     columns = {}
     for name, j in found.items():
