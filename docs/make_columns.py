@@ -10,7 +10,8 @@ HEAD = """# Columns
 
 <!-- Made by make_columns.py from the catalogue. -->
 
-Endings `_lo` and `_hi` are the limits of a 95% interval, unless `interval_level` says 80. `<age>` is a group like `15_19`.
+Endings `_lo` and `_hi` are the limits of a 95% interval, unless `interval_level` says 80.
+`<age>` is a group like `15_19`.
 """
 
 
