@@ -20,7 +20,41 @@ TFR_BANDS = (1.3, 1.5, 1.8)
 LABELS = ("name", "name_en", "region", "prefecture", "year", "simulated")
 
 _LAST_YEAR = 3000
+_SUBTOTALS = ("children_0_4", "children_0_14", "women_20_39")  # sums of age groups, and none themselves
 _BY_AGE = re.compile(r"(women|men|married|births|ever_born|ever_married|mean_born)_(\d+)_(\d+|plus)")
+_COVERAGE = re.compile(
+    r"(?:the|(?P<residents>all|japanese|foreign))(?: residents)?(?: only)?"
+    r"(?: in the (?P<survey>register|census|vital statistics))?"
+)
+
+
+class Coverage(NamedTuple):
+    """Whom a table counts, as far as it says."""
+
+    residents: str | None = None  # all, japanese or foreign
+    survey: str | None = None  # register, census or vital statistics
+
+    def __str__(self) -> str:
+        who = f"{self.residents or 'the'} residents".replace("japanese", "Japanese")
+        return f"{who} in the {self.survey}" if self.survey else who
+
+    @classmethod
+    def parse(cls, text: object) -> Coverage:
+        """The coverage that ``str`` wrote. Any other wording says nothing.
+
+        >>> Coverage.parse("Japanese residents in the register")
+        Coverage(residents='japanese', survey='register')
+        """
+        match = _COVERAGE.fullmatch(" ".join(str(text).lower().split()))
+        return cls(match["residents"], match["survey"]) if match else cls()
+
+    def remedy_against(self, other: Coverage) -> str | None:
+        """What to do if the two are known to be of different people; else None."""
+        if not any(ours and theirs and ours != theirs for ours, theirs in zip(self, other, strict=True)):
+            return None
+        if self.survey == other.survey == "register":
+            return "From 2013 on, give the 日本人住民 tables (YY08, YY07) with --residents japanese."
+        return "Give both years from one source, for the same residents."
 
 
 class AgeGroup(NamedTuple):
@@ -62,7 +96,9 @@ def age_widths(ages: Iterable[str]) -> np.ndarray:
 def split_age(column: object) -> tuple[str, AgeGroup] | None:
     """The measure and age group of a column by age, else None."""
     match = _BY_AGE.fullmatch(str(column))
-    return (match[1], AgeGroup.parse(f"{match[2]}_{match[3]}")) if match else None
+    if not match or column in _SUBTOTALS:
+        return None
+    return match[1], AgeGroup.parse(f"{match[2]}_{match[3]}")
 
 
 def ages_of(table: pd.DataFrame, measure: str) -> list[str]:
@@ -87,7 +123,7 @@ def is_count(column: object) -> bool:
     parts = split_age(column)
     if parts:
         return parts[0] != "mean_born"
-    return column in ("population", "births", "marital_births", "children_0_4")
+    return column in ("population", "births", "marital_births", *_SUBTOTALS)
 
 
 def area_names(table: pd.DataFrame, rows: pd.Series | np.ndarray) -> str:

@@ -80,9 +80,26 @@ def test_one_step_by_hand(censuses, measure):
         "sbr": (second + third) @ RATES / ((first + second) @ RATES),
         "asbr": born.filter(like="births_") @ ((second + third) / (first + second)) / born["births"],
     }[measure]
-    assert after["men_0_4"] + after["women_0_4"] == pytest.approx(
-        growth * (base["men_0_4"] + base["women_0_4"])
+    if measure == "cwr":
+        assert after["children_0_4"] == pytest.approx(growth * (base["men_0_4"] + base["women_0_4"]))
+    else:
+        assert after["births"] == pytest.approx(growth * born["births"])
+        moved = np.mean([base[f"{sex}_5_9"] / before[f"{sex}_0_4"] for sex in ("women", "men")]) ** 0.5
+        assert after["children_0_4"] == pytest.approx(after["births"] * moved, rel=0.005)
+
+
+@pytest.mark.parametrize("measure", ["asbr", "gfr", "sbr"])
+def test_more_births_give_more_children(censuses, measure):
+    people, births = censuses
+    sizes = people.loc[people["year"] == 2020, "population"]
+    town = sizes[sizes > 20_000].idxmin()
+    more = births.astype(float)
+    more.loc[town, births.filter(like="births").columns] *= 1.2
+    plain, raised = (
+        in_year(project(people, table, measure=measure, standard=RATES), 2025).loc[town, "children_0_4"]
+        for table in (births, more)
     )
+    assert raised / plain == pytest.approx(1.2, abs=0.01)
 
 
 def test_yearly_births_are_added_over_the_step(censuses):
@@ -112,7 +129,7 @@ def test_a_national_path_and_totals(censuses):
         project(people, until=2030, national_population=pd.Series({2020: total / 1000, 2030: total / 1000}))
 
 
-@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize("measure", [*MEASURES, "blend"])
 def test_emptied_and_resettled_towns_stay_bounded(censuses, measure):
     people, births = (table.copy() for table in censuses)
     ages = people.filter(regex="^(wo)?men_").columns

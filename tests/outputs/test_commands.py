@@ -230,6 +230,7 @@ def test_projection_backtest_and_parity(cli):
     assert sorted(path.name for path in Path().glob("alpe_*")) == [
         "alpe_alpe.png",
         "alpe_ape.png",
+        "alpe_forward.csv",
         "alpe_map.gpkg",
         "alpe_map.png",
     ]

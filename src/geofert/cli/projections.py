@@ -14,14 +14,15 @@ def project(
     projecting: Annotated[Given, Group("projecting")],
     standardizing: StandardAndAges,
 ) -> None:
-    """Project by sex and age from two counts five years apart.
+    """Project by sex and age from two or more counts five years apart, with intervals.
 
     --year is the base year; by default the last.
     """
     from geofert.pipeline.projecting import areas_controlled, births_of, project
 
     target.check(source.paths)
-    people, births = source.read_censuses(year=None, need_map="smooth" in projecting or not target.is_csv)
+    need_map = "smooth" in projecting or not target.is_csv
+    people, births = source.read_censuses(year=None, need_map=need_map, spread_unknown=True)
     if "national_population" in projecting:
         people = areas_controlled(people, source.keep(people), projecting["national_population"])
     terminal.progress("Projecting")
@@ -32,24 +33,27 @@ def project(
 
 def backtest(
     source: Input,
-    base_year: Annotated[list[int], option("A year to project from.")],
     output: Annotated[Path, option("The CSV file; box plots and maps go beside it.", "--output", "-o")],
     backtesting: Annotated[Given, Group("backtesting")],
     standardizing: StandardAndAges,
     writing: Writing,
+    base_year: Annotated[list[int] | None, option("A year to project from; by default all.")] = None,
 ) -> None:
-    """Test each fertility measure by projecting the past.
+    """Test each fertility measure, and whole projections, by projecting the past.
 
-    Give the tables of population and of births.
+    Give the tables of population and, if there are any, of births.
     """
-    from geofert.pipeline.projecting import backtest, births_of
-    from geofert.pipeline.writing import backtest_companions, write_backtest
+    from geofert.pipeline.backtest_files import backtest_companions, write_backtest
+    from geofert.pipeline.backtesting import backtest
+    from geofert.pipeline.projecting import births_of
 
-    require_new(output, writing, source.paths, ".csv")
+    inputs = [*source.paths, *filter(None, [backtesting.get("outside")])]
+    require_new(output, writing, inputs, ".csv")
     for path in backtest_companions(output).values():
-        require_new(path, writing, source.paths, path.suffix)
-    people, births = source.read_censuses(need_map=False)
-    tested = backtest(people, births_of(people, births), base_year, **backtesting, **standardizing)
+        require_new(path, writing, inputs, path.suffix)
+    people, births = source.read_censuses(need_map=False, spread_unknown=True)
+    terminal.progress("Projecting")
+    tested = backtest(people, births_of(people, births), base_year or None, **backtesting, **standardizing)
     kept = source.keep(tested)
     terminal.progress("Writing")
     terminal.conclude([kept], *write_backtest(kept, output, **writing), tables=True)

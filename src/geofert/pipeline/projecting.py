@@ -1,8 +1,7 @@
-"""The projection and back-test steps."""
+"""The projection step."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -11,37 +10,21 @@ import numpy as np
 import pandas as pd
 
 from geofert import journal, projection, smoothing
-from geofert.catalogue import find
-from geofert.columns import (
-    LABELS,
-    AgeGroup,
-    age_labels,
-    ages_of,
-    counts,
-    divide,
-    is_count,
-    is_simulated,
-    latest_year,
-    total,
-)
+from geofert.columns import AgeGroup, age_labels, ages_of, counts, divide, is_count, latest_year, total
 from geofert.errors import InputError, listing
-from geofert.japan.codes import EVACUATED
 from geofert.options import documented
+from geofert.pipeline.backtesting import backtest
+from geofert.pipeline.censuses import areas_of, evacuated, neighbours_of
 from geofert.pipeline.graphs import Neighbours, graph_for
 from geofert.pipeline.ledger import Outcome
 from geofert.pipeline.provenance import Entry, beside
-from geofert.pipeline.standards import (
-    AgeRange,
-    StandardChoice,
-    chosen_ages,
-    describe,
-    in_japan,
-    municipal_codes,
-    national_schedules,
-)
+from geofert.pipeline.standards import AgeRange, StandardChoice, chosen_ages, describe, national_schedules
 from geofert.pipeline.steps import step
-from geofert.projection.components import MEASURES
+from geofert.projection.childbearing import Scenario
+from geofert.projection.components import BLEND
 from geofert.readers.standards import read_path
+
+__all__ = ["areas_controlled", "backtest", "births_of", "project"]
 
 NationalPath: TypeAlias = str | PathLike[str] | pd.Series
 
@@ -74,24 +57,16 @@ def births_of(people: pd.DataFrame, births: pd.DataFrame | None) -> pd.DataFrame
     return None if births is None else births[births.index.isin(people.index)]
 
 
-def _areas(population: pd.DataFrame) -> pd.DataFrame:
-    """One row per area, in the order given, with its latest labels and shape."""
-    labels = [name for name in LABELS if name != "year"]
-    kept = [name for name in population if name in labels or population[name].dtype == "geometry"]
-    dated = population.sort_values("year", kind="stable") if "year" in population else population
-    return dated.loc[~dated.index.duplicated(keep="last"), kept].loc[population.index.unique()]
-
-
 def _with_evacuation(adjusted: pd.Series, population: pd.DataFrame) -> pd.Series:
-    evacuated = municipal_codes(adjusted.to_frame()).isin(EVACUATED)
-    if not evacuated.any() or is_simulated(population) or not in_japan(population):
+    is_evacuated = adjusted.index.isin(population.index[evacuated(population)])
+    if not is_evacuated.any():
         return adjusted
     journal.warn(
-        f"The projections of the evacuated Fukushima towns ({listing(adjusted.index[evacuated])}) say little "
-        "about who will live there: registers count evacuees, and censuses a return that cannot go on. "
-        "They are flagged."
+        f"The projections of the evacuated Fukushima towns ({listing(adjusted.index[is_evacuated])}) say "
+        "little about who will live there: registers count evacuees, and censuses a return that cannot "
+        "go on. They are flagged."
     )
-    return adjusted.mask(evacuated, (adjusted.astype("string") + "; evacuated").fillna("evacuated"))
+    return adjusted.mask(is_evacuated, (adjusted.astype("string") + "; evacuated").fillna("evacuated"))
 
 
 def _share(rows: pd.DataFrame, first: int, end: int) -> pd.Series:
@@ -129,6 +104,10 @@ def project(
     national_tfr: NationalPath | None = None,
     national_population: NationalPath | None = None,
     smooth: bool = False,
+    level: int = 95,
+    target_tfr: float | None = None,
+    target_year: int | None = None,
+    no_migration: bool = False,
     ages: AgeRange | None = None,
 ) -> Outcome:
     """Project the people of :func:`geofert.read_censuses` by sex and age, in steps of five years.
@@ -141,6 +120,8 @@ def project(
     -------
     GeoDataFrame
         A row for each area and projected year, with its people, ``births`` and ``population_change``.
+        ``population``, ``births``, ``children_0_4``, ``children_0_14`` and ``women_20_39`` have the limits
+        ``_lo`` and ``_hi``, which are missing for a scenario and for the paper's measures.
 
     Examples
     --------
@@ -149,9 +130,9 @@ def project(
     >>> people.fertility.project(births, until=2030)["year"].unique().tolist()
     [2020, 2025, 2030]
     """
-    areas = _areas(frame)
+    areas = areas_of(frame)
     rates = national_schedules(standard, frame)
-    measure = (measure or ("cwr" if births is None or rates is None else "sbr")).lower()
+    measure = (measure or BLEND).lower()
 
     def smoother(table: pd.DataFrame) -> pd.Series:
         links = graph_for(areas, table.index[table["exposure"] > 0], graph)
@@ -168,8 +149,17 @@ def project(
         national_population=along_years(national_population, "population"),
         smoother=smoother if smooth else None,
         ages=age_labels(*chosen_ages(frame, ages)),
+        graph=neighbours_of(areas, graph) if measure == BLEND else None,
+        level=level,
+        target_tfr=target_tfr,
+        target_year=target_year,
+        no_migration=no_migration,
     )
     is_controlled = national_population is not None
+    scenario = Scenario(target_tfr, target_year, no_migration)
+    if scenario:
+        journal.remember(scenario=str(scenario))
+        journal.summarise("scenario", f"A scenario, not a forecast: {scenario}.")
     journal.remember(
         projection={"measure": measure, "until": until, "smooth": smooth, "controlled": is_controlled}
     )
@@ -178,7 +168,10 @@ def project(
     order = pd.MultiIndex.from_product([areas.index, years], names=["code", "year"])
     people = result.frame.set_index("year", append=True).reindex(order).reset_index("year")
     base = people.loc[people["year"] == years[0], "population"].reindex(people.index)
+    computed = ["children_0_14", "women_20_39", *people.filter(regex="_(lo|hi)$")]
     columns = {
+        **people[computed],
+        "interval_level": np.where(people["population_lo"].notna(), level, np.nan),
         "base_population": base,
         "population_change": divide(people["population"], base),
         "population_change_since": years[0],
@@ -186,66 +179,7 @@ def project(
         "share_65_plus": _share(people, 65, 200),
         "adjusted": _with_evacuation(result.adjusted, frame).reindex(people.index),
     }
-    rows = beside(areas.loc[people.index].rename_axis(areas.index.name), people)
+    rows = beside(areas.loc[people.index].rename_axis(areas.index.name), people.drop(columns=computed))
     settled = {"measure": measure, "births": births is not None, "standard": describe(standard)}
     settled |= {"national_tfr": national_tfr is not None, "national_population": is_controlled}
     return Outcome(pd.DataFrame(columns), settled, rows)
-
-
-def errors_by_test(areas: pd.DataFrame, entry: Entry) -> projection.Backtest:
-    """The back-test's columns as the long table that its summaries are made from."""
-    tests = []
-    for column in entry.wrote:
-        found = find(column)
-        if found and column in areas:
-            measure, year = found.parts.groups()
-            alpe = areas[column]
-            tests.append(
-                pd.DataFrame({"base_year": int(year), "measure": measure, "alpe": alpe, "ape": alpe.abs()})
-            )
-    return projection.Backtest(pd.concat(tests).loc[areas.index], {})
-
-
-def _describe_backtest(areas: pd.DataFrame, entry: Entry) -> None:
-    result = errors_by_test(areas, entry)
-    journal.current().add_table("backtest_errors", result.errors())
-    journal.current().add_table("backtest_ranks", result.ranks())
-    journal.summarise("backtest_tables", result.summary())
-
-
-@step("backtest", "The back-test", lambda *_: [], describe=_describe_backtest, makes_rows=True)
-@documented("backtesting", "projecting", "standardizing")
-def backtest(
-    frame: pd.DataFrame,
-    births: pd.DataFrame | None,
-    base_years: Sequence[int],
-    *,
-    measures: Sequence[str] = MEASURES,
-    horizon: int = 15,
-    standard: StandardChoice = "national",
-    ages: AgeRange | None = None,
-) -> Outcome:
-    """Test each fertility measure by projecting the past, with everything else as observed.
-
-    Parameters
-    ----------
-    {options}
-
-    Returns
-    -------
-    GeoDataFrame
-        A row for each area, with ``alpe_<measure>_<base year>``: the error in its share of all children.
-    """
-    result = projection.backtest(
-        frame,
-        births,
-        base_years,
-        standard=national_schedules(standard, frame),
-        measures=[name.lower() for name in measures],
-        horizon=horizon,
-        ages=age_labels(*chosen_ages(frame, ages)),
-    )
-    journal.remember(backtest={"base_years": list(base_years), "measures": measures, "horizon": horizon})
-    tests = result.frame.groupby(["base_year", "measure"])["alpe"]
-    columns = pd.DataFrame({f"alpe_{measure}_{year}": errors for (year, measure), errors in tests})
-    return Outcome(columns, {"births": births is not None, "standard": describe(standard)}, _areas(frame))

@@ -153,7 +153,7 @@ def read_censuses(
     encoding: str | None = None,
     decimal: str | None = None,
     residents: str = "all",
-    spread_unknown: bool = False,
+    spread_unknown: bool = True,
     layer: str | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Read the input of projections: people at their own dates, and births over their own periods.

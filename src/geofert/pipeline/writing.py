@@ -12,19 +12,15 @@ import pandas as pd
 from geofert import journal
 from geofert.columns import numbers, years_of
 from geofert.errors import listing
-from geofert.export.contents import Contents
 from geofert.export.files import write_csv
 from geofert.export.geopackage import write_geopackage
 from geofert.options import documented
-from geofert.pipeline.accounts import account
 from geofert.pipeline.diagnosing import clusters
-from geofert.pipeline.fingerprints import has_shapes
 from geofert.pipeline.frames import by_code, require_linked_years
 from geofert.pipeline.graphs import Neighbours, on_codes
 from geofert.pipeline.job import completed
 from geofert.pipeline.layers import contents_of
 from geofert.pipeline.ledger import STEPS, Ledger
-from geofert.pipeline.projecting import errors_by_test
 from geofert.pipeline.provenance import Entry, computed, entries, unstamped
 from geofert.pipeline.steps import remarking, up_to_date
 
@@ -144,31 +140,3 @@ def write_table(table: pd.DataFrame, origin: pd.DataFrame, path: Path, overwrite
     with journal.recording(journal.Journal.of(origin)) as record:
         write_csv(table.assign(simulated=True) if record.simulated else table, path, overwrite)
     return f"Wrote {path}: {len(table):,} rows."
-
-
-def backtest_companions(path: Path) -> dict[str, Path]:
-    """The files that go beside a back-test's CSV."""
-    pictures = {kind: path.with_name(f"{path.stem}_{kind}.png") for kind in ("alpe", "ape", "map")}
-    return pictures | {"layers": path.with_name(f"{path.stem}_map.gpkg")}
-
-
-def write_backtest(frame: pd.DataFrame, path: Path, overwrite: bool = False, lang: str = "en") -> list[str]:
-    """The errors, their box plots and, where the areas have shapes, their map."""
-    from geofert.export.figures import write_figure
-    from geofert.export.pictures import picture
-    from geofert.export.plots import available_plots
-
-    paths = backtest_companions(path)
-    contents = (
-        contents_of(frame) if has_shapes(frame) else Contents({"backtest": frame}, account(frame).found)
-    )
-    kinds = available_plots(contents) + (["map"] if has_shapes(frame) else [])
-    figures = {kind: picture(contents, kind=kind, lang=lang) for kind in kinds}
-    lines = ["No map without --boundaries."]
-    if has_shapes(frame):
-        lines = [write([frame], paths["layers"], overwrite, lang)]
-    for kind, figure in figures.items():
-        write_figure(figure, paths[kind], overwrite)
-        lines.append(f"Wrote {paths[kind]}.")
-    errors = errors_by_test(frame, entries(frame)["backtest"])
-    return [*lines, write_table(errors.frame, frame, path, overwrite)]

@@ -46,7 +46,9 @@ def _blend(own: np.ndarray, pooled: np.ndarray, people: np.ndarray) -> np.ndarra
     return weight * own + (1 - weight) * pooled
 
 
-def _smoothed(events: np.ndarray, base: np.ndarray, areas: pd.DataFrame, smoother: Smoother) -> np.ndarray:
+def smoothed_events(
+    events: np.ndarray, base: np.ndarray, areas: pd.DataFrame, smoother: Smoother
+) -> np.ndarray:
     smoothed = events.copy()
     for part in np.flatnonzero(events.any(axis=0)):
         exposure = base[:, part] * events[:, part].sum() / base[:, part].sum()
@@ -77,13 +79,19 @@ def base_period_step(
     events, base = measure.observed(start)
     women = measure.women(before, after)
     women = women if measure.measure == "asbr" else women.sum(axis=1, keepdims=True)
-    steady_events = _smoothed(events, base, history.areas, smoother) if smoother else events
+    steady_events = smoothed_events(events, base, history.areas, smoother) if smoother else events
     children = after[..., 0]
     born = events.sum(axis=1)
-    children_per_event = pools.steadied(children.sum(axis=1), born)
+    cohort_change = pools.steadied(after[..., 1:], cohorts(before))
+    children_per_event = np.ones(len(born))
+    if measure.measure != "cwr":
+        # The area's own children over its own births would cancel the births. Children under 5 have had
+        # half a step to move, at the rate of those who turned 5-9.
+        moved = np.sqrt(cohort_change[..., 0].mean(axis=1))
+        children_per_event = moved * ratio(children.sum(), born @ moved)
     sex_shares = ratio(children.sum(axis=0), children.sum(), 0.5)
     step = Step(
-        cohort_change=pools.steadied(after[..., 1:], cohorts(before)),
+        cohort_change=cohort_change,
         fertility=pools.steadied(steady_events, base, women),
         children_per_event=children_per_event[:, None] * sex_shares,
         schedule_year=start,

@@ -11,6 +11,8 @@ from geofert.errors import InputError, listing, require_choice
 from geofert.projection.history import STEP, History
 
 MEASURES = ("asbr", "cwr", "gfr", "sbr")
+BLEND = "blend"
+OUTCOMES = ("population", "children_0_4", "children_0_14", "women_20_39")
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
@@ -21,6 +23,12 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray, otherwise: float = 0.0
 def cohorts(people: np.ndarray) -> np.ndarray:
     """The people who will make up ages 5 and over a step later."""
     return np.concatenate([people[..., :-2], people[..., -2:].sum(axis=-1, keepdims=True)], axis=-1)
+
+
+def outcomes(people: np.ndarray) -> np.ndarray:
+    """The :data:`OUTCOMES` of each area."""
+    parts = (people, people[..., :1], people[..., :3], people[:, :1, 4:8])
+    return np.stack([part.sum(axis=(1, 2)) for part in parts], axis=1)
 
 
 @dataclass(frozen=True)

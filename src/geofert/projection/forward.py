@@ -4,20 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES, years_of
+from geofert.columns import REPRODUCTIVE_AGES, numbers, split_years, years_of
 from geofert.errors import InputError, require_choice
 from geofert.estimators.indirect import StandardLike
 from geofert.estimators.inputs import as_years, by_code, in_order_of
-from geofert.projection.assumptions import THIN, UPHEAVAL, Smoother, base_period_step
-from geofert.projection.components import MEASURES, Fertility, ratio
+from geofert.projection import intervals
+from geofert.projection.assumptions import THIN, UPHEAVAL, Smoother
+from geofert.projection.childbearing import Scenario
+from geofert.projection.components import BLEND, MEASURES, OUTCOMES, Fertility, outcomes, ratio
+from geofert.projection.counts import require_comparable, with_unknown_ages
 from geofert.projection.history import SEXES, STEP, History
 from geofert.projection.inputs import ByYear, national_path, national_standard
+from geofert.projection.plans import blended, repeated
 from geofert.results import Result, Summary
+
+if TYPE_CHECKING:
+    from geofert.spatial.links import GraphLike
 
 _LONGEST_HORIZON = 100
 _LARGEST_CORRECTION = 1.25
@@ -30,12 +38,13 @@ class Projection(Result):
     Attributes
     ----------
     frame : DataFrame
-        A row for each area and ``year``: its ``population``, the ``births`` of the five years before, and
-        people by sex and age.
+        A row for each area and ``year``: its ``population``, the ``births`` of the five years before,
+        ``children_0_4``, ``children_0_14`` and ``women_20_39``, each with the limits ``_lo`` and ``_hi``;
+        and people by sex and age.
     adjusted : Series
         The steadying rules that touched each area.
     measure : str
-        The fertility measure that was used.
+        The method or fertility measure that was used.
     """
 
     frame: pd.DataFrame
@@ -50,9 +59,11 @@ class Projection(Result):
         Summary
         """
         totals = self.frame.groupby("year")[["population", "births"]].sum(min_count=1)
+        method = f"{self.measure.upper()}; a steadying rule touched"
+        if self.measure == BLEND:
+            method = "the default method, blend; the column adjusted flags"
         return Summary(
-            f"Projection of {len(self.adjusted):,} areas by {self.measure.upper()}; "
-            f"a steadying rule touched {self.adjusted.count():,} of them",
+            f"Projection of {len(self.adjusted):,} areas by {method} {self.adjusted.count():,} of them",
             totals.dropna(axis=1, how="all").map("{:,.0f}".format, na_action="ignore"),
         )
 
@@ -92,7 +103,7 @@ def project(
     population: pd.DataFrame,
     births: pd.DataFrame | None = None,
     *,
-    measure: str = "cwr",
+    measure: str = BLEND,
     base_year: int | None = None,
     until: int | None = None,
     standard: StandardLike | None = None,
@@ -100,12 +111,18 @@ def project(
     national_population: ByYear | None = None,
     smoother: Smoother | None = None,
     ages: Sequence[str] = REPRODUCTIVE_AGES,
+    graph: GraphLike | None = None,
+    level: int = 95,
+    target_tfr: float | None = None,
+    target_year: int | None = None,
+    no_migration: bool = False,
 ) -> Projection:
-    """Project each area by the ratios of the five years before ``base_year``.
+    """Project each area by sex and age, in steps of five years.
 
-    A cohort moves as P(x + 5, t + 5) = P(x, t) × its ratio in that base period, and the fertility measure
-    fills ages 0-4. Each area keeps its ratio to national fertility. Three rules keep small and unsettled
-    areas finite; ``adjusted`` says where they applied.
+    A cohort moves as P(x + 5, t + 5) = P(x, t) × a ratio. The default method predicts that ratio, and the
+    children per woman, from the area's past periods and those of its peers, and scales the areas to the
+    projection of their sum. The paper's four measures repeat the five years before ``base_year``, and have
+    no intervals; ``adjusted`` says where a rule kept a small or unsettled area finite.
 
     Parameters
     ----------
@@ -113,9 +130,10 @@ def project(
         Women and men by five-year age, for each area and ``year``. The codes are in the index, in a
         (code, year) index or in a ``code`` column.
     births : DataFrame, optional
-        A row for each area and ``year``, or period from ``year`` to ``year_to``. CWR needs none.
-    measure : {"cwr", "gfr", "sbr", "asbr"}
-        The child-woman ratio, the general fertility rate, the standardized birth ratio, or rates by age.
+        A row for each area and ``year``, or period from ``year`` to ``year_to``. Blend and CWR need none.
+    measure : {"blend", "cwr", "gfr", "sbr", "asbr"}
+        The default method, or the paper's child-woman ratio, general fertility rate, standardized birth
+        ratio or rates by age.
     base_year : int, optional
         By default the last year of ``population``.
     until : int, optional
@@ -130,6 +148,14 @@ def project(
         Turns a table of ``births`` and ``exposure`` by code into smoothed ratios.
     ages : sequence of str
         The age groups of childbearing.
+    graph : Graph or W, optional
+        The neighbours that the default method borrows from. By default, the rest of an area's ``region``.
+    level : {95, 80}
+        The intervals' level in per cent.
+    target_tfr, target_year : optional
+        A scenario: each area's TFR moves in a straight line to this value by this year, and stays there.
+    no_migration : bool, default False
+        A scenario: cohorts change by deaths alone. A scenario has no intervals.
 
     Returns
     -------
@@ -142,9 +168,55 @@ def project(
     >>> project(people, births, measure="gfr", until=2030).frame.loc["A0", "year"].tolist()
     [2020, 2025, 2030]
     """
-    require_choice("fertility measure", measure, MEASURES)
+    require_choice("fertility measure", measure, [BLEND, *MEASURES])
+    if level not in intervals.LEVELS:
+        raise InputError(f"The level is {level}. Give 95 or 80.")
     population = by_code(population, "the population")
     births = None if births is None else by_code(births, "the births")
+    base_year, until = _span(population, base_year, until)
+    scenario = Scenario(target_tfr, target_year, no_migration)
+    _check(scenario, base_year, measure, national_tfr, national_population)
+    population = with_unknown_ages(population[~(numbers(population, "year") > base_year)])
+    history = History.of(population, births, [base_year - STEP, base_year])
+    require_comparable(split_years(population), base_year - STEP, base_year)
+    tfr_path = national_path(national_tfr, "national_tfr", base_year)
+    totals = national_path(national_population, "national_population", base_year)
+    schedule = national_standard(standard, base_year)
+    fertility = Fertility("sbr" if measure == BLEND else measure, history, list(ages), schedule)
+    starts = np.arange(base_year, until, STEP)
+    levels = _fertility_levels(tfr_path, fertility, starts)
+    if measure == BLEND:
+        plan = blended(fertility, population, len(starts), graph, smoother, scenario, level)
+    else:
+        plan = repeated(fertility, base_year, len(starts), smoother)
+
+    people = history.people[base_year]
+    parts = [_rows(history, base_year, people, np.nan, plan.half_widths(people, 0))]
+    is_capped = np.zeros(len(people), dtype=bool)
+    for place, step in enumerate(plan.steps):
+        year = base_year + (place + 1) * STEP
+        after, events = replace(step, fertility=step.fertility * levels[place]).advance(people, plan.measure)
+        projected = after.sum(axis=(1, 2))
+        factor = np.ones(len(people))
+        if plan.fastest_growth:
+            factor = np.minimum(ratio(plan.fastest_growth * people.sum(axis=(1, 2)), projected, 1), 1)
+            is_capped |= factor < 1
+        if totals is not None:
+            factor *= _control_factor(totals, year, float(factor @ projected))
+        people = after * factor[:, None, None]
+        born = np.nan if measure == "cwr" else events * factor
+        parts.append(_rows(history, year, people, born, plan.half_widths(people, place + 1)))
+    rules = plan.rules.assign(**{"growth capped": is_capped})
+    if measure != BLEND:
+        _note_rules(rules)
+    adjusted = pd.Series(
+        ["; ".join(rules.columns[row]) or None for row in rules.to_numpy()], rules.index, name="adjusted"
+    )
+    frame = in_order_of(pd.concat(parts), population.index)
+    return Projection(frame, in_order_of(adjusted, population.index), measure)
+
+
+def _span(population: pd.DataFrame, base_year: int | None, until: int | None) -> tuple[int, int]:
     years = years_of(population)
     if not years:
         raise InputError(f"A projection needs two counts {STEP} years apart. Add a year column.")
@@ -155,34 +227,22 @@ def project(
             f"The projection moves in steps of {STEP} years from {base_year}, for up to {_LONGEST_HORIZON}. "
             f"End it in a year like {base_year + 30}."
         )
-    history = History.of(population, births, [base_year - STEP, base_year])
-    tfr_path = national_path(national_tfr, "national_tfr", base_year)
-    totals = national_path(national_population, "national_population", base_year)
-    fertility = Fertility(measure, history, list(ages), national_standard(standard, base_year))
-    try:
-        fertility.observed(base_year - STEP)
-    except InputError as error:
-        raise InputError(
-            f"{measure.upper()} cannot be used because {error}. Add them, or use CWR."
-        ) from error
-    step, growth, rules = base_period_step(fertility, base_year, smoother)
-    rules["growth capped"] = False
+    return base_year, until
 
-    people = history.people[base_year]
-    starts = np.arange(base_year, until, STEP)
-    levels = _fertility_levels(tfr_path, fertility, starts)
-    parts = [_rows(history, base_year, people, np.nan)]
-    for start, level in zip(starts.tolist(), levels, strict=True):
-        after, events = replace(step, fertility=step.fertility * level).advance(people, fertility)
-        projected = after.sum(axis=(1, 2))
-        ceiling = UPHEAVAL * max(growth, 1) * people.sum(axis=(1, 2))
-        factor = np.minimum(ratio(ceiling, projected, 1), 1)
-        rules["growth capped"] |= factor < 1
-        if totals is not None:
-            factor *= _control_factor(totals, start + STEP, float(factor @ projected))
-        people = after * factor[:, None, None]
-        born = np.nan if measure == "cwr" else events * factor
-        parts.append(_rows(history, start + STEP, people, born))
+
+def _check(
+    scenario: Scenario, base_year: int, measure: str, tfr_path: ByYear | None, totals: ByYear | None
+) -> None:
+    scenario.check(base_year)
+    if scenario and measure != BLEND:
+        raise InputError(f"Scenarios need the default method, not {measure.upper()}. Leave out --measure.")
+    if scenario.target_tfr is not None and tfr_path is not None:
+        raise InputError("A target TFR and a national path of the TFR contradict each other. Give one.")
+    if scenario and totals is not None:
+        raise InputError("Scaling to a total would undo the scenario. Leave out --national-population.")
+
+
+def _note_rules(rules: pd.DataFrame) -> None:
     journal.note(
         f"Ratios that rest on under {THIN} people lean on the region's "
         f"({rules['thin cohorts'].sum():,} areas). Areas that "
@@ -191,16 +251,19 @@ def project(
         f"Growth is capped at that factor per step ({rules['growth capped'].sum():,}). "
         "See the column adjusted."
     )
-    adjusted = pd.Series(
-        ["; ".join(rules.columns[row]) or None for row in rules.to_numpy()], rules.index, name="adjusted"
-    )
-    frame = in_order_of(pd.concat(parts), population.index)
-    return Projection(frame, in_order_of(adjusted, population.index), measure)
 
 
-def _rows(history: History, year: int, people: np.ndarray, births: np.ndarray | float) -> pd.DataFrame:
-    columns = [f"{sex}_{age}" for sex in SEXES for age in history.ages]
-    totals = pd.DataFrame(
-        {"year": year, "population": people.sum(axis=(1, 2)), "births": births}, history.areas.index
-    )
-    return totals.join(pd.DataFrame(people.reshape(len(people), -1), history.areas.index, columns))
+def _rows(
+    history: History, year: int, people: np.ndarray, births: np.ndarray | float, half_widths: np.ndarray
+) -> pd.DataFrame:
+    values = dict(zip(OUTCOMES, outcomes(people).T, strict=True))
+    widths = dict(zip(OUTCOMES, half_widths.T, strict=True))
+    values["births"] = np.broadcast_to(births, len(people))
+    widths["births"] = widths["children_0_4"]
+    columns: dict[str, object] = {"year": year}
+    for name in ("population", "births", *OUTCOMES[1:]):
+        low, high = intervals.limits(values[name], widths[name])
+        columns |= {name: values[name], f"{name}_lo": low, f"{name}_hi": high}
+    by_age = [f"{sex}_{age}" for sex in SEXES for age in history.ages]
+    columns |= dict(zip(by_age, people.reshape(len(people), -1).T, strict=True))
+    return pd.DataFrame(columns, history.areas.index)

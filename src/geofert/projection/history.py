@@ -130,6 +130,13 @@ class History:
         return take(births, locate(births.index, self.areas.index, "the births"), self.areas.index)
 
 
+def as_array(table: pd.DataFrame, codes: pd.Index, year: int) -> np.ndarray:
+    """One year's people by area, sex and age, up to that year's own open group."""
+    rows = pd.DataFrame(table).dropna(axis=1, how="all").reindex(codes)
+    open_age = min(_OPEN_AGE, *(_open_age(rows, sex, year) for sex in SEXES))
+    return np.stack([_by_age(rows, sex, open_age) for sex in SEXES], axis=1)
+
+
 def _open_age(table: pd.DataFrame, sex: str, year: int) -> int:
     groups = [AgeGroup.parse(age) for age in ages_of(table, sex)]
     if not groups or groups[-1].first < 55:

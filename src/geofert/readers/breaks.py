@@ -67,8 +67,9 @@ def _report_coverage(origins: dict[str, pd.DataFrame]) -> None:
     if "residents" in aspects:
         text += (
             " Counting foreign residents adds about 2% to Japan's population and lowers its TFR by 2-3%, "
-            "in some towns by over 10%. A comparison or projection takes that for "
-            f"real change. From the 2013 edition on, give {JAPANESE_TABLES}, with --residents japanese."
+            "in some towns by over 10%. A comparison takes that for real change, and a projection uses no "
+            f"period that spans it. From the 2013 edition on, give {JAPANESE_TABLES}, "
+            "with --residents japanese."
         )
     if "survey" in aspects:
         text += (

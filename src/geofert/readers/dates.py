@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from typing import NamedTuple
+
+from geofert.columns import Coverage
 
 _ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "大正": 1911}
 YEAR = re.compile(
@@ -12,10 +13,6 @@ YEAR = re.compile(
     r"|(?<!\d)(?P<western>(?:18|19|20)\d\d)(?!\d) ?年?)度?"
 )
 _DATE = re.compile(YEAR.pattern + r" ?(?P<month>\d{1,2}) ?月(?: ?(?P<day>\d{1,2}) ?日)?(?!から|[日\d])")
-_COVERAGE = re.compile(
-    r"(?:the|(?P<residents>all|japanese|foreign))(?: residents)?(?: only)?"
-    r"(?: in the (?P<survey>register|census|vital statistics))?"
-)
 
 
 def year_from_match(match: re.Match[str]) -> int:
@@ -29,27 +26,6 @@ def year_in_name(file_name: str) -> int | None:
     """The year in a name such as births_2022.csv, if it holds exactly one."""
     years = re.findall(r"(?<![0-9A-Za-z])(?:19|20)\d\d(?![0-9A-Za-z])", file_name)
     return int(years[0]) if len(years) == 1 else None
-
-
-class Coverage(NamedTuple):
-    """Whom a table counts, as far as it says."""
-
-    residents: str | None = None  # all, japanese or foreign
-    survey: str | None = None  # register, census or vital statistics
-
-    def __str__(self) -> str:
-        who = f"{self.residents or 'the'} residents".replace("japanese", "Japanese")
-        return f"{who} in the {self.survey}" if self.survey else who
-
-    @classmethod
-    def parse(cls, text: object) -> Coverage:
-        """The coverage that ``str`` wrote. Any other wording says nothing.
-
-        >>> Coverage.parse("Japanese residents in the register")
-        Coverage(residents='japanese', survey='register')
-        """
-        match = _COVERAGE.fullmatch(" ".join(str(text).lower().split()))
-        return cls(match["residents"], match["survey"]) if match else cls()
 
 
 @dataclass(frozen=True)

@@ -44,11 +44,11 @@ class Reading:
         report_breaks(table)
         return self._labelled(table, on_map)
 
-    def stock_panel(self) -> pd.DataFrame:
+    def stock_panel(self, *, on_map: bool = True) -> pd.DataFrame:
         """The counts of people, at their own dates."""
         people = as_panel(self.stocks)
         report_breaks(people, self.birth_panel())
-        return self._labelled(people, on_map=True)
+        return self._labelled(people, on_map)
 
     def birth_panel(self) -> pd.DataFrame | None:
         """The births, over their own periods."""

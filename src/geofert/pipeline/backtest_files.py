@@ -1,0 +1,47 @@
+"""The files of a back-test."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+
+from geofert.export.contents import Contents
+from geofert.pipeline.accounts import account
+from geofert.pipeline.backtesting import FORWARD, errors_by_test
+from geofert.pipeline.fingerprints import has_shapes
+from geofert.pipeline.layers import contents_of
+from geofert.pipeline.provenance import entries
+from geofert.pipeline.writing import write, write_table
+
+
+def backtest_companions(path: Path) -> dict[str, Path]:
+    """The files that go beside a back-test's CSV."""
+    pictures = {kind: path.with_name(f"{path.stem}_{kind}.png") for kind in ("alpe", "ape", "map")}
+    others = {"layers": "map.gpkg", "forward": "forward.csv"}
+    return pictures | {kind: path.with_name(f"{path.stem}_{ending}") for kind, ending in others.items()}
+
+
+def write_backtest(frame: pd.DataFrame, path: Path, overwrite: bool = False, lang: str = "en") -> list[str]:
+    """The errors, their box plots, the scores of whole projections and, given shapes, a map."""
+    from geofert.export.figures import write_figure
+    from geofert.export.pictures import picture
+    from geofert.export.plots import available_plots
+
+    paths = backtest_companions(path)
+    contents = (
+        contents_of(frame) if has_shapes(frame) else Contents({"backtest": frame}, account(frame).found)
+    )
+    kinds = available_plots(contents) + (["map"] if has_shapes(frame) else [])
+    figures = {kind: picture(contents, kind=kind, lang=lang) for kind in kinds}
+    lines = ["No map without --boundaries."]
+    if has_shapes(frame):
+        lines = [write([frame], paths["layers"], overwrite, lang)]
+    for kind, figure in figures.items():
+        write_figure(figure, paths[kind], overwrite)
+        lines.append(f"Wrote {paths[kind]}.")
+    if FORWARD in contents.journal.tables:
+        forward = pd.DataFrame(contents.journal.tables[FORWARD]).set_index("base_year")
+        lines.append(write_table(forward, frame, paths["forward"], overwrite))
+    errors = errors_by_test(frame, entries(frame)["backtest"])
+    return [*lines, write_table(errors.frame, frame, path, overwrite)]

@@ -1,0 +1,171 @@
+"""The back-test of whole projections: nothing after the base year is known to them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geofert import journal
+from geofert.columns import counts, has_ages, numbers, split_years, total, years_of
+from geofert.errors import InputError, listing
+from geofert.projection.components import OUTCOMES
+from geofert.projection.counts import require_comparable, with_unknown_ages
+from geofert.projection.forward import project
+from geofert.projection.history import SEXES, STEP
+from geofert.projection.intervals import SIZES
+
+OUTSIDE = "outside"
+ALL_SIZES = "all"
+_SIZE_NAMES = np.array(
+    [
+        f"under {SIZES[0]:,}",
+        *(f"{low:,}-{high - 1:,}" for low, high in pairwise(SIZES)),
+        f"{SIZES[-1]:,} or more",
+    ]
+)
+_PARTS = {
+    "children_0_4": (SEXES, ["0_4"]),
+    "children_0_14": (SEXES, ["0_4", "5_9", "10_14"]),
+    "women_20_39": (["women"], ["20_24", "25_29", "30_34", "35_39"]),
+}
+
+Forecasts = dict[tuple[int, str], pd.DataFrame]  # by base year and method
+
+
+def outcomes_of(table: pd.DataFrame) -> pd.DataFrame:
+    """The outcomes that a table gives, by name or by age."""
+    found = pd.DataFrame(np.nan, table.index, list(OUTCOMES))
+    by_age = table.filter(regex=r"^(wo)?men_\d+_(\d+|plus)$").drop(columns="women_20_39", errors="ignore")
+    if any(name.endswith("_plus") for name in by_age):
+        found["population"] = by_age.sum(axis=1, min_count=1)
+    for name, (sexes, ages) in _PARTS.items():
+        if all(has_ages(table, sex, ages) for sex in sexes):
+            found[name] = sum(total(table, sex, ages) for sex in sexes)
+    for name in OUTCOMES:
+        if name in table:
+            found[name] = found[name].fillna(counts(table, name))
+    return found
+
+
+def horizons(population: pd.DataFrame, longest: int) -> dict[int, list[int]]:
+    """For each year that can be projected from, the years ahead at which the same people were counted."""
+    dated = split_years(population)
+
+    def is_comparable(first: int, last: int) -> bool:
+        try:
+            require_comparable(dated, first, last)
+        except InputError as error:
+            journal.note(f"The back-test does not compare {first} with {last}. {error}")
+            return False
+        return True
+
+    found = {}
+    for year in years_of(population):
+        later = [ahead for ahead in range(STEP, longest + 1, STEP) if year + ahead in dated]
+        if later and year - STEP in dated and is_comparable(year - STEP, year):
+            found[year] = [ahead for ahead in later if is_comparable(year, year + ahead)]
+    return {year: later for year, later in found.items() if later}
+
+
+def past_projections(
+    population: pd.DataFrame,
+    births: pd.DataFrame | None,
+    tests: Mapping[int, list[int]],
+    methods: Sequence[str],
+    **options: Any,
+) -> Forecasts:
+    """Each method's projection from each base year. One that the data cannot support is left out."""
+    made = {}
+    for base_year, ahead in tests.items():
+        known = population[numbers(population, "year") <= base_year]
+        for method in methods:
+            try:
+                with journal.recording(journal.Journal()), journal.unspoken():
+                    result = project(known, births, measure=method, until=base_year + max(ahead), **options)
+            except InputError as error:
+                journal.note(f"No projection from {base_year} is scored for {method.upper()}. {error}")
+                continue
+            made[base_year, method] = result.frame
+    return made
+
+
+def outside_projection(
+    outside: pd.DataFrame, population: pd.DataFrame, tests: Mapping[int, Any]
+) -> Forecasts:
+    """Someone else's projection, taken to start from the last count before its first projected year."""
+    dated = split_years(outside)
+    counted = split_years(population)
+    years = years_of(outside)
+    if not years:
+        raise InputError("The outside projection states no years. Add a year column.")
+    base_year = years[0] - STEP
+    if len(years) > 1 and years[0] in counted:
+        ratios = outcomes_of(dated[years[0]]) / outcomes_of(counted[years[0]])
+        if (ratios - 1).abs().median().min() < 1e-3:  # it repeats the count that it starts from
+            base_year = years[0]
+    if not any(base_year + ahead in dated for ahead in tests.get(base_year, [])):
+        raise InputError(
+            f"The outside projection runs from {base_year} to {listing(years)}, and the back-test from "
+            f"{listing(tests)}. Add the counts of {base_year - STEP}, {base_year} and a projected year."
+        )
+    if not outside.index.isin(population.index).any():
+        raise InputError(f"The outside projection has other codes, such as {outside.index[0]}. Check them.")
+    journal.note(f"The outside projection is taken to start from {base_year}, and is compared on its areas.")
+    return {(base_year, OUTSIDE): outside}
+
+
+def share_errors(projected: pd.DataFrame, actual: pd.DataFrame) -> pd.DataFrame:
+    """100 (projected share / actual share − 1), among the areas that have both."""
+    has_both = projected.notna() & actual.notna()
+    projected, actual = (table.where(has_both) / table.where(has_both).sum() for table in (projected, actual))
+    return 100 * (projected / actual.where(actual > 0) - 1)
+
+
+def _tests(
+    population: pd.DataFrame, made: Forecasts, tests: Mapping[int, list[int]]
+) -> Iterator[pd.DataFrame]:
+    counted = {year: outcomes_of(rows) for year, rows in split_years(population).items()}
+    for base_year, aheads in tests.items():
+        dated = {method: split_years(frame) for (year, method), frame in made.items() if year == base_year}
+        for ahead in aheads:
+            year = base_year + ahead
+            rows = {method: years[year] for method, years in dated.items() if year in years}
+            size = counted[base_year]["population"]
+            codes = size.index[(size > 0) & (counted[year]["population"].reindex(size.index) > 0)]
+            for table in rows.values():
+                codes = codes.intersection(table.index[outcomes_of(table).notna().any(axis=1)])
+            actual = counted[year].loc[codes]
+            for method, table in rows.items():
+                found = share_errors(outcomes_of(table.loc[codes]), actual).add_prefix("error_")
+                for name in OUTCOMES:
+                    low, high = (table.reindex(codes, columns=[f"{name}_lo", f"{name}_hi"]).to_numpy(float)).T
+                    is_covered = actual[name].between(low, high)
+                    found[f"covered_{name}"] = np.where(np.isnan(low), np.nan, 100.0 * is_covered)
+                classes = _SIZE_NAMES[np.digitize(size[codes], SIZES)]
+                yield found.assign(base_year=base_year, horizon=ahead, method=method, size=classes)
+
+
+def errors_by_area(population: pd.DataFrame, made: Forecasts, tests: Mapping[int, list[int]]) -> pd.DataFrame:
+    """Each area's signed share errors, and whether its intervals held, by base year, horizon and method."""
+    if not made:
+        raise InputError(f"No projection can be made from {listing(tests)}. Check the counts and the births.")
+    with journal.recording(journal.Journal()), journal.unspoken():
+        everyone = with_unknown_ages(population)
+    return pd.concat(_tests(everyone, made, tests))
+
+
+def scores(errors: pd.DataFrame) -> pd.DataFrame:
+    """Mean absolute share errors and coverage, in per cent, in all areas and in each size class."""
+    keys = ["base_year", "horizon", "size", "method"]
+    rows = pd.concat([errors.assign(size=ALL_SIZES), errors])
+    rows["size"] = pd.Categorical(rows["size"], [ALL_SIZES, *_SIZE_NAMES])
+    values = [name for name in rows if name not in keys]
+    rows[values] = rows[values].abs()
+    groups = rows.groupby(keys, observed=True)
+    table = groups.mean()
+    table.insert(0, "areas", groups.size())
+    return table.reset_index().astype({"size": str})
