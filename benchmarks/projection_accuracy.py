@@ -79,6 +79,21 @@ def towns_alone(people: pd.DataFrame, options: dict) -> None:
     print("Every fifteenth town by itself, from 2000", table.unstack().round(1).to_string(), sep="\n")
 
 
+def births(folder: Path, people: pd.DataFrame, options: dict) -> None:
+    """Births derived from the censuses up to 2010, against the register's of 2010-14."""
+    editions = ("1103sjin", "1203sjin", "1303ssjin", "1403ssjin", "1503ssjin")
+    _, born = geofert.read_censuses(
+        *(folder / f"register/{name}.xls" for name in editions),
+        crosswalk=folder / "other/municipality_converter_jp.csv",
+    )
+    made = scoring.past_projections(people, None, {2010: [5]}, ["blend"], **options)[2010, "blend"]
+    made = made[(made["year"] == 2015) & (made.index.str[:2] != "07")].drop(index=fit_projection.MIYAKE)
+    actual = born["births"].groupby(level=0).sum()[made.index]
+    error = scoring.share_errors(made[["births"]], actual.to_frame())["births"].abs().mean()
+    covered = 100 * actual.between(made["births_lo"], made["births_hi"]).mean()
+    print(f"Births of 2010-14 without Fukushima: share error {error:.1f}, covered {covered:.1f}\n")
+
+
 def confirm(folder: Path) -> None:
     people, _ = geofert.read_censuses(folder / CENSUSES, folder / "census/estat_2020_table_2-7-1.csv")
     options = {
@@ -113,6 +128,7 @@ def main(folder: Path) -> None:
         "standard": national_schedules("national", people),
         "graph": neighbours_of(areas_of(people), None),
     }
+    births(folder, people, options)
     towns_alone(people, options)
     return without_each_base_year(folder, people, options)
 

@@ -14,6 +14,7 @@ from geofert.columns import REPRODUCTIVE_AGES
 from geofert.decomposition import decompose
 from geofert.estimators import age_specific_bayes, fertility_index
 from geofert.japan import municipalities
+from geofert.pipeline.accounts import account
 from geofert.smoothing import validate
 from geofert.spatial import moran, neighbours
 
@@ -198,7 +199,7 @@ def test_yamauchis_table_3(cli, data):
     assert np.allclose(mean_ape, [[2.70, 2.51, 2.88], [4.89, 4.23, 2.19], [3.63, 3.87, 1.85]], atol=0.015)
 
 
-@pytest.mark.parametrize("measure", ["cwr", "gfr", "sbr"])
+@pytest.mark.parametrize("measure", ["blend", "cwr", "gfr", "sbr"])
 def test_every_municipality_to_2053(data, register, measure):
     people, births = geofert.read_censuses(
         *register("1804", "1903", "2003", "2103", "2203", "2304"), data / "tables/births_2022.csv"
@@ -208,3 +209,16 @@ def test_every_municipality_to_2053(data, register, measure):
     assert last["population_change"].between(0.1, 2.5).all()
     assert 95e6 < last["population"].sum() < 110e6
     assert "evacuated" in last.loc["07546", "adjusted"]
+
+
+def test_the_census_of_2020_is_projected_better_than_by_ipss(data):
+    people, _ = geofert.read_censuses(
+        data / "tables/census_1990_2015.csv", data / "census/estat_2020_table_2-7-1.csv"
+    )
+    tested = people.drop(index="13381").fertility.backtest(
+        None, [2015], measures=["blend"], outside=data / "reference/ipss_2018_projection.csv"
+    )
+    scores = pd.DataFrame(account(tested).found.tables["backtest_forward"]).query("size == 'all'")
+    errors = scores.set_index("method")[["error_population", "error_children_0_4", "error_children_0_14"]]
+    assert errors.loc["outside"].tolist() == pytest.approx([1.73, 9.94, 4.67], abs=0.01)
+    assert (errors.loc["blend"] < errors.loc["outside"]).all()

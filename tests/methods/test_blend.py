@@ -52,8 +52,8 @@ def test_it_beats_repeated_ratios_and_its_intervals_hold():
     assert (table.loc["blend"].filter(like="error") < table.loc["cwr"].filter(like="error")).all(axis=None)
     covered = table.loc["blend"].filter(like="covered")
     assert (covered >= 90).all(axis=None)
-    # Children's intervals allow for a change in national fertility, which the simulation does not have.
-    assert (covered[["covered_population", "covered_women_20_39"]] <= 98).all(axis=None)
+    # The counts up to 2005 can calibrate no 15-year interval, and Japan's errors grow faster than these.
+    assert (covered.loc[5] <= 98.5).all()
 
 
 def test_intervals_nest_widen_and_say_what_they_rest_on(censuses):
@@ -201,7 +201,7 @@ def test_a_projection_can_be_projected_again(cli, name):
         read, _ = geofert.read_censuses(name, need_map=False)
     else:
         future.fertility.to_geopackage(name)
-        read, _ = geofert.read_censuses(name)
+        read = geofert.read_geopackage(name).frame
     for frame in (future, read):
         again = frame.fertility.project(until=2035)
         assert np.allclose(in_year(again, 2030)["population"], in_year(future, 2030)["population"])
