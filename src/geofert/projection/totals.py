@@ -60,11 +60,15 @@ class Total:
 
     def cohort_change(self, step: int) -> np.ndarray:
         """Survival and migration together. Net gains fade sooner than net losses."""
-        is_mobile = np.arange(self.hazard.shape[-1]) < _FIRST_OLD
+        is_mobile = ~_is_old(self.hazard.shape[-1])
         net = self.net_migration * is_mobile
         kept = _GAIN_KEPT if self.net_migration > 0 else _LOSS_KEPT
         migration = (self.migration - net) * _PATTERN_KEPT ** (step + 1) + net * kept ** (step + 1)
         return self.survival(step) * np.exp(migration)
+
+
+def _is_old(groups: int) -> np.ndarray:
+    return np.arange(groups) >= min(_FIRST_OLD, groups - 1)
 
 
 def _hazard(before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -73,7 +77,7 @@ def _hazard(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     is_open = groups == groups[-1]
     ages = np.where(is_open, np.maximum(STEP * groups + 7, 78 + groups / 2), STEP * (groups + 1))
     usual = _HAZARD_AT_80 * np.exp(_AGEING * (ages - 80))
-    is_old = groups >= _FIRST_OLD
+    is_old = _is_old(len(groups))
     deaths = (before - after)[:, is_old].sum(axis=1, keepdims=True)
     expected = (before * -np.expm1(-usual))[:, is_old].sum(axis=1, keepdims=True)
     # Where the retired move in, their cohorts hide their deaths.
