@@ -1,6 +1,6 @@
 """The projections' errors and coverage out of sample: python benchmarks/projection_accuracy.py DATA_FOLDER
 
-Each base year is projected with constants refitted without it. With --confirm, the bundled constants are
+Each base year is projected with constants refitted without it. With 2020 added, the bundled constants are
 tested on the census of 2020 instead, which no constant has seen.
 """
 
@@ -117,7 +117,7 @@ def confirm(folder: Path) -> None:
 
 def main(folder: Path) -> None:
     warnings.simplefilter("ignore", geofert.GeofertWarning)
-    if "--confirm" in sys.argv:
+    if sys.argv[2:] == ["2020"]:
         return confirm(folder)
     started = time.process_time()
     people, _ = geofert.read_censuses(folder / CENSUSES)
