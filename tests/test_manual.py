@@ -35,6 +35,7 @@ def test_examples_run_offline_and_say_simulated(name, monkeypatch, tmp_path, cap
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.slow
 def test_examples_take_real_files(name, data, register, monkeypatch, tmp_path, capsys):
     arguments = {
         "spatial_decomposition": [data / "tables/marital_2020.csv"],

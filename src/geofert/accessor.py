@@ -11,6 +11,7 @@ import pandas as pd
 from geofert.pipeline import (
     accounts,
     anchoring,
+    backtesting,
     comparing,
     diagnosing,
     estimating,
@@ -81,7 +82,7 @@ class FertilityAccessor:
     decompose = _method(explaining.decompose)
     project = _method(projecting.project)
     forecast = _method(forecasting.forecast)
-    backtest = _method(projecting.backtest)
+    backtest = _method(backtesting.backtest)
     statistics = _method(accounts.statistics)
     summary = _method(accounts.summary)
     plot = _method(writing.plot)

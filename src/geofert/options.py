@@ -310,7 +310,7 @@ GROUPS: dict[str, list[Option]] = {
     "backtesting": [
         Option("base_years", "The years to project from; by default all that the data allow.", None),
         Option("measures", "asbr, cwr, gfr, sbr or blend; by default all.", list[str], "--measure"),
-        Option("horizon", "Years to project; by default 15.", int),
+        Option("horizon", "Years to project; by default 15, or as many as the counts allow.", int),
         Option("outside", "A table of someone else's projection, to score beside geofert's.", Path),
     ],
     "drawing": [

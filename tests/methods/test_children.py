@@ -166,6 +166,7 @@ def test_no_method_sees_children_that_hold_scored_births(panel, graph, reason, m
 @pytest.mark.parametrize(
     "editions", [("2104", "2103", "2204", "2203"), ("2004", "2104", "2103", "2204", "2203")]
 )
+@pytest.mark.slow
 def test_the_score_from_one_year_of_the_register(register, cli, editions):
     cli("validate", *register(*editions), "--forecast", "--method", "children", "-o", "scores.csv")
     scores = pd.read_csv("scores.csv").iloc[0]

@@ -115,6 +115,7 @@ def test_the_accessor_fits_births_unless_a_tfr_is_named(world):
 
 
 @pytest.mark.parametrize("editions", [("2104", "2103"), ("2004", "2104", "2103"), ()])
+@pytest.mark.slow
 def test_real_births_run_with_the_census_and_evacuated_towns_are_set_aside(data, register, editions):
     births = register(*editions) or [data / "tables/births_2022.csv"]
     towns = geofert.read(*births, data / "tables/marital_2020.csv").fertility.decompose()

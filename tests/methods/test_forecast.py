@@ -226,6 +226,7 @@ def test_bad_tables_are_refused():
         forecast(few().assign(women_15_49=500), standard={"15_49": 0.04})
 
 
+@pytest.mark.slow
 def test_the_births_of_2010_to_2014_from_the_editions_up_to_2010(data):
     def workbooks(editions, tables):
         folder = data / "register"

@@ -28,6 +28,7 @@ def panel():
     return simulate(grid(36), years=(2020, 2021)).fertility.indirect_tfr("japan").fertility.smooth()
 
 
+@pytest.mark.slow
 def test_a_town_has_the_same_numbers_in_every_selection(register, cli):
     runs = {
         "japan": [],
@@ -57,6 +58,7 @@ def test_selecting_and_fitting_the_selection(cli):
     assert "Atlantis" in cli("run", "towns.csv", "--area", "Atlantis", "-o", "no.csv", code=2).err
 
 
+@pytest.mark.slow
 def test_a_name_that_two_towns_have_needs_a_prefecture(register, cli):
     assert "may be any of" in cli("tidy", *register("2203"), "--area", "府中市", code=2).err
     assert "13206" in cli("tidy", *register("2203"), "--area", "府中市", "--prefecture", "13").out

@@ -135,6 +135,7 @@ def workbooks(data, tables):
 
 
 @pytest.mark.parametrize(("tables", "largest_error"), [(("07", "08"), 0.045), (("03", "04"), 0.055)])
+@pytest.mark.slow
 def test_it_comes_close_to_the_official_figure(data, official, tables, largest_error):
     towns = geofert.read(*workbooks(data, tables)).fertility.smooth()
     middle = towns[(towns["year"] == 2020) & (towns["population"] >= 10_000)]
@@ -151,6 +152,7 @@ def test_it_comes_close_to_the_official_figure(data, official, tables, largest_e
     assert (by_census - known).abs().mean() < error.abs().mean()
 
 
+@pytest.mark.slow
 def test_the_script_refits_the_bundled_coefficients(data):
     script = runpy.run_path(str(Path(__file__).parents[2] / "basis/fit_basis.py"))
     texts = script["as_json"](script["fit"](script["load"](data))), PATH.read_text(encoding="utf-8")

@@ -157,6 +157,7 @@ def test_a_default_run_does_not_import_esda(tmp_path):
     assert not subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True).returncode
 
 
+@pytest.mark.slow
 def test_japans_levels_show_its_pattern_and_hold_a_year_later(register, japan_2021):
     towns = geofert.read(*register("2104", "2103")).fertility.smooth().fertility.clusters()
     marked = towns.dropna(subset="zone")

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from geofert.pipeline.backtesting import backtest
 from geofert.pipeline.estimating import parity_tfr
 from geofert.pipeline.graphs import by_rule
 from geofert.pipeline.job import Job
-from geofert.pipeline.projecting import backtest, project
+from geofert.pipeline.projecting import project
 from geofert.simulation import simulate, simulate_censuses
 
 
