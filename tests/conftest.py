@@ -15,6 +15,9 @@ from geofert.japan import prefecture_rates
 from geofert.simulation import grid, simulate
 from geofert.spatial import neighbours
 
+# Workers and their subprocesses inherit this; with a thread pool each they would fight over the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -20,6 +20,8 @@ from geofert.spatial import moran, neighbours
 
 PANEL = ["1804", "1903", "1904", "2003", "2004", "2103", "2104", "2203", "2204"]
 
+pytestmark = pytest.mark.slow
+
 
 def table(path):
     return pd.read_csv(path, dtype={"code": str}, index_col="code")
@@ -52,7 +54,6 @@ def test_bundled_neighbours_match_the_official_ones(data):
 @pytest.mark.parametrize(
     ("file", "areas"), [("cities.topojson", 1741), ("wards.topojson", 1896), ("coarse.geojson", 1741)]
 )
-@pytest.mark.slow
 def test_official_boundaries(data, register, file, areas):
     towns = geofert.read(
         *register("2204", "2203"), boundaries=data / f"boundaries/n03_2021_{file}"

@@ -94,6 +94,7 @@ def test_japanese_missing_and_awkward_names(qgis_python, tmp_path):
     assert pixels(tmp_path / "fertility.png", "#b3b3b3") > 10_000
 
 
+@pytest.mark.slow
 def test_the_plugin_installs_and_runs_every_algorithm(qgis_python, cli, tmp_path):
     cli("qgis-plugin", "-o", "geofert.zip")
     save(register_stock(invented()), tmp_path / "women; $(x).xlsx")

@@ -39,8 +39,13 @@ class Contents:
     provenance: list[dict[str, str]] = field(default_factory=list)
 
     def words(self, lang: str) -> Words:
-        levels = [level for layer in self.layers for level in self.known(layer).get("interval_level", [])[:1]]
-        return Words(lang, self.journal.simulated, *map(int, levels[:1]))
+        stated = [
+            self.known(layer)["interval_level"]
+            for layer in self.layers
+            if "interval_level" in self.known(layer)
+        ]
+        levels = [int(level) for column in stated for level in column.dropna().unique()]
+        return Words(lang, self.journal.simulated, *levels[:1])
 
     def credits(self, words: Words) -> list[str]:
         return [words.credit(text) for text in self.journal.credits]
