@@ -173,4 +173,4 @@ def test_japans_levels_show_its_pattern_and_hold_a_year_later(register, japan_20
     headline = np.average(members["tfr_comparable"], weights=members["exposure"] / members["basis_factor"])
     assert zone["tfr_pooled_comparable"] == pytest.approx(headline, abs=0.03)
     first, _, level, *_ = findings(contents, contents.words("en"))
-    assert first.startswith("Estimated TFR, comparable") and "as counted, 2020" in level
+    assert first.startswith("Estimated TFR (comparable") and "as counted, 2020" in level
