@@ -106,6 +106,12 @@ GROUPS: dict[str, list[Option]] = {
             parse=_headings,
             in_python="A dict from names to headings.",
         ),
+        Option(
+            "layout",
+            "A file that describes tables in no layout that geofert knows.",
+            Path,
+            in_python="Also a dict with the same keys.",
+        ),
         Option("year", "The year to use, or that of an undated table.", int),
         Option("crosswalk", "A table of old and new codes.", Path),
         Option(

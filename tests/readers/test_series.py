@@ -10,7 +10,7 @@ import geofert
 from geofert import InputError
 from geofert.japan import municipalities
 from geofert.journal import Journal
-from geofert.readers.dates import read_title
+from geofert.readers.titles import read_title
 
 TABLE = invented().iloc[:4]
 PEOPLE = TABLE.columns.drop(["name", "births"])

@@ -28,7 +28,7 @@ class Input:
 
     @property
     def paths(self) -> list[Path]:
-        others = [self.reading.get("boundaries"), self.reading.get("crosswalk")]
+        others = [self.reading.get(name) for name in ("boundaries", "crosswalk", "layout")]
         return [*(self.tables or []), *filter(None, others)]
 
     @property

@@ -28,7 +28,10 @@ def start(prints_steps: bool) -> None:
     _state.prints_steps, _state.warned = prints_steps, set()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that cannot show Japanese must not end the run
-            stream.reconfigure(errors="replace", encoding="utf-8" if prints_steps else None)
+            # A file or a pipe can hold any name, whatever the locale.
+            is_data = stream is sys.stdout and not stream.isatty()
+            is_utf8 = prints_steps or is_data or stream.encoding.lower() in ("ascii", "ansi_x3.4-1968")
+            stream.reconfigure(errors="replace", encoding="utf-8" if is_utf8 else None)
 
 
 def progress(text: str) -> None:

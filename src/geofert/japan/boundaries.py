@@ -61,11 +61,19 @@ def prefectures() -> gpd.GeoDataFrame:
     return named.set_index(areas["region"].rename("code"))
 
 
+@cache
 def municipality_codes() -> frozenset[str]:
     """The codes in use."""
     return frozenset(_bundled().index)
 
 
+@cache
+def municipality_names() -> dict[str, str]:
+    """The name of each code."""
+    return _bundled()["name"].to_dict()
+
+
+@cache
 def english_names() -> dict[str, str]:
     """The English name of each code."""
     return _bundled()["name_en"].to_dict()

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from geofert.errors import InputError, listing
-from geofert.japan.boundaries import municipality_codes
+from geofert.japan.boundaries import municipality_codes, municipality_names
 from geofert.japan.regions import PREFECTURES
 
 NATION = "00000"
@@ -23,9 +23,11 @@ _NORTHERN_NAMES = {
 EVACUATED = frozenset(["07542", "07543", "07545", "07546", "07547", "07548", "07564"])
 EVACUATION_CENSUSES = (2015, 2020, 2025)
 
-# Since 2014: towns that became cities, and the one merger.
-RENAMED = {"03305": "03216", "04423": "04216", "40305": "40231"}
+# Since 2014: towns that became cities, Hamamatsu's Tenryu ward, and the one merger.
+RENAMED = {"03305": "03216", "04423": "04216", "40305": "40231", "22137": "22140"}
 MERGED = {"09367": "09203"}
+# Wards before and after a change that divided one of them: Hamamatsu's other six became two in 2024.
+REDRAWN = [(("22131", "22132", "22133", "22134", "22135", "22136"), ("22138", "22139"))]
 
 # Designated cities. Their wards take the codes that follow, up to the next city.
 _CITIES_WITH_WARDS = (
@@ -73,6 +75,15 @@ def is_prefecture(code: str) -> bool:
     return code[2:] == "000" and code[:2] in PREFECTURES
 
 
+def has_wards(code: str, name: str) -> bool:
+    """Whether this is a designated city, or Tokyo's wards together."""
+    if code:
+        return code == "13100" or code in _CITIES_WITH_WARDS.split()
+    return name.endswith("区部") or name in {
+        municipality_names()[city] for city in _CITIES_WITH_WARDS.split()
+    }
+
+
 def northern_village(name: str) -> str | None:
     """The code of the Northern Territories village of this name, if there is one."""
     bare = name.removeprefix("北海道")
@@ -101,7 +112,7 @@ def five_digit_codes(spellings: Iterable[str], source: str) -> dict[str, str]:
         return bare
     width = 6 if _has_check_digits(numeric, source) else 5
     checked = numeric if width == 6 else set()
-    wrong = sorted(digits for digits in checked if not _passes(digits) and int(digits))
+    wrong = sorted(digits for digits in checked if not passes_check(digits) and int(digits))
     if wrong:
         raise InputError(
             f"{source}: the check digit is wrong in {listing(wrong)}. Correct those codes, "
@@ -116,7 +127,8 @@ def five_digit_codes(spellings: Iterable[str], source: str) -> dict[str, str]:
     return {text: padded(digits) for text, digits in bare.items()}
 
 
-def _passes(digits: str) -> bool:
+def passes_check(digits: str) -> bool:
+    """Whether the last digit is the check digit of the five before it."""
     return check_digit(digits.zfill(6)[:5]) == digits[-1]
 
 
@@ -126,7 +138,7 @@ def _has_check_digits(codes: set[str], source: str) -> bool:
     if not codes or any(len(code) < 5 or code[0] == "0" for code in codes):
         return False
     as_five = sum(is_known(code) for code in codes)
-    as_six = sum(_passes(code) and is_known("0" + code[:4]) for code in codes)
+    as_six = sum(passes_check(code) and is_known("0" + code[:4]) for code in codes)
     if as_five == as_six == len(codes):
         raise InputError(
             f"{source}: {listing(sorted(codes))} may be five-digit codes, or six-digit codes that lost "

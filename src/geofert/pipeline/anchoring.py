@@ -19,8 +19,9 @@ from geofert.pipeline.frames import by_code, indexed_like
 from geofert.pipeline.standards import in_japan, municipal_codes
 from geofert.readers.dates import year_in_name
 from geofert.readers.extracts import Extract
+from geofert.readers.inputs import Source
 from geofert.readers.options import FilePath, ReadOptions
-from geofert.readers.sources import Source, read_sources
+from geofert.readers.sources import read_sources
 
 _CENSUS_INTERVAL = 5
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -16,11 +17,13 @@ from geofert.columns import is_simulated, latest_year, years_of
 from geofert.errors import InputError, listing
 from geofert.options import documented
 from geofert.pipeline.archive import with_record_of
+from geofert.readers.inputs import Source
 from geofert.readers.options import FilePath, ReadOptions
-from geofert.readers.sources import Source, read_sources
+from geofert.readers.sources import read_sources
 from geofert.readers.table import Reading
 
 Headings = Mapping[str, str | Sequence[str]]
+Layout = FilePath | Mapping[str, Any]
 
 
 @contextmanager
@@ -30,7 +33,7 @@ def _reading(
     with journal.recording(journal.Journal()):
         given = {name: value for name, value in asdict(options).items() if value}
         journal.remember(
-            **{name: value for name, value in given.items() if name not in ("crosswalk", "focus")}
+            **{name: value for name, value in given.items() if name not in ("crosswalk", "focus", "layout")}
         )
         yield read_sources(tables, boundaries, options, need_map=need_map)
 
@@ -86,6 +89,7 @@ def read(
     residents: str = "all",
     spread_unknown: bool = False,
     layer: str | None = None,
+    layout: Layout | None = None,
 ) -> gpd.GeoDataFrame:
     """Read files or frames into one GeoDataFrame indexed by ``code``.
 
@@ -124,6 +128,7 @@ def read_table(
     residents: str = "all",
     spread_unknown: bool = False,
     layer: str | None = None,
+    layout: Layout | None = None,
 ) -> pd.DataFrame:
     """Read just the table, as :func:`read` does. It needs no boundaries, and keeps rows that match none.
 
@@ -155,6 +160,7 @@ def read_censuses(
     residents: str = "all",
     spread_unknown: bool = True,
     layer: str | None = None,
+    layout: Layout | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Read the input of projections: people at their own dates, and births over their own periods.
 

@@ -1,6 +1,7 @@
 """Files to one tidy table. Internal: use :func:`geofert.read`.
 
-``grid`` → ``header`` → ``roles`` → ``extracts`` → ``matching`` → ``timeline`` → ``alignment`` →
-``table``, driven by ``sources``. ``residents`` chooses between files, ``pairing`` chooses each year's counts,
-``origins`` says whom each row counts and when, and ``breaks`` warns where that changes.
+``sources`` drives it all. ``inputs`` reads each file: ``grid`` gives its cells, one of the ``layouts`` and
+the user's ``description`` make them a ``sheet``, and the ``general`` reader turns that into ``extracts``.
+``matching`` puts those on the boundaries, ``timeline`` merges them by date, and ``alignment`` pairs each
+year's births with women for the ``table``.
 """

@@ -21,18 +21,23 @@ from geofert.columns import (
 )
 from geofert.errors import InputError, listing
 from geofert.japan.codes import EVACUATED, EVACUATION_CENSUSES
+from geofert.readers.breaks import spans
 from geofert.readers.extracts import Extract
 from geofert.readers.origins import OF_WOMEN, moment, women_columns
-from geofert.readers.pairing import DISTANT_YEARS, Pairing, are_alike, nearest, pair_years
+from geofert.readers.pairing import Pairing, are_alike, nearest, pair_years
 from geofert.readers.timeline import as_panel
 
 _OLD_AGE = 65
 _MOST_BIRTHS_PER_WOMAN = 0.2  # in a year; about five times Japan's rate
+_REACH = 1.05  # years
+_OTHER_YEAR = 0.8  # years from the middle of the births' own
 _JUMP = 2  # a count that doubles in a year has a new boundary, not a trend
 
 
 def align(stocks: list[Extract], births: list[Extract], year: int | None) -> pd.DataFrame:
     """One row per area and year of births; without births, per date of the stocks."""
+    if year is None:
+        births = _within_reach(births, stocks)
     chosen = [one for one in births or stocks if year in (None, one.year)]
     if not chosen:
         held = listing((one.year for one in births or stocks), 20)
@@ -53,6 +58,21 @@ def align(stocks: list[Extract], births: list[Extract], year: int | None) -> pd.
         people = _people({name: plan[position] for name, plan in plans.items()}, stocks)
         paired.append(replace(one, frame=one.frame.combine_first(people)))
     return as_panel(paired)
+
+
+def _within_reach(births: list[Extract], stocks: list[Extract]) -> list[Extract]:
+    """Beside a series of women, the years of births that lie well outside it are left out."""
+    dates = [moment(one) for one in stocks if women_columns(one.frame) and one.year]
+    if len(set(dates)) < 2 or any(one.year_to for one in births):
+        return births
+    near = [one for one in births if min(dates) - _REACH <= moment(one) <= max(dates) + _REACH]
+    if 0 < len(near) < len(births):
+        distant = {one.year for one in births} - {one.year for one in near}
+        journal.warn(
+            f"The births of {spans(distant)} are left out: the files count no women within a year of them. "
+            "Add those years' women, or take one such year with --year."
+        )
+    return near or births
 
 
 def _with_one_open_group(stocks: list[Extract]) -> list[Extract]:
@@ -95,6 +115,7 @@ def _plans(chosen: list[Extract], series: list[Extract], stocks: list[Extract]) 
         if name in plans and not any(plans[name] is plan for plan in reported):
             reported.append(plans[name])
             _report_series(plans[name], what)
+            _report_other_years(plans[name], what)
     return {name: plans[name] for name in names}
 
 
@@ -258,6 +279,25 @@ def _report_series(plan: Sequence[Pairing], what: str) -> None:
         )
 
 
+def _is_near_count(pairing: Pairing) -> bool:
+    return len(pairing.shares) == 1 and abs(pairing.offset) <= _OTHER_YEAR
+
+
+def _report_other_years(plan: Sequence[Pairing], what: str) -> None:
+    years: dict[tuple[int | None, str], list[int | None]] = defaultdict(list)
+    for pairing in plan:
+        stock = pairing.stocks[0]
+        if abs(pairing.offset) > _OTHER_YEAR:
+            years[int(moment(stock)) if stock.is_paired else stock.year, _files(pairing)].append(
+                pairing.births.year
+            )
+    for (counted, files), of_births in years.items():
+        journal.warn(
+            f"The births are of {spans(of_births)} but the {what} of {counted} ({files}). "
+            "Each year between them biases the rates, often by 1-2%; add a count nearer in time."
+        )
+
+
 def _from_mid_year(offset: float) -> str:
     months = round(12 * offset)
     return f"{abs(months)} months {'after' if months > 0 else 'before'} mid-year" if months else "at mid-year"
@@ -281,13 +321,7 @@ def _report_women(pairing: Pairing, stocks: list[Extract]) -> None:
             f"Women for the births of {births.year} are {how} the counts of {stock.year} "
             f"and {pairing.stocks[1].year} ({files})."
         )
-    elif abs(pairing.offset) > DISTANT_YEARS:
-        counted = int(moment(stock)) if stock.is_paired else stock.year
-        journal.warn(
-            f"The births are of {births.year} but the women of {counted} ({files}). "
-            "Years this distant bias the rates; add a population file nearer in time."
-        )
-    elif len(pairing.shares) == 1 and stock.source != births.source and births.year:
+    elif _is_near_count(pairing) and stock.source != births.source and births.year:
         journal.note(
             f"Women for the births of {births.year} are the one count of {stock.year} ({files})."
             + _way_to_mid_year(pairing, stocks)
@@ -303,11 +337,15 @@ def _report_women(pairing: Pairing, stocks: list[Extract]) -> None:
 
 def _way_to_mid_year(pairing: Pairing, stocks: list[Extract]) -> str:
     """Advice that asks for no file that was given."""
+    if pairing.stocks[0].fraction is None:
+        return " It states no day, and is taken as mid-year; if it is not, give its date with --layout."
     if pairing.is_fallback or abs(pairing.offset) < 0.45:
         return ""
     other_end = moment(pairing.births) - np.sign(pairing.offset) / 2
     for stock in stocks:
         is_other_people = stock.coverage != pairing.stocks[0].coverage
-        if abs(moment(stock) - other_end) < 0.3 and women_columns(stock.frame) and is_other_people:
-            return f" {stock.source} is not used with it, because it counts {stock.coverage}."
+        if abs(moment(stock) - other_end) < 0.3 and women_columns(stock.frame):
+            return (
+                f" {stock.source} is not used with it, because it counts {stock.coverage}." * is_other_people
+            )
     return " Add the count at the year's other end, and their mean is used."

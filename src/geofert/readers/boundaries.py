@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import struct
-import warnings
-import zipfile
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
 
 from geofert import journal
@@ -21,18 +17,17 @@ from geofert.japan import codes as japanese
 from geofert.japan.boundaries import english_names, lies_in_japan
 from geofert.japan.regions import PREFECTURES
 from geofert.readers import limits
-from geofert.readers.extracts import code_text, distinct_map
-from geofert.readers.grid import damage_reported, require_small_parquet
+from geofert.readers.grid import code_text, distinct_map
 from geofert.readers.labels import meaning, simplify
-from geofert.readers.locations import for_gdal, readable_name
 from geofert.readers.options import ReadOptions
 from geofert.readers.roles import find_keys
-from geofert.readers.text import detect_encoding
+from geofert.readers.shape_files import codes_held
 
-Location = str | bytes
-
-_SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".topojson", ".json", ".fgb", ".geoparquet")
-_OWN_LAYERS = ("fertility", "decomposition", "parity", "projection", "backtest", "clusters")
+# Agencies' own headings for a name, the surest first: e-Stat, GISCO, ONS, the US Census Bureau and KOSTAT.
+_NAMES = ("s name|moji", "name latn|nuts name|lau name", r"[a-z]+\d\dnm", "namelsad", r"\w+ kor nm")
+_ENGLISH_NAMES = r"name eng?|\w+ eng nm"
+_WATER = "8154"  # e-Stat's HCODE of a harbour, which carries the code of a neighbourhood
+_SMALLEST_PREFECTURE = 0.3  # degrees across
 
 
 @dataclass(frozen=True)
@@ -45,123 +40,31 @@ class Boundaries:
     source: str = ""
 
 
-def holds_shapes(path: Path) -> bool:
-    """Whether a file is a boundary file rather than a plain table."""
-    if path.suffix.lower() == ".parquet" and path.is_file():
-        import pyarrow.parquet
-
-        with damage_reported(path), path.open("rb") as file:
-            return b"geo" in (pyarrow.parquet.read_schema(file).metadata or {})
-    return path.suffix.lower() in _SUFFIXES
-
-
-def read_shapes(path: Path, options: ReadOptions) -> gpd.GeoDataFrame:
-    """The file's polygon layer as it stands."""
-    with damage_reported(path), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on rings, which are repaired later
-        limits.require_readable(path)
-        if path.suffix.lower().endswith("parquet"):
-            require_small_parquet(path, limits.MAX_AREAS)
-            with path.open("rb") as file:
-                return gpd.read_parquet(file)
-        with for_gdal(path) as plain_path:
-            location, encoding = _locate(path, plain_path, options.encoding)
-            layer = options.layer or _polygon_layer(location, readable_name(path))
-            layer = _as_gdal_names(layer, path, plain_path)
-            count = pyogrio.read_info(location, layer=layer)["features"]
-            limits.require_within(readable_name(path), count, limits.MAX_AREAS, "shapes")
-            return pyogrio.read_dataframe(location, layer=layer, encoding=encoding, on_invalid="fix")
-
-
-def _locate(path: Path, plain_path: str, encoding: str | None) -> tuple[Location, str | None]:
-    """Where GDAL finds the layer, and the encoding of a shapefile that declares none."""
-    suffix = path.suffix.lower()
-    if suffix.endswith("json"):
-        content = path.read_bytes()
-        encoding = encoding or detect_encoding(content)
-        # GDAL reads JSON in UTF-8 only.
-        return plain_path if encoding.startswith("utf-8") else content.decode(encoding).encode(), None
-    if suffix == ".zip":
-        member, undeclared = _zipped_layer(path)
-        return f"/vsizip/{Path(plain_path).as_posix()}/{member}", undeclared and (encoding or undeclared)
-    undeclared = _shapefile_encoding(path) if suffix == ".shp" else None
-    return plain_path, undeclared and (encoding or undeclared)
-
-
-def _as_gdal_names(layer: str, path: Path, plain_path: str) -> str:
-    """A shapefile's layer is named after its file, and so changes its name with it."""
-    is_named_after_file = layer in (path.stem, readable_name(path.stem))
-    return Path(plain_path).stem if path.suffix.lower() == ".shp" and is_named_after_file else layer
-
-
-def _shapefile_encoding(path: Path) -> str | None:
-    files = {file.suffix.lower(): file for file in path.parent.iterdir() if file.stem == path.stem}
-    is_declared = ".cpg" in files or ".dbf" not in files
-    return None if is_declared else _dbf_encoding(files[".dbf"].read_bytes())
-
-
-def _zipped_layer(path: Path) -> tuple[str, str | None]:
-    """The boundary file in a zip, and the encoding of a shapefile that declares none."""
-    with zipfile.ZipFile(path) as archive:
-        members = {name.lower(): name for name in archive.namelist() if not name.startswith("__MACOSX")}
-        layers = [name for name in members if name.endswith(".shp")] or [
-            name for name in members if name.endswith(_SUFFIXES)
-        ]
-        if len(layers) != 1:
-            raise InputError(
-                f"{readable_name(path)} holds {len(layers)} boundary files. "
-                "Unpack it and give the one you mean."
-            )
-        stem = layers[0].rpartition(".")[0]
-        is_declared = f"{stem}.cpg" in members or f"{stem}.dbf" not in members
-        encoding = None if is_declared else _dbf_encoding(archive.read(members[f"{stem}.dbf"]))
-    return members[layers[0]], encoding
-
-
-def _dbf_encoding(content: bytes) -> str:
-    header_size = struct.unpack_from("<H", content, 8)[0]
-    names = b" ".join(content[start : start + 11] for start in range(32, header_size - 1, 32))
-    return detect_encoding((names + content[header_size:]).replace(b"\0", b" "))
-
-
-def _polygon_layer(location: Location, source: str) -> str:
-    layers = [
-        name
-        for name, kind in pyogrio.list_layers(location)
-        if kind and ("Polygon" in kind or kind == "Unknown")
-    ]
-    own = [name for name in _OWN_LAYERS if name in layers]
-    if own:
-        return own[0]
-    if len(layers) != 1:
-        remedy = f"Choose among {listing(layers)} with --layer." if layers else "Give a file of polygons."
-        raise InputError(f"{source} has {len(layers)} polygon layers. {remedy}")
-    return layers[0]
-
-
 def prepare_boundaries(
-    shapes: gpd.GeoDataFrame, source: str, options: ReadOptions, table_codes: Collection[str]
+    shapes: gpd.GeoDataFrame,
+    source: str,
+    options: ReadOptions,
+    table_codes: Collection[str],
+    has_foreign_codes: bool,
 ) -> Boundaries:
     """Find the codes, repair the shapes and join the parts of each area."""
     limits.require_within(source, len(shapes), limits.MAX_AREAS, "shapes")
     shapes = shapes.reset_index(drop=shapes.index.names == [None] or shapes.index.name in shapes)
+    if {"KEY_CODE", "HCODE"} <= set(shapes):
+        shapes = shapes[shapes["HCODE"].map(code_text) != _WATER].reset_index(drop=True)
     geometry = _repaired(_with_crs(shapes.geometry, source), source)
     attributes = pd.DataFrame(shapes.drop(columns=shapes.geometry.name))
     keys = _key_columns(attributes, source, options, table_codes)
     written = distinct_map(attributes[keys["code"]].astype(object).fillna("").to_numpy(), code_text)
-    japan = lies_in_japan(geometry) if geometry.crs else False
-    japan = (
-        (japan or not geometry.crs)
-        and japanese.look_japanese(written)
-        and (japan or len(max(written, key=len)) > 2)
-    )
+    japan = not has_foreign_codes and _has_japanese_codes(geometry, written)
     codes = pd.Series(_japanese_codes(written, source) if japan else written, dtype=str)
     uncoded = codes == ""
     if uncoded.any():
         journal.warn(f"{source}: {uncoded.sum():,} shapes have no code and are left out.")
 
     labels = pd.DataFrame(
-        {role: attributes[keys[role]] for role in ("name", "region") if role in keys}, attributes.index
+        {role: attributes[keys[role]] for role in ("name", "name_en", "region") if role in keys},
+        attributes.index,
     )
     if "N03_003" in attributes and "name" in labels:
         labels["name"] = _n03_names(attributes["N03_003"], labels["name"])
@@ -182,13 +85,28 @@ def prepare_boundaries(
             f"{source}: {shapeless.sum():,} areas have no shape: {listing(areas.index[shapeless])}. "
             "They get estimates, but have no neighbours and do not show on the map."
         )
-    data = attributes.drop(columns=list(set(keys.values()) - {keys.get("year")})).assign(code=codes)[~uncoded]
+    used = set(keys.values()) - {keys.get("year"), keys.get("name_en")}
+    data = attributes.drop(columns=list(used)).assign(code=codes)[~uncoded]
     return Boundaries(
         areas,
         data.drop_duplicates(["code", *(name for name in data if _is_data(name, options))]),
         japan,
         source,
     )
+
+
+def _has_japanese_codes(geometry: gpd.GeoSeries, written: np.ndarray) -> bool:
+    """The shapes lie in Japan, or nowhere, and the codes are those of its municipalities or prefectures."""
+    if (geometry.crs and not lies_in_japan(geometry)) or not japanese.look_japanese(written):
+        return False
+    if len(max(written, key=len)) > 2:
+        return True
+    if not geometry.crs:
+        return False
+    # A town may number its own districts from 1.
+    extent = gpd.GeoSeries([shapely.box(*geometry.total_bounds)], crs=geometry.crs)
+    west, south, east, north = extent.to_crs(4326).total_bounds
+    return bool(max(east - west, north - south) > _SMALLEST_PREFECTURE * np.sqrt(len(set(written))))
 
 
 def _is_data(heading: str, options: ReadOptions) -> bool:
@@ -215,19 +133,12 @@ def _key_columns(
     mapped = frozenset(j for j, heading in enumerate(attributes) if simplify(heading) in names)
     headings = [names.get(simplify(heading), str(heading)) for heading in attributes]
     keys = {role: attributes.columns[j] for role, j in find_keys(source, headings, mapped).items()}
+    keys |= _agency_names(attributes, keys, names)
     is_vague = "code" not in keys or (simplify(keys["code"]) == "id" and simplify(keys["code"]) not in names)
-    wanted = {code.lstrip("0") for code in table_codes if code}
-    if is_vague and wanted:
-        # No heading settles it, so the column that holds the table's codes does.
-        fitting = [
-            name
-            for name in attributes
-            if len(wanted & {code_text(cell).lstrip("0") for cell in attributes[name].dropna().unique()})
-            > len(wanted) / 2
-        ]
-        if len(fitting) == 1:
-            keys["code"] = fitting[0]
-            journal.note(f"{source}: took the codes from the column {fitting[0]!r}.")
+    if is_vague and any(table_codes):
+        keys |= _column_with(table_codes, attributes, source)
+    if not any(table_codes) and "code" in keys and not attributes[keys["code"]].notna().any():
+        del keys["code"]  # a TopoJSON file always has the column id
     if "code" not in keys and "name" in keys and not any(table_codes):
         keys["code"] = keys["name"]
     if "code" not in keys:
@@ -236,6 +147,30 @@ def _key_columns(
             "Name it with --column code=HEADING."
         )
     return keys
+
+
+def _agency_names(attributes: pd.DataFrame, keys: dict[str, str], users: dict[str, str]) -> dict[str, str]:
+    headings = {simplify(heading): heading for heading in attributes}
+    is_settled = "name" in keys and (simplify(keys["name"]) == "name" or simplify(keys["name"]) in users)
+    wanted = {"name_en": (_ENGLISH_NAMES,)} | ({} if is_settled else {"name": _NAMES})
+    found = {}
+    for role, patterns in wanted.items():
+        fitting = [headings[text] for pattern in patterns for text in headings if re.fullmatch(pattern, text)]
+        if fitting:
+            found[role] = fitting[0]
+    return found
+
+
+def _column_with(codes: Collection[str], attributes: pd.DataFrame, source: str) -> dict[str, str]:
+    """No heading settles it, so the column that holds the table's codes does."""
+    held = {name: codes_held(attributes[name], codes) for name in attributes}
+    # A table of a whole country may go with the boundaries of one region.
+    enough = min(len(codes), len(attributes)) / 2
+    fitting = [name for name in held if held[name] > enough and held[name] == max(held.values())]
+    if len({tuple(attributes[name].map(code_text)) for name in fitting}) != 1:
+        return {}
+    journal.note(f"{source}: took the codes from the column {fitting[0]!r}.")
+    return {"code": fitting[0]}
 
 
 def _with_crs(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from geofert import journal
-from geofert.readers.dates import Coverage
+from geofert.columns import Coverage
 from geofert.readers.origins import OF_BIRTHS, OF_WOMEN
 from geofert.readers.residents import JAPANESE_TABLES
 
@@ -35,14 +35,14 @@ def _origins(table: pd.DataFrame, source: str, date: str) -> pd.DataFrame:
     )
 
 
-def _spans(years: Iterable[float]) -> str:
+def spans(years: Iterable[float | None]) -> str:
     """Years as runs.
 
-    >>> _spans([2010, 2011, 2012, 2015])
+    >>> spans([2010, 2011, 2012, 2015])
     '2010-2012, 2015'
     """
     runs: list[list[int]] = []
-    for year in sorted({int(year) for year in years if pd.notna(year)}):
+    for year in sorted({int(year) for year in years if year and pd.notna(year)}):
         if runs and runs[-1][-1] == year - 1:
             runs[-1].append(year)
         else:
@@ -57,7 +57,7 @@ def _report_coverage(origins: dict[str, pd.DataFrame]) -> None:
         changed = {aspect for aspect in ("residents", "survey") if rows[aspect].nunique() > 1}
         if changed:
             by_source = rows.groupby("source", sort=False)["year"]
-            told = " but ".join(f"{source} ({_spans(years)})" for source, years in by_source)
+            told = " but ".join(f"{source} ({spans(years)})" for source, years in by_source)
             changes.setdefault(told, []).append(what)
         aspects |= changed
     if not changes:
@@ -94,8 +94,8 @@ def _report_periods(births: pd.DataFrame) -> None:
         for year in sorted(set(fiscal) & set(calendar - 1))
     )
     journal.warn(
-        f"The births are of fiscal years from April ({_spans(fiscal)}) but of calendar years "
-        f"({_spans(calendar)}).{twice} Every period has twelve months, so a change across this break lacks "
+        f"The births are of fiscal years from April ({spans(fiscal)}) but of calendar years "
+        f"({spans(calendar)}).{twice} Every period has twelve months, so a change across this break lacks "
         "only three months of trend, usually under 1%. For exact trends use date_of_births, "
         "or years on one side."
     )
@@ -106,7 +106,7 @@ def _report_count_dates(people: pd.DataFrame) -> None:
     january = _register_years(people, 0)
     if len(march) and len(january):
         journal.warn(
-            f"The register's counts are of 31 March ({_spans(march)}) but of 1 January ({_spans(january)}). "
+            f"The register's counts are of 31 March ({spans(march)}) but of 1 January ({spans(january)}). "
             "A step across this break is three months short, so five years lack about 5% of their change, "
             "and the young who move in March are counted in other places. Use editions on one side of it."
         )

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from geofert.errors import InputError, listing
 from geofert.japan.codes import five_digit_codes
-from geofert.readers.extracts import code_text
-from geofert.readers.grid import read_grids
+from geofert.readers.grid import code_text, read_grids
 from geofert.readers.header import split_sheet
 from geofert.readers.labels import simplify
 from geofert.readers.locations import readable_name

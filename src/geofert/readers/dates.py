@@ -1,18 +1,50 @@
-"""Years, dates and coverage, from the titles of official tables."""
+"""Years and dates, as tables write them."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
-
-from geofert.columns import Coverage
+from typing import NamedTuple
 
 _ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "大正": 1911}
+_ERA_LETTERS = {"r": "令和", "h": "平成", "s": "昭和"}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 YEAR = re.compile(
     r"(?:(?P<era>令和|平成|昭和|大正) ?(?P<of_era>\d{1,2}|元) ?年"
     r"|(?<!\d)(?P<western>(?:18|19|20)\d\d)(?!\d) ?年?)度?"
 )
-_DATE = re.compile(YEAR.pattern + r" ?(?P<month>\d{1,2}) ?月(?: ?(?P<day>\d{1,2}) ?日)?(?!から|[日\d])")
+_JAPANESE = re.compile(YEAR.pattern + r" ?(?P<month>\d{1,2}) ?月(?: ?(?P<day>\d{1,2}) ?日)?(?!から|[日\d])")
+_WESTERN = r"(?P<western>(?:18|19|20)\d\d)"
+_MONTH_NAME = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_WRITTEN_OUT = [
+    re.compile(rf"(?<!\d){pattern}(?!\d)")
+    for pattern in (
+        rf"{_WESTERN}[-/.] ?(?P<month>\d\d?)[-/.] ?(?P<day>\d\d?)",
+        rf"{_WESTERN}(?P<month>0[1-9]|1[0-2])(?P<day>0[1-9]|[12]\d|3[01])",
+        rf"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?{_WESTERN}",
+        rf"(?P<day>\d\d?)(?:st|nd|rd|th)?[ -]{_MONTH_NAME},?[ -]{_WESTERN}",
+        rf"{_MONTH_NAME} (?P<day>\d\d?)(?:st|nd|rd|th)?,? {_WESTERN}",
+    )
+]
+_EITHER_ORDER = re.compile(rf"(?<!\d)(?P<first>\d\d?)[/-](?P<second>\d\d?)[/-]{_WESTERN}")
+
+
+class Date(NamedTuple):
+    """A year, and how far into it if that is known."""
+
+    year: int
+    fraction: float | None = None
+
+
+def fraction_of_year(month: int, day: int) -> float:
+    """Months count alike, so that the last day of one is the first of the next.
+
+    >>> fraction_of_year(3, 31), fraction_of_year(7, 1), fraction_of_year(12, 31)
+    (0.25, 0.5, 1.0)
+    """
+    if not (1 <= month <= 12 and 1 <= day <= 31):
+        raise ValueError(f"there is no day {day} of month {month}")
+    is_last_day = day >= (28 if month == 2 else 30 if month in (4, 6, 9, 11) else 31)
+    return (month if is_last_day else month - 1 + (day - 1) / 30) / 12
 
 
 def year_from_match(match: re.Match[str]) -> int:
@@ -28,47 +60,39 @@ def year_in_name(file_name: str) -> int | None:
     return int(years[0]) if len(years) == 1 else None
 
 
-@dataclass(frozen=True)
-class Title:
-    """What the rows above the header say."""
+def find_day(text: str) -> Date | None:
+    """The first day that a text names. ValueError if there is no such day, or it may be either of two.
 
-    stock_year: int | None = None
-    stock_fraction: float | None = None  # how far into its year the people were counted
-    births_year: int | None = None
-    fiscal: bool = False
-    coverage: Coverage = field(default_factory=Coverage)
-    counts_births: bool = False
-
-
-def read_title(text: str) -> Title:
-    """Dates are taken from official titles only: another title's year may be the day it was saved."""
-    surveys = {"住民基本台帳": "register", "国勢調査": "census", "人口動態": "vital statistics"}
-    survey = next((name for word, name in surveys.items() if word in text), None)
-    counts_births = bool(re.search("出生|births", text.lower())) and survey in (None, "vital statistics")
-    if survey is None:
-        return Title(counts_births=counts_births)
-    date = _DATE.search(text)
-    dated = date or YEAR.search(text)
-    year = year_from_match(dated) if dated else None
-    fraction = (int(date["month"]) - 1 + (int(date["day"] or 1) - 1) / 30) / 12 if date else None
-    if survey == "census":
-        names_others = re.search("総数|総人口|国籍|外国人", text)
-        residents = "japanese" if "日本人" in text and not names_others else None
-        return Title(year, 0.75, coverage=Coverage(residents, survey))
-    if survey == "vital statistics":
-        return Title(births_year=year, coverage=Coverage("japanese", survey), counts_births=counts_births)
-    period = re.search(YEAR.pattern + r" ?(?:\([^)]*\))? ?人口動態", text)
-    return Title(
-        stock_year=year,
-        stock_fraction=fraction,
-        births_year=year_from_match(period) if period else year and year - 1,
-        fiscal="度" in period[0] if period else bool(fraction),
-        coverage=Coverage(_register_residents(text, year), survey),
+    >>> find_day("令和2年10月1日"), find_day("31 December 2020"), find_day("mid-2022")
+    (Date(year=2020, fraction=0.75), Date(year=2020, fraction=1.0), Date(year=2022, fraction=0.5))
+    """
+    text = re.sub(
+        r"\b([rhs])(\d\d?)[./](\d\d?)[./](\d\d?)\b",
+        lambda short: f"{_ERA_LETTERS[short[1]]}{short[2]}年{short[3]}月{short[4]}日",
+        text.lower(),
     )
+    for pattern in (_JAPANESE, *_WRITTEN_OUT):
+        match = pattern.search(text)
+        if match:
+            month = int(match["month"]) if match["month"].isdecimal() else _MONTHS.index(match["month"]) + 1
+            return Date(year_from_match(match), fraction_of_year(month, int(match["day"] or 1)))
+    match = _EITHER_ORDER.search(text)
+    if match:
+        month, day = sorted([int(match["first"]), int(match["second"])])
+        if month < day <= 12:
+            raise ValueError("its day and month could be either way round")
+        return Date(year_from_match(match), fraction_of_year(month, day))
+    match = re.search(rf"\bmid[- ]?{_WESTERN}", text)
+    return Date(year_from_match(match), 0.5) if match else None
 
 
-def _register_residents(text: str, year: int | None) -> str | None:
-    for word, residents in {"総計": "all", "日本人": "japanese", "外国人": "foreign"}.items():
-        if word in text:
-            return residents
-    return "japanese" if year and year <= 2012 else None  # foreigners joined the register in July 2012
+def parse_date(text: str) -> Date:
+    """A cell that holds a year or a day. ValueError says why it is neither."""
+    without_separator = re.sub(r"(?<=^\d)[,. ](?=\d{3}$)", "", text)
+    years = {year_from_match(match) for match in YEAR.finditer(without_separator)}
+    day = find_day(text) if len(years) <= 1 else None
+    if day:
+        return day
+    if len(years) != 1:
+        raise ValueError("it is not one year")
+    return Date(years.pop())

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+import io
 import re
 import unicodedata
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
 from geofert.errors import GeofertError, InputError
 from geofert.readers import limits
+from geofert.readers.archives import ZIP_MARK, unpacked
 from geofert.readers.locations import readable_name
 from geofert.readers.text import read_rows
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
+_SEARCHED_ROWS = 100
+_TITLE_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -29,23 +34,50 @@ class Grid:
     source: str
     cells: np.ndarray
     row_numbers: np.ndarray
+    sheet: str = ""  # its name in a workbook
+    is_file: bool = True  # and not a frame in memory
 
     @classmethod
-    def from_rows(cls, source: str, rows: Sequence[Sequence[Any]]) -> Grid:
+    def from_rows(cls, source: str, rows: Sequence[Sequence[Any]], sheet: str = "") -> Grid:
         filled = [index for index, row in enumerate(rows) if any(str(cell).strip() for cell in row)]
         width = max((len(rows[index]) for index in filled), default=0)
         limits.require_within(source, len(filled) * width, limits.MAX_CELLS, "cells")
         cells = np.full((len(filled), width), None, dtype=object)
         for position, index in enumerate(filled):
             cells[position, : len(rows[index])] = rows[index]
-        return cls(source, cells, np.array(filled, dtype=int) + 1)
+        return cls(source, cells, np.array(filled, dtype=int) + 1, sheet)
 
     @classmethod
     def from_frame(cls, source: str, frame: pd.DataFrame) -> Grid:
         frame = frame.reset_index(drop=frame.index.names == [None] or frame.index.name in frame)
         body = frame.astype(object).where(frame.notna(), "").to_numpy()
         header = np.array([[str(column) for column in frame.columns]], dtype=object)
-        return cls(source, np.vstack([header, body]), np.arange(len(frame) + 1) + 1)
+        return cls(source, np.vstack([header, body]), np.arange(len(frame) + 1) + 1, is_file=False)
+
+    @cached_property
+    def top(self) -> list[list[str]]:
+        """The rows among which a header may be, as plain text."""
+        return [[plain(cell) for cell in row] for row in self.cells[:_SEARCHED_ROWS]]
+
+    def row_with(self, *patterns: str) -> int | None:
+        """The first row that has a cell for each of these patterns, in any letter case."""
+        wanted = [re.compile(pattern, re.IGNORECASE) for pattern in patterns]
+        for position, row in enumerate(self.top[:_TITLE_ROWS]):
+            if all(any(map(pattern.fullmatch, row)) for pattern in wanted):
+                return position
+        return None
+
+    def text_above(self, row: int) -> str:
+        """The rows above this one, as one line."""
+        return " ".join(" ".join(text for cells in self.top[:row] for text in cells).split())
+
+
+def distinct_map(cells: np.ndarray, convert: Callable[[Any], Any]) -> np.ndarray:
+    """Convert each distinct cell once."""
+    positions, distinct = pd.factorize(cells, use_na_sentinel=False)
+    converted = np.empty(len(distinct), dtype=object)
+    converted[:] = [convert(cell) for cell in distinct]
+    return converted[positions]
 
 
 def cell_text(cell: Any) -> str:
@@ -65,6 +97,14 @@ def plain(cell: Any) -> str:
     return unicodedata.normalize("NFKC", cell_text(cell)).strip()
 
 
+def code_text(cell: Any) -> str:
+    """A code as text, undoing what a spreadsheet does to numbers."""
+    text = plain(cell)
+    if re.fullmatch(r"\d{1,3}(,\d{3})+|\d+[.,]0{1,2}", text):
+        text = re.sub(r"[.,]0{1,2}$|,", "", text)
+    return "" if text == "-" else text
+
+
 @contextmanager
 def damage_reported(path: Path) -> Iterator[None]:
     """Turn whatever a parsing library raises into an error that names the file."""
@@ -80,62 +120,62 @@ def damage_reported(path: Path) -> Iterator[None]:
 
 
 def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
-    """The sheets of a file. Its content decides the format, not its name."""
+    """The sheets of a file, or of the files in an archive. Content decides the format, not the name."""
     with damage_reported(path):
         limits.require_readable(path)
-        with path.open("rb") as file:
-            start = file.read(4)
-        if start in _WORKBOOK_MARKS:
-            grids = _read_workbook(path)
-        elif start == b"PAR1":
-            require_small_parquet(path, limits.MAX_ROWS)
-            with path.open("rb") as file:  # pyarrow opens only names in UTF-8
-                grids = [Grid.from_frame(readable_name(path), pd.read_parquet(file))]
-        else:
-            grids = [Grid.from_rows(readable_name(path), read_rows(path, encoding))]
+        files = unpacked(readable_name(path), path.read_bytes())
+        grids = [grid for name, content in files for grid in _grids(name, content, encoding)]
     grids = [grid for grid in grids if grid.cells.size]
     if not grids:
         raise InputError(f"{readable_name(path)} is empty. Download or save it again.")
     return grids
 
 
-def require_small_parquet(path: Path, max_rows: int) -> None:
+def _grids(name: str, content: bytes, encoding: str | None) -> list[Grid]:
+    if content.startswith(_WORKBOOK_MARKS):
+        return _read_workbook(name, content)
+    if content.startswith(b"PAR1"):
+        require_small_parquet(name, io.BytesIO(content), limits.MAX_ROWS)
+        return [replace(Grid.from_frame(name, pd.read_parquet(io.BytesIO(content))), is_file=True)]
+    return [Grid.from_rows(name, read_rows(name, content, encoding))]
+
+
+def require_small_parquet(name: str, file: IO[bytes], max_rows: int) -> None:
     """Check a Parquet file's size from its footer."""
     import pyarrow.parquet
 
-    with path.open("rb") as file:
-        about = pyarrow.parquet.read_metadata(file)
-    unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-    limits.require_within(readable_name(path), about.num_rows, max_rows, "rows")
-    limits.require_within(readable_name(path), about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")
-    limits.require_within(readable_name(path), unpacked, limits.MAX_BYTES, "bytes when unpacked")
+    about = pyarrow.parquet.read_metadata(file)
+    size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+    limits.require_within(name, about.num_rows, max_rows, "rows")
+    limits.require_within(name, about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")
+    limits.require_within(name, size, limits.MAX_BYTES, "bytes when unpacked")
 
 
-def _read_workbook(path: Path) -> list[Grid]:
+def _read_workbook(name: str, content: bytes) -> list[Grid]:
     from python_calamine import CalamineWorkbook
 
-    if zipfile.is_zipfile(path):
-        _require_small_sheets(path)
-    with path.open("rb") as file:
-        book = CalamineWorkbook.from_filelike(file)
+    if content.startswith(ZIP_MARK):
+        _require_small_sheets(name, content)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     return [
         Grid.from_rows(
-            readable_name(path) if len(book.sheet_names) == 1 else f"{readable_name(path)}, sheet {name}",
-            book.get_sheet_by_name(name).to_python(skip_empty_area=False),
+            name if len(book.sheet_names) == 1 else f"{name}, sheet {sheet}",
+            book.get_sheet_by_name(sheet).to_python(skip_empty_area=False),
+            sheet,
         )
-        for name in book.sheet_names
+        for sheet in book.sheet_names
     ]
 
 
-def _require_small_sheets(path: Path) -> None:
+def _require_small_sheets(name: str, content: bytes) -> None:
     """One stray cell far down and right makes a tiny file into billions of cells."""
-    with zipfile.ZipFile(path) as archive:
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                with archive.open(name) as sheet:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.require_within(name, size, limits.MAX_BYTES, "bytes when unpacked")
+        for member in archive.namelist():
+            if member.startswith("xl/worksheets/") and member.endswith(".xml"):
+                with archive.open(member) as sheet:
                     corner = re.search(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', sheet.read(4096))
                 if corner:
                     width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
-                    limits.require_within(
-                        readable_name(path), width * int(corner[2]), limits.MAX_CELLS, "cells"
-                    )
+                    limits.require_within(name, width * int(corner[2]), limits.MAX_CELLS, "cells")

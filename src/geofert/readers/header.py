@@ -4,39 +4,26 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from geofert.errors import InputError
 from geofert.readers.grid import Grid, plain
 from geofert.readers.labels import meaning, simplify
+from geofert.readers.sheet import Sheet
 
-_SEARCHED_ROWS = 100
 _FOOTNOTE = re.compile(
     r"^(注|※|\*|\(注|出典|出所|資料|備考|notes?\b|sources?\b|#)|\S\s+\S+\s+\S|.{30}", re.IGNORECASE
 )
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """A table. Each column's heading is the list of its labels, from the top row down."""
-
-    source: str
-    title: str
-    headings: list[list[str]]
-    body: np.ndarray
-    row_numbers: np.ndarray
-    mapped: frozenset[int]  # columns that the user named
-
-
 def split_sheet(grid: Grid, is_key: Callable[[str], bool], names: Mapping[str, str]) -> Sheet | None:
     """Find the header by a heading that identifies the rows; None if there is no such heading.
 
-    ``names`` replaces the user's own headings.
+    ``names`` are the user's own headings, each with the name that it stands for.
     """
     renamed = {simplify(heading): name for heading, name in names.items()}
-    top = [[plain(cell) for cell in row] for row in grid.cells[:_SEARCHED_ROWS]]
+    top = grid.top
     keys_by_row = [
         [
             j
@@ -45,12 +32,7 @@ def split_sheet(grid: Grid, is_key: Callable[[str], bool], names: Mapping[str, s
         ]
         for row in top
     ]
-    # SSDSE's first row names its columns by identifiers, above the years and the true headings.
-    candidates = [
-        i
-        for i, keys in enumerate(keys_by_row)
-        if keys and sum(map(bool, top[i])) > 1 and "ssdse" not in "".join(top[i]).lower()
-    ]
+    candidates = [i for i, keys in enumerate(keys_by_row) if keys and sum(map(bool, top[i])) > 1]
     if not candidates:
         return None
     # A title row can start like a header ("Region:, North"), but it is narrower than the table.
@@ -63,37 +45,39 @@ def split_sheet(grid: Grid, is_key: Callable[[str], bool], names: Mapping[str, s
         first -= 1
     while end < len(top) and _is_lower_header(top[end], top[anchor], keys):
         end += 1
-    # e-Stat gives each row of labels a row of their codes, which would read as ages.
-    rows = [top[i] for i in range(first, end) if not any(re.fullmatch("/.*コード", text) for text in top[i])]
-    headings = _stack(rows, keys)
+    headings = stacked(top[first:end], keys)
     for key in keys:
         headings[key] = [top[anchor][key]]
-    mapped = {j for j, labels in enumerate(headings) if labels and simplify(labels[-1]) in renamed}
-    for j in mapped:
-        headings[j] = [renamed[simplify(headings[j][-1])]]
 
     above_keys = [row[0] for row in top[first:anchor] if 0 in keys]
-    title = " ".join([text for row in top[:first] for text in row] + above_keys)
+    title = " ".join([grid.text_above(first), *above_keys]).strip()
+    written = [labels[-1] if labels else "" for labels in headings]
     kept = _data_rows(grid, end, anchor, keys[0])
-    sheet = Sheet(
-        grid.source,
-        " ".join(title.split()),
-        headings,
-        grid.cells[kept],
-        grid.row_numbers[kept],
-        frozenset(mapped),
+    return _whole(Sheet(grid.source, title, headings, grid.cells[kept], grid.row_numbers[kept], written))
+
+
+def sheet_at(grid: Grid, header: int, first_row: int | None = None, above: int | None = None) -> Sheet:
+    """The table under a known row of headings. No column is read until a layout gives it a heading.
+
+    Where that row is blank, the headings are those of the row ``above``.
+    """
+    upper = grid.top[header if above is None else above]
+    written = [own or other for own, other in zip(grid.top[header], upper, strict=True)]
+    key = next(j for j, text in enumerate(written) if text)
+    kept = _data_rows(grid, header + 1 if first_row is None else first_row, header, key)
+    unread: list[list[str]] = [[] for _ in written]
+    return _whole(
+        Sheet(grid.source, grid.text_above(header), unread, grid.cells[kept], grid.row_numbers[kept], written)
     )
-    _require_whole_rows(sheet)
-    return sheet
 
 
 def _is_upper_header(row: list[str], anchor: list[str], keys: list[int]) -> bool:
     labels = [text for j, text in enumerate(row) if text and j not in keys]
     starts_like_title = row[0].endswith(":") or (0 in keys and row[0] not in ("", "年度"))
-    if not labels or starts_like_title or "ssdse" in "".join(row).lower():
+    if not labels or starts_like_title:
         return False
     is_dense = len(labels) >= max(3, 0.6 * sum(map(bool, anchor))) or "年度" in row
-    return is_dense or any(text.startswith("/") for text in labels) or all(map(meaning, labels))
+    return is_dense or all(map(meaning, labels))
 
 
 def _is_lower_header(row: list[str], anchor: list[str], keys: list[int]) -> bool:
@@ -103,7 +87,7 @@ def _is_lower_header(row: list[str], anchor: list[str], keys: list[int]) -> bool
     return not has_number and all(row[key] in ("", anchor[key]) for key in keys)
 
 
-def _stack(rows: list[list[str]], keys: list[int]) -> list[list[str]]:
+def stacked(rows: list[list[str]], keys: list[int]) -> list[list[str]]:
     """Each column's labels, with merged cells repeated over the columns beneath them."""
     filled = [list(row) for row in rows]
     for level, row in enumerate(filled[:-1]):
@@ -111,7 +95,7 @@ def _stack(rows: list[list[str]], keys: list[int]) -> list[list[str]]:
             starts_new_group = any(upper[j] for upper in rows[:level])
             has_label_below = any(lower[j] for lower in rows[level + 1 :])
             if not row[j] and has_label_below and not starts_new_group and j - 1 not in keys:
-                row[j] = "" if row[j - 1].startswith("/") else row[j - 1]
+                row[j] = row[j - 1]
     return [[row[j] for row in filled if row[j]] for j in range(len(rows[0]))]
 
 
@@ -127,10 +111,11 @@ def _data_rows(grid: Grid, start: int, anchor: int, key: int) -> np.ndarray:
     return rows[grid.cells[rows, key] != grid.cells[anchor, key]]
 
 
-def _require_whole_rows(sheet: Sheet) -> None:
+def _whole(sheet: Sheet) -> Sheet:
+    """The sheet, unless a row is cut short or spills over."""
     if not len(sheet.body):
         raise InputError(f"{sheet.source} has a header but no rows. It may be cut short; save it again.")
-    last = max(j for j, labels in enumerate(sheet.headings) if labels)
+    last = max(j for j, text in enumerate(sheet.written) if text)
     lengths = np.not_equal(sheet.body, None).sum(axis=1)  # type: ignore[call-overload]
     short = lengths <= last
     if short.any():
@@ -146,3 +131,4 @@ def _require_whole_rows(sheet: Sheet) -> None:
                 f"{sheet.source}, row {sheet.row_numbers[row]} has more cells than the header. "
                 "Put quotes round values that hold a comma, or give every column a heading."
             )
+    return sheet

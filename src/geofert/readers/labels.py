@@ -62,20 +62,26 @@ _WORDS: list[tuple[re.Pattern[str], dict[str, Any]]] = [
         ("女[子性]?|" + _word("women|woman|females?|f|w"), {"sex": "female"}),
         ("男[子性]?|" + _word("men|males?|m"), {"sex": "male"}),
         ("総?人口|" + _word("population|pop|children|residents"), {"measure": "population"}),
-        ("母の年齢", {"measure": "births"}),
+        ("母の年齢|" + _word("mothers?(?:'?s)?"), {"measure": "births"}),
         ("総数|総計|合計|全年齢|年齢|配偶関係|うち|[計人数値の歳才]", {}),
-        (_word("total|all|value|count|number|of|ages?|aged|years?|persons"), {}),
+        (_word("total|all|value|count|number|of|ages?|aged|years?(?: old)?|persons"), {}),
     ]
 ]
 _AGES: list[tuple[re.Pattern[str], Callable[..., AgeGroup | int]]] = [
     (re.compile(r"(\d{1,3}) ?[歳才]? ?(?:[~\-]|to| ) ?(\d{1,3})"), lambda first, last: AgeGroup(first, last)),
     (
-        re.compile(r"(\d{1,3}) ?[歳才]? ?(?:以上|\+|plus|and over|[~\-] *$)"),
+        re.compile(
+            r"(\d{1,3}) ?[歳才]? ?(?:years?(?: old)? )?"
+            r"(?:以上|\+|plus|(?:and|or|&) (?:over|older|more|above)|[~\-] *$)"
+        ),
         lambda first: AgeGroup(first, None),
     ),
     (re.compile(r"(\d{1,3}) ?[歳才]?未満"), lambda end: AgeGroup(0, end - 1)),
-    (re.compile(r"under (\d{1,3})"), lambda end: AgeGroup(0, end - 1)),
-    (re.compile(r"(\d{1,3}) ?[歳才]?以下"), lambda last: AgeGroup(0, last)),
+    (re.compile(r"(?:under|less than|below|<) ?(\d{1,3})"), lambda end: AgeGroup(0, end - 1)),
+    (
+        re.compile(r"(\d{1,3}) ?[歳才]?(?:以下|(?:years?(?: old)? )?(?:and|or) (?:under|younger|less))"),
+        lambda last: AgeGroup(0, last),
+    ),
     (re.compile(r"(?<!\d)(\d{1,3})(?!\d)"), lambda age: age),
 ]
 
@@ -100,7 +106,7 @@ def meaning(label: str) -> Meaning | None:
     """
     if re.search("[%‰]|千対|per 1,?000", plain(label)):  # a rate, whose unit simplify would drop
         return None
-    # e-Stat puts an identifier first: A1101_総人口, 1_男.
+    # Tables copied from e-Stat keep its identifiers: A1101_総人口, 1_男.
     text = simplify(re.sub(r"^#?[A-Z]\d{4,}(_|$)|^R?\d{1,2}_(?=[^\0-\x7f]|\d+[~歳])", "", plain(label)))
     found: dict[str, Any] = {}
     match = YEAR.search(text)

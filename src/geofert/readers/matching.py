@@ -13,17 +13,16 @@ import pandas as pd
 
 from geofert import journal
 from geofert.columns import is_count
-from geofert.errors import InputError, listing
+from geofert.errors import listing
 from geofert.japan import codes as japanese
 from geofert.japan.regions import find_prefecture
+from geofert.readers.adding import NATIONAL_ROW, add_up, check_national_total, loosely, require_distinct
 from geofert.readers.extracts import KEYS, Extract
 from geofert.readers.names import NameIndex, fold, is_total
-from geofert.readers.origins import OF_BIRTHS, OF_WOMEN
+from geofert.readers.subtotals import above_finest, other_tiers, sums_of_others
+from geofert.readers.unmatched import Strays, report_strays
 
-MAX_UNMATCHED_SHARE = 0.05
-_NATION = "the national row"
-# Vital statistics count births of unknown residence in the national row alone.
-_NATIONAL_TOLERANCE = 0.005
+_SUMS = "sums of other rows"
 
 
 @dataclass
@@ -37,7 +36,12 @@ class Matcher:
     focus: frozenset[str] = frozenset()
     keep_unmatched: bool = False
     sources_with_births: frozenset[str] = frozenset()
-    unmatched: list[pd.DataFrame] = field(default_factory=list)
+    joins: Mapping[str, str] = field(default_factory=dict)
+    other_levels: frozenset[str] = frozenset()  # boundaries that hold, or lie in, those of the areas
+
+    def on(self, areas: pd.DataFrame) -> Matcher:
+        """A matcher for one level of the boundaries."""
+        return replace(self, areas=areas, other_levels=frozenset(self._targets - set(areas.index)))
 
     @cached_property
     def _targets(self) -> set[str]:
@@ -45,36 +49,84 @@ class Matcher:
 
     @cached_property
     def _by_prefecture(self) -> bool:
-        return self.japan and all(len(code) == 2 for code in self._targets)
+        return self.japan and self.areas is not None and all(len(code) == 2 for code in self._targets)
 
     @cached_property
     def _names(self) -> NameIndex:
         return NameIndex(pd.DataFrame() if self.areas is None else self.areas, self.japan)
 
-    def match(self, extract: Extract) -> Extract:
-        """The extract indexed by boundary code, with subtotals gone and merged areas added up."""
-        rows = extract.frame.assign(code=self._codes(extract))
-        kinds = pd.Series([self._kind(*key) for key in rows[KEYS].to_numpy(object)], rows.index, object)
-        _require_distinct(rows[kinds.isna() & (rows["code"] != "")], extract.source, self.japan)
-        if self.japan and not self._by_prefecture:
-            kinds[kinds.isna()] = self._overlapping(rows[kinds.isna()])
-        _check_national_total(rows, kinds, extract)
-        left_out = Counter(kinds.dropna())
-        if left_out:
-            parts = [
-                kind if kind == _NATION else f"{kind} ({count:,})" for kind, count in sorted(left_out.items())
-            ]
-            journal.note(f"{extract.source}: left out {', '.join(parts)}.")
-        rows = rows[kinds.isna()]
+    def with_codes(self, extract: Extract) -> Extract:
+        """The extract with its codes spelled as the boundaries', and found by name where it has none."""
+        written = extract.frame["code"]
+        spelled = japanese.five_digit_codes(written, extract.source) if self.japan else {}
+        codes = [spelled.get(text, text) for text in written]
+        names, regions = extract.frame["name"].to_numpy(), extract.frame["region"].to_numpy()
+        for position in np.flatnonzero(written == ""):
+            codes[position] = self._code_of_name(names[position], regions[position], extract) or ""
+        return replace(extract, frame=extract.frame.assign(code=codes))
+
+    def match(self, extracts: list[Extract]) -> list[Extract]:
+        """The extracts indexed by boundary code, with subtotals gone and merged areas added up."""
+        # What one file shows to be a sum is one in the others too.
+        sums = frozenset().union(*map(self._sums, extracts))
+        strays: list[Strays] = []
+        matched = [self._match(extract, sums, strays) for extract in extracts]
+        report_strays(strays, self.sources_with_births, self.keep_unmatched, self.japan)
+        return matched
+
+    def _match(self, extract: Extract, sums: frozenset[str], strays: list[Strays]) -> Extract:
+        rows = extract.frame
+        targets = pd.Series([self.target(code) for code in rows["code"]], rows.index, object)
+        kinds = self._kinds(extract, targets.notna(), sums)
+        check_national_total(rows, kinds, extract)
+        _report_left_out(extract, kinds)
+        is_wanted = kinds.isna()
         if self.prefectures:
-            rows = rows[rows["code"].str[:2].isin(self.prefectures)]
-        targets = pd.Series([self._target(code) for code in rows["code"]], rows.index, object)
+            is_wanted &= rows["code"].str[:2].isin(self.prefectures)
+        rows, targets = rows[is_wanted], targets[is_wanted]
         if self.focus:
             rows, targets = self._without_distant_strays(rows, targets, extract.source)
-        self._set_aside(rows, targets.isna(), extract)
+        is_lost = targets.isna()
+        if is_lost.any():
+            in_focus = is_lost | rows["code"].str[:2].isin(self.focus) | (not self.focus)
+            strays.append(Strays.among(rows[in_focus], is_lost[in_focus], extract))
         if self.keep_unmatched:
             targets = targets.fillna(rows["code"].where(rows["code"] != ""))
-        return replace(extract, frame=_add_up(rows[targets.notna()], targets.dropna(), extract.source))
+        frame = add_up(rows[targets.notna()], targets.dropna(), extract.source, self.joins)
+        return replace(extract, frame=frame)
+
+    def _kinds(self, extract: Extract, is_matched: pd.Series, sums: frozenset[str]) -> pd.Series:
+        """Why each row is no area of the map; None if it may be one."""
+        rows = extract.frame
+        kinds = pd.Series([self._kind(*key) for key in rows[KEYS].to_numpy(object)], rows.index, object)
+        if extract.tiers is not None:
+            tiers = extract.tiers.reindex(rows.index)
+            if self.areas is None:
+                by_tier = above_finest(tiers, extract.facts.subtotal_tiers)
+            else:
+                by_tier = other_tiers(rows, tiers, is_matched)
+            kinds = kinds.where(by_tier.isna() | (kinds == NATIONAL_ROW), by_tier)
+        elif sums:
+            kinds = kinds.mask(kinds.isna() & _labels(rows).isin(sums), _SUMS)
+        require_distinct(rows[kinds.isna() & (rows["code"] != "")], extract.source, self.japan)
+        if self.japan and not self._by_prefecture:
+            kinds[kinds.isna()] = self._overlapping(rows[kinds.isna()])
+        return kinds
+
+    def _sums(self, extract: Extract) -> set[str]:
+        """The rows that no name or code marks as subtotals, but that add other rows up."""
+        if extract.tiers is not None:
+            return set()
+        rows = extract.frame
+        may_be = rows["code"].map(lambda code: self.areas is None or self.target(code) is None).astype(bool)
+        if self.japan:  # a former municipality is unmatched too, and its official subtotals are known
+            may_be &= rows["code"].str.len() != 5
+        if not may_be.any():
+            return set()
+        is_area = np.array([self._kind(*key) is None for key in rows[KEYS].to_numpy(object)])
+        rows, may_be = rows[is_area], may_be[is_area]
+        counts = rows[list(filter(is_count, rows))].to_numpy(float)
+        return set(_labels(rows)[sums_of_others(rows, counts, may_be.to_numpy())])
 
     def _without_distant_strays(
         self, rows: pd.DataFrame, targets: pd.Series, source: str
@@ -87,16 +139,7 @@ class Matcher:
             )
         return rows[~is_stray], targets[~is_stray]
 
-    def _codes(self, extract: Extract) -> list[str]:
-        written = extract.frame["code"]
-        spelled = japanese.five_digit_codes(written, extract.source) if self.japan else {}
-        codes = [spelled.get(text, text) for text in written]
-        for position in np.flatnonzero(written == ""):
-            name, region = extract.frame[["name", "region"]].iloc[position]
-            codes[position] = self._code_of_name(name, region, extract.source) or ""
-        return codes
-
-    def _code_of_name(self, name: str, region: str, source: str) -> str | None:
+    def _code_of_name(self, name: str, region: str, extract: Extract) -> str | None:
         if self.japan:
             prefecture = find_prefecture(name or region)
             if prefecture:
@@ -104,16 +147,23 @@ class Matcher:
             northern = japanese.northern_village(fold(name))
             if northern:
                 return northern
-        return self._names.find(name, region, source)
+        if self.areas is None:
+            return f"{name}, {region}" if name and region else name
+        spellings = extract.facts.spellings.get(name, (name,))
+        found = (self._names.find(spelling, region, extract.source) for spelling in spellings)
+        return next(filter(None, found), None)
 
     def _kind(self, code: str, name: str, region: str) -> str | None:
         """Why a row is no area of the map; None if it may be one."""
-        if code in self._targets and "旧" not in name:
+        is_neighbourhood = len(code) > 6  # its name may look like a subtotal's: 旧大和川, 上郡
+        if code in self._targets and (is_neighbourhood or "旧" not in name):
             return None
+        if code in self.other_levels:
+            return "areas of other levels"
         label = fold(name or region)
         if is_total(code or label) or (self.japan and code == japanese.NATION):
-            return _NATION
-        if not self.japan:
+            return NATIONAL_ROW
+        if not self.japan or is_neighbourhood:
             return None
         if japanese.is_prefecture(code):
             return None if self._by_prefecture else "prefecture subtotals"
@@ -121,7 +171,8 @@ class Matcher:
         city = re.match("(.+市).+区$", label)
         if not kind and not code and city and self._names.find(city[1], region, ""):
             kind = "wards of cities"
-        return kind or ("municipal rows" if self._by_prefecture and japanese.is_known(code) else None)
+        is_municipal = japanese.is_known(code) or japanese.has_wards(code, name)
+        return kind or ("municipal rows" if self._by_prefecture and is_municipal else None)
 
     def _overlapping(self, rows: pd.DataFrame) -> pd.Series:
         """Of a city and its wards, the level that the boundaries lack; and empty northern villages."""
@@ -140,10 +191,11 @@ class Matcher:
     @cached_property
     def _loose_targets(self) -> dict[str, str]:
         """Boundary codes without case and leading zeros, where that leaves them distinct."""
-        loose = Counter(map(_loosely, self._targets))
-        return {_loosely(code): code for code in self._targets if loose[_loosely(code)] == 1}
+        loose = Counter(map(loosely, self._targets))
+        return {loosely(code): code for code in self._targets if loose[loosely(code)] == 1}
 
-    def _target(self, code: str) -> str | None:
+    def target(self, code: str) -> str | None:
+        """The area that a code is counted in, if there is one."""
         if not code:
             return None
         code = code[:2] if self._by_prefecture and japanese.is_prefecture(code) else code
@@ -151,6 +203,7 @@ class Matcher:
         while self.crosswalk.get(code, code) not in seen:
             code = self.crosswalk[code]
             seen.add(code)
+        code = self.joins.get(code, code)
         if self.areas is None or code in self._targets:
             return code
         if self.japan:
@@ -158,97 +211,24 @@ class Matcher:
             for changes in (japanese.RENAMED, japanese.MERGED, japanese.CITY_OF_WARD, former):
                 if changes.get(code) in self._targets:
                     return changes[code]
-        return self._loose_targets.get(_loosely(code))
-
-    def _set_aside(self, rows: pd.DataFrame, lost: pd.Series, extract: Extract) -> None:
-        if not lost.any():
-            return
-        if self.focus:
-            in_focus = lost | rows["code"].str[:2].isin(self.focus)
-            rows, lost = rows[in_focus], lost[in_focus]
-        measure = next(
-            (name for name in ("births", "population") if name in rows and rows[name].sum() > 0), None
-        )
-        share = rows.loc[lost, measure].sum() / rows[measure].sum() if measure else lost.mean()
-        labels = listing(
-            (rows.loc[lost, "code"] + " " + rows.loc[lost, "name"]).str.strip().replace("", "(no code)")
-        )
-        message = (
-            f"{extract.source}: no boundary matches {lost.sum():,} of its rows, "
-            f"with {share:.1%} of its {measure or 'rows'}: {labels}."
-        )
-        decides = extract.is_births or extract.source not in self.sources_with_births
-        if share > MAX_UNMATCHED_SHARE and decides and not self.keep_unmatched:
-            raise InputError(
-                f"{message} Give boundaries of the same date and level (--boundaries), a table of old and "
-                "new codes (--crosswalk), or the prefectures that your boundaries cover (--prefecture)."
-            )
-        outcome = "Those with a code stay in this table, but would be" if self.keep_unmatched else "They are"
-        journal.warn(f"{message} {outcome} left off the map, and listed in its table 'unmatched'.")
-        listed = rows.loc[lost].reindex(columns=["code", "name", "births", "population"])
-        self.unmatched.append(listed.assign(year=extract.year, file=extract.source))
+            # e-Stat pads a whole town's code to the length of a block's in some files, and not in others.
+            padded = code + "00" if len(code) == 9 else code.removesuffix("00") if len(code) == 11 else None
+            if padded in self._targets:
+                return padded
+        return self._loose_targets.get(loosely(code))
 
 
-def _loosely(code: str) -> str:
-    return code.casefold().lstrip("0") if code.isdecimal() else code.casefold()
+def _labels(rows: pd.DataFrame) -> pd.Series:
+    return rows["code"].where(rows["code"] != "", rows["name"])
 
 
-def _require_distinct(rows: pd.DataFrame, source: str, japan: bool) -> None:
-    filled = rows[rows.drop(columns=KEYS).notna().any(axis=1)]
-    # A renamed town may be listed under both codes, as long as one of the rows is empty.
-    renamed = filled["code"].replace(japanese.RENAMED) if japan else filled["code"]
-    codes = renamed.where(filled.select_dtypes("number").any(axis=1), filled["code"])
-    repeated = codes.duplicated(keep=False)
-    if repeated.any():
-        raise InputError(
-            f"{source}: {listing(filled.loc[repeated, 'code'].unique())} is a duplicate: the same area "
-            "under two spellings or codes. Keep one row per area."
-        )
-
-
-def _check_national_total(rows: pd.DataFrame, kinds: pd.Series, extract: Extract) -> None:
-    """A sum that misses the file's own total means lost, doubled or altered rows."""
-    nation = rows[kinds == _NATION]
-    parts = rows[kinds.isna() | (kinds == "rows for abroad or unknown residence")]
-    for measure in {"births", "population"} & set(rows) if len(nation) == 1 else ():
-        stated, added = nation[measure].iloc[0], parts[measure].sum()
-        slack = 0.5 + (0 if extract.coverage.survey == "register" else _NATIONAL_TOLERANCE * stated)
-        is_short_by_blanks = added < stated and parts[measure].isna().any()
-        if abs(added - stated) <= slack or np.isnan(stated) or is_short_by_blanks:
-            if added == stated and measure == "births":
-                journal.note(f"{extract.source}: the areas' births add up to its national row.")
-            continue
-        when = f" in {extract.year}" if extract.year else ""
-        raise InputError(
-            f"{extract.source}: the areas' {measure}{when} add up to {added:,.0f}, but its national row says "
-            f"{stated:,.0f}. Download it again; if you removed areas on purpose, remove that row too."
-        )
-
-
-def _add_up(rows: pd.DataFrame, targets: pd.Series, source: str) -> pd.DataFrame:
-    """One row per target code. Rates cannot be added, so they are left empty where rows merge."""
-    rows = rows.set_axis(pd.Index(targets, name="code", dtype=str))
-    moved = ~rows["code"].map(_loosely).eq(rows.index.map(_loosely)) & (rows.index.str.len() > 2)
-    if moved.any():
-        moves = listing(f"{old} → {new}" for new, old in rows.loc[moved, "code"].items())
-        journal.note(f"{source}: counted wards or former codes under their present area: {moves}.")
-    rows = rows.drop(columns="code").replace({"name": {"": None}, "region": {"": None}})
-    shared = rows.index.duplicated(keep=False)
-    # A code not yet or no longer in use has a row of blanks, which is no unknown part of the sum.
-    is_blank = rows.drop(columns=KEYS[1:]).isna().all(axis=1).to_numpy()
-    rows = rows[~(shared & is_blank)]
-    shared = rows.index.duplicated(keep=False)
-    if not shared.any():
-        return rows
-    countable = [name for name in rows if is_count(name)]
-    parts = rows.loc[shared, countable]
-    sums = parts.groupby("code").sum().mask(parts.isna().groupby("code").any())
-    # The parts' source and date hold for their sum, if they agree.
-    origins = rows[shared].filter([*OF_BIRTHS, *OF_WOMEN]).groupby("code")
-    sums = sums.join(origins.first().where(origins.nunique() == 1))
-    lost = [name for name in rows if name not in sums and name not in KEYS]
-    if lost:
-        journal.warn(
-            f"{source}: {listing(lost)} cannot be added up, and stay empty for {listing(sums.index)}."
-        )
-    return pd.concat([rows[~shared], sums.assign(region=rows.loc[shared, "region"].groupby("code").first())])
+def _report_left_out(extract: Extract, kinds: pd.Series) -> None:
+    parts = []
+    for kind, count in sorted(Counter(kinds.dropna()).items()):
+        which = listing(_labels(extract.frame)[kinds == kind], 4) if kind == _SUMS else f"{count:,}"
+        parts.append(kind if kind == NATIONAL_ROW else f"{kind} ({which})")
+    if not parts:
+        return
+    tiers = [] if extract.tiers is None else extract.tiers.reindex(kinds.index)[kinds.isna()].unique()
+    kept = f"kept {listing(tiers)}; " if len(tiers) else ""
+    journal.note(f"{extract.source}: {kept}left out {', '.join(parts)}.")

@@ -5,18 +5,29 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 import pandas as pd
 
 from geofert import journal
 from geofert.columns import AgeGroup
 from geofert.errors import InputError
+from geofert.readers.ages import (
+    Age,
+    ByAge,
+    disjoint,
+    groups_in,
+    in_five_years,
+    tiling,
+    with_bare_ages_resolved,
+    with_implied_zeros,
+    within_mothers_ages,
+)
 from geofert.readers.labels import Meaning
 
-Age = AgeGroup | int | str | None
-ByAge = dict[Age, pd.Series]
-
 _NOTABLE_UNKNOWN_SHARE = 0.01
+_ROUNDING_SHARE = 0.001
+_COUNTS = ("people", "women", "men", "married", "births")
 _PEOPLE = {
     (None, None): "people",
     ("female", None): "women",
@@ -27,27 +38,33 @@ _PEOPLE = {
 
 
 def table_columns(
-    values: Mapping[Meaning, pd.Series], source: str, spread_unknown: bool
+    values: Mapping[Meaning, pd.Series], source: str, spread_unknown: bool, totals_add_up: bool
 ) -> dict[str, pd.Series]:
     """The table's columns for one year of one file."""
-    raw: dict[str, ByAge] = defaultdict(dict)
+    measures: dict[str, ByAge] = defaultdict(dict)
     for found, series in _with_totals(values).items():
         name = _measure_name(found)
         if name:
-            raw[name][found.age] = series
+            measures[name][found.age] = series
     # Children ever born are followed by cohort, at whatever width they come in.
-    regroup = not ({"ever_born", "mean_born"} & set(raw))
-    measures = {name: _age_groups(by_age, regroup) for name, by_age in raw.items()}
+    keeps_groups = bool({"ever_born", "mean_born"} & set(measures))
+    # A population beside men and women without totals is no evidence of unknown ages by sex.
+    has_totals_by_sex = all(None in measures.get(sex, {None: 0}) for sex in ("women", "men"))
+    for name, given in measures.items():
+        by_age = with_bare_ages_resolved(given)
+        if name in _COUNTS:
+            by_age = with_implied_zeros(by_age, source)
+            if totals_add_up and (name != "people" or has_totals_by_sex):
+                by_age = _with_implied_unknown(by_age, name)
+            everyone = _all_ages(by_age, name)
+            by_age |= {} if everyone is None else {None: everyone}
+        if name == "births":
+            by_age = within_mothers_ages(by_age, source)
+        measures[name] = by_age if keeps_groups else in_five_years(by_age, source)
     _settle_unknown_marital(measures, source, spread_unknown)
-    for name, by_age in measures.items():
-        if name not in ("people", "women", "men", "married", "births"):
-            continue
-        everyone = _all_ages(by_age, name)
-        if everyone is not None:
-            by_age[None] = everyone
-            _settle_unknown_age(by_age, name, source, spread_unknown)
-    if "births" in measures:
-        _fold_outer_mothers(measures["births"], source)
+    for name in _COUNTS:
+        if None in measures.get(name, {}):
+            _settle_unknown_age(measures[name], name, source, spread_unknown)
 
     columns = {
         f"{name}_{age.label}": series
@@ -90,54 +107,33 @@ def _with_totals(values: Mapping[Meaning, pd.Series]) -> dict[Meaning, pd.Series
     return complete
 
 
-def _age_groups(by_age: ByAge, regroup: bool) -> ByAge:
-    """Resolve bare ages, and add finer groups up into five-year ones."""
-    starts = sorted(age for age in by_age if isinstance(age, int))
-    width = 5 if len(starts) > 1 and all(start % 5 == 0 for start in starts) else 1
-    resolved: ByAge = {age: series for age, series in by_age.items() if not isinstance(age, int)}
-    last_group = max((age.first for age in resolved if isinstance(age, AgeGroup)), default=0)
-    for start in starts:
-        is_open = start == starts[-1] and start >= max(65, last_group)
-        resolved.setdefault(AgeGroup(start, None if is_open else start + width - 1), by_age[start])
-    if not regroup:
-        return resolved
-    groups = [age for age in resolved if isinstance(age, AgeGroup)]
-    result: ByAge = {age: series for age, series in resolved.items() if not isinstance(age, AgeGroup)}
-    end = 0
-    for first in range(0, max((group.first for group in groups), default=0) + 1, 5):
-        pieces = _tiling(groups, first, first + 4)
-        if pieces:
-            result[AgeGroup(first, first + 4)] = sum(resolved[piece] for piece in pieces)
-            end = first + 5
-    pieces = _tiling(groups, end, None) if end else None
-    if pieces:
-        result[AgeGroup(end, None)] = sum(resolved[piece] for piece in pieces)
-    if AgeGroup(0, 14) in resolved and AgeGroup(10, 14) not in result:
-        result["under_15"] = resolved[AgeGroup(0, 14)]
-    return result
-
-
-def _tiling(groups: list[AgeGroup], first: int, last: int | None) -> list[AgeGroup] | None:
-    """Groups that cover these ages exactly, if any do."""
-    if (first, last) in groups:
-        return [AgeGroup(first, last)]
-    for group in groups:
-        fits = group.first == first and group.last is not None and (last is None or group.last < last)
-        rest = _tiling(groups, (group.last or 0) + 1, last) if fits else None
-        if rest:
-            return [group, *rest]
-    return None
+def _sum_of_ages(by_age: ByAge, name: str) -> pd.Series | None:
+    """The sum over the known ages, if none is left out."""
+    groups = disjoint(by_age)
+    if not groups or any(one.last != after.first - 1 for one, after in pairwise(groups)):
+        groups = tiling(groups_in(by_age), 0, None) or []
+    if not groups:
+        return None
+    youngest, oldest = (15, 44) if name == "births" else (0, None)
+    reaches_oldest = groups[-1].last is None or (oldest is not None and groups[-1].last >= oldest)
+    return sum(by_age[age] for age in groups) if groups[0].first <= youngest and reaches_oldest else None
 
 
 def _all_ages(by_age: ByAge, name: str) -> pd.Series | None:
-    """The total as given, or the sum of the ages if none is left out."""
+    """The total as given, or else the sum of the ages."""
     if None in by_age:
         return by_age[None]
-    groups = [age for age in by_age if isinstance(age, AgeGroup)]
-    covers_mothers = name == "births" and all(
-        AgeGroup(first, first + 4) in groups for first in range(15, 45, 5)
-    )
-    return sum(by_age.values()) if covers_mothers or _tiling(groups, 0, None) else None
+    known = _sum_of_ages(by_age, name)
+    return known + by_age["unknown"] if known is not None and "unknown" in by_age else known
+
+
+def _with_implied_unknown(by_age: ByAge, name: str) -> ByAge:
+    """What the ages lack of the total is of unknown age, unless it is small enough to be rounding."""
+    known = _sum_of_ages(by_age, name) if None in by_age and "unknown" not in by_age else None
+    if known is None:
+        return by_age
+    unknown = (by_age[None] - known).clip(lower=0)
+    return by_age | {"unknown": unknown} if unknown.sum() > _ROUNDING_SHARE * by_age[None].sum() else by_age
 
 
 def _settle_unknown_age(by_age: ByAge, name: str, source: str, spread: bool) -> None:
@@ -182,11 +178,3 @@ def _report_unknown(unknown: pd.Series, everyone: pd.Series, what: str, source: 
             f"{source}: about {share:.1%} of {what}, which biases the rates. "
             "--spread-unknown shares them out."
         )
-
-
-def _fold_outer_mothers(births: ByAge, source: str) -> None:
-    """Count mothers under 15 and over 49 in the nearest group, as MHLW's own TFR does."""
-    for outer, inner in (("under_15", AgeGroup(15, 19)), (AgeGroup(50, None), AgeGroup(45, 49))):
-        if outer in births and inner in births:
-            births[inner] = births[inner] + births.pop(outer).fillna(0)
-            journal.note(f"{source}: births to mothers under 15 or over 49 count in the nearest age group.")

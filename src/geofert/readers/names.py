@@ -1,6 +1,7 @@
 """Find areas by name, for tables without codes."""
 
 import re
+import unicodedata
 from collections import defaultdict
 
 import pandas as pd
@@ -18,9 +19,19 @@ def fold(name: object) -> str:
     return plain(name).casefold().translate(_VARIANTS)
 
 
+def bare(name: object) -> str:
+    """A name's letters and digits alone, without accents.
+
+    >>> bare("Sejong-si") == bare("Sejongsi"), bare("Väsby")
+    (True, 'vasby')
+    """
+    letters = unicodedata.normalize("NFKD", fold(name))
+    return unicodedata.normalize("NFC", re.sub(r"[\u0300-\u036f]|[^\w\u3099\u309a]", "", letters))
+
+
 def is_total(name: object) -> bool:
     """Whether this is what a table calls the sum of all its rows."""
-    return bool(re.fullmatch(r"(grand)?totals?|sum|all|合計|総計|総数|計|全国計?", fold(name)))
+    return bool(re.fullmatch(r"(grand)?totals?|sum|all|wholecountry|合計|総計|総数|計|全国計?", fold(name)))
 
 
 class NameIndex:
@@ -30,9 +41,11 @@ class NameIndex:
         self._japan = japan
         self._regions = areas["region"].to_dict() if "region" in areas else {}
         self._codes: dict[str, set[str]] = defaultdict(set)
+        self._bare_codes: dict[str, set[str]] = defaultdict(set)
         for column in {"name", "name_en"} & set(areas):
             for code, name in areas[column].dropna().items():
                 self._codes[fold(name)].add(code)
+                self._bare_codes[bare(name)].add(code)
                 if japan:
                     self._codes[fold(re.sub(" (City|Town|Village|Ward)$", "", name))].add(code)
 
@@ -49,11 +62,13 @@ class NameIndex:
                 spellings[0][cut.end() :] for cut in re.finditer("郡|支庁|^三宅島|^八丈島", spellings[0])
             ]
         codes = next((self._codes[spelling] for spelling in spellings if spelling in self._codes), set())
+        if not codes and bare(name):
+            codes = self._bare_codes.get(bare(name), set())
         if region and self._regions:
             codes = {code for code in codes if fold(self._regions[code]) == fold(region)}
         if len(codes) > 1:
             raise InputError(
                 f"{source}: {name} is the name of more than one area ({listing(sorted(codes))}). "
-                "Add a code column, or a column with the prefecture or region."
+                f"Add a code column, or a column with the {'prefecture' if self._japan else 'region'}."
             )
         return next(iter(codes), None)

@@ -15,9 +15,11 @@ from geofert.errors import InputError
 from geofert.readers.grid import plain
 
 _ZERO = frozenset("-‐‑–—―−ー")
-_MISSING = frozenset(
-    ["", "...", "..", ".", "・", "・・・", "*", "***", "x", "na", "n/a", "#n/a", "nan", "null"]
+_MISSING = re.compile(
+    r"|\.{1,4}|・+|\*+|x|na|n/a|#n/a|n\.a\.|nan|null|none|:( ?[a-z]{1,3})?|[\[(](na|[a-z])[\])]|<\s?\d{1,2}"
+    r"|suppressed|confidential|withheld|missing|not (available|applicable|published)|秘匿|非公[表開]"
 )
+_FLAG = re.compile(r"(?<=\d)( ?[\[(][a-z]{1,3}[\])]| [bdeprs]{1,3})$")  # provisional, estimated and the like
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234: about one, or about a thousand?
 _NUMBER = {
     mark: re.compile(
@@ -55,12 +57,12 @@ def decimal_mark(columns: Sequence[Cells]) -> str:
             if cell.isdecimal():
                 has_whole_counts |= column.is_count and cell != "0"
                 continue
-            text = plain(cell).lower()
+            text = _without_flag(cell)
             if _EITHER.fullmatch(text):
                 key = (text[-4], column.is_count)
                 if key not in doubtful:
                     doubtful[key] = f"{column.place(cell)} holds {text}"
-            elif text not in _MISSING:
+            elif not _MISSING.fullmatch(text):
                 fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
                 if len(fits) == 1 and fits[0] not in proof:
                     proof[fits[0]] = f"{column.place(cell)} holds {text}"
@@ -78,13 +80,17 @@ def decimal_mark(columns: Sequence[Cells]) -> str:
     return "," if (",", False) in doubtful and (",", True) not in doubtful else "."
 
 
+def _without_flag(cell: Any) -> str:
+    return _FLAG.sub("", plain(cell).lower().removesuffix("人"))
+
+
 def _number(cell: Any, mark: str, is_count: bool) -> float | None:
     if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
         return None if math.isinf(cell) else float(cell)
     if isinstance(cell, str) and cell.isdecimal() and len(cell) < 16:
         return float(cell)
-    text = plain(cell).lower().removesuffix("人")
-    if text in _MISSING:
+    text = _without_flag(cell) if is_count else plain(cell).lower().removesuffix("人")
+    if _MISSING.fullmatch(text):
         return math.nan
     if text in _ZERO:
         return 0.0 if is_count else math.nan

@@ -24,6 +24,7 @@ class ReadOptions:
     spread_unknown: bool = False
     layer: str | None = None
     focus: Sequence[str] = ()
+    layout: FilePath | Mapping[str, Any] | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:

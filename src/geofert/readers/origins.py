@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from geofert.columns import is_count, split_age
-from geofert.readers.dates import Coverage
+from geofert.columns import Coverage, is_count, split_age
 from geofert.readers.extracts import Extract
 
 OF_BIRTHS = ("source_of_births", "date_of_births")
@@ -33,11 +32,14 @@ def with_origin(extract: Extract) -> Extract:
     frame = extract.frame
     source, date = OF_BIRTHS if extract.is_births else OF_WOMEN
     counted = list(filter(is_count, frame)) if extract.is_births else women_columns(frame)
-    if not counted or source in frame or extract.coverage == Coverage():
+    if not counted or source in frame:
         return extract
-    known: dict[str, str | float] = {source: str(extract.coverage)}
-    if extract.year and extract.coverage.survey and date not in frame:
+    known: dict[str, str | float] = {} if extract.coverage == Coverage() else {source: str(extract.coverage)}
+    has_day = bool(extract.fraction) if extract.is_births else extract.fraction is not None
+    if extract.year and (extract.coverage.survey or has_day) and date not in frame:
         known[date] = round(moment(extract), 2)
+    if not known:
+        return extract
     has_counts = frame[counted].notna().any(axis=1)
     columns = {name: pd.Series(value, frame.index).where(has_counts) for name, value in known.items()}
     return replace(extract, frame=frame.assign(**columns))

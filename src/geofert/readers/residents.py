@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from geofert import journal
-from geofert.columns import is_count
+from geofert.columns import Coverage, is_count
 from geofert.errors import InputError, listing
-from geofert.readers.dates import Coverage
 from geofert.readers.extracts import Extract
 from geofert.readers.origins import OF_BIRTHS, OF_WOMEN, women_columns
 

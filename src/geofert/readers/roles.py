@@ -9,8 +9,8 @@ from functools import lru_cache, reduce
 from operator import or_
 
 from geofert.errors import InputError
-from geofert.readers.header import Sheet
 from geofert.readers.labels import Meaning, meaning, simplify
+from geofert.readers.sheet import TIER, Sheet
 
 _AREA_WORDS = "地域|都道府県|市区町村|市町村|全国"
 # Within a role, an earlier pattern wins.
@@ -33,12 +33,17 @@ _KEYS = {
         "n03 001|都道府県名?|県名|pref(?:ecture)?(?: ?name)?",
         "都道府県 ?コード|pref(?:ecture)? ?code",
     ],
-    "year": ["year|year from", "時間軸(?!.*コード).*|西暦.*|調査年|年次|年度|年"],
+    "year": [
+        "year|year from",
+        "時間軸(?!.*コード).*|西暦.*|調査年|年次|年度|年",
+        "(?:reference )?date|調査年月日|基準日",
+    ],
     "year_to": ["year to"],
+    "tier": [TIER],
 }
 _DIMENSIONS = {
     "sex": "sex|gender|性別|性|男女.*",
-    "age": "age|age ?group|age of mother|mother'?s age|(?:母の)?年齢(?!.*不詳).*",
+    "age": "age|age ?(?:group|band|class)|age(?: group)? of mother|mother'?s age|(?:母の)?年齢(?!.*不詳).*",
     "marital": "marital(?: status)?|配偶関係(?!.*不詳).*",
     "residents": "国籍.*",
     "measure": "measure|表章.*",
@@ -91,45 +96,29 @@ def find_keys(source: str, headings: Sequence[str], mapped: frozenset[int]) -> d
     return keys
 
 
-def assign_roles(sheet: Sheet, title_counts_births: bool) -> Roles:
+def assign_roles(sheet: Sheet) -> Roles:
     """Decide every column's role from its heading."""
     leaves = [labels[-1] if labels else "" for labels in sheet.headings]
     roles = Roles(find_keys(sheet.source, leaves, sheet.mapped))
-    labelled = _label_columns(leaves)
-    code = roles.keys.get("code")
-    if code in labelled:
-        roles.keys["name"] = labelled[code]
     _promote_prefectures(roles.keys, leaves)
     everything = " ".join(label for labels in sheet.headings for label in labels)
-    roles.counts_births = title_counts_births or bool(re.search("母の年齢|mother", everything.lower()))
-    across_marital = "/配偶関係" in everything
+    names_mothers = sheet.facts.counts is None and re.search("母の年齢|mother", everything.lower())
+    roles.counts_births = sheet.facts.counts == "births" or bool(names_mothers)
 
     for j, labels in enumerate(sheet.headings):
-        if j in roles.keys.values() or j in labelled or not labels or leaves[j].startswith("/"):
+        if j in roles.keys.values() or not labels:
             continue
-        kind = _dimension(labels) or ("other" if j in labelled.values() else None)
+        kind = dimension_of(labels) or ("other" if j in sheet.categories else None)
         if kind:
             roles.dimensions[j] = kind
             continue
-        found = _column_meaning(labels, across_marital)
+        found = _column_meaning(labels)
         if found:
             roles.values[j] = found
         else:
             roles.extras.append(j)
     _settle_values(roles, sheet)
     return roles
-
-
-def _label_columns(headings: list[str]) -> dict[int, int]:
-    """e-Stat's pairs: for each column of category codes, the column of their labels."""
-    pairs = {}
-    for j, heading in enumerate(headings[:-1]):
-        base = re.sub(" ?(補助)?コード$", "", heading)
-        if base != heading and base in headings:
-            pairs[j] = headings.index(base)
-        elif re.fullmatch(r"(tab|cat\d+|time|area)_code", heading) and not headings[j + 1].isascii():
-            pairs[j] = j + 1
-    return pairs
 
 
 def _promote_prefectures(keys: dict[str, int], headings: list[str]) -> None:
@@ -143,25 +132,21 @@ def _promote_prefectures(keys: dict[str, int], headings: list[str]) -> None:
             keys["code"] = codes[0]
 
 
-def _dimension(labels: list[str]) -> str | None:
+def dimension_of(labels: list[str]) -> str | None:
+    """What a column under this heading divides the rows by, such as sex or age."""
     text = simplify(labels[-1])
     if re.search("男女計|総数$", text) or (re.search(r"\d", text) and meaning(labels[-1])):
         return None
     return next((kind for kind, pattern in _DIMENSIONS.items() if re.fullmatch(pattern, text)), None)
 
 
-def _column_meaning(labels: list[str], across_marital: bool) -> Meaning | None:
+def _column_meaning(labels: list[str]) -> Meaning | None:
     found = [meaning(label) for label in labels]
     known = [part for part in found if part]
     # The register files 出生者数 under 住民票記載数, whose other columns are not ours.
     first_births = next((i for i, part in enumerate(found) if part and part.measure == "births"), 0)
     if not all(found[first_births:]):
         return None
-    if across_marital:
-        known = [
-            Meaning(marital="unknown") if plain == "不詳" else part
-            for plain, part in zip(labels[-len(known) :], known, strict=True)
-        ]
     return reduce(or_, known)
 
 
@@ -174,14 +159,12 @@ def _settle_values(roles: Roles, sheet: Sheet) -> None:
     chosen = {roles.values[j] for j in sheet.mapped if j in roles.values}
     for j, found in list(roles.values.items()):
         says_nothing = found == Meaning(year=found.year, fiscal=found.fiscal)
-        if (
-            says_nothing
-            and not has_categories
-            and not ((roles.counts_births and len(roles.values) == 1) or found.year)
-        ):
+        is_only_count = (roles.counts_births or sheet.facts.counts) and len(roles.values) == 1
+        if says_nothing and not (has_categories or is_only_count or found.year):
             roles.extras.append(j)
             del roles.values[j]
         elif found in chosen and j not in sheet.mapped:
             del roles.values[j]
-    is_tidy = not roles.dimensions and all(len(labels) <= 1 for labels in sheet.headings)
+    is_flat = not roles.dimensions and all(len(labels) <= 1 for labels in sheet.headings)
+    is_tidy = is_flat and sheet.facts.has_extras
     roles.extras = sorted(j for j in roles.extras if is_tidy or origin_name(sheet.headings[j]))

@@ -2,37 +2,28 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
 
 import geopandas as gpd
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import is_count, is_simulated
 from geofert.errors import InputError, listing
-from geofert.japan import codes as japanese
-from geofert.japan.boundaries import municipalities, prefectures
-from geofert.japan.regions import PREFECTURES, find_prefecture, prefecture_code
-from geofert.readers.boundaries import Boundaries, holds_shapes, prepare_boundaries, read_shapes
+from geofert.japan.regions import prefecture_code
 from geofert.readers.crosswalk import read_crosswalk
-from geofert.readers.extracts import KEYS, Extract, read_extracts
-from geofert.readers.grid import Grid, plain, read_grids
-from geofert.readers.header import split_sheet
-from geofert.readers.labels import simplify
-from geofert.readers.locations import readable_name
+from geofert.readers.evidence import bundled_areas, is_japanese
+from geofert.readers.extracts import Extract
+from geofert.readers.inputs import Source, read_inputs, record_checksum
+from geofert.readers.joins import joined_codes, with_joined_shapes
+from geofert.readers.layouts.neighbourhoods import NEIGHBOURHOODS
 from geofert.readers.matching import Matcher
-from geofert.readers.options import FilePath, ReadOptions
-from geofert.readers.origins import OF_BIRTHS, OF_WOMEN, as_stated
+from geofert.readers.options import ReadOptions
+from geofert.readers.overlaps import one_level
 from geofert.readers.residents import choose_residents
-from geofert.readers.roles import identifies_areas
 from geofert.readers.table import Reading
 from geofert.readers.timeline import merge_by_date
-
-Source: TypeAlias = FilePath | pd.DataFrame
 
 SURVEY_CREDITS = {
     "register": "Basic Resident Register: Ministry of Internal Affairs and Communications",
@@ -41,193 +32,86 @@ SURVEY_CREDITS = {
 }
 
 
-def record_checksum(path: Path) -> None:
-    """Note a file's SHA-256 for ``run_info``."""
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    known = journal.current().checksums
-    name = readable_name(path)
-    is_taken = known.get(name, digest) != digest
-    known[f"{name} ({len(known) + 1})" if is_taken else name] = digest
-
-
 def read_sources(
     tables: Sequence[Source], boundaries: Source | None, options: ReadOptions, *, need_map: bool = True
 ) -> Reading:
     """Read tables and boundaries. Without ``need_map``, rows that match no boundary are kept."""
-    extracts, own = _read_all(tables, boundaries, options)
+    extracts, own = read_inputs(tables, boundaries, options)
     extracts = choose_residents(extracts, options.residents)
-    japan = own.japan if own else _is_japanese(extracts)
-    areas = own.areas if own else _bundled(extracts) if japan else None
-    if areas is None and need_map:
-        raise InputError(
-            f"{listing(dict.fromkeys(one.source for one in extracts))}: "
-            f"codes such as {listing(extracts[0].frame['code'], 3)} "
-            "are not those of Japan's municipalities. Give your own areas with --boundaries FILE."
-        )
-    if (options.prefectures or options.focus) and not japan:
-        raise InputError("--prefecture applies to Japan only. Leave it out, and cut the table yourself.")
+    names_prefecture = bool(options.prefectures or options.focus)
+    japan = own.japan if own else is_japanese(extracts, names_prefecture)
+    if names_prefecture and not japan:
+        raise InputError("--prefecture applies to Japan only. Leave it out, and choose areas with --area.")
+    areas = own.areas if own else _default_areas(extracts, japan, need_map)
     crosswalk = {}
     if options.crosswalk is not None:
         crosswalk = read_crosswalk(Path(options.crosswalk), japan, options.encoding)
         record_checksum(Path(options.crosswalk))
-    wanted = frozenset(map(prefecture_code, options.prefectures))
-    with_births = frozenset(extract.source for extract in extracts if extract.is_births)
-    focus = frozenset(map(prefecture_code, options.focus))
-    matcher = Matcher(areas, japan, crosswalk, wanted, focus, not need_map, with_births)
-    stocks, births = merge_by_date([matcher.match(extract) for extract in extracts], options.year)
+    matcher = Matcher(
+        areas,
+        japan,
+        crosswalk,
+        prefectures=frozenset(map(prefecture_code, options.prefectures)),
+        focus=frozenset(map(prefecture_code, options.focus)),
+        keep_unmatched=not need_map,
+        sources_with_births=frozenset(extract.source for extract in extracts if extract.is_births),
+    )
+    extracts = [matcher.with_codes(extract) for extract in extracts]
+    if own:
+        matcher = matcher.on(one_level(own.areas, _with_data(extracts, matcher), own.source))
+    matcher = _with_joins(matcher, extracts)
+    stocks, births = merge_by_date(matcher.match(extracts), options.year)
     if all(one.frame.empty for one in stocks + births):
         raise InputError(
-            f"{extracts[0].source} has no rows for the areas asked for. Check the file and --prefecture."
+            f"{extracts[0].source} has no rows for the areas asked for. Check the file and options."
         )
-    _record(extracts, matcher)
-    return Reading(stocks, births, areas, japan, options.year)
+    _credit(extracts, japan)
+    return Reading(stocks, births, matcher.areas, japan, options.year)
 
 
-def _read_all(
-    tables: Sequence[Source], boundaries: Source | None, options: ReadOptions
-) -> tuple[list[Extract], Boundaries | None]:
-    """The data of every source, and the user's own boundaries if there are any."""
-    extracts: list[Extract] = []
-    shaped, headings = [], set()
-    for table in tables:
-        if isinstance(table, gpd.GeoDataFrame) or (
-            not isinstance(table, pd.DataFrame) and holds_shapes(Path(table))
-        ):
-            shaped.append(table)
-            continue
-        grids = _grids(table, options)
-        if options.columns:
-            headings |= {simplify(cell) for grid in grids for cell in grid.cells[:100].ravel()}
-        found = _extracts(grids, options)
-        extracts += found
-        if not any(is_count(name) or name == "tfr" for one in found for name in one.frame):
-            kept = listing(name for name in found[0].frame if name not in KEYS)
-            journal.warn(
-                f"{grids[0].source} has no births, women or population that geofert recognises, only: {kept}."
-            )
-    codes = {code for extract in extracts for code in extract.frame["code"]}
-    with_data = [_boundaries(table, options, codes, headings) for table in shaped]
-    own = (
-        next(iter(with_data), None)
-        if boundaries is None
-        else _boundaries(boundaries, options, codes, headings)
-    )
-    for heading in options.names_by_heading():
-        if simplify(heading) not in headings:
-            raise InputError(f"No file has a column headed {heading!r}. Check the spelling in --column.")
-    for shapes in with_data:
-        extracts += _extracts([Grid.from_frame(shapes.source, shapes.attributes)], options)
-    if own and not with_data:
-        extracts += _data_in_boundaries(own, extracts, options)
-    if not extracts:
-        raise InputError("Give at least one table, or boundaries whose columns hold births and women.")
-    return extracts, own
-
-
-def _grids(table: Source, options: ReadOptions) -> list[Grid]:
-    if isinstance(table, pd.DataFrame):
-        return [Grid.from_frame("the DataFrame", table)]
-    grids = read_grids(Path(table), options.encoding)
-    record_checksum(Path(table))
-    return grids
-
-
-def _extracts(grids: list[Grid], options: ReadOptions) -> list[Extract]:
-    sheets = [split_sheet(grid, identifies_areas, options.names_by_heading()) for grid in grids]
-    extracts = [extract for sheet in sheets if sheet for extract in as_stated(read_extracts(sheet, options))]
-    if not extracts:
-        first_row = listing(filter(None, (plain(cell)[:30] for cell in grids[0].cells[0])), 6)
-        lacks = "births, women or population" if any(sheets) else "area codes or names"
+def _default_areas(extracts: list[Extract], japan: bool, need_map: bool) -> gpd.GeoDataFrame | None:
+    of_neighbourhoods = [one.tiers is not None and (one.tiers == NEIGHBOURHOODS).any() for one in extracts]
+    has_long_codes = [one.frame["code"].str.len().max() > 6 for one in extracts]
+    if any(of_neighbourhoods) and all(has_long_codes) and not need_map:
+        return None
+    if japan:
+        return bundled_areas(extracts)
+    if need_map:
+        keys = extracts[0].frame["code"].where(extracts[0].frame["code"] != "", extracts[0].frame["name"])
+        is_unsaid = keys.str.fullmatch(r"\d{1,6}").all() and not any(one.facts.country for one in extracts)
         raise InputError(
-            f"{grids[0].source} has no column of {lacks} that geofert recognises; "
-            f"it starts with {first_row}. "
-            "Head the columns code, births, women_15_19 and so on, or map yours with --column NAME=HEADING."
+            f"{listing(dict.fromkeys(one.source for one in extracts))}: geofert has no boundaries for areas "
+            f"such as {listing(keys, 3)}. Give your own with --boundaries FILE."
+            + " If they are Japan's, add their names, or a column country that says JP."
+            * bool(is_unsaid)
         )
-    for grid in grids:
-        if all(extract.source != grid.source for extract in extracts):
-            journal.note(f"{grid.source} holds no table of areas and is left out.")
-    return extracts
+    return None
 
 
-def _boundaries(source: Source, options: ReadOptions, codes: set[str], headings: set[str]) -> Boundaries:
-    if isinstance(source, pd.DataFrame):
-        if not isinstance(source, gpd.GeoDataFrame):
-            raise InputError("The boundaries have no geometry. Give a GeoDataFrame or a boundary file.")
-        shapes, name = source, "the GeoDataFrame"
-    else:
-        shapes, name = read_shapes(Path(source), options), readable_name(source)
-        record_checksum(Path(source))
-        journal.credit(f"Boundaries: {name}")
-    headings.update(map(simplify, [*shapes.columns, *filter(None, shapes.index.names)]))
-    if "simulated" in shapes:
-        journal.current().simulated = is_simulated(shapes) and not codes
-    return prepare_boundaries(shapes, name, options, codes)
+def _with_data(extracts: list[Extract], matcher: Matcher) -> set[str]:
+    """The areas that have both births and people, or else either."""
+    found: dict[bool, set[str]] = {True: set(), False: set()}
+    for one in extracts:
+        is_filled = one.frame.select_dtypes("number").notna().any(axis=1)
+        found[one.is_births].update(one.frame.loc[is_filled, "code"])
+    births, people = ({matcher.target(code) or "" for code in found[kind]} - {""} for kind in (True, False))
+    return births & people or births | people
 
 
-def _data_in_boundaries(
-    boundaries: Boundaries, extracts: list[Extract], options: ReadOptions
-) -> list[Extract]:
-    """The boundary file's own columns, where the tables lack births or women."""
-    given = {name for extract in extracts for name in extract.frame}
-    if {"births", "tfr"} & given and any(name.startswith("women_") for name in given):
-        return []
-    sheet = split_sheet(
-        Grid.from_frame(boundaries.source, boundaries.attributes),
-        identifies_areas,
-        options.names_by_heading(),
-    )
-    found = []
-    for extract in as_stated(read_extracts(sheet, options)) if sheet else []:
-        frame = extract.frame.drop(columns=list(given - {"code", "name", "region"}), errors="ignore")
-        if any(map(is_count, frame)):
-            journal.note(f"{boundaries.source}: read data from the boundary file's own columns.")
-            found.append(replace(extract, frame=frame))
-    return found
+def _with_joins(matcher: Matcher, extracts: list[Extract]) -> Matcher:
+    codes = set(pd.concat(one.frame["code"] for one in extracts).unique())
+    hosts = {secret: host for one in extracts for secret, host in one.facts.hosts.items()}
+    known = None if matcher.areas is None else set(matcher.areas.index)
+    joins = joined_codes(codes, hosts, known, matcher.japan)
+    if not joins:
+        return matcher
+    areas = None if matcher.areas is None else with_joined_shapes(matcher.areas, joins)
+    return replace(matcher, areas=areas, joins=joins)
 
 
-def _is_japanese(extracts: list[Extract]) -> bool:
-    keys = pd.concat(extract.frame[["code", "name"]] for extract in extracts)
-    codes, names = set(keys["code"]) - {""}, set(keys["name"]) - {""}
-    # Only a title shows that a survey is Japan's: any country's table may name a census as its source.
-    titled = [one for one in extracts if not {*OF_BIRTHS, *OF_WOMEN} & set(one.frame)]
-    if not codes or any(extract.coverage.survey for extract in titled):
-        return True
-    # Any country may number its provinces from 1, so then the names decide.
-    if names and all(len(code) <= 2 for code in codes):
-        return sum(find_prefecture(name) is not None for name in names) > len(names) / 2
-    return japanese.look_japanese(codes)
-
-
-def _bundled(extracts: list[Extract]) -> gpd.GeoDataFrame:
-    """Municipalities, unless some table stops at prefectures."""
-    for extract in extracts:
-        keys = extract.frame[["code", "name"]].drop_duplicates()
-        codes = japanese.five_digit_codes(keys["code"], extract.source)
-        is_prefecture = [
-            japanese.is_prefecture(codes[code]) if code else find_prefecture(name) in PREFECTURES
-            for code, name in keys.itertuples(index=False)
-        ]
-        if (
-            any(is_prefecture)
-            and len(keys) - sum(is_prefecture) <= 3
-            and sum(is_prefecture) >= len(keys) / 2
-            and not any(code in japanese.municipality_codes() for code in codes.values())
-        ):
-            return prefectures()
-    return municipalities()
-
-
-def _record(extracts: list[Extract], matcher: Matcher) -> None:
-    for survey in sorted({extract.coverage.survey or "" for extract in extracts} & set(SURVEY_CREDITS)):
+def _credit(extracts: list[Extract], japan: bool) -> None:
+    surveys = {extract.coverage.survey or "" for extract in extracts} if japan else set()
+    for survey in sorted(surveys & set(SURVEY_CREDITS)):
         journal.credit(SURVEY_CREDITS[survey])
-    if matcher.unmatched:
-        rows = (
-            pd.concat(matcher.unmatched)
-            .groupby(["file", "code", "name", "year"], dropna=False)
-            .first()
-            .reset_index()
-        )
-        journal.current().add_table(
-            "unmatched", rows[["code", "name", "births", "population", "year", "file"]]
-        )
+    for credit in sorted({extract.facts.credit or "" for extract in extracts} - {""}):
+        journal.credit(credit)

@@ -9,14 +9,14 @@ import pandas as pd
 from geofert import journal
 from geofert.columns import AgeGroup, age_widths
 from geofert.errors import InputError
-from geofert.readers.extracts import code_text
-from geofert.readers.grid import plain, read_grids
-from geofert.readers.header import Sheet, split_sheet
+from geofert.readers.grid import code_text, plain, read_grids
+from geofert.readers.header import split_sheet
+from geofert.readers.inputs import record_checksum
 from geofert.readers.labels import meaning, simplify
 from geofert.readers.locations import readable_name
 from geofert.readers.numbers import Cells, decimal_mark, to_numbers
 from geofert.readers.roles import key_rank
-from geofert.readers.sources import record_checksum
+from geofert.readers.sheet import Sheet
 
 _PLAUSIBLE_TFR = (0.2, 13.0)  # the Hutterites reach 12.4
 _RATE_WORDS = ("asfr", "rate", "standard", "出生率")

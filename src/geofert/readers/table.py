@@ -5,21 +5,26 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import split_age
+from geofert.columns import area_names, split_age
 from geofert.errors import listing
 from geofert.readers.alignment import align
 from geofert.readers.breaks import report_breaks
 from geofert.readers.extracts import Extract
+from geofert.readers.facts import JAPAN
+from geofert.readers.origins import women_columns
 from geofert.readers.timeline import as_panel
 
+_FEW_AREAS = 0.25  # of all; more, and the column is wrong
 _LEADING = (
     "name",
     "name_en",
     "region",
     "prefecture",
+    "country",
     "year",
     "year_to",
     "population",
@@ -40,7 +45,9 @@ class Reading:
 
     def table(self, *, on_map: bool = True) -> pd.DataFrame:
         """Births and women side by side. ``on_map`` adds the shapes, and the areas that have no data."""
-        table = align(self.stocks, self.births, self.year)
+        table = _without_motherless_births(align(self.stocks, self.births, self.year))
+        if self._is_tiered and self.stocks and self.births:
+            table = _in_complete_regions(table)
         report_breaks(table)
         return self._labelled(table, on_map)
 
@@ -53,6 +60,11 @@ class Reading:
     def birth_panel(self) -> pd.DataFrame | None:
         """The births, over their own periods."""
         return as_panel(self.births) if self.births else None
+
+    @property
+    def _is_tiered(self) -> bool:
+        """An agency's file covers its whole country, of which the user may want a part."""
+        return any(one.tiers is not None for one in self.stocks + self.births) and not self.japan
 
     def _labelled(self, table: pd.DataFrame, on_map: bool) -> pd.DataFrame:
         if self.areas is not None:
@@ -70,6 +82,9 @@ class Reading:
             table["region"] = table.index.str[:2]
         elif table["region"].isna().all():
             table = table.drop(columns="region")
+        countries = {one.facts.country for one in self.stocks + self.births} - {None, JAPAN}
+        if len(countries) == 1 and "country" not in table:
+            table["country"] = countries.pop()
         table = table[sorted(table.columns, key=_column_order)].rename_axis("code")
         table = table.sort_values(["code", "year"] if "year" in table else "code")
         if on_map and self.areas is not None:
@@ -78,6 +93,8 @@ class Reading:
 
     def _with_empty_areas(self, table: pd.DataFrame, areas: gpd.GeoDataFrame) -> pd.DataFrame:
         codes = areas.index[areas["region"].isin(set(table.index.str[:2]))] if self.japan else areas.index
+        if self._is_tiered:  # the start of a code is its country or state
+            codes = codes[codes.str[:2].isin(set(table.index.str[:2]))]
         absent = codes.difference(table.index)
         if len(absent):
             journal.warn(
@@ -90,6 +107,35 @@ class Reading:
             rows.reindex(codes).assign(**dict(zip(periods, period, strict=True)))
             for period, rows in table.groupby(periods)
         )
+
+
+def _in_complete_regions(table: pd.DataFrame) -> pd.DataFrame:
+    """Without the regions in which no area has both births and women, in any year."""
+    women = women_columns(table)
+    if not women or "births" not in table or table["region"].isna().any():
+        return table
+    is_complete = table["births"].notna() & table[women].notna().any(axis=1)
+    is_kept = table["region"].isin(set(table.loc[is_complete.to_numpy(), "region"])).to_numpy()
+    if is_kept.all() or not is_kept.any():
+        return table
+    journal.warn(
+        f"The files lack the births or the women of {listing(sorted(set(table.loc[~is_kept, 'region'])))}, "
+        f"whose {table.index[~is_kept].nunique():,} areas are left out."
+    )
+    return table[is_kept]
+
+
+def _without_motherless_births(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for births of unknown residence has no women, and must not stop the other areas."""
+    women = women_columns(table)
+    if not women or "births" not in table:
+        return table
+    is_motherless = ((table["births"] > 0) & (table[women].sum(axis=1, skipna=False) == 0)).to_numpy()
+    if not is_motherless.any() or is_motherless.mean() > _FEW_AREAS:
+        return table
+    journal.warn(f"{area_names(table, is_motherless)}: there are births but no women, so there are no rates.")
+    table.loc[is_motherless, women] = np.nan
+    return table
 
 
 def _column_order(name: str) -> tuple[int, str, int]:

@@ -4,42 +4,39 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
-from pathlib import Path
 
-from geofert.errors import InputError
+from geofert.errors import InputError, listing
 from geofert.readers import limits
-from geofert.readers.locations import readable_name
 
 _MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+_SOUND_PER_STRAY = 3  # text in another encoding is seldom valid UTF-8 by chance
+# Korean bytes are also valid Japanese ones, so the words of its statistical tables decide.
+_KOREAN = re.compile("행정구역|시군구|시도|인구|출생|항목|전국|합계|특별시|광역시")
 
 
-def read_rows(path: Path, encoding: str | None) -> list[list[str]]:
+def read_rows(name: str, content: bytes, encoding: str | None) -> list[list[str]]:
     """Every row of a CSV or TSV file, as text."""
-    _require_small_enough(path)
-    content = path.read_bytes()
-    encoding = encoding or detect_encoding(content)
+    _require_small_enough(name, content)
+    if encoding is None:
+        _refuse_damaged_utf8(name, content)
+        encoding = detect_encoding(content)
     try:
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     except (UnicodeError, LookupError) as error:
         raise InputError(
-            f"{readable_name(path)} cannot be read as {encoding} ({error}). "
+            f"{name} cannot be read as {encoding} ({error}). "
             "It may be cut short; download it again, or name its encoding with --encoding."
         ) from error
     if "\0" in text:
-        raise InputError(
-            f"{readable_name(path)} is not a CSV, TSV, Excel or Parquet file, or is damaged. Save it again."
-        )
+        raise InputError(f"{name} is not a CSV, TSV, Excel or Parquet file, or is damaged. Save it again.")
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=_delimiter(text), skipinitialspace=True)
     try:
         rows = list(reader)
     except csv.Error as error:
-        raise InputError(
-            f"{readable_name(path)}, row {reader.line_num}: {error}. Check its quotation marks."
-        ) from error
+        raise InputError(f"{name}, row {reader.line_num}: {error}. Check its quotation marks.") from error
     if text.count('"') % 2 and _ends_inside_quotes(text):
         raise InputError(
-            f"{readable_name(path)}, row {len(rows)}: a quotation mark is never closed. "
+            f"{name}, row {len(rows)}: a quotation mark is never closed. "
             "The file may be cut short; download or save it again."
         )
     return rows
@@ -50,17 +47,29 @@ def _ends_inside_quotes(text: str) -> bool:
     return re.search(r'(?:^|[,;\t|\r\n])"', closed_fields_removed) is not None
 
 
-def _require_small_enough(path: Path) -> None:
-    marks: Counter[bytes] = Counter()
-    with path.open("rb") as file:
-        for chunk in iter(lambda: file.read(1 << 24), b""):
-            marks.update({mark: chunk.count(mark) for mark in (b"\n", b"\r", b",", b";", b"\t")})
-    limits.require_within(readable_name(path), max(marks[b"\n"], marks[b"\r"]) - 1, limits.MAX_ROWS, "rows")
-    limits.require_within(readable_name(path), max(marks.values()), limits.MAX_CELLS, "cells")
+def _require_small_enough(name: str, content: bytes) -> None:
+    marks = {mark: content.count(mark) for mark in (b"\n", b"\r", b",", b";", b"\t")}
+    limits.require_within(name, max(marks[b"\n"], marks[b"\r"]) - 1, limits.MAX_ROWS, "rows")
+    limits.require_within(name, max(marks.values()), limits.MAX_CELLS, "cells")
+
+
+def _refuse_damaged_utf8(name: str, content: bytes) -> None:
+    """Read as another encoding, a few stray bytes would garble every name."""
+    if _decode_prefix(content, "utf-8") is not None or b"\0" in content:
+        return
+    text = content.decode("utf-8", "surrogateescape")
+    strays = [found.start() for found in re.finditer("[\udc80-\udcff]", text)]
+    sound = len(re.findall("[^\0-\x7f\udc80-\udcff]", text))
+    if sound > _SOUND_PER_STRAY * len(strays):
+        lines = dict.fromkeys(text.count("\n", 0, place) + 1 for place in strays[:100])
+        amount = "one byte" if len(strays) == 1 else f"{len(strays):,} bytes"
+        raise InputError(
+            f"{name} is UTF-8 but for {amount}, on line {listing(lines)}. Retype the damaged text there."
+        )
 
 
 def detect_encoding(content: bytes) -> str:
-    """UTF-8, UTF-16, CP932 or Windows-1252."""
+    """UTF-8, UTF-16, CP932, CP949 or Windows-1252."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -69,6 +78,8 @@ def detect_encoding(content: bytes) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if _decode_prefix(content, "utf-8") is not None:
         return "utf-8"
+    if _KOREAN.search(_decode_prefix(content[:100_000], "cp949") or ""):
+        return "cp949"
     japanese = _decode_prefix(content, "cp932")
     if japanese is None:
         return "cp1252"

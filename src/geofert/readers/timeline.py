@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import pandas as pd
 
@@ -13,20 +14,39 @@ from geofert.columns import ages_of
 from geofert.errors import InputError, listing
 from geofert.readers.dates import year_in_name
 from geofert.readers.extracts import Extract
-from geofert.readers.origins import OF_BIRTHS, OF_WOMEN, with_origin, women_columns
+from geofert.readers.origins import OF_BIRTHS, OF_WOMEN, moment, with_origin, women_columns
 
 _LABELS = ["name", "region"]
+_SAME_DAY = 0.1  # years
 
 
 def merge_by_date(extracts: Sequence[Extract], year: int | None) -> tuple[list[Extract], list[Extract]]:
     """The stocks and the births, each with one extract per date, in order."""
-    groups: dict[tuple[bool, int, int, bool], list[Extract]] = defaultdict(list)
+    groups: dict[tuple[bool, int, int, bool, float], list[Extract]] = defaultdict(list)
     dated = _dated(_without_spare_population(extracts), year)
     for extract in sorted(dated, key=lambda extract: extract.source):
         is_apart = _only_lends_proportions(extract, dated)
-        groups[extract.is_births, extract.year or 0, extract.year_to or 0, is_apart].append(extract)
+        groups[
+            extract.is_births, extract.year or 0, extract.year_to or 0, is_apart, _own_day(extract, dated)
+        ].append(extract)
     merged = [_merge(groups[key]) for key in sorted(groups)]
     return [one for one in merged if not one.is_births], [one for one in merged if one.is_births]
+
+
+def _own_day(extract: Extract, extracts: Sequence[Extract]) -> float:
+    """Counts of the same people on different days of one year stay apart. Others are parts of one table."""
+    if extract.is_births or extract.fraction is None:
+        return 0
+    for other in extracts:
+        is_same_series = (other.is_births, other.year, other.coverage) == (
+            False,
+            extract.year,
+            extract.coverage,
+        )
+        is_other_day = other.fraction is not None and other.fraction != extract.fraction
+        if is_same_series and is_other_day and other.frame.index.isin(extract.frame.index).any():
+            return extract.fraction
+    return 0
 
 
 def _only_lends_proportions(extract: Extract, extracts: Sequence[Extract]) -> bool:
@@ -104,19 +124,44 @@ def _merge(extracts: list[Extract]) -> Extract:
                 )
         frame = merged.frame.combine_first(other.frame)[list(dict.fromkeys([*merged.frame, *other.frame]))]
         known = max(merged, other, key=_authority)
+        days = {
+            one.fraction for one in (merged, other) if one.fraction is not None and women_columns(one.frame)
+        }
+        if len(days) > 1 and max(days) - min(days) > _SAME_DAY:
+            journal.warn(
+                f"{merged.source} and {other.source} count their people on different days of {known.year}. "
+                f"All are paired with births as if counted on the day of {known.source}."
+            )
         merged = replace(known, frame=frame, source=f"{merged.source} and {other.source}")
     return merged
 
 
-def _authority(extract: Extract) -> tuple[bool, bool, bool]:
+def _authority(extract: Extract) -> tuple[bool, bool, bool, bool]:
     """Of several files, that with the women says whom they count and when."""
-    return bool(women_columns(extract.frame)), bool(extract.coverage.survey), bool(extract.coverage.residents)
+    residents, survey = extract.coverage
+    return bool(women_columns(extract.frame)), bool(survey), bool(residents), bool(extract.fraction)
+
+
+def _one_a_year(extracts: Sequence[Extract]) -> list[Extract]:
+    """Of a year's several counts, that of the day which most years have; or else the latest."""
+    days = Counter(one.fraction for one in extracts)
+    chosen = []
+    for _, same_year in groupby(extracts, key=lambda one: (one.year, one.year_to)):
+        counts = list(same_year)
+        if len({one.coverage for one in counts}) == 1 and len({one.fraction for one in counts}) > 1:
+            counts = [max(counts, key=lambda one: (days[one.fraction], moment(one)))]
+            taken = counts[0]
+            journal.note(
+                f"{taken.source} has several counts of {taken.year}; took that of {moment(taken):.2f}."
+            )
+        chosen += counts
+    return chosen
 
 
 def as_panel(extracts: Sequence[Extract]) -> pd.DataFrame:
     """The extracts stacked as they are, with their years."""
     frames = []
-    for extract in extracts:
+    for extract in _one_a_year(extracts):
         period = {"year": extract.year, "year_to": extract.year_to}
         frames.append(extract.frame.assign(**{name: year for name, year in period.items() if year}))
     return pd.concat(frames) if frames else pd.DataFrame(columns=_LABELS)

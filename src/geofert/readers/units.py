@@ -8,8 +8,8 @@ import pandas as pd
 from geofert import journal
 from geofert.errors import InputError
 from geofert.readers.grid import plain
-from geofert.readers.header import Sheet
 from geofert.readers.roles import Roles
+from geofert.readers.sheet import Sheet
 
 _UNITS = {
     r"(?<!人口)(千|1,?000)人(?![当あ対])|\[(in )?(thousands?|1,?000s?)\]": 1_000,
@@ -24,12 +24,12 @@ def _factor(text: str) -> int:
 def in_persons(sheet: Sheet, roles: Roles, counts: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
     """The columns of counts, multiplied by the unit in their heading or in their row."""
     stated = re.search(r"単位\W*[千万]人|in thousands", sheet.title.lower())
-    if counts and stated:
+    if counts and stated and sheet.facts.unit is None:
         raise InputError(
             f"{sheet.source}: its title says {stated[0]!r}, and geofert cannot tell of which columns. "
-            "Put the unit in their headings instead, like 人口【千人】 or women_20_24 [thousands]."
+            "Put the unit in their headings, like women_20_24 [thousands], or give a unit with --layout."
         )
-    of_row = np.ones(len(sheet.body))
+    of_row = np.full(len(sheet.body), float(sheet.facts.unit or 1))
     for j, labels in enumerate(sheet.headings):
         if j in roles.dimensions or (labels and labels[-1].lower() in ("unit", "単位")):
             positions, distinct = pd.factorize(sheet.body[:, j], use_na_sentinel=False)

@@ -1,0 +1,168 @@
+"""The user's tables and boundary files, each read on its own."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+import geopandas as gpd
+import pandas as pd
+
+from geofert import journal
+from geofert.columns import is_count, is_simulated
+from geofert.errors import InputError, listing
+from geofert.readers.boundaries import Boundaries, prepare_boundaries
+from geofert.readers.described import read_described
+from geofert.readers.description import Description, read_layout
+from geofert.readers.draft import UnknownLayout, draft
+from geofert.readers.evidence import has_foreign_codes
+from geofert.readers.extracts import KEYS, Extract
+from geofert.readers.grid import Grid, read_grids
+from geofert.readers.labels import simplify
+from geofert.readers.locations import readable_name
+from geofert.readers.options import FilePath, ReadOptions
+from geofert.readers.shape_files import holds_shapes, read_shapes
+
+Source: TypeAlias = FilePath | pd.DataFrame
+
+_FRAME = "the DataFrame"
+
+
+def record_checksum(path: Path) -> None:
+    """Note a file's SHA-256 for ``run_info``."""
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    known = journal.current().checksums
+    name = readable_name(path)
+    is_taken = known.get(name, digest) != digest
+    known[f"{name} ({len(known) + 1})" if is_taken else name] = digest
+
+
+def read_inputs(
+    tables: Sequence[Source], boundaries: Source | None, options: ReadOptions
+) -> tuple[list[Extract], Boundaries | None]:
+    """The data of every source, and the user's own boundaries if there are any."""
+    reader = _Reader(options, _descriptions(tables, options))
+    shaped = [table for table in tables if _has_shapes(table)]
+    extracts = [one for table in tables if not _has_shapes(table) for one in reader.table(table)]
+    layers = [reader.boundaries(table, extracts) for table in shaped]
+    own = next(iter(layers), None) if boundaries is None else reader.boundaries(boundaries, extracts)
+    for heading in options.names_by_heading():
+        if not any(simplify(heading) in written for written in reader.headings):
+            raise InputError(f"No file has a column headed {heading!r}. Check the spelling in --column.")
+    has_tables = bool(extracts)
+    for layer in layers:
+        extracts += reader.attributes(layer, are_needed=not has_tables or layer is not own)
+    if own and not layers:
+        extracts += _lacking(reader, own, extracts)
+    if not extracts:
+        raise InputError("Give at least one table, or boundaries whose columns hold births and women.")
+    return extracts, own
+
+
+def _has_shapes(source: Source) -> bool:
+    if isinstance(source, pd.DataFrame):
+        return isinstance(source, gpd.GeoDataFrame)
+    return holds_shapes(Path(source))
+
+
+def _name(source: Source) -> str:
+    return _FRAME if isinstance(source, pd.DataFrame) else readable_name(source)
+
+
+def _descriptions(tables: Sequence[Source], options: ReadOptions) -> list[Description]:
+    if options.layout is None:
+        return []
+    descriptions = read_layout(options.layout)
+    if isinstance(options.layout, str | PathLike):
+        record_checksum(Path(options.layout))
+    names = [_name(table) for table in tables if not _has_shapes(table)]
+    for description in descriptions:
+        if not any(map(description.is_about, names)):
+            raise InputError(
+                f"The layout describes {description.name}, which is not among the tables "
+                f"({listing(names) or 'there are none'}). Correct its name, or remove that part."
+            )
+    return descriptions
+
+
+@dataclass
+class _Reader:
+    options: ReadOptions
+    descriptions: list[Description]
+    headings: list[set[str]] = field(default_factory=list)  # of each file, to catch a misspelt --column
+
+    def table(self, source: Source) -> list[Extract]:
+        name = _name(source)
+        its_own = [one for one in self.descriptions if one.is_about(name)] or [Description()]
+        grids = self._grids(source, its_own[0].encoding or self.options.encoding)
+        try:
+            found = [one for described in its_own for one in read_described(grids, described, self.options)]
+        except UnknownLayout as error:
+            raise InputError(
+                f"{error}\nOr describe the table in a file for --layout. Check and complete this draft:\n\n"
+                f"{draft(name, grids)}"
+            ) from error
+        if not any(is_count(column) or column == "tfr" for one in found for column in one.frame):
+            kept = listing(column for column in found[0].frame if column not in KEYS)
+            journal.warn(
+                f"{grids[0].source} has no births, women or population that geofert recognises, "
+                f"only: {kept}. If it should, name them with --column or --layout."
+            )
+        return found
+
+    def _grids(self, source: Source, encoding: str | None) -> list[Grid]:
+        if isinstance(source, pd.DataFrame):
+            grids = [Grid.from_frame(_FRAME, source)]
+        else:
+            grids = read_grids(Path(source), encoding)
+            record_checksum(Path(source))
+        if self.options.columns:
+            cells = {text for grid in grids for row in grid.top for text in row}
+            # Eurostat's bulk files head several columns in one cell.
+            parts = {part for text in cells if "\\" in text for part in text.replace("\\", ",").split(",")}
+            self.headings.append(set(map(simplify, cells | parts)))
+        return grids
+
+    def boundaries(self, source: Source, extracts: list[Extract]) -> Boundaries:
+        codes = {code for extract in extracts for code in extract.frame["code"]}
+        if isinstance(source, pd.DataFrame):
+            if not isinstance(source, gpd.GeoDataFrame):
+                raise InputError("The boundaries have no geometry. Give a GeoDataFrame or a boundary file.")
+            shapes, name = source, "the GeoDataFrame"
+        else:
+            shapes, name = read_shapes(Path(source), self.options, codes), readable_name(source)
+            record_checksum(Path(source))
+            journal.credit(f"Boundaries: {name}")
+        self.headings.append(set(map(simplify, [*shapes.columns, *filter(None, shapes.index.names)])))
+        if "simulated" in shapes:
+            journal.current().simulated = is_simulated(shapes) and not codes
+        return prepare_boundaries(shapes, name, self.options, codes, has_foreign_codes(extracts))
+
+    def attributes(self, layer: Boundaries, *, are_needed: bool) -> list[Extract]:
+        """A layer's own columns. It may have none, if it only serves as the boundaries."""
+        grid = Grid.from_frame(layer.source, layer.attributes)
+        try:
+            return read_described([grid], Description(), self.options)
+        except UnknownLayout:
+            if are_needed:
+                raise
+            return []
+
+
+def _lacking(reader: _Reader, boundaries: Boundaries, extracts: list[Extract]) -> list[Extract]:
+    """The boundary file's own columns, where the tables lack births or women."""
+    given = {name for extract in extracts for name in extract.frame}
+    if {"births", "tfr"} & given and any(name.startswith("women_") for name in given):
+        return []
+    found = []
+    for extract in reader.attributes(boundaries, are_needed=False):
+        frame = extract.frame.drop(columns=list(given - set(KEYS)), errors="ignore")
+        if any(map(is_count, frame)):
+            journal.note(f"{boundaries.source}: read data from the boundary file's own columns.")
+            found.append(replace(extract, frame=frame))
+    return found

@@ -1,0 +1,31 @@
+"""Any table whose headings say what they hold, wide or long."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from geofert.errors import InputError
+from geofert.readers.grid import Grid
+from geofert.readers.header import sheet_at, split_sheet
+from geofert.readers.layouts.layout import Layout, Names
+from geofert.readers.roles import identifies_areas
+from geofert.readers.sheet import Sheet
+from geofert.readers.titles import read_title
+
+
+def read(grid: Grid, names: Names) -> list[Sheet]:
+    sheet = split_sheet(grid, identifies_areas, names)
+    return [replace(sheet, facts=read_title(sheet.title))] if sheet else []
+
+
+def under_row(grid: Grid, number: int) -> Sheet:
+    """The table whose headings are in the row of this number."""
+    numbers = grid.row_numbers[: len(grid.top)].tolist()
+    if number not in numbers:
+        raise InputError(f"{grid.source} has no headings in row {number}. Correct header_row in the layout.")
+    sheet = sheet_at(grid, numbers.index(number))
+    sheet = sheet.headed({j: text for j, text in enumerate(sheet.written) if text})
+    return replace(sheet, facts=read_title(sheet.title))
+
+
+LAYOUT = Layout("a tidy table", read)
