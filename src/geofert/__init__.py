@@ -16,6 +16,7 @@ from geofert.errors import GeofertError, GeofertWarning, InputError, ModelError,
 if TYPE_CHECKING:
     from geofert.pipeline.archive import read_geopackage
     from geofert.pipeline.reading import read, read_censuses, read_table
+    from geofert.world.example import example
 
 __all__ = [
     "GeofertError",
@@ -24,11 +25,13 @@ __all__ = [
     "ModelError",
     "OutputError",
     "__version__",
+    "example",
     "read",
     "read_censuses",
     "read_geopackage",
     "read_table",
 ]
+_MODULE_OF = {"example": "world.example", "read_geopackage": "pipeline.archive"}
 _SUBPACKAGES = ("decomposition", "estimators", "japan", "projection", "simulation", "smoothing", "spatial")
 
 
@@ -37,8 +40,8 @@ def __getattr__(name: str) -> Any:
     if name in _SUBPACKAGES:
         return import_module(f"geofert.{name}")
     if name in __all__:
-        module = "archive" if name == "read_geopackage" else "reading"
-        return getattr(import_module(f"geofert.pipeline.{module}"), name)
+        module = _MODULE_OF.get(name, "pipeline.reading")
+        return getattr(import_module(f"geofert.{module}"), name)
     raise AttributeError(f"module 'geofert' has no attribute {name!r}")
 
 
