@@ -126,7 +126,9 @@ GROUPS: dict[str, list[Option]] = {
     "standardizing": [
         Option(
             "standard",
-            "The standard schedule: national, prefecture, japan, a prefecture's name, or a file of rates.",
+            "The standard schedule: national, own (the table's births by age), a country's name or ISO code, "
+            "countries (each area's), prefecture, a prefecture's name, or a file of rates. "
+            "Outside Japan, national is own if possible, or else that of the table's countries.",
             default="national",
             in_python="Also a Series or dict by age, or a frame with a row for each region or year.",
         ),

@@ -31,10 +31,13 @@ def demo(
     output: Annotated[
         Path, option("The GeoPackage to write; the report goes beside it.", "--output", "-o")
     ] = Path("geofert-demo.gpkg"),
+    real: Annotated[
+        bool, option("Map real Italian towns instead, with children aged 0 in place of births.", "--real")
+    ] = False,
 ) -> None:
     """Run every analysis offline, on simulated counts."""
     from geofert.export.report import write_report
-    from geofert.pipeline.demo import demonstrate
+    from geofert.pipeline.demo import demonstrate, demonstrate_real
     from geofert.pipeline.layers import contents_of
 
     report = output.with_suffix(".html")
@@ -42,7 +45,8 @@ def demo(
     require_new(report, writing, [], ".html")
     target = Output(output, writing)
     target.check()
-    frames = demonstrate(terminal.progress, **seeding)
+    make = demonstrate_real if real else demonstrate
+    frames = make(terminal.progress, **seeding)
     target.write(*frames)
     terminal.progress("Drawing the report")
     write_report(contents_of(*frames), report, **writing)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geofert.columns import REPRODUCTIVE_AGES, age_widths, divide, regions_of
 from geofert.errors import InputError
-from geofert.estimators.direct import births_by_age
+from geofert.estimators.direct import ages_with_births, births_by_age
 from geofert.estimators.inputs import by_code
 
 
@@ -45,6 +45,7 @@ def age_specific_bayes(
     if not years > 0:
         raise InputError("years must be above 0: the number of years that the births cover.")
     rows = by_code(table, "the table")
+    ages = ages_with_births(rows, ages)
     births, women = births_by_age(rows, ages)
     usable = births.notna().all(axis=1) & (women.sum(axis=1, skipna=False) > 0)
     exposure = (years * women).where(usable, axis=0)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geofert import journal
 from geofert.columns import (
     REPRODUCTIVE_AGES,
     AgeGroup,
     age_widths,
     area_names,
-    by_age,
     children,
     counts,
     divide,
@@ -23,6 +23,7 @@ from geofert.columns import (
     total,
 )
 from geofert.errors import InputError, require_choice
+from geofert.estimators.ages import added_up, can_add_up, mothers_ages, span_of
 from geofert.estimators.indirect import checked_births
 
 Ages = Sequence[str]
@@ -30,8 +31,8 @@ Ages = Sequence[str]
 
 def births_by_age(table: pd.DataFrame, ages: Ages) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Births and women by age. More than two births a year for each woman are refused."""
-    births = by_age(table, "births", ages)
-    women = by_age(table, "women", ages)
+    births = added_up(table, "births", ages)
+    women = added_up(table, "women", ages)
     impossible = ((births > 2 * women) & (women > 0)).any(axis=1)
     if impossible.any():
         raise InputError(
@@ -40,12 +41,23 @@ def births_by_age(table: pd.DataFrame, ages: Ages) -> tuple[pd.DataFrame, pd.Dat
     return births, women
 
 
+def ages_with_births(table: pd.DataFrame, ages: Ages) -> list[str]:
+    """The groups that rates by age can be had for, with a note if they span other ages than were asked."""
+    used = mothers_ages(table, ages)
+    span = span_of(used)
+    if span and span != span_of(ages):
+        journal.note(f"Rates by age are for {span[0]}-{span[1]}, since the births by age go no further.")
+    return used
+
+
 def _rates(table: pd.DataFrame, ages: Ages) -> pd.DataFrame:
     return divide(*births_by_age(table, ages))
 
 
 def _births(table: pd.DataFrame, ages: Ages) -> pd.Series:
-    return counts(table, "births") if "births" in table else total(table, "births", ages)
+    if "births" in table:
+        return counts(table, "births")
+    return added_up(table, "births", mothers_ages(table, ages)).sum(axis=1, skipna=False)
 
 
 def _crude_birth_rate(table: pd.DataFrame, ages: Ages) -> pd.Series:
@@ -102,13 +114,14 @@ DIRECT_MEASURES = {
 
 def available_measures(table: pd.DataFrame, ages: Ages = REPRODUCTIVE_AGES) -> list[str]:
     """The direct measures that the table's columns allow."""
+    has_mothers = can_add_up(table, "births", mothers_ages(table, ages))
     held = {
-        "births": "births" in table or has_ages(table, "births", ages),
+        "births": "births" in table or has_mothers,
         "population": "population" in table,
         "children": has_children(table),
         "women": has_ages(table, "women", ages),
         "15-49": has_ages(table, "women", REPRODUCTIVE_AGES),
-        "mothers": has_ages(table, "births", ages),
+        "mothers": has_mothers,
     }
     return [name for name, measure in DIRECT_MEASURES.items() if all(held[need] for need in measure.needs)]
 
@@ -135,7 +148,8 @@ def direct_measures(
         - ``itfr`` = 7 C / W and ``xtfr`` = (10.65 − 12.55 π) C / W, with π the share of women aged 25-34
           among those aged 15-49 (Hauer and Schmertmann)
     ages : sequence of str
-        The age groups of childbearing.
+        The age groups of childbearing. Rates by age end at 44 if the births by age do, and are in wider
+        groups if the births are.
 
     Returns
     -------
@@ -158,12 +172,13 @@ def direct_measures(
     for name in measures:
         require_choice("measure", name, DIRECT_MEASURES)
         measure = DIRECT_MEASURES[name]
-        values = measure.compute(table, ages)
+        own_ages = ages_with_births(table, ages) if "mothers" in measure.needs else ages
+        values = measure.compute(table, own_ages)
         parts.append(values.to_frame(name) if isinstance(values, pd.Series) else values)
         undefined = parts[-1].isna().any(axis=1).to_numpy()
         if undefined.any():
             # What can be computed once the gaps are filled was missing, not undefined.
-            filled = pd.DataFrame(measure.compute(_without_gaps(table[undefined]), ages))
+            filled = pd.DataFrame(measure.compute(_without_gaps(table[undefined]), own_ages))
             why = np.where(filled.isna().any(axis=1), measure.undefined_if, "a count is missing")
             reasons[undefined] += [f"; {name}: {text}" for text in why]
     undefined_column = pd.Series([text[2:] or None for text in reasons], table.index, name="undefined")

@@ -31,6 +31,8 @@ from geofert.rows import id_texts, with_year_column
 Standard: TypeAlias = pd.Series | pd.DataFrame
 StandardLike: TypeAlias = Values | pd.DataFrame | Mapping[Any, Mapping[Any, float]]
 
+BY_AREA = "code of the area"  # as the name of a frame's index: it has a schedule for each area, or none
+
 
 def as_standard(standard: StandardLike) -> Standard:
     """A standard schedule as a Series by age, or as a frame with a column for each age.
@@ -103,6 +105,9 @@ def standard_rates(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
         raise InputError("The standard needs a rate for every age, in births per woman per year (0 to 1).")
     if isinstance(schedule, pd.Series):
         return rates.iloc[np.zeros(len(table), dtype=int)].set_axis(table.index)
+
+    if rates.index.name == BY_AREA:
+        return take(rates, rates.index.get_indexer(table.index), table.index)
 
     rows = with_year_column(table) if "year" in table.index.names else table
     if "year" not in rates.index.names:
@@ -186,6 +191,8 @@ def indirect_tfr(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
     if empty.any():
         journal.warn(f"There are no women of childbearing age, and so no TFR, in {area_names(table, empty)}.")
     incomplete = births.isna() != expected.isna()
+    if isinstance(standard, pd.DataFrame) and standard.index.name == BY_AREA:
+        incomplete &= rates.notna().all(axis=1)  # the maker of such a standard says why an area has none
     if incomplete.any():
         journal.warn(
             "Births or some ages of women are missing, and so is the TFR, "

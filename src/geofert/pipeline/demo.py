@@ -1,4 +1,4 @@
-"""Every analysis, on Japan's real boundaries and simulated counts."""
+"""The demos: every analysis on simulated counts for Japan, and a plain run on real ones from Italy."""
 
 from collections.abc import Callable
 
@@ -10,6 +10,7 @@ from geofert.pipeline.graphs import by_rule
 from geofert.pipeline.job import Job
 from geofert.pipeline.projecting import project
 from geofert.simulation import simulate, simulate_censuses
+from geofert.world.example import example
 
 
 def demonstrate(progress: Callable[[str], None], seed: int = 0) -> list[pd.DataFrame]:
@@ -26,3 +27,9 @@ def demonstrate(progress: Callable[[str], None], seed: int = 0) -> list[pd.DataF
     people, births = simulate_censuses(seed=seed)
     decade = people[people["year"].isin([2010, 2020])]
     return [analysed, parity_tfr(decade), project(people, births), backtest(people, births, [2005])]
+
+
+def demonstrate_real(progress: Callable[[str], None], seed: int = 0) -> list[pd.DataFrame]:
+    towns = example()
+    job = Job(testing={"seed": seed}, neighbours={"graph": by_rule(towns)}, progress=progress)
+    return [job.run(towns)]

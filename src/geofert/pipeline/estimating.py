@@ -9,29 +9,23 @@ import numpy as np
 import pandas as pd
 
 from geofert import estimators, journal
-from geofert.columns import (
-    AgeGroup,
-    age_labels,
-    area_names,
-    each_year,
-    is_count,
-    latest_year,
-    names_by_age,
-    split_years,
-)
+from geofert.columns import ages_of, area_names, each_year, is_count, latest_year, names_by_age, split_years
 from geofert.decomposition import child_woman_decomposition, coale_indices
 from geofert.errors import InputError, require_choice
+from geofert.estimators.ages import span_of, within, women_ages
 from geofert.estimators.direct import DIRECT_MEASURES, available_measures
 from geofert.estimators.indirect import standard_rates
 from geofert.options import documented
 from geofert.pipeline import basis as official
+from geofert.pipeline import standards
 from geofert.pipeline.fingerprints import LATEST_YEAR
 from geofert.pipeline.ledger import STEPS, Ledger, Outcome
 from geofert.pipeline.provenance import Entry, entries
-from geofert.pipeline.standards import AgeRange, StandardChoice, chosen_ages, describe, loaded, resolve
+from geofert.pipeline.standards import AgeRange, StandardChoice, chosen_ages, loaded, resolve
 from geofert.pipeline.steps import step
 
 _FAR_FROM_STANDARD = 2
+_STAND_IN = "children aged 0"
 _RAW_COLUMNS = ["expected_births", "exposure", "sfr", "tfr_indirect", "tfr_indirect_lo", "tfr_indirect_hi"]
 _CHILDREN = ["children_0_4", "men_0_4", "women_0_4"]
 
@@ -41,9 +35,11 @@ def span(values: pd.Series) -> str:
     return f"{values.min():.3g} to {values.max():.3g}, mean {values.mean():.4g}"
 
 
-def _at_ages(options: Mapping[str, Any], *measures: str) -> list[str]:
-    ages = age_labels(*options.get("ages") or (15, 49))
-    return [f"{measure}_{age}" for measure in measures for age in ages]
+def _at_ages(frame: pd.DataFrame, options: Mapping[str, Any], *measures: str) -> list[str]:
+    first, last = options.get("ages") or (15, 49)
+    return [
+        f"{measure}_{age}" for measure in measures for age in within(ages_of(frame, measure), first, last)
+    ]
 
 
 def _describe_raw(areas: pd.DataFrame, _: Entry) -> None:
@@ -68,7 +64,7 @@ def _recognise_raw(frame: pd.DataFrame) -> list[str]:
 @step(
     "indirect_tfr",
     "The indirectly standardized TFR",
-    lambda frame, _: ["births", "year", "region", *names_by_age(frame, "women"), *official.READS],
+    lambda frame, options: ["births", *standards.reads(frame, options), *official.READS],
     describe=_describe_raw,
     recognises=_recognise_raw,
     by_row=True,
@@ -100,13 +96,20 @@ def indirect_tfr(
     >>> town = pd.DataFrame({"births": [12], "women_20_24": [100], "women_25_29": [50]})
     >>> town.fertility.indirect_tfr({"20_24": 0.05, "25_29": 0.10})["tfr_indirect"].round(2).tolist()
     [0.9]
+
+    Real towns under Italy's schedule, with children aged 0 in place of births:
+
+    >>> import geofert
+    >>> towns = geofert.example().fertility.indirect_tfr("Italy")
+    >>> towns.set_index("name").loc[["Trento"], "tfr_indirect"].round(1).tolist()
+    [1.4]
     """
     require_choice("basis", basis, ("counted", "official"))
     rates = loaded(standard)
     used: list[str] = []
 
     def of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
-        schedule = resolve(rates, rows, year, ages)
+        schedule = resolve(rates, frame, year, ages)
         used[:] = standard_rates(rows[:1], schedule).columns
         return estimators.indirect_tfr(rows, schedule)
 
@@ -120,20 +123,24 @@ def indirect_tfr(
             "Every rate is on the official basis: the women in it are those counted over basis_factor."
         )
     columns = pd.concat([columns, factors], axis=1)
-    ages = _as_range(used)
-    journal.remember(standard=describe(standard), ages=ages)
+    ages = span_of(used)
+    journal.remember(standard=standards.name_in_use(standard, frame), ages=ages)
+    _warn_of_stand_in(frame)
     counted = frame.filter(["name", "year", "births"]).assign(**columns[["expected_births", "tfr_indirect"]])
     _warn_if_implausible(latest_year(counted).dropna(subset="tfr_indirect"))
     return Outcome(columns, {"standard": rates, "ages": ages})
 
 
-def _as_range(labels: list[str]) -> AgeRange | None:
-    """The range that these age groups fill, if they are five-year groups without a gap."""
-    groups = sorted(map(AgeGroup.parse, labels))
-    first = groups[0].first
-    if first % 5 or groups != [AgeGroup(age, age + 4) for age in range(first, first + 5 * len(groups), 5)]:
-        return None
-    return first, first + 5 * len(groups) - 1
+def _warn_of_stand_in(frame: pd.DataFrame) -> None:
+    """From the column, so that maps say it even after pandas has dropped the journal."""
+    sources = frame["source_of_births"].dropna().unique() if "source_of_births" in frame else []
+    for source in sources:
+        if str(source).startswith(_STAND_IN):
+            journal.credit(f"In place of births: {source}")
+            journal.warn(
+                f"The table has no births: {source} stand in for them. "
+                "Infants who moved or died make these rates differ from official ones."
+            )
 
 
 def _warn_if_implausible(rows: pd.DataFrame) -> None:
@@ -160,7 +167,7 @@ def needs_exposure(ledger: Ledger) -> None:
 @step(
     "fertility_index",
     "The fertility index",
-    lambda frame, options: ["births", "year", *_at_ages(options, "women"), *official.reads(frame)],
+    lambda frame, options: ["births", "year", *_at_ages(frame, options, "women"), *official.reads(frame)],
 )
 @documented("standardizing")
 def fertility_index(frame: pd.DataFrame, *, ages: AgeRange | None = None) -> Outcome:
@@ -183,7 +190,7 @@ def fertility_index(frame: pd.DataFrame, *, ages: AgeRange | None = None) -> Out
     names = {"mean": "fertility_index", "lo": "fertility_index_lo", "hi": "fertility_index_hi"}
 
     def of_year(rows: pd.DataFrame, _: int | None) -> pd.DataFrame:
-        fit = estimators.fertility_index(rows, ages=age_labels(*age_range))
+        fit = estimators.fertility_index(rows, ages=women_ages(rows, *age_range))
         journal.current().add_statistics(fit.statistics(rows.get("population")))
         return fit.frame[[*names, "shrinkage"]].rename(columns=names)
 
@@ -200,7 +207,8 @@ def _measures(frame: pd.DataFrame, ages_of_measure: Mapping[str, AgeRange | None
     wanted = {name: chosen_ages(frame, ages) for name, ages in ages_of_measure.items()}
     table = official.on_basis(frame)
     parts = [
-        estimators.direct_measures(table, [name], ages=age_labels(*ages)) for name, ages in wanted.items()
+        estimators.direct_measures(table, [name], ages=women_ages(table, *ages))
+        for name, ages in wanted.items()
     ]
     reasons = zip(*(part["undefined"].fillna("") for part in parts), strict=True)
     undefined = ["; ".join(filter(None, of_row)) or None for of_row in reasons] or None
@@ -213,7 +221,9 @@ def add_measures(frame: pd.DataFrame, names: list[str], ages: AgeRange | None) -
     entry = entries(frame).get("measures")
     earlier = entry.options["ages_of_measure"] if entry else {}
     still_possible = {
-        name: own for name, own in earlier.items() if name in available_measures(frame, age_labels(*own))
+        name: own
+        for name, own in earlier.items()
+        if name in available_measures(frame, women_ages(frame, *own))
     }
     return _measures(frame, still_possible | dict.fromkeys(names, ages))
 
@@ -232,19 +242,25 @@ def direct_measures(frame: pd.DataFrame, *, ages: AgeRange | None = None) -> pd.
         With any of ``cbr``, ``gfr``, ``cwr``, ``asfr_<age>``, ``tfr_direct``, ``mean_age``, ``itfr`` and
         ``xtfr``; ``undefined`` says why one is missing.
     """
-    return add_measures(frame, available_measures(frame, age_labels(*chosen_ages(frame, ages))), ages)
+    groups = women_ages(frame, *chosen_ages(frame, ages))
+    return add_measures(frame, available_measures(frame, groups), ages)
 
 
 @step(
     "age_bayes",
     "The age-specific Bayes TFR",
-    lambda frame, options: ["year", "region", *_at_ages(options, "births", "women"), *official.reads(frame)],
+    lambda frame, options: [
+        "year",
+        "region",
+        *_at_ages(frame, options, "births", "women"),
+        *official.reads(frame),
+    ],
 )
 def age_bayes(frame: pd.DataFrame, ages: AgeRange | None = None) -> Outcome:
     age_range = chosen_ages(frame, ages)
 
     def of_year(rows: pd.DataFrame, _: int | None) -> pd.DataFrame:
-        return estimators.age_specific_bayes(rows, ages=age_labels(*age_range))
+        return estimators.age_specific_bayes(rows, ages=women_ages(rows, *age_range))
 
     return Outcome(each_year(official.on_basis(frame), of_year), {"ages": age_range})
 
@@ -301,11 +317,10 @@ def coale(frame: pd.DataFrame) -> Outcome:
 @step(
     "child_woman",
     "The decomposition of the child-woman ratio",
-    lambda frame, _: [
-        "year",
-        "region",
+    lambda frame, options: [
+        *standards.reads(frame, options),
         *_CHILDREN,
-        *names_by_age(frame, "women", "married"),
+        *names_by_age(frame, "married"),
         *official.reads(frame),
     ],
 )
@@ -315,7 +330,7 @@ def child_woman(
     rates = loaded(standard)
 
     def of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
-        return child_woman_decomposition(rows, resolve(rates, rows, year, ages))
+        return child_woman_decomposition(rows, resolve(rates, frame, year, ages))
 
     return Outcome(each_year(official.on_basis(frame), of_year), {"standard": rates})
 

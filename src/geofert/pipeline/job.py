@@ -10,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES, age_labels, ages_of, has_ages, has_children, years_of
+from geofert.columns import REPRODUCTIVE_AGES, ages_of, has_ages, has_children, years_of
 from geofert.errors import InputError, ModelError, listing
+from geofert.estimators.ages import women_ages
 from geofert.estimators.direct import available_measures
 from geofert.pipeline import estimating
 from geofert.pipeline.basis import has_anchor
@@ -88,7 +89,7 @@ class Job:
     def measure(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The measures that need no neighbours."""
         ages = chosen_ages(frame, self.standardizing.get("ages"))
-        names = available_measures(frame, age_labels(*ages))
+        names = available_measures(frame, women_ages(frame, *ages))
         if names:
             frame = estimating.add_measures(frame, names, ages)
         if "asfr" in names:
@@ -98,7 +99,7 @@ class Job:
         return self.marriage_indices(frame)
 
     def marriage_indices(self, frame: pd.DataFrame) -> pd.DataFrame:
-        ages = age_labels(*chosen_ages(frame, self.standardizing.get("ages")))
+        ages = women_ages(frame, *chosen_ages(frame, self.standardizing.get("ages")))
         has_standard = is_available(self.standardizing.get("standard", "national"), frame)
         if has_ages(frame, "married", REPRODUCTIVE_AGES):
             frame = estimating.coale(frame)

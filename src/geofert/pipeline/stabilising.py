@@ -149,8 +149,10 @@ def smooth(
 
     Examples
     --------
-    >>> from geofert.simulation import grid, simulate
-    >>> towns = simulate(grid(50)).fertility.indirect_tfr("japan").fertility.smooth()
+    Real towns, with children aged 0 in place of births:
+
+    >>> import geofert
+    >>> towns = geofert.example().fertility.smooth()
     >>> bool(towns["tfr_smoothed"].std() < towns["tfr_indirect"].std())
     True
     """

@@ -1,6 +1,8 @@
 """A user's standard fertility schedule, and a national path for projections."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 
 from geofert import journal
 from geofert.columns import AgeGroup, age_widths
-from geofert.errors import InputError
+from geofert.errors import InputError, listing
 from geofert.readers.extracts import code_text
 from geofert.readers.grid import plain, read_grids
 from geofert.readers.header import Sheet, split_sheet
@@ -20,18 +22,46 @@ from geofert.readers.sources import record_checksum
 
 _PLAUSIBLE_TFR = (0.2, 13.0)  # the Hutterites reach 12.4
 _RATE_WORDS = ("asfr", "rate", "standard", "出生率")
+_MOTHERS_AGE = re.compile(r"(?<![\d.,])[1-5]\d(?![\d.,])")
+_UNIT = r"(?: ?(?:years?|yrs?)(?: old| of age)?)?"
+_OPEN_GROUPS = [
+    (rf"(?:under|below|less than|younger than|<|y lt) ?(\d\d){_UNIT}", lambda age: AgeGroup(0, age - 1)),
+    (rf"(\d\d){_UNIT} (?:and|or|&) (?:under|below|less|younger){_UNIT}", lambda age: AgeGroup(0, age)),
+    (r"(?:<=|≤|up to) ?(\d\d)", lambda age: AgeGroup(0, age)),
+    (rf"(\d\d){_UNIT} (?:and|or|&) (?:over|above|more|older|up){_UNIT}", lambda age: AgeGroup(age, None)),
+    (rf"(?:>=|≥|y ge) ?(\d\d){_UNIT}", lambda age: AgeGroup(age, None)),
+]
 
 
 def _age(label: object) -> AgeGroup | int | None:
     text = simplify(label)
     for word in _RATE_WORDS:
         text = text.replace(word, " ")
-    found = meaning(text.strip())
+    text = re.sub(r"^(?:aged?|mothers?|women| )+|^y(?=\d)", "", text).strip()
+    for pattern, group in _OPEN_GROUPS:
+        match = re.fullmatch(pattern, text)
+        if match:
+            return group(int(match[1]))
+    found = meaning(text)
     return found.age if found and isinstance(found.age, AgeGroup | int) else None
 
 
 def _is_age_heading(text: str) -> bool:
-    return simplify(text).startswith(("age", "年齢", "母の年齢")) and _age(text) is None
+    simple = simplify(text)
+    names_age = re.match(r"(?:mother['’]?s?['’]? |maternal )?age|年齢|母の年齢", simple)
+    names_rate = re.search("rate|asfr|出生率", simple)
+    return bool(names_age) and not names_rate and _age(text) is None
+
+
+def _require_understood(labels: Iterable[object], source: str) -> None:
+    """An age group that was passed over would shorten the schedule unseen."""
+    texts = dict.fromkeys(map(plain, labels))
+    strange = [repr(text) for text in texts if _MOTHERS_AGE.search(text) and _age(text) is None]
+    if strange:
+        raise InputError(
+            f"{source}: geofert cannot read the ages {listing(strange)}. "
+            "Write them like 20-24, Under 20 or 40 and over."
+        )
 
 
 def _numbers(sheet: Sheet, positions: list[int]) -> np.ndarray:
@@ -70,6 +100,7 @@ def read_standard(path: Path) -> pd.DataFrame:
     rows = [code_text(cell) for cell in sheet.body[:, key]] if key is not None else [""] * len(sheet.body)
     wide = {j: age for j, age in enumerate(map(_age, headings)) if age is not None}
     if wide:
+        _require_understood(headings, readable_name(path))
         entries = pd.DataFrame({"row": np.repeat(rows, len(wide)), "age": list(wide.values()) * len(rows)})
         entries["rate"] = _numbers(sheet, list(wide)).ravel()
     else:
@@ -83,39 +114,73 @@ def read_standard(path: Path) -> pd.DataFrame:
         entries = pd.DataFrame(
             {"row": rows, "age": [_age(cell) for cell in sheet.body[:, ages]]}, dtype=object
         )
-        entries = entries.assign(rate=_numbers(sheet, rates)[:, 0]).dropna(subset="age")
+        entries["rate"] = _numbers(sheet, rates)[:, 0]
+        _require_understood(sheet.body[entries["rate"].notna().to_numpy(), ages], readable_name(path))
+        entries = entries.dropna(subset="age")
     if entries.empty or entries.duplicated(["row", "age"]).any() or entries["rate"].isna().any():
         raise InputError(
             f"{readable_name(path)} must give exactly one rate for each age group "
             f"(and year or region). {layout}"
         )
-    standard = _per_woman(_five_year_rates(entries, readable_name(path)), readable_name(path))
+    standard = _per_woman(_by_age_group(entries, readable_name(path)), readable_name(path))
     if role == "year" and standard.index.str.fullmatch(r"\d{4}年?").all():
         return standard.set_axis(pd.Index(standard.index.str[:4].astype(int), name="year"))
     return standard.rename_axis("region" if role else None)
 
 
-def _five_year_rates(entries: pd.DataFrame, source: str) -> pd.DataFrame:
+def _closed(age: AgeGroup | int, width: int, source: str) -> AgeGroup:
+    """An open group is as wide as the others, since agencies divide its births by those women."""
+    if isinstance(age, int):
+        return AgeGroup(age, age + width - 1)
+    if age.last is None:
+        label = f"{age.first} and over"
+        closed = AgeGroup(age.first, age.first + width - 1)
+        is_usual = age.first >= 40
+    elif age.first == 0:
+        label = f"under {age.last + 1}"
+        closed = AgeGroup(age.last - width + 1, age.last)
+        is_usual = age.last < 20 and (age.last + 1) % width == 0
+    else:
+        return age
+    if not is_usual:
+        raise InputError(
+            f"{source}: geofert cannot tell which women the rate for '{label}' is of. "
+            "Write that group with its first and last age, like 35-44."
+        )
+    journal.note(f"{source}: read '{label}' as ages {closed.first}-{closed.last}.")
+    return closed
+
+
+def _by_age_group(entries: pd.DataFrame, source: str) -> pd.DataFrame:
+    """A column for each five-year group or, if the file's groups do not fit into those, for each of them."""
     width = 5 if all(age % 5 == 0 for age in entries["age"] if isinstance(age, int)) else 1
-    groups = [AgeGroup(age, age + width - 1) if isinstance(age, int) else age for age in entries["age"]]
-    widths = age_widths(group.label for group in groups)
-    entries = entries.assign(
-        first=[group.first // 5 * 5 for group in groups], width=widths, births=entries["rate"] * widths
-    )
-    sums = entries.groupby(["row", "first"])[["births", "width"]].sum().unstack()
-    if not (sums["width"] == 5).all(axis=None) or (np.diff(sums["width"].columns) != 5).any():
+    groups = [_closed(age, width, source) for age in entries["age"]]
+    in_order = sorted(set(groups))
+    for younger, older in pairwise(in_order):
+        if younger.last != older.first - 1:
+            raise InputError(
+                f"{source}: its ages {younger.label} and {older.label} overlap or leave a gap. "
+                "Give consecutive groups, with each age once."
+            )
+    entries = entries.assign(label=[group.label for group in groups])
+    rates = entries.groupby(["row", "label"])["rate"].sum().unstack()[[group.label for group in in_order]]
+    if entries.duplicated(["row", "label"]).any() or rates.isna().any(axis=None):
+        raise InputError(f"{source} must give one rate for each age group in every year or region.")
+    rates = rates.rename_axis(columns=None)
+    if any(group.first // 5 != (group.last or 0) // 5 for group in in_order):
+        return rates
+
+    widths = pd.Series(age_widths(rates.columns), rates.columns)
+    five_years = [AgeGroup(group.first // 5 * 5, group.first // 5 * 5 + 4).label for group in in_order]
+    if (widths.groupby(five_years).sum() != 5).any():
         raise InputError(
             f"{source}: its ages do not make up consecutive five-year groups. Add the missing ones."
         )
-    return (
-        (sums["births"] / 5)
-        .rename(columns=lambda first: AgeGroup(first, first + 4).label)
-        .rename_axis(columns=None)
-    )
+    return (rates * widths).T.groupby(five_years, sort=False).sum().T / 5
 
 
 def _per_woman(rates: pd.DataFrame, source: str) -> pd.DataFrame:
-    tfr = 5 * rates.sum(axis=1)
+    tfr = rates @ age_widths(rates.columns)
     for unit in (1, 1000):
         if (tfr / unit).between(*_PLAUSIBLE_TFR).all():
             if unit == 1000:
