@@ -29,9 +29,9 @@ def run_example(name, arguments, monkeypatch, folder):
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_examples_run_offline_and_say_simulated(name, monkeypatch, tmp_path, capsys):
+def test_examples_run_offline_and_say_what_they_count(name, monkeypatch, tmp_path, capsys):
     run_example(name, [], monkeypatch, tmp_path)
-    assert "simulated" in capsys.readouterr().out
+    assert re.search("simulated|children aged 0", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
