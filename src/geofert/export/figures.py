@@ -1,40 +1,31 @@
-"""What maps and plots share: a font with Japanese letters, and reproducible files."""
+"""What maps and plots share: a house style and reproducible files."""
 
 from __future__ import annotations
 
 import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import matplotlib
-from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from geofert.export.files import replacing, require_writable
+from geofert.export.fonts import add_fallbacks, bundled_families, has_postscript_outlines
 
 INK, BLUE, ORANGE, GREY = "#333333", "#225ea8", "#d95f02", "#969696"
 _NO_DATES: dict[str, dict[str, Any]] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 SUFFIXES = tuple(_NO_DATES)
 
 
-@cache
-def _japanese_font() -> str:
-    """IPAexGothic, from matplotlib-fontja. Importing that package would change the caller's settings."""
-    spec = find_spec("matplotlib_fontja")
-    path = next(Path(spec.origin or "" if spec else "").parent.rglob("*.ttf"))
-    font_manager.fontManager.addfont(path)
-    return font_manager.FontProperties(fname=path).get_name()
-
-
 @contextmanager
 def house_style() -> Iterator[None]:
     settings: Any = {
-        "font.family": ["DejaVu Sans", _japanese_font()],
+        "font.family": list(bundled_families()),
         "font.size": 9,
         "text.parse_math": False,  # a dollar sign in a user's text is a dollar sign
         "axes.spines.top": False,
@@ -52,8 +43,14 @@ def house_style() -> Iterator[None]:
 class Picture(Figure):
     """A Figure that keeps the house style when it is saved, and shows in a notebook."""
 
+    missing_letters: frozenset[str] = frozenset()
+
     def savefig(self, fname: Any, **options: Any) -> None:
-        with house_style():
+        with house_style(), warnings.catch_warnings():
+            for letter in self.missing_letters:  # the user has had one warning for them all
+                warnings.filterwarnings("ignore", f"Glyph {ord(letter)} ")
+            if has_postscript_outlines(self.findobj(Text)):
+                matplotlib.rcParams["pdf.fonttype"] = 3
             super().savefig(fname, **options)
 
     def png(self) -> bytes:
@@ -68,6 +65,15 @@ class Picture(Figure):
 def figure_of(axes: Axes) -> Any:
     """The whole figure, even of axes in a subfigure."""
     return axes.figure.figure
+
+
+def lettered(figure: Any, axes: Axes | None = None) -> Any:
+    """The figure, with a font for every letter in it, or only for those on some axes."""
+    with house_style():  # looking for texts creates the ticks
+        missing = add_fallbacks((axes or figure).findobj(Text))
+    if isinstance(figure, Picture):
+        figure.missing_letters |= missing
+    return figure
 
 
 def write_figure(figure: Figure, path: Path, overwrite: bool) -> None:
