@@ -63,6 +63,13 @@ def _headings(texts: list[str]) -> dict[str, list[str]]:
     return columns
 
 
+def _extent(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(limit) for limit in text.split(","))
+    except ValueError:
+        raise InputError(f"--extent {text} is not four numbers. Write it like -125,24,-66,50.") from None
+
+
 def _number_or_word(text: str) -> float | str:
     try:
         return float(text)
@@ -326,6 +333,13 @@ GROUPS: dict[str, list[Option]] = {
         Option("year", "The year to show; by default the latest.", int),
         Option("title", "Your own title."),
         Option("breaks", "A class break of your own.", list[float], "--break"),
+        Option(
+            "extent",
+            "The part to show, in degrees and without insets; by default all the areas.",
+            metavar="WEST,SOUTH,EAST,NORTH",
+            parse=_extent,
+            in_python="Four numbers: west, south, east and north.",
+        ),
         Option("ax", "Matplotlib axes to draw on; by default a new figure.", None),
     ],
     "writing": [

@@ -9,18 +9,20 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.ttGlyphPen import TTGlyphPen
 from layouts import invented
+from matplotlib import font_manager
 from matplotlib.image import imread
 
 import geofert
 from geofert import InputError
-from geofert.export.framing import frame_map
+from geofert.export import fonts
 from geofert.export.geopackage import read_geopackage
 from geofert.export.pictures import picture
 from geofert.export.plots import PLOTS
 from geofert.export.themes import theme
 from geofert.export.words import Words, vocabulary
-from geofert.japan import municipalities
 
 
 @pytest.fixture(scope="module")
@@ -78,30 +80,6 @@ def test_the_papers_bands_and_a_scale_centred_on_one():
     assert np.allclose(np.multiply(limits, limits[::-1]), 1, atol=0.011)
 
 
-@pytest.mark.parametrize(
-    ("region", "insets"),
-    [
-        (None, ["south_west", "ogasawara"]),
-        ("13", ["tokyo_islands"]),
-        ("46", ["south_west"]),
-        ("47", []),
-        ("01", []),
-    ],
-)
-def test_remote_islands_go_to_insets_on_an_equal_area_map(region, insets):
-    areas = municipalities() if region is None else municipalities().query("region == @region")
-    framing = frame_map(areas.geometry, True)
-    assert [panel.label for panel in framing.panels[1:]] == insets
-    projected = areas.to_crs(framing.crs)
-    assert np.allclose(projected.area, areas.to_crs(6933).area, rtol=1e-3)
-    shown = {
-        code
-        for panel in framing.panels
-        for code in projected.cx[panel.bounds[0] : panel.bounds[2], panel.bounds[1] : panel.bounds[3]].index
-    }
-    assert shown == set(areas.index)
-
-
 @pytest.mark.parametrize("kind", ["map", *PLOTS])
 def test_every_picture_says_simulated_and_has_its_japanese_letters(contents, kind, tmp_path):
     figure = picture(contents, kind=kind, lang="ja")
@@ -146,6 +124,44 @@ def test_the_accessor_draws_the_right_colours_and_keeps_matplotlibs_settings():
         towns.fertility.plot("absent")
     with pytest.raises(InputError, match="decomposition results"):
         towns.fertility.plot(kind="decomposition")
+
+
+def test_letters_come_from_any_installed_font(cli, tmp_path, monkeypatch):
+    """Unicode leaves U+0378 unassigned, so only the font that is made here has it."""
+    pen = TTGlyphPen(None)
+    pen.moveTo((0, 0))
+    pen.lineTo((0, 700))
+    pen.lineTo((700, 0))
+    pen.closePath()
+    glyph, names = pen.glyph(), [".notdef", "wedge"]
+    font = FontBuilder(1000)
+    font.setupGlyphOrder(names)
+    font.setupCharacterMap({0x378: "wedge"})
+    font.setupGlyf(dict.fromkeys(names, glyph))
+    font.setupHorizontalMetrics(dict.fromkeys(names, (800, 0)))
+    font.setupHorizontalHeader(ascent=800, descent=-200)
+    font.setupNameTable({"familyName": "Wedge", "styleName": "Regular", "psName": "Wedge"})
+    font.setupOS2()
+    font.setupPost()
+    font.save(tmp_path / "wedge.ttf")
+    (tmp_path / "broken.ttf").write_text("not a font")
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", list(font_manager.fontManager.ttflist))
+    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: list(map(str, tmp_path.glob("*.ttf"))))
+    monkeypatch.setattr(fonts, "_installed", fonts._installed.__wrapped__)
+
+    towns = geofert.read(invented()).fertility.smooth()
+    for kind in ("map", "funnel"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            figure = towns.fertility.plot(kind=kind, title="A \u0378 地図")
+            figure.png()
+        (title,) = [text for text in figure.findobj(matplotlib.text.Text) if "地図" in text.get_text()]
+        assert title.get_fontfamily()[-1] == "Wedge"
+
+    towns.fertility.to_geopackage("out.gpkg")
+    said = cli("map", "out.gpkg", "-o", "out.png", "--title", "\u0379\u0380\u0379").err
+    assert said.count("Warning") == 1
+    assert "No installed font has" in said and "U+0379" in said and "U+0380" in said
 
 
 def test_the_report_is_offline_and_plain_spoken(demo):

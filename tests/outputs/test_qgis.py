@@ -6,9 +6,11 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pyogrio
 import pytest
+import shapely
 from layouts import invented, register_births, register_stock, save
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
@@ -79,9 +81,39 @@ def test_the_project_opens_after_a_move(moved):
     assert "95% interval: 1." in found["project"]["Smoothed TFR, 2021 (simulated)"]["tip"]
     tiers = found["project"]["Clusters in two tiers, 2019–2021 (simulated)"]["legend"]
     assert "Not significant (does not mean average)" in tiers
-    assert "+proj=laea" in found["crs"]
+    assert found["crs"] == "EPSG:32653"
+    west, south, east, north = found["view"]
+    assert west < 123 and south < 24.1 and east > 145.8 and north > 45.5  # from Yonaguni to Hokkaido
+    assert [frame["label"] for frame in found["frames"]] == ["", "Okinawa and Amami", "Ogasawara"]
+    assert all("+proj=laea" in frame["crs"] and frame["kilometres"] for frame in found["frames"])
+    assert "estimates" in found["labels"]["note"]
     assert "simulated" in found["labels"]["title"] and "Meteorological Agency" in found["labels"]["credits"]
     assert pixels(folder / "layout.png", "#a1dab4") > 1000
+
+
+def test_the_layout_has_insets_and_a_legend_that_covers_them(qgis_python, tmp_path):
+    shapes = [shapely.box(x, y, x + 1, y + 1) for x in range(150, 154) for y in range(-30, -27)]
+    across_180 = shapely.MultiPolygon([shapely.box(179, 10, 180, 11), shapely.box(-180, 10, -179, 11)])
+    areas = gpd.GeoDataFrame(
+        {
+            "code": [f"X{number}" for number in range(13)],
+            "name": "<b>&[% 1 %]",
+            "tfr": [1.4] * 6 + [1.6] * 6 + [2],
+        },
+        geometry=[*shapes, across_180],
+        crs=4326,
+    )
+    areas.fertility.to_geopackage(tmp_path / "far.gpkg")
+    found = inspect(qgis_python, tmp_path / "far.gpkg", tmp_path)
+    main, inset = found["frames"]
+    assert found["crs"].startswith("EPSG:")
+    assert "equal-area" in main["crs_name"] and "180" in inset["crs_name"]
+    assert inset["label"] == "<b>&[ % 1 %]"
+    assert found["legend"] == BANDS[1:4]
+    left, top, right, bottom = (round(side * 100 / 25.4) for side in inset["box"])
+    drawn = imread(tmp_path / "layout.png")[top:bottom, left:right, :3]
+    is_island = np.abs(drawn - to_rgb("#225ea8")).max(axis=2) < 0.01
+    assert is_island.any(axis=0).sum() / is_island.any(axis=1).sum() == pytest.approx(2, abs=0.15)
 
 
 def test_japanese_missing_and_awkward_names(qgis_python, tmp_path):

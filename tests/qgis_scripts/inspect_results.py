@@ -5,9 +5,13 @@ import sys
 
 from qgis.core import (
     QgsApplication,
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
     QgsExpression,
     QgsExpressionContext,
     QgsLayoutExporter,
+    QgsLayoutItemMap,
+    QgsLayoutItemScaleBar,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
     QgsProject,
@@ -41,6 +45,39 @@ def draw(layer, path):
     job.renderedImage().save(path)
 
 
+def legend_rows(layout):
+    """What the legend shows once it is filtered."""
+    model = layout.itemById("legend").model()
+    nodes = [node for layer in model.rootGroup().findLayers() for node in model.layerLegendNodes(layer)]
+    return [node.data(0) for node in nodes]
+
+
+def opening_view(project):
+    """In degrees."""
+    view = project.viewSettings().defaultViewExtent()
+    if not view.crs().isValid():
+        return None
+    to_degrees = QgsCoordinateTransform(view.crs(), QgsCoordinateReferenceSystem("EPSG:4326"), project)
+    box = to_degrees.transformBoundingBox(view)
+    return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+
+
+def frames(layout):
+    bars = {bar.linkedMap().id(): bar for bar in layout.items() if isinstance(bar, QgsLayoutItemScaleBar)}
+    found = {}
+    for item in layout.items():
+        if isinstance(item, QgsLayoutItemMap) and item.isVisible():
+            label = layout.itemById(item.id().replace("map", "inset"))
+            found[item.id()] = {
+                "crs": item.crs().toProj(),
+                "crs_name": item.crs().description(),
+                "label": label.currentText() if label else "",
+                "kilometres": bars[item.id()].unitsPerSegment() if item.id() in bars else None,
+                "box": item.sceneBoundingRect().getCoords(),
+            }
+    return [found[name] for name in sorted(found)]
+
+
 def inspect(path, folder):
     dragged = {}
     for part in QgsProviderRegistry.instance().providerMetadata("ogr").querySublayers(path):
@@ -58,8 +95,11 @@ def inspect(path, folder):
         "project": {layer.name(): describe(layer) for layer in project.mapLayers().values()},
         "shown": [layer.name() for layer in project.layerTreeRoot().checkedLayers()],
         "groups": [group.name() for group in project.layerTreeRoot().findGroups()[0].findGroups()],
-        "labels": {name: layout.itemById(name).currentText() for name in ("title", "credits")},
-        "crs": project.crs().toProj(),
+        "labels": {name: layout.itemById(name).currentText() for name in ("title", "credits", "note")},
+        "crs": project.crs().authid(),
+        "view": opening_view(project),
+        "frames": frames(layout),
+        "legend": legend_rows(layout),
     }
 
 

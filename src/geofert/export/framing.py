@@ -1,125 +1,282 @@
-"""Where a map looks: an equal-area projection, and insets that let Japan fill the page."""
+"""Where a map looks: the mainland and its insets, each with a projection and a place on the page."""
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pyproj
 import shapely
 
-from geofert.spatial.distance import in_degrees
+from geofert.errors import InputError
+from geofert.export.extents import edge_of
+from geofert.export.inset_names import inset_name, letters
+from geofert.export.land import Land, projected
+from geofert.export.outlines import joined
+from geofert.export.placing import TALLEST, Box, Request, arrange
+from geofert.export.projections import equal_area, is_worldwide, registered
+from geofert.export.territories import Territories, divide
+from geofert.export.words import Words
 
-Box = tuple[float, float, float, float]
+__all__ = ["Frame", "Framing", "ScaleBar", "frame_map", "joined", "opening_view"]
 
-_NATIONAL_SPAN = 1_400_000  # metres
+# Shares of the page's width.
+_LETTER, _LINE, _BAR_STRIP, _NARROWEST = 0.0084, 0.018, 0.028, 0.11
+_SMALLEST, _LARGEST, _RYUKYU = 0.085, 0.36, 0.47
+_WIDEST_VIEW = 1.55  # times the mainland
+_MAIN_BAR = Request(0.16, 0.035, (-0.3, -1))
 
 
-class Panel(NamedTuple):
-    """``bounds`` in the map's CRS, shown at ``place``: left, bottom, width and height, from 0 to 1."""
+class ScaleBar(NamedTuple):
+    """Its left end and its length on the page, from 0 to 1, and that length on the ground."""
 
+    left: float
+    bottom: float
+    length: float
+    metres: float
+
+    @property
+    def text(self) -> str:
+        return f"{self.metres / 1000:,g} km"
+
+
+class Frame(NamedTuple):
+    """One map on the page.
+
+    ``bounds`` in the ``crs`` fill ``place`` without distortion: left, bottom, width and height, from 0 to 1.
+    ``areas`` is the index of the areas with land in it. That land lies within ``land``; the rest of an inset
+    is room for its ``label``, which may be empty or have two lines, and for its scale bar.
+    """
+
+    areas: pd.Index
+    crs: pyproj.CRS | None
     bounds: Box
+    land: Box
     place: Box
-    label: str | None = None
+    scale_bar: ScaleBar | None = None
+    label: str = ""
+    is_inset: bool = False
+
+    def project(self, geometry: gpd.GeoSeries) -> np.ndarray:
+        """Each shape's parts that show in this frame, in its CRS; None for a shape that has none."""
+        parts, owner = shapely.get_parts(geometry.to_numpy(), return_index=True)
+        if self.is_inset:  # one point of each part is enough to rule out most of a large map
+            corners = self._in_crs(shapely.get_point(shapely.get_exterior_ring(parts), 0), geometry)
+            is_near = _overlap(corners, self.land)
+            parts, owner = parts[is_near], owner[is_near]
+        parts = self._in_crs(parts, geometry)
+        is_shown = _overlap(parts, self.land)
+        shapes = np.full(len(geometry), None, object)
+        if is_shown.any():
+            shapely.multipolygons(parts[is_shown], indices=owner[is_shown], out=shapes)
+        return shapes
+
+    def _in_crs(self, shapes: np.ndarray, origin: gpd.GeoSeries) -> np.ndarray:
+        return gpd.GeoSeries(shapes, crs=origin.crs).to_crs(self.crs).to_numpy() if self.crs else shapes
 
 
 class Framing(NamedTuple):
-    """The main panel comes first. ``aspect`` is height over width. ``national`` maps have a free corner."""
+    """The main frame comes first. ``aspect`` is the page's height over its width.
 
-    crs: pyproj.CRS | None
-    panels: list[Panel]
+    With ``has_free_corner`` a legend fits in the lower right.
+    """
+
+    frames: list[Frame]
     aspect: float
-    national: bool = False
+    has_free_corner: bool = False
 
 
-def _padded(bounds: np.ndarray, share: float = 0.02) -> Box:
-    west, south, east, north = np.r_[bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)]
-    margin = share * max(east - west, north - south)
-    return west - margin, south - margin, east + margin, north + margin
+def frame_map(
+    areas: gpd.GeoDataFrame, japan: bool, lang: str = "en", extent: Sequence[float] | None = None
+) -> Framing:
+    """Lay out a map on which the mainland fills the page, and remote territories are in insets.
+
+    Parameters
+    ----------
+    areas : GeoDataFrame
+        Polygons. Their ``region`` and ``name`` name the insets.
+    japan : bool
+        Whether to follow Japan's custom for its islands.
+    lang : {"en", "ja"}
+        The language of the labels.
+    extent : sequence of float, optional
+        West, south, east and north in degrees, to show in one frame.
+
+    Returns
+    -------
+    Framing
+    """
+    if not (shapely.get_dimensions(areas.geometry.to_numpy()) == 2)[~areas.is_empty].any():
+        raise InputError("No area has a polygon, so there is nothing to map. Give boundaries.")
+    if extent is not None:
+        return _of_extent(areas, edge_of(extent, areas.geometry))
+    if areas.crs is None:
+        return _without_crs(areas)
+    land = Land.of(areas.geometry)
+    territories = divide(land, japan)
+    labels = [inset_name(areas, land, mask, japan, Words(lang)) for mask in territories.remote]
+    undivided = Territories(np.ones_like(territories.mainland), [])
+    framing = _laid_out(areas, land, territories, labels) or _laid_out(areas, land, undivided, [])
+    assert framing, "a scale bar alone always fits"
+    return framing
+
+
+def opening_view(areas: gpd.GeoDataFrame, framing: Framing) -> tuple[pyproj.CRS | None, Box]:
+    """Choose what a viewer without insets shows first: the mainland, and the territories near it.
+
+    Parameters
+    ----------
+    areas : GeoDataFrame
+        The areas that were framed.
+    framing : Framing
+
+    Returns
+    -------
+    crs : pyproj.CRS or None
+        A projection that has a registered code.
+    bounds : tuple of float
+    """
+    main, *insets = framing.frames
+    if main.crs is None:
+        return None, main.bounds
+    land = Land.of(areas.geometry)
+    is_shown = _within(projected(land.degrees, main.crs), main.land)
+    crs = registered(land.degrees[is_shown])
+    points = projected(land.degrees, crs)
+    widest = _WIDEST_VIEW * np.ptp(points[is_shown], axis=0).max()
+    for inset in insets:
+        with_inset = is_shown | _within(projected(land.degrees, inset.crs), inset.land)
+        if np.isfinite(points[with_inset]).all() and np.ptp(points[with_inset], axis=0).max() < widest:
+            is_shown = with_inset
+    return crs, _around(points[is_shown], 0.02)
+
+
+def _laid_out(
+    areas: gpd.GeoDataFrame, land: Land, territories: Territories, labels: list[str]
+) -> Framing | None:
+    mainland, remote, is_all_japan = territories
+    main = _unplaced(areas, land, mainland, 0.02)
+    insets = [
+        _unplaced(areas, land, mask, 0.05)._replace(label=label)
+        for mask, label in zip(remote, labels, strict=True)
+    ]
+    requests = [
+        _request(inset, main, land.outline(mask), territories)
+        for inset, mask in zip(insets, remote, strict=True)
+    ]
+    # The largest have the fewest places to choose from.
+    order = sorted(range(len(insets)), key=lambda one: -requests[one].width * requests[one].height)
+    wanted = [*(requests[one] for one in order), _MAIN_BAR]
+    page = arrange(land.polygons(mainland, main.crs), main.bounds, wanted, is_all_japan)
+    if page is None:
+        return None
+    *places, bar = page.places
+    main = main._replace(place=page.mainland)
+    if not is_worldwide(land.outline(mainland)):  # a map of the world has no one scale
+        main = _with_scale_bar(main, bar)
+    placed = [_inset_at(insets[one], place, page.aspect) for one, place in zip(order, places, strict=True)]
+    return Framing([main, *placed], page.aspect, is_all_japan)
+
+
+def _around(points: np.ndarray, share: float) -> Box:
+    margin = share * np.ptp(points, axis=0).max()
+    west, south = (points.min(axis=0) - margin).tolist()
+    east, north = (points.max(axis=0) + margin).tolist()
+    return west, south, east, north
 
 
 def _size(box: Box) -> np.ndarray:
-    return np.array([box[2] - box[0], box[3] - box[1]])
+    return np.subtract(box[2:], box[:2])
 
 
-def _single(crs: pyproj.CRS | None, bounds: np.ndarray) -> Framing:
-    box = _padded(bounds)
-    return Framing(crs, [Panel(box, (0, 0, 1, 1))], float(_size(box)[1] / _size(box)[0]))
+def _within(points: np.ndarray, box: Box) -> np.ndarray:
+    return np.all((points >= box[:2]) & (points <= box[2:]), axis=1)
 
 
-def frame_map(geometry: gpd.GeoSeries, japan: bool) -> Framing:
-    """Lambert's azimuthal equal-area projection around the areas."""
-    geometry = geometry[~(shapely.is_missing(geometry.array) | geometry.is_empty)]
-    if geometry.crs is None:
-        return _single(None, geometry.bounds.to_numpy())
-    parts = gpd.GeoSeries(shapely.envelope(shapely.get_parts(geometry.to_numpy())), crs=geometry.crs)
-    longitude, latitude = shapely.bounds(in_degrees(parts)).reshape(-1, 2, 2).mean(axis=1).T
-    is_remote = japan & (latitude < 30) & (latitude.max() > 30)
-    centre = [
-        round((values[~is_remote].min() + values[~is_remote].max()) / 2, 1)
-        for values in (longitude, latitude)
-    ]
-    crs = pyproj.CRS(proj="laea", lon_0=(centre[0] + 180) % 360 - 180, lat_0=centre[1], datum="WGS84")
-    bounds = parts.to_crs(crs).bounds.to_numpy()
-    if not is_remote.any():
-        return _single(crs, bounds)
-    south_west = is_remote & (longitude < 132)
-    ogasawara = is_remote & (longitude > 139) & (longitude < 143) & (latitude > 26)  # the inhabited islands
-    main = _padded(bounds[~is_remote])
-    if _size(main).min() > _NATIONAL_SPAN:
-        panels = [Panel(main, (0, 0, 1, 1))]
-        if south_west.any():
-            box = _padded(bounds[south_west])
-            width, height = 0.52 * _size(box) / (_size(box) / _size(main)).max() / _size(main)
-            panels.append(Panel(box, (0.01, 0.99 - height, width, height), "south_west"))
-        if ogasawara.any():
-            panels.append(Panel(_padded(bounds[ogasawara], 0.2), (0.46, 0.01, 0.12, 0.12), "ogasawara"))
-        return Framing(crs, panels, float(_size(main)[1] / _size(main)[0]), national=True)
-    # One region: its islands go beside it, at their own scale.
-    tokyo = ogasawara | ((longitude > 138.99) & (latitude < 34.85) & (latitude > 30) & (latitude.max() < 38))
-    label, islands = ("south_west", south_west) if south_west.any() else ("tokyo_islands", tokyo)
-    if not islands.any() or (islands | is_remote).all():
-        return _single(crs, bounds)
-    main = _padded(bounds[~islands & ~is_remote])
-    panels = [Panel(main, (0, 0, 0.73, 1)), Panel(_padded(bounds[islands], 0.06), (0.75, 0, 0.25, 1), label)]
-    return Framing(crs, panels, max(float(0.73 * _size(main)[1] / _size(main)[0]), 0.6))
+def _overlap(shapes: np.ndarray, box: Box) -> np.ndarray:
+    bounds = shapely.bounds(shapes)
+    return np.isfinite(bounds).all(axis=1) & ((bounds[:, :2] <= box[2:]) & (bounds[:, 2:] >= box[:2])).all(1)
 
 
-def filling(box: Box, width: float, height: float) -> Box:
-    """The box widened about its centre to the proportions of a frame."""
-    frame = np.array([width, height])
-    half = frame * (_size(box) / frame).max() / 2
-    centre = np.array(box[:2]) + _size(box) / 2
-    return (*(centre - half).tolist(), *(centre + half).tolist())
+def _alone(areas: pd.Index, crs: pyproj.CRS | None, box: Box, below: float = 0) -> Framing:
+    """One frame in the middle of the page, over a strip that is a share of the page's width."""
+    width, height = (_size(box) / max(_size(box) / [1, TALLEST])).tolist()
+    aspect = height + below
+    return Framing(
+        [Frame(areas, crs, box, box, ((1 - width) / 2, below / aspect, width, height / aspect))], aspect
+    )
 
 
-def region_outlines(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
-    """Each region's outline, without the slivers between its areas; None if there are no regions."""
-    if "region" not in areas:
-        return None
-    areas = areas[areas["region"].notna() & ~shapely.is_missing(areas.geometry.array)]
-    if areas.empty:
-        return None
-    groups = areas.groupby(areas["region"].astype(str).rename("code"))
-    with ThreadPoolExecutor() as threads:
-        shapes = list(threads.map(_outline, [rows.geometry.to_numpy() for _, rows in groups]))
-    names = groups["prefecture" if "prefecture" in areas else "region"].first().astype(str)
-    return gpd.GeoDataFrame({"name": names}, geometry=shapes, crs=areas.crs)
+def _without_crs(areas: gpd.GeoDataFrame) -> Framing:
+    is_drawn = shapely.get_num_coordinates(areas.geometry.to_numpy()) > 0
+    return _alone(areas.index[is_drawn], None, _around(areas.total_bounds.reshape(2, 2), 0.02))
 
 
-def joined(shapes: np.ndarray) -> shapely.Geometry:
-    """These shapes as one."""
-    try:
-        whole = shapely.coverage_union_all(shapes)  # many times faster, where the borders match exactly
-    except shapely.errors.GEOSException:
-        whole = None
-    if whole is None or not whole.is_valid:
-        whole = shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
-    return whole
+def _of_extent(areas: gpd.GeoDataFrame, edge: np.ndarray) -> Framing:
+    crs = equal_area(edge)
+    box = _around(projected(edge, crs), 0)
+    framing = _alone(areas.index, crs, box, _MAIN_BAR.height)
+    (frame,) = framing.frames
+    frame = frame._replace(
+        areas=areas.index[shapely.intersects(frame.project(areas.geometry), shapely.box(*box))]
+    )
+    if not is_worldwide(edge):
+        frame = _with_scale_bar(frame, (frame.place[0], 0, _MAIN_BAR.width, frame.place[1]))
+    return framing._replace(frames=[frame])
 
 
-def _outline(shapes: np.ndarray) -> shapely.Geometry:
-    parts = shapely.get_parts(joined(shapes))
-    return shapely.multipolygons(shapely.polygons(shapely.get_exterior_ring(parts)))
+def _unplaced(areas: gpd.GeoDataFrame, land: Land, mask: np.ndarray, margin: float) -> Frame:
+    outline = land.outline(mask)
+    crs = equal_area(outline)
+    box = _around(projected(outline, crs), margin)
+    return Frame(areas.index[np.unique(land.owner[mask])], crs, box, box, (0, 0, 1, 1))
+
+
+def _label_strip(label: str) -> float:
+    return 0.006 + _LINE * len(label.splitlines())
+
+
+def _request(inset: Frame, main: Frame, outline: np.ndarray, territories: Territories) -> Request:
+    """An inset at the mainland's scale, unless that is too large, or too small to tell its areas apart."""
+    size = _size(inset.land)
+    true_side = size.max() / max(_size(main.land) / [1, TALLEST])
+    crowding = np.sqrt(len(inset.areas) - 1)
+    smallest = min(_SMALLEST + 0.015 * crowding, 0.15)
+    largest = min(0.2 + 0.05 * crowding, _LARGEST, 0.85 / np.sqrt(len(territories.remote)))
+    largest = _RYUKYU if territories.is_all_japan else largest
+    side = np.clip(true_side, smallest, largest)
+    width, height = side * size / size.max()
+    label_width = _LETTER * max(map(letters, inset.label.split("\n"))) + 0.012
+    east, north = projected(outline[:1], main.crs)[0] - np.reshape(main.land, (2, 2)).mean(axis=0)
+    direction = (east, north) if np.isfinite([east, north]).all() else (0, -1)
+    if territories.is_all_japan:  # by custom in the Sea of Japan, and under Honshu
+        direction = (-1, 1) if east < 0 else (0.05, -1)
+    return Request(
+        max(width, label_width, _NARROWEST), height + _label_strip(inset.label) + _BAR_STRIP, direction
+    )
+
+
+def _inset_at(inset: Frame, place: Box, aspect: float) -> Frame:
+    left, bottom, width, height = place
+    top_strip = _label_strip(inset.label)
+    room = np.array([width, height * aspect - top_strip - _BAR_STRIP])
+    metres = (_size(inset.land) / room).max()  # to the page's width
+    centre = np.reshape(inset.land, (2, 2)).mean(axis=0)
+    west, south = (centre - metres * (room / 2 + [0, _BAR_STRIP])).tolist()
+    east, north = (centre + metres * (room / 2 + [0, top_strip])).tolist()
+    inset = inset._replace(bounds=(west, south, east, north), place=place, is_inset=True)
+    return _with_scale_bar(inset, (left, bottom, max(0.4 * width, 0.07), _BAR_STRIP / aspect))
+
+
+def _with_scale_bar(frame: Frame, room: Box) -> Frame:
+    """The longest round distance that fits in a place on the page."""
+    left, bottom, width, height = room
+    margin = 0.008
+    metres = float(_size(frame.bounds)[0] / frame.place[2])  # to the page's width
+    longest = (width - margin) * metres
+    unit = 10.0 ** int(np.floor(np.log10(longest)))
+    length = max(step * unit for step in (1, 2, 5) if step == 1 or step * unit <= longest)
+    return frame._replace(scale_bar=ScaleBar(left + margin, bottom + height / 4, length / metres, length))

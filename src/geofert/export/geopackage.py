@@ -18,7 +18,7 @@ from geofert import journal
 from geofert.errors import InputError, OutputError, listing
 from geofert.export.contents import OUTLINES, Contents
 from geofert.export.files import replacing, require_writable
-from geofert.export.framing import region_outlines
+from geofert.export.outlines import region_outlines
 from geofert.export.qgis import layer_style, project_archive
 from geofert.export.run_info import contents_from, own_tables, run_info
 from geofert.export.words import Words

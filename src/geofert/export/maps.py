@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,26 +16,34 @@ import pandas as pd
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
+from matplotlib.transforms import Bbox, BboxTransformTo, Transform, TransformedBbox
 
+from geofert.errors import InputError
+from geofert.export.extents import edge_of
 from geofert.export.figures import GREY, INK, Picture, house_style
-from geofert.export.framing import Framing, filling, frame_map, region_outlines
+from geofert.export.framing import Frame, Framing, ScaleBar, frame_map
+from geofert.export.land import projected
+from geofert.export.outlines import region_outlines
 from geofert.export.themes import BLANK_COLOUR, NO_DATA_COLOUR, Theme, border_width
 from geofert.export.words import Words
 
 _WIDTH, _MARGIN, _TITLE, _LINE, _LEGEND = 7.0, 0.15, 0.5, 0.12, 0.65  # inches
 ZONES_NUMBERED = 10
 _HATCH = "////////"
-_IN_FREE_CORNER: dict[str, Any] = {"loc": "lower right", "borderaxespad": 0.2}
+_IN_FREE_CORNER: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 0), "borderaxespad": 0.2}
 _UNDER_THE_MAP: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 3}
 _CAPTION: dict[str, Any] = {"title_fontsize": 8, "alignment": "left"}
 _SMALL_PRINT: dict[str, Any] = {"fontsize": 6, "color": "#555555"}
 
 
-def _paths(geometry: gpd.GeoSeries, crs: Any) -> np.ndarray:
+def _paths(shapes: np.ndarray) -> np.ndarray:
     """One compound path per area; holes wind against their shells, so they stay open."""
-    shapes = shapely.orient_polygons((geometry.to_crs(crs) if crs else geometry).to_numpy())
+    if not len(shapes):
+        return shapes
+    shapes = shapely.orient_polygons(shapes)
     parts, area_of_part = shapely.get_parts(shapes, return_index=True)
     rings, part_of_ring = shapely.get_rings(parts, return_index=True)
     points, ring_of_point = shapely.get_coordinates(rings, return_index=True)
@@ -46,17 +54,28 @@ def _paths(geometry: gpd.GeoSeries, crs: Any) -> np.ndarray:
     return paths
 
 
+class _Drawing(NamedTuple):
+    """What one frame shows. ``rows`` are the positions of the areas that ``paths`` draw."""
+
+    rows: np.ndarray
+    paths: np.ndarray
+    backdrop: Sequence[Path]
+    outlines: Sequence[Path]
+    numbered: pd.Series
+
+
 @dataclass
 class Atlas:
-    """Shapes on which any number of maps can be drawn: in an equal-area projection, or else in their CRS.
+    """Shapes on which any number of maps can be drawn.
 
     If the areas are zones, the ``backdrop`` has the areas that they were picked from.
     """
 
     areas: gpd.GeoDataFrame
     japan: bool
-    is_projected: bool = True
+    lang: str = "en"
     backdrop: gpd.GeoDataFrame | None = None
+    extent: Sequence[float] | None = None
 
     @property
     def _ground(self) -> gpd.GeoDataFrame:
@@ -64,24 +83,27 @@ class Atlas:
 
     @cached_property
     def _framing(self) -> Framing:
-        return frame_map(self._ground.geometry, self.japan)
-
-    @property
-    def _crs(self) -> Any:
-        return self._framing.crs if self.is_projected else None
+        return frame_map(self._ground, self.japan, self.lang, self.extent)
 
     @cached_property
-    def _shapes(self) -> np.ndarray:
-        return _paths(self.areas.geometry, self._crs)
+    def _outlines(self) -> gpd.GeoDataFrame | None:
+        return region_outlines(self._ground)
 
     @cached_property
-    def _backdrop_shapes(self) -> Sequence[Path]:
-        return [] if self.backdrop is None else list(_paths(self.backdrop.geometry, self._crs))
+    def _drawings(self) -> list[_Drawing]:
+        return [self._drawing(frame.project) for frame in self._framing.frames]
 
-    @cached_property
-    def _outlines(self) -> Sequence[Path]:
-        outlines = region_outlines(self._ground)
-        return [] if outlines is None else list(_paths(outlines.geometry, self._crs))
+    def _drawing(self, project: Callable[[gpd.GeoSeries], np.ndarray]) -> _Drawing:
+        def paths_of(layer: gpd.GeoDataFrame | None) -> list[Path]:
+            shapes = np.empty(0, object) if layer is None else project(layer.geometry)
+            return list(_paths(shapes[~shapely.is_missing(shapes)]))
+
+        shapes = project(self.areas.geometry)
+        rows = np.flatnonzero(~shapely.is_missing(shapes))
+        numbered = pd.Series(shapes, self.areas.index)[: 0 if self.backdrop is None else ZONES_NUMBERED]
+        return _Drawing(
+            rows, _paths(shapes[rows]), paths_of(self.backdrop), paths_of(self._outlines), numbered.dropna()
+        )
 
     def draw(
         self, frame: pd.DataFrame, theme: Theme, title: str, credits: Sequence[str], words: Words
@@ -91,21 +113,25 @@ class Atlas:
         framing = self._framing
         notes = [line for text in credits for line in textwrap.wrap(text, 135)]
         map_width = _WIDTH - 2 * _MARGIN
-        map_height = map_width * min(framing.aspect, 1.25)
-        caption = _caption(theme, 35 if framing.national else 120)
+        map_height = map_width * framing.aspect
+        caption = _caption(theme, 35 if framing.has_free_corner else 120)
         further_rows = max(math.ceil(len(colouring.legend) / _UNDER_THE_MAP["ncols"]) - 3, 0)
         legend_height = _LEGEND + 1.5 * _LINE * (len(caption.splitlines()) + further_rows)
-        below = _MARGIN + _LINE * len(notes) + (0 if framing.national else legend_height)
+        below = _MARGIN + _LINE * len(notes) + (0 if framing.has_free_corner else legend_height)
         page = np.array([_WIDTH, below + map_height + _TITLE])
         with house_style():
             figure = Picture(tuple(page))
-            for panel in framing.panels:
-                corner, size = np.reshape(panel.place, (2, 2)) * [map_width, map_height]
-                axes = figure.add_axes((*((corner + np.array([_MARGIN, below])) / page), *(size / page)))
-                self._paint(axes, colouring, is_inset=bool(panel.label))
-                self._frame(axes, filling(panel.bounds, *size), panel.label and words(panel.label))
-            place = _IN_FREE_CORNER if framing.national else _UNDER_THE_MAP
-            figure.axes[0].legend(handles=colouring.legend, fontsize=8, title=caption, **_CAPTION, **place)
+            corner, size = np.array([[_MARGIN, below], [map_width, map_height]]) / page
+            sheet = BboxTransformTo(TransformedBbox(Bbox.from_bounds(*corner, *size), figure.transFigure))
+            for one, drawing in zip(framing.frames, self._drawings, strict=True):
+                axes = figure.add_axes((*(corner + size * one.place[:2]), *(size * one.place[2:])))
+                self._paint(axes, drawing, colouring, one.is_inset)
+                _frame(axes, one, is_cut=self.extent is not None)
+                if one.scale_bar:
+                    _scale_bar(axes, one.scale_bar, sheet)
+            place = _IN_FREE_CORNER if framing.has_free_corner else _UNDER_THE_MAP
+            look = {**_CAPTION, **place, "bbox_transform": sheet}
+            figure.axes[0].legend(handles=colouring.legend, fontsize=8, title=caption, **look)
             left, margin = _MARGIN / page
             figure.text(left, 1 - margin, title, fontsize=min(13, 800 / len(title.encode())), va="top")
             figure.text(left, margin / 2, "\n".join(notes), va="bottom", **_SMALL_PRINT)
@@ -116,12 +142,16 @@ class Atlas:
     ) -> None:
         """A map on the caller's axes, which other layers in the same CRS can be drawn over."""
         colouring = _colouring(frame, theme, words, self.backdrop is not None)
-        west, south, east, north = self._ground.total_bounds
+        west, south, east, north = (
+            self._ground.total_bounds if self.extent is None else self._cut(self.extent)
+        )
         is_in_degrees = self.areas.crs and self.areas.crs.is_geographic
         with house_style():
-            self._paint(axes, colouring, is_inset=False)
+            self._paint(axes, self._drawing(gpd.GeoSeries.to_numpy), colouring, is_inset=False)
             axes.update_datalim([(west, south), (east, north)])
             axes.autoscale_view()
+            if self.extent is not None:
+                axes.set(xlim=(west, east), ylim=(south, north))
             axes.set_aspect(1 / np.cos(np.radians((south + north) / 2)) if is_in_degrees else 1)
             axes.set_axis_off()
             axes.set_title(title)
@@ -130,7 +160,18 @@ class Atlas:
             notes = "\n".join(line for text in credits for line in textwrap.wrap(text, 80))
             axes.annotate(notes, (0, 0), xycoords=legend, va="top", **_SMALL_PRINT)
 
-    def _paint(self, axes: Axes, colouring: _Colouring, is_inset: bool) -> None:
+    def _cut(self, extent: Sequence[float]) -> np.ndarray:
+        """The extent in the areas' own CRS."""
+        edge = edge_of(extent, self._ground.geometry)
+        if self.areas.crs.is_geographic and edge[:, 0].max() > 180:
+            raise InputError(
+                "An extent across 180° cannot be drawn on axes in degrees. "
+                "Leave out ax, or project the frame first."
+            )
+        points = projected(edge, self.areas.crs)
+        return np.r_[points.min(axis=0), points.max(axis=0)]
+
+    def _paint(self, axes: Axes, drawing: _Drawing, colouring: _Colouring, is_inset: bool) -> None:
         def add(paths: Sequence[Path], fill: Any, edge: str, width: float, hatch: str | None = None) -> None:
             shapes = PathCollection(
                 list(paths), facecolors=fill, edgecolors=edge, linewidths=width, hatch=hatch
@@ -138,39 +179,33 @@ class Atlas:
             axes.add_collection(shapes, autolim=False)
 
         if self.backdrop is not None:
-            add(self._backdrop_shapes, BLANK_COLOUR, BLANK_COLOUR, 0.2)
-            self._number_zones(axes)
-        add(self._shapes.tolist(), colouring.colours, "#5a5a5a70", border_width(len(self.areas)))
-        add(self._shapes[colouring.hatched].tolist(), "none", INK, 0, _HATCH)
-        add(self._outlines, "none", INK, 0.1 if is_inset else 0.25)
-
-    def _number_zones(self, axes: Axes) -> None:
-        shapes = self.areas.geometry[:ZONES_NUMBERED]
-        # A zone may wind far, so its number goes where it is widest.
-        radii = shapely.maximum_inscribed_circle(
-            (shapes.to_crs(self._crs) if self._crs else shapes).to_numpy()
+            add(drawing.backdrop, BLANK_COLOUR, BLANK_COLOUR, 0.2)
+            _number_zones(axes, drawing.numbered)
+        add(
+            drawing.paths.tolist(),
+            colouring.colours[drawing.rows],
+            "#5a5a5a70",
+            border_width(len(self.areas)),
         )
-        box = {"boxstyle": "round,pad=0.12", "facecolor": "#ffffffd9", "linewidth": 0}
-        for code, point in zip(shapes.index, shapely.get_point(radii, 0), strict=True):
-            axes.annotate(code, (point.x, point.y), ha="center", va="center", fontsize=5.5, bbox=box)
+        add(drawing.paths[colouring.hatched[drawing.rows]].tolist(), "none", INK, 0, _HATCH)
+        add(drawing.outlines, "none", INK, 0.1 if is_inset else 0.25)
 
-    def _frame(self, axes: Axes, bounds: Sequence[float], label: str | None) -> None:
-        west, south, east, north = bounds
-        axes.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[], facecolor="none")
-        for spine in axes.spines.values():
-            spine.set(visible=bool(label), color=GREY, linewidth=0.5)
-        if label:
-            axes.annotate(
-                label,
-                (0, 1),
-                (3, -3),
-                xycoords="axes fraction",
-                textcoords="offset points",
-                va="top",
-                fontsize=7,
-            )
-        if self._framing.crs:
-            _scale_bar(axes, east - west, is_inset=bool(label))
+
+def _number_zones(axes: Axes, shapes: pd.Series) -> None:
+    # A zone may wind far, so its number goes where it is widest.
+    radii = shapely.maximum_inscribed_circle(shapes.to_numpy())
+    box = {"boxstyle": "round,pad=0.12", "facecolor": "#ffffffd9", "linewidth": 0}
+    for code, point in zip(shapes.index, shapely.get_point(radii, 0), strict=True):
+        axes.annotate(code, (point.x, point.y), ha="center", va="center", fontsize=5.5, bbox=box)
+
+
+def _frame(axes: Axes, frame: Frame, is_cut: bool) -> None:
+    west, south, east, north = frame.bounds
+    axes.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[], facecolor="none")
+    for spine in axes.spines.values():
+        spine.set(visible=frame.is_inset or is_cut, color=GREY, linewidth=0.5)
+    if frame.label:
+        axes.annotate(frame.label, (0, 1), (3, -3), "axes fraction", "offset points", va="top", fontsize=6.5)
 
 
 def _caption(theme: Theme, letters: int) -> str:
@@ -210,25 +245,8 @@ def _colouring(frame: pd.DataFrame, theme: Theme, words: Words, has_backdrop: bo
     return _Colouring(colours, hatched, legend)
 
 
-def _scale_bar(axes: Axes, metres_wide: float, is_inset: bool) -> None:
-    longest = metres_wide * (0.3 if is_inset else 0.15)
-    unit = 10 ** np.floor(np.log10(longest))
-    length = max(step * unit for step in (1, 2, 5) if step * unit <= longest)
-    share = length / metres_wide
-    start = 0.3 if is_inset else 0.26
-    axes.plot(
-        [start, start + share],
-        [0.03, 0.03],
-        transform=axes.transAxes,
-        color=INK,
-        linewidth=0.8,
-        solid_capstyle="butt",
-    )
-    axes.annotate(
-        f"{length / 1000:g} km",
-        (start, 0.03),
-        (0, 2.5),
-        xycoords="axes fraction",
-        textcoords="offset points",
-        fontsize=6,
-    )
+def _scale_bar(axes: Axes, bar: ScaleBar, sheet: Transform) -> None:
+    ends = [bar.left, bar.left + bar.length], [bar.bottom, bar.bottom]
+    look: dict[str, Any] = {"color": INK, "linewidth": 0.8, "solid_capstyle": "butt", "clip_on": False}
+    axes.add_artist(Line2D(*ends, transform=sheet, **look))
+    axes.annotate(bar.text, (bar.left, bar.bottom), (0, 2.5), sheet, "offset points", fontsize=6)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from geofert.catalogue import find
 from geofert.errors import InputError, listing, require_choice
 from geofert.export.contents import ZONES, Contents
-from geofert.export.figures import Picture, figure_of
+from geofert.export.figures import Picture, figure_of, lettered
 from geofert.export.maps import ZONES_NUMBERED, Atlas
 from geofert.export.plots import PLOTS, draw_plot
 
@@ -23,6 +23,7 @@ def picture(
     year: int | None = None,
     title: str | None = None,
     breaks: Sequence[float] = (),
+    extent: Sequence[float] | None = None,
     lang: str = "en",
     ax: Axes | None = None,
     atlas: Atlas | None = None,
@@ -32,10 +33,12 @@ def picture(
     require_choice("kind of picture", kind, ["map", *PLOTS])
     shown = contents if year is None else contents.in_year(year)
     if kind != "map":
-        if column or layer or len(breaks):
-            raise InputError(f"The {kind} plot chooses its own columns. Leave out column, layer and breaks.")
+        if column or layer or len(breaks) or extent is not None:
+            raise InputError(
+                f"The {kind} plot chooses its own columns. Leave out column, layer, breaks and extent."
+            )
         _require_year(contents, shown, PLOTS[kind].layer)
-        return draw_plot(shown, kind, words, title, ax)
+        return lettered(draw_plot(shown, kind, words, title, ax), ax)
 
     if column == "zone" and ZONES in contents.layers:
         layer, column = ZONES, "level"
@@ -58,13 +61,12 @@ def picture(
         backdrop = shown.layers.get("clusters", frame)
         numbered = shown.zone_names(words)[:ZONES_NUMBERED]
         credits = [*(f"{code}  {name}" for code, name in numbered.items()), *credits]
+    if not atlas or extent is not None or not atlas.areas.index.equals(frame.index):
+        atlas = Atlas(frame, contents.japan, lang, backdrop, extent)
     if ax is not None:
-        flat = Atlas(frame, contents.japan, is_projected=False, backdrop=backdrop)
-        flat.draw_on(ax, frame, look, heading, credits, words)
-        return figure_of(ax)
-    if not atlas or not atlas.areas.index.equals(frame.index):
-        atlas = Atlas(frame, contents.japan, backdrop=backdrop)
-    return atlas.draw(frame, look, heading, credits, words)
+        atlas.draw_on(ax, frame, look, heading, credits, words)
+        return lettered(figure_of(ax), ax)
+    return lettered(atlas.draw(frame, look, heading, credits, words))
 
 
 def _require_year(contents: Contents, shown: Contents, layer: str) -> None:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import textwrap
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 
 from geofert.export.contents import OUTLINES, ZONES, Contents
 from geofert.export.files import zipped
-from geofert.export.framing import Framing, filling, frame_map
+from geofert.export.framing import Frame, Framing, frame_map, opening_view
 from geofert.export.templating import render
 from geofert.export.themes import NO_DATA_COLOUR, Shade, Theme, border_width
 from geofert.export.words import Words
@@ -87,29 +88,42 @@ def layer_style(contents: Contents, layer: str, words: Words) -> str:
     return render("style.qml", style=style)
 
 
-def _page(framing: Framing, words: Words) -> dict[str, Any]:
-    height = min(_MAP_WIDTH * framing.aspect, 235 if framing.national else 180)
-    maps = []
-    for panel in framing.panels:
-        left, bottom, wide, tall = panel.place
-        size = wide * _MAP_WIDTH, tall * height
-        corner = _MARGIN + left * _MAP_WIDTH, _MAP_TOP + (1 - bottom - tall) * height
-        maps.append(
-            {
-                "corner": corner,
-                "size": size,
-                "extent": filling(panel.bounds, *size),
-                "label": panel.label and words(panel.label),
-            }
-        )
-    legend = (140, _MAP_TOP + 0.85 * height) if framing.national else (_MARGIN, _MAP_TOP + height + 3)
-    return {"maps": maps, "legend": legend}
+def _map_item(frame: Frame, corner: np.ndarray, size: np.ndarray) -> dict[str, Any]:
+    """A frame on a sheet with this top left corner and size. QGIS measures down from the top."""
+    left, bottom, width, height = frame.place
+    bar = frame.scale_bar
+    return {
+        "frame": frame,
+        "corner": (corner + size * [left, 1 - bottom - height]).tolist(),
+        "size": (size * [width, height]).tolist(),
+        "bar_corner": bar and (corner + size * [bar.left, 1 - bar.bottom]).tolist(),
+    }
+
+
+def _page(framing: Framing) -> dict[str, Any]:
+    height = min(_MAP_WIDTH * framing.aspect, 235 if framing.has_free_corner else 180)
+    size = np.array([height / framing.aspect, height])
+    corner = np.array([_MARGIN + (_MAP_WIDTH - size[0]) / 2, _MAP_TOP])
+    legend = (140, _MAP_TOP + 0.85 * height) if framing.has_free_corner else (_MARGIN, _MAP_TOP + height + 3)
+    return {
+        "maps": [_map_item(frame, corner, size) for frame in framing.frames],
+        "legend": legend,
+        "label_points": round(7 * size[0] / _MAP_WIDTH, 1),
+    }
+
+
+def _everything(areas: gpd.GeoDataFrame) -> dict[str, Any]:
+    """A hidden map of all the areas. Before QGIS 3.32 a legend follows one map, and would miss the insets."""
+    west, south, east, north = areas.total_bounds.tolist()
+    size = [10, 10 * (north - south) / (east - west)]
+    return {"crs": areas.crs, "bounds": (west, south, east, north), "size": size}
 
 
 def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
     """A .qgz whose layers point at the GeoPackage by a relative path."""
-    first = next(iter(contents.layers))
-    framing = frame_map(contents.layers[first].geometry, contents.japan)
+    areas = next(iter(contents.layers.values()))
+    framing = frame_map(areas, contents.japan, words.lang)
+    crs, view = opening_view(areas, framing)
 
     def entry(layer: str, theme: Theme | None) -> dict[str, Any]:
         name = words.find("layers", layer)
@@ -136,8 +150,11 @@ def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
         maps_group=words("maps"),
         groups=groups,
         outlines=[entry(OUTLINES, None)] if OUTLINES in contents.layers else [],
-        crs=framing.crs,
-        page=_page(framing, words),
-        credits=[line.replace("[%", "[ %") for line in credits],  # QGIS would run it as an expression
+        crs=crs,
+        view=view,
+        page=_page(framing),
+        everything=_everything(areas),
+        note=words("estimates"),
+        credits=credits,
     )
     return zipped({"geofert.qgs": text})

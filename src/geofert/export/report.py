@@ -106,12 +106,13 @@ def write_report(contents: Contents, path: Path, *, overwrite: bool = False, lan
     first = next(iter(contents.layers))
     with journal.recording(contents.journal):
         require_writable(path, overwrite, ".html", ".htm")
-    atlas = Atlas(contents.layers[first], contents.japan)
+    atlas = Atlas(contents.layers[first], contents.japan, lang)
     sections = {}
-    for heading, places in _maps(contents, words).items():
-        maps = [picture(contents, column, layer=layer, lang=lang, atlas=atlas) for layer, column in places]
-        sections[heading] = list(map(_image, maps))
-    plots = [picture(contents, kind=kind, lang=lang) for kind in available_plots(contents)]
+    with journal.recording(journal.Journal()):  # so that each picture does not repeat a warning
+        for heading, places in _maps(contents, words).items():
+            maps = [picture(contents, name, layer=layer, lang=lang, atlas=atlas) for layer, name in places]
+            sections[heading] = list(map(_image, maps))
+        plots = [picture(contents, kind=kind, lang=lang) for kind in available_plots(contents)]
     sections[words("plots")] = list(map(_image, plots))
     statistics = contents.statistics()
     figures = {name: _texts(statistics[name], "{:.5g}") for name in statistics.select_dtypes("number")}

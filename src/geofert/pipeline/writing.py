@@ -90,13 +90,14 @@ def plot(
     year: int | None = None,
     title: str | None = None,
     breaks: Sequence[float] = (),
+    extent: Sequence[float] | None = None,
     lang: str = "en",
     ax: Axes | None = None,
 ) -> Figure:
     """Draw a map of a column, or one of the papers' plots.
 
-    On a figure of its own a map has an equal-area projection and insets. On ``ax`` it is in the frame's
-    CRS, so that other layers can be drawn over it.
+    On a figure of its own a map has an equal-area projection, and insets for remote territories.
+    On ``ax`` it is in the frame's CRS, so that other layers can be drawn over it.
 
     Parameters
     ----------
@@ -121,7 +122,16 @@ def plot(
         frame = local_tests(frame[numbers(frame, "year") == year] if is_of_one_year else frame)
     contents = contents_of(frame)
     return picture(
-        contents, column, layer=layer, kind=kind, year=year, title=title, breaks=breaks, lang=lang, ax=ax
+        contents,
+        column,
+        layer=layer,
+        kind=kind,
+        year=year,
+        title=title,
+        breaks=breaks,
+        extent=extent,
+        lang=lang,
+        ax=ax,
     )
 
 
