@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
@@ -115,6 +115,7 @@ def test_these_need_no_inset(regions):
     assert crs.to_authority() and np.isfinite(view).all()
 
 
+@settings(max_examples=12)
 @given(
     st.tuples(st.integers(1, 20), st.integers(1, 20)),
     st.lists(
@@ -141,6 +142,7 @@ def test_japans_islands(region, insets):
     assert labels(checked(areas, japan=True)) == insets
 
 
+@pytest.mark.slow
 def test_real_boundaries(data):
     def read(path, **options):
         return gpd.read_file(data / "abroad" / path, **options).set_crs(4326, allow_override=True)

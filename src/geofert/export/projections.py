@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pyproj
+from pyproj.crs import ProjectedCRS
 
 _WORLD_WIDE, _WORLD_TALL = 200, 130  # degrees
 _POLAR = 60
@@ -54,8 +55,9 @@ def equal_area(degrees: np.ndarray) -> pyproj.CRS:
         name = "Lambert azimuthal"
         crs = pyproj.CRS(proj="laea", **centre)
     place = f"{abs(latitude):g}{'NS'[int(latitude < 0)]} {abs(longitude):g}{'EW'[int(longitude < 0)]}"
-    described = crs.to_json_dict() | {"name": f"WGS 84 / {name} equal-area at {place}"}
-    return pyproj.CRS.from_json_dict(described)
+    title = f"WGS 84 / {name} equal-area at {place}"
+    # On a base with a code, PROJ finds a transformation many times sooner.
+    return ProjectedCRS(crs.coordinate_operation, name=title, geodetic_crs=pyproj.CRS(4326))
 
 
 def registered(degrees: np.ndarray) -> pyproj.CRS:
