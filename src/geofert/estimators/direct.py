@@ -186,6 +186,5 @@ def direct_measures(
 
 
 def _without_gaps(table: pd.DataFrame) -> pd.DataFrame:
-    return table.fillna(
-        {name: 1e-9 if name.startswith("births") else 1e9 for name in table if is_count(name)}
-    )
+    """Any count that is missing as a harmless one: births must be possible even where nobody lives."""
+    return table.fillna({name: 0 if name.startswith("births") else 1e9 for name in table if is_count(name)})

@@ -190,7 +190,7 @@ def indirect_tfr(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
     empty = expected == 0
     if empty.any():
         journal.warn(f"There are no women of childbearing age, and so no TFR, in {area_names(table, empty)}.")
-    incomplete = births.isna() != expected.isna()
+    incomplete = (births.isna() != expected.isna()) & ~empty
     if isinstance(standard, pd.DataFrame) and standard.index.name == BY_AREA:
         incomplete &= rates.notna().all(axis=1)  # the maker of such a standard says why an area has none
     if incomplete.any():

@@ -15,13 +15,12 @@ from geofert.errors import InputError
 from geofert.export.extents import edge_of
 from geofert.export.inset_names import inset_name, letters
 from geofert.export.land import Land, projected
-from geofert.export.outlines import joined
 from geofert.export.placing import TALLEST, Box, Request, arrange
 from geofert.export.projections import equal_area, is_worldwide, registered
 from geofert.export.territories import Territories, divide
 from geofert.export.words import Words
 
-__all__ = ["Frame", "Framing", "ScaleBar", "frame_map", "joined", "opening_view"]
+__all__ = ["Frame", "Framing", "ScaleBar", "frame_map", "opening_view"]
 
 # Shares of the page's width.
 _LETTER, _LINE, _BAR_STRIP, _NARROWEST = 0.0084, 0.018, 0.028, 0.11

@@ -93,7 +93,4 @@ def prefecture_code(name: str) -> str:
     code = find_prefecture(name)
     if code:
         return code
-    raise InputError(
-        f"{name!r} is neither a file nor a standard that geofert knows. Give national, prefecture, "
-        "a prefecture's name or code (Niigata, 新潟県, 15), or the path of a table of rates."
-    )
+    raise InputError(f"{name!r} is no prefecture. Give its name or code: Niigata, 新潟県 or 15.")

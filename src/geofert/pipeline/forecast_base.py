@@ -60,7 +60,7 @@ def start_of(
     year = years_of(table)[-1]
     # The bare computation, so that its warnings are recorded as the forecast's.
     raw = unwrap(indirect_tfr)(table, **_standardizing(frame, standard, ages))
-    rates = resolve(raw.settled["standard"], latest_year(table), year, raw.settled["ages"])
+    rates = resolve(raw.settled["standard"], table, year, raw.settled["ages"])
     own = _own_smoothing(table) if graph is None else None
     table = table.assign(**raw.columns.filter(["exposure", "basis_factor"]))
     latest = latest_year(table)

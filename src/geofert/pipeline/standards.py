@@ -15,12 +15,13 @@ from geofert.errors import InputError, listing
 from geofert.estimators.indirect import Standard, as_standard
 from geofert.estimators.schedules import on_table_ages
 from geofert.japan.boundaries import lies_in_japan
-from geofert.japan.codes import look_japanese
+from geofert.japan.evidence import Evidence, weigh
 from geofert.japan.regions import find_prefecture
 from geofert.japan.standards import national_rates, prefecture_rates
 from geofert.pipeline import abroad
 from geofert.pipeline.fingerprints import has_shapes
 from geofert.pipeline.provenance import entries
+from geofert.readers.facts import JAPAN, country_code
 from geofert.readers.locations import readable_name
 from geofert.readers.standards import read_standard
 from geofert.rows import id_texts
@@ -34,18 +35,16 @@ _FROM_TABLE = (abroad.OWN, abroad.COUNTRIES)
 
 
 def in_japan(frame: pd.DataFrame) -> bool:
-    """Whether the areas are Japanese: by where they lie or, without a CRS, by their codes."""
+    """Whether the areas are Japanese: by where they lie or, without a CRS, by their codes and names."""
     if has_shapes(frame) and frame.crs and frame.geometry.notna().any():
         return lies_in_japan(frame.geometry)
-    codes = frame.index.unique()
-    if codes.inferred_type != "string":
+    rows = frame[~frame.index.duplicated()]
+    if rows.index.inferred_type != "string":
         return False
-    if codes.str.len().max() > 2:
-        return look_japanese(codes)
-    # Any country may number its provinces from 1, so then the names decide.
-    if "name" in frame and frame["name"].notna().any():
-        return bool(frame["name"].map(find_prefecture).notna().mean() > 0.5)
-    return look_japanese(codes)
+    if "country" in rows and rows["country"].notna().any():
+        return all(country_code(name) == JAPAN for name in rows["country"].dropna().unique())
+    names = rows["name"].fillna("").astype(str) if "name" in rows else [""] * len(rows)
+    return weigh(rows.index, names) is not Evidence.NONE
 
 
 def municipal_codes(frame: pd.DataFrame) -> pd.Index:

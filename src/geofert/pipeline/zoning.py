@@ -8,7 +8,7 @@ import pandas as pd
 
 from geofert.columns import counts, in_latest_year, numbers
 from geofert.estimators.indirect import poisson_interval
-from geofert.export.framing import joined
+from geofert.export.outlines import joined
 from geofert.japan.regions import PREFECTURES
 from geofert.pipeline.basis import corrected, is_official
 from geofert.pipeline.fingerprints import has_shapes

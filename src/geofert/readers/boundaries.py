@@ -66,6 +66,8 @@ def prepare_boundaries(
         {role: attributes[keys[role]] for role in ("name", "name_en", "region") if role in keys},
         attributes.index,
     )
+    for role in {"name", "name_en"} & set(labels):
+        labels[role] = labels[role].map(lambda name: name.strip() if isinstance(name, str) else name)
     if "N03_003" in attributes and "name" in labels:
         labels["name"] = _n03_names(attributes["N03_003"], labels["name"])
     areas = _joined(gpd.GeoDataFrame(labels, geometry=geometry)[~uncoded], codes[~uncoded])

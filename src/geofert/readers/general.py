@@ -166,6 +166,8 @@ def _as_decimal_year(cell: object) -> float:
 
 def _extra(cells: Cells, mark: str) -> np.ndarray:
     values, rejected = try_numbers(cells, mark)
+    if cells.heading == "country" and np.isnan(values).all():  # NA is Namibia
+        rejected = list(cells.values)
     if rejected and (origin_name([cells.heading]) or "").startswith("date"):
         try:
             days = {cell: _as_decimal_year(cell) for cell in rejected}

@@ -55,8 +55,13 @@ def read_inputs(
         if not any(simplify(heading) in written for written in reader.headings):
             raise InputError(f"No file has a column headed {heading!r}. Check the spelling in --column.")
     has_tables = bool(extracts)
+    # Beside an agency's tables, its boundaries' own columns are about the shapes.
+    is_from_agency = any(one.facts.credit for one in extracts)
     for layer in layers:
-        extracts += reader.attributes(layer, are_needed=not has_tables or layer is not own)
+        if layer is own and is_from_agency:
+            extracts += _lacking(reader, layer, extracts)
+        else:
+            extracts += reader.attributes(layer, are_needed=not has_tables or layer is not own)
     if own and not layers:
         extracts += _lacking(reader, own, extracts)
     if not extracts:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from geofert import journal
@@ -30,7 +31,7 @@ def joined_codes(
     secrets = {
         secret: _host(host, known) for secret, host in hosts.items() if known is None or secret in known
     }
-    secrets = {secret: host for secret, host in secrets.items() if host and host != secret}
+    secrets = {secret: host for secret, host in secrets.items() if host != secret}
     if secrets:
         journal.note(
             f"Areas whose counts are secret ({len(secrets):,}) are joined to those that hold their people: "
@@ -65,11 +66,11 @@ def _connected(groups: Iterable[set[str]]) -> list[set[str]]:
     return merged
 
 
-def _host(code: str, known: Collection[str] | None) -> str | None:
+def _host(code: str, known: Collection[str] | None) -> str:
     """On a map of whole towns, the town that the host is a block of."""
     if known is None:
         return code
-    return next((code[:length] for length in range(len(code), 5, -1) if code[:length] in known), None)
+    return next((code[:length] for length in range(len(code), 5, -1) if code[:length] in known), code)
 
 
 def with_joined_shapes(areas: gpd.GeoDataFrame, joins: Mapping[str, str]) -> gpd.GeoDataFrame:
@@ -78,7 +79,8 @@ def with_joined_shapes(areas: gpd.GeoDataFrame, joins: Mapping[str, str]) -> gpd
     is_part = codes.isin(set(joins.values()))
     if not is_part.any():
         return areas
-    parts = areas[is_part].assign(code=codes[is_part]).reset_index(drop=True)
+    parts = areas[is_part].assign(code=codes[is_part])
+    parts = parts.iloc[np.argsort(parts.index != parts["code"], kind="stable")].reset_index(drop=True)
     joined = parts.dissolve("code")
     for name in {"name", "name_en"} & set(parts):
         joined[name] = parts.groupby("code")[name].agg(lambda names: ", ".join(names.dropna()) or None)

@@ -173,8 +173,10 @@ def _settle_unknown_marital(measures: dict[str, ByAge], source: str, spread: boo
 def _report_unknown(unknown: pd.Series, everyone: pd.Series, what: str, source: str) -> None:
     if unknown.sum() > 0 and everyone.sum() > 0:
         share = unknown.sum() / everyone.sum()
-        report = journal.warn if share > _NOTABLE_UNKNOWN_SHARE else journal.note
-        report(
-            f"{source}: about {share:.1%} of {what}, which biases the rates. "
-            "--spread-unknown shares them out."
-        )
+        if share > _NOTABLE_UNKNOWN_SHARE:
+            journal.warn(
+                f"{source}: about {share:.1%} of {what}, which biases the rates. "
+                "--spread-unknown shares them out."
+            )
+        else:
+            journal.note(f"{source}: under 1% of {what}. --spread-unknown shares them out.")

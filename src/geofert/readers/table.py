@@ -10,7 +10,7 @@ import pandas as pd
 
 from geofert import journal
 from geofert.columns import area_names, split_age
-from geofert.errors import listing
+from geofert.errors import InputError, listing
 from geofert.readers.alignment import align
 from geofert.readers.breaks import report_breaks
 from geofert.readers.extracts import Extract
@@ -45,7 +45,8 @@ class Reading:
 
     def table(self, *, on_map: bool = True) -> pd.DataFrame:
         """Births and women side by side. ``on_map`` adds the shapes, and the areas that have no data."""
-        table = _without_motherless_births(align(self.stocks, self.births, self.year))
+        table = self._with_own_labels(align(self.stocks, self.births, self.year))
+        table = _without_motherless_births(table)
         if self._is_tiered and self.stocks and self.births:
             table = _in_complete_regions(table)
         report_breaks(table)
@@ -53,6 +54,10 @@ class Reading:
 
     def stock_panel(self, *, on_map: bool = True) -> pd.DataFrame:
         """The counts of people, at their own dates."""
+        if not self.stocks:
+            raise InputError(
+                f"{self.births[0].source} holds only births. Add a table of people by sex and age."
+            )
         people = as_panel(self.stocks)
         report_breaks(people, self.birth_panel())
         return self._labelled(people, on_map)
@@ -65,6 +70,14 @@ class Reading:
     def _is_tiered(self) -> bool:
         """An agency's file covers its whole country, of which the user may want a part."""
         return any(one.tiers is not None for one in self.stocks + self.births) and not self.japan
+
+    def _with_own_labels(self, table: pd.DataFrame) -> pd.DataFrame:
+        """An area's name and region from whichever file has them."""
+        labels = pd.concat(one.frame[["name", "region"]] for one in self.stocks + self.births)
+        known = labels.groupby(level=0).last().reindex(table.index)
+        return table.assign(
+            **{name: table[name].where(table[name].notna(), known[name].to_numpy()) for name in known}
+        )
 
     def _labelled(self, table: pd.DataFrame, on_map: bool) -> pd.DataFrame:
         if self.areas is not None:

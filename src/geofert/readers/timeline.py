@@ -10,13 +10,15 @@ from itertools import groupby
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import ages_of
+from geofert.columns import AgeGroup, ages_of, split_age
 from geofert.errors import InputError, listing
+from geofert.readers.breaks import spans
 from geofert.readers.dates import year_in_name
 from geofert.readers.extracts import Extract
 from geofert.readers.origins import OF_BIRTHS, OF_WOMEN, moment, with_origin, women_columns
 
 _LABELS = ["name", "region"]
+_REGROUPED = ("women", "men", "married", "births")
 _SAME_DAY = 0.1  # years
 
 
@@ -30,7 +32,33 @@ def merge_by_date(extracts: Sequence[Extract], year: int | None) -> tuple[list[E
             extract.is_births, extract.year or 0, extract.year_to or 0, is_apart, _own_day(extract, dated)
         ].append(extract)
     merged = [_merge(groups[key]) for key in sorted(groups)]
+    merged = _with_common_groups(merged)
     return [one for one in merged if not one.is_births], [one for one in merged if one.is_births]
+
+
+def _with_common_groups(extracts: list[Extract]) -> list[Extract]:
+    """One year's ten-year or uneven groups cannot stand in a table beside another's five-year ones."""
+    by_age = {name: split_age(name) for one in extracts for name in one.frame}
+    groups = {name: parts for name, parts in by_age.items() if parts and parts[0] in _REGROUPED}
+    fives = {(measure, age.first) for measure, age in groups.values() if _is_five_years(age)}
+    odd = [
+        name
+        for name, (measure, age) in groups.items()
+        if not _is_five_years(age) and (age.last is not None or age.first % 5)
+        if any((measure, first) in fives for first in range(age.first - 4, (age.last or age.first) + 1))
+    ]
+    holders = [one for one in extracts if one.frame.columns.isin(odd).any()]
+    if holders and not any(name.startswith(("ever_", "mean_")) for name in by_age):
+        journal.warn(
+            f"{listing(dict.fromkeys(one.source for one in holders))}: {listing(odd, 3)} do not fit the "
+            f"five-year groups of the other counts, and are left out ({spans(one.year for one in holders)})."
+        )
+        return [replace(one, frame=one.frame.drop(columns=odd, errors="ignore")) for one in extracts]
+    return extracts
+
+
+def _is_five_years(age: AgeGroup) -> bool:
+    return age.first % 5 == 0 and age.last == age.first + 4
 
 
 def _own_day(extract: Extract, extracts: Sequence[Extract]) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 import numpy as np
+import pandas as pd
 
 from geofert.columns import Coverage
 from geofert.readers.facts import JAPAN
@@ -36,11 +37,20 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     written = distinct_map(sheet.body[:, column["KEY_CODE"]], code_text)
     codes = [code.zfill(_DIGITS.get(level, 0)) for code, level in zip(written, levels, strict=True)]
     cities, own_names = (_texts(sheet, column.get(heading)) for heading in ("CITYNAME", "NAME"))
+    is_secret = _texts(sheet, column.get("HTKSYORI")) == _SECRET
+    hosts = _hosts(codes, is_secret, _texts(sheet, column.get("HTKSAKI")))
+    tiers = pd.Series(levels, codes).map(_TIERS).fillna(NEIGHBOURHOODS)
+    # Where a whole town holds its secret blocks' people, only the town's own row is complete.
+    towns = set(hosts.values()) & set(tiers.index[tiers == DIVIDED])
+    tiers[tiers.index.isin(towns)] = NEIGHBOURHOODS
+    blocks = {code: code[:9] for code in codes if len(code) > 9 and code[:9] in towns}
+    hosts = {secret: blocks.get(host, host) for secret, host in hosts.items()} | blocks
+    sheet.body[np.ix_(tiers.index.isin(blocks), list(identifiers))] = "X"
     sheet = (
         sheet.with_column("code", codes)
         .with_column("name", np.where(own_names == "", cities, own_names))
         .with_column("region", [code[:5] for code in codes])
-        .with_column(TIER, [_TIERS.get(level, NEIGHBOURHOODS) for level in levels])
+        .with_column(TIER, tiers.to_numpy())
     )
     table = int(next(iter(identifiers.values()))[1:7])
     return [
@@ -50,7 +60,7 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
             coverage=Coverage("all", "census"),
             country=JAPAN,
             subtotal_tiers=(CITIES, DIVIDED),
-            hosts=_hosts(codes, _texts(sheet, column.get("HTKSYORI")), _texts(sheet, column.get("HTKSAKI"))),
+            hosts=hosts,
             has_extras=False,
         )
     ]
@@ -60,11 +70,11 @@ def _texts(sheet: Sheet, j: int | None) -> np.ndarray:
     return np.full(len(sheet.body), "", dtype=object) if j is None else sheet.texts(j)
 
 
-def _hosts(codes: list[str], secrecy: np.ndarray, hosts: np.ndarray) -> dict[str, str]:
+def _hosts(codes: list[str], are_secret: np.ndarray, hosts: np.ndarray) -> dict[str, str]:
     """A host is written without its city's code, and a spreadsheet may have dropped its leading zeros."""
     known = set(codes)
     found = {}
-    for code, is_secret, host in zip(codes, secrecy == _SECRET, hosts, strict=True):
+    for code, is_secret, host in zip(codes, are_secret, hosts, strict=True):
         if is_secret and host:
             spellings = [code[:5] + code_text(host).zfill(digits) for digits in (4, 6)]
             found[code] = next((spelling for spelling in spellings if spelling in known), spellings[0])
