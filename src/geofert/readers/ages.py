@@ -104,7 +104,9 @@ def in_five_years(by_age: ByAge, source: str) -> ByAge:
         result[AgeGroup(end, None)] = sum(by_age[piece] for piece in pieces)
     unused = [age.label for age in groups if not any(_overlap(age, kept) for kept in groups_in(result))]
     if unused:
-        journal.note(f"{source}: left out the ages {listing(unused)}, which make no usable age group.")
+        is_childbearing = has_adults and any(15 <= age.first < 50 for age in groups if age.label in unused)
+        report = journal.warn if is_childbearing else journal.note
+        report(f"{source}: left out the ages {listing(unused)}, which make no usable age group.")
     return result
 
 

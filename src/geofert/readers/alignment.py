@@ -294,7 +294,7 @@ def _report_other_years(plan: Sequence[Pairing], what: str) -> None:
     for (counted, files), of_births in years.items():
         journal.warn(
             f"The births are of {spans(of_births)} but the {what} of {counted} ({files}). "
-            "Each year between them biases the rates, often by 1-2%; add a count nearer in time."
+            "A distant count biases the rates, often by 1-2% a year; add one nearer in time."
         )
 
 

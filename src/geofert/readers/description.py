@@ -60,7 +60,7 @@ def read_layout(layout: FilePath | Mapping[str, Any]) -> list[Description]:
     content = dict(layout) if isinstance(layout, Mapping) else _parsed(Path(layout))
     files = content.pop("file", None) or [{}]
     try:
-        return [_described(content | one) for one in ([files] if isinstance(files, Mapping) else files)]
+        return [_described(content | dict(one)) for one in ([files] if isinstance(files, Mapping) else files)]
     except (ValueError, TypeError) as error:
         raise InputError(f"{source}: {error}.") from error
 
@@ -113,7 +113,7 @@ def _texts(value: Any) -> tuple[str, ...]:
 
 
 def _facts(given: dict[str, Any]) -> dict[str, Any]:
-    facts = {key: given[key] for key in ("counts", "sex", "unit") if key in given}
+    facts: dict[str, Any] = {key: given[key] for key in ("counts", "sex", "unit") if key in given}
     if "residents" in given:
         facts["coverage"] = Coverage(given["residents"])
     if "country" in given:

@@ -40,7 +40,7 @@ class _When(NamedTuple):
 def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
     """Everything in the sheet that geofert can use. The frames start with the ``KEYS`` as written."""
     roles = assign_roles(sheet)
-    if not roles.values and not roles.extras:
+    if not len(sheet.body) or not (roles.values or roles.extras):
         return []
     facts = replace(sheet.facts, sex=sheet.facts.sex or _sex_of_bare_ages(sheet, roles))
     areas, area_of_row = areas_of(sheet, roles)

@@ -59,10 +59,10 @@ def split_sheet(grid: Grid, is_key: Callable[[str], bool], names: Mapping[str, s
 def sheet_at(grid: Grid, header: int, first_row: int | None = None, above: int | None = None) -> Sheet:
     """The table under a known row of headings. No column is read until a layout gives it a heading.
 
-    Where that row is blank, the headings are those of the row ``above``.
+    Where that row is blank, a heading is the nearest text up to the row ``above``.
     """
-    upper = grid.top[header if above is None else above]
-    written = [own or other for own, other in zip(grid.top[header], upper, strict=True)]
+    rows = grid.top[header if above is None else above : header + 1]
+    written = [next(filter(None, reversed(labels)), "") for labels in zip(*rows, strict=True)]
     key = next(j for j, text in enumerate(written) if text)
     kept = _data_rows(grid, header + 1 if first_row is None else first_row, header, key)
     unread: list[list[str]] = [[] for _ in written]

@@ -23,7 +23,7 @@ def joined_codes(
     groups = [] if known is None else _combined(codes, known)
     if japan and known is not None:
         groups += _redrawn(codes, known)
-    joins = {}
+    joins: dict[str, str] = {}
     for group in _connected(groups):
         parts = sorted(code for code in group if code in (known or ()))
         joins |= dict.fromkeys(group, ", ".join(parts))

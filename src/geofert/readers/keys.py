@@ -32,11 +32,17 @@ def areas_of(sheet: Sheet, roles: Roles) -> tuple[pd.DataFrame, np.ndarray]:
     keys = _with_pairs_apart(keys)
     # A former municipality may carry the code of the present one.
     by_name = (keys["code"] == "") | keys["name"].str.contains("旧")
-    area_of_row, distinct = pd.factorize(
-        keys["code"].where(~by_name, keys["code"] + "|" + keys["region"] + "|" + keys["name"])
-    )
+    identity = keys["code"].copy()
+    if by_name.any():
+        places = distinct_map((keys["region"] + "|" + keys["name"])[by_name].to_numpy(), _without_spelling)
+        identity[by_name] += "|" + places
+    area_of_row, distinct = pd.factorize(identity)
     limits.require_within(sheet.source, len(distinct), limits.MAX_AREAS, "areas")
     return keys.groupby(area_of_row).first(), area_of_row
+
+
+def _without_spelling(place: str) -> str:
+    return " ".join(place.casefold().rstrip(".").split())
 
 
 def _with_pairs_apart(keys: pd.DataFrame) -> pd.DataFrame:

@@ -106,6 +106,7 @@ def meaning(label: str) -> Meaning | None:
     """
     if re.search("[%‰]|千対|per 1,?000", plain(label)):  # a rate, whose unit simplify would drop
         return None
+    label = re.sub(r"^(\d+)[.,]0+$", r"\1", plain(label))  # an age that went through a spreadsheet
     # Tables copied from e-Stat keep its identifiers: A1101_総人口, 1_男.
     text = simplify(re.sub(r"^#?[A-Z]\d{4,}(_|$)|^R?\d{1,2}_(?=[^\0-\x7f]|\d+[~歳])", "", plain(label)))
     found: dict[str, Any] = {}

@@ -29,6 +29,8 @@ def read_rows(name: str, content: bytes, encoding: str | None) -> list[list[str]
         ) from error
     if "\0" in text:
         raise InputError(f"{name} is not a CSV, TSV, Excel or Parquet file, or is damaged. Save it again.")
+    # Excel's hint of the delimiter is no row, but leaves a blank one so that the others keep their numbers.
+    text = re.sub(r'\A"?sep=."?(?=[\r\n])', "", text)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=_delimiter(text), skipinitialspace=True)
     try:
         rows = list(reader)

@@ -20,20 +20,25 @@ _REFERENCE_DAY = re.compile(
 )
 
 
-def title_date(title: str) -> Date | None:
-    """The first day in an official title, or else its first year."""
+def title_date(title: str, survey: str = "") -> Date | None:
+    """The date in an official title. That written with the ``survey``'s name comes before any other."""
+    phrases = [phrase for phrase in title.split() if survey and survey in phrase]
+    return next(filter(None, map(_first_date, [*phrases, title])), None)
+
+
+def _first_date(text: str) -> Date | None:
     with suppress(ValueError):
-        day = find_day(title)
+        day = find_day(text)
         if day:
             return day
-    year = YEAR.search(title)
+    year = YEAR.search(text)
     return Date(year_from_match(year)) if year else None
 
 
 def read_title(title: str) -> Facts:
     """The facts in the title of any table. Japan's census and vital statistics are known by name."""
     counts = "births" if re.search("出生|births", title.lower()) else None
-    date = title_date(title)
+    date = title_date(title, "国勢調査" if "国勢調査" in title else "人口動態")
     year = date.year if date else None
     if "国勢調査" in title:
         names_others = re.search("総数|総人口|国籍|外国人", title)

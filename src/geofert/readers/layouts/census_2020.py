@@ -22,7 +22,7 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     measures, header = grid.row_with("表章項目"), grid.row_with("地域名")
     if measures is None or header is None or header <= measures or grid.row_with("表章単位") is None:
         return []
-    sheet = sheet_at(grid, header, above=grid.row_with("項目名") or measures)
+    sheet = sheet_at(grid, header, above=measures)
     margin = grid.top[measures].index("表章項目")
     rows = grid.top[measures:header]
     counts = {j: _labels(rows, margin, j) for j in range(margin + 1, len(sheet.written))}

@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 
+from geofert.japan.regions import find_prefecture
 from geofert.readers.facts import JAPAN, Facts
 from geofert.readers.grid import Grid
 from geofert.readers.header import stacked
@@ -27,8 +28,10 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     headings = stacked([grid.top[populations][first_count:], grid.top[sexes][first_count:]], [])
     rows = [i for i in range(nation, len(grid.top)) if grid.top[i][first_count]]
     keys = np.array([_code_and_name(grid.top[i][:first_count]) for i in rows], dtype=object)
+    if not any(map(find_prefecture, keys[:, 1])):
+        return []
     title = grid.text_above(populations)
-    year, fraction = title_date(title) or (None, None)
+    year, fraction = title_date(title, "現在") or (None, None)
     unit = 1_000 if "千人" in title else 1
     facts = Facts(year=year, fraction=fraction, unit=unit, country=JAPAN, has_extras=False)
     headings = [["code"], ["name"], *headings]

@@ -19,6 +19,8 @@ _GROUPS = re.compile(r"(EU|EA|EEA)\d.*|EFTA|.*_.*|EU|EA|EEA")
 _DATA_SETS = {"births": r"demo_(r_)?(births|fagec|fasec|fager|fordagec)", "people": r"demo_(r_)?(pjan|d2jan)"}
 _INDICATORS = {"LBIRTH": "births", "JAN": "population"}
 _SEXES = {"F": "female", "M": "male", "T": "total"}
+_KNOWN = ("geo", "sex", "age", "unit", "freq", "indic_de")
+_ABOUT_THE_FILE = ("dataflow", "structure", "structure_id", "structure_name", "obs_flag", "conf_status")
 _PERSONS = ["NR", "PER"]
 
 
@@ -73,14 +75,23 @@ def _sdmx_file(grid: Grid) -> Sheet | None:
         return None
     sheet = sheet_at(grid, header)
     written = [text.partition(":")[0] for text in sheet.written]
-    upper = [text.upper() for text in written]
-    time, value = upper.index("TIME_PERIOD"), upper.index("OBS_VALUE")
-    written[upper.index("GEO")] = "geo"
-    dimensions = [j for j in range(time) if re.fullmatch("[a-z][a-z_0-9]*", written[j])]
+    lower = [text.lower() for text in written]
+    time, value = lower.index("time_period"), lower.index("obs_value")
+    # A column of labels may differ from that of its codes only by a capital: sex, Sex.
+    dimensions = [
+        j
+        for j, text in enumerate(written)
+        if re.fullmatch("[a-z][a-z_0-9]*", text) and j not in (time, value)
+    ]
+    dimensions = sorted(
+        {*dimensions, *(lower.index(name) for name in _KNOWN if name in lower and name not in written)}
+    )
+    dimensions = [j for j in dimensions if lower[j] not in _ABOUT_THE_FILE]
+    written = [lower[j] if j in dimensions else text for j, text in enumerate(written)]
     body = sheet.body.copy()
     for j in [*dimensions, time]:
         body[:, j] = distinct_map(body[:, j], lambda cell: plain(cell).partition(":")[0].strip())
-    title = " ".join(map(plain, body[0, :2]))
+    title = " ".join(map(plain, body[0]))
     sheet = replace(sheet, body=body, written=written, title=title, categories=frozenset(dimensions))
     return sheet.headed({time: "year", value: "value"})
 
@@ -107,14 +118,18 @@ def _what_is_counted(sheet: Sheet, dimensions: dict[str, int]) -> str | None:
 
 
 def _with_dimension(sheet: Sheet, dimension: str, j: int) -> Sheet:
+    if dimension != "geo":
+        sheet.body[:, j] = distinct_map(sheet.texts(j), lambda code: code.upper().rstrip("."))
     values = sheet.texts(j)
     distinct = set(values)
     if dimension == "geo":
-        if any(re.search("[a-z]", code) for code in distinct):
-            raise InputError(f"{sheet.source} has names in place of NUTS codes. Download it with codes.")
+        if any(not re.fullmatch("[A-Z0-9_]+", code) for code in distinct):
+            raise InputError(
+                f"{sheet.source} has something other than NUTS codes under geo. Download it with codes."
+            )
         return sheet.headed({j: "code"})
     if dimension == "sex":
-        return _relabelled(sheet, j, "sex", _SEXES)
+        return _relabelled(sheet, j, "sex", {sex: _SEXES.get(sex, sex) for sex in distinct})
     if dimension == "indic_de":
         return _relabelled(sheet, j, "measure", _INDICATORS)
     if dimension == "age":
@@ -130,7 +145,12 @@ def _with_dimension(sheet: Sheet, dimension: str, j: int) -> Sheet:
             f"{sheet.source}: its {dimension} is {listing(sorted(distinct))}, and geofert needs {wanted[0]}. "
             "Download the yearly counts of everyone."
         )
-    return sheet.where(np.isin(values, wanted))
+    is_wanted = np.isin(values, wanted)
+    if not is_wanted.all():
+        journal.note(
+            f"{sheet.source}: left out the rows whose {dimension} is {listing(sorted(distinct - set(wanted)))}."
+        )
+    return sheet.where(is_wanted)
 
 
 def _relabelled(sheet: Sheet, j: int, heading: str, labels: dict[str, str]) -> Sheet:

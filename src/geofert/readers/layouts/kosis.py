@@ -20,7 +20,9 @@ _AREAS = r"by (province|administrative|cit(y|ies)|si.?do|si.?gun|region).*|(행�
 _PERIOD = re.compile(r"((?:19|20)\d\d)(?:[. ]+(\d\d?))? ?(?:year|month|년|월)?(?: ?p\))?", re.IGNORECASE)
 _DIMENSIONS = {"age": r"\bage\b|연령|세별", "sex": r"item|gender|\bsex\b|항목|성별"}
 _UNIT = re.compile(r"unit|단위", re.IGNORECASE)
-_TOTAL = re.compile(r"total|whole country|all|총?계|합계|소계|전국|전체|sub ?(total|summary)", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"total\.?|whole country|all|총?계|합계|소계|전국|전체|sub ?(total|summary)", re.IGNORECASE
+)
 _WORDS = {
     r"\s*[(\[](person|persons|명)[)\]]": "",
     r"(mid-?year |resident |registered )+population": "population",

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.columns import Coverage
+from geofert.errors import InputError
 from geofert.readers.facts import JAPAN
 from geofert.readers.grid import Grid, code_text, distinct_map
 from geofert.readers.header import sheet_at
@@ -31,15 +32,21 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     column = {text.upper(): j for j, text in enumerate(sheet.written)}
     identifiers = {j: text for text, j in column.items() if re.fullmatch(r"T\d{9}", text)}
     labels = grid.top[header + 1]
-    sheet = sheet.headed({j: re.sub("、?年齢「不詳」含む", "", labels[j]) for j in identifiers})
+    counts = {j: re.sub("、?年齢「不詳」含む", "", labels[j]) for j in identifiers}
+    is_by_age = any("歳" in label for label in counts.values())
+    sheet = sheet.headed({j: ["人口", label] if is_by_age else label for j, label in counts.items()})
 
-    levels = sheet.texts(column["HYOSYO"])
+    levels = distinct_map(sheet.body[:, column["HYOSYO"]], code_text)
+    is_strange = ~np.isin(levels, list(_TIERS))
+    if is_strange.any():
+        row = sheet.row_numbers[is_strange][0]
+        raise InputError(f"{sheet.source}, row {row}: HYOSYO is not a level from 1 to 4. Download it again.")
     written = distinct_map(sheet.body[:, column["KEY_CODE"]], code_text)
-    codes = [code.zfill(_DIGITS.get(level, 0)) for code, level in zip(written, levels, strict=True)]
+    codes = [code.zfill(_DIGITS[level]) for code, level in zip(written, levels, strict=True)]
     cities, own_names = (_texts(sheet, column.get(heading)) for heading in ("CITYNAME", "NAME"))
-    is_secret = _texts(sheet, column.get("HTKSYORI")) == _SECRET
+    is_secret = distinct_map(_texts(sheet, column.get("HTKSYORI")), code_text) == _SECRET
     hosts = _hosts(codes, is_secret, _texts(sheet, column.get("HTKSAKI")))
-    tiers = pd.Series(levels, codes).map(_TIERS).fillna(NEIGHBOURHOODS)
+    tiers = pd.Series(levels, codes).map(_TIERS)
     # Where a whole town holds its secret blocks' people, only the town's own row is complete.
     towns = set(hosts.values()) & set(tiers.index[tiers == DIVIDED])
     tiers[tiers.index.isin(towns)] = NEIGHBOURHOODS

@@ -24,6 +24,7 @@ _KEYS = {
 }
 _BIRTHS = re.compile(rf"(number of |total |all )?live births( total)?{_NOTE}", re.IGNORECASE)
 _TFR = re.compile(rf"total fertility rate( \(tfr\))?{_NOTE}", re.IGNORECASE)
+_TITLE = re.compile(r"\bMYE\d|\bmid-\d{4}|births.*\d{4}", re.IGNORECASE)
 _SUBTOTALS = ("Country", "Region", "County", "Metropolitan County")
 _SEXES = {"1": "male", "2": "female"}
 _FACTS = {"country": "GB", "credit": "Births and population: Office for National Statistics"}
@@ -35,7 +36,8 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
         header = grid.row_with(_KEYS["code"], _KEYS["name"], r"population_\d{4}")
     if header is None:
         return []
-    title = " ".join(grid.top[0]) if header else ""
+    lines = [" ".join(row).strip() for row in grid.top[:header]]
+    title = next(filter(_TITLE.search, lines), "")
     above = grid.text_above(header)
     is_official = re.search(r"\bMYE\d|Office for National Statistics|usual residence|mid-\d{4}", above)
     is_series = grid.row_with("sex", "age", r"population_\d{4}", f"{_KEYS[TIER]}|ladcode\\d\\d") == header
@@ -85,7 +87,11 @@ def _births(sheet: Sheet, title: str) -> Sheet | None:
 
 def _people(sheet: Sheet, title: str, sheet_name: str) -> Sheet | None:
     """One sex, or both together, by single year of age."""
-    ages = {j: text for j, text in enumerate(sheet.written) if re.fullmatch(r"\d+\+?|all ages", text.lower())}
+    ages = {
+        j: text
+        for j, text in enumerate(sheet.written)
+        if re.fullmatch(r"\d+(\+|\.0)?|all ages", text.lower())
+    }
     if len(ages) < 5 or "birth" in title.lower() or not all(map(meaning, ages.values())):
         return None
     sex = sex_named(sheet_name) or sex_named(title) or "total"

@@ -31,7 +31,7 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
 
 def facts_of(title: str) -> Facts:
     """Births are of the twelve months before the count, unless the title names their year."""
-    year, fraction = title_date(title) or (None, None)
+    year, fraction = title_date(title, "日住民基本台帳") or (None, None)
     period = re.search(YEAR.pattern + r" ?(?:\([^)]*\))? ?人口動態", title)
     is_fiscal = "度" in period[0] if period else bool(fraction)
     return Facts(

@@ -36,7 +36,7 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
         keys = {j: role.replace("region", "name") for j, role in keys.items()}
     counts = {
         j: list(filter(None, [years[j], _INDICATORS[identifier]]))
-        for j, identifier in enumerate(grid.top[identifiers])
+        for j, identifier in enumerate(map(str.upper, grid.top[identifiers]))
         if identifier in _INDICATORS
     }
     sheet = sheet.headed(keys).headed(counts)
