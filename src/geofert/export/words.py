@@ -17,7 +17,12 @@ LANGUAGES = ("en", "ja")
 
 @cache
 def vocabulary() -> dict[str, dict[str, list[str]]]:
-    words = tomllib.loads(files(__package__).joinpath("words.toml").read_text(encoding="utf-8"))
+    """The sections of words.toml, with those of each output's own words_*.toml added."""
+    words: dict[str, dict[str, list[str]]] = {}
+    for file in sorted(files(__package__).iterdir(), key=lambda file: file.name):
+        if file.name.startswith("words") and file.name.endswith(".toml"):
+            for section, entries in tomllib.loads(file.read_text(encoding="utf-8")).items():
+                words.setdefault(section, {}).update(entries)
     return words | {"columns": {column.name: list(column.label) for column in catalogue()}}
 
 

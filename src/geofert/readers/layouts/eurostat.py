@@ -148,7 +148,8 @@ def _with_dimension(sheet: Sheet, dimension: str, j: int) -> Sheet:
     is_wanted = np.isin(values, wanted)
     if not is_wanted.all():
         journal.note(
-            f"{sheet.source}: left out the rows whose {dimension} is {listing(sorted(distinct - set(wanted)))}."
+            f"{sheet.source}: left out the rows whose {dimension} is "
+            f"{listing(sorted(distinct - set(wanted)))}."
         )
     return sheet.where(is_wanted)
 
