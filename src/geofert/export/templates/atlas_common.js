@@ -1,0 +1,98 @@
+// What the atlas's scripts share. Text only ever enters the page as text nodes, never as markup.
+
+const byId = id => document.getElementById(id);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const html = (tag, ...rest) => filled(document.createElement(tag), ...rest);
+const svg = (tag, ...rest) => filled(document.createElementNS(byId("map").namespaceURI, tag), ...rest);
+
+function filled(element, attributes = {}, ...children) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children.filter(Boolean));
+  return element;
+}
+
+function legendKey(label, colour, kind = "") {
+  return html("li", {}, html("i", { class: `key ${kind}`, style: colour ? `background: ${colour}` : "" }), label);
+}
+
+/** The largest of 1, 2 or 5 times a power of ten that is no more than the limit. */
+function roundStep(limit) {
+  const unit = 10 ** Math.floor(Math.log10(limit));
+  return unit * ([5, 2].find(factor => factor * unit <= limit) ?? 1);
+}
+
+/** The data of atlas_data.py, and how to word it. An area or a year is a position in its lists. */
+class Results {
+  static async unpack(text) {
+    const letters = atob(text);
+    const bytes = new Uint8Array(letters.length).map((_, place) => letters.charCodeAt(place));
+    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+    return Object.assign(new Results(), await new Response(stream).json());
+  }
+
+  say(key, ...values) {
+    return this.words[key].replace(/\{\}/g, () => values.shift());
+  }
+
+  heading(text, period) {
+    const dated = period ? this.say("in_year", text, period) : text;
+    return this.isSimulated ? this.say("simulated", dated) : dated;
+  }
+
+  name(area) {
+    return (this.lang === "en" && this.englishNames[area]) || this.names[area] || this.codes[area] || "";
+  }
+
+  /** What tells an area from its namesakes. */
+  details(area) {
+    const all = [this.names[area], this.englishNames[area], this.prefectures[area], this.codes[area]];
+    return all.filter(text => text && text !== this.name(area)).join(" · ");
+  }
+
+  zoneName(area) {
+    const zone = this.zoneOfArea[area];
+    return zone >= 0 ? `${this.zoneCodes[zone]} ${this.zoneNames[zone]}` : this.say("in_no_zone");
+  }
+
+  /** The position of the figure's year that is nearest to a calendar year. */
+  nearest(figure, year) {
+    const gaps = figure.years.map(own => Math.abs(own - year));
+    return year === null ? gaps.length - 1 : gaps.lastIndexOf(Math.min(...gaps));
+  }
+
+  number(figure, whole) {
+    const digits = { minimumFractionDigits: figure.decimals, maximumFractionDigits: figure.decimals };
+    figure.format ??= new Intl.NumberFormat("en", digits);
+    return figure.format.format(whole / 10 ** figure.decimals).replace("-", "−");
+  }
+
+  isOutsideZones(figure, area) {
+    return figure.layer === "zones" && this.zoneOfArea[area] < 0;
+  }
+
+  isUnreliable(figure, when, area) {
+    return Boolean(figure.unreliable?.[when].includes(area));
+  }
+
+  value(figure, when, area) {
+    if (this.isOutsideZones(figure, area)) return this.say("in_no_zone");
+    if (!figure.values) return figure.shades[figure.classes[when][area]]?.[0] ?? this.say("no_data");
+    const whole = figure.values[when][area] ?? null;
+    return whole === null ? this.say("no_data") : this.number(figure, whole);
+  }
+
+  interval(figure, when, area) {
+    const ends = [figure.lower?.[when][area] ?? null, figure.upper?.[when][area] ?? null];
+    return ends.includes(null) ? "" : ends.map(end => this.number(figure, end)).join(ends[0] < 0 ? " – " : "–");
+  }
+
+  valueWithInterval(figure, when, area) {
+    const interval = this.interval(figure, when, area);
+    return this.value(figure, when, area) + (interval && ` (${interval})`);
+  }
+
+  colour(figure, when, area) {
+    if (this.isOutsideZones(figure, area)) return this.colours.blank;
+    return figure.shades[figure.classes[when][area]]?.[1] ?? this.colours.noData;
+  }
+}
