@@ -7,7 +7,8 @@ Columns by age are named ``<measure>_<first>_<last>``, or ``<measure>_<first>_pl
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +94,8 @@ def age_widths(ages: Iterable[str]) -> np.ndarray:
     return np.array([(group.last or 0) - group.first + 1 for group in groups], dtype=float)
 
 
-def split_age(column: object) -> tuple[str, AgeGroup] | None:
+@lru_cache(maxsize=4096)
+def split_age(column: Hashable) -> tuple[str, AgeGroup] | None:
     """The measure and age group of a column by age, else None."""
     match = _BY_AGE.fullmatch(str(column))
     if not match or column in _SUBTOTALS:
@@ -103,7 +105,7 @@ def split_age(column: object) -> tuple[str, AgeGroup] | None:
 
 def ages_of(table: pd.DataFrame, measure: str) -> list[str]:
     """The age groups for which the table has this measure, youngest first."""
-    by_age = filter(None, map(split_age, table.columns))
+    by_age = filter(None, map(split_age, table.columns.tolist()))
     groups = [group for of_measure, group in by_age if of_measure == measure]
     return [group.label for group in sorted(groups, key=lambda group: group.first)]
 
@@ -118,7 +120,7 @@ def has_ages(table: pd.DataFrame, measure: str, ages: Iterable[str]) -> bool:
     return all(f"{measure}_{age}" in table for age in ages)
 
 
-def is_count(column: object) -> bool:
+def is_count(column: Hashable) -> bool:
     """Whether a column can be added up over areas."""
     parts = split_age(column)
     if parts:
@@ -147,14 +149,23 @@ def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
         )
 
 
+def column_of(table: pd.DataFrame, name: str) -> pd.Series:
+    """A column, without the search for geometry that makes a GeoDataFrame's own lookup slow."""
+    return pd.DataFrame.__getitem__(table, name)
+
+
 def numbers(table: pd.DataFrame, name: str) -> pd.Series:
     """A column as floats. Missing values stay missing; text, dates and infinities are refused."""
     require_columns(table, [name])
-    if table[name].dtype.kind in "mM" or isinstance(table[name].dtype, pd.PeriodDtype):
+    cells = column_of(table, name)
+    if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
         remedy = f"Give whole years, as in frame[{name!r}].dt.year" if "year" in str(name) else "Give numbers"
         raise InputError(f"{name} holds dates or durations, not numbers. {remedy}.")
-    values = pd.to_numeric(table[name], errors="coerce").astype(float)
-    bad = (values.isna() & table[name].notna()) | np.isinf(values)
+    is_numeric = cells.dtype.kind in "fiub"
+    values = (cells if is_numeric else pd.to_numeric(cells, errors="coerce")).astype(float)
+    bad = np.isinf(values.to_numpy())
+    if not is_numeric:
+        bad |= (values.isna() & cells.notna()).to_numpy()
     if bad.any():
         raise InputError(f"{name} is not a number in {area_names(table, bad)}. Correct or empty those cells.")
     return values
@@ -163,7 +174,7 @@ def numbers(table: pd.DataFrame, name: str) -> pd.Series:
 def counts(table: pd.DataFrame, name: str) -> pd.Series:
     """A column as floats that are not negative."""
     values = numbers(table, name)
-    negative = values < 0
+    negative = values.to_numpy() < 0
     if negative.any():
         raise InputError(f"{name} is negative in {area_names(table, negative)}. Correct those cells.")
     return values
@@ -221,7 +232,8 @@ def years_of(table: pd.DataFrame) -> list[int]:
     """The years that the table covers, in order; empty if it names none."""
     if "year" not in table:
         return []
-    years = sorted(numbers(table, "year").dropna().unique())
+    years = np.unique(numbers(table, "year").to_numpy())
+    years = years[~np.isnan(years)]
     strange = [f"{year:.10g}" for year in years if year % 1 or not 0 <= year <= _LAST_YEAR]
     if strange:
         raise InputError(

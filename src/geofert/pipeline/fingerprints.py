@@ -16,7 +16,7 @@ import pandas as pd
 import pyproj
 import shapely
 
-from geofert.columns import in_latest_year
+from geofert.columns import column_of, in_latest_year
 
 # What a step can read besides columns.
 SHAPES, LATEST_YEAR = "<shapes>", "<latest year>"
@@ -50,7 +50,7 @@ def digests(frame: pd.DataFrame, name: str) -> np.ndarray:
         return _sizes(frame.geometry)
     if name == LATEST_YEAR:
         return _of_numbers(in_latest_year(frame))
-    values = frame[name]
+    values = column_of(frame, name)
     if pd.api.types.is_numeric_dtype(values):
         return _of_numbers(values.to_numpy(float, na_value=np.nan))
     return _of_cells(values)
@@ -126,7 +126,7 @@ def digest_of_set(frame: pd.DataFrame, names: Sequence[str]) -> str:
     """One digest of these columns in all rows, in whatever order the rows are."""
     if not names:
         return ""
-    return f"{int(combined([digests(frame, name) for name in names]).sum()):016x}"
+    return f"{int(combined(list(_all_digests(frame, names))).sum()):016x}"
 
 
 def by_column(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
@@ -138,17 +138,33 @@ def by_column(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
     return {name: f"{int(combined([row, digests(frame, name)]).sum()):016x}" for name in present}
 
 
-def _letters(frame: pd.DataFrame, name: str) -> np.ndarray:
-    short = digests(frame, name).astype("<u8").view(np.uint8).reshape(-1, 8)[:, :_BYTES]
-    return np.frombuffer(binascii.b2a_base64(short.tobytes(), newline=False), f"S{_LETTERS}")
+def _all_digests(frame: pd.DataFrame, names: Sequence[str]) -> np.ndarray:
+    """A row of digests for each name. Columns of plain numbers are taken together, which is much faster."""
+    plain = {
+        name for name, dtype in frame.dtypes.items() if isinstance(dtype, np.dtype) and dtype.kind in "fiub"
+    }
+    together = [place for place, name in enumerate(names) if name in plain and frame.columns.is_unique]
+    found = np.empty((len(names), len(frame)), dtype="<u8")
+    values = pd.DataFrame(frame)[[names[place] for place in together]].to_numpy(float).T
+    found[together] = _of_numbers(values.ravel()).reshape(values.shape)
+    for place in set(range(len(names))) - set(together):
+        found[place] = digests(frame, names[place])
+    return found
+
+
+def _letters(frame: pd.DataFrame, names: Sequence[str]) -> dict[str, np.ndarray]:
+    short = _all_digests(frame, names).view(np.uint8).reshape(-1, 8)[:, :_BYTES]
+    letters = np.frombuffer(binascii.b2a_base64(short.tobytes(), newline=False), f"S{_LETTERS}")
+    return dict(zip(names, letters.reshape(len(names), len(frame)), strict=True))
 
 
 def fingerprints(frame: pd.DataFrame, names: Sequence[str], unknown: Sequence[str] = ()) -> np.ndarray:
     """For each row, the digests of these columns as one text. The ``unknown`` ones will match nothing."""
     cells = np.full((len(frame), len(names)), b"?" * _LETTERS)
+    letters = _letters(frame, [name for name in names if name not in unknown])
     for place, name in enumerate(names):
-        if name not in unknown:
-            cells[:, place] = _letters(frame, name)
+        if name in letters:
+            cells[:, place] = letters[name]
     return np.array([row.decode() for row in cells.view(f"S{_LETTERS * len(names)}").ravel()], dtype=object)
 
 
@@ -161,7 +177,8 @@ def changed(frame: pd.DataFrame, names: Sequence[str], stored: pd.Series) -> set
         return present
     cells = np.frombuffer("".join(texts).encode(), f"S{_LETTERS}").reshape(len(frame), len(names))
     places = {name: place for place, name in enumerate(names)}
-    differing = {name for name in present if _differ(name, cells[:, places[name]], _letters(frame, name))}
+    letters = _letters(frame, list(present))
+    differing = {name for name in present if _differ(name, cells[:, places[name]], letters[name])}
     return {SHAPES if _is_sizes(name) else name for name in differing}
 
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import in_latest_year, split_years
+from geofert.columns import column_of, in_latest_year, split_years
 from geofert.errors import GeofertError, listing
 from geofert.journal import Journal
 from geofert.pipeline import provenance
@@ -117,8 +117,11 @@ class Ledger:
     def _restore_flags(self, results: list[str]) -> None:
         """As text, False would be true."""
         for name in results:
-            cells = self.frame[name].dropna()
-            if len(cells) and not pd.api.types.is_numeric_dtype(cells) and cells.isin(list(FLAGS)).all():
+            cells = column_of(self.frame, name)
+            if pd.api.types.is_numeric_dtype(cells):
+                continue
+            cells = cells.dropna()
+            if len(cells) and cells.isin(list(FLAGS)).all():
                 self.frame[name] = self.frame[name].map(FLAGS).astype("boolean")
 
     def _reads(self, entry: Entry) -> set[str]:
