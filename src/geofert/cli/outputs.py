@@ -54,14 +54,18 @@ def map(
 def report(
     results: Results, output: Annotated[Path, option("The HTML file.", "--output", "-o")], writing: Writing
 ) -> None:
-    """Write one offline page with the maps, diagnostics and a table of areas."""
-    from geofert.export.report import write_report
+    """Write an atlas as one offline page: a map to explore, findings, diagnostics and a table."""
+    from geofert.export.report import stored_regions, write_report
+
+    # A file that is old or edited needs its steps, which declare themselves on import.
+    from geofert.pipeline import backtesting, forecasting, job, projecting  # noqa: F401
     from geofert.pipeline.archive import current_contents
 
     require_new(output, writing, [results], ".html")
     terminal.progress("Drawing")
     contents = current_contents(results)
-    write_report(contents, output, **{"lang": contents.journal.options["lang"], **writing})
+    writing = {"lang": contents.journal.options["lang"], **writing}
+    write_report(contents, output, regions=stored_regions(results), **writing)
     terminal.say(f"Wrote {output}.")
 
 

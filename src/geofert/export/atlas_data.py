@@ -13,6 +13,7 @@ import pandas as pd
 from geofert.export.atlas_figures import figures_of, layer_words, zone_of_areas
 from geofert.export.atlas_shapes import map_shapes
 from geofert.export.contents import ZONES, Contents
+from geofert.export.outlines import region_outlines
 from geofert.export.themes import BLANK_COLOUR, NO_DATA_COLOUR
 from geofert.export.words import Words
 
@@ -40,10 +41,10 @@ def _every_area(contents: Contents) -> gpd.GeoDataFrame:
     parts = []
     seen = pd.Index([])
     for rows in [*layers, *contents.series.values()]:
-        new = rows[~rows.index.isin(seen) & ~rows.index.duplicated(keep="last")]
-        if len(new):
-            parts.append(_names_and_shapes(new, crs))
-            seen = seen.append(new.index)
+        is_new = (seen.get_indexer(rows.index) < 0) & ~rows.index.duplicated(keep="last")
+        if is_new.any():
+            parts.append(_names_and_shapes(rows[is_new], crs))
+            seen = seen.append(parts[-1].index)
     return pd.concat(parts)
 
 
@@ -58,10 +59,13 @@ def _texts(rows: pd.DataFrame, column: str) -> list[str]:
     return ["" if pd.isna(value) else str(value) for value in rows[column]]
 
 
-def atlas_data(contents: Contents, words: Words, without_data: gpd.GeoDataFrame | None) -> dict[str, Any]:
+def atlas_data(
+    contents: Contents, words: Words, regions: gpd.GeoDataFrame | None, without_data: gpd.GeoDataFrame | None
+) -> dict[str, Any]:
     """Lists by area have the areas with figures first. In shapes and names, those without data follow."""
     areas = _every_area(contents)
     codes = areas.index
+    regions = region_outlines(areas) if regions is None else regions
     if without_data is not None and len(without_data):
         areas = pd.concat([areas, _names_and_shapes(without_data, areas.crs)], ignore_index=True)
     zones = contents.layers.get(ZONES)
@@ -86,7 +90,7 @@ def atlas_data(contents: Contents, words: Words, without_data: gpd.GeoDataFrame 
             for layer in contents.layers
         },
         "figures": figures_of(contents, codes, words),
-        "map": map_shapes(areas, None if zones is None else zones.geometry, contents.japan, words.lang),
+        "map": map_shapes(areas, zones, regions, contents.japan, words.lang),
     }
 
 

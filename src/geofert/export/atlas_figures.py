@@ -16,9 +16,12 @@ from geofert.export.contents import ZONES, Contents
 from geofert.export.themes import Theme
 from geofert.export.words import Words
 
-COUNTS = ("population", "births", "children_0_4", "children_0_14", "women_20_39")
-_BASES = ("base_population", "base_births", "area_count")
-NO_CLASS = -1
+_COUNTS = ("population", "births", "children_0_4", "children_0_14", "women_20_39")
+# Counts of a base year, and the column that says which year that is.
+_BASES = {"base_population": "population_change_since", "base_births": "births_change_since"}
+_WHOLE_NUMBERS = (*_COUNTS, *_BASES, "area_count")
+_STAND_IN = "children aged 0"
+_NO_CLASS = -1
 _MOST_DECIMALS = 8
 
 
@@ -34,8 +37,8 @@ class _Panel(NamedTuple):
 
 
 def decimals(values: pd.Series) -> int:
-    """None for a count, two for a TFR, and otherwise three significant digits of a large value."""
-    if values.name in (*COUNTS, *_BASES):
+    """No decimals for a count, two for a TFR, and otherwise three significant digits of a large value."""
+    if values.name in _WHOLE_NUMBERS:
         return 0
     if "tfr" in str(values.name):
         return 2
@@ -48,6 +51,18 @@ def decimals(values: pd.Series) -> int:
 def layer_words(contents: Contents, layer: str, words: Words) -> Words:
     """Words with this layer's level of intervals: a projection's need not be that of the estimates."""
     return replace(contents, layers={layer: contents.layers[layer]}).words(words.lang)
+
+
+def figure_name(contents: Contents, layer: str, column: str, words: Words) -> str:
+    """A column's name, which for births says if they are not those of one year."""
+    if column != "births":
+        return contents.label(layer, column, words)
+    if layer == "projection":
+        return words("atlas_period_births")
+    rows = contents.layers.get("fertility" if layer == ZONES else layer, {})
+    sources = rows["source_of_births"].dropna().unique() if "source_of_births" in rows else []
+    has_stand_in = any(str(source).startswith(_STAND_IN) for source in sources)
+    return words("atlas_stand_in") if has_stand_in else words.column(column)
 
 
 def zone_of_areas(contents: Contents, codes: pd.Index) -> np.ndarray:
@@ -84,7 +99,7 @@ def _scaled(panel: _Panel, column: str, digits: int) -> list[list[int | None]]:
 
 
 def _classes(values: pd.Series, theme: Theme) -> np.ndarray:
-    classes = np.full(len(values), NO_CLASS)
+    classes = np.full(len(values), _NO_CLASS)
     for number, shade in enumerate(theme.shades):
         classes[shade.holds(values).to_numpy(bool, na_value=False)] = number
     return classes
@@ -94,16 +109,17 @@ def _headings(
     contents: Contents, layer: str, column: str, panel: _Panel, words: Words
 ) -> tuple[list[str], list[str]]:
     """A figure's name and period in each year."""
-    name = contents.label(layer, column, words)
-    names = [name] * len(panel.years)
+    names = [figure_name(contents, layer, column, words)] * len(panel.years)
+    if column in _BASES:
+        return names, [str(contents.journal.options.get(_BASES[column], ""))] * len(panel.years)
     periods = [str(year or "") for year in panel.years]
-    spans_years = (contents.period(layer, column) or "") != periods[-1]
+    spans_years = "–" in (contents.period(layer, column) or "")
     if spans_years or column == "prob_above":  # whose name has that year's reference in it
         for place, cells in enumerate(panel.cells):
             is_latest = place == len(panel.years) - 1
             rows = contents.layers[layer] if is_latest else panel.rows.iloc[cells[cells >= 0]]
             then = replace(contents, layers=contents.layers | {layer: rows})
-            names[place] = then.label(layer, column, words)
+            names[place] = figure_name(then, layer, column, words)
             periods[place] = then.period(layer, column) or ""
     return names, periods
 
@@ -127,7 +143,7 @@ def _figure(
             by_year["upper"] = _scaled(panel, f"{column}_hi", digits)
     if theme:
         figure["shades"] = [(shade.label, shade.colour) for shade in theme.shades]
-        by_year["classes"] = panel.spread(_classes(rows[column], theme), NO_CLASS).tolist()
+        by_year["classes"] = panel.spread(_classes(rows[column], theme), _NO_CLASS).tolist()
     if theme and theme.hatched:
         is_unreliable = panel.spread((rows["reliable"] == 0).to_numpy(bool, na_value=False), False)
         by_year["unreliable"] = [np.flatnonzero(year).tolist() for year in is_unreliable]
@@ -145,8 +161,8 @@ def figures_of(contents: Contents, codes: pd.Index, words: Words) -> list[dict[s
     for layer in contents.layers:
         panel = _panel(contents, layer, codes)
         themes: dict[str, Theme | None] = {theme.column: theme for theme in contents.themes(layer, words)}
-        for name in contents.known(layer).select_dtypes("number").columns:
-            if name in (*COUNTS, *_BASES) and panel.rows[name].notna().any():
+        for name in contents.known(layer).filter(_WHOLE_NUMBERS).select_dtypes("number"):
+            if panel.rows[name].notna().any():
                 themes.setdefault(name, None)
         figures += [_figure(contents, layer, column, panel, theme, words) for column, theme in themes.items()]
     return figures

@@ -6,10 +6,10 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from geofert.export.framing import Frame, Framing, frame_map
-from geofert.export.outlines import region_outlines
 
 _WIDTH = 200_000  # coordinates are whole numbers, so a step is about 10 m on a map of Japan
 _MOST_POINTS = 250_000  # in the areas; with more, panning stutters
@@ -76,18 +76,22 @@ def _paths(polygons: np.ndarray, owner: np.ndarray, count: int) -> list[str]:
 def _places(polygons: np.ndarray, owner: np.ndarray, frame: np.ndarray, count: int) -> list[Any]:
     """Where each shape's name goes, the room for it, and the box to zoom to; None if it has no land."""
     sizes = shapely.area(polygons)
-    bounds = shapely.bounds(polygons)
     by_size = np.lexsort([-sizes, owner])
-    places: list[Any] = [None] * count
-    for parts in np.split(by_size, np.flatnonzero(np.diff(owner[by_size])) + 1) if len(owner) else []:
-        largest = parts[0]
-        # Far rocks and the parts in another frame would make the box mostly sea.
-        shown = parts[(frame[parts] == frame[largest]) & (sizes[parts] >= sizes[largest] / 20)]
-        point = polygons[largest].point_on_surface()
-        box = [*bounds[shown, :2].min(axis=0), *bounds[shown, 2:].max(axis=0)]
-        x, y = bounds[largest, :2] if point.is_empty else point.coords[0]
-        places[owner[largest]] = [round(value) for value in (x, y, sizes[largest] ** 0.5, *box)]
-    return places
+    shapes, firsts = np.unique(owner[by_size], return_index=True)
+    largest = by_size[firsts]
+    leader = largest[np.searchsorted(shapes, owner)]
+    # Far rocks and the parts in another frame would make the box mostly sea.
+    is_boxed = (frame == frame[leader]) & (sizes >= sizes[leader] / 20)
+    bounds = pd.DataFrame(shapely.bounds(polygons[is_boxed])).groupby(owner[is_boxed])
+    boxes = bounds.agg({0: "min", 1: "min", 2: "max", 3: "max"}).to_numpy()
+    points = shapely.bounds(shapely.point_on_surface(polygons[largest]))[:, :2]
+    rows = np.column_stack([points, np.sqrt(sizes[largest]), boxes]).round()
+    found = {
+        shape: row.astype(int).tolist()
+        for shape, row in zip(shapes, rows, strict=True)
+        if np.isfinite(row).all()
+    }
+    return [found.get(shape) for shape in range(count)]
 
 
 def _frame(frame: Frame, aspect: float) -> dict[str, Any]:
@@ -102,7 +106,11 @@ def _frame(frame: Frame, aspect: float) -> dict[str, Any]:
 
 
 def map_shapes(
-    areas: gpd.GeoDataFrame, zones: gpd.GeoSeries | None, japan: bool, lang: str
+    areas: gpd.GeoDataFrame,
+    zones: gpd.GeoDataFrame | None,
+    regions: gpd.GeoDataFrame | None,
+    japan: bool,
+    lang: str,
 ) -> dict[str, Any]:
     """The page's size and frames, the areas and zones in their order, and the regions' outlines."""
     framing = frame_map(areas, japan, lang)
@@ -119,13 +127,12 @@ def map_shapes(
         "regions": "",
     }
     if zones is not None:
-        polygons, owner, frame = _on_page(zones, framing)
+        polygons, owner, frame = _on_page(zones.geometry, framing)
         polygons = _simplify(polygons, tolerance)
         shapes["zones"] = {
             "paths": _paths(polygons, owner, len(zones)),
             "places": _places(polygons, owner, frame, len(zones)),
         }
-    regions = region_outlines(areas)
     if regions is not None:
         polygons, owner, _ = _on_page(regions.geometry, framing)
         shapes["regions"] = "".join(_paths(_simplify(polygons, tolerance), owner, len(regions)))

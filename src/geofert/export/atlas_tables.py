@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from geofert.columns import numbers
-from geofert.export.atlas_figures import decimals
+from geofert.export.atlas_figures import decimals, figure_name
 from geofert.export.contents import ZONES, Contents
 from geofert.export.words import Words
 
@@ -44,8 +44,10 @@ def area_table(contents: Contents, words: Words) -> dict[str, object]:
     }
     labels = len(columns)
     for name in [name for name in ("population", "births") if name in frame]:
-        columns[words.column(name)] = _figures(frame, name, {f"{name}_lo", f"{name}_hi"} <= set(frame))
-    for theme in contents.themes(layer, words)[:_COLUMNS_SHOWN]:
+        has_interval = {f"{name}_lo", f"{name}_hi"} <= set(frame)
+        columns[figure_name(contents, layer, name, words)] = _figures(frame, name, has_interval)
+    for column in contents.mapped(layer)[:_COLUMNS_SHOWN]:
+        theme = contents.theme(layer, column, words)
         if theme.shades[0].value:
             columns[theme.title] = _categories(frame[theme.column], words)
         else:
@@ -73,7 +75,7 @@ def zone_table(contents: Contents, words: Words) -> pd.DataFrame:
         words.column("level"): _categories(zones["level"], words),
     }
     for name in zones.columns.intersection(["area_count", "births"]):
-        columns[words.column(name)] = _texts(zones[name], "{:,.0f}")
+        columns[figure_name(contents, ZONES, name, words)] = _figures(zones, name, has_interval=False)
     for theme in contents.themes(ZONES, words):
         if theme.has_interval:
             columns[theme.title] = _figures(zones, theme.column, has_interval=True)

@@ -5,17 +5,30 @@ from __future__ import annotations
 from pathlib import Path
 
 import geopandas as gpd
+import pyogrio
 
 from geofert import journal
 from geofert.export.atlas_charts import drawn
 from geofert.export.atlas_data import atlas_data, packed
 from geofert.export.atlas_figures import layer_words
 from geofert.export.atlas_tables import area_table, statistics_table, zone_table
-from geofert.export.contents import Contents
+from geofert.export.contents import OUTLINES, Contents
 from geofert.export.diagnostics import available_plots, chart_of
 from geofert.export.files import replacing, require_writable
 from geofert.export.findings import findings
 from geofert.export.templating import render
+from geofert.readers.grid import damage_reported
+from geofert.readers.locations import for_gdal
+
+_NOT_OF_FERTILITY = ("projection", "forecast", "backtest")
+
+
+def stored_regions(results: Path) -> gpd.GeoDataFrame | None:
+    """Read a GeoPackage's outlines of regions, which is far faster than joining the areas again."""
+    with damage_reported(results), for_gdal(results) as source:
+        if OUTLINES not in pyogrio.list_layers(source)[:, 0]:
+            return None
+        return pyogrio.read_dataframe(source, layer=OUTLINES)
 
 
 def write_report(
@@ -24,6 +37,7 @@ def write_report(
     *,
     overwrite: bool = False,
     lang: str = "en",
+    regions: gpd.GeoDataFrame | None = None,
     without_data: gpd.GeoDataFrame | None = None,
 ) -> None:
     """Write the atlas.
@@ -35,6 +49,8 @@ def write_report(
         The HTML file.
     overwrite : bool
     lang : {"en", "ja"}
+    regions : GeoDataFrame, optional
+        The regions' outlines, if they are at hand. By default they are joined from the areas.
     without_data : GeoDataFrame, optional
         Further land, with a ``name``, that the map shows as No data and that no table or search lists.
     """
@@ -42,11 +58,12 @@ def write_report(
     first = next(iter(contents.layers))
     with journal.recording(contents.journal):
         require_writable(path, overwrite, ".html", ".htm")
+    subject = words.find("layers", first) if first in _NOT_OF_FERTILITY else words("title")
     page = render(
         "report.html",
         words=words,
-        title=words.heading(words("title"), contents.year(first)),
-        data=packed(atlas_data(contents, words, without_data)),
+        title=words.heading(subject, contents.year(first)),
+        data=packed(atlas_data(contents, words, regions, without_data)),
         findings=list(findings(contents, words)),
         record=contents.journal,
         warnings=[words.warning(text) for text in contents.journal.warnings],
