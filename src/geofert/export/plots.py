@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as DrawnAxis
@@ -17,7 +19,7 @@ __all__ = ["PLOTS", "available_plots", "draw_plot"]
 
 def _draw_marks(axes: Axes, chart: Chart) -> None:
     for dots in chart.dots:
-        look = {"color": dots.colour, "label": dots.label, "rasterized": len(dots.x) > 5000}
+        look: dict[str, Any] = {"color": dots.colour, "label": dots.label, "rasterized": len(dots.x) > 5000}
         axes.scatter(dots.x, dots.y, s=7, alpha=0.6, linewidths=0, **look)
     for boxes in chart.boxes:
         axes.boxplot(
