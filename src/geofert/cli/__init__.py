@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from geofert._version import __version__
-from geofert.cli import analyses, checks, forecasts, outputs, projections, terminal
+from geofert.cli import analyses, checks, forecasts, handouts, outputs, projections, terminal
 from geofert.cli.options import with_groups
 from geofert.errors import GeofertError, GeofertWarning
 
@@ -26,6 +26,8 @@ for _command in (
     forecasts.forecast,
     outputs.map,
     outputs.report,
+    handouts.profile,
+    handouts.workbook,
     outputs.qgis_plugin,
 ):
     app.command()(with_groups(_command))

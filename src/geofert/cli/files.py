@@ -105,14 +105,15 @@ class TidyInput(Input):
 
 @dataclass
 class Output:
-    """A GeoPackage or a CSV file."""
+    """A GeoPackage, a CSV file or a workbook."""
 
-    output: Annotated[Path, option("The GeoPackage to write, or a CSV file.", "--output", "-o")]
+    output: Annotated[Path, option("The GeoPackage to write, or a .csv or .xlsx file.", "--output", "-o")]
     writing: Writing
 
     @property
     def is_csv(self) -> bool:
-        return self.output.suffix.lower() == ".csv"
+        """Whether it is a CSV file or a workbook, neither of which needs shapes."""
+        return self.output.suffix.lower() in (".csv", ".xlsx")
 
     def check(self, inputs: Iterable[Path] = ()) -> None:
         """Refuse before the work rather than after it."""
@@ -120,7 +121,7 @@ class Output:
         from geofert.export.words import LANGUAGES
 
         require_choice("language", self.writing.get("lang", "en"), LANGUAGES)
-        require_new(self.output, self.writing, inputs, ".gpkg", ".csv")
+        require_new(self.output, self.writing, inputs, ".gpkg", ".csv", ".xlsx")
         if not self.is_csv:
             require_replaceable(self.output, self.writing.get("overwrite", False))
 

@@ -15,18 +15,22 @@ Results = Annotated[Path, typer.Argument(help="A GeoPackage that geofert wrote."
 
 def tidy(
     source: TidyInput,
-    writing: Overwriting,
-    output: Annotated[Path | None, option("The CSV file; by default stdout.", "--output", "-o")] = None,
+    writing: Writing,
+    output: Annotated[
+        Path | None, option("A .csv or .xlsx file; by default CSV on stdout.", "--output", "-o")
+    ] = None,
 ) -> None:
     """Show what was read, as one tidy table."""
     from geofert.export.files import csv_text
-    from geofert.pipeline.writing import as_table, write
+    from geofert.export.words import Words
+    from geofert.pipeline.writing import as_table, write_table
 
+    Words(writing.get("lang", "en"))  # refuses an unknown language before the work
     if output:
-        require_new(output, writing, source.paths, ".csv")
+        require_new(output, writing, source.paths, ".csv", ".xlsx")
     table = source.read(on_map=False)
     if output:
-        terminal.conclude([table], write([table], output, **writing))
+        terminal.conclude([table], write_table(as_table(table), table, output, **writing))
     else:
         terminal.show_notes([table])
         sys.stdout.write(csv_text(as_table(table)).replace("\r\n", "\n"))

@@ -141,15 +141,25 @@ def as_table(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def write(frames: Sequence[pd.DataFrame], path: Path, overwrite: bool = False, lang: str = "en") -> str:
-    """A GeoPackage, or a CSV file of the first frame; returns what was written, in words."""
+    """A GeoPackage, a workbook, or a CSV file of the first frame; returns what was written, in words."""
     if path.suffix.lower() == ".csv":
         return write_table(as_table(frames[0]), frames[0], path, overwrite)
+    if path.suffix.lower() == ".xlsx":
+        from geofert.pipeline.workbooks import write_results
+
+        return write_results(frames, path, overwrite, lang)
     layers = write_geopackage(contents_of(*frames), path, overwrite=overwrite, lang=lang)
     return f"Wrote {path}: {', '.join(layers)}. Drag it into QGIS, or open its project."
 
 
-def write_table(table: pd.DataFrame, origin: pd.DataFrame, path: Path, overwrite: bool = False) -> str:
-    """A CSV file of a table that was made from ``origin``, whose inputs it must not replace."""
+def write_table(
+    table: pd.DataFrame, origin: pd.DataFrame, path: Path, overwrite: bool = False, lang: str = "en"
+) -> str:
+    """A CSV file or workbook of a table that was made from ``origin``, whose inputs it must not replace."""
+    if path.suffix.lower() == ".xlsx":
+        from geofert.pipeline.workbooks import write_one_table
+
+        return write_one_table(table, origin, path, overwrite, lang)
     with journal.recording(journal.Journal.of(origin)) as record:
         write_csv(table.assign(simulated=True) if record.simulated else table, path, overwrite)
     return f"Wrote {path}: {len(table):,} rows."

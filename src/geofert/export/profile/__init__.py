@@ -1,0 +1,1 @@
+"""One A4 page on one area."""

@@ -1,0 +1,189 @@
+"""What the figures of one area say, and no more than their intervals allow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from geofert.export.profile.area import Area, Estimate, column_of, estimates
+from geofert.export.profile.benchmarks import Benchmark
+
+_FEW_BIRTHS = 30  # a year; chance alone then moves the count by over a third
+
+
+def count_text(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def rough_text(value: float) -> str:
+    """A future count, without digits that its error makes meaningless."""
+    digits = 2 if value < 1000 else 3
+    return count_text(float(f"{value:.{digits}g}"))
+
+
+def side(one: Estimate, other: Estimate) -> str | None:
+    """above, below or unclear, taking the two errors as independent; None without intervals."""
+    if not one.has_interval or math.isnan(other.lo):
+        return None
+    gap = one.value - other.value
+    if gap > 0:
+        margin = math.hypot(one.value - one.lo, other.hi - other.value)
+    else:
+        margin = math.hypot(one.hi - one.value, other.value - other.lo)
+    # A reader who sees the other rate at the printed limit must not be told that it is clearly outside.
+    is_outside = not round(one.lo, 2) <= round(other.value, 2) <= round(one.hi, 2)
+    if abs(gap) <= margin or not is_outside:
+        return "unclear"
+    return "above" if gap > 0 else "below"
+
+
+def has_few_births(area: Area) -> bool:
+    return area.latest("births") < _FEW_BIRTHS
+
+
+def findings(area: Area, benchmarks: Sequence[Benchmark]) -> Iterator[str]:
+    """The sentences that lead the page."""
+    words, rate = area.words, area.rate
+    if area.is_evacuated:
+        yield words("profile_evacuated")
+    if area.headline is None:
+        return
+    if rate is None:
+        yield words("profile_no_rate")
+        return
+    key = "profile_rate_between" if rate.has_interval else "profile_rate_alone"
+    yield words(key, **rate._asdict())
+    yield from _of_differences(area, rate, benchmarks)
+    yield from _of_change(area, rate)
+    yield from _of_small_numbers(area)
+
+
+def _of_differences(area: Area, rate: Estimate, benchmarks: Sequence[Benchmark]) -> Iterator[str]:
+    words = area.words
+    by_verdict: dict[str, list[str]] = {}
+    for benchmark in benchmarks:
+        verdict = side(rate, benchmark.rate)
+        if verdict:
+            by_verdict.setdefault(verdict, []).append(
+                words("profile_of", benchmark.name, benchmark.rate.value)
+            )
+    for verdict, names in by_verdict.items():
+        joint = words("profile_or" if verdict == "unclear" else "profile_and")
+        yield words(f"profile_{verdict}", joint.join(names))
+
+
+def _of_change(area: Area, last: Estimate) -> Iterator[str]:
+    first = area.series[0]
+    if first.year == last.year:
+        return
+    figures = {"year": first.year, "first": first.value, "last": last.value}
+    rows = area.rows("fertility")
+    is_smoothed = area.headline in ("tfr_comparable", "tfr_smoothed")
+    sources = rows.filter(["source_of_births", "source_of_women"])
+    if (sources.nunique() > 1).any():
+        verdict = "broken"
+    elif is_smoothed and has_few_births(area):
+        verdict = "borrowed"
+    else:
+        verdict = _side_of_change(area, first, last) or "untested"
+    yield area.words(f"profile_change_{verdict}", **figures)
+
+
+def _side_of_change(area: Area, first: Estimate, last: Estimate) -> str | None:
+    """By the model's own interval for the change where there is one, as it knows the years to be related."""
+    changes = estimates(area.rows("fertility"), "tfr_change")
+    is_modelled = area.headline in ("tfr_comparable", "tfr_smoothed") and bool(changes)
+    if not is_modelled or area.latest("tfr_change_since") != first.year or changes[-1].year != last.year:
+        return side(last, first)
+    change = changes[-1]
+    # The change is of the smoothed TFR. It must also hold on the basis that the page shows.
+    shown = round(last.value, 2) - round(first.value, 2)
+    if change.lo > 0 and shown > change.value - change.lo:
+        return "above"
+    if change.hi < 0 and shown < change.value - change.hi:
+        return "below"
+    return "unclear"
+
+
+def _of_small_numbers(area: Area) -> Iterator[str]:
+    is_smoothed = area.headline in ("tfr_comparable", "tfr_smoothed")
+    if has_few_births(area):
+        key = "profile_few_smoothed" if is_smoothed else "profile_few_raw"
+        yield area.words(key, count_text(area.latest("births")))
+    elif area.latest("reliable") == 0:
+        yield area.words("profile_unreliable")
+
+
+def of_marriage(area: Area) -> str | None:
+    """None if the area has no decomposition."""
+    words, rows = area.words, area.rows("decomposition")
+    effects = {name: estimates(rows, name) for name in ("marriage", "marital")}
+    baseline = column_of(rows, "baseline").dropna()
+    if not all(effects.values()) or baseline.empty:
+        return None
+    parts = {}
+    for name, (effect, *_) in effects.items():
+        change = {key: _percent(getattr(effect, key)) for key in ("value", "lo", "hi")}
+        if not effect.has_interval:
+            parts[name] = change["value"]
+        elif round(effect.lo, 2) <= 1 <= round(effect.hi, 2):
+            parts[name] = words("profile_effect_unclear", **change)
+        else:
+            parts[name] = words("profile_effect", **change)
+    caution = [words("profile_effects_rough")] if has_few_births(area) else []
+    return words("profile_space").join([words("profile_effects", **parts), *caution])
+
+
+def _percent(ratio: float) -> str:
+    percent = 0 if math.isnan(ratio) else round(100 * (ratio - 1))
+    return f"{percent:+d}%".replace("-", "−") if percent else "0%"
+
+
+def _range(area: Area, layer: str, estimate: Estimate) -> str:
+    if not estimate.has_interval:
+        return ""
+    limits = rough_text(estimate.lo), rough_text(estimate.hi)
+    return area.words("profile_range", *limits, level=area.level(layer))
+
+
+def of_births(area: Area) -> str | None:
+    """From the forecast or, without one, from the projection."""
+    forecast = estimates(area.rows("forecast"), "births")
+    if forecast:
+        last, base = forecast[-1], area.rows("forecast").iloc[-1]
+        return area.words(
+            "profile_forecast",
+            year=last.year,
+            births=rough_text(last.value),
+            range=_range(area, "forecast", last),
+            base=count_text(base["base_births"]),
+            base_year=int(base["births_change_since"]),
+        )
+    projected = projected_births(area)
+    if not projected:
+        return None
+    last = projected[-1]
+    figures = {"year": last.year, "births": rough_text(last.value), "range": _range(area, "projection", last)}
+    return area.words("profile_projected_births", **figures)
+
+
+def projected_births(area: Area) -> list[Estimate]:
+    """Those of the five years up to each projected year."""
+    base_year = column_of(area.rows("projection"), "year").min()
+    return [one for one in area.projected("births") if one.year != base_year]
+
+
+def of_children(area: Area) -> str | None:
+    children = area.projected("children_0_14")
+    file = area.file_with("projection")
+    if len(children) < 2 or file is None:
+        return None
+    first, last = children[0], children[-1]
+    return area.words(
+        "profile_children_scenario" if "scenario" in file.journal.options else "profile_children",
+        year=last.year,
+        children=rough_text(last.value),
+        range=_range(area, "projection", last),
+        base=count_text(first.value),
+        base_year=first.year,
+    )
