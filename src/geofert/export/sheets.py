@@ -10,12 +10,14 @@ import pandas as pd
 
 from geofert import journal
 from geofert._version import __version__
+from geofert.columns import LABELS
 from geofert.export.contents import ZONES, Contents
 from geofert.export.words import Words, vocabulary
 from geofert.export.workbook import Notes, Sheet, write_workbook
 from geofert.rows import id_texts
 
 _CODES = ("code", "region", "linked_to")
+_HEADLINES = ("tfr_comparable", "tfr_smoothed")
 
 
 def write_sheets(contents: Contents, path: Path, *, overwrite: bool, lang: str) -> list[str]:
@@ -31,13 +33,24 @@ def write_sheets(contents: Contents, path: Path, *, overwrite: bool, lang: str) 
 def _plain(rows: pd.DataFrame, words: Words) -> pd.DataFrame:
     """A table with its index as columns, its codes as text and no shapes."""
     table = pd.DataFrame(rows)
-    table = table.drop(columns=table.select_dtypes("geometry").columns)
+    table = table.drop(columns=[name for name, kind in table.dtypes.items() if kind.name == "geometry"])
     is_counter = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
     table = table.reset_index(drop=is_counter or table.index.name in table)
     for name in table.columns.intersection(_CODES):
         codes = table[name].dropna()
         table[name] = pd.Series(id_texts(pd.Index(codes)), codes.index, dtype=object)
     return table.assign(simulated=True) if words.simulated else table
+
+
+def _headline_first(table: pd.DataFrame, namesakes: list[str]) -> pd.DataFrame:
+    """The rate to quote goes beside the names, and not forty columns to their right."""
+    ours = [name for name in table if name not in namesakes]
+    headline = next((name for name in _HEADLINES if name in ours), None)
+    if headline is None:
+        return table
+    leading = ("code", *LABELS, headline, f"{headline}_lo", f"{headline}_hi", "reliable")
+    first = [name for name in leading if name in ours]
+    return table[[*first, *(name for name in table if name not in first)]]
 
 
 def _title(name: str, words: Words) -> str:
@@ -52,6 +65,8 @@ def _heading(contents: Contents, layer: str, column: str, words: Words) -> str:
     if layer in ("forecast", "projection") and stem == "births" and limit in ("", "lo", "hi"):
         label = words.find("headings", f"births_of_{layer}")
         return words.find("suffixes", limit).format(label, level=words.level) if limit else label
+    if (layer, column) == ("fertility", "tfr"):
+        return words.find("headings", "tfr_of_input")
     label = contents.label(layer, column, words)
     if layer != ZONES and contents.has_two_bases and column.startswith(("tfr_smoothed", "tfr_indirect")):
         return words("as_counted", label)
@@ -65,7 +80,7 @@ def _of_layers(contents: Contents, words: Words) -> Iterator[Sheet]:
         if layer in contents.series:
             parts[words("sheet_by_year", title)] = contents.series[layer]
         for name, rows in parts.items():
-            table = _plain(rows, words)
+            table = _headline_first(_plain(rows, words), contents.namesakes.get(layer, []))
             yield Sheet(name, table, [_heading(contents, layer, str(column), words) for column in table])
 
 

@@ -65,8 +65,9 @@ def _of_future(area: Area) -> Iterator[str]:
             yield words(f"profile_given_path_{layer}")
         else:
             yield words(f"profile_basis_{layer}")
-        if file is not area.main and not inputs & set(file.journal.checksums.values()):
-            yield words(f"profile_other_tables_{layer}")
+        its_inputs = set(file.journal.checksums.values())
+        if area.headline and inputs and its_inputs and inputs.isdisjoint(its_inputs):
+            yield words("profile_other_tables")
     rules = area.rows("projection").get("adjusted", [])
     if not area.is_evacuated and any("upheaval" in str(rule) for rule in rules):
         yield words("profile_upheaval")

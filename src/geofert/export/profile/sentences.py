@@ -131,7 +131,8 @@ def of_marriage(area: Area) -> str | None:
         else:
             parts[name] = words("profile_effect", **change)
     caution = [words("profile_effects_rough")] if has_few_births(area) else []
-    return words("profile_space").join([words("profile_effects", **parts), *caution])
+    dots = [words("profile_dots")] if len(area.everyone("decomposition")) > 1 else []
+    return words("profile_space").join([words("profile_effects", **parts), *caution, *dots])
 
 
 def _percent(ratio: float) -> str:
