@@ -88,6 +88,15 @@ def test_part_of_japan_is_never_called_the_nation(japan):
     assert list(compared(only_kyoto_has_births, KYOTANGO)) == ["Kyoto Prefecture"]
 
 
+def test_a_selection_is_set_against_the_areas_that_it_was_chosen_from(squares):
+    contents = results(squares[:1], reference_tfr=1.33)
+    contents.journal.tables["fit_statistics"] = {}
+    contents.journal.options["reference"] = "pooled"
+    assert compared(contents, squares.index[0]) == {"all areas in the model": 1.33}
+    contents.journal.options["reference"] = "given"
+    assert compared(contents, squares.index[0]) == {}
+
+
 def test_a_year_that_lacks_some_areas_has_no_pooled_rate(squares):
     contents = results(squares, (2019, 2020, 2021))
     contents.series["fertility"].iloc[15, contents.series["fertility"].columns.get_loc("births")] = np.nan

@@ -187,7 +187,7 @@ def _name_areas(
     neighbours = [
         code for rank, code in enumerate(points) if distances[code] < _TOUCHING or rank <= _NEIGHBOURS_IN_VIEW
     ]
-    spots = {code: Box(*(point - 0.6), 1.2, 1.2) for code, point in points.items()}
+    spots = {code: Box(x - 0.6, y - 0.6, 1.2, 1.2) for code, (x, y) in points.items()}
     if 2 * shapely.minimum_bounding_radius(_largest(own)) < _SMALLEST_SEEN:
         paper.line(*points[area.code][:, None], marker="o", markersize=12, mfc="none", mec=_OUTLINE)
 
