@@ -185,6 +185,7 @@ def crowded(squares, lang):
     return Area(areas.index[5], [contents, forecast, projection], Words(lang, simulated=True))
 
 
+@pytest.mark.slow
 def test_a_crowded_page_fits(squares):
     text = texts_that_fit(crowded(squares, "en"))
     assert "Further warnings" in text
