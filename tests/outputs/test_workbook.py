@@ -10,7 +10,7 @@ import pytest
 
 from geofert.errors import OutputError
 from geofert.export.workbook import Notes, Sheet, write_workbook
-from geofert.simulation import grid, simulate
+from geofert.simulation import grid, simulate, simulate_censuses
 
 FORMAT_1 = Path(__file__).parent / "format_1.gpkg"
 
@@ -61,6 +61,23 @@ def test_tidy_keeps_codes_as_text_and_gives_the_same_bytes(cli, table):
     written = rows_of(book["Table"])
     assert written["code"].tolist() == table.index.tolist()
     assert written["births"].tolist() == table["births"].tolist()
+    assert cli("tidy", "one.xlsx").out == cli("tidy", "towns.csv").out
+
+
+@pytest.mark.slow
+def test_the_checks_write_workbooks(cli):
+    simulate(grid(25), years=(2020, 2021), seed=1).reset_index().to_file("towns.gpkg")
+    people, _ = simulate_censuses(grid(12))
+    people.drop(columns="geometry").to_csv("people.csv")
+    commands = [
+        "compare towns.gpkg --standard japan --standard France",
+        "validate towns.gpkg --standard japan",
+        "backtest people.csv --standard japan",
+    ]
+    for command in commands:
+        name = command.split()[0]
+        cli(*command.split(), "--lang", "ja", "-o", f"{name}.xlsx")
+        assert len(rows_of(openpyxl.load_workbook(f"{name}.xlsx")["表"])) > 1
 
 
 def test_a_workbook_needs_no_boundaries_and_is_not_read_as_counts(cli, table):
@@ -68,7 +85,7 @@ def test_a_workbook_needs_no_boundaries_and_is_not_read_as_counts(cli, table):
     cli("estimate", "gfr", "towns.csv", "-o", "out.csv")
     written = rows_of(openpyxl.load_workbook("out.xlsx")["Fertility"])
     np.testing.assert_allclose(written["gfr"], pd.read_csv("out.csv")["gfr"])
-    assert "out.xlsx" in cli("tidy", "out.xlsx", code=2).err
+    assert "workbook of geofert's results" in cli("tidy", "out.xlsx", code=2).err
 
 
 @pytest.mark.slow

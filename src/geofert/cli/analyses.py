@@ -41,7 +41,7 @@ def demo(
     from geofert.pipeline.layers import contents_of
 
     report = output.with_suffix(".html")
-    require_new(output, writing, [], ".gpkg")
+    require_new(output, writing, [], ".gpkg", ".xlsx")
     require_new(report, writing, [], ".html")
     target = Output(output, writing)
     target.check()
@@ -89,7 +89,7 @@ def estimate(
     from geofert.pipeline import estimating
 
     target.check(source.paths)
-    frame = source.read(on_map=not target.is_csv)
+    frame = source.read(on_map=not target.is_table)
     estimated = estimating.estimate(frame, measure.lower().replace("-", "_"), **standardizing)
     target.write(source.keep(estimated))
 

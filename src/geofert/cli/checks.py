@@ -5,24 +5,15 @@ from typing import Annotated
 
 from geofert.cli import terminal
 from geofert.cli.files import AnchoredInput, Frame, Output, require_new
-from geofert.cli.options import (
-    Adjacency,
-    Given,
-    Group,
-    Overwriting,
-    StandardAndBasis,
-    Standardizing,
-    Writing,
-    option,
-)
+from geofert.cli.options import Adjacency, Given, Group, StandardAndBasis, Standardizing, Writing, option
 from geofert.errors import InputError
 
-TableOutput = Annotated[Path | None, option("A CSV file to write as well.", "--output", "-o")]
+TableOutput = Annotated[Path | None, option("A .csv or .xlsx file to write as well.", "--output", "-o")]
 
 
 def compare(
     source: AnchoredInput,
-    writing: Overwriting,
+    writing: Writing,
     basis: Annotated[Given, Group("standardizing", ("basis",))],
     standard: Annotated[
         list[str] | None, option("A standard to compare; by default national and prefecture.")
@@ -39,7 +30,7 @@ def compare(
     from geofert.results import Summary
 
     if output:
-        require_new(output, writing, source.paths, ".csv")
+        require_new(output, writing, source.paths, ".csv", ".xlsx")
     if reference and len(standard or []) > 1:
         raise InputError("--reference compares estimates under one standard. Give --standard once.")
     if not reference and (basis.get("basis") == "official" or source.anchoring):
@@ -70,7 +61,7 @@ def validate(
     validating: Annotated[Given, Group("validating")],
     standardizing: Standardizing,
     adjacency: Adjacency,
-    writing: Overwriting,
+    writing: Writing,
     output: TableOutput = None,
 ) -> None:
     """Score each smoothing method on births that it has not seen.
@@ -83,7 +74,7 @@ def validate(
     from geofert.pipeline.graphs import by_rule
 
     if output:
-        require_new(output, writing, source.paths, ".csv")
+        require_new(output, writing, source.paths, ".csv", ".xlsx")
     year = source.reading.get("year")
     frame = source.read(year=None)
     if year and not years_of(frame):
@@ -106,7 +97,7 @@ def moran(
     standardizing: StandardAndBasis,
     writing: Writing,
     output: Annotated[
-        Path | None, option("A GeoPackage or CSV file for the clusters.", "--output", "-o")
+        Path | None, option("A .gpkg, .csv or .xlsx file for the clusters.", "--output", "-o")
     ] = None,
 ) -> None:
     """Test for spatial pattern, and find levels, zones and clusters.

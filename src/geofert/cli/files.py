@@ -111,7 +111,7 @@ class Output:
     writing: Writing
 
     @property
-    def is_csv(self) -> bool:
+    def is_table(self) -> bool:
         """Whether it is a CSV file or a workbook, neither of which needs shapes."""
         return self.output.suffix.lower() in (".csv", ".xlsx")
 
@@ -122,7 +122,7 @@ class Output:
 
         require_choice("language", self.writing.get("lang", "en"), LANGUAGES)
         require_new(self.output, self.writing, inputs, ".gpkg", ".csv", ".xlsx")
-        if not self.is_csv:
+        if not self.is_table:
             require_replaceable(self.output, self.writing.get("overwrite", False))
 
     def write(self, *frames: Frame, tables: bool = False) -> None:

@@ -46,7 +46,7 @@ def workbook(
     writing: Writing,
 ) -> None:
     """Write the layers, tables and notes of a GeoPackage as an Excel workbook."""
-    from geofert.pipeline.opening import current_contents
+    from geofert.pipeline.archive import current_contents
     from geofert.pipeline.workbooks import write_contents
 
     require_new(output, writing, [results], ".xlsx")

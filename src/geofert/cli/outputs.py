@@ -60,9 +60,6 @@ def report(
 ) -> None:
     """Write an atlas as one offline page: a map to explore, findings, diagnostics and a table."""
     from geofert.export.report import stored_regions, write_report
-
-    # A file that is old or edited needs its steps, which declare themselves on import.
-    from geofert.pipeline import backtesting, forecasting, job, projecting  # noqa: F401
     from geofert.pipeline.archive import current_contents
 
     require_new(output, writing, [results], ".html")

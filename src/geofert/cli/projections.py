@@ -21,7 +21,7 @@ def project(
     from geofert.pipeline.projecting import areas_controlled, births_of, project
 
     target.check(source.paths)
-    need_map = "smooth" in projecting or not target.is_csv
+    need_map = "smooth" in projecting or not target.is_table
     people, births = source.read_censuses(year=None, need_map=need_map, spread_unknown=True)
     if "national_population" in projecting:
         people = areas_controlled(people, source.keep(people), projecting["national_population"])
@@ -33,7 +33,9 @@ def project(
 
 def backtest(
     source: Input,
-    output: Annotated[Path, option("The CSV file; box plots and maps go beside it.", "--output", "-o")],
+    output: Annotated[
+        Path, option("A .csv or .xlsx file; box plots and maps go beside it.", "--output", "-o")
+    ],
     backtesting: Annotated[Given, Group("backtesting")],
     standardizing: StandardAndAges,
     writing: Writing,
@@ -48,7 +50,7 @@ def backtest(
     from geofert.pipeline.projecting import births_of
 
     inputs = [*source.paths, *filter(None, [backtesting.get("outside")])]
-    require_new(output, writing, inputs, ".csv")
+    require_new(output, writing, inputs, ".csv", ".xlsx")
     for path in backtest_companions(output).values():
         require_new(path, writing, inputs, path.suffix)
     people, births = source.read_censuses(need_map=False, spread_unknown=True)

@@ -18,7 +18,7 @@ from geofert.pipeline.writing import write, write_table
 def backtest_companions(path: Path) -> dict[str, Path]:
     """The files that go beside a back-test's CSV."""
     pictures = {kind: path.with_name(f"{path.stem}_{kind}.png") for kind in ("alpe", "ape", "map")}
-    others = {"layers": "map.gpkg", "forward": "forward.csv"}
+    others = {"layers": "map.gpkg", "forward": f"forward{path.suffix.lower()}"}
     return pictures | {kind: path.with_name(f"{path.stem}_{ending}") for kind, ending in others.items()}
 
 
@@ -42,6 +42,6 @@ def write_backtest(frame: pd.DataFrame, path: Path, overwrite: bool = False, lan
         lines.append(f"Wrote {paths[kind]}.")
     if FORWARD in contents.journal.tables:
         forward = pd.DataFrame(contents.journal.tables[FORWARD]).set_index("base_year")
-        lines.append(write_table(forward, frame, paths["forward"], overwrite))
+        lines.append(write_table(forward, frame, paths["forward"], overwrite, lang))
     errors = errors_by_test(frame, entries(frame)["backtest"])
-    return [*lines, write_table(errors.frame, frame, path, overwrite)]
+    return [*lines, write_table(errors.frame, frame, path, overwrite, lang)]

@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
@@ -65,7 +66,23 @@ class Step:
         return frame[in_latest_year(frame)] if LATEST_YEAR in self.reads(frame, options) else frame
 
 
-STEPS: dict[str, Step] = {}
+class _Steps(dict[str, Step]):
+    """A step is declared when its module is imported, but a frame may hold the results of any."""
+
+    def knows(self, name: str) -> bool:
+        if name not in self:
+            for module in _MODULES_WITH_STEPS:
+                import_module(f"{__package__}.{module}")
+        return name in self
+
+    def __missing__(self, name: str) -> Step:
+        if not self.knows(name):
+            raise KeyError(name)
+        return self[name]
+
+
+_MODULES_WITH_STEPS = ("job", "backtesting", "forecasting", "projecting")
+STEPS = _Steps()
 
 
 def same_values(first: pd.DataFrame, second: pd.DataFrame, name: str) -> bool:
@@ -297,7 +314,7 @@ def input_name(column: str, frame: pd.DataFrame) -> str:
 
 
 def _steps_of(parts: list[Part]) -> list[str]:
-    return [name for part in parts for name in part.record.entries if name in STEPS]
+    return [name for part in parts for name in part.record.entries if STEPS.knows(name)]
 
 
 def _wrote(name: str, part: Part) -> list[str]:

@@ -14,7 +14,7 @@ from geofert.export.figures import Picture
 from geofert.export.profile.area import Area
 from geofert.export.profile.page import draw_profile
 from geofert.export.words import Words
-from geofert.pipeline.opening import current_contents
+from geofert.pipeline.archive import current_contents
 from geofert.pipeline.selecting import select
 from geofert.readers.locations import readable_name
 from geofert.readers.names import fold

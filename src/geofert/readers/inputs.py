@@ -25,6 +25,7 @@ from geofert.readers.grid import Grid, read_grids
 from geofert.readers.labels import simplify
 from geofert.readers.locations import readable_name
 from geofert.readers.options import FilePath, ReadOptions
+from geofert.readers.own_workbooks import without_own_additions
 from geofert.readers.shape_files import holds_shapes, read_shapes
 
 Source: TypeAlias = FilePath | pd.DataFrame
@@ -124,7 +125,7 @@ class _Reader:
         if isinstance(source, pd.DataFrame):
             grids = [Grid.from_frame(_FRAME, source)]
         else:
-            grids = read_grids(Path(source), encoding)
+            grids = without_own_additions(read_grids(Path(source), encoding), _name(source))
             record_checksum(Path(source))
         if self.options.columns:
             cells = {text for grid in grids for row in grid.top for text in row}
