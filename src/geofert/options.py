@@ -348,7 +348,31 @@ GROUPS: dict[str, list[Option]] = {
             parse=_extent,
             in_python="Four numbers: west, south, east and north.",
         ),
+        Option(
+            "names",
+            "Leave out the areas' names, which a map has if they fit.",
+            bool,
+            "--no-names",
+            parse=lambda _: False,
+            in_python="False does so.",
+        ),
         Option("ax", "Matplotlib axes to draw on; by default a new figure.", None),
+    ],
+    "mapping": [
+        Option(
+            "classes",
+            "Classes of TFR: about seven from the data, or the paper's bands at 1.3, 1.5 and 1.8. "
+            "By default data, or those of the results.",
+            choices=("data", "paper"),
+        ),
+        Option(
+            "northern_territories",
+            "Leave out the Northern Territories, which maps of Japan and Hokkaido draw as no data.",
+            bool,
+            "--no-northern-territories",
+            parse=lambda _: False,
+            in_python="False does so.",
+        ),
     ],
     "writing": [
         Option("overwrite", "Replace the output if it exists.", bool),

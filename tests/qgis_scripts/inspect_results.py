@@ -16,6 +16,7 @@ from qgis.core import (
     QgsMapSettings,
     QgsProject,
     QgsProviderRegistry,
+    QgsRectangle,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QSize
@@ -31,6 +32,8 @@ def describe(layer):
         "legend": [item.label() for item in layer.renderer().legendSymbolItems()],
         "aliases": layer.attributeAliases(),
         "tip": QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context),
+        "names_from": layer.labeling().settings().minimumScale if layer.labelsEnabled() else None,
+        "has_font": not layer.labelsEnabled() or layer.labeling().settings().format().fontFound(),
     }
 
 
@@ -43,6 +46,29 @@ def draw(layer, path):
     job.start()
     job.waitForFinished()
     job.renderedImage().save(path)
+
+
+def draw_canvas(project, path, zoom):
+    """The project as it opens, or zoomed in on the middle of its first area. Returns the names drawn."""
+    root = project.layerTreeRoot()
+    layers = [layer for layer in root.layerOrder() if root.findLayer(layer).isVisible()]
+    view = QgsRectangle(project.viewSettings().defaultViewExtent())
+    if zoom > 1:
+        to_canvas = QgsCoordinateTransform(layers[-1].crs(), project.crs(), project)
+        middle = next(layers[-1].getFeatures()).geometry().pointOnSurface().asPoint()
+        view.scale(1 / zoom, to_canvas.transform(middle))
+    settings = QgsMapSettings()
+    settings.setLayers(layers)
+    settings.setDestinationCrs(project.crs())
+    settings.setOutputSize(QSize(1200, 900))
+    settings.setOutputDpi(96)
+    settings.setExtent(view)
+    job = QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    job.renderedImage().save(path)
+    results = job.takeLabelingResults()
+    return sorted(label.labelText for label in results.labelsWithinRect(settings.visibleExtent()))
 
 
 def legend_rows(layout):
@@ -100,6 +126,9 @@ def inspect(path, folder):
         "view": opening_view(project),
         "frames": frames(layout),
         "legend": legend_rows(layout),
+        "legend_box": layout.itemById("legend").sceneBoundingRect().getCoords(),
+        "names": draw_canvas(project, f"{folder}/canvas.png", 1),
+        "names_zoomed_in": draw_canvas(project, f"{folder}/zoomed.png", 20),
     }
 
 

@@ -1,14 +1,14 @@
 """What a command reads and writes."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from geofert.cli import terminal
-from geofert.cli.options import Given, Group, Writing, option
+from geofert.cli.options import Given, Group, Mapping, Writing, option
 from geofert.errors import InputError, OutputError, require_choice
 
 Frame = Any  # a DataFrame, which cannot be named here without importing pandas
@@ -109,6 +109,7 @@ class Output:
 
     output: Annotated[Path, option("The GeoPackage to write, or a CSV file.", "--output", "-o")]
     writing: Writing
+    mapping: Mapping = field(default_factory=dict)
 
     @property
     def is_csv(self) -> bool:
@@ -116,10 +117,12 @@ class Output:
 
     def check(self, inputs: Iterable[Path] = ()) -> None:
         """Refuse before the work rather than after it."""
+        from geofert.export.contents import CLASSES
         from geofert.export.geopackage import require_replaceable
         from geofert.export.words import LANGUAGES
 
         require_choice("language", self.writing.get("lang", "en"), LANGUAGES)
+        require_choice("kind of classes", self.mapping.get("classes", "data"), CLASSES)
         require_new(self.output, self.writing, inputs, ".gpkg", ".csv")
         if not self.is_csv:
             require_replaceable(self.output, self.writing.get("overwrite", False))
@@ -128,7 +131,7 @@ class Output:
         from geofert.pipeline.writing import write
 
         terminal.progress("Writing")
-        written = write(frames, self.output, **self.writing)
+        written = write(frames, self.output, **self.writing, **self.mapping)
         terminal.conclude(frames, written, tables=tables)
 
 

@@ -110,5 +110,6 @@ StandardAndBasis = Annotated[Given, Group("standardizing", ("standard", "basis")
 Adjacency = Annotated[Given, Group("neighbours")]
 Decomposing = Annotated[Given, Group("decomposing")]
 Seeding = Annotated[Given, Group("testing", ("seed",))]
+Mapping = Annotated[Given, Group("mapping")]
 Writing = Annotated[Given, Group("writing")]
 Overwriting = Annotated[Given, Group("writing", ("overwrite",))]

@@ -8,7 +8,7 @@ import typer
 
 from geofert.cli import terminal
 from geofert.cli.files import TidyInput, require_new
-from geofert.cli.options import Given, Group, Overwriting, Writing, option
+from geofert.cli.options import Given, Group, Mapping, Overwriting, Writing, option
 
 Results = Annotated[Path, typer.Argument(help="A GeoPackage that geofert wrote.", metavar="RESULTS.gpkg")]
 
@@ -36,6 +36,7 @@ def map(
     results: Results,
     output: Annotated[Path, option("A PNG, SVG or PDF file.", "--output", "-o")],
     drawing: Annotated[Given, Group("drawing")],
+    mapping: Mapping,
     writing: Writing,
 ) -> None:
     """Draw a map or a plot for print."""
@@ -45,7 +46,7 @@ def map(
 
     require_new(output, writing, [results], *SUFFIXES)
     terminal.progress("Drawing")
-    contents = current_contents(results)
+    contents = current_contents(results).drawn_with(**mapping)
     figure = picture(contents, lang=writing.get("lang", contents.journal.options["lang"]), **drawing)
     write_figure(figure, output, writing.get("overwrite", False))
     terminal.say(f"Wrote {output}.")

@@ -11,13 +11,18 @@ import pandas as pd
 
 from geofert.catalogue import step_of
 from geofert.columns import numbers, years_of
-from geofert.errors import InputError, listing
+from geofert.errors import InputError, listing, require_choice
+from geofert.export.northern import islands_beside
 from geofert.export.themes import Theme, indicators, plain_theme, theme
 from geofert.export.words import Words
+from geofert.japan.boundaries import CREDIT
 from geofert.journal import Journal
 from geofert.results import statistics_table
 
 OUTLINES, PROVENANCE, ZONES = "regions", "provenance", "zones"
+NORTHERN = "northern_territories"
+SCENERY = (OUTLINES, NORTHERN)  # layers that are only drawn, and hold no results
+CLASSES = ("data", "paper")
 _YEARS_LISTED = 30
 _FOLLOW_THE_BASIS = ("tfr_smoothed", "tfr_indirect", "tfr_clipped", "tfr_change", "fertility_index", "gfr")
 _REFERENCE_OF = {"prob_above": "reference_tfr", "level": "level_reference"}
@@ -48,7 +53,33 @@ class Contents:
         return Words(lang, self.journal.simulated, *levels[:1])
 
     def credits(self, words: Words) -> list[str]:
-        return [words.credit(text) for text in self.journal.credits]
+        credits = list(self.journal.credits)
+        if CREDIT not in credits and self.northern_territories() is not None:
+            credits.append(f"{words.find('layers', NORTHERN)} – {CREDIT}")
+        return [words.credit(text) for text in credits]
+
+    def drawn_with(self, classes: str | None = None, northern_territories: bool | None = None) -> Contents:
+        """The same results with other choices for their maps, which a GeoPackage keeps. None changes nothing."""
+        options = dict(self.journal.options)
+        if classes is not None:
+            require_choice("kind of classes", classes, CLASSES)
+            options["map_classes"] = classes
+        if northern_territories is not None:
+            options["map_northern_territories"] = bool(northern_territories)
+        return replace(self, journal=replace(self.journal, options=options))
+
+    @property
+    def map_choices(self) -> dict[str, Any]:
+        """The arguments of :meth:`drawn_with` that have been given."""
+        return {name: self.journal.options.get(f"map_{name}") for name in ("classes", NORTHERN)}
+
+    @property
+    def allows_northern_territories(self) -> bool:
+        return self.japan and self.map_choices[NORTHERN] is not False
+
+    def northern_territories(self) -> gpd.GeoDataFrame | None:
+        """The islands to draw as no data, if these are maps of Japan or Hokkaido that should have them."""
+        return islands_beside(next(iter(self.layers.values()))) if self.allows_northern_territories else None
 
     def known(self, layer: str) -> pd.DataFrame:
         """A layer without the namesakes, so that every column means what its name says."""
@@ -137,7 +168,9 @@ class Contents:
     def theme(self, layer: str, column: str, words: Words, breaks: Sequence[float] = ()) -> Theme:
         if column in self.namesakes.get(layer, []):
             return plain_theme(self.layers[layer], column, words, breaks)
-        look = theme(self.known(layer), column, words, self.japan, breaks)
+        classes = self.map_choices["classes"] or "data"
+        tfrs = self._in_all_years("fertility" if layer == ZONES and "fertility" in self.layers else layer)
+        look = theme(self.known(layer), column, words, self.japan, breaks, classes=classes, tfrs=tfrs)
         title = self.label(layer, column, words)
         caption = title if column == "prob_above" else ""
         if column in ("level", "cluster_tier", "cluster", "hot_spot"):
@@ -145,6 +178,10 @@ class Contents:
             caption = words("in_year", title, period) if period else title
         shades = [shade for shade in look.shades if (layer, shade.value) != (ZONES, "Unclear")]
         return replace(look, title=title, caption=caption, shades=shades)
+
+    def _in_all_years(self, layer: str) -> pd.DataFrame:
+        rows = self.series.get(layer, self.layers[layer])
+        return rows.drop(columns=self.namesakes.get(layer, []), errors="ignore")
 
     def themes(self, layer: str, words: Words) -> list[Theme]:
         return [self.theme(layer, column, words) for column in self.mapped(layer)]

@@ -49,6 +49,20 @@ def add_fallbacks(texts: Iterable[Text]) -> set[str]:
     return missing
 
 
+def width_in_ems(line: str) -> float:
+    """The width of a line of text. A letter that the first font lacks counts as a full square."""
+    return sum(map(_advance, line))
+
+
+@cache
+def _advance(letter: str) -> float:
+    font = _font(bundled_families()[0])
+    if not font.get_char_index(ord(letter)):
+        return 1
+    font.set_size(100, 72)
+    return font.load_char(ord(letter)).linearHoriAdvance / 2**16 / 100
+
+
 def has_postscript_outlines(texts: Iterable[Text]) -> bool:
     """Whether any text has a font that a PDF may be unable to hold as TrueType."""
     families = {family for text in texts for family in text.get_fontfamily()}

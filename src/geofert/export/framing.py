@@ -123,7 +123,9 @@ def frame_map(
     return framing
 
 
-def opening_view(areas: gpd.GeoDataFrame, framing: Framing) -> tuple[pyproj.CRS | None, Box]:
+def opening_view(
+    areas: gpd.GeoDataFrame, framing: Framing, also: gpd.GeoDataFrame | None = None
+) -> tuple[pyproj.CRS | None, Box]:
     """Choose what a viewer without insets shows first: the mainland, and the territories near it.
 
     Parameters
@@ -131,6 +133,8 @@ def opening_view(areas: gpd.GeoDataFrame, framing: Framing) -> tuple[pyproj.CRS 
     areas : GeoDataFrame
         The areas that were framed.
     framing : Framing
+    also : GeoDataFrame, optional
+        Other land to have in view, which has no say in the projection.
 
     Returns
     -------
@@ -150,7 +154,8 @@ def opening_view(areas: gpd.GeoDataFrame, framing: Framing) -> tuple[pyproj.CRS 
         with_inset = is_shown | _within(projected(land.degrees, inset.crs), inset.land)
         if np.isfinite(points[with_inset]).all() and np.ptp(points[with_inset], axis=0).max() < widest:
             is_shown = with_inset
-    return crs, _around(points[is_shown], 0.02)
+    others = np.empty((0, 2)) if also is None else also.to_crs(crs).get_coordinates().to_numpy()
+    return crs, _around(np.r_[points[is_shown], others], 0.02)
 
 
 def _laid_out(

@@ -16,7 +16,7 @@ import pyogrio
 
 from geofert import journal
 from geofert.errors import InputError, OutputError, listing
-from geofert.export.contents import OUTLINES, Contents
+from geofert.export.contents import NORTHERN, OUTLINES, Contents
 from geofert.export.files import replacing, require_writable
 from geofert.export.outlines import region_outlines
 from geofert.export.qgis import layer_style, project_archive
@@ -125,6 +125,9 @@ def _with_outlines(contents: Contents) -> Contents:
     outlines = region_outlines(next(iter(layers.values())))
     if outlines is not None:
         layers[OUTLINES] = outlines.assign(simulated=True) if contents.journal.simulated else outlines
+    islands = contents.northern_territories()
+    if islands is not None:
+        layers[NORTHERN] = islands
     stored = {name: _storable(frame.rename_axis("code").reset_index()) for name, frame in layers.items()}
     return replace(contents, layers=stored)
 

@@ -44,7 +44,7 @@ def _of_islands(land: Land, mask: np.ndarray, words: Words) -> str:
     return ""
 
 
-def _names(areas: pd.DataFrame, columns: list[str]) -> pd.Series:
+def first_names(areas: pd.DataFrame, columns: list[str]) -> pd.Series:
     """The first of these columns, by position. A number is a code, not a name."""
     column = next((name for name in columns if name in areas), None)
     names = pd.Series(areas[column].to_numpy(object) if column else None, range(len(areas)), object)
@@ -53,7 +53,7 @@ def _names(areas: pd.DataFrame, columns: list[str]) -> pd.Series:
 
 def _of_regions(areas: pd.DataFrame, land: Land, mask: np.ndarray, words: Words) -> str:
     """The regions, if the inset holds the whole of them."""
-    regions = _names(areas, ["prefecture", "region"])
+    regions = first_names(areas, ["prefecture", "region"])
     inside = regions[land.owner[mask & land.is_home]]
     outside = regions[land.owner[~mask & land.is_home]].dropna()
     if inside.notna().sum() <= len(inside) / 2 or len(inside) == 1 or outside.isin(inside).any():
@@ -63,7 +63,7 @@ def _of_regions(areas: pd.DataFrame, land: Land, mask: np.ndarray, words: Words)
 
 def _of_areas(areas: pd.DataFrame, land: Land, mask: np.ndarray, words: Words) -> str:
     """The areas, the largest first."""
-    names = _names(areas, ["name_en", "name"] if words.lang == "en" else ["name"])
+    names = first_names(areas, ["name_en", "name"] if words.lang == "en" else ["name"])
     sizes = pd.Series(land.size[mask]).groupby(land.owner[mask]).sum()
     if land.is_home[mask].any():  # another area's islet does not count
         sizes = sizes[land.owner[mask & land.is_home]]

@@ -19,18 +19,22 @@ from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
-from matplotlib.transforms import Bbox, BboxTransformTo, Transform, TransformedBbox
+from matplotlib.transforms import Affine2D, Bbox, BboxTransformTo, Transform, TransformedBbox
 
 from geofert.errors import InputError
 from geofert.export.extents import edge_of
 from geofert.export.figures import GREY, INK, Picture, house_style
 from geofert.export.framing import Frame, Framing, ScaleBar, frame_map
 from geofert.export.land import projected
+from geofert.export.lettering import name_axes, names_on_sheet, write_names
+from geofert.export.naming import MOST_NAMED, Name, area_names
+from geofert.export.northern import islands_beside, with_islands
 from geofert.export.outlines import region_outlines
-from geofert.export.themes import BLANK_COLOUR, NO_DATA_COLOUR, Theme, border_width
+from geofert.export.themes import BLANK_COLOUR, NO_DATA_COLOUR, Theme, border_width, is_dark
 from geofert.export.words import Words
 
 _WIDTH, _MARGIN, _TITLE, _LINE, _LEGEND = 7.0, 0.15, 0.5, 0.12, 0.65  # inches
+_POINTS = 72  # to an inch
 ZONES_NUMBERED = 10
 _HATCH = "////////"
 _IN_FREE_CORNER: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 0), "borderaxespad": 0.2}
@@ -62,6 +66,8 @@ class _Drawing(NamedTuple):
     backdrop: Sequence[Path]
     outlines: Sequence[Path]
     numbered: pd.Series
+    islands: Sequence[Path]
+    shapes: np.ndarray
 
 
 @dataclass
@@ -76,14 +82,34 @@ class Atlas:
     lang: str = "en"
     backdrop: gpd.GeoDataFrame | None = None
     extent: Sequence[float] | None = None
+    names: bool = True
+    northern_territories: bool = True
+
+    def serves_as(self, other: Atlas) -> bool:
+        """Whether it would draw the same maps, so that its framing can be used again."""
+        return (
+            self.areas.index.equals(other.areas.index)
+            and self.extent is None
+            and other.extent is None
+            and (self.lang, self.names) == (other.lang, other.names)
+            and (self._islands is None) == (other._islands is None)
+        )
 
     @property
     def _ground(self) -> gpd.GeoDataFrame:
         return self.areas if self.backdrop is None else self.backdrop
 
     @cached_property
+    def _islands(self) -> gpd.GeoDataFrame | None:
+        return islands_beside(self._ground) if self.japan and self.northern_territories else None
+
+    @cached_property
+    def _land(self) -> gpd.GeoDataFrame:
+        return with_islands(self._ground, self._islands)
+
+    @cached_property
     def _framing(self) -> Framing:
-        return frame_map(self._ground, self.japan, self.lang, self.extent)
+        return frame_map(self._land, self.japan, self.lang, self.extent)
 
     @cached_property
     def _outlines(self) -> gpd.GeoDataFrame | None:
@@ -102,15 +128,41 @@ class Atlas:
         rows = np.flatnonzero(~shapely.is_missing(shapes))
         numbered = pd.Series(shapes, self.areas.index)[: 0 if self.backdrop is None else ZONES_NUMBERED]
         return _Drawing(
-            rows, _paths(shapes[rows]), paths_of(self.backdrop), paths_of(self._outlines), numbered.dropna()
+            rows,
+            _paths(shapes[rows]),
+            paths_of(self.backdrop),
+            paths_of(self._outlines),
+            numbered.dropna(),
+            paths_of(self._islands),
+            shapes,
         )
+
+    @cached_property
+    def _texts(self) -> pd.Series | None:
+        """The areas' names, if a map of them may have any. Zones have numbers instead."""
+        is_crowded = self.extent is None and len(self.areas) > MOST_NAMED
+        if not self.names or is_crowded or self.backdrop is not None:
+            return None
+        return area_names(self.areas, self.japan, self.lang)
+
+    @cached_property
+    def _names(self) -> tuple[list[Name], int]:
+        """The names in points from the corner of the sheet, and how many others found no room."""
+        if self._texts is None:
+            return [], 0
+        width = (_WIDTH - 2 * _MARGIN) * _POINTS
+        shapes = [drawing.shapes for drawing in self._drawings]
+        return names_on_sheet(self._framing, width, shapes, self._texts)
 
     def draw(
         self, frame: pd.DataFrame, theme: Theme, title: str, credits: Sequence[str], words: Words
     ) -> Picture:
         """A finished page. The frame's rows are those of the areas."""
-        colouring = _colouring(frame, theme, words, self.backdrop is not None)
+        has_islands = any(drawing.islands for drawing in self._drawings)
+        colouring = _colouring(frame, theme, words, self.backdrop is not None, has_islands)
         framing = self._framing
+        names, unnamed = self._names
+        credits = [words("unnamed", unnamed), *credits] if unnamed else credits
         notes = [line for text in credits for line in textwrap.wrap(text, 135)]
         map_width = _WIDTH - 2 * _MARGIN
         map_height = map_width * framing.aspect
@@ -129,6 +181,8 @@ class Atlas:
                 _frame(axes, one, is_cut=self.extent is not None)
                 if one.scale_bar:
                     _scale_bar(axes, one.scale_bar, sheet)
+            on_sheet = Affine2D().scale(1 / map_width / _POINTS, 1 / map_height / _POINTS) + sheet
+            write_names(figure.axes[-1], names, on_sheet)
             place = _IN_FREE_CORNER if framing.has_free_corner else _UNDER_THE_MAP
             look = {**_CAPTION, **place, "bbox_transform": sheet}
             figure.axes[0].legend(handles=colouring.legend, fontsize=8, title=caption, **look)
@@ -141,10 +195,10 @@ class Atlas:
         self, axes: Axes, frame: pd.DataFrame, theme: Theme, title: str, credits: Sequence[str], words: Words
     ) -> None:
         """A map on the caller's axes, which other layers in the same CRS can be drawn over."""
-        colouring = _colouring(frame, theme, words, self.backdrop is not None)
-        west, south, east, north = (
-            self._ground.total_bounds if self.extent is None else self._cut(self.extent)
-        )
+        bounds = self._land.total_bounds if self.extent is None else self._cut(self.extent)
+        west, south, east, north = bounds
+        has_islands = self._islands is not None and self._islands.intersects(shapely.box(*bounds)).any()
+        colouring = _colouring(frame, theme, words, self.backdrop is not None, has_islands)
         is_in_degrees = self.areas.crs and self.areas.crs.is_geographic
         with house_style():
             self._paint(axes, self._drawing(gpd.GeoSeries.to_numpy), colouring, is_inset=False)
@@ -155,6 +209,9 @@ class Atlas:
             axes.set_aspect(1 / np.cos(np.radians((south + north) / 2)) if is_in_degrees else 1)
             axes.set_axis_off()
             axes.set_title(title)
+            if self._texts is not None:
+                unnamed = name_axes(axes, self.areas.geometry.to_numpy(), self._texts)
+                credits = [words("unnamed", unnamed), *credits] if unnamed else credits
             look = {**_UNDER_THE_MAP, **_CAPTION, "ncols": 2}
             legend = axes.legend(handles=colouring.legend, fontsize=7, title=_caption(theme, 70), **look)
             notes = "\n".join(line for text in credits for line in textwrap.wrap(text, 80))
@@ -162,7 +219,7 @@ class Atlas:
 
     def _cut(self, extent: Sequence[float]) -> np.ndarray:
         """The extent in the areas' own CRS."""
-        edge = edge_of(extent, self._ground.geometry)
+        edge = edge_of(extent, self._land.geometry)
         if self.areas.crs.is_geographic and edge[:, 0].max() > 180:
             raise InputError(
                 "An extent across 180° cannot be drawn on axes in degrees. "
@@ -172,7 +229,7 @@ class Atlas:
         return np.r_[points.min(axis=0), points.max(axis=0)]
 
     def _paint(self, axes: Axes, drawing: _Drawing, colouring: _Colouring, is_inset: bool) -> None:
-        def add(paths: Sequence[Path], fill: Any, edge: str, width: float, hatch: str | None = None) -> None:
+        def add(paths: Sequence[Path], fill: Any, edge: Any, width: float, hatch: str | None = None) -> None:
             shapes = PathCollection(
                 list(paths), facecolors=fill, edgecolors=edge, linewidths=width, hatch=hatch
             )
@@ -181,13 +238,16 @@ class Atlas:
         if self.backdrop is not None:
             add(drawing.backdrop, BLANK_COLOUR, BLANK_COLOUR, 0.2)
             _number_zones(axes, drawing.numbered)
+        on_dark = np.isin(colouring.colours, [one for one in set(colouring.colours) if is_dark(one)])
         add(
             drawing.paths.tolist(),
             colouring.colours[drawing.rows],
-            "#5a5a5a70",
+            np.where(on_dark[drawing.rows], "#d0d0d070", "#5a5a5a70"),
             border_width(len(self.areas)),
         )
-        add(drawing.paths[colouring.hatched[drawing.rows]].tolist(), "none", INK, 0, _HATCH)
+        for ink, is_hatched in ((INK, colouring.hatched & ~on_dark), ("white", colouring.hatched & on_dark)):
+            add(drawing.paths[is_hatched[drawing.rows]].tolist(), "none", ink, 0, _HATCH)
+        add(drawing.islands, NO_DATA_COLOUR, INK, 0.25)
         add(drawing.outlines, "none", INK, 0.1 if is_inset else 0.25)
 
 
@@ -219,7 +279,9 @@ class _Colouring(NamedTuple):
     legend: list[Patch]
 
 
-def _colouring(frame: pd.DataFrame, theme: Theme, words: Words, has_backdrop: bool) -> _Colouring:
+def _colouring(
+    frame: pd.DataFrame, theme: Theme, words: Words, has_backdrop: bool, has_islands: bool
+) -> _Colouring:
     def key(label: str, colour: str, **look: Any) -> Patch:
         return Patch(facecolor=colour, edgecolor=INK, linewidth=0.3, label=label, **look)
 
@@ -235,7 +297,7 @@ def _colouring(frame: pd.DataFrame, theme: Theme, words: Words, has_backdrop: bo
             legend.append(key(label, shade.colour))
     if has_backdrop:
         legend.append(key(words("in_no_zone"), BLANK_COLOUR))
-    if (colours == NO_DATA_COLOUR).any():
+    if has_islands or (colours == NO_DATA_COLOUR).any():
         legend.append(key(words("no_data"), NO_DATA_COLOUR))
     hatched = np.zeros(len(frame), bool)
     if theme.hatched:

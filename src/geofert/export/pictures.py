@@ -24,6 +24,7 @@ def picture(
     title: str | None = None,
     breaks: Sequence[float] = (),
     extent: Sequence[float] | None = None,
+    names: bool = True,
     lang: str = "en",
     ax: Axes | None = None,
     atlas: Atlas | None = None,
@@ -51,7 +52,7 @@ def picture(
         raise InputError(
             f"{column} is empty in every area, so there is nothing to map. See the run's warnings for why."
         )
-    # The latest year's classes serve every year, so that maps of several years can be compared.
+    # One set of classes serves every year, so that maps of several years can be compared.
     look = contents.theme(layer, column, words, breaks)
     name = shown.label(layer, column, words)
     heading = words.heading(title) if title else words.heading(name, shown.period(layer, column))
@@ -61,8 +62,9 @@ def picture(
         backdrop = shown.layers.get("clusters", frame)
         numbered = shown.zone_names(words)[:ZONES_NUMBERED]
         credits = [*(f"{code}  {name}" for code, name in numbered.items()), *credits]
-    if not atlas or extent is not None or not atlas.areas.index.equals(frame.index):
-        atlas = Atlas(frame, contents.japan, lang, backdrop, extent)
+    wanted = Atlas(frame, contents.japan, lang, backdrop, extent, names, contents.allows_northern_territories)
+    if not atlas or not atlas.serves_as(wanted):
+        atlas = wanted
     if ax is not None:
         atlas.draw_on(ax, frame, look, heading, credits, words)
         return lettered(figure_of(ax), ax)

@@ -8,14 +8,17 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from geofert.export.contents import OUTLINES, ZONES, Contents
+from geofert.export.contents import NORTHERN, SCENERY, ZONES, Contents
 from geofert.export.files import zipped
 from geofert.export.framing import Frame, Framing, frame_map, opening_view
+from geofert.export.northern import with_islands
+from geofert.export.qgis_labels import labels
 from geofert.export.templating import render
-from geofert.export.themes import NO_DATA_COLOUR, Shade, Theme, border_width
+from geofert.export.themes import NO_DATA_COLOUR, Shade, Theme, border_width, is_dark
 from geofert.export.words import Words
 
 _MAP_WIDTH, _MARGIN, _MAP_TOP = 190, 10, 30  # millimetres on upright A4
+_MAP_HEIGHT = 178  # at most, so that the longest legend fits below
 _MILLIMETRES_PER_POINT = 0.353
 
 
@@ -39,8 +42,12 @@ def _rules(theme: Theme, words: Words) -> list[dict[str, str]]:
         f" OR \"{theme.column}\" = 'No data'" if theme.shades[0].value else ""
     )
     rules.append({"label": words("no_data"), "filter": missing, "colour": NO_DATA_COLOUR})
+    for rule in rules:
+        rule["edge"] = "208,208,208,130" if is_dark(rule["colour"]) else "70,70,70,150"
     if theme.hatched:
-        rules.append({"label": words("unreliable"), "filter": 'NOT "reliable"', "colour": ""})
+        on_dark = " OR ".join(f"({rule['filter']})" for rule in rules if is_dark(rule["colour"])) or "false"
+        ink = f"if({on_dark}, '255,255,255,200', '40,40,40,200')"
+        rules.append({"label": words("unreliable"), "filter": 'NOT "reliable"', "colour": "", "ink": ink})
     return rules
 
 
@@ -67,6 +74,14 @@ def _zone_tip(contents: Contents, layer: str, words: Words) -> str:
     return "".join(lines)
 
 
+def _labels(contents: Contents, layer: str, words: Words) -> dict[str, Any] | None:
+    if layer in SCENERY:
+        return None
+    # Zones are few, but their long names need as much room as those of the areas.
+    areas = next(iter(contents.layers.values())) if layer == ZONES else contents.layers[layer]
+    return labels(contents.layers[layer], areas, contents.japan and layer != ZONES, words.lang)
+
+
 def _style(contents: Contents, layer: str, theme: Theme | None, words: Words) -> dict[str, Any]:
     frame = contents.layers[layer]
     columns = [name for name in frame if name != frame.geometry.name]
@@ -74,6 +89,7 @@ def _style(contents: Contents, layer: str, theme: Theme | None, words: Words) ->
         "aliases": {name: contents.label(layer, name, words) for name in columns},
         "rules": _rules(theme, words) if theme else [],
         "tip": _map_tip(theme, words) + _zone_tip(contents, layer, words) if theme else "",
+        "fill": NO_DATA_COLOUR if layer == NORTHERN else "",
         "border": border_width(len(frame)) * _MILLIMETRES_PER_POINT,
     }
 
@@ -85,7 +101,7 @@ def layer_style(contents: Contents, layer: str, words: Words) -> str:
     # Dragged in on its own, a layer shows nothing but these labels.
     lead = f"{theme.caption}: " if theme and theme.caption else ""
     style["rules"] = [rule | {"label": words.heading(lead + rule["label"])} for rule in style["rules"]]
-    return render("style.qml", style=style)
+    return render("style.qml", style=style, labels=_labels(contents, layer, words))
 
 
 def _map_item(frame: Frame, corner: np.ndarray, size: np.ndarray) -> dict[str, Any]:
@@ -101,13 +117,12 @@ def _map_item(frame: Frame, corner: np.ndarray, size: np.ndarray) -> dict[str, A
 
 
 def _page(framing: Framing) -> dict[str, Any]:
-    height = min(_MAP_WIDTH * framing.aspect, 235 if framing.has_free_corner else 180)
+    height = min(_MAP_WIDTH * framing.aspect, _MAP_HEIGHT)
     size = np.array([height / framing.aspect, height])
     corner = np.array([_MARGIN + (_MAP_WIDTH - size[0]) / 2, _MAP_TOP])
-    legend = (140, _MAP_TOP + 0.85 * height) if framing.has_free_corner else (_MARGIN, _MAP_TOP + height + 3)
     return {
         "maps": [_map_item(frame, corner, size) for frame in framing.frames],
-        "legend": legend,
+        "legend": (_MARGIN, _MAP_TOP + height + 3),
         "label_points": round(7 * size[0] / _MAP_WIDTH, 1),
     }
 
@@ -122,26 +137,32 @@ def _everything(areas: gpd.GeoDataFrame) -> dict[str, Any]:
 def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
     """A .qgz whose layers point at the GeoPackage by a relative path."""
     areas = next(iter(contents.layers.values()))
-    framing = frame_map(areas, contents.japan, words.lang)
-    crs, view = opening_view(areas, framing)
+    islands = contents.layers.get(NORTHERN)
+    land = with_islands(areas, islands)
+    framing = frame_map(land, contents.japan, words.lang)
+    crs, view = opening_view(areas, framing, islands)
+    labelling = {layer: _labels(contents, layer, words) for layer in contents.layers}
 
     def entry(layer: str, theme: Theme | None) -> dict[str, Any]:
         name = words.find("layers", layer)
         if theme:
             name = words.heading(theme.title, contents.period(layer, theme.column))
+        elif layer == NORTHERN:
+            name = words("without_data", name)
         return {
             "id": f"geofert_{layer}_{theme.column if theme else 'outline'}",
             "name": name,
             "source": f"./{file_name}|layername={layer}",
             "crs": contents.layers[layer].crs,
             "style": _style(contents, layer, theme, words),
+            "labels": labelling[layer],
         }
 
     groups = {
         words.find("layers", layer): [entry(layer, theme) for theme in contents.themes(layer, words)]
         or [entry(layer, None)]
         for layer in contents.layers
-        if layer != OUTLINES
+        if layer not in SCENERY
     }
     credits = [line for text in contents.credits(words) for line in textwrap.wrap(text, 140)]
     text = render(
@@ -149,11 +170,11 @@ def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
         title=words.heading(words("title")),
         maps_group=words("maps"),
         groups=groups,
-        outlines=[entry(OUTLINES, None)] if OUTLINES in contents.layers else [],
+        scenery=[entry(layer, None) for layer in SCENERY if layer in contents.layers],
         crs=crs,
         view=view,
         page=_page(framing),
-        everything=_everything(areas),
+        everything=_everything(land),
         note=words("estimates"),
         credits=credits,
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geofert._version import __version__
 from geofert.errors import InputError
-from geofert.export.contents import OUTLINES, PROVENANCE, Contents
+from geofert.export.contents import PROVENANCE, SCENERY, Contents
 from geofert.journal import Journal
 
 FORMAT_VERSION = 1
@@ -47,7 +47,7 @@ def own_tables(info: pd.DataFrame, source: str) -> list[str]:
 
 def contents_from(stored: dict[str, pd.DataFrame]) -> Contents:
     """The contents that these layers and tables were written from."""
-    tables = {name: table for name, table in stored.items() if name != OUTLINES}
+    tables = {name: table for name, table in stored.items() if name not in SCENERY}
     values = tables.pop("run_info").groupby("key")["value"].agg(list)
     layers = {
         name: tables.pop(name).set_index("code")

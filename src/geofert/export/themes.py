@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from geofert.catalogue import find
-from geofert.columns import TFR_BANDS, numbers
+from geofert.columns import TFR_BANDS, numbers, years_of
 from geofert.errors import InputError
+from geofert.export.classes import even_breaks
 from geofert.export.words import Words
 
 Scale: TypeAlias = tuple[Sequence[float], Sequence[str]]  # breaks, and a colour for each class
@@ -64,7 +65,7 @@ _FIXED_BREAKS = {
     "change": (-0.2, -0.1, -0.03, 0.03, 0.1, 0.2),
     "percent_error": (-10, -5, -2, 2, 5, 10),
 }
-_FULLEST_BAND = 0.8
+_HEADLINES = ("tfr_comparable", "tfr_smoothed", "tfr_clipped", "tfr_indirect")
 
 
 class Shade(NamedTuple):
@@ -98,6 +99,12 @@ class Theme:
 def border_width(areas: int) -> float:
     """In points: thinner as areas grow many, and none where borders would hide the colours."""
     return round(min(0.5, 9 / areas**0.5), 2) if areas < 20_000 else 0
+
+
+def is_dark(colour: str) -> bool:
+    """Whether marks on a colour such as ``#225ea8`` must be white to show."""
+    red, green, blue = bytes.fromhex(colour[1:7])
+    return 0.3 * red + 0.59 * green + 0.11 * blue < 100
 
 
 def _is_categorical(values: pd.Series) -> bool:
@@ -134,24 +141,24 @@ def _quantile_breaks(values: pd.Series, classes: int) -> list[float]:
     return sorted(set(breaks.round(int(-np.floor(np.log10(gap / 2)))).tolist()))
 
 
-def _tfr_breaks(frame: pd.DataFrame, column: str, japan: bool) -> Sequence[float]:
+def _tfr_scale(frame: pd.DataFrame, column: str, japan: bool) -> Scale:
     tfrs = [name for name in indicators(frame) if _scale_name(name) == "tfr"]
-    leading = numbers(frame, tfrs[0] if tfrs else column)
-    shares = pd.cut(leading, [-np.inf, *TFR_BANDS, np.inf]).value_counts(normalize=True)
-    # The paper's bands would paint a country of high fertility in one colour.
-    if not japan and shares.max() > _FULLEST_BAND:
-        return _quantile_breaks(leading, len(_BANDS))
-    return TFR_BANDS
+    leading = [name for name in tfrs if name in _HEADLINES] or tfrs[:1] or [column]
+    # The latest year is the one most often mapped, so it counts as much as all the years together.
+    years = years_of(frame)
+    periods = [frame[numbers(frame, "year") == max(years)], frame] if len(years) > 1 else [frame]
+    samples = [numbers(rows, name).to_numpy(float) for rows in periods for name in leading if name in frame]
+    breaks = even_breaks(samples)
+    # One town has no range to divide, but the paper's bands still place it among Japan's.
+    return (TFR_BANDS, _BANDS) if japan and not breaks else _own_scale(breaks)
 
 
 def _quantile_scale(frame: pd.DataFrame, column: str) -> Scale:
     return _quantile_breaks(numbers(frame, column), len(_SEQUENTIAL)), _SEQUENTIAL
 
 
-def _scale(frame: pd.DataFrame, column: str, japan: bool) -> Scale:
+def _scale(frame: pd.DataFrame, column: str) -> Scale:
     name = _scale_name(column)
-    if name == "tfr":
-        return _tfr_breaks(frame, column, japan), _BANDS
     if name in _FIXED_BREAKS:
         return _FIXED_BREAKS[name], _DIVERGING
     return _quantile_scale(frame, column)
@@ -168,31 +175,49 @@ def _own_scale(breaks: Sequence[float]) -> Scale:
     return breaks, [_LONG_SEQUENTIAL[step] for step in steps]
 
 
-def _range_label(low: float, high: float, words: Words) -> str:
-    first, last = (f"{value:,.10g}".replace("-", "−") for value in (low, high))
+def _range_label(low: float, high: float, words: Words, digits: str) -> str:
+    first, last = (f"{value:,{digits}}".replace("-", "−") for value in (low, high))
     if np.isinf(low):
         return words("every_value") if np.isinf(high) else words("below", last)
     return words("above", first) if np.isinf(high) else words("between", first, last)
 
 
-def _ranges(scale: Scale, words: Words) -> list[Shade]:
+def _ranges(scale: Scale, words: Words, digits: str = ".10g") -> list[Shade]:
     breaks, colours = scale
     ranges = pairwise([-np.inf, *breaks, np.inf])
     return [
-        Shade(_range_label(low, high, words), colour, None, low, high)
+        Shade(_range_label(low, high, words, digits), colour, None, low, high)
         for (low, high), colour in zip(ranges, colours, strict=False)
     ]
 
 
 def theme(
-    frame: pd.DataFrame, column: str, words: Words, japan: bool, own_breaks: Sequence[float] = ()
+    frame: pd.DataFrame,
+    column: str,
+    words: Words,
+    japan: bool,
+    own_breaks: Sequence[float] = (),
+    *,
+    classes: str = "data",
+    tfrs: pd.DataFrame | None = None,
 ) -> Theme:
-    """The map of one column. All TFRs of a frame share one scale."""
+    """The map of one column.
+
+    All TFRs share one scale: the paper's bands, or classes that suit ``tfrs``, by default the frame itself.
+    """
     if _is_categorical(frame[column]):
         colours = CATEGORIES[column]
         shades = [Shade(words.find("categories", value), colours[value], value) for value in colours]
+    elif len(own_breaks):
+        shades = _ranges(_own_scale(own_breaks), words)
+    elif _scale_name(column) != "tfr":
+        shades = _ranges(_scale(frame, column), words)
+    elif classes == "paper":
+        shades = _ranges((TFR_BANDS, _BANDS), words)
     else:
-        shades = _ranges(_own_scale(own_breaks) if len(own_breaks) else _scale(frame, column, japan), words)
+        breaks, colours = _tfr_scale(frame if tfrs is None else tfrs, column, japan)
+        are_tenths = all(limit == round(limit, 1) for limit in breaks)
+        shades = _ranges((breaks, colours), words, ".1f" if are_tenths else ".2f")
     is_hatched = column in ("tfr_comparable", "tfr_smoothed") and "reliable" in frame
     has_interval = f"{column}_lo" in frame and f"{column}_hi" in frame
     return Theme(column, words.column(column), shades, is_hatched, has_interval)

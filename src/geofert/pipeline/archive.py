@@ -84,7 +84,7 @@ def current_contents(path: Path) -> Contents:
     contents, frames, is_edited = _opened(read_tables(path), path)
     if not is_edited:
         return contents
-    renewed = contents_of(*frames)
+    renewed = contents_of(*frames).drawn_with(**contents.map_choices)
     with journal.recording(renewed.journal):
         journal.remember(lang=contents.journal.options["lang"])
         journal.warn(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@documented("writing", "neighbours")
+@documented("writing", "neighbours", "mapping")
 def to_geopackage(
     frame: pd.DataFrame,
     path: str | PathLike[str],
@@ -37,6 +37,8 @@ def to_geopackage(
     overwrite: bool = False,
     lang: str = "en",
     graph: Neighbours | None = None,
+    classes: str = "data",
+    northern_territories: bool = True,
 ) -> None:
     """Write the styled layers and the QGIS project.
 
@@ -60,7 +62,8 @@ def to_geopackage(
         surprise = _surprise(earlier, entries(whole).get(earlier.step), graph is not None)
         if surprise:
             whole = remarking(whole, earlier.step, surprise)
-    write_geopackage(contents_of(whole), Path(path), overwrite=overwrite, lang=lang)
+    contents = contents_of(whole).drawn_with(classes, northern_territories)
+    write_geopackage(contents, Path(path), overwrite=overwrite, lang=lang)
 
 
 def _surprise(earlier: Entry, written: Entry | None, has_graph: bool) -> str | None:
@@ -80,7 +83,7 @@ def _surprise(earlier: Entry, written: Entry | None, has_graph: bool) -> str | N
     return None
 
 
-@documented("drawing", "writing")
+@documented("drawing", "writing", "mapping")
 def plot(
     frame: pd.DataFrame,
     column: str | None = None,
@@ -91,6 +94,9 @@ def plot(
     title: str | None = None,
     breaks: Sequence[float] = (),
     extent: Sequence[float] | None = None,
+    names: bool = True,
+    classes: str = "data",
+    northern_territories: bool = True,
     lang: str = "en",
     ax: Axes | None = None,
 ) -> Figure:
@@ -120,7 +126,7 @@ def plot(
     if kind == "moran" and "local_i" not in computed(frame):
         is_of_one_year = year in years_of(frame)
         frame = local_tests(frame[numbers(frame, "year") == year] if is_of_one_year else frame)
-    contents = contents_of(frame)
+    contents = contents_of(frame).drawn_with(classes, northern_territories)
     return picture(
         contents,
         column,
@@ -130,6 +136,7 @@ def plot(
         title=title,
         breaks=breaks,
         extent=extent,
+        names=names,
         lang=lang,
         ax=ax,
     )
@@ -140,11 +147,15 @@ def as_table(frame: pd.DataFrame) -> pd.DataFrame:
     return unstamped(up_to_date(frame))
 
 
-def write(frames: Sequence[pd.DataFrame], path: Path, overwrite: bool = False, lang: str = "en") -> str:
+def write(
+    frames: Sequence[pd.DataFrame], path: Path, overwrite: bool = False, lang: str = "en", **mapping: Any
+) -> str:
     """A GeoPackage, or a CSV file of the first frame; returns what was written, in words."""
     if path.suffix.lower() == ".csv":
         return write_table(as_table(frames[0]), frames[0], path, overwrite)
-    layers = write_geopackage(contents_of(*frames), path, overwrite=overwrite, lang=lang)
+    layers = write_geopackage(
+        contents_of(*frames).drawn_with(**mapping), path, overwrite=overwrite, lang=lang
+    )
     return f"Wrote {path}: {', '.join(layers)}. Drag it into QGIS, or open its project."
 
 

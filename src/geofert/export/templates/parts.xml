@@ -1,4 +1,4 @@
-{% macro fill(name, options) %}
+{% macro fill(name, options, expressions={}) %}
 <symbol type="fill" name="{{ name }}" alpha="1">
   <layer class="SimpleFill" enabled="1">
     <Option type="Map">
@@ -6,11 +6,29 @@
       <Option type="QString" name="{{ key }}" value="{{ value }}"/>
       {% endfor %}
     </Option>
+    {% if expressions %}
+    <data_defined_properties>
+      <Option type="Map">
+        <Option type="QString" name="type" value="collection"/>
+        <Option type="Map" name="properties">
+          {% for property, expression in expressions.items() %}
+          <Option type="Map" name="{{ property }}">
+            <Option type="bool" name="active" value="true"/>
+            <Option type="QString" name="expression" value="{{ expression }}"/>
+            <Option type="int" name="type" value="3"/>
+          </Option>
+          {% endfor %}
+        </Option>
+      </Option>
+    </data_defined_properties>
+    {% endif %}
   </layer>
 </symbol>
 {% endmacro %}
 
-{% macro styled(style) %}
+{% macro styled(style, labels) %}
+{# Borders that are thin enough for the whole map would vanish where the names appear. #}
+{% set closer = {"outlineWidth": "if(@map_scale <= %.0f, 0.18, %.4f)" % (labels.scale, style.border)} if labels else {} %}
 {% if style.rules %}
 <renderer-v2 type="RuleRenderer" symbollevels="0">
   <rules key="root">
@@ -21,18 +39,19 @@
   <symbols>
     {% for rule in style.rules %}
     {% if rule.colour %}
-    {{ fill(loop.index0, {"color": rule.colour, "style": "solid", "outline_color": "70,70,70,150", "outline_width": style.border, "outline_style": "solid" if style.border else "no"}) }}
+    {{ fill(loop.index0, {"color": rule.colour, "style": "solid", "outline_color": rule.edge, "outline_width": style.border, "outline_style": "solid" if style.border else "no"}, closer) }}
     {% else %}
-    {{ fill(loop.index0, {"color": "40,40,40,200", "style": "b_diagonal", "outline_style": "no"}) }}
+    {{ fill(loop.index0, {"color": "40,40,40,200", "style": "b_diagonal", "outline_style": "no"}, {"fillColor": rule.ink}) }}
     {% endif %}
     {% endfor %}
   </symbols>
 </renderer-v2>
 {% else %}
 <renderer-v2 type="singleSymbol">
-  <symbols>{{ fill(0, {"style": "no", "outline_color": "50,50,50,255", "outline_width": "0.18"}) }}</symbols>
+  <symbols>{{ fill(0, {"style": "solid" if style.fill else "no", "color": style.fill or "0,0,0,0", "outline_color": "50,50,50,255", "outline_width": "0.18"}) }}</symbols>
 </renderer-v2>
 {% endif %}
+{{ labelled(labels) }}
 <aliases>
   {% for field, alias in style.aliases.items() %}
   <alias field="{{ field }}" index="{{ loop.index }}" name="{{ alias }}"/>
@@ -40,6 +59,22 @@
 </aliases>
 <previewExpression>"name"</previewExpression>
 <mapTip>{{ style.tip }}</mapTip>
+{% endmacro %}
+
+{# QGIS's scaleMax is the largest denominator. Without a font family, it takes the application's. #}
+{% macro labelled(labels) %}
+{% if labels %}
+<labeling type="simple">
+  <settings>
+    <text-style fieldName="{{ labels.expression }}" isExpression="1" fontSize="7" fontSizeUnit="Point" fontWeight="50" textColor="26,26,26,255" textOpacity="1" multilineHeight="1" allowHtml="0">
+      <text-buffer bufferDraw="1" bufferSize="0.5" bufferSizeUnits="MM" bufferColor="255,255,255,255" bufferOpacity="0.88" bufferJoinStyle="128" bufferNoFill="0"/>
+    </text-style>
+    <text-format autoWrapLength="14" useMaxLineLengthForAutoWrap="1" multilineAlign="1"/>
+    <placement placement="4" centroidInside="1" priority="5" polygonPlacementFlags="2" layerType="PolygonGeometry"/>
+    <rendering drawLabels="1" scaleVisibility="1" scaleMin="1" scaleMax="{{ labels.scale }}" obstacle="0" labelPerPart="0" fontMinPixelSize="3" fontMaxPixelSize="10000"/>
+  </settings>
+</labeling>
+{% endif %}
 {% endmacro %}
 
 {% macro reference(crs) %}
