@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from geofert import InputError
 from geofert.export.framing import frame_map, opening_view
 from geofert.japan import municipalities
+from geofert.world.example import example
 
 
 def block(west, south, columns=1, rows=1, side=1.0):
@@ -56,6 +57,10 @@ def checked(areas, japan=False):
     mainland = on_page(main, main.project(areas.geometry[main.areas]))
     assert not any(shapely.intersects(mainland, box).any() for box in boxes)
     assert not any(one.intersects(other) for one, other in combinations(boxes, 2))
+    if main.scale_bar:
+        left, bottom, length, _ = main.scale_bar
+        with_text = shapely.box(left, bottom, left + max(length, 0.06), bottom + 0.02 / framing.aspect)
+        assert not shapely.intersects([*mainland, *boxes], with_text).any()
     return framing
 
 
@@ -140,6 +145,15 @@ def test_any_country_is_framed(shape, islands):
 def test_japans_islands(region, insets):
     areas = municipalities() if region is None else municipalities().query("region == @region")
     assert labels(checked(areas, japan=True)) == insets
+
+
+def test_the_scale_bar_keeps_well_off_the_real_examples_land():
+    areas = example()
+    framing = checked(areas)
+    (main,) = framing.frames
+    left, bottom, length, _ = main.scale_bar
+    with_text = shapely.box(left, bottom, left + length, bottom + 0.02 / framing.aspect)
+    assert shapely.distance(on_page(main, main.project(areas.geometry)), with_text).min() > 0.03
 
 
 @pytest.mark.slow

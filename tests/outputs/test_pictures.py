@@ -74,7 +74,7 @@ def test_the_papers_bands_and_a_scale_centred_on_one():
     frame = pd.DataFrame({"tfr_clipped": [1.29, 1.3, 1.5, 1.8], "marital": 1.0})
     assert [
         shade.holds(frame["tfr_clipped"]).idxmax()
-        for shade in theme(frame, "tfr_clipped", Words(), True).shades
+        for shade in theme(frame, "tfr_clipped", Words(), True, classes="paper").shades
     ] == [0, 1, 2, 3]
     limits = [shade.high for shade in theme(frame, "marital", Words(), True).shades[:-1]]
     assert np.allclose(np.multiply(limits, limits[::-1]), 1, atol=0.011)
@@ -103,7 +103,7 @@ def test_the_accessor_draws_the_right_colours_and_keeps_matplotlibs_settings():
     towns, before = geofert.read(invented()[1:]).fertility.indirect_tfr(), dict(matplotlib.rcParams)
     colours = [
         matplotlib.colors.to_hex(colour)
-        for colour in towns.fertility.plot().axes[0].collections[0].get_facecolors()
+        for colour in towns.fertility.plot(classes="paper").axes[0].collections[0].get_facecolors()
     ]
     bands = pd.cut(
         towns["tfr_indirect"],

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -16,6 +17,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 import geofert
+from geofert.export.geopackage import read_geopackage
+from geofert.export.words import Words
 from geofert.simulation import grid, simulate, simulate_censuses
 
 SCRIPTS = Path(__file__).parents[1] / "qgis_scripts"
@@ -51,16 +54,25 @@ def moved(demo, qgis_python, tmp_path_factory):
     return folder, inspect(qgis_python, shutil.copy(demo, folder), folder)
 
 
-def test_dragged_layers_are_finished_maps(moved):
+@pytest.fixture(scope="module")
+def classes(demo):
+    """The legend of the picture, which QGIS must share."""
+    shades = read_geopackage(demo).theme("fertility", "tfr_smoothed", Words()).shades
+    return [*(shade.label for shade in shades), "No data"]
+
+
+def test_dragged_layers_are_finished_maps(moved, classes):
     folder, found = moved
-    assert len(found["dragged"]) == 9
+    assert len(found["dragged"]) == 10
     fertility = found["dragged"]["fertility"]
-    assert fertility["legend"][:5] == [f"{label} (simulated)" for label in BANDS]
+    assert fertility["legend"][:8] == [f"{label} (simulated)" for label in classes]
+    assert 1e6 < fertility["names_from"] < 2e6 and fertility["has_font"]
     assert fertility["aliases"]["tfr_smoothed_lo"] == "Smoothed TFR, lower 95% limit"
     assert found["dragged"]["clusters"]["legend"][0].endswith("(all areas fitted), 2021: Above (simulated)")
     assert "Pooled TFR: 1." in found["dragged"]["zones"]["tip"]
     for layer, colour in {
-        "fertility": "#a1dab4",
+        "fertility": "#7fcdbb",
+        "northern_territories": "#b3b3b3",
         "clusters": "#b2182b",
         "zones": "#2166ac",
         "decomposition": "#542788",
@@ -69,26 +81,36 @@ def test_dragged_layers_are_finished_maps(moved):
         assert pixels(folder / f"{layer}.png", colour) > 100
 
 
-def test_the_project_opens_after_a_move(moved):
+def test_the_project_opens_after_a_move(moved, classes):
     folder, found = moved
     assert all(
         layer["valid"] and layer["source"].startswith(str(folder)) for layer in found["project"].values()
     )
-    assert found["shown"] == ["Region outlines", "Smoothed TFR, 2021 (simulated)"]
+    assert found["shown"] == [
+        "Region outlines",
+        "Northern Territories (no data)",
+        "Smoothed TFR, 2021 (simulated)",
+    ]
     assert found["groups"][:4] == ["Fertility", "Clusters", "Zones", "Decomposition"]
     for name in ("Smoothed TFR", "Clipped TFR", "Raw TFR (indirectly standardized)"):
-        assert found["project"][f"{name}, 2021 (simulated)"]["legend"][:5] == BANDS
+        assert found["project"][f"{name}, 2021 (simulated)"]["legend"][:8] == classes
     assert "95% interval: 1." in found["project"]["Smoothed TFR, 2021 (simulated)"]["tip"]
     tiers = found["project"]["Clusters in two tiers, 2019–2021 (simulated)"]["legend"]
     assert "Not significant (does not mean average)" in tiers
     assert found["crs"] == "EPSG:32653"
     west, south, east, north = found["view"]
-    assert west < 123 and south < 24.1 and east > 145.8 and north > 45.5  # from Yonaguni to Hokkaido
+    assert west < 123 and south < 24.1 and east > 148.9 and north > 45.5  # from Yonaguni to Etorofu
     assert [frame["label"] for frame in found["frames"]] == ["", "Okinawa and Amami", "Ogasawara"]
     assert all("+proj=laea" in frame["crs"] and frame["kilometres"] for frame in found["frames"])
     assert "estimates" in found["labels"]["note"]
     assert "simulated" in found["labels"]["title"] and "Meteorological Agency" in found["labels"]["credits"]
-    assert pixels(folder / "layout.png", "#a1dab4") > 1000
+    assert pixels(folder / "layout.png", "#7fcdbb") > 1000
+    assert pixels(folder / "layout.png", "#b3b3b3") > 200 and pixels(folder / "canvas.png", "#b3b3b3") > 100
+    assert "Northern Territories (no data)" in found["legend"]
+    assert found["frames"][0]["box"][3] < found["legend_box"][1] < found["legend_box"][3] < 275
+    assert found["names"] == [] and "Sapporo" in found["names_zoomed_in"]
+    undated = [name for name in found["project"] if not re.search(r", \d{4}", name)]
+    assert sorted(undated) == ["Northern Territories (no data)", "Region outlines"]
 
 
 def test_the_layout_has_insets_and_a_legend_that_covers_them(qgis_python, tmp_path):
@@ -103,7 +125,7 @@ def test_the_layout_has_insets_and_a_legend_that_covers_them(qgis_python, tmp_pa
         geometry=[*shapes, across_180],
         crs=4326,
     )
-    areas.fertility.to_geopackage(tmp_path / "far.gpkg")
+    areas.fertility.to_geopackage(tmp_path / "far.gpkg", classes="paper")
     found = inspect(qgis_python, tmp_path / "far.gpkg", tmp_path)
     main, inset = found["frames"]
     assert found["crs"].startswith("EPSG:")
@@ -118,12 +140,13 @@ def test_the_layout_has_insets_and_a_legend_that_covers_them(qgis_python, tmp_pa
 
 def test_japanese_missing_and_awkward_names(qgis_python, tmp_path):
     towns = geofert.read(invented()[1:]).fertility.smooth().assign(name="<b>町 & [% 1 %]")
-    towns.fertility.to_geopackage(tmp_path / "it's & 鳥取.gpkg", lang="ja")
+    towns.fertility.to_geopackage(tmp_path / "it's & 鳥取.gpkg", lang="ja", classes="paper")
     found = inspect(qgis_python, tmp_path / "it's & 鳥取.gpkg", tmp_path)
     assert found["dragged"]["fertility"]["legend"][3:5] == ["1.8以上", "データなし"]
     assert "&lt;b&gt;町 &amp; [% 1 %]" in found["dragged"]["fertility"]["tip"]
     assert all(layer["valid"] for layer in found["project"].values())
     assert pixels(tmp_path / "fertility.png", "#b3b3b3") > 10_000
+    assert len(found["names"]) > 10 and all(name.startswith("<b>町") for name in found["names"])
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsExpression,
     QgsExpressionContext,
+    QgsExpressionContextUtils,
     QgsLayoutExporter,
     QgsLayoutItemMap,
     QgsLayoutItemScaleBar,
@@ -63,6 +64,9 @@ def draw_canvas(project, path, zoom):
     settings.setOutputSize(QSize(1200, 900))
     settings.setOutputDpi(96)
     settings.setExtent(view)
+    settings.setExpressionContext(
+        QgsExpressionContext([QgsExpressionContextUtils.mapSettingsScope(settings)])
+    )
     job = QgsMapRendererSequentialJob(settings)
     job.start()
     job.waitForFinished()

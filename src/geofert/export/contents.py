@@ -59,7 +59,7 @@ class Contents:
         return [words.credit(text) for text in credits]
 
     def drawn_with(self, classes: str | None = None, northern_territories: bool | None = None) -> Contents:
-        """The same results with other choices for their maps, which a GeoPackage keeps. None changes nothing."""
+        """The same results with other choices for maps, which a GeoPackage keeps. None changes nothing."""
         options = dict(self.journal.options)
         if classes is not None:
             require_choice("kind of classes", classes, CLASSES)

@@ -26,6 +26,7 @@ __all__ = ["Frame", "Framing", "ScaleBar", "frame_map", "opening_view"]
 _LETTER, _LINE, _BAR_STRIP, _NARROWEST = 0.0084, 0.018, 0.028, 0.11
 _SMALLEST, _LARGEST, _RYUKYU = 0.085, 0.36, 0.47
 _WIDEST_VIEW = 1.55  # times the mainland
+_BERTH = 0.02  # of sea around the main scale bar, or it would seem to touch the coast
 _MAIN_BAR = Request(0.16, 0.035, (-0.3, -1))
 
 
@@ -173,11 +174,13 @@ def _laid_out(
     ]
     # The largest have the fewest places to choose from.
     order = sorted(range(len(insets)), key=lambda one: -requests[one].width * requests[one].height)
-    wanted = [*(requests[one] for one in order), _MAIN_BAR]
+    berth = _MAIN_BAR._replace(width=_MAIN_BAR.width + 2 * _BERTH, height=_MAIN_BAR.height + _BERTH)
+    wanted = [*(requests[one] for one in order), berth]
     page = arrange(land.polygons(mainland, main.crs), main.bounds, wanted, is_all_japan)
     if page is None:
         return None
-    *places, bar = page.places
+    *places, (left, bottom, _, _) = page.places
+    bar = (left + _BERTH, bottom, _MAIN_BAR.width, _MAIN_BAR.height / page.aspect)
     main = main._replace(place=page.mainland)
     if not is_worldwide(land.outline(mainland)):  # a map of the world has no one scale
         main = _with_scale_bar(main, bar)

@@ -36,7 +36,7 @@ class AreaName(Text):
 
 
 def names_on_sheet(
-    framing: Framing, width: float, shapes: Sequence[np.ndarray], texts: pd.Series
+    framing: Framing, width: float, shapes: Sequence[np.ndarray], texts: pd.DataFrame
 ) -> tuple[list[Name], int]:
     """The names on a sheet so many points wide, and how many others found no room.
 
@@ -65,7 +65,7 @@ def names_on_sheet(
     return names, _unnamed(names, pieces, texts)
 
 
-def name_axes(axes: Axes, shapes: np.ndarray, texts: pd.Series) -> int:
+def name_axes(axes: Axes, shapes: np.ndarray, texts: pd.DataFrame) -> int:
     """Write the names that fit the axes at their present size, and return how many others found no room."""
     axes.apply_aspect()
     view = axes.viewLim.extents.tolist()
@@ -86,9 +86,9 @@ def write_names(axes: Axes, names: Sequence[Name], transform: Transform, is_clip
         look = {"fontsize": name.size, "ha": "center", "va": "center", "linespacing": 1.05, **common}
         axes.add_artist(AreaName(centre.x, centre.y, name.text, color=_INK, **look))
         if name.leader:
-            line = Line2D(*name.leader.xy, color=_INK, linewidth=0.3, **common)
-            line.set(marker="o", markevery=[0], markersize=1.1, markeredgewidth=0)
-            line.set_path_effects([withStroke(linewidth=0.8, foreground=_HALO)])
+            line = Line2D(*name.leader.xy, color=_INK, linewidth=0.4, **common)
+            line.set(marker="o", markevery=[0], markersize=1.5, markeredgewidth=0)
+            line.set_path_effects([withStroke(linewidth=1, foreground=_HALO)])
             axes.add_artist(line)
 
 
@@ -96,8 +96,8 @@ def _count_within(shapes: np.ndarray, box: Sequence[float]) -> int:
     return int(shapely.intersects(shapely.envelope(shapes), shapely.box(*box)).sum())
 
 
-def _unnamed(names: Sequence[Name], pieces: np.ndarray, texts: pd.Series) -> int:
-    shown = (~shapely.is_missing(pieces) & texts.notna()).sum()
+def _unnamed(names: Sequence[Name], pieces: np.ndarray, texts: pd.DataFrame) -> int:
+    shown = (~shapely.is_missing(pieces) & texts["full"].notna()).sum()
     return int(shown) - len(names) if names else 0
 
 

@@ -138,7 +138,7 @@ class Atlas:
         )
 
     @cached_property
-    def _texts(self) -> pd.Series | None:
+    def _texts(self) -> pd.DataFrame | None:
         """The areas' names, if a map of them may have any. Zones have numbers instead."""
         is_crowded = self.extent is None and len(self.areas) > MOST_NAMED
         if not self.names or is_crowded or self.backdrop is not None:
@@ -243,7 +243,7 @@ class Atlas:
             drawing.paths.tolist(),
             colouring.colours[drawing.rows],
             np.where(on_dark[drawing.rows], "#d0d0d070", "#5a5a5a70"),
-            border_width(len(self.areas)),
+            border_width(len(self.areas) if self.extent is None else max(len(drawing.rows), 1)),
         )
         for ink, is_hatched in ((INK, colouring.hatched & ~on_dark), ("white", colouring.hatched & on_dark)):
             add(drawing.paths[is_hatched[drawing.rows]].tolist(), "none", ink, 0, _HATCH)

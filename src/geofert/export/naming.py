@@ -21,6 +21,7 @@ _LINE, _PADDING = 1.15, 0.7  # ems, points
 _MOST_OUTSIDE = 0.65  # of a name's box; beyond that a line must show whose name it is
 _GRID = 9
 _REACHES = (7, 11, 16, 22, 30, 40)
+_FURTHEST_ON_LAND = 18  # further off, a name would be read as that of the area under it
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
 
 
@@ -39,46 +40,50 @@ def name_columns(areas: pd.DataFrame, lang: str) -> list[str]:
     return [name for name in (["name_en", "name"] if lang == "en" else ["name"]) if name in areas]
 
 
-def area_names(areas: pd.DataFrame, japan: bool, lang: str) -> pd.Series:
-    """By position, and missing where there is none. Kyoto City is Kyoto, unless there is another Kyoto."""
-    names = first_names(areas, [])
+def area_names(areas: pd.DataFrame, japan: bool, lang: str) -> pd.DataFrame:
+    """By position: the ``full`` name, missing where there is none, a ``short`` one, and ``is_major``."""
+    full = first_names(areas, [])
     for column in name_columns(areas, lang):
-        names = names.where(names.notna(), first_names(areas, [column]))
-    names = names.str.split().str.join(" ") if names.notna().any() else names
-    return _without(names, JAPANESE_KINDS) if japan and names.notna().any() else names
+        full = full.where(full.notna(), first_names(areas, [column]))
+    full = full.astype("string").str.replace(r"\s+", " ", regex=True).str.strip()
+    short = full.str.replace(JAPANESE_KINDS, "", regex=True) if japan else full
+    people = pd.to_numeric(areas.get("population", pd.Series(np.nan, areas.index)), errors="coerce")
+    is_major = (people > people.quantile(0.9)).to_numpy(bool, na_value=False)
+    return pd.DataFrame({"full": full, "short": short, "is_major": is_major})
 
 
-def _without(names: pd.Series, ending: str) -> pd.Series:
-    short = names.str.replace(ending, "", regex=True)
-    return short.where(~short.duplicated(keep=False), names)
+def _unless_alike(short: pd.Series, full: pd.Series) -> pd.Series:
+    """Kushiro City is Kushiro, unless Kushiro Town is on the map too."""
+    return short.where(~short.duplicated(keep=False), full)
 
 
 def place_names(
-    shapes: np.ndarray, names: pd.Series, room: np.ndarray, obstacles: Sequence[shapely.Geometry] = ()
+    shapes: np.ndarray, names: pd.DataFrame, room: np.ndarray, obstacles: Sequence[shapely.Geometry] = ()
 ) -> list[Name]:
     """Names that overlap neither each other nor an obstacle; none if too few of them fit.
 
     Each area has a shape, which is None if it is not shown, and a box of ``room`` that its name must stay in.
     """
-    rows = np.flatnonzero(~shapely.is_missing(shapes) & names.notna().to_numpy())
-    if not 0 < len(rows) <= MOST_NAMED:
+    shown = names[~shapely.is_missing(shapes) & names["full"].notna()]
+    if not 0 < len(shown) <= MOST_NAMED:
         return []
-    # The smallest have the fewest places to choose from.
-    rows = rows[np.argsort(shapely.area(shapes[rows]), kind="stable")]
-    areas = [_Area(row, names.iloc[row], shapes[row], _spots(shapes[row]), room[row]) for row in rows]
+    # Readers look for the cities first. Of the rest, the smallest have the fewest places to choose from.
+    shown = shown.iloc[np.lexsort((shapely.area(shapes[shown.index]), ~shown["is_major"]))]
+    texts = _unless_alike(shown["short"], shown["full"])
+    areas = [_Area(row, texts[row], shapes[row], _spots(shapes[row]), room[row]) for row in shown.index]
     for size in _SIZES:
         placed, left = _inside(areas, size, obstacles)
         if len(left) <= _MOST_BESIDE * len(areas):
             break
     else:  # a crowded Japanese map drops 市, 町 and 村
-        short = _without(names, "(?<=..)[市町村]$")
-        areas = [area._replace(text=short.iloc[area.row]) for area in areas]
+        short = _unless_alike(texts.str.replace("^(..+)[市町村]$", r"\1", regex=True), texts)
+        areas = [area._replace(text=short[area.row]) for area in areas]
         placed, left = _inside(areas, size, obstacles)
     land = shapely.STRtree(shapes)
     for area in left:
         name = _beside(area, size, placed, obstacles, land, areas)
         placed += [name] if name else []
-    return sorted(placed, key=lambda name: name.row) if len(placed) >= _LEAST_SHARE * len(rows) else []
+    return sorted(placed, key=lambda name: name.row) if len(placed) >= _LEAST_SHARE * len(areas) else []
 
 
 def main_parts(shapes: np.ndarray, box: Sequence[float]) -> np.ndarray:
@@ -185,9 +190,10 @@ def _beside(
     middles = [_middle(other) for other in areas]
     is_free = shapely.contains(area.room, boxes) & _are_clear(boxes, taken + middles)
     is_free &= _are_clear(leaders, taken)
+    is_on_land = np.isin(np.arange(len(boxes)), land.query(boxes, predicate="intersects")[0])
+    is_free &= ~is_on_land | (shapely.length(leaders) < _FURTHEST_ON_LAND)
     if not is_free.any():
         return None
-    costs = shapely.length(leaders)
-    costs[land.query(boxes, predicate="intersects")[0]] += 12
+    costs = shapely.length(leaders) + _FURTHEST_ON_LAND * is_on_land
     best = np.where(is_free, costs, np.inf).argmin()
     return Name(area.row, area.text, size, boxes[best], leaders[best])

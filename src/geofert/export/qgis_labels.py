@@ -8,11 +8,13 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from geofert.export.inset_names import letters
 from geofert.export.land import Land
-from geofert.export.naming import JAPANESE_KINDS, MOST_NAMED, name_columns
+from geofert.export.naming import JAPANESE_KINDS, MOST_NAMED, area_names, name_columns
 
-# Metres on the screen or page: the side of a typical area that has room for a name, and of a map of few areas.
-_AREA_SIDE, _MAP_SIDE = 0.008, 0.02
+# Metres on the screen or page: a narrow letter, and the side of the smallest map that names its few areas.
+_LETTER, _MAP_SIDE = 0.0014, 0.02
+_SHORTEST = 6  # letters
 
 
 def labels(layer: gpd.GeoDataFrame, areas: gpd.GeoDataFrame, japan: bool, lang: str) -> dict[str, Any] | None:
@@ -25,7 +27,9 @@ def labels(layer: gpd.GeoDataFrame, areas: gpd.GeoDataFrame, japan: bool, lang: 
     expression = f"coalesce({quoted})"
     if japan and lang == "en":
         expression = f"regexp_replace({expression}, '{JAPANESE_KINDS}', '')"
-    scale = np.sqrt(np.median(sizes)) / _AREA_SIDE
+    widths = area_names(areas, japan, lang)["short"].dropna().map(letters)
+    typical = _LETTER * max(widths.median() if len(widths) else 0, _SHORTEST)
+    scale = np.sqrt(np.median(sizes)) / typical
     if len(sizes) <= MOST_NAMED:
         scale = max(scale, np.sqrt(sizes.sum()) / _MAP_SIDE)
     return {"expression": expression, "scale": float(f"{scale:.2g}")}
