@@ -64,9 +64,9 @@ def draw_canvas(project, path, zoom):
     settings.setOutputSize(QSize(1200, 900))
     settings.setOutputDpi(96)
     settings.setExtent(view)
-    settings.setExpressionContext(
-        QgsExpressionContext([QgsExpressionContextUtils.mapSettingsScope(settings)])
-    )
+    context = QgsExpressionContext()
+    context.appendScope(QgsExpressionContextUtils.mapSettingsScope(settings))
+    settings.setExpressionContext(context)
     job = QgsMapRendererSequentialJob(settings)
     job.start()
     job.waitForFinished()
