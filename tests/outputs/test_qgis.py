@@ -109,7 +109,7 @@ def test_the_project_opens_after_a_move(moved, classes):
     assert "Northern Territories (no data)" in found["legend"]
     assert found["frames"][0]["box"][3] < found["legend_box"][1] < found["legend_box"][3] < 275
     assert found["names"] == [] and "Sapporo" in found["names_zoomed_in"]
-    undated = [name for name in found["project"] if not re.search(r", \d{4}", name)]
+    undated = [name for name in found["project"] if not re.search(r" \d{4}", name)]
     assert sorted(undated) == ["Northern Territories (no data)", "Region outlines"]
 
 

@@ -28,7 +28,7 @@ def even_breaks(samples: Sequence[np.ndarray]) -> list[float]:
         candidates = list(_candidates(middle, width, unit))
         spreads = [np.mean([_entropy(values, breaks) for values in finite]) for breaks in candidates]
         if max(spreads) > best_spread + _ROUNDER_WINS:
-            best, best_spread = candidates[np.argmax(spreads)], max(spreads)
+            best, best_spread = candidates[np.argmax(spreads)], float(max(spreads))
     lowest = min(values[0] for values in finite)
     highest = max(values[-1] for values in finite)
     return best[(best > lowest) & (best <= highest)].tolist()

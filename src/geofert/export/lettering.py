@@ -30,7 +30,8 @@ class AreaName(Text):
         halo = Stroke(linewidth=0.27 * float(self.get_fontsize()), foreground=_HALO)
         # Pixels are hinted and outlines are not, so on pixels the letters must be outlines to fit the halo.
         letters: list[Any] = [Normal()] if isinstance(renderer, RendererAgg) else []
-        for effects in ([halo], letters):
+        passes: list[list[Any]] = [[halo], letters]
+        for effects in passes:
             self.set_path_effects(effects)
             super().draw(renderer)
 
@@ -68,10 +69,10 @@ def names_on_sheet(
 def name_axes(axes: Axes, shapes: np.ndarray, texts: pd.DataFrame) -> int:
     """Write the names that fit the axes at their present size, and return how many others found no room."""
     axes.apply_aspect()
-    view = axes.viewLim.extents.tolist()
+    view = list(axes.viewLim.extents)
     if _count_within(shapes, view) > MOST_NAMED:
         return 0
-    to_points = (axes.transData + Affine2D().scale(72 / axes.figure.dpi)).frozen()
+    to_points: Any = (axes.transData + Affine2D().scale(72 / axes.figure.dpi)).frozen()
     pieces = shapely.transform(main_parts(shapes, view), to_points.transform)
     room = shapely.transform(shapely.box(*view), to_points.transform)
     names = place_names(pieces, texts, np.full(len(shapes), room))

@@ -148,7 +148,7 @@ def _inside(
 ) -> tuple[list[Name], list[_Area]]:
     """The names that can lie on their own areas, and the areas that are left."""
     placed: list[Name] = []
-    left = []
+    left: list[_Area] = []
     for area in areas:
         taken = [*obstacles, *(name.box for name in placed), *(_middle(other) for other in left)]
         choices = []

@@ -215,9 +215,9 @@ def theme(
     elif classes == "paper":
         shades = _ranges((TFR_BANDS, _BANDS), words)
     else:
-        breaks, colours = _tfr_scale(frame if tfrs is None else tfrs, column, japan)
-        are_tenths = all(limit == round(limit, 1) for limit in breaks)
-        shades = _ranges((breaks, colours), words, ".1f" if are_tenths else ".2f")
+        scale = _tfr_scale(frame if tfrs is None else tfrs, column, japan)
+        are_tenths = all(limit == round(limit, 1) for limit in scale[0])
+        shades = _ranges(scale, words, ".1f" if are_tenths else ".2f")
     is_hatched = column in ("tfr_comparable", "tfr_smoothed") and "reliable" in frame
     has_interval = f"{column}_lo" in frame and f"{column}_hi" in frame
     return Theme(column, words.column(column), shades, is_hatched, has_interval)
