@@ -8,7 +8,7 @@ import typer
 
 from geofert.cli import terminal
 from geofert.cli.files import TidyInput, require_new
-from geofert.cli.options import Given, Group, Overwriting, Writing, option
+from geofert.cli.options import Given, Group, Mapping, Overwriting, Writing, option
 
 Results = Annotated[Path, typer.Argument(help="A GeoPackage that geofert wrote.", metavar="RESULTS.gpkg")]
 
@@ -40,6 +40,7 @@ def map(
     results: Results,
     output: Annotated[Path, option("A PNG, SVG or PDF file.", "--output", "-o")],
     drawing: Annotated[Given, Group("drawing")],
+    mapping: Mapping,
     writing: Writing,
 ) -> None:
     """Draw a map or a plot for print."""
@@ -49,14 +50,14 @@ def map(
 
     require_new(output, writing, [results], *SUFFIXES)
     terminal.progress("Drawing")
-    contents = current_contents(results)
+    contents = current_contents(results).drawn_with(**mapping)
     figure = picture(contents, lang=writing.get("lang", contents.journal.options["lang"]), **drawing)
     write_figure(figure, output, writing.get("overwrite", False))
     terminal.say(f"Wrote {output}.")
 
 
 def report(
-    results: Results, output: Annotated[Path, option("The HTML file.", "--output", "-o")], writing: Writing
+    results: Results, output: Annotated[Path, option("The HTML file.", "--output", "-o")], mapping: Mapping, writing: Writing
 ) -> None:
     """Write an atlas as one offline page: a map to explore, findings, diagnostics and a table."""
     from geofert.export.report import stored_regions, write_report
@@ -64,7 +65,7 @@ def report(
 
     require_new(output, writing, [results], ".html")
     terminal.progress("Drawing")
-    contents = current_contents(results)
+    contents = current_contents(results).drawn_with(**mapping)
     writing = {"lang": contents.journal.options["lang"], **writing}
     write_report(contents, output, regions=stored_regions(results), **writing)
     terminal.say(f"Wrote {output}.")

@@ -26,6 +26,7 @@ __all__ = ["Frame", "Framing", "ScaleBar", "frame_map", "opening_view"]
 _LETTER, _LINE, _BAR_STRIP, _NARROWEST = 0.0084, 0.018, 0.028, 0.11
 _SMALLEST, _LARGEST, _RYUKYU = 0.085, 0.36, 0.47
 _WIDEST_VIEW = 1.55  # times the mainland
+_BERTH = 0.02  # of sea around the main scale bar, or it would seem to touch the coast
 _MAIN_BAR = Request(0.16, 0.035, (-0.3, -1))
 
 
@@ -123,7 +124,9 @@ def frame_map(
     return framing
 
 
-def opening_view(areas: gpd.GeoDataFrame, framing: Framing) -> tuple[pyproj.CRS | None, Box]:
+def opening_view(
+    areas: gpd.GeoDataFrame, framing: Framing, also: gpd.GeoDataFrame | None = None
+) -> tuple[pyproj.CRS | None, Box]:
     """Choose what a viewer without insets shows first: the mainland, and the territories near it.
 
     Parameters
@@ -131,6 +134,8 @@ def opening_view(areas: gpd.GeoDataFrame, framing: Framing) -> tuple[pyproj.CRS 
     areas : GeoDataFrame
         The areas that were framed.
     framing : Framing
+    also : GeoDataFrame, optional
+        Other land to have in view, which has no say in the projection.
 
     Returns
     -------
@@ -150,7 +155,8 @@ def opening_view(areas: gpd.GeoDataFrame, framing: Framing) -> tuple[pyproj.CRS 
         with_inset = is_shown | _within(projected(land.degrees, inset.crs), inset.land)
         if np.isfinite(points[with_inset]).all() and np.ptp(points[with_inset], axis=0).max() < widest:
             is_shown = with_inset
-    return crs, _around(points[is_shown], 0.02)
+    others = np.empty((0, 2)) if also is None else also.to_crs(crs).get_coordinates().to_numpy()
+    return crs, _around(np.r_[points[is_shown], others], 0.02)
 
 
 def _laid_out(
@@ -168,11 +174,13 @@ def _laid_out(
     ]
     # The largest have the fewest places to choose from.
     order = sorted(range(len(insets)), key=lambda one: -requests[one].width * requests[one].height)
-    wanted = [*(requests[one] for one in order), _MAIN_BAR]
+    berth = _MAIN_BAR._replace(width=_MAIN_BAR.width + 2 * _BERTH, height=_MAIN_BAR.height + _BERTH)
+    wanted = [*(requests[one] for one in order), berth]
     page = arrange(land.polygons(mainland, main.crs), main.bounds, wanted, is_all_japan)
     if page is None:
         return None
-    *places, bar = page.places
+    *places, (left, bottom, _, _) = page.places
+    bar = (left + _BERTH, bottom, _MAIN_BAR.width, _MAIN_BAR.height / page.aspect)
     main = main._replace(place=page.mainland)
     if not is_worldwide(land.outline(mainland)):  # a map of the world has no one scale
         main = _with_scale_bar(main, bar)

@@ -38,7 +38,6 @@ def write_report(
     overwrite: bool = False,
     lang: str = "en",
     regions: gpd.GeoDataFrame | None = None,
-    without_data: gpd.GeoDataFrame | None = None,
 ) -> None:
     """Write the atlas.
 
@@ -51,8 +50,6 @@ def write_report(
     lang : {"en", "ja"}
     regions : GeoDataFrame, optional
         The regions' outlines, if they are at hand. By default they are joined from the areas.
-    without_data : GeoDataFrame, optional
-        Further land, with a ``name``, that the map shows as No data and that no table or search lists.
     """
     words = contents.words(lang)
     first = next(iter(contents.layers))
@@ -63,7 +60,7 @@ def write_report(
         "report.html",
         words=words,
         title=words.heading(subject, contents.year(first)),
-        data=packed(atlas_data(contents, words, regions, without_data)),
+        data=packed(atlas_data(contents, words, regions, contents.northern_territories())),
         findings=list(findings(contents, words)),
         record=contents.journal,
         warnings=[words.warning(text) for text in contents.journal.warnings],
