@@ -334,9 +334,10 @@ def test_a_phone_taps_pinches_and_drags_in_japanese(visit, contents, tmp_path):
 
 
 @pytest.mark.slow
-def test_land_without_data_is_named_but_not_listed(visit, contents, tmp_path):
+def test_land_without_data_is_named_but_not_listed(visit, contents, tmp_path, monkeypatch):
     island = gpd.GeoDataFrame({"name": ["Isle"]}, geometry=[shapely.box(133.7, 35.6, 133.9, 35.7)], crs=4326)
-    write_report(contents, tmp_path / "isle.html", without_data=island)
+    monkeypatch.setattr(type(contents), "northern_territories", lambda _: island)
+    write_report(contents, tmp_path / "isle.html")
     page = visit(tmp_path / "isle.html")
     page.mouse.click(*middle(page.locator("#shapes path").last))
     expect(page.locator("#tip")).to_have_text(re.compile("^Isle\\s*No data"))

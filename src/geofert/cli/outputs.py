@@ -57,7 +57,10 @@ def map(
 
 
 def report(
-    results: Results, output: Annotated[Path, option("The HTML file.", "--output", "-o")], mapping: Mapping, writing: Writing
+    results: Results,
+    output: Annotated[Path, option("The HTML file.", "--output", "-o")],
+    mapping: Mapping,
+    writing: Writing,
 ) -> None:
     """Write an atlas as one offline page: a map to explore, findings, diagnostics and a table."""
     from geofert.export.report import stored_regions, write_report
