@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import json
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any, Union
 
 from qgis.core import (
@@ -15,21 +14,38 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
+from .words import find, language, packed, say
+
 Value = Union[str, bool, list, None]  # noqa: UP007 (some builds of QGIS have Python 3.9)
 _SEPARATOR = ";"
 
 
 def declared_options(group: str) -> list[dict[str, Any]]:
     """A group of options, from the list that geofert put in the plugin's zip."""
-    return json.loads(Path(__file__).with_name("options.json").read_text(encoding="utf-8"))[group]
+    return packed("options")[group]
+
+
+def label_of(name: str, fallback: str = "") -> str:
+    return find("labels", name, fallback or name)
+
+
+def named_choices(name: str, values: Sequence[str]) -> dict[str, str]:
+    return {value: find("choices", f"{name}.{value}", find("choices", value, value)) for value in values}
+
+
+def choice(name: str, label: str, choices: Mapping[str, str], default: int = 0) -> Any:
+    """A list that shows each value's label. Scripts and models store the position."""
+    parameter = QgsProcessingParameterEnum(name, label, list(choices.values()), defaultValue=default)
+    parameter.setMetadata({"values": list(choices)})
+    return parameter
 
 
 def parameter_for(option: dict[str, Any]) -> Any:
     name = option["name"]
     kind = option["kind"]
-    label = option["help"].split(". ")[0].removesuffix(".")
+    label = label_of(name, option["help"].split(". ")[0].rstrip("."))
     if kind == "choice":
-        parameter = QgsProcessingParameterEnum(name, label, option["choices"], defaultValue=0)
+        parameter = choice(name, label, named_choices(name, option["choices"]))
     elif kind == "switch":
         parameter = QgsProcessingParameterBoolean(name, label, defaultValue=False)
     elif kind == "file":
@@ -39,11 +55,12 @@ def parameter_for(option: dict[str, Any]) -> Any:
         number_type = types.Integer if kind == "integer" else types.Double
         parameter = QgsProcessingParameterNumber(name, label, number_type, optional=True, minValue=0)
     elif kind == "list":
-        parameter = QgsProcessingParameterString(name, f"{label} (several with {_SEPARATOR})", optional=True)
+        parameter = QgsProcessingParameterString(name, say("several", label=label), optional=True)
         parameter.setMetadata({"is_list": True})
     else:
         parameter = QgsProcessingParameterString(name, label, optional=True)
-    parameter.setHelp(option["help"])
+    tip = find("tips", name, option["help"] if language() == "en" else label)
+    parameter.setHelp(f"{tip} ({_flag(name)})")  # geofert's messages call an option by its flag
     return parameter
 
 
@@ -53,22 +70,25 @@ def value_of(definition: Any, parameters: dict[str, Any], context: Any) -> Value
     arguments = (definition, parameters, context)
     if kind == "enum":
         place = QgsProcessingParameters.parameterAsEnum(*arguments)
-        return definition.options()[place] if place else None
+        return definition.metadata()["values"][place] if place else None
     if kind == "boolean":
         return QgsProcessingParameters.parameterAsBoolean(*arguments)
     if kind == "file":
         return QgsProcessingParameters.parameterAsFile(*arguments)
     text = QgsProcessingParameters.parameterAsString(*arguments) if kind in ("number", "string") else None
     if text and definition.metadata().get("is_list"):
-        return [part.strip() for part in text.split(_SEPARATOR)]
+        return [part.strip() for part in text.replace("；", _SEPARATOR).split(_SEPARATOR)]
     return text
+
+
+def _flag(name: str) -> str:
+    return f"--{name.lower().replace('_', '-')}"
 
 
 def flags_for(values: dict[str, Value]) -> list[str]:
     """A parameter LIKE_THIS becomes ``--like-this``."""
     flags = []
     for name, value in values.items():
-        flag = f"--{name.lower().replace('_', '-')}"
         for one in filter(None, value if isinstance(value, list) else [value]):
-            flags.append(flag if one is True else f"{flag}={one}")
+            flags.append(_flag(name) if one is True else f"{_flag(name)}={one}")
     return flags

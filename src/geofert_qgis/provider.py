@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsApplication, QgsProcessingProvider
 
 from .algorithms import ALGORITHMS
-from .runner import SETTING
+from .base import plugin_icon
+from .installation import SETTING
+from .words import say, speak
 
 
 class Provider(QgsProcessingProvider):
@@ -16,9 +20,12 @@ class Provider(QgsProcessingProvider):
     def name(self) -> str:
         return "geofert"
 
+    def icon(self) -> Any:
+        return plugin_icon()
+
     def load(self) -> bool:
         ProcessingConfig.settingIcons[self.name()] = self.icon()
-        description = "Path of the geofert command, or of its Python (empty: find it)"
+        description = say("setting")
         ProcessingConfig.addSetting(Setting(self.name(), SETTING, description, "", valuetype=Setting.FILE))
         ProcessingConfig.readSettings()
         self.refreshAlgorithms()
@@ -37,6 +44,8 @@ class Plugin:
 
     def initProcessing(self) -> None:
         if self.provider is None:
+            # The translation is the language of the desktop; qgis_process has only the setting.
+            speak(QgsApplication.instance().translation() or QgsApplication.locale())
             self.provider = Provider()
             QgsApplication.processingRegistry().addProvider(self.provider)
 

@@ -1,4 +1,4 @@
-"""Run inside the QGIS desktop (--code): install the zip, run each algorithm, and report as JSON.
+"""Run inside the QGIS desktop (--code), in a new profile: install the zip, use it, and report as JSON.
 
 The working folder holds the inputs.
 """
@@ -10,74 +10,77 @@ from pathlib import Path
 
 import processing
 import pyplugin_installer
-from processing.core.ProcessingConfig import ProcessingConfig
 from qgis.core import Qgis, QgsApplication, QgsProcessingException, QgsProcessingFeedback, QgsProject
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import QEventLoop, QTimer
+from qgis.PyQt.QtWidgets import QMessageBox
 
 HERE = Path(os.environ["GEOFERT_TEST_FOLDER"])
+HOME = Path(QgsApplication.qgisSettingsDirPath()) / "geofert"
+WORKBOOKS = [str(HERE / "women; $(x).xlsx"), str(HERE / "births.xlsx")]
 
 
-class Feedback(QgsProcessingFeedback):
-    def __init__(self, cancel_at=None):
-        super().__init__()
-        self.steps, self.cancel_at = [], cancel_at
+class Person:
+    """Answers the plugin's questions, and remembers them."""
 
-    def setProgressText(self, text):
-        self.steps.append(text)
-        if text == self.cancel_at:
-            self.cancel()
+    def __init__(self):
+        self.questions = []
+        self.agrees = False
+        self.timer = QTimer()
+        self.timer.timeout.connect(self.look)
+        self.timer.start(100)
+
+    def look(self):
+        box = QgsApplication.activeModalWidget()
+        if isinstance(box, QMessageBox):
+            self.questions.append(box.text())
+            box.grab().save(str(HERE / "question.png"))
+            roles = QMessageBox.ButtonRole
+            wanted = roles.AcceptRole if self.agrees else roles.RejectRole
+            next(button for button in box.buttons() if box.buttonRole(button) == wanted).click()
 
 
-def here(*names):
-    return [str(HERE / name) for name in names]
+def layers():
+    return list(QgsProject.instance().mapLayers().values())
 
 
-def run(algorithm, **parameters):
-    QgsProject.instance().clear()
-    feedback = Feedback()
-    try:
-        processing.runAndLoadResults(
-            f"geofert:{algorithm}", {"OUTPUT": here(f"{algorithm}.gpkg")[0], **parameters}, feedback=feedback
-        )
-    except QgsProcessingException as error:
-        return {"error": str(error)}
-    layers = QgsProject.instance().mapLayers().values()
+def press_run(parameters):
+    """As from the toolbox, where the work is on another thread."""
+    dialog = processing.createAlgorithmDialog("geofert:run", parameters)
+    dialog.resize(1000, 760)
+    dialog.show()
+    loop = QEventLoop()
+    dialog.algorithmFinished.connect(loop.quit)
+    QTimer.singleShot(0, dialog.runAlgorithm)
+    loop.exec()
+    dialog.grab().save(str(HERE / "log.png"))
+    dialog.hide()
     return {
-        "steps": feedback.steps,
-        "renderers": {layer.name(): layer.renderer().type() for layer in layers},
+        "names": sorted(layer.name() for layer in layers()),
         "shown": [layer.name() for layer in QgsProject.instance().layerTreeRoot().checkedLayers()],
+        "tfr": [one["tfr_indirect"] for layer in layers() if is_main(layer) for one in layer.getFeatures()],
+        "renderers": [layer.renderer().type() for layer in layers()],
     }
 
 
-def use():
-    pyplugin_installer.instance().installFromZipFile(*here("geofert.zip"))
-    provider = QgsApplication.processingRegistry().providerById("geofert")
-    report = {"qgis": Qgis.version(), "algorithms": sorted(one.name() for one in provider.algorithms())}
-    os.environ.update(PYTHONHOME="/nowhere", PROJ_LIB="/nowhere")  # as in QGIS on Windows
-    workbooks, (layer,) = here("women; $(x).xlsx", "births.xlsx"), here("layer.gpkg")
-    report["run"] = run("run", TABLES=workbooks)
-    report["refused"] = run("run", TABLES=workbooks[1:], OUTPUT=here("refused.gpkg")[0])
-    report["smooth"] = run(
-        "smooth", INPUT=layer, CODE="ID", BIRTHS="出生", POPULATION="population", YEAR=2021
-    )
-    dialog = processing.createAlgorithmDialog(
-        "geofert:smooth", {"INPUT": layer, "CODE": "ID", "BIRTHS": "出生"}
-    )
-    dialog.resize(900, 900)
-    dialog.show()
-    QgsApplication.processEvents()
-    dialog.grab().save(*here("dialog.png"))
-    report["moran"] = run(
-        "moran", INPUT=layer, CODE="ID", VARIABLE="出生", AGAINST="population", STATISTIC=2, KERNEL=1
-    )
-    report["decompose"] = run("decompose", TABLES=here("marriage.gpkg"))
-    report["project"] = run("project", TABLES=here("people.gpkg", "periods.csv"), UNTIL=2030)
+def is_main(layer):
+    return layer.source().endswith("run.gpkg|layername=fertility")
 
-    parameters = {"TABLES": workbooks, "OUTPUT": here("cancelled.gpkg")[0]}
-    processing.run("geofert:run", parameters, feedback=Feedback(cancel_at="Reading"))
-    for name in ("old_geofert", "births.xlsx"):
-        ProcessingConfig.setSettingValue("GEOFERT_COMMAND", *here(name))
-        report[name] = run("run", **parameters)
+
+def use():
+    pyplugin_installer.instance().installFromZipFile(str(HERE / "geofert.zip"))
+    person = Person()
+    report = {"qgis": Qgis.version()}
+    os.environ.update(PYTHONHOME="/nowhere", PROJ_LIB="/nowhere")  # as in QGIS on Windows
+    parameters = {"TABLES": WORKBOOKS, "OUTPUT": str(HERE / "run.gpkg")}
+    try:
+        processing.run("geofert:run", parameters, feedback=QgsProcessingFeedback())
+    except QgsProcessingException as error:
+        report["declined"] = {"error": str(error), "has_folder": HOME.exists()}
+    person.agrees = True
+    report["first"] = press_run(parameters)
+    report["again"] = press_run({**parameters, "OVERWRITE": True, "COUNTRY": 1})
+    report["questions"] = person.questions
+    report["environments"] = [folder.name for folder in HOME.iterdir()]
     return report
 
 

@@ -90,3 +90,8 @@ def find_country(name: object) -> str | None:
 def country_name(code: str) -> str:
     """The everyday English name for an ISO alpha-2 code."""
     return _EVERYDAY_NAMES[code][0] if code in _EVERYDAY_NAMES else _listed()[code]["name"]
+
+
+def country_codes() -> list[str]:
+    """The ISO alpha-2 code of every country that has a schedule."""
+    return list(_listed())

@@ -1,0 +1,95 @@
+"""Start a program away from QGIS's libraries, so that it can be watched and cancelled."""
+
+from __future__ import annotations
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from queue import Empty, Queue
+from typing import IO
+
+from .errors import Cancelled
+
+# QGIS sets these for its own libraries, and they would mislead geofert's.
+_QGIS_VARIABLES = ("PYTHON", "__PYVENV", "PROJ_", "GDAL_", "GEOTIFF_CSV")
+_PLAIN_OUTPUT = {"PYTHONUNBUFFERED": "1", "PYTHONIOENCODING": "utf-8", "NO_COLOR": "1"}
+_SECONDS_TO_ANSWER = 120
+_SECONDS_TO_TIDY_UP = 2
+
+
+def clean_variables() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if not name.upper().startswith(_QGIS_VARIABLES)}
+
+
+def _start(command: Sequence[object], variables: Mapping[str, str]) -> subprocess.Popen[str]:
+    return subprocess.Popen(
+        [str(part) for part in command],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+        env={**variables, **_PLAIN_OUTPUT},
+        start_new_session=True,  # so that its children can be stopped with it
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+
+
+def _stop(process: subprocess.Popen[str]) -> None:
+    if sys.platform != "win32":
+        with suppress(OSError, subprocess.TimeoutExpired):
+            os.killpg(process.pid, signal.SIGINT)  # lets it remove its drafts
+            process.wait(_SECONDS_TO_TIDY_UP)
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    process.wait()
+
+
+def answer_of(command: Sequence[object], variables: Mapping[str, str] | None = None) -> str | None:
+    """What a quick command prints, or None if it fails in any way."""
+    try:
+        process = _start(command, clean_variables() if variables is None else variables)
+    except OSError:
+        return None
+    with process:
+        try:
+            output = process.communicate(timeout=_SECONDS_TO_ANSWER)[0]
+        except subprocess.TimeoutExpired:
+            _stop(process)
+            return None
+    return None if process.returncode else output
+
+
+def _pass_on(stream: IO[str], lines: Queue[str | None]) -> None:
+    with stream:
+        for line in stream:
+            lines.put(line.rstrip())
+    lines.put(None)
+
+
+def watch(
+    command: Sequence[object],
+    variables: Mapping[str, str],
+    on_line: Callable[[str], None],
+    is_cancelled: Callable[[], bool],
+) -> int:
+    """Hand over each line as it is printed, and return the exit code."""
+    lines: Queue[str | None] = Queue()
+    process = _start(command, variables)
+    threading.Thread(target=_pass_on, args=(process.stdout, lines), daemon=True).start()
+    try:
+        while not is_cancelled():
+            with suppress(Empty):
+                line = lines.get(timeout=0.1)
+                if line is None:
+                    return process.wait()
+                on_line(line)
+        raise Cancelled
+    except BaseException:
+        _stop(process)
+        raise
