@@ -63,6 +63,10 @@ class Analysis(Command):
         }
         return super().checkParameterValues({**defaults, **parameters}, context)
 
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        super().initAlgorithm(configuration)
+        self.add_options("mapping")
+
     def _add(self, parameter: Any, is_advanced: bool) -> None:
         if is_advanced:
             parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
@@ -171,7 +175,7 @@ class Analysis(Command):
             if table not in self.loaded.tables:
                 details = QgsProcessingContext.LayerDetails(title, context.project(), table)
                 details.forceName = True
-                styler = _Styler(is_shown=table == self.shown)
+                styler = _Styler(is_shown=table in (self.shown, "northern_territories"))
                 _STYLERS.append(styler)
                 details.setPostProcessor(styler)
                 context.addLayerToLoadOnCompletion(f"{self.output}|layername={table}", details)

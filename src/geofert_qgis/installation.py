@@ -17,7 +17,6 @@ from qgis.PyQt.QtWidgets import QMessageBox
 from .environment import Builder, ready_command, was_built
 from .errors import Refusal
 from .processes import answer_of
-from .pythons import find_program
 from .words import say
 
 SETTING = "GEOFERT_COMMAND"
@@ -38,17 +37,16 @@ def _version(text: str) -> tuple[int, ...]:
     return tuple(map(int, found.groups())) if found else ()
 
 
-def _own_command(setting: str) -> list[str]:
+def _own_command(path: str) -> list[str]:
     metadata = configparser.ConfigParser()
     metadata.read(Path(__file__).with_name("metadata.txt"), encoding="utf-8")
     needed = metadata["general"]["version"]
-    path = find_program(setting) or setting
     command = [path, "-P", "-m", "geofert"] if Path(path).name.lower().startswith("python") else [path]
     version = _version(answer_of([*command, "--version"]) or "")
     if not version:
-        raise Refusal(say("own_missing", path=setting))
+        raise Refusal(say("own_missing", path=path))
     if version < _version(f"geofert {needed}"):
-        raise Refusal(say("own_old", path=setting, found=".".join(map(str, version)), needed=needed))
+        raise Refusal(say("own_old", path=path, found=".".join(map(str, version)), needed=needed))
     return command
 
 

@@ -14,12 +14,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsDataProvider, QgsProcessingUtils, QgsProviderRegistry, QgsVectorLayer
-from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
+from qgis.core import QgsDataProvider, QgsProcessingUtils, QgsProviderRegistry
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, QThread, pyqtSignal, pyqtSlot
 
 from .errors import Cancelled, Refusal
+from .styles import restore_parts, untouched_parts
 from .titles import default_titles, stored_maps
 from .words import say
+
+_WAITING: set[LoadedLayers] = set()  # alive until their layers are back, even if the algorithm is gone
 
 
 def _parts(layer: Any) -> dict[str, Any]:
@@ -34,13 +37,6 @@ def _reads(layer: Any, path: str) -> bool:
 
 def _point(layer: Any, source: str) -> None:
     layer.setDataSource(source, layer.name(), "ogr", QgsDataProvider.ProviderOptions())
-
-
-def _has_stored_style(layer: Any) -> bool:
-    stored = QgsVectorLayer(layer.source(), "", "ogr")
-    return (
-        bool(layer.renderer() and stored.renderer()) and layer.renderer().dump() == stored.renderer().dump()
-    )
 
 
 def _titles(path: str) -> dict[str, str]:
@@ -81,6 +77,9 @@ class LoadedLayers(QObject):
         shutil.copyfile(self._path, self._copy)
         _WAITING.add(self)
         self._leaving.emit()
+        if QThread.currentThread() == self.thread():
+            # QGIS closes its pooled connections from the event loop, which a script holds up.
+            QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         try:
             while not self._has_left.wait(0.1):
                 if feedback.isCanceled():
@@ -118,17 +117,13 @@ class LoadedLayers(QObject):
         old_titles = _titles(self._copy)
         new_titles = _titles(self._path)
         for layer in self._layers():
-            is_as_stored = _has_stored_style(layer)
+            untouched = untouched_parts(layer)
             _point(layer, self._sources[layer.id()])
             layer.setReadOnly(self._was_read_only[layer.id()])
             # A style or a name of the user's own is kept; geofert's follow the new numbers.
-            if is_as_stored and layer.isValid():
-                layer.loadDefaultStyle()
+            restore_parts(layer, untouched)
             for key in (layer.id(), _parts(layer).get("layerName")):
                 if layer.name() == old_titles.get(key) and key in new_titles:
                     layer.setName(new_titles[key])
             layer.triggerRepaint()
         _WAITING.discard(self)
-
-
-_WAITING: set[LoadedLayers] = set()  # alive until their layers are back, even if the algorithm is gone

@@ -22,7 +22,7 @@ _SEPARATOR = ";"
 
 def declared_options(group: str) -> list[dict[str, Any]]:
     """A group of options, from the list that geofert put in the plugin's zip."""
-    return packed("options")[group]
+    return packed("options").get(group, [])
 
 
 def label_of(name: str, fallback: str = "") -> str:

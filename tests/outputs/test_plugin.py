@@ -27,7 +27,8 @@ RELEASED_CHOICES = {
     "run.STANDARD": "national prefecture japan",
     "run.OUTLIERS": "automatic spatial-poisson poisson-gamma poisson-gamma-region local-eb window clip raw "
     "space-time pooled age-bayes",
-    "smooth.OUTLIERS": "automatic spatial-poisson poisson-gamma poisson-gamma-region local-eb window clip raw",
+    "smooth.OUTLIERS": "automatic spatial-poisson poisson-gamma poisson-gamma-region local-eb window "
+    "clip raw",
     "moran.ISLANDS": "nearest drop",
     "decompose.SPATIAL": "automatic lag durbin lag-2sls none",
     "decompose.ERRORS": "classic robust cluster",
@@ -136,9 +137,11 @@ def test_other_languages_get_english_and_released_parameters_stay(drive):
 
 def test_nothing_is_installed_unasked_and_refusals_come_whole(drive):
     script("old_geofert", "echo geofert 0.0.1")
+    Path("no_program").touch()
     script(
         "echo_geofert",
-        '[ "$1" = --version ] && echo geofert 99.0 && exit\nprintf "Note: n\\nError: "; printf "%s\\n" "$@"; exit 2',
+        '[ "$1" = --version ] && echo geofert 99.0 && exit\n'
+        'printf "Note: n\\nError: "; printf "%s\\n" "$@"; exit 2',
     )
     report = drive("refusals", "ja")
     assert "qgis_process run geofert:install" in report["unasked"]["error"]
@@ -146,7 +149,7 @@ def test_nothing_is_installed_unasked_and_refusals_come_whole(drive):
     assert "別の処理" in report["busy"]["error"]
     assert "どちらか一方" in report["two_standards"]["error"]
     assert "geofert 0.0 ですが" in report["old_geofert"]["error"]
-    assert "見つかりません" in report["missing"]["error"]
+    assert "見つかりません" in report["no_program"]["error"]
     given = report["run"]["error"].splitlines()
     assert given[:2] == ["--progress", "run"] and given[-2:] == ["--", "-a.csv"]
     assert set(given[2:-3]) == {
@@ -208,6 +211,7 @@ def test_loaded_layers_show_the_new_numbers_after_a_rerun(drive, own_geofert, in
     assert np.allclose(after["tfr"], 2 * np.array(before["tfr"]), rtol=0.05)
     assert after["own_tfr"] == after["tfr"][1:]
     assert before["name"].endswith("TFR, 2021") and after["name"].endswith("TFR, 2020")
+    assert "2021" in before["legend"] and "2020" in after["legend"]
     for kept in ("source", "is_read_only", "own", "tables"):
         assert after[kept] == before[kept]
     assert report["open_before"] and set(report["open_meanwhile"]) == {False}

@@ -104,7 +104,7 @@ def refusals():
     report["busy"] = run("install")
     lock.unlock()
     report["two_standards"] = run("run", TABLES=["a.csv"], STANDARD=1, COUNTRY=1, OUTPUT="a.gpkg")
-    for name in ("old_geofert", "missing"):
+    for name in ("old_geofert", "no_program"):
         use_own(*here(name))
         report[name] = run("run", TABLES=["a.csv"], OUTPUT="a.gpkg")
     use_own(*here("echo_geofert"))
@@ -169,6 +169,8 @@ def rerun(python):
     parameters = {"INPUT": source, "CODE": "ID", "BIRTHS": "出生", "YEAR": 2021, "OUTPUT": output}
     run("smooth", **parameters)
     (layer,) = [one for one in project.mapLayers().values() if one.source().endswith("=fertility")]
+    (clusters,) = [one for one in project.mapLayers().values() if one.source().endswith("=clusters")]
+    clusters.setMapTipTemplate("my tip")
     own = project.addMapLayer(layer.clone())
     own.setName("mine")
     own.setRenderer(QgsSingleSymbolRenderer(QgsSymbol.defaultSymbol(own.geometryType())))
@@ -178,10 +180,10 @@ def rerun(python):
         return {
             "tfr": [feature["tfr_indirect"] for feature in layer.getFeatures()],
             "name": layer.name(),
-            "style": layer.renderer().dump(),
+            "legend": clusters.renderer().legendSymbolItems()[0].label(),
             "source": layer.source(),
             "is_read_only": layer.readOnly(),
-            "own": [own.name(), own.renderer().type(), own.subsetString()],
+            "own": [own.name(), own.renderer().type(), own.subsetString(), clusters.mapTipTemplate()],
             "own_tfr": [feature["tfr_indirect"] for feature in own.getFeatures()],
             "tables": sorted(one.source().split("|")[1] for one in project.mapLayers().values()),
         }
