@@ -121,6 +121,7 @@ class Project(Analysis):
 
     def add_inputs(self) -> None:
         self.add_tables()
+        self.parameterDefinition("YEAR").setDescription(label_of("YEAR.project"))
         self.add_options(
             "projecting", leading=["MEASURE", "UNTIL", "TARGET_TFR", "TARGET_YEAR", "NO_MIGRATION"]
         )

@@ -98,7 +98,7 @@ def inputs(tmp_path):
     towns.assign(doubled=2 * towns["出生"]).to_file(tmp_path / "layer.gpkg")
 
 
-def test_dialogs_are_japanese_and_a_new_option_falls_back_to_english(drive, archive, tmp_path):
+def test_dialogs_follow_the_language_and_keep_what_was_released(drive, archive, tmp_path):
     copy = shutil.copytree(
         archive.parent / "geofert_qgis",
         tmp_path / "new" / "geofert_qgis",
@@ -109,7 +109,12 @@ def test_dialogs_are_japanese_and_a_new_option_falls_back_to_english(drive, arch
         {"name": "NEW", "help": "Brand new. Yes.", "kind": "choice", "choices": ["x"]}
     )
     (copy / "options.json").write_text(json.dumps(options))
-    found = drive("describe", "ja_JP", plugins=copy.parent)
+    japanese, german = drive("describe_again_in", "ja_JP", "de", plugins=copy.parent)
+    check_japanese(japanese)
+    check_english(german)
+
+
+def check_japanese(found):
     new = found["forecast"]["parameters"].pop("NEW")
     assert (new["label"], new["choices"]) == ("Brand new", ["x"])
     for algorithm in found.values():
@@ -124,8 +129,7 @@ def test_dialogs_are_japanese_and_a_new_option_falls_back_to_english(drive, arch
     assert "年齢階級別人口" in found["run"]["help"]
 
 
-def test_other_languages_get_english_and_released_parameters_stay(drive):
-    found = drive("describe", "de")
+def check_english(found):
     assert found["run"]["title"] == "Whole analysis from files"
     assert found["run"]["parameters"]["LANG"]["default"] == 0
     for algorithm, names in RELEASED_PARAMETERS.items():
@@ -214,7 +218,7 @@ def test_loaded_layers_show_the_new_numbers_after_a_rerun(drive, own_geofert, in
     assert "2021" in before["legend"] and "2020" in after["legend"]
     for kept in ("source", "is_read_only", "own", "tables"):
         assert after[kept] == before[kept]
-    assert report["open_before"] and set(report["open_meanwhile"]) == {False}
+    assert report["open_before"] and not report["open_meanwhile"]
     assert {tuple(layer) for layer in report["saved"]} == {(str(tmp_path / "smooth.gpkg"), False)}
 
 

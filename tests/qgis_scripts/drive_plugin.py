@@ -96,6 +96,14 @@ def describe():
     }
 
 
+def describe_again_in(locale):
+    first = describe()
+    plugin.unload()
+    QgsSettings().setValue("locale/userLocale", locale)
+    plugin.initProcessing()
+    return [first, describe()]
+
+
 def refusals():
     report = {"unasked": run("run", TABLES=["a.csv"], OUTPUT="a.gpkg"), "has_folder": HOME.exists()}
     HOME.mkdir()
@@ -189,10 +197,11 @@ def rerun(python):
         }
 
     def spy(feedback):
-        report["open_meanwhile"].append(is_open(output))
-        project.write(saved)
+        if feedback.steps[-1] == "Writing":
+            report["open_meanwhile"] = is_open(output)
+            project.write(saved)
 
-    report = {"before": state(), "open_before": is_open(output), "open_meanwhile": []}
+    report = {"before": state(), "open_before": is_open(output)}
     changed = {**parameters, "BIRTHS": "doubled", "YEAR": 2020, "OVERWRITE": True}
     layer.startEditing()
     report["editing"] = run("smooth", **changed)
