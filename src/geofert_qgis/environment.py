@@ -161,7 +161,7 @@ class Builder:
 
     def _show(self, line: str) -> None:
         self._feedback.pushConsoleInfo(line)
-        if line.startswith("Collecting"):
+        if line.startswith(("Collecting", "Processing")):
             self._packages_found += 1
             self._feedback.setProgress(10 + 50 * min(1, self._packages_found / _TYPICAL_PACKAGES))
         elif line.startswith("Installing collected") and self._packages_found > 1:

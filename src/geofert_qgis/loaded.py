@@ -122,7 +122,7 @@ class LoadedLayers(QObject):
             layer.setReadOnly(self._was_read_only[layer.id()])
             # A style or a name of the user's own is kept; geofert's follow the new numbers.
             restore_parts(layer, untouched)
-            for key in (layer.id(), _parts(layer).get("layerName")):
+            for key in (layer.id(), _parts(layer).get("layerName", "")):
                 if layer.name() == old_titles.get(key) and key in new_titles:
                     layer.setName(new_titles[key])
             layer.triggerRepaint()
