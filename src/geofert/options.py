@@ -353,7 +353,9 @@ GROUPS: dict[str, list[Option]] = {
     "writing": [
         Option("overwrite", "Replace the output if it exists.", bool),
         Option(
-            "lang", "Language of legends; by default English, or that of the results.", choices=("en", "ja")
+            "lang",
+            "Language of messages and legends; by default English, or for legends that of the results.",
+            choices=("en", "ja"),
         ),
     ],
 }

@@ -58,8 +58,7 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             app(arguments, prog_name="geofert")
         except GeofertError as error:
-            terminal.stop()
-            print(f"Error: {error}", file=sys.stderr)
+            terminal.show_refusal(error)
             sys.exit(2)
         finally:
             terminal.stop()

@@ -8,6 +8,8 @@ from typing import Annotated, Any, get_args
 
 import typer
 
+from geofert.cli import terminal
+from geofert.errors import require_choice
 from geofert.options import GROUPS, Option
 
 Given = dict[str, Any]
@@ -33,13 +35,25 @@ def option(text: str, *flags: str) -> Any:
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Offer the options of each :class:`Group`, and the fields of each dataclass, as flags of the command."""
+    """Offer the options of each :class:`Group`, and the fields of each dataclass, as flags of the command.
+
+    Every command has ``--lang``, if only for its messages.
+    """
 
     @wraps(command)
     def expanded(**values: Any) -> None:
+        # First of all, since reading the other options may already refuse.
+        lang = values[lang_flag.name] or "en"
+        require_choice("language", lang, language.choices)
+        terminal.speak(lang)
         _call(command, values)
 
+    writing = Group("writing", ("lang",))
+    (language,) = writing.options
+    lang_flag = _flag(writing, language)
     flat = list(_flattened(command))
+    if lang_flag.name not in [one.name for one in flat]:
+        flat.append(lang_flag)
     expanded.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     expanded.__annotations__ = {one.name: one.annotation for one in flat}
     return expanded

@@ -17,15 +17,17 @@ if TYPE_CHECKING:
 @dataclass
 class _State:
     prints_steps: bool = False
+    lang: str = "en"
     spinner: Status | None = None
     warned: set[str] = field(default_factory=set)
 
 
 _state = _State()
+_JAPANESE_LABELS = {"Warning": "警告：", "Note": "補足：", "Error": "エラー："}
 
 
 def start(prints_steps: bool) -> None:
-    _state.prints_steps, _state.warned = prints_steps, set()
+    _state.prints_steps, _state.lang, _state.warned = prints_steps, "en", set()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console that cannot show Japanese must not end the run
             # A file or a pipe can hold any name, whatever the locale.
@@ -34,14 +36,33 @@ def start(prints_steps: bool) -> None:
             stream.reconfigure(errors="replace", encoding="utf-8" if is_utf8 else None)
 
 
+def speak(lang: str) -> None:
+    """Show all that follows in this language."""
+    _state.lang = lang
+
+
+def _translated(text: object) -> str:
+    if _state.lang == "en":
+        return str(text)
+    from geofert.messages import translate
+
+    return translate(str(text), _state.lang)
+
+
+def _tell(kind: str, text: object) -> None:
+    # Programs that ask for --progress tell the lines apart by their English labels.
+    label = _JAPANESE_LABELS[kind] if _state.lang == "ja" and not _state.prints_steps else f"{kind}: "
+    print(label + _translated(text), file=sys.stderr, flush=True)
+
+
 def progress(text: str) -> None:
     if _state.prints_steps:
-        print(f"Step: {text}", file=sys.stderr, flush=True)
+        _tell("Step", text)
     elif sys.stderr.isatty():
         from rich.console import Console
 
         _state.spinner = _state.spinner or Console(stderr=True).status("")
-        _state.spinner.update(text)
+        _state.spinner.update(_translated(text))
         _state.spinner.start()
 
 
@@ -54,12 +75,17 @@ def stop() -> None:
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     if str(message) not in _state.warned:
         _state.warned.add(str(message))
-        print(f"Warning: {message}", file=sys.stderr, flush=True)
+        _tell("Warning", message)
+
+
+def show_refusal(error: Exception) -> None:
+    stop()
+    _tell("Error", error)
 
 
 def say(*texts: object) -> None:
     stop()
-    print(*texts, sep="\n")
+    print(*map(_translated, texts), sep="\n")
 
 
 def show_notes(frames: Sequence[pd.DataFrame]) -> list[Journal]:
@@ -69,7 +95,7 @@ def show_notes(frames: Sequence[pd.DataFrame]) -> list[Journal]:
     journals = [account(frame).found for frame in frames]
     stop()
     for note in dict.fromkeys(note for found in journals for note in found.notes):
-        print(f"Note: {note}", file=sys.stderr)
+        _tell("Note", note)
     return journals
 
 

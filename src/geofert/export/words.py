@@ -11,6 +11,7 @@ from typing import Any
 
 from geofert.catalogue import catalogue, find
 from geofert.errors import require_choice
+from geofert.messages import translate
 
 LANGUAGES = ("en", "ja")
 
@@ -69,14 +70,11 @@ class Words:
 
     def credit(self, text: str) -> str:
         """A data credit in this language."""
-        for key, (english, _) in vocabulary()["credits"].items():
-            text = text.replace(english, self.find("credits", key))
-        return text
+        return translate(text, self.lang)
 
     def warning(self, text: str) -> str:
-        """A warning, in Japanese led by its gist."""
-        gist = next((japanese for mark, japanese in vocabulary()["warnings"].values() if mark in text), None)
-        return f"{gist}（{text}）" if gist and self.lang == "ja" else text
+        """A stored warning, note or summary in this language."""
+        return translate(text, self.lang)
 
     def heading(self, text: str, year: int | str | None = None) -> str:
         """A title with its year, which says so if the data are simulated."""

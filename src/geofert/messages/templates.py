@@ -1,0 +1,76 @@
+"""The catalogue's entries: an English template, and the Japanese with the same numbered holes.
+
+In the Japanese, a mark says what a hole holds:
+
+- ``{0}``: a value, such as a name or a number, which stays as it is.
+- ``{0*}``: a phrase of ours or a list of them, translated where it is known.
+- ``{0!}``: the same, but the entry applies only if the phrase is known or is a single word. This keeps
+  an entry with few words of its own, like "{0} in {1}", away from other sentences.
+"""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+ENGLISH_HOLE = re.compile(r"\{\d+\}")
+JAPANESE_HOLE = re.compile(r"\{(\d+)([*!]?)\}")
+
+
+@dataclass(frozen=True)
+class Template:
+    """An entry without its full stop, so that it serves as a sentence and as a clause."""
+
+    literals: tuple[str, ...]  # the English around the holes
+    japanese: str
+
+    def fillings(self, text: str) -> Iterator[list[str]]:
+        """What the holes may hold, if the text fits.
+
+        Only the earliest and the latest cuts are tried, so the time is linear in the text.
+        """
+        if len(self.literals) == 1:
+            if text == self.literals[0]:
+                yield []
+            return
+        first, *between, last = self.literals
+        if not (text.startswith(first) and text[len(first) :].endswith(last)):
+            return
+        inside = text[len(first) : len(text) - len(last)]
+        earliest = _cut(inside, between)
+        if not earliest:
+            return
+        yield earliest
+        backwards = _cut(inside[::-1], [literal[::-1] for literal in reversed(between)])
+        latest = [value[::-1] for value in reversed(backwards)]
+        if latest != earliest:
+            yield latest
+
+
+def _cut(text: str, literals: list[str]) -> list[str]:
+    """The pieces between the literals, or none if one is absent."""
+    values = []
+    for literal in literals:
+        start = text.find(literal)
+        if start < 0:
+            return []
+        values.append(text[:start])
+        text = text[start + len(literal) :]
+    return [*values, text]
+
+
+def entries() -> Iterator[tuple[str, str]]:
+    """Each English template with its Japanese, as written."""
+    for file in sorted(files(__package__).iterdir(), key=lambda file: file.name):
+        if file.name.endswith(".toml"):
+            yield from tomllib.loads(file.read_text(encoding="utf-8")).items()
+
+
+@cache
+def templates() -> list[Template]:
+    return [
+        Template(tuple(ENGLISH_HOLE.split(english.removesuffix("."))), japanese.removesuffix("。"))
+        for english, japanese in entries()
+    ]
