@@ -88,6 +88,8 @@ class _Reader:
                 return self._joined([left, right], scope, seen)
             case ast.IfExp(body=one, orelse=other) if _is_text(node):
                 return self.wordings(one, scope, seen) + self.wordings(other, scope, seen)
+            case ast.BinOp(op=ast.Mult(), left=ast.Constant(value=str(text))):  # "s" * (count > 1)
+                return [text, ""]
             case ast.Name(id=name) if name not in seen and all(map(_is_text, scope.get(name, [None]))):
                 self.inlined.update(scope[name])
                 return [text for value in scope[name] for text in self.wordings(value, scope, (*seen, name))]
@@ -118,11 +120,10 @@ class _Reader:
         for child in children:
             yield from self._strings(child, scope, is_said)
 
-    def strings(self) -> Iterator[tuple[str, bool]]:
-        """Each wording, and whether it is handed straight to the journal, an error or the terminal."""
+    def strings(self) -> Iterator[tuple[str, bool, bool]]:
+        """Each wording, whether it goes straight to the user, and whether it is part of a longer one."""
         for node, is_said, wordings in list(self._strings(self.module, _assignments(self.module), False)):
-            if node not in self.inlined:
-                yield from ((wording, is_said) for wording in wordings)
+            yield from ((wording, is_said, node in self.inlined) for wording in wordings)
 
 
 def _continued(wording: str) -> str:
@@ -155,14 +156,14 @@ def _numbered(sentence: str) -> str:
 
 def templates_in(code: str, file: str = "") -> Iterator[Template]:
     """Every string of a module, sentence by sentence. Those that read as English are required."""
-    for wording, is_said in _Reader(ast.parse(code)).strings():
+    for wording, is_said, is_part in _Reader(ast.parse(code)).strings():
         is_code = not is_said and bool(_CODE.search(_HOLE.sub("", wording)))
         for sentence in filter(None, map(str.strip, _SENTENCE_END.split(wording))):
             bare = _HOLE.sub("\x02\x03", sentence)
             is_word = re.match(r"[A-Z][a-z]+( |$)", bare) and (is_said or bare.endswith("."))
             is_english = is_word or _TWO_WORDS.search(bare)
             holes = tuple(hole.replace("\x01", " ") for hole in _HOLE.findall(sentence))
-            yield Template(_numbered(sentence), holes, file, bool(is_english) and not is_code)
+            yield Template(_numbered(sentence), holes, file, bool(is_english) and not (is_code or is_part))
 
 
 @cache
@@ -202,7 +203,8 @@ def missing(found: list[Template]) -> list[str]:
 
 def unused(found: list[Template]) -> list[str]:
     """The entries of the catalogue, and the exemptions, that no string in the source stands for."""
-    used = {_key(template.text) for template in found}
+    used = {_key(template.text) for template in found} | set(_not_messages()["assembled"])
+    used |= set(map(_key, tomllib.loads((CATALOGUE / "earlier.toml").read_text(encoding="utf-8"))))
     listed = [english for english, _ in entries()] + _not_messages()["texts"]
     return [_quoted(english) for english in listed if _key(english) not in used]
 

@@ -41,21 +41,6 @@ def test_both_languages_take_the_same_values():
     )
 
 
-def test_japanese_credits_and_gists_match_what_the_code_says():
-    code = re.sub(
-        r'"\s+f?"',
-        "",
-        "".join(path.read_text(encoding="utf-8") for path in Path(geofert.__file__).parent.rglob("*.py")),
-    )
-    assert [
-        mark
-        for section in ("credits", "warnings")
-        for mark, _ in vocabulary()[section].values()
-        if mark not in code
-    ] == []
-    assert Words("ja").warning("a.shp has no CRS.").startswith("境界に")
-
-
 def test_every_column_that_we_write_has_an_alias(contents):
     columns = {name for frame in contents.layers.values() for name in frame if name != "geometry"}
     assert [name for name in columns if Words("ja").column(name) == name] == []

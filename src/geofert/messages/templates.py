@@ -4,8 +4,9 @@ In the Japanese, a mark says what a hole holds:
 
 - ``{0}``: a value, such as a name or a number, which stays as it is.
 - ``{0*}``: a phrase of ours or a list of them, translated where it is known.
-- ``{0!}``: the same, but the entry applies only if the phrase is known or is a single word. This keeps
-  an entry with few words of its own, like "{0} in {1}", away from other sentences.
+- ``{0!}``: the same, but the entry applies only if the hole holds a single word, or a known phrase that is
+  no whole sentence. This keeps an entry with few words, like "{0} in {1}", away from other sentences.
+- ``{0#}``: a value that must be a number or a list of numbers, for the same reason.
 """
 
 import re
@@ -16,7 +17,7 @@ from functools import cache
 from importlib.resources import files
 
 ENGLISH_HOLE = re.compile(r"\{\d+\}")
-JAPANESE_HOLE = re.compile(r"\{(\d+)([*!]?)\}")
+JAPANESE_HOLE = re.compile(r"\{(\d+)([*!#]?)\}")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,13 @@ class Template:
 
     literals: tuple[str, ...]  # the English around the holes
     japanese: str
+    is_sentence: bool
+    clue: str  # the longest literal, which rules out most entries at once
+
+    @classmethod
+    def of(cls, english: str, japanese: str) -> "Template":
+        literals = tuple(ENGLISH_HOLE.split(english.removesuffix(".")))
+        return cls(literals, japanese.removesuffix("。"), english.endswith("."), max(literals, key=len))
 
     def fillings(self, text: str) -> Iterator[list[str]]:
         """What the holes may hold, if the text fits.
@@ -70,7 +78,6 @@ def entries() -> Iterator[tuple[str, str]]:
 
 @cache
 def templates() -> list[Template]:
-    return [
-        Template(tuple(ENGLISH_HOLE.split(english.removesuffix("."))), japanese.removesuffix("。"))
-        for english, japanese in entries()
-    ]
+    """The catalogue, read on first use. The more words an entry has of its own, the earlier it comes."""
+    found = [Template.of(english, japanese) for english, japanese in entries()]
+    return sorted(found, key=lambda template: -sum(map(len, template.literals)))

@@ -6,19 +6,21 @@ from typing import NamedTuple
 
 from geofert.messages.templates import JAPANESE_HOLE, Template, templates
 
-SENTENCE_END = re.compile(r"(?<=\S[.?])(?<!\b[SMF]t\.)(?<!\bSte\.) +")  # but not in St. Louis
+SENTENCE_END = re.compile(r"(?<=\S[.?])(?<!\b[SMF]t\.)(?<!\bSte\.)(?<!\bNo\.) +")  # but not in St. Louis
 
 _MOST_PIECES = 10  # into which full stops in names may cut one sentence
 _DEEPEST = 6  # phrases within phrases
 _CONJUNCTIONS = {"; and ": "。また、", ", and ": "、かつ", "; ": "、", " but ": "、", ", ": "、"}
 _CONJUNCTIONS |= {" and ": "と", " or ": " か "}
+_NUMBERS = re.compile(r"\d[\d,.e+– -]*")
 _COUNTED = re.compile(r"(\d[\d,]*) (.+)")
 _MORE = re.compile(r"(?<= )and \d[\d,]* more\b")
-_SHEET = ", sheet "
+_SHEET = re.compile(", sheet ")
+_AND_ANOTHER_FILE = re.compile(r"(\.[a-z]{2,7}) and ")
 
 
 class _Reading(NamedTuple):
-    """A way to read some English. The one that explains the most characters is taken."""
+    """A way to read some English. The one that explains the most characters is taken, or else the first."""
 
     text: str
     explained: int = 0
@@ -55,7 +57,7 @@ def _line(line: str) -> _Reading:
         starts = reversed(range(max(0, end - _MOST_PIECES), end))
         readings = []
         for start in starts:
-            sentence = _sentence(" ".join(pieces[start:end]), _DEEPEST)
+            sentence = _entry(" ".join(pieces[start:end]), _DEEPEST)
             if sentence.explained or start == end - 1:
                 readings.append(_followed(best[start], sentence))
         best.append(_best(readings))
@@ -72,12 +74,16 @@ def _best(readings: list[_Reading]) -> _Reading:
 
 
 @lru_cache(maxsize=4096)
-def _sentence(text: str, depth: int) -> _Reading:
+def _entry(text: str, depth: int, allows_sentences: bool = True) -> _Reading:
+    """The text as one entry of the catalogue."""
     if depth == 0:
         return _Reading(text)
     bare = text.removesuffix(".")
     readings = [
-        _filled(template, values, depth - 1) for template in templates() for values in template.fillings(bare)
+        _filled(template, values, depth - 1, allows_sentences)
+        for template in templates()
+        if template.clue in bare and (allows_sentences or not template.is_sentence)
+        for values in template.fillings(bare)
     ]
     found = _best([_Reading(text), *filter(None, readings)])
     if found.explained and text.endswith((".", "?")):
@@ -85,53 +91,71 @@ def _sentence(text: str, depth: int) -> _Reading:
     return found
 
 
-def _filled(template: Template, values: list[str], depth: int) -> _Reading | None:
+def _filled(template: Template, values: list[str], depth: int, allows_sentences: bool) -> _Reading | None:
     holes = {}
     for number, mark in JAPANESE_HOLE.findall(template.japanese):
         value = values[int(number)]
-        hole = _phrase(value.strip(), depth) if mark else _Reading(_value(value, depth))
-        if mark == "!" and not hole.explained and " " in value:
+        if mark in ("*", "!"):
+            holes[number] = _phrase(value.strip(), depth, allows_sentences and mark == "*")
+        else:
+            holes[number] = _Reading(_value(value))
+        if not _suits(mark, value, holes[number]):
             return None
-        holes[number] = hole
     text = JAPANESE_HOLE.sub(lambda found: holes[found[1]].text, template.japanese)
     return _Reading(text, sum(map(len, template.literals)) + sum(hole.explained for hole in holes.values()))
 
 
-def _value(text: str, depth: int) -> str:
-    """A user's names, with only what geofert put among them translated."""
-    text = _MORE.sub(lambda more: _sentence(more[0], 1).text, text)
-    if text.count(_SHEET) == 1:
-        return _sentence(text, depth).text if ", " not in text.replace(_SHEET, "") else text
-    return text
+def _suits(mark: str, value: str, reading: _Reading) -> bool:
+    if mark == "#":
+        return bool(_NUMBERS.fullmatch(_MORE.sub("", value)))
+    if mark == "!":
+        return (reading.explained > 0 or " " not in value) and not _is_cut_in_brackets(value)
+    return True
+
+
+def _is_cut_in_brackets(text: str) -> bool:
+    return text.count("(") != text.count(")")
+
+
+def _value(text: str) -> str:
+    """A user's names, with only the words that geofert put among them translated."""
+    text = _MORE.sub(lambda more: _entry(more[0], 1).text, text)
+    text = _AND_ANOTHER_FILE.sub(r"\1、", text)
+    return _SHEET.sub("、シート ", text)
 
 
 @lru_cache(maxsize=4096)
-def _phrase(text: str, depth: int) -> _Reading:
-    """One phrase, a count of something ("12 Above"), or a list of these."""
+def _phrase(text: str, depth: int, allows_sentences: bool) -> _Reading:
+    """A list of phrases, one phrase, or a count of something ("12 Above")."""
+    readings = [_Reading(_value(text))]
     if depth == 0:
-        return _Reading(text)
-    readings = [_Reading(_value(text, depth)), _sentence(text, depth)]
+        return readings[0]
+    readings += [_list(text, depth, allows_sentences), _entry(text, depth, allows_sentences)]
     counted = _COUNTED.fullmatch(text)
     if counted:
-        kind = _sentence(counted[2], depth)
+        kind = _entry(counted[2], depth, False)
         readings.append(_Reading(f"{kind.text} {counted[1]}", kind.explained))
+    return _best(readings)
+
+
+def _list(text: str, depth: int, allows_sentences: bool) -> _Reading:
     for english, japanese in _CONJUNCTIONS.items():
         parts = _split(text, english)
-        if len(parts) > 1:
-            items = [_phrase(part, depth - 1) for part in parts]
-            explained = sum(item.explained for item in items)
-            is_ours = explained or english == " or "
-            joined = japanese.join(item.text for item in items)
-            readings.append(_Reading(joined, explained + len(english) * (len(parts) - 1) if is_ours else 0))
-            break
-    return _best(readings)
+        if len(parts) == 1:
+            continue
+        items = [_phrase(part, depth - 1, allows_sentences) for part in parts]
+        explained = sum(item.explained for item in items)
+        if explained or english == " or ":  # else it may be a name, like Brighton and Hove
+            return _Reading(japanese.join(item.text for item in items), explained + len(parts) - 1)
+        break
+    return _Reading(text)
 
 
 def _split(text: str, conjunction: str) -> list[str]:
     """The items of a list. A conjunction in brackets belongs to its item."""
     items: list[str] = []
     for part in text.split(conjunction):
-        if items and items[-1].count("(") > items[-1].count(")"):
+        if items and _is_cut_in_brackets(items[-1]):
             items[-1] += conjunction + part
         else:
             items.append(part)
