@@ -29,7 +29,9 @@ def japanese(text):
 
 @pytest.fixture
 def workbooks(tmp_path):
-    stock = save(register_stock(invented()), tmp_path / "a.xlsx")
+    stock = save(
+        register_stock(invented(), "平成30年1月1日住民基本台帳年齢階級別人口（総計）"), tmp_path / "a.xlsx"
+    )
     return stock, save(register_births(invented()), tmp_path / "b.xlsx")
 
 
@@ -86,6 +88,7 @@ def test_no_entry_is_hidden_by_another():
             "CWR cannot be used because there are no births. Add them, or use CWR.",
             "CWR は使えません（理由：出生数がありません）。それらを加えるか、CWR を使ってください。",
         ),
+        ("l.toml: there is no key 'sexx'.", "l.toml：'sexx' というキーはありません。"),
         (
             "Something that was never said. Check the file.",
             "Something that was never said. ファイルを確認してください。",
@@ -158,6 +161,14 @@ def test_progress_keeps_its_english_labels(cli):
     ]
 
 
+def test_a_warning(cli, workbooks):
+    said = cli("tidy", *workbooks, "--lang", "ja").err
+    assert "警告：出生数は2021年のものですが、女性人口は2018年のものです（a.xlsx）。" in said
+    assert "補足：b.xlsx：住民基本台帳のファイルとして読みました。" in said
+    assert not ENGLISH.findall(said)
+
+
+@pytest.mark.slow
 def test_a_run_speaks_japanese_and_records_english(cli, workbooks):
     outcome = cli("--progress", "run", *workbooks, "-o", "out.gpkg", "--lang", "ja")
     assert {line.split(": ")[0] for line in outcome.err.splitlines()} == {"Step", "Warning", "Note"}

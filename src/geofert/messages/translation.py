@@ -10,7 +10,7 @@ SENTENCE_END = re.compile(r"(?<=\S[.?])(?<!\b[SMF]t\.)(?<!\bSte\.)(?<!\bNo\.) +"
 
 _MOST_PIECES = 10  # into which full stops in names may cut one sentence
 _DEEPEST = 6  # phrases within phrases
-_CONJUNCTIONS = {"; and ": "。また、", ", and ": "、かつ", "; ": "、", " but ": "、", ", ": "、"}
+_CONJUNCTIONS = {"; and ": "。また、", ", and ": "、および", "; ": "、", " but ": "、", ", ": "、"}
 _CONJUNCTIONS |= {" and ": "と", " or ": " か "}
 _NUMBERS = re.compile(r"\d[\d,.e+– -]*")
 _COUNTED = re.compile(r"(\d[\d,]*) (.+)")
