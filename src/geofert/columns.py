@@ -53,7 +53,7 @@ class Coverage(NamedTuple):
         """What to do if the two are known to be of different people; else None."""
         if not any(ours and theirs and ours != theirs for ours, theirs in zip(self, other, strict=True)):
             return None
-        if self.survey == other.survey == "register":
+        if self.survey == other.survey == "register" and "japanese" in (self.residents, other.residents):
             return "From 2013 on, give the 日本人住民 tables (YY08, YY07) with --residents japanese."
         return "Give both years from one source, for the same residents."
 

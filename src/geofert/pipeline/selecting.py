@@ -79,7 +79,6 @@ def _find_area(candidates: pd.DataFrame, text: str) -> object:
         if matches.sum() == 1:
             return candidates.index[matches][0]
         if matches.any():
-            raise InputError(
-                f"{text} may be any of {area_names(candidates, matches)}. Give its code, or add --prefecture."
-            )
+            remedy = "Give its code, or add --prefecture." if "prefecture" in candidates else "Give its code."
+            raise InputError(f"{text} may be any of {area_names(candidates, matches)}. {remedy}")
     raise InputError(f"No area has the name or code {text!r}. geofert tidy lists those that were read.")

@@ -64,7 +64,7 @@ def _report_coverage(origins: dict[str, pd.DataFrame]) -> None:
         return
     parts = "; ".join(f"the {' and '.join(whats)} are of {told}" for told, whats in changes.items())
     text = f"The series has a break in coverage: {parts}."
-    if "residents" in aspects:
+    if "residents" in aspects and any((rows["residents"] == "japanese").any() for rows in origins.values()):
         text += (
             " Counting foreign residents adds about 2% to Japan's population and lowers its TFR by 2-3%, "
             "in some towns by over 10%. A comparison takes that for real change, and a projection uses no "
