@@ -1,6 +1,9 @@
 import os
+import shlex
 import shutil
 import subprocess
+import sys
+import sysconfig
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -64,10 +67,36 @@ def _has_qgis():
     )
 
 
-@pytest.fixture(scope="session")
-def qgis_python():
-    needs(_has_qgis() and shutil.which("xvfb-run"), "QGIS for Debian's python3, and xvfb-run")
-    return "/usr/bin/python3"
+def _shared_with_chroot(temporary):
+    """The checkout, the temporary folders, this Python, and the files that pip's variables name."""
+    python = [sys.base_prefix]
+    if sys.base_prefix == "/usr":  # the chroot needs its own /usr
+        python = [Path(sys.executable).resolve(), sysconfig.get_path("stdlib")]
+    prefixes = ("PIP_", "SSL_CERT_", "REQUESTS_CA_", "CURL_CA_", "TMPDIR")
+    named = [value for name, value in os.environ.items() if name.startswith(prefixes)]
+    paths = [ROOT, ROOT.parent / "shared", temporary, sys.prefix, *python, *named]
+    return [str(path) for path in dict.fromkeys(map(Path, paths)) if path.is_absolute() and path.exists()]
+
+
+@pytest.fixture(scope="session", params=["system", "chroot"])
+def qgis_python(request, tmp_path_factory):
+    """The Python of each QGIS: the machine's own, and 3.40 in a chroot. The desktop is ``qgis`` beside it."""
+    needs(shutil.which("xvfb-run"), "xvfb-run")
+    if request.param == "system":
+        needs(_has_qgis(), "QGIS for Debian's python3")
+        return "/usr/bin/python3"
+    root = os.environ.get("GEOFERT_QGIS_CHROOT")
+    needs(
+        root and Path(root, "usr/bin/qgis").exists(),
+        "QGIS 3.40: run .ci/build-chroot FOLDER, and set GEOFERT_QGIS_CHROOT to it",
+    )
+    shared = _shared_with_chroot(tmp_path_factory.getbasetemp())
+    enter = shlex.join([str(ROOT / ".ci" / "in-chroot"), str(Path(root).resolve()), *shared])
+    launchers = tmp_path_factory.mktemp("chroot")
+    for program in ("python3", "qgis"):
+        (launchers / program).write_text(f'#!/bin/sh\nexec {enter} -- /usr/bin/{program} "$@"\n')
+        (launchers / program).chmod(0o755)
+    return str(launchers / "python3")
 
 
 @pytest.fixture(scope="session")

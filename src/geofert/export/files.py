@@ -6,8 +6,6 @@ import hashlib
 import io
 import os
 import re
-import secrets
-import shutil
 import sqlite3
 import stat
 import sys
@@ -21,7 +19,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from geofert import journal
 from geofert.errors import OutputError
-from geofert.readers.locations import readable_path
+from geofert.readers.locations import readable_path, scratch_folder
 
 _ACCESS_LIST = "system.posix_acl_access"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
@@ -34,6 +32,7 @@ def require_writable(path: Path, overwrite: bool, *suffixes: str) -> None:
         raise OutputError(f"{shown}: the name must end in {' or '.join(suffixes)}.")
     if not path.parent.is_dir():
         raise OutputError(f"{shown}: the folder {readable_path(path.parent)} does not exist. Make it first.")
+    _require_open_folder(path)
     if not path.exists():
         return
     if not path.is_file():
@@ -51,15 +50,16 @@ def require_writable(path: Path, overwrite: bool, *suffixes: str) -> None:
                 )
 
 
-@contextmanager
-def _folder_beside(target: Path) -> Iterator[Path]:
-    # On Windows, mkdtemp's owner-only rights would follow the file out of the folder.
-    folder = target.with_name(f".geofert-{secrets.token_hex(8)}")
-    folder.mkdir(mode=0o700 if os.name == "posix" else 0o777)
+def _require_open_folder(path: Path) -> None:
+    # Only trying tells: on Windows os.access ignores a folder's rights.
     try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        with scratch_folder(path.resolve().parent):
+            pass
+    except OSError as error:
+        raise OutputError(
+            f"{readable_path(path)}: nothing can be written in its folder ({error.strerror}). "
+            "Choose another folder."
+        ) from error
 
 
 def _keep_access(target: Path, draft: Path) -> None:
@@ -87,19 +87,33 @@ def _keep_access(target: Path, draft: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path beside the target, moved into place only once it is whole.
+    """A temporary path beside the target, moved into place only once it is whole."""
+    with drafting(path) as draft:
+        yield draft
+        move_into_place(draft, path)
 
-    A file that is replaced keeps its mode, and its owner, group and access list where the system allows.
-    """
+
+@contextmanager
+def drafting(path: Path) -> Iterator[Path]:
+    """A temporary path beside the target."""
+    with refusing_plainly(path), scratch_folder(path.resolve().parent) as folder:
+        yield folder / f"draft{path.suffix.lower()}"
+
+
+def move_into_place(draft: Path, path: Path) -> None:
+    """A file that is replaced keeps its mode, and its owner, group and access list where that is allowed."""
     target = path.resolve()
+    with draft.open("r+b") as file:
+        os.fsync(file.fileno())
+    _keep_access(target, draft)
+    draft.replace(target)
+
+
+@contextmanager
+def refusing_plainly(path: Path) -> Iterator[None]:
+    """Turn a failure to write this file into a refusal that names the remedy."""
     try:
-        with _folder_beside(target) as folder:
-            draft = folder / f"draft{path.suffix.lower()}"
-            yield draft
-            with draft.open("r+b") as file:
-                os.fsync(file.fileno())
-            _keep_access(target, draft)
-            draft.replace(target)
+        yield
     except PermissionError as error:
         raise OutputError(
             f"{readable_path(path)} is locked or read-only. "

@@ -2,90 +2,78 @@
 
 from __future__ import annotations
 
-import json
+import filecmp
 import sqlite3
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from xml.etree.ElementTree import ParseError
 
 import geopandas as gpd
 import pandas as pd
 import pyogrio
 
 from geofert import journal
-from geofert.errors import InputError, OutputError, listing
+from geofert.errors import InputError, OutputError
+from geofert.export import authorship, in_place
+from geofert.export.authorship import NO_DATE, OWNER, PROJECT_METADATA
 from geofert.export.contents import OUTLINES, Contents
-from geofert.export.files import replacing, require_writable
+from geofert.export.files import drafting, move_into_place, refusing_plainly, require_writable
 from geofert.export.outlines import region_outlines
 from geofert.export.qgis import layer_style, project_archive
 from geofert.export.run_info import contents_from, own_tables, run_info
+from geofert.export.users_work import carry_over, require_no_work_on_data
 from geofert.export.words import Words
 from geofert.readers.grid import damage_reported
 from geofert.readers.limits import require_readable
-from geofert.readers.locations import for_gdal, readable_name
+from geofert.readers.locations import for_gdal, readable_name, readable_path
 
-_OWNER = "geofert"
 _GEOMETRY = "geom"
-_NO_DATE = "2000-01-01T00:00:00.000Z"  # so that the same input gives the same bytes
 _QGIS_TABLES = f"""
 CREATE TABLE layer_styles (
   id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256), f_table_schema TEXT(256),
   f_table_name TEXT(256), f_geometry_column TEXT(256), styleName TEXT(30), styleQML TEXT, styleSLD TEXT,
   useAsDefault BOOLEAN, description TEXT, owner TEXT(30), ui TEXT(30), update_time DATETIME);
 INSERT INTO gpkg_contents (table_name, data_type, identifier, last_change, srs_id)
-  VALUES ('layer_styles', 'attributes', 'layer_styles', '{_NO_DATE}', 0);
+  VALUES ('layer_styles', 'attributes', 'layer_styles', '{NO_DATE}', 0);
 CREATE TABLE qgis_projects (name TEXT PRIMARY KEY, metadata BLOB, content BLOB);
 """
 
 
 def require_replaceable(path: Path, overwrite: bool) -> None:
-    """Refuse to replace a GeoPackage that is in use, or that holds anything geofert did not write."""
+    """Refuse to replace a GeoPackage that is being edited, or that holds work which cannot be kept."""
     require_writable(path, overwrite, ".gpkg")
-    if not path.exists():
-        return
-    with path.open("rb") as file:
-        if file.read(15) != b"SQLite format 3":
+    with refusing_plainly(path):
+        if not in_place.is_database(path):
+            in_place.require_no_logs(path)
             return
-    in_use = OutputError(
-        f"{path} is open or locked in QGIS or another program. Close it there, or choose another name."
-    )
-    try:
-        with closing(sqlite3.connect(path, timeout=0.2)) as database:
-            database.execute("BEGIN EXCLUSIVE")
-            foreign = _foreign_parts(database)
-    except sqlite3.Error as error:
-        if "locked" in str(error):
-            raise in_use from error
-        raise OutputError(
-            f"{path} cannot be checked for others' layers ({error}). Delete it, or choose another name."
-        ) from error
-    if Path(f"{path.resolve()}-wal").exists():
-        raise in_use
-    if foreign:
-        raise OutputError(
-            f"{path} holds what geofert did not write: {listing(foreign)}. Choose another name, "
-            "so that it is kept."
-        )
+        try:
+            with in_place.locked(path) as database:
+                require_no_work_on_data(database, readable_path(path))
+        except (sqlite3.Error, ValueError, ParseError) as error:
+            raise OutputError(
+                f"{readable_path(path)} cannot be checked for others' layers ({error}). "
+                "Delete it, or choose another name."
+            ) from error
 
 
-def _foreign_parts(database: sqlite3.Connection) -> list[str]:
-    tables = {
-        name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")
-    }
-    own = {"layer_styles", "qgis_projects"}
-    if "run_info" in tables:
-        for (listed,) in database.execute("SELECT value FROM run_info WHERE key = 'tables'"):
-            own |= {"run_info", *json.loads(listed)}
-    foreign = sorted(name for name in tables - own if not name.startswith(("gpkg_", "rtree_", "sqlite_")))
-    for table, query in {
-        "layer_styles": "SELECT 'the style ' || styleName FROM layer_styles WHERE owner IS NOT ?",
-        "qgis_projects": "SELECT 'the project ' || name FROM qgis_projects WHERE name IS NOT ?",
-    }.items():
-        if table in tables:
-            foreign += [text for (text,) in database.execute(query, [_OWNER])]
-    return foreign
+def _publish(draft: Path, path: Path, overwrite: bool) -> None:
+    """Put a whole draft in the file's place, with the user's projects and styles."""
+    require_replaceable(path, overwrite)  # drafting takes time, in which someone may have made or opened it
+    if not in_place.is_database(path):
+        move_into_place(draft, path)
+        return
+    if filecmp.cmp(draft, path, shallow=False):
+        return
+    with in_place.locked(path) as old:
+        require_no_work_on_data(old, readable_path(path))  # only this check cannot be overtaken by an edit
+        with closing(in_place.connect(draft)) as new, new:
+            kept = carry_over(old, new)
+        in_place.copy_into(old, draft)
+    with journal.recording(journal.Journal()):  # this is about the file, not about the results
+        kept.report(readable_name(path))
 
 
 def _storable(frame: pd.DataFrame) -> pd.DataFrame:
@@ -132,7 +120,7 @@ def _with_outlines(contents: Contents) -> Contents:
 @contextmanager
 def _undated() -> Iterator[None]:
     before = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": _NO_DATE})
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": NO_DATE})
     try:
         yield
     finally:
@@ -140,19 +128,19 @@ def _undated() -> Iterator[None]:
 
 
 def _add_qgis_tables(draft: Path, contents: Contents, file_name: str, words: Words) -> None:
-    with closing(sqlite3.connect(draft)) as database, database:
+    with closing(in_place.connect(draft)) as database, database:
         database.executescript(_QGIS_TABLES)
         for layer in contents.layers:
             title = words.heading(words.find("layers", layer))
-            row = [layer, _GEOMETRY, layer, layer_style(contents, layer, words), title, _OWNER, _NO_DATE]
+            row = [layer, _GEOMETRY, layer, layer_style(contents, layer, words), title, OWNER, NO_DATE]
             # QGIS finds a style only if the schema is empty, not NULL.
             database.execute(
                 "INSERT INTO layer_styles VALUES (NULL, '', '', ?, ?, ?, ?, '', 1, ?, ?, NULL, ?)", row
             )
             database.execute("UPDATE gpkg_contents SET description = ? WHERE table_name = ?", [title, layer])
-        about = json.dumps({"last_modified_time": _NO_DATE[:19], "last_modified_user": _OWNER})
         project = project_archive(contents, file_name, words).hex()
-        database.execute("INSERT INTO qgis_projects VALUES (?, ?, ?)", [_OWNER, about, project])
+        database.execute("INSERT INTO qgis_projects VALUES (?, ?, ?)", [OWNER, PROJECT_METADATA, project])
+        authorship.record(database)
 
 
 def write_geopackage(contents: Contents, path: Path, *, overwrite: bool, lang: str) -> list[str]:
@@ -162,14 +150,14 @@ def write_geopackage(contents: Contents, path: Path, *, overwrite: bool, lang: s
         require_replaceable(path, overwrite)
         contents = _with_outlines(contents)
         tables = {name: _storable(table) for name, table in contents.tables().items()}
-        with replacing(path) as draft:
+        with drafting(path) as draft:
             with for_gdal(draft) as target:
                 for name, frame in (
                     contents.layers | tables | {"run_info": run_info(contents, lang)}
                 ).items():
                     _write_table(target, name, frame)
             _add_qgis_tables(draft, contents, readable_name(path), words)
-            require_replaceable(path, overwrite)  # writing takes time, in which someone may have opened it
+            _publish(draft, path, overwrite)
     return list(contents.layers)
 
 
@@ -183,6 +171,7 @@ def read_tables(path: Path) -> dict[str, pd.DataFrame]:
     """Every layer and table that geofert wrote to a GeoPackage, as it is stored."""
     with damage_reported(path):
         require_readable(path)
+        in_place.recover(path)
         if not is_from_geofert(path):
             raise InputError(
                 f"{readable_name(path)} was not written by geofert. Give the output of geofert run."

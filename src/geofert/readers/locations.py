@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ _MISREAD = re.compile("[!;?\t\r\n\ud800-\udfff]")
 # CP932 decodes most byte pairs, those of other encodings often to these.
 _IMPLAUSIBLE = re.compile("[\x80-\x9f\ue000-\uf8ff]")
 _STAND_IN = "file"
+_IS_WINDOWS = os.name == "nt"
 
 
 def readable_name(path: str | os.PathLike[str]) -> str:
@@ -46,6 +48,21 @@ def readable_path(path: str | os.PathLike[str]) -> str:
 
 
 @contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A new hidden folder, deleted when the block ends.
+
+    On Windows ``tempfile`` would retry for hours where it may not write, and its folder's owner-only
+    rights would follow a file that is moved out.
+    """
+    folder = parent / f".geofert-{secrets.token_hex(8)}"
+    folder.mkdir(mode=0o777 if _IS_WINDOWS else 0o700)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
 def for_gdal(path: str | os.PathLike[str]) -> Iterator[str]:
     """A path by which pyogrio reads or writes this file, whatever its name and folder are called.
 
@@ -57,14 +74,12 @@ def for_gdal(path: str | os.PathLike[str]) -> Iterator[str]:
     if not _MISREAD.search(str(real)):
         yield str(real)
         return
-    with tempfile.TemporaryDirectory(
-        prefix="geofert-", dir=_plain_temporary_folder(), ignore_cleanup_errors=True
-    ) as temporary:
-        folder = Path(temporary, "folder")
+    with scratch_folder(Path(_plain_temporary_folder())) as temporary:
+        folder = temporary / "folder"
         if not _MISREAD.search(real.name) and _link(folder, real.parent):
             yield str(folder / real.name)
         else:
-            with _stand_ins(real, Path(temporary)) as stand_in:
+            with _stand_ins(real, temporary) as stand_in:
                 yield str(stand_in)
 
 
