@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from geofert import OutputError
+from geofert.export import geopackage
 from geofert.export.files import write_csv
 from geofert.export.geopackage import read_geopackage, write_geopackage
 from geofert.readers import locations
@@ -17,7 +18,8 @@ TABLE = pd.DataFrame({"births": [3]}, pd.Index(["A"], name="code"))
 
 
 @pytest.fixture
-def contents():
+def contents(monkeypatch):
+    monkeypatch.setattr(geopackage, "project_archive", lambda *_, **__: b"")  # slow, and beside the point
     return read_geopackage(Path(__file__).with_name("format_1.gpkg"))
 
 

@@ -57,7 +57,8 @@ def opacity():
 
 
 def style_names():
-    return fertility().listStylesInDatabase()[2]
+    of_this_layer, _, names, *_ = fertility().listStylesInDatabase()
+    return names[:of_this_layer]
 
 
 def save_metadata(abstract):
