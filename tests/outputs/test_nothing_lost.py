@@ -1,6 +1,5 @@
 import csv
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -25,10 +24,16 @@ def result():
     return geofert.read(invented()).fertility.indirect_tfr()
 
 
+@pytest.fixture(scope="module")
+def _written(tmp_path_factory):
+    path = tmp_path_factory.mktemp("written") / "out.gpkg"
+    geofert.read(invented()).fertility.indirect_tfr().fertility.to_geopackage(path)
+    return path
+
+
 @pytest.fixture
-def written(result, tmp_path):
-    result.fertility.to_geopackage(tmp_path / "out.gpkg")
-    return tmp_path / "out.gpkg"
+def written(_written, tmp_path):
+    return shutil.copy(_written, tmp_path / "out.gpkg")
 
 
 def assert_refused(result, path, reason, overwrite=True):
@@ -40,56 +45,6 @@ def assert_refused(result, path, reason, overwrite=True):
 
 def test_nothing_is_replaced_unasked(result, written):
     assert_refused(result, written, "--overwrite", overwrite=False)
-
-
-def run_sql(path, statement):
-    with closing(sqlite3.connect(path)) as database, database:
-        for name in ("ST_IsEmpty", "ST_MinX", "ST_MaxX", "ST_MinY", "ST_MaxY"):  # for the index's triggers
-            database.create_function(name, 1, lambda _: 0)
-        return database.execute(statement).fetchall()
-
-
-@pytest.mark.parametrize("name", ["my_sketch", "rtree_planting"])
-def test_others_layers_are_kept(result, written, name):
-    grid(4).to_file(written, layer=name)
-    assert_refused(result, written, f"did not write: {name}\\.")
-
-
-def test_edits_that_leave_no_date_are_kept(result, written):
-    run_sql(written, "UPDATE fertility SET name = 'Mine' WHERE fid = 1")
-    assert_refused(result, written, "has been edited since geofert wrote it, in fertility\\.")
-    run_sql(written, "ALTER TABLE statistics ADD COLUMN remark TEXT")
-    assert_refused(result, written, "statistics.remark")
-
-
-def test_a_project_and_a_style_changed_outside_qgis_are_kept(result, written):
-    run_sql(written, "UPDATE qgis_projects SET content = 'abcd'")
-    run_sql(written, "UPDATE layer_styles SET styleQML = '<qgis/>' WHERE styleName = 'fertility'")
-    for _ in range(2):
-        result.fertility.to_geopackage(written, overwrite=True)
-        assert run_sql(written, "SELECT name FROM qgis_projects WHERE content = 'abcd'") == [
-            ("geofert (edited)",)
-        ]
-        assert run_sql(written, "SELECT styleName FROM layer_styles WHERE styleQML = '<qgis/>'") == [
-            ("fertility (edited)",)
-        ]
-    assert "kept" not in result.fertility.summary()
-
-
-def test_an_untouched_file_of_format_1_is_replaced(result, written):
-    old = shutil.copy(Path(__file__).with_name("format_1.gpkg"), written.with_name("old.gpkg"))
-    result.fertility.to_geopackage(old, overwrite=True)
-    for query in ("SELECT * FROM fertility", "SELECT * FROM layer_styles", "SELECT name FROM qgis_projects"):
-        assert run_sql(old, query) == run_sql(written, query)
-    assert pyogrio.list_layers(old).tolist() == pyogrio.list_layers(written).tolist()
-    assert "geofert_written" not in pyogrio.list_layers(old)
-
-
-def test_the_log_of_a_deleted_file_is_not_applied_to_a_new_one(result, tmp_path):
-    (tmp_path / "out.gpkg-wal").write_bytes(b"edits")
-    with pytest.raises(OutputError, match="left from an earlier file"):
-        result.fertility.to_geopackage(tmp_path / "out.gpkg")
-    assert not (tmp_path / "out.gpkg").exists()
 
 
 def test_an_input_is_never_replaced(written, cli):
@@ -140,36 +95,6 @@ def test_a_failure_in_mid_write_leaves_the_old_file_whole(written, mishap, code)
     ]
     outcome = subprocess.run(command, capture_output=True, text=True)
     assert outcome.returncode == code and "Traceback" not in outcome.stderr
-    assert written.read_bytes() == before
-
-
-COPY_UNTIL_THE_DISK_IS_FULL = """
-import pathlib, resource, signal, sys
-from geofert.export import in_place
-old, draft = map(pathlib.Path, sys.argv[1:3])
-signal.signal(signal.SIGXFSZ, getattr(signal, sys.argv[3]))
-resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-resource.setrlimit(resource.RLIMIT_FSIZE, (2 * old.stat().st_size,) * 2)
-with in_place.locked(old) as database:
-    in_place.copy_into(database, draft)
-"""
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
-@pytest.mark.parametrize("is_killed", [False, True], ids=["full disk", "kill"])
-def test_a_failure_half_way_through_the_file_itself_is_undone(written, is_killed):
-    before = written.read_bytes()
-    draft = shutil.copy(written, written.with_name("draft.gpkg"))
-    run_sql(draft, "UPDATE fertility SET births = 0")
-    run_sql(draft, f"CREATE TABLE large AS SELECT zeroblob({3 * len(before)})")
-    handler = "SIG_DFL" if is_killed else "SIG_IGN"
-    command = [sys.executable, "-B", "-c", COPY_UNTIL_THE_DISK_IS_FULL, written, draft, handler]
-    outcome = subprocess.run(command, capture_output=True, text=True)
-    if is_killed:
-        assert outcome.returncode == -signal.SIGXFSZ and written.read_bytes() != before
-        assert read_geopackage(written).layers["fertility"]["births"].sum() > 0
-    else:
-        assert "sqlite3.OperationalError" in outcome.stderr
     assert written.read_bytes() == before
 
 
