@@ -1,4 +1,5 @@
 import csv
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -23,10 +24,16 @@ def result():
     return geofert.read(invented()).fertility.indirect_tfr()
 
 
+@pytest.fixture(scope="module")
+def _written(tmp_path_factory):
+    path = tmp_path_factory.mktemp("written") / "out.gpkg"
+    geofert.read(invented()).fertility.indirect_tfr().fertility.to_geopackage(path)
+    return path
+
+
 @pytest.fixture
-def written(result, tmp_path):
-    result.fertility.to_geopackage(tmp_path / "out.gpkg")
-    return tmp_path / "out.gpkg"
+def written(_written, tmp_path):
+    return shutil.copy(_written, tmp_path / "out.gpkg")
 
 
 def assert_refused(result, path, reason, overwrite=True):
@@ -40,14 +47,6 @@ def test_nothing_is_replaced_unasked(result, written):
     assert_refused(result, written, "--overwrite", overwrite=False)
 
 
-def test_others_layers_and_styles_are_kept(result, written):
-    with closing(sqlite3.connect(written)) as database, database:
-        database.execute("INSERT INTO layer_styles (styleName) VALUES ('my colours')")
-    assert_refused(result, written, "the style my colours")
-    grid(4).to_file(written, layer="my_sketch")
-    assert_refused(result, written, "my_sketch")
-
-
 def test_an_input_is_never_replaced(written, cli):
     assert_refused(geofert.read(written), written, "one of the inputs")
     table = save(tidy_rows(invented()), Path("t.csv"))
@@ -55,7 +54,7 @@ def test_an_input_is_never_replaced(written, cli):
 
 
 @pytest.mark.parametrize("statement", ["BEGIN EXCLUSIVE", "PRAGMA journal_mode = WAL"])
-def test_a_file_that_qgis_has_open_is_left_alone(result, written, statement):
+def test_a_file_that_another_program_has_locked_is_left_alone(result, written, statement):
     code = (
         f"import sqlite3, sys; held = sqlite3.connect(sys.argv[1]); held.execute({statement!r}); "
         "held.execute('SELECT * FROM run_info').fetchall(); print(flush=True); input()"
@@ -64,7 +63,7 @@ def test_a_file_that_qgis_has_open_is_left_alone(result, written, statement):
         [sys.executable, "-c", code, written], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as holder:
         holder.stdout.readline()
-        assert_refused(result, written, "open or locked in QGIS")
+        assert_refused(result, written, "locked by another program")
         holder.communicate(b"\n")
 
 

@@ -38,7 +38,9 @@ def has_anchor(frame: pd.DataFrame) -> bool:
 
 
 def _obstacle(frame: pd.DataFrame) -> str | None:
-    if not counts_register(frame) or not in_japan(frame):
+    if not in_japan(frame):
+        return "It is made for Japan's municipalities, and these areas are elsewhere."
+    if not counts_register(frame):
         return (
             "It is made for Japan's Basic Resident Register. Give its workbooks or, if the table is from "
             "them, a column source_of_women that says 'Japanese residents in the register' or "
