@@ -1,4 +1,3 @@
-import re
 import string
 import warnings
 from pathlib import Path
