@@ -1,9 +1,11 @@
+import gc
 import os
 import shlex
 import shutil
 import subprocess
 import sys
 import sysconfig
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -32,6 +34,20 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"qgis_python", "chromium"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    """The imported libraries are millions of objects, which the collector need not search again and again."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def needs(is_there, what):
@@ -145,8 +161,15 @@ def graph(_towns):
 
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
-    """The demo's GeoPackage, with its report beside it."""
-    path = tmp_path_factory.mktemp("demo") / "demo.gpkg"
-    with pytest.raises(SystemExit, match="0"):
-        main(["demo", "-o", str(path)])
-    return path
+    """The demo's GeoPackage, with its report beside it. Workers share it, as do CI's two runs."""
+    own = tmp_path_factory.getbasetemp()
+    root = own.parent if os.environ.get("PYTEST_XDIST_WORKER") else own
+    shared = Path(os.environ.get("GEOFERT_TEST_CACHE", root)) / "shared demo"
+    if not shared.exists():
+        draft = tmp_path_factory.mktemp("demo")
+        with pytest.raises(SystemExit, match="0"):
+            main(["demo", "-o", str(draft / "demo.gpkg")])
+        with suppress(OSError):  # another worker was faster
+            draft.rename(shared)
+        shared = shared if shared.exists() else draft
+    return shutil.copytree(shared, tmp_path_factory.mktemp("demo"), dirs_exist_ok=True) / "demo.gpkg"

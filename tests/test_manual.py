@@ -28,6 +28,7 @@ def run_example(name, arguments, monkeypatch, folder):
     runpy.run_path(str(EXAMPLES[name]), run_name="__main__")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_examples_run_offline_and_say_what_they_count(name, monkeypatch, tmp_path, capsys):
     run_example(name, [], monkeypatch, tmp_path)

@@ -33,6 +33,7 @@ def test_calls_chain_and_leave_the_callers_frame_alone(tottori):
     assert tottori.equals(before) and tottori.attrs == attrs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("imports", ["geofert, geopandas", "geopandas, geofert"])
 def test_the_accessor_is_there_in_either_import_order(imports):
     code = f"import {imports}; print(type(geopandas.GeoDataFrame().fertility).__name__)"
@@ -127,6 +128,7 @@ def test_testing_a_smoothed_map_is_warned_of(tottori):
         tottori.fertility.smooth().fertility.moran("tfr_smoothed")
 
 
+@pytest.mark.slow
 def test_a_panel_is_tested_and_decomposed_in_its_latest_year(tmp_path):
     panel = simulate(grid(60), years=(2020, 2021)).fertility.indirect_tfr("japan").fertility.smooth()
     with pytest.warns(GeofertWarning, match="inflates ρ"):

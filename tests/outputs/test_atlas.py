@@ -91,6 +91,7 @@ def test_the_same_results_give_the_same_file(contents, report, tmp_path):
     assert (tmp_path / "again.html").read_bytes() == report.read_bytes()
 
 
+@pytest.mark.slow
 def test_the_demos_report_is_offline_and_plain_spoken(demo):
     page = demo.with_suffix(".html").read_text(encoding="utf-8")
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', page))

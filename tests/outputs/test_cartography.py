@@ -149,6 +149,7 @@ def test_the_northern_territories_are_drawn_as_no_data(hokkaido):
         assert ("Meteorological Agency" in "".join(uncredited.credits(Words()))) == is_drawn
 
 
+@pytest.mark.slow
 def test_the_northern_territories_are_no_result(cli):
     invented("01").loc[["01100", "01202", "01214", "01223"]].to_csv("towns.csv")
     cli("estimate", "tfr_indirect", "towns.csv", "-o", "with.gpkg")

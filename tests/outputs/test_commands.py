@@ -50,6 +50,7 @@ def test_run(cli, workbooks):
     )
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_bytes(cli, workbooks):
     cli("run", *workbooks, "-o", "out.gpkg")
     first = Path("out.gpkg").read_bytes()
@@ -57,6 +58,7 @@ def test_the_same_input_gives_the_same_bytes(cli, workbooks):
     assert Path("out.gpkg").read_bytes() == first
 
 
+@pytest.mark.slow
 def test_tidy_and_our_own_output_read_back(cli, workbooks):
     cli("run", *workbooks, "-o", "out.gpkg")
     cli("tidy", *workbooks, "-o", "tidy.csv")
@@ -68,6 +70,7 @@ def test_tidy_and_our_own_output_read_back(cli, workbooks):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -163,6 +166,7 @@ def simulated_file(tmp_path):
     return "towns.parquet", "--standard", "japan"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", [name for name in ESTIMATES if name not in ("tfr_parity", "tfr_mortara")])
 def test_every_measure_by_name_leads_its_layer(cli, simulated_file, measure):
     cli("estimate", measure, *simulated_file, "-o", "out.gpkg")
@@ -171,6 +175,7 @@ def test_every_measure_by_name_leads_its_layer(cli, simulated_file, measure):
     assert f'filter="&#34;{column}&#34;' in layer("layer_styles")["styleQML"][0]
 
 
+@pytest.mark.slow
 def test_decompose_moran_compare_and_validate(cli):
     towns = simulate(grid(100))
     towns.assign(tfr=towns["true_tfr"].mask(towns.index == "A005")).to_file("towns.gpkg")

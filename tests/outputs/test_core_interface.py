@@ -47,6 +47,7 @@ def test_a_town_has_the_same_numbers_in_every_selection(register, cli):
     assert not tables["two"].loc[47356, "reliable"]
 
 
+@pytest.mark.slow
 def test_selecting_and_fitting_the_selection(cli):
     invented().assign(year=2021).to_csv("towns.csv")
     three = [part for code in ("31201", "31302", "31325") for part in ("--area", code)]
@@ -64,6 +65,7 @@ def test_a_name_that_two_towns_have_needs_a_prefecture(register, cli):
     assert "13206" in cli("tidy", *register("2203"), "--area", "府中市", "--prefecture", "13").out
 
 
+@pytest.mark.slow
 def test_a_geopackage_reads_back_whole(panel, tmp_path):
     panel.fertility.to_geopackage(tmp_path / "out.gpkg")
     archive = geofert.read_geopackage(tmp_path / "out.gpkg")
@@ -83,6 +85,7 @@ def test_a_file_of_the_first_release_reads_back():
     assert "Smoothed TFR" in archive.frame.fertility.summary()
 
 
+@pytest.mark.slow
 def test_a_file_edited_in_place_is_drawn_up_to_date(panel, cli):
     panel.fertility.to_geopackage("out.gpkg")
     assert "edited" not in cli("map", "out.gpkg", "-o", "before.png").err

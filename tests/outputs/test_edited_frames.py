@@ -107,6 +107,7 @@ def test_the_record_survives_to_file(smoothed, suffix, tmp_path):
     assert np.allclose(layer["tfr_smoothed"], smoothed["tfr_smoothed"][:20])
 
 
+@pytest.mark.slow
 def test_a_selection_given_back_to_moran_keeps_its_estimates(cli):
     invented().assign(year=2021).to_csv("towns.csv")
     chosen = [part for code in invented().index[:12] for part in ("--area", code)]
@@ -130,6 +131,7 @@ def test_undated_rows_are_refused_before_anything_is_left_out(counts, smoothed):
         quietly(counts[["geometry"]].join(smoothed.iloc[3:].drop(columns="geometry")))
 
 
+@pytest.mark.slow
 def test_the_file_says_when_it_is_not_on_the_users_graph(counts, smoothed, tmp_path):
     rook = Graph.build_contiguity(counts, rook=True)
     own = smoothed.fertility.smooth(graph=rook)

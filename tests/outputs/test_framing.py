@@ -120,6 +120,7 @@ def test_these_need_no_inset(regions):
     assert crs.to_authority() and np.isfinite(view).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.tuples(st.integers(1, 20), st.integers(1, 20)),

@@ -53,6 +53,7 @@ def test_an_input_is_never_replaced(written, cli):
     assert "one of the inputs" in cli("tidy", table, "-o", table.resolve(), "--overwrite", code=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statement", ["BEGIN EXCLUSIVE", "PRAGMA journal_mode = WAL"])
 def test_a_file_that_another_program_has_locked_is_left_alone(result, written, statement):
     code = (
@@ -67,6 +68,7 @@ def test_a_file_that_another_program_has_locked_is_left_alone(result, written, s
         holder.communicate(b"\n")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
 @pytest.mark.parametrize(
     ("mishap", "code"),

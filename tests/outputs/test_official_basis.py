@@ -94,6 +94,7 @@ def test_a_census_with_fewer_women_raises_the_towns_factor():
     assert 1.02 < ratio["20201"] < 1 / 0.9 and np.allclose(ratio.drop("20201"), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_published_tfr_recovers_a_known_departure_from_noisy_births(seed):
     random = np.random.default_rng(seed)

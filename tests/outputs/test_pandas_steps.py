@@ -84,6 +84,7 @@ def agree(first, second, name):
     return np.allclose(first[name], second[name].reindex(first.index), rtol=1e-4, atol=1e-6, equal_nan=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_any_sequence_exports_fresh_or_valid_results(start, seed):
     random = np.random.default_rng(seed)
@@ -117,6 +118,7 @@ def test_any_sequence_exports_fresh_or_valid_results(start, seed):
         assert row["estimate"] == pytest.approx(expected, rel=1e-3, abs=1e-5, nan_ok=True), (names, row)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CHANGE_INPUTS if name != "year"])
 def test_a_changed_input_is_computed_anew_with_a_warning(start, name, tmp_path):
     frame = CHANGE_INPUTS[name](start, np.random.default_rng(0))

@@ -62,6 +62,7 @@ def test_the_papers_bands_and_a_scale_centred_on_one():
     assert np.allclose(np.multiply(limits, limits[::-1]), 1, atol=0.011)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["map", *PLOTS])
 def test_every_picture_says_simulated_and_has_its_japanese_letters(contents, kind, tmp_path):
     figure = picture(contents, kind=kind, lang="ja")
@@ -72,6 +73,7 @@ def test_every_picture_says_simulated_and_has_its_japanese_letters(contents, kin
     assert imread(tmp_path / "picture.png").std() > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
 def test_map_files_are_reproducible(cli, suffix, start):
     geofert.read(invented()).fertility.smooth().fertility.to_geopackage("out.gpkg", lang="ja")
@@ -108,6 +110,7 @@ def test_the_accessor_draws_the_right_colours_and_keeps_matplotlibs_settings():
         towns.fertility.plot(kind="decomposition")
 
 
+@pytest.mark.slow
 def test_letters_come_from_any_installed_font(cli, tmp_path, monkeypatch):
     """Unicode leaves U+0378 unassigned, so only the font that is made here has it."""
     pen = TTGlyphPen(None)

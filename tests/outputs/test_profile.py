@@ -228,6 +228,7 @@ def test_an_area_alone_or_without_a_shape_or_crs_has_a_page(squares):
     assert "boundaries that include" in texts_that_fit(Area(code, [shapeless], Words()))
 
 
+@pytest.mark.slow
 def test_a_file_of_format_1_gives_one_a4_page_of_real_text(cli):
     needs(shutil.which("pdftotext"), "poppler-utils")
     cli("profile", FORMAT_1, "--area", "Area 05", "--lang", "ja", "-o", "town.pdf")

@@ -248,6 +248,7 @@ def test_coarse_women_average_the_standard_with_a_warning():
         tfr(pd.DataFrame({"births": [50], "women_15_49": 1000}), RATES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "standard", "columns"),
     [
@@ -287,6 +288,7 @@ def test_the_real_example_is_near_istat_and_says_what_it_counts():
     assert "(spatial-poisson)" in said(result)
 
 
+@pytest.mark.slow
 def test_the_real_demo(cli):
     outcome = cli("demo", "--real")
     run_info = " ".join(pyogrio.read_dataframe("geofert-demo.gpkg", layer="run_info")["value"])

@@ -67,6 +67,7 @@ def test_a_published_tfr_gets_no_level_but_a_note(raw):
     assert "level" not in found and "no levels or zones" in found.fertility.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [slice(None), slice(None, None, 3)])
 def test_zones_describe_the_rows_in_the_file(levelled, rows, tmp_path):
     kept = levelled.iloc[rows]
@@ -92,6 +93,7 @@ def test_towns_of_one_name_give_zones_of_different_names(levelled):
     assert names.is_unique and names.str.startswith("Newtown").all()
 
 
+@pytest.mark.slow
 def test_a_panel_is_pooled_and_any_year_can_be_named(panel, tmp_path):
     pooled = panel.fertility.clusters()
     assert contents_of(pooled).period("clusters", "cluster") == "2019–2021"
@@ -134,6 +136,7 @@ def test_own_unequal_weights_leave_the_levels_on_contiguity(raw, levelled):
         raw.fertility.moran(graph=kernel, band=1e4)
 
 
+@pytest.mark.slow
 def test_the_command_offers_other_statistics_and_weights(cli):
     simulate(grid(36), seed=1).to_file("towns.gpkg")
     source = ["moran", "towns.gpkg", "--standard", "japan", "--permutations", "99"]
@@ -148,6 +151,7 @@ def test_the_command_offers_other_statistics_and_weights(cli):
     assert "statistic" in cli(*source, "--statistic", "gini", code=2).err
 
 
+@pytest.mark.slow
 def test_a_default_run_does_not_import_esda(tmp_path):
     invented().assign(year=2021).to_csv(tmp_path / "towns.csv")
     script = (

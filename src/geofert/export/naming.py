@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofert.export.fonts import width_in_ems
 from geofert.export.inset_names import first_names
 
 MOST_NAMED = 200  # areas on one map
@@ -129,6 +128,8 @@ def _forms(text: str) -> list[str]:
 
 
 def _half_size(text: str, size: float) -> np.ndarray:
+    from geofert.export.fonts import width_in_ems  # matplotlib, which a GeoPackage does not need
+
     lines = text.split("\n")
     return np.array([max(map(width_in_ems, lines)), _LINE * len(lines)]) * size / 2 + _PADDING
 
