@@ -142,7 +142,7 @@ def test_every_command_has_the_flag(name):
         ("tidy absent.csv", "absent.csv：ファイルが見つかりません。"),
         ("run a.xlsx --ages many -o out.gpkg", "'many' は範囲として読めません。"),
         ("compare a.xlsx --basis official", "どの標準出生率でも変わりません。"),
-        ("validate a.xlsx -o scores.txt", "ファイル名の末尾は .csv にしてください。"),
+        ("validate a.xlsx -o scores.txt", "ファイル名の末尾は .csv か .xlsx にしてください。"),
         ("qgis-plugin -o nowhere/p.zip", "フォルダー nowhere がありません。"),
     ],
 )
