@@ -74,6 +74,16 @@ def japan_2021(register):
     return geofert.read(*register("2204", "2203"))
 
 
+def environment(**more):
+    """Without this Python's packages, which QGIS must not see."""
+    kept = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("PYTHON", "VIRTUAL_ENV", "PROJ", "GDAL"))
+    }
+    return kept | {"PATH": "/usr/bin:/bin", **more}
+
+
 @cache
 def _has_qgis():
     python = Path("/usr/bin/python3")

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pyogrio
 import pytest
+from conftest import environment
 from layouts import invented, register_births, register_stock, save
 
 import geofert
@@ -43,16 +44,6 @@ RELEASED_PARAMETERS = {
     "decompose": "TABLES BOUNDARIES SPATIAL ERRORS PUBLISHED ISLANDS",
     "project": "TABLES BOUNDARIES MEASURE UNTIL SMOOTH STANDARD_FILE NATIONAL_TFR NATIONAL_POPULATION",
 }
-
-
-def environment(**more):
-    """Without this Python's packages, which QGIS must not see."""
-    kept = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith(("PYTHON", "VIRTUAL_ENV", "PROJ", "GDAL"))
-    }
-    return kept | {"PATH": "/usr/bin:/bin", **more}
 
 
 @pytest.fixture(scope="module")

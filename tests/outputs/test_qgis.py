@@ -1,7 +1,6 @@
 """In real QGIS."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -11,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
+from conftest import environment
 from layouts import invented
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
@@ -21,16 +21,6 @@ from geofert.export.words import Words
 
 SCRIPTS = Path(__file__).parents[1] / "qgis_scripts"
 BANDS = ["Under 1.3", "1.3 to under 1.5", "1.5 to under 1.8", "1.8 or more", "No data"]
-
-
-def environment(**more):
-    """Without this Python's packages, which QGIS must not see."""
-    kept = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith(("PYTHON", "VIRTUAL_ENV", "PROJ", "GDAL"))
-    }
-    return kept | {"PATH": "/usr/bin:/bin", **more}
 
 
 def inspect(qgis_python, path, folder):

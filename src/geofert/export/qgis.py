@@ -101,7 +101,8 @@ def layer_style(contents: Contents, layer: str, words: Words) -> str:
     """The QML of a layer's default map."""
     mapped = contents.mapped(layer)
     theme = contents.theme(layer, mapped[0], words) if mapped else None
-    style = _style(contents, layer, theme, words) | {"aliases": _aliases(contents, layer, words)}
+    style = _style(contents, layer, theme, words)
+    style["aliases"] = _aliases(contents, layer, words)
     # Dragged in on its own, a layer shows nothing but these labels.
     lead = f"{theme.caption}: " if theme and theme.caption else ""
     style["rules"] = [rule | {"label": words.heading(lead + rule["label"])} for rule in style["rules"]]
