@@ -39,7 +39,7 @@ ROOT = Path(__file__).parents[1]
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"qgis_python", "chromium"} & set(getattr(item, "fixturenames", ())):
+        if {"qgis_python", "chromium", "demo"} & set(getattr(item, "fixturenames", ())):
             item.add_marker(pytest.mark.slow)
 
 

@@ -217,6 +217,7 @@ def test_decompose_moran_compare_and_validate(cli):
     assert pd.read_csv("scores.csv")["method"].tolist() == ["raw", "local-eb"]
 
 
+@pytest.mark.slow
 def test_projection_backtest_and_parity(cli):
     people, births = simulate_censuses(grid(40))
     people.to_file("people.gpkg")
