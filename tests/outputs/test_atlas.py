@@ -5,6 +5,7 @@ import json
 import re
 import subprocess
 import sys
+import time
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -318,9 +319,12 @@ def test_a_phone_taps_pinches_and_drags_in_japanese(visit, contents, tmp_path):
     screen = page.context.new_cdp_session(page)
 
     def touch(first, *later):
-        for kind, fingers in [("Start", first), *(("Move", one) for one in later), ("End", [])]:
-            points = [{"x": across, "y": y} for across in fingers]
-            screen.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+        """A flick, however slow the machine: the browser takes its speed from the timestamps."""
+        start = time.time()
+        events = [("Start", first), *(("Move", one) for one in later), ("End", [])]
+        for number, (kind, fingers) in enumerate(events):
+            event = {"type": f"touch{kind}", "touchPoints": [{"x": across, "y": y} for across in fingers]}
+            screen.send("Input.dispatchTouchEvent", event | {"timestamp": start + number / 100})
 
     touch([x - 20, x + 20], [x - 40, x + 40], [x - 60, x + 60])
     assert width(town) == pytest.approx(3 * whole, rel=0.1)

@@ -149,7 +149,7 @@ def public_functions():
         yield from filter(inspect.isfunction, members)
 
 
-@pytest.mark.parametrize("function", public_functions(), ids=lambda function: function.__name__)
+@pytest.mark.parametrize("function", [*public_functions()], ids=lambda function: function.__name__)
 def test_every_argument_of_a_public_function_is_documented(function):
     text = inspect.getdoc(function)
     entries = re.findall(r"^(\*{0,2}\w+(?:, \w+)*)(?: :.*)?\n    \S", text, re.MULTILINE)

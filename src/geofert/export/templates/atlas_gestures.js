@@ -52,6 +52,9 @@ function listenToMap(map, { onPoint, onChoose }) {
     onPoint(areaAt(pixel), pixel); // on a phone the figures are below the fold
   });
   element.addEventListener("pointercancel", event => pressed.delete(event.pointerId));
+  // Else Chromium flings unseen after a quick drag, and takes the next tap only to stop that.
+  const keepFromBrowser = event => map.zoom > 1 && event.cancelable && event.preventDefault();
+  element.addEventListener("touchmove", keepFromBrowser, { passive: false });
   element.addEventListener("pointerleave", event => event.pointerType === "touch" || onPoint(null));
   element.addEventListener("dblclick", event => map.zoomBy(2, pixelOf(event)));
 
