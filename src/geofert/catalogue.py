@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from importlib.resources import files
 from typing import NamedTuple
 
@@ -32,7 +32,7 @@ class Column:
     def is_only_computed(self) -> bool:
         return self.step is not None and not self.also_input
 
-    @property
+    @cached_property
     def pattern(self) -> str:
         name = re.sub("<[a-z]+>", lambda placeholder: _PLACEHOLDERS[placeholder[0]], self.name)
         return name + ("(?:_(?P<limit>lo|hi))?" if self.interval else "")
@@ -61,7 +61,8 @@ def catalogue() -> list[Column]:
 def find(name: object) -> Found | None:
     """The declaration that goes by this name. It does not follow that geofert computed such a column."""
     for column in catalogue():
-        parts = re.fullmatch(column.pattern, str(name))
+        could_match = str(name).startswith(column.name.partition("<")[0])  # spares compiling most patterns
+        parts = could_match and re.fullmatch(column.pattern, str(name))
         if parts:
             return Found(column, parts)
     return None

@@ -154,6 +154,11 @@ def column_of(table: pd.DataFrame, name: str) -> pd.Series:
     return pd.DataFrame.__getitem__(table, name)
 
 
+def chosen_rows(table: pd.DataFrame, is_chosen: np.ndarray) -> pd.DataFrame:
+    """The rows of a mask, for reading only: if that is all of them, the table is not copied."""
+    return table if is_chosen.all() else table[is_chosen]
+
+
 def numbers(table: pd.DataFrame, name: str) -> pd.Series:
     """A column as floats. Missing values stay missing; text, dates and infinities are refused."""
     require_columns(table, [name])

@@ -1,7 +1,11 @@
 """The command line: a thin front with no arithmetic. Heavy packages are imported inside the commands."""
 
+import atexit
+import gc
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -52,9 +56,21 @@ def _geofert(
     terminal.start(progress)
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """The libraries make a million objects that all stay, and searching them for garbage takes a second."""
+    before = gc.get_threshold()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A refusal prints its message and exits with 2."""
-    with warnings.catch_warnings():
+    with _collecting_seldom(), warnings.catch_warnings():
         warnings.simplefilter("always", GeofertWarning)
         warnings.showwarning = terminal.show_warning
         try:

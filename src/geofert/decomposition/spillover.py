@@ -19,7 +19,7 @@ from geofert.spatial.autocorrelation import moran, moran_residuals
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.lagrange import lagrange_tests
-from geofert.spatial.links import as_graph, connected
+from geofert.spatial.links import connected, with_ids
 from geofert.spatial.multiplier import Multiplier
 from geofert.spatial.regression import fit_durbin, fit_error, fit_lag, fit_lag_2sls
 
@@ -218,7 +218,7 @@ def decompose_spatially(
         raise InputError(f"Give the result of decompose(table), not a {type(plain).__name__}.")
     if not plain.regressions:
         raise InputError("Published coefficients have no spatial variant. Use --spatial none.")
-    graph = as_graph(graph)
+    graph = with_ids(graph)
     logs = _linked_logs(plain, graph)
     fits = _fits(logs, graph, needed=_CANDIDATES[model])
     chosen = min(_CANDIDATES[model], key=lambda name: fits[name].aic)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,23 +25,23 @@ def even_breaks(samples: Sequence[np.ndarray]) -> list[float]:
     middle = float(np.median(finite[0]))
     best, best_spread = np.empty(0), -np.inf
     for width, unit in _WIDTHS.items():
-        candidates = list(_candidates(middle, width, unit))
-        spreads = [np.mean([_entropy(values, breaks) for values in finite]) for breaks in candidates]
-        if max(spreads) > best_spread + _ROUNDER_WINS:
-            best, best_spread = candidates[np.argmax(spreads)], float(max(spreads))
+        candidates = _candidates(middle, width, unit)
+        spreads = np.mean([_entropies(values, candidates) for values in finite], axis=0)
+        if spreads.max() > best_spread + _ROUNDER_WINS:
+            best, best_spread = candidates[spreads.argmax()], spreads.max()
     lowest = min(values[0] for values in finite)
     highest = max(values[-1] for values in finite)
     return best[(best > lowest) & (best <= highest)].tolist()
 
 
-def _candidates(middle: float, width: int, unit: int) -> Iterator[np.ndarray]:
-    """Every run of breaks that reaches the middle value."""
+def _candidates(middle: float, width: int, unit: int) -> np.ndarray:
+    """A row for every run of breaks that reaches the middle value."""
     last_start = (int(middle * 100) // unit + 1) * unit
-    for start in range(last_start - _BREAKS * width, last_start + 1, unit):
-        yield (start + width * np.arange(_BREAKS)) / 100
+    starts = np.arange(last_start - _BREAKS * width, last_start + 1, unit)
+    return (starts[:, None] + width * np.arange(_BREAKS)) / 100
 
 
-def _entropy(ordered: np.ndarray, breaks: np.ndarray) -> float:
-    counts = np.diff(np.searchsorted(ordered, breaks), prepend=0, append=len(ordered))
-    shares = counts[counts > 0] / len(ordered)
-    return float(-(shares * np.log(shares)).sum())
+def _entropies(ordered: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+    counts = np.diff(np.searchsorted(ordered, candidates), prepend=0, append=len(ordered))
+    shares = counts / len(ordered)
+    return -(shares * np.log(np.where(counts > 0, shares, 1))).sum(axis=1)

@@ -6,7 +6,7 @@ import filecmp
 import sqlite3
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
@@ -23,6 +23,7 @@ from geofert.export.contents import NORTHERN, OUTLINES, Contents
 from geofert.export.files import drafting, move_into_place, refusing_plainly, require_writable
 from geofert.export.outlines import region_outlines
 from geofert.export.qgis import layer_style, project_archive
+from geofert.export.qgis_labels import labels_of
 from geofert.export.run_info import contents_from, own_tables, run_info
 from geofert.export.users_work import carry_over, require_no_work_on_data
 from geofert.export.words import Words
@@ -49,26 +50,36 @@ def require_replaceable(path: Path, overwrite: bool) -> None:
         if not in_place.is_database(path):
             in_place.require_no_logs(path)
             return
+        with _without_work_on_data(path):
+            pass
+
+
+@contextmanager
+def _without_work_on_data(path: Path) -> Iterator[sqlite3.Connection]:
+    """The database, checked and locked, so that no edit can overtake the check."""
+    with ExitStack() as lock:
         try:
-            with in_place.locked(path) as database:
-                require_no_work_on_data(database, readable_path(path))
+            database = lock.enter_context(in_place.locked(path))
+            require_no_work_on_data(database, readable_path(path))
         except (sqlite3.Error, ValueError, ParseError) as error:
             raise OutputError(
                 f"{readable_path(path)} cannot be checked for others' layers ({error}). "
                 "Delete it, or choose another name."
             ) from error
+        yield database
 
 
 def _publish(draft: Path, path: Path, overwrite: bool) -> None:
     """Put a whole draft in the file's place, with the user's projects and styles."""
-    require_replaceable(path, overwrite)  # drafting takes time, in which someone may have made or opened it
+    require_writable(path, overwrite, ".gpkg")  # drafting takes time, in which someone may have made it
     if not in_place.is_database(path):
+        in_place.require_no_logs(path)
         move_into_place(draft, path)
         return
-    if filecmp.cmp(draft, path, shallow=False):
-        return
-    with in_place.locked(path) as old:
-        require_no_work_on_data(old, readable_path(path))  # only this check cannot be overtaken by an edit
+    is_same = filecmp.cmp(draft, path, shallow=False)
+    with _without_work_on_data(path) as old:
+        if is_same:
+            return
         with closing(in_place.connect(draft)) as new, new:
             kept = carry_over(old, new)
         in_place.copy_into(old, draft)
@@ -131,17 +142,19 @@ def _undated() -> Iterator[None]:
 
 
 def _add_qgis_tables(draft: Path, contents: Contents, file_name: str, words: Words) -> None:
+    labels = labels_of(contents, words.lang)
     with closing(in_place.connect(draft)) as database, database:
         database.executescript(_QGIS_TABLES)
         for layer in contents.layers:
             title = words.heading(words.find("layers", layer))
-            row = [layer, _GEOMETRY, layer, layer_style(contents, layer, words), title, OWNER, NO_DATE]
+            style = layer_style(contents, layer, labels[layer], words)
+            row = [layer, _GEOMETRY, layer, style, title, OWNER, NO_DATE]
             # QGIS finds a style only if the schema is empty, not NULL.
             database.execute(
                 "INSERT INTO layer_styles VALUES (NULL, '', '', ?, ?, ?, ?, '', 1, ?, ?, NULL, ?)", row
             )
             database.execute("UPDATE gpkg_contents SET description = ? WHERE table_name = ?", [title, layer])
-        project = project_archive(contents, file_name, words).hex()
+        project = project_archive(contents, file_name, labels, words).hex()
         database.execute("INSERT INTO qgis_projects VALUES (?, ?, ?)", [OWNER, PROJECT_METADATA, project])
         authorship.record(database)
 
@@ -150,7 +163,7 @@ def write_geopackage(contents: Contents, path: Path, *, overwrite: bool, lang: s
     """Write everything, and return the names of the layers."""
     words = contents.words(lang)
     with journal.recording(contents.journal), _undated():
-        require_replaceable(path, overwrite)
+        require_writable(path, overwrite, ".gpkg")
         contents = _with_outlines(contents)
         tables = {name: _storable(table) for name, table in contents.tables().items()}
         with drafting(path) as draft:

@@ -31,6 +31,8 @@ def inset_name(areas: pd.DataFrame, land: Land, mask: np.ndarray, japan: bool, w
 
 def letters(text: str) -> int:
     """The width of a line, in narrow letters."""
+    if text.isascii():
+        return len(text)
     return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import geopandas as gpd
@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 RADIUS = 6_371_000  # metres
-_POINTS, _POINTS_PER_PART = 200_000, 8
+_POINTS, _POINTS_PER_PART = 40_000, 8
 
 
 def on_globe(degrees: np.ndarray) -> np.ndarray:
@@ -27,8 +27,12 @@ def on_globe(degrees: np.ndarray) -> np.ndarray:
 
 def projected(degrees: np.ndarray, crs: Any) -> np.ndarray:
     """Longitudes and latitudes in a CRS."""
-    to_map = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
-    return np.column_stack(to_map.transform(*degrees.T))
+    return np.column_stack(_transformer(4326, crs).transform(*degrees.T))
+
+
+@lru_cache(maxsize=16)
+def _transformer(source: Any, target: Any) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
 @dataclass(frozen=True)
@@ -51,8 +55,7 @@ class Land:
         strides = np.clip(counts // _POINTS_PER_PART, 1, len(points) // _POINTS + 1)
         place_in_ring = np.arange(len(points)) - (np.cumsum(counts) - counts)[part]
         kept = place_in_ring % strides[part] == 0
-        to_degrees = pyproj.Transformer.from_crs(geometry.crs, 4326, always_xy=True)
-        degrees = np.column_stack(to_degrees.transform(*points[kept].T))
+        degrees = np.column_stack(_transformer(geometry.crs, 4326).transform(*points[kept].T))
         return cls(degrees, part[kept], owner[is_drawn], _sizes(on_globe(degrees), part[kept]))
 
     @cached_property

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import geopandas as gpd
@@ -17,23 +19,29 @@ def region_outlines(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
     if areas.empty:
         return None
     groups = areas.groupby(areas["region"].astype(str).rename("code"))
-    with ThreadPoolExecutor() as threads:
-        shapes = list(threads.map(_outline, [rows.geometry.to_numpy() for _, rows in groups]))
+    wholes = each_joined([areas.geometry.to_numpy()[groups.indices[code]] for code in groups.groups])
+    shapes = [_without_holes(whole) for whole in wholes]
     names = groups["prefecture" if "prefecture" in areas else "region"].first().astype(str)
     return gpd.GeoDataFrame({"name": names}, geometry=shapes, crs=areas.crs)
 
 
-def joined(shapes: np.ndarray) -> shapely.Geometry:
-    """These shapes as one."""
+def each_joined(groups: Sequence[np.ndarray]) -> list[shapely.Geometry]:
+    """Each group of shapes as one."""
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        return list(threads.map(_joined, groups))
+
+
+def _joined(shapes: np.ndarray) -> shapely.Geometry:
     try:
         whole = shapely.coverage_union_all(shapes)  # many times faster, where the borders match exactly
+        if whole.is_valid:
+            return whole
     except shapely.errors.GEOSException:
-        whole = None
-    if whole is None or not whole.is_valid:
-        whole = shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
-    return whole
+        pass
+    is_valid = shapely.is_valid(shapes)
+    mended = shapely.make_valid(shapes[~is_valid], method="structure", keep_collapsed=False)
+    return shapely.union_all([*shapes[is_valid], *mended])
 
 
-def _outline(shapes: np.ndarray) -> shapely.Geometry:
-    parts = shapely.get_parts(joined(shapes))
-    return shapely.multipolygons(shapely.polygons(shapely.get_exterior_ring(parts)))
+def _without_holes(shape: shapely.Geometry) -> shapely.Geometry:
+    return shapely.multipolygons(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(shape))))

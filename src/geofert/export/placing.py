@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.ndimage import binary_dilation
+from numpy.lib.stride_tricks import sliding_window_view
 
 Box = tuple[float, float, float, float]
 
 CELLS = 120
 TALLEST = 1.25  # height over width
+_CLEARANCE = 2  # cells around the land
 
 
 class Request(NamedTuple):
@@ -62,11 +63,15 @@ def arrange(
 def _covered(land: np.ndarray, bounds: Box, cell: float) -> np.ndarray:
     """Which cells hold land or are close to it, by column and row."""
     shape = np.ceil(np.subtract(bounds[2:], bounds[:2]) / cell - 1e-9).astype(int)
-    west, south = (np.indices(tuple(shape)).reshape(2, -1).T * cell + bounds[:2]).T
+    covered = np.zeros(shape, bool)
+    # A cell that holds a vertex needs no test.
+    places = ((shapely.get_coordinates(land) - bounds[:2]) // cell).astype(int)
+    covered[tuple(places.clip(0, shape - 1).T)] = True
+    others = np.argwhere(~covered)
+    west, south = (others * cell + bounds[:2]).T
     cells = shapely.box(west, south, west + cell, south + cell)
-    covered = np.zeros(len(cells), bool)
-    covered[shapely.STRtree(cells).query(land, predicate="intersects")[1]] = True
-    return binary_dilation(covered.reshape(shape), np.ones((3, 3), bool), iterations=2)
+    covered[tuple(others[shapely.STRtree(cells).query(land, predicate="intersects")[1]].T)] = True
+    return sliding_window_view(np.pad(covered, _CLEARANCE), [2 * _CLEARANCE + 1] * 2).any(axis=(2, 3))
 
 
 def _grown(covered: np.ndarray, growth: int) -> tuple[np.ndarray, tuple[int, int]]:

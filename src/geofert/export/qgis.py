@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
@@ -12,7 +13,7 @@ from geofert.export.contents import NORTHERN, SCENERY, ZONES, Contents
 from geofert.export.files import zipped
 from geofert.export.framing import Frame, Framing, frame_map, opening_view
 from geofert.export.northern import with_islands
-from geofert.export.qgis_labels import labels
+from geofert.export.qgis_labels import Labels
 from geofert.export.templating import render
 from geofert.export.themes import NO_DATA_COLOUR, Shade, Theme, border_width, is_dark
 from geofert.export.words import Words
@@ -74,14 +75,6 @@ def _zone_tip(contents: Contents, layer: str, words: Words) -> str:
     return "".join(lines)
 
 
-def _labels(contents: Contents, layer: str, words: Words) -> dict[str, Any] | None:
-    if layer in SCENERY:
-        return None
-    # Zones are few, but their long names need as much room as those of the areas.
-    areas = next(iter(contents.layers.values())) if layer == ZONES else contents.layers[layer]
-    return labels(contents.layers[layer], areas, contents.japan and layer != ZONES, words.lang)
-
-
 def _aliases(contents: Contents, layer: str, words: Words) -> dict[str, str]:
     frame = contents.layers[layer]
     return {name: contents.label(layer, name, words) for name in frame.columns.drop(frame.geometry.name)}
@@ -97,7 +90,7 @@ def _style(contents: Contents, layer: str, theme: Theme | None, words: Words) ->
     }
 
 
-def layer_style(contents: Contents, layer: str, words: Words) -> str:
+def layer_style(contents: Contents, layer: str, labels: Labels | None, words: Words) -> str:
     """The QML of a layer's default map."""
     mapped = contents.mapped(layer)
     theme = contents.theme(layer, mapped[0], words) if mapped else None
@@ -106,7 +99,7 @@ def layer_style(contents: Contents, layer: str, words: Words) -> str:
     # Dragged in on its own, a layer shows nothing but these labels.
     lead = f"{theme.caption}: " if theme and theme.caption else ""
     style["rules"] = [rule | {"label": words.heading(lead + rule["label"])} for rule in style["rules"]]
-    return render("style.qml", style=style, labels=_labels(contents, layer, words))
+    return render("style.qml", style=style, labels=labels)
 
 
 def _map_item(frame: Frame, corner: np.ndarray, size: np.ndarray) -> dict[str, Any]:
@@ -139,14 +132,15 @@ def _everything(areas: gpd.GeoDataFrame) -> dict[str, Any]:
     return {"crs": areas.crs, "bounds": (west, south, east, north), "size": size}
 
 
-def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
+def project_archive(
+    contents: Contents, file_name: str, labels: Mapping[str, Labels | None], words: Words
+) -> bytes:
     """A .qgz whose layers point at the GeoPackage by a relative path."""
     areas = next(iter(contents.layers.values()))
     islands = contents.layers.get(NORTHERN)
     land = with_islands(areas, islands)
     framing = frame_map(land, contents.japan, words.lang)
     crs, view = opening_view(areas, framing, islands)
-    labelling = {layer: _labels(contents, layer, words) for layer in contents.layers}
     aliases = {layer: _aliases(contents, layer, words) for layer in contents.layers}
 
     def entry(layer: str, theme: Theme | None) -> dict[str, Any]:
@@ -161,7 +155,7 @@ def project_archive(contents: Contents, file_name: str, words: Words) -> bytes:
             "source": f"./{file_name}|layername={layer}",
             "crs": contents.layers[layer].crs,
             "style": _style(contents, layer, theme, words) | {"aliases": aliases[layer]},
-            "labels": labelling[layer],
+            "labels": labels[layer],
         }
 
     groups = {

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
+from geofert.export.contents import SCENERY, ZONES, Contents
 from geofert.export.inset_names import letters
 from geofert.export.land import Land
 from geofert.export.naming import JAPANESE_KINDS, MOST_NAMED, area_names, name_columns
@@ -17,22 +19,44 @@ _LETTER, _MAP_SIDE = 0.0014, 0.02
 _SHORTEST = 6  # letters
 
 
-def labels(layer: gpd.GeoDataFrame, areas: gpd.GeoDataFrame, japan: bool, lang: str) -> dict[str, Any] | None:
+class Labels(NamedTuple):
     """An expression for a layer's names, and the smallest scale at which the areas have room for names."""
-    columns = name_columns(layer, lang)
-    sizes = _sizes(areas)
-    if not columns or not len(sizes):
-        return None
+
+    expression: str
+    scale: float
+
+
+def labels_of(contents: Contents, lang: str) -> dict[str, Labels | None]:
+    """Each layer's labels, if it has any."""
+    main = next(iter(contents.layers.values()))
+    main_sizes = _sizes(main)
+    found: dict[str, Labels | None] = dict.fromkeys(contents.layers)
+    for name, layer in contents.layers.items():
+        if name in SCENERY:
+            continue
+        # Zones are few, but their long names need as much room as those of the areas.
+        areas = main if name == ZONES else layer
+        sizes = main_sizes if areas["code"].equals(main["code"]) else _sizes(areas)
+        columns = name_columns(layer, lang)
+        if columns and len(sizes):
+            japan = contents.japan and name != ZONES
+            names = area_names(areas, japan, lang)["short"].dropna()
+            found[name] = Labels(_expression(columns, japan and lang == "en"), _scale(names, sizes))
+    return found
+
+
+def _expression(columns: list[str], drops_kinds: bool) -> str:
     quoted = ", ".join(f'"{name}"' for name in columns)
-    expression = f"coalesce({quoted})"
-    if japan and lang == "en":
-        expression = f"regexp_replace({expression}, '{JAPANESE_KINDS}', '')"
-    widths = area_names(areas, japan, lang)["short"].dropna().map(letters)
-    typical = _LETTER * max(widths.median() if len(widths) else 0, _SHORTEST)
+    name = f"coalesce({quoted})"
+    return f"regexp_replace({name}, '{JAPANESE_KINDS}', '')" if drops_kinds else name
+
+
+def _scale(names: pd.Series, sizes: np.ndarray) -> float:
+    typical = _LETTER * max(names.map(letters).median() if len(names) else 0, _SHORTEST)
     scale = np.sqrt(np.median(sizes)) / typical
     if len(sizes) <= MOST_NAMED:
         scale = max(scale, np.sqrt(sizes.sum()) / _MAP_SIDE)
-    return {"expression": expression, "scale": float(f"{scale:.2g}")}
+    return float(f"{scale:.2g}")
 
 
 def _sizes(areas: gpd.GeoDataFrame) -> np.ndarray:

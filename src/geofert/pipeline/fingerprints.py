@@ -63,11 +63,13 @@ def _of_numbers(values: np.ndarray) -> np.ndarray:
 
 
 def _of_cells(values: pd.Series) -> np.ndarray:
-    positions, distinct = pd.factorize(values.astype(object), use_na_sentinel=False)
-    cells = pd.Series([FLAGS.get(cell, cell) for cell in distinct], dtype=object)
-    as_numbers = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
-    of_text = pd.util.hash_array(cells.map(str).to_numpy(object))
-    is_text = np.isnan(as_numbers) & cells.notna().to_numpy()
+    is_of_texts = isinstance(values.dtype, pd.StringDtype)
+    positions, distinct = pd.factorize(values.array if is_of_texts else values.to_numpy(object))
+    # The position of a missing cell is -1, the last.
+    cells = np.fromiter((FLAGS.get(cell, cell) for cell in [*distinct.tolist(), None]), object)
+    as_numbers = pd.to_numeric(cells, errors="coerce").astype(float)
+    of_text = pd.util.hash_array(np.fromiter(map(str, cells), object), categorize=False)
+    is_text = np.isnan(as_numbers) & pd.notna(cells)
     return np.where(is_text, of_text, _of_numbers(as_numbers))[positions]
 
 
@@ -168,14 +170,13 @@ def fingerprints(frame: pd.DataFrame, names: Sequence[str], unknown: Sequence[st
     return np.array([row.decode() for row in cells.view(f"S{_LETTERS * len(names)}").ravel()], dtype=object)
 
 
-def changed(frame: pd.DataFrame, names: Sequence[str], stored: pd.Series) -> set[str]:
+def changed(frame: pd.DataFrame, names: Sequence[str], stored: np.ndarray) -> set[str]:
     """Those of the named columns that the frame still has, but no longer as the ``stored`` texts say."""
     present = {name for name in names if is_present(frame, name)}
-    texts = stored.to_numpy(object)
     width = _LETTERS * len(names)
-    if not all(isinstance(text, str) and len(text) == width and text.isascii() for text in texts):
+    if not all(isinstance(text, str) and len(text) == width and text.isascii() for text in stored):
         return present
-    cells = np.frombuffer("".join(texts).encode(), f"S{_LETTERS}").reshape(len(frame), len(names))
+    cells = np.frombuffer("".join(stored).encode(), f"S{_LETTERS}").reshape(len(frame), len(names))
     places = {name: place for place, name in enumerate(names)}
     letters = _letters(frame, list(present))
     differing = {name for name in present if _differ(name, cells[:, places[name]], letters[name])}

@@ -14,8 +14,9 @@ from geofert.errors import InputError
 from geofert.pipeline.fingerprints import has_shapes
 from geofert.rows import positions_among
 from geofert.spatial import Neighbourhood
+from geofert.spatial.contiguity import found_among, in_words
 from geofert.spatial.kernels import NEAREST, by_distance
-from geofert.spatial.links import as_graph, links_among, relabelled
+from geofert.spatial.links import Links, as_graph, links_among, relabelled
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -32,7 +33,7 @@ def by_rule(frame: pd.DataFrame, **rule: Any) -> Neighbourhood:
 
 def graph_for(
     frame: pd.DataFrame, codes: pd.Index, graph: Neighbours | None, islands: str = "nearest"
-) -> Graph:
+) -> Graph | Links:
     """The caller's own graph, or the neighbours among these areas. Either is recorded."""
     if graph is not None and islands != "nearest":
         raise InputError("Give either a graph or the islands option. A graph has settled its islands.")
@@ -44,13 +45,13 @@ def graph_for(
         )
         return own
     rule = graph or by_rule(frame, islands=islands)
-    found = rule.among(codes)
+    found = found_among(rule, codes)
     journal.remember(islands=rule.islands, neighbours=found.rule, tolerance=rule.tolerance)
-    journal.note(str(found.summary()))
+    journal.note(in_words(found.frame, found.rule))
     linked = found.frame.dropna(subset="linked_to")
     if len(linked):
         journal.current().add_table("islands", linked[["linked_to", "link_km"]].rename_axis("code"))
-    return found.graph
+    return found.links
 
 
 def weights_for(
@@ -60,7 +61,7 @@ def weights_for(
     islands: str = "nearest",
     band: float | None = None,
     kernel: str | None = None,
-) -> Graph:
+) -> Graph | Links:
     """As :func:`graph_for`, but by distance if a band or a kernel is given."""
     if band is None and kernel is None:
         return graph_for(frame, codes, graph, islands)

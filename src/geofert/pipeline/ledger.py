@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import column_of, in_latest_year, split_years
+from geofert.columns import chosen_rows, column_of, in_latest_year, split_years
 from geofert.errors import GeofertError, listing
 from geofert.journal import Journal
 from geofert.pipeline import provenance
@@ -63,7 +63,8 @@ class Step:
 
     def rows_fitted(self, frame: pd.DataFrame, options: Mapping[str, Any]) -> pd.DataFrame:
         """The frame's rows that a fit would rest on."""
-        return frame[in_latest_year(frame)] if LATEST_YEAR in self.reads(frame, options) else frame
+        is_of_one_year = LATEST_YEAR in self.reads(frame, options)
+        return chosen_rows(frame, in_latest_year(frame)) if is_of_one_year else frame
 
 
 class _Steps(dict[str, Step]):
@@ -124,7 +125,7 @@ class Ledger:
             own = part.record.entries[name]
             unchanged = set(part.record.watched) - part.changed
             causes |= self._reads(own) - unchanged
-            if not (causes or edited) and _has_copied_rows(self.frame[part.rows], own):
+            if not (causes or edited) and _has_copied_rows(self.frame, part, own):
                 causes.add(_ROWS)
         if not causes:
             self.edited |= edited
@@ -133,11 +134,11 @@ class Ledger:
 
     def _restore_flags(self, results: list[str]) -> None:
         """As text, False would be true."""
+        dtypes = dict(zip(self.frame.columns.tolist(), self.frame.dtypes, strict=True))
         for name in results:
-            cells = column_of(self.frame, name)
-            if pd.api.types.is_numeric_dtype(cells):
+            if pd.api.types.is_numeric_dtype(dtypes[name]):
                 continue
-            cells = cells.dropna()
+            cells = pd.Series(column_of(self.frame, name).unique()).dropna()
             if len(cells) and cells.isin(list(FLAGS)).all():
                 self.frame[name] = self.frame[name].map(FLAGS).astype("boolean")
 
@@ -335,13 +336,13 @@ def _digest_of_fit(fitted: pd.DataFrame, options: Mapping[str, Any], wrote: list
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12]
 
 
-def _has_copied_rows(frame: pd.DataFrame, entry: Entry) -> bool:
+def _has_copied_rows(frame: pd.DataFrame, part: Part, entry: Entry) -> bool:
     """Whether some rows of a fit occur twice, which no row's own fingerprint shows."""
     step = STEPS[entry.step]
     if step.by_row or step.makes_rows or entry.fit is None:
         return False
-    fitted = step.rows_fitted(frame, entry.options)
-    if len(fitted) == entry.rows and set(entry.wrote) <= set(frame):
+    fitted = step.rows_fitted(chosen_rows(frame, part.rows), entry.options)
+    if part.has_twins and len(fitted) == entry.rows and set(entry.wrote) <= set(frame):
         is_same_fit = _digest_of_fit(fitted, entry.options, entry.wrote) == entry.fit
         return not is_same_fit and bool(fitted.duplicated(entry.wrote).any())
     return len(fitted) > entry.rows

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from geofert.columns import chosen_rows, column_of
 from geofert.pipeline import fingerprints
 from geofert.spatial import Neighbourhood
 
@@ -78,13 +79,15 @@ def computed(frame: pd.DataFrame) -> list[str]:
 
 def _suffixes(frame: pd.DataFrame, mark: str) -> list[str]:
     """The endings of a record's column. A merge of two frames with records gives each of them one."""
-    return sorted(str(name).removeprefix(mark) for name in frame if str(name).startswith(mark))
+    return sorted(
+        str(name).removeprefix(mark) for name in frame.columns.tolist() if str(name).startswith(mark)
+    )
 
 
 def unstamped(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame without its records."""
     marks = [mark + suffix for mark in (STEPS, FINGERPRINT) for suffix in _suffixes(frame, mark)]
-    return frame.drop(columns=marks)
+    return frame.drop(columns=marks) if marks else frame.copy(deep=False)
 
 
 def stamped(
@@ -113,11 +116,15 @@ def beside(frame: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
 
 
 class Part(NamedTuple):
-    """Rows that share a record, and the watched columns that have changed in them since."""
+    """Rows that share a record, and the watched columns that have changed in them since.
+
+    With ``has_twins``, some of them have the same fingerprint, as copies of a row do.
+    """
 
     record: Record
     changed: set[str]
     rows: np.ndarray
+    has_twins: bool
 
 
 def sides(frame: pd.DataFrame) -> list[list[Part]]:
@@ -143,19 +150,28 @@ def _as_text(cell: object) -> object:
 
 def _parts(frame: pd.DataFrame, suffix: str) -> list[Part]:
     """One part, unless the frame's rows were put together from several."""
-    cells = np.array([_as_text(cell) for cell in frame[STEPS + suffix]], dtype=object)
-    part_of_row, texts = pd.factorize(cells, use_na_sentinel=False)
-    stored = frame.get(FINGERPRINT + suffix, pd.Series(None, frame.index))
+    cells = np.array([_as_text(cell) for cell in column_of(frame, STEPS + suffix).tolist()], dtype=object)
+    part_of_row, texts = _factorized(cells)
+    stored = frame.get(FINGERPRINT + suffix, pd.Series(None, frame.index)).to_numpy(object)
     latest = fingerprints.in_latest_year(frame)
     found = []
     for number, text in enumerate(texts):
         record = _under_own_names(Record.from_json(text), frame, suffix)
         in_part = part_of_row == number
-        changed = fingerprints.changed(frame[in_part], record.watched, stored[in_part])
+        rows = chosen_rows(frame, in_part)
+        changed = fingerprints.changed(rows, record.watched, stored[in_part])
         if not latest[in_part].any():  # another part has a later year
             changed.add(fingerprints.LATEST_YEAR)
-        found.append(Part(record, changed, in_part))
+        has_twins = len(set(map(str, stored[in_part]))) < len(rows)
+        found.append(Part(record, changed, in_part, has_twins))
     return found
+
+
+def _factorized(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Most often every row has the one long text, which pandas would read again for each."""
+    if all(isinstance(cell, str) and cell == cells[0] for cell in cells):
+        return np.zeros(len(cells), int), cells[:1]
+    return pd.factorize(cells, use_na_sentinel=False)
 
 
 class _CannotBeKept(Exception):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geofert.columns import counts, in_latest_year, numbers
 from geofert.estimators.indirect import poisson_interval
-from geofert.export.outlines import joined
+from geofert.export.outlines import each_joined
 from geofert.japan.regions import PREFECTURES
 from geofert.pipeline.basis import corrected, is_official
 from geofert.pipeline.fingerprints import has_shapes
@@ -129,8 +129,10 @@ def zone_layer(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
     if {"births", "exposure"} <= set(rows):
         table = table.join(_pooled(rows))
     shapes = rows.geometry.force_2d().to_numpy()
-    members = [shapes[groups.indices[zone]] for zone in table.index]
-    outlines = [joined(parts) if len(parts) > 1 else parts[0] for parts in members]
+    members = {zone: shapes[groups.indices[zone]] for zone in table.index}
+    several = {zone: parts for zone, parts in members.items() if len(parts) > 1}
+    joined = dict(zip(several, each_joined(list(several.values())), strict=True))
+    outlines = [joined.get(zone, parts[0]) for zone, parts in members.items()]
     layer = gpd.GeoDataFrame(table, geometry=outlines, crs=areas.crs)
     layer = layer.sort_values("births" if "births" in layer else "area_count", ascending=False, kind="stable")
     return layer.set_axis(pd.Index([f"Z{place + 1}" for place in range(len(layer))], name="code"))

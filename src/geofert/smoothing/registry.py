@@ -27,6 +27,7 @@ from geofert.smoothing.observed import fitting_order, has_data, on_all_rows, raw
 from geofert.smoothing.pooling import pool_years, scale_to_regions
 from geofert.smoothing.pyramid import has_pyramid
 from geofert.smoothing.spatial_poisson import fit_spatial_poisson
+from geofert.spatial.links import Links
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -299,7 +300,8 @@ def smooth(
         options["reference"] = as_series(reference, "reference", pd.Index(years))
 
     def fit(part: pd.DataFrame) -> pd.DataFrame:
-        return _checked(chosen.fit(part.copy(), graph, **options), part, name)
+        neighbours = graph.graph if isinstance(graph, Links) and not is_built_in(name) else graph
+        return _checked(chosen.fit(part.copy(), neighbours, **options), part, name)
 
     result = fit(rows) if chosen.across_years else each_year(rows, lambda part, _: fit(part))
     if scale:

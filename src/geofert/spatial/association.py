@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 from geofert.errors import InputError, ModelError
 from geofert.spatial.autocorrelation import Moran, p_among, standardized
-from geofert.spatial.clusters import for_every_area
+from geofert.spatial.clusters import for_every_area, q_values
 from geofert.spatial.inputs import aligned, in_order_of
 from geofert.spatial.links import connected_weights, degrees, row_standardized, weighted_equally
 
@@ -104,7 +104,6 @@ def getis_ord(values: pd.Series, graph: Graph, alpha: float) -> pd.DataFrame:
     negatives get only the z-score, which no shift changes.
     """
     import esda
-    from scipy.stats import false_discovery_control
 
     kept, weights = connected_weights(values.to_frame(), graph)
     standardized(kept[values.name])  # refuses too few or constant values
@@ -129,6 +128,6 @@ def getis_ord(values: pd.Series, graph: Graph, alpha: float) -> pd.DataFrame:
         "g_star": g_star if given.min() >= 0 else np.nan,
         "g_star_z": z_score,
         "g_star_p": p_value,
-        "hot_spot": np.where(false_discovery_control(p_value) <= alpha, side, "Not significant"),
+        "hot_spot": np.where(q_values(p_value) <= alpha, side, "Not significant"),
     }
     return for_every_area(pd.DataFrame(columns, kept.index), values, "hot_spot")

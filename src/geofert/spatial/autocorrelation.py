@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.special import ndtr
 
@@ -23,7 +24,7 @@ from geofert.spatial.inputs import (
     several_variables,
     warn_of_two_orders,
 )
-from geofert.spatial.links import as_graph, connected_weights, present, row_standardized, warn_of_left_out
+from geofert.spatial.links import connected_weights, present, row_standardized, warn_of_left_out, with_ids
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
 
 _FEWEST_AREAS = 4
 _TIE = 1e-12
-_MOST_SIMULATIONS = 1_999  # Poisson draws cost ten times as much as permutations
+_MOST_SIMULATIONS = 1_999
+_SMALLEST_POOL = 100
 _BATCH_CELLS = 200_000  # permuted values that fit the processor's cache
 
 
@@ -211,7 +213,7 @@ def moran(values: Values, graph: GraphLike, *, permutations: int = 9_999, seed: 
     """
     if permutations < 0:
         raise InputError("The number of permutations is negative. Give 0 for the analytic test alone.")
-    graph = as_graph(graph)
+    graph = with_ids(graph)
     variable = one_variable(values, graph, "values")
     kept, links = connected_weights(variable.to_frame(), graph)
     scores = standardized(kept[variable.name])
@@ -236,16 +238,26 @@ def moran(values: Values, graph: GraphLike, *, permutations: int = 9_999, seed: 
 def _under_equal_rates(
     rate: float, exposure: np.ndarray, weights: sparse.csr_array, draws: int, seed: int
 ) -> np.ndarray:
-    """Moran's I of raw rates whose events are Poisson around one rate."""
+    """Moran's I of raw rates whose events are Poisson around one rate.
+
+    Poisson draws are slow, so each area has one pool of them, and a batch of maps starts at a random place
+    in every pool. Each map is an exact draw, and two maps share at most one area in a hundred on average.
+    """
     random = np.random.default_rng(seed)
+    areas = len(exposure)
     size = exposure[:, None]
-    width = max(_BATCH_CELLS // len(exposure), 16)
+    width = min(max(_BATCH_CELLS // areas, 16), draws)
+    pool_size = max(width, _SMALLEST_POOL)
+    pools = random.poisson(rate * size, (areas, pool_size)) / size
+    # Joined end to end, so that every draw is as likely to be used as any other.
+    runs = sliding_window_view(np.c_[pools, pools[:, : width - 1]], width, axis=1)
+    pairs = sparse.triu(weights + weights.T, format="csr")
     found = []
     for start in range(0, draws, width):
-        rates = random.poisson(rate * size, (len(size), min(width, draws - start))) / size
-        deviations = rates - rates.mean(axis=0)
-        squares = np.einsum("ij,ij->j", deviations, deviations)
-        products = np.einsum("ij,ij->j", deviations, weights @ deviations)
+        rates = runs[np.arange(areas), random.integers(pool_size, size=areas), : draws - start]
+        rates -= rates.mean(axis=0)
+        squares = np.einsum("ij,ij->j", rates, rates)
+        products = np.einsum("ij,ij->j", rates, pairs @ rates)
         varies = squares > 0  # with very few events, a draw may have none
         found.append(products[varies] / squares[varies])
     return np.concatenate(found)
@@ -325,7 +337,7 @@ def moran_rate(
     >>> moran_rate(towns["births"], towns["population"], graph).tested
     'rate'
     """
-    graph = as_graph(graph)
+    graph = with_ids(graph)
     scores = rate_scores(one_variable(events, graph, "events"), one_variable(exposure, graph, "exposure"))
     warn_of_two_orders([events, exposure], graph)
     return moran(scores.rename("rate"), graph, permutations=permutations, seed=seed)
@@ -372,7 +384,7 @@ def moran_residuals(outcome: Values, regressors: Values, graph: GraphLike) -> Mo
     >>> len(moran_residuals(towns["true_tfr"], towns["male_share"], graph).frame)
     100
     """
-    graph = as_graph(graph)
+    graph = with_ids(graph)
     y = one_variable(outcome, graph, "outcome")
     x = several_variables(regressors, graph, y.index, "regressors")
     warn_of_two_orders([outcome, regressors], graph)

@@ -13,7 +13,7 @@ from geofert.results import Result, Summary
 from geofert.spatial.autocorrelation import standardized
 from geofert.spatial.conditional import UNADJUSTED, p_values
 from geofert.spatial.inputs import area_ids, one_variable
-from geofert.spatial.links import as_graph, connected_weights, row_standardized
+from geofert.spatial.links import connected_weights, row_standardized, with_ids
 
 if TYPE_CHECKING:
     from geofert.spatial.inputs import Values
@@ -93,17 +93,15 @@ def local_moran(
     >>> local_moran(towns.bounds["minx"], graph).frame.loc["A095", "cluster"]
     'High-High'
     """
-    from scipy.stats import false_discovery_control
-
     if (permutations is not None and permutations < 1) or not 0 < alpha < 1:
         raise InputError("Give at least one permutation, and an alpha between 0 and 1.")
-    graph = as_graph(graph)
+    graph = with_ids(graph)
     variable = one_variable(values, graph, "values")
     kept, weights = connected_weights(variable.to_frame(), graph)
     scores = standardized(kept[variable.name])
     lag = row_standardized(weights) @ scores
     p_value = p_values(scores, weights, permutations, alpha, seed)
-    q_value = false_discovery_control(p_value)
+    q_value = q_values(p_value)
     quadrant = _QUADRANTS[2 * (scores > 0) + (lag > 0)]
     lighter = np.where(p_value < UNADJUSTED, np.char.add(quadrant, " (unadjusted)"), "Not significant")
     columns = {
@@ -117,6 +115,15 @@ def local_moran(
     }
     frame = for_every_area(pd.DataFrame(columns, kept.index), variable, "cluster", "cluster_tier")
     return LocalMoran(variable.name, alpha, frame)
+
+
+def q_values(p_values: np.ndarray) -> np.ndarray:
+    """Benjamini and Hochberg's (1995) adjusted p-values. scipy.stats has them too, but is slow to import."""
+    order = np.argsort(p_values)
+    scaled = p_values[order] * (len(order) / np.arange(1, len(order) + 1))
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return adjusted
 
 
 def for_every_area(tested: pd.DataFrame, variable: pd.Series, *labels: str) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -19,7 +19,7 @@ from geofert.results import Result, Summary
 from geofert.rows import positions_among
 from geofert.spatial.distance import in_metres, nearest_areas, nearest_centres, spans_the_map
 from geofert.spatial.inputs import area_ids, by_area
-from geofert.spatial.links import degrees, from_pairs, to_graph
+from geofert.spatial.links import Links, degrees, from_pairs
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -56,19 +56,31 @@ class Neighbours(Result):
         -------
         str
         """
-        frame = self.frame
-        linked = frame["linked_to"].dropna()
-        alone = frame.index[frame["neighbours"] == 0]
-        text = (
-            f"Neighbours ({self.rule}): {len(frame):,} areas with {frame['neighbours'].mean():.1f} each "
-            f"on average; connected groups: {frame['component'].nunique():,}."
-        )
-        if len(linked):
-            links = listing((f"{island}–{nearest}" for island, nearest in linked.items()), 4)
-            text += f" Islands linked to their nearest area: {len(linked):,} ({links})."
-        if len(alone):
-            text += f" Without neighbours: {len(alone):,} ({listing(alone, 4)})."
-        return Summary(text)
+        return Summary(in_words(self.frame, self.rule))
+
+
+class Found(NamedTuple):
+    """:class:`Neighbours` before a Graph is made of the links."""
+
+    links: Links
+    frame: pd.DataFrame
+    rule: str
+
+
+def in_words(frame: pd.DataFrame, rule: str) -> str:
+    """The links and islands in a frame of :class:`Neighbours`."""
+    linked = frame["linked_to"].dropna()
+    alone = frame.index[frame["neighbours"] == 0]
+    text = (
+        f"Neighbours ({rule}): {len(frame):,} areas with {frame['neighbours'].mean():.1f} each "
+        f"on average; connected groups: {frame['component'].nunique():,}."
+    )
+    if len(linked):
+        links = listing((f"{island}–{nearest}" for island, nearest in linked.items()), 4)
+        text += f" Islands linked to their nearest area: {len(linked):,} ({links})."
+    if len(alone):
+        text += f" Without neighbours: {len(alone):,} ({listing(alone, 4)})."
+    return text
 
 
 @dataclass(repr=False)
@@ -94,7 +106,7 @@ class Neighbourhood:
     nearest: int | None = None
     tolerance: float | None = None
     islands: str = "nearest"
-    _found: list[Neighbours] = field(default_factory=list, init=False, repr=False)
+    _found: list[Found] = field(default_factory=list, init=False, repr=False)
     _linked: list[tuple[sparse.csr_array, pd.DataFrame]] = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -198,7 +210,11 @@ class Neighbourhood:
         Neighbours
             In the order of ``codes``. Who neighbours whom does not depend on that order.
         """
-        codes = area_ids(codes if isinstance(codes, pd.Index) else pd.Index(codes)).unique()
+        links, frame, rule = self._find(codes if isinstance(codes, pd.Index) else pd.Index(codes))
+        return Neighbours(links.graph, frame, rule)
+
+    def _find(self, codes: pd.Index) -> Found:
+        codes = area_ids(codes).unique()
         for earlier in self._found:
             if earlier.frame.index.equals(codes):
                 return earlier
@@ -209,7 +225,7 @@ class Neighbourhood:
             positions = np.argsort(order)
             links = links[positions][:, positions]
             frame = frame.iloc[positions]
-        found = Neighbours(to_graph(links, codes), frame.set_axis(codes), self._rule)
+        found = Found(Links(links, codes), frame.set_axis(codes), self._rule)
         self._found.append(found)
         return found
 
@@ -275,6 +291,11 @@ def _run_alongside(first: np.ndarray, second: np.ndarray, gap: float) -> np.ndar
     """Whether shapes face each other along an edge; at a corner they do for only a few gaps' length."""
     facing = shapely.intersection(shapely.buffer(first, gap), shapely.boundary(second))
     return shapely.length(facing) > 6 * gap
+
+
+def found_among(rule: Neighbourhood, codes: pd.Index) -> Found:
+    """:meth:`Neighbourhood.among` for geofert's own steps, which need no Graph."""
+    return rule._find(codes)
 
 
 def neighbours(

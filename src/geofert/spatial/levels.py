@@ -9,7 +9,7 @@ import shapely
 from scipy.special import ndtr
 
 from geofert.results import NORMAL_QUANTILE
-from geofert.spatial.contiguity import Neighbourhood
+from geofert.spatial.contiguity import Neighbourhood, found_among
 
 SIDES = ("Above", "Below")
 WRONG_SIGNS = 0.025
@@ -54,6 +54,6 @@ def zones(level: pd.Series, shapes: gpd.GeoSeries, tolerance: float | None = Non
     for place, side in enumerate(SIDES):
         codes = level.index[level.isin([side]) & has_surface]
         if len(codes):
-            touching = Neighbourhood(shapes.loc[codes], tolerance=tolerance, islands="drop").among(codes)
-            found.loc[codes] = len(SIDES) * touching.frame["component"] + place
+            touching = Neighbourhood(shapes.loc[codes], tolerance=tolerance, islands="drop")
+            found.loc[codes] = len(SIDES) * found_among(touching, codes).frame["component"] + place
     return found

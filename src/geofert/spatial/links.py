@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import warnings
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,10 +23,23 @@ if TYPE_CHECKING:
     from libpysal.graph import Graph
     from libpysal.weights import W
 
-    GraphLike: TypeAlias = Graph | W | str | os.PathLike[str]
+    GraphLike: TypeAlias = "Graph | W | Links | str | os.PathLike[str]"
 
 # Weights that agree to single precision are equal.
 _SAME_WEIGHT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Links that a rule has found. Steps pass these on, as importing libpysal takes longer than a fit."""
+
+    matrix: sparse.csr_array
+    unique_ids: pd.Index  # named as in a Graph
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The same links as a row-standardized Graph."""
+        return to_graph(self.matrix, self.unique_ids)
 
 
 def from_pairs(first: np.ndarray, second: np.ndarray, size: int) -> sparse.csr_array:
@@ -90,6 +105,8 @@ def as_graph(neighbours: GraphLike) -> Graph:
 
     if isinstance(neighbours, Graph):
         return neighbours
+    if isinstance(neighbours, Links):
+        return neighbours.graph
     if isinstance(neighbours, W):
         _require_usable(neighbours.sparse.data)
         ids = pd.Index(neighbours.id_order, tupleize_cols=False)
@@ -100,6 +117,11 @@ def as_graph(neighbours: GraphLike) -> Graph:
         f"Cannot take neighbours from a {type(neighbours).__name__}. Give a libpysal Graph, "
         "such as neighbours(areas).graph, a libpysal W, or the path of a GAL or GWT file."
     )
+
+
+def with_ids(neighbours: GraphLike) -> Graph | Links:
+    """Neighbours in a form that has ``unique_ids``."""
+    return neighbours if isinstance(neighbours, Links) else as_graph(neighbours)
 
 
 def _read_graph(path: str) -> Graph:
@@ -172,8 +194,11 @@ def relabelled(graph: Graph, old_ids: pd.Index, new_ids: pd.Index) -> Graph:
     return _weighted_graph(weights, new_ids[positions[is_kept]], transformation)
 
 
-def _weights_among(graph: Graph, ids: pd.Index) -> sparse.csr_array:
+def _weights_among(graph: Graph | Links, ids: pd.Index) -> sparse.csr_array:
     """The graph's weights between these areas, in this order."""
+    if isinstance(graph, Links):
+        positions = positions_among(graph.unique_ids, ids)
+        return row_standardized(graph.matrix)[positions][:, positions].sorted_indices()
     index = graph.adjacency.index
     weight = graph.adjacency.to_numpy(float)
     focal = positions_among(ids, index.levels[0])[index.codes[0]]
@@ -190,10 +215,16 @@ def _require_usable(weights: np.ndarray) -> None:
         )
 
 
-def _require_areas(graph: Graph, codes: pd.Index) -> None:
+def _ids_of(graph: Graph | Links) -> pd.Index:
+    """In any order, which is much quicker than a Graph's ``unique_ids``."""
+    if isinstance(graph, Links):
+        return graph.unique_ids
     index = graph.adjacency.index
-    graph_ids = index.levels[0][np.flatnonzero(np.bincount(index.codes[0]))]
-    unknown = codes[positions_among(graph_ids, codes) < 0]
+    return index.levels[0][np.flatnonzero(np.bincount(index.codes[0]))]
+
+
+def _require_areas(graph: Graph | Links, codes: pd.Index) -> None:
+    unknown = codes[positions_among(_ids_of(graph), codes) < 0]
     if len(unknown):
         raise InputError(
             f"The neighbour graph lacks {listing(unknown)}. "
@@ -212,7 +243,7 @@ def weighted_equally(weights: sparse.csr_array) -> np.ndarray:
 
 def weights_among(graph: GraphLike, codes: pd.Index) -> sparse.csr_array:
     """The graph's weights between these areas, in this order, and none from an area to itself."""
-    graph = as_graph(graph)
+    graph = with_ids(graph)
     _require_areas(graph, codes)
     weights = _weights_among(graph, codes)
     _require_usable(weights.data)

@@ -11,7 +11,7 @@ import pandas as pd
 from geofert.errors import ModelError, listing
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.inputs import one_variable, several_variables, warn_of_two_orders
-from geofert.spatial.links import as_graph, connected, warn_of_left_out
+from geofert.spatial.links import connected, warn_of_left_out, with_ids
 from geofert.spatial.multiplier import Multiplier
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def sample_of(
     outcome: Values, regressors: Values, graph: GraphLike, instruments: Values | None = None
 ) -> Sample:
     """The complete rows that have a neighbour, from values and neighbours in any of their forms."""
-    graph = as_graph(graph)
+    graph = with_ids(graph)
     y = one_variable(outcome, graph, "outcome")
     x = several_variables(regressors, graph, y.index, "regressors")
     z = x if instruments is None else several_variables(instruments, graph, y.index, "instruments")
