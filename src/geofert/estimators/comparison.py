@@ -18,7 +18,7 @@ from geofert.results import Result, Summary
 
 @dataclass(frozen=True, repr=False)
 class StandardComparison(Result):
-    """The result of :func:`compare_standards`.
+    """The result of :func:`geofert.estimators.compare_standards`.
 
     Attributes
     ----------

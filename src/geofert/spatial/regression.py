@@ -199,7 +199,7 @@ def fit_lag_2sls(
     Returns
     -------
     SpatialFit
-        An estimate of |ρ| ≥ 1 is refused.
+        An estimate of ρ that is not between −1 and 1 is refused.
 
     Examples
     --------
