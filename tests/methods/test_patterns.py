@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from libpysal.graph import Graph
+from scipy import stats
 
 from geofert import InputError, ModelError
 from geofert.simulation import grid
@@ -100,6 +101,31 @@ def test_simulated_births_keep_the_size_where_permutation_does_not():
         rejected.append([test.p_value <= 0.05, test.p_permutation <= 0.05])
     simulated, permuted = np.mean(rejected, axis=0)
     assert 0.01 < simulated < 0.1 and permuted > 0.2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_maps_from_pools_of_draws_are_like_maps_drawn_afresh(seed):
+    areas = grid(2_025)
+    graph = neighbours(areas).graph
+    random = np.random.default_rng(100 + seed)
+    exposure = pd.Series(np.sort(random.lognormal(3, 2, len(areas))), areas.index)  # villages side by side
+    births = pd.Series(random.poisson(1.3 * exposure), areas.index)
+    test = against_equal_rates(
+        moran(births / exposure, graph, permutations=0), births, exposure, graph, 1_999, seed
+    )
+
+    size = exposure.to_numpy()[:, None]
+    rates = random.poisson(births.sum() / size.sum() * size, (len(areas), 1_999)) / size
+    rates -= rates.mean(axis=0)
+    afresh = (rates * (graph.sparse @ rates)).sum(axis=0) / (rates**2).sum(axis=0)
+    share_above = (afresh > test.statistic).mean()
+    assert test.p_value == pytest.approx(2 * min(share_above, 1 - share_above), abs=0.1)
+    assert test.statistics()["std_error"].item() == pytest.approx(afresh.std(), rel=0.1)
+
+
+def test_q_values_are_scipys(towns, graph):
+    frame = local_moran(towns["tfr_indirect"], graph, permutations=99).frame  # few draws give ties
+    assert frame["q_value"].tolist() == stats.false_discovery_control(frame["p_value"]).tolist()
 
 
 def test_esdas_statistics_meet_values_by_code_and_leave_out_gaps(towns, graph, kernel):

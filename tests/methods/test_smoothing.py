@@ -134,7 +134,7 @@ def plugin(tmp_path, monkeypatch):
     entries = "[geofert.methods]\nflat = tiny:flat\nshort = tiny:short\nbroken = tiny:absent\n"
     (tmp_path / "tiny-1.0.dist-info" / "entry_points.txt").write_text(entries)
     (tmp_path / "tiny.py").write_text(
-        "def flat(table, graph):\n    return 0 * table['births'] + 1.25\n"
+        "def flat(table, graph):\n    return 0 * graph.cardinalities + 1.25\n"
         "def short(table, graph):\n    return table['births'][1:]\n"
     )
     monkeypatch.syspath_prepend(tmp_path)

@@ -152,13 +152,14 @@ def test_the_command_offers_other_statistics_and_weights(cli):
 
 
 @pytest.mark.slow
-def test_a_default_run_does_not_import_esda(tmp_path):
+def test_a_default_run_imports_no_library_that_it_does_not_need(tmp_path):
     invented().assign(year=2021).to_csv(tmp_path / "towns.csv")
     script = (
         "import sys, geofert; towns = geofert.read('towns.csv').fertility.clusters();"
-        "towns.fertility.to_geopackage('out.gpkg'); sys.exit('esda' in sys.modules)"
+        "towns.fertility.to_geopackage('out.gpkg'); print(*sys.modules)"
     )
-    assert not subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True).returncode
+    imported = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split()
+    assert not {"esda", "libpysal", "matplotlib", "scipy.stats", "statsmodels"} & set(imported)
 
 
 @pytest.mark.slow

@@ -246,7 +246,7 @@ def _under_equal_rates(
     random = np.random.default_rng(seed)
     areas = len(exposure)
     size = exposure[:, None]
-    width = min(max(_BATCH_CELLS // areas, 16), draws)
+    width = min(max(_BATCH_CELLS // areas, _SMALLEST_POOL // 3), draws)
     pool_size = max(width, _SMALLEST_POOL)
     pools = random.poisson(rate * size, (areas, pool_size)) / size
     # Joined end to end, so that every draw is as likely to be used as any other.
