@@ -16,7 +16,7 @@ import shapely
 
 from geofert.columns import REPRODUCTIVE_AGES, AgeGroup
 
-TARGET = Path(__file__).parents[1] / "src/geofert/world/data/trentino_alto_adige_2022.parquet"
+TARGET = Path(__file__).parents[1] / "src/geofert/world/data/trentino_alto_adige_2022.fgb"
 REGION = 4
 KEY = "municipality_code"
 
@@ -54,7 +54,7 @@ def main(wheel: Path) -> None:
     assert len(areas) == 282
     assert areas.notna().all(axis=None)
     assert shapely.is_valid(areas.geometry).all()
-    areas.to_parquet(TARGET, compression="zstd")
+    areas.to_file(TARGET, SPATIAL_INDEX="NO", promote_to_multi=False)  # an index would reorder the rows
 
 
 if __name__ == "__main__":

@@ -117,7 +117,8 @@ def test_the_zip_meets_the_rules_of_the_plugin_repository(folder, members):
 
 def test_the_zip_has_geofert_and_nothing_of_its_builder(members):
     assert members["program/geofert/japan/data/japan_municipalities.gpkg"].startswith(b"SQLite")
-    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    needed = project["dependencies"] + project["optional-dependencies"]["parquet"]
     assert members["requirements.txt"].decode().splitlines() == sorted(needed)
     for path in (ROOT / "src", sys.executable, Path(pytest.__file__).parents[1]):
         assert not [name for name, content in members.items() if os.fsencode(path) in content]
@@ -129,7 +130,7 @@ def test_an_installed_wheel_gives_the_same_package(folder, members, monkeypatch)
     assert {f"program/geofert/{name}": one for name, one in bundle.package_files().items()} == packed
     assert bundle.licence() == members["LICENSE"]
     names = [line.partition(">")[0] for line in bundle.requirements()]
-    assert "geopandas" in names and not any("pytest" in name for name in names)
+    assert {"geopandas", "pyarrow"} <= set(names) and not any("pytest" in name for name in names)
 
 
 def test_the_plugin_suits_an_old_python_and_each_message_has_both_languages(members):

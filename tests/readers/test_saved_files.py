@@ -1,5 +1,6 @@
 """However a table is saved or spelled, it reads the same; damaged, it is refused in our own words."""
 
+import sys
 import zipfile
 
 import numpy as np
@@ -155,6 +156,13 @@ def test_damage_gives_a_table_or_our_own_error(tmp_path, suffix, place, junk, cu
         assert geofert.read_table(path).index.is_unique
     except InputError as error:
         assert path.name in str(error)
+
+
+def test_parquet_without_pyarrow_says_what_to_install(tmp_path, monkeypatch):
+    path = save(tidy_rows(TABLE), tmp_path / "t.parquet")
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    with pytest.raises(InputError, match=r"t\.parquet is a Parquet file.*pip install pyarrow"):
+        geofert.read(path)
 
 
 def test_limits_refuse_before_reading(tmp_path, monkeypatch):

@@ -46,11 +46,15 @@ def package_files() -> dict[str, bytes]:
 
 
 def requirements() -> list[str]:
-    """The libraries that geofert needs. An editable install's own record of them goes stale."""
+    """The libraries that geofert needs, with those for Parquet, which a plugin's user could not add.
+
+    An editable install's own record of them goes stale.
+    """
     if _is_checkout():
         project = tomllib.loads((_CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-        return sorted(project["dependencies"])
-    return sorted(line for line in metadata.requires("geofert") or [] if "extra ==" not in line)
+        return sorted(project["dependencies"] + project["optional-dependencies"]["parquet"])
+    declared = (line.partition(";") for line in metadata.requires("geofert") or [])
+    return sorted(library for library, _, extra in declared if not extra or "parquet" in extra)
 
 
 def licence() -> bytes:

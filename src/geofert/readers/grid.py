@@ -140,11 +140,20 @@ def _grids(name: str, content: bytes, encoding: str | None) -> list[Grid]:
     return [Grid.from_rows(name, read_rows(name, content, encoding))]
 
 
+def parquet_footer(name: str, file: IO[bytes]) -> Any:
+    """What a Parquet file says of itself. pyarrow is an extra, as it would add a quarter to the install."""
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise InputError(
+            f"{name} is a Parquet file, which needs pyarrow. Run pip install pyarrow, or save it as CSV."
+        ) from None
+    return pyarrow.parquet.read_metadata(file)
+
+
 def require_small_parquet(name: str, file: IO[bytes], max_rows: int) -> None:
     """Check a Parquet file's size from its footer."""
-    import pyarrow.parquet
-
-    about = pyarrow.parquet.read_metadata(file)
+    about = parquet_footer(name, file)
     size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     limits.require_within(name, about.num_rows, max_rows, "rows")
     limits.require_within(name, about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")

@@ -16,7 +16,7 @@ from geofert import journal
 from geofert.errors import InputError, listing
 from geofert.readers import limits
 from geofert.readers.archives import gunzipped
-from geofert.readers.grid import code_text, damage_reported, require_small_parquet
+from geofert.readers.grid import code_text, damage_reported, parquet_footer, require_small_parquet
 from geofert.readers.locations import for_gdal, readable_name
 from geofert.readers.options import ReadOptions
 from geofert.readers.text import detect_encoding
@@ -30,10 +30,8 @@ _OWN_LAYERS = ("fertility", "decomposition", "parity", "projection", "backtest",
 def holds_shapes(path: Path) -> bool:
     """Whether a file is a boundary file rather than a plain table."""
     if path.suffix.lower() == ".parquet" and path.is_file():
-        import pyarrow.parquet
-
         with damage_reported(path), path.open("rb") as file:
-            return b"geo" in (pyarrow.parquet.read_schema(file).metadata or {})
+            return b"geo" in (parquet_footer(readable_name(path), file).metadata or {})
     if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
         with damage_reported(path), zipfile.ZipFile(path) as archive:
             return any(name.lower().endswith((".dbf", *_SUFFIXES)) for name in archive.namelist())
