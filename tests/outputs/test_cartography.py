@@ -74,6 +74,13 @@ def test_all_tfrs_and_years_share_their_classes():
     assert scales[0][-1].low > of_latest_alone[-1].low
 
 
+def test_the_maps_of_moran_take_the_papers_bands(cli):
+    invented().to_csv("towns.csv")
+    cli("moran", "towns.csv", "-o", "paper.gpkg", "--classes", "paper", "--permutations", "9")
+    styles = "".join(pyogrio.read_dataframe("paper.gpkg", layer="layer_styles")["styleQML"])
+    assert all(f'label="{label}"' in styles for label in PAPER)
+
+
 def test_a_file_keeps_the_papers_bands(cli):
     invented().to_csv("towns.csv")
     cli("estimate", "tfr_indirect", "towns.csv", "-o", "paper.gpkg", "--classes", "paper")

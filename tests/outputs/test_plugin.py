@@ -15,10 +15,12 @@ from pathlib import Path
 import numpy as np
 import pyogrio
 import pytest
+import typer
 from conftest import environment
 from layouts import invented, register_births, register_stock, save
 
 import geofert
+from geofert.cli import app
 from geofert.export.plugin import write_plugin
 from geofert.simulation import grid, simulate, simulate_censuses
 
@@ -103,6 +105,18 @@ def test_dialogs_follow_the_language_and_keep_what_was_released(drive, archive, 
     japanese, german = drive("describe_again_in", "ja_JP", "de", plugins=copy.parent)
     check_japanese(japanese)
     check_english(german)
+    check_flags(japanese)
+
+
+def check_flags(found):
+    """Every option that an algorithm offers is one that its command takes. Its tip ends with the flag."""
+    commands = typer.main.get_command(app).commands
+    for name in ("run", "smooth", "moran", "decompose", "forecast", "project"):
+        tips = " ".join(parameter["tip"] for parameter in found[name]["parameters"].values())
+        offered = set(re.findall(r"\((--[\w-]+)\)", tips))
+        taken = {flag for parameter in commands[found[name]["command"]].params for flag in parameter.opts}
+        assert "--classes" in offered
+        assert offered - taken == set(), name
 
 
 def check_japanese(found):

@@ -89,6 +89,7 @@ def describe():
     return {
         algorithm.name(): {
             "title": algorithm.displayName(),
+            "command": getattr(algorithm, "command", None),
             "help": algorithm.shortHelpString(),
             "parameters": {one.name(): of_parameter(one) for one in algorithm.parameterDefinitions()},
         }

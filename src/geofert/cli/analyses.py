@@ -12,6 +12,7 @@ from geofert.cli.options import (
     Decomposing,
     Given,
     Group,
+    MapChoices,
     Seeding,
     StandardAndBasis,
     Standardizing,
@@ -28,6 +29,7 @@ _MEASURES = (
 def demo(
     seeding: Seeding,
     writing: Writing,
+    mapping: MapChoices,
     output: Annotated[
         Path, option("The GeoPackage to write; the report goes beside it.", "--output", "-o")
     ] = Path("geofert-demo.gpkg"),
@@ -43,13 +45,13 @@ def demo(
     report = output.with_suffix(".html")
     require_new(output, writing, [], ".gpkg", ".xlsx")
     require_new(report, writing, [], ".html")
-    target = Output(output, writing)
+    target = Output(output, writing, mapping)
     target.check()
     make = demonstrate_real if real else demonstrate
     frames = make(terminal.progress, **seeding)
     target.write(*frames)
     terminal.progress("Drawing the report")
-    write_report(contents_of(*frames), report, **writing)
+    write_report(contents_of(*frames).drawn_with(**mapping), report, **writing)
     terminal.say(f"Wrote {report}.")
 
 

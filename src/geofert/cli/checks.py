@@ -5,7 +5,16 @@ from typing import Annotated
 
 from geofert.cli import terminal
 from geofert.cli.files import AnchoredInput, Frame, Output, require_new
-from geofert.cli.options import Adjacency, Given, Group, StandardAndBasis, Standardizing, Writing, option
+from geofert.cli.options import (
+    Adjacency,
+    Given,
+    Group,
+    MapChoices,
+    StandardAndBasis,
+    Standardizing,
+    Writing,
+    option,
+)
 from geofert.errors import InputError
 
 TableOutput = Annotated[Path | None, option("A .csv or .xlsx file to write as well.", "--output", "-o")]
@@ -38,7 +47,9 @@ def compare(
             "The official basis is the same under every standard. Add --reference, or leave it out."
         )
     if reference:
-        frame = source.keep(Job().stabilise(indirect_tfr(source.read(), *standard or [], **basis)))
+        standardizing = {"standard": standard[0], **basis} if standard else basis
+        raw = indirect_tfr(source.read(), **standardizing)
+        frame = source.keep(Job().stabilise(raw))
         table = compare_by_size(frame, reference)
         text = Summary(table)
     else:
@@ -96,6 +107,7 @@ def moran(
     weighting: Annotated[Given, Group("weighting")],
     standardizing: StandardAndBasis,
     writing: Writing,
+    mapping: MapChoices,
     output: Annotated[
         Path | None, option("A .gpkg, .csv or .xlsx file for the clusters.", "--output", "-o")
     ] = None,
@@ -109,7 +121,7 @@ def moran(
 
     if "graph" in weighting and adjacency:
         raise InputError("--weights settles who the neighbours are. Leave out the other options for them.")
-    target = Output(output, writing) if output else None
+    target = Output(output, writing, mapping) if output else None
     if target:
         target.check(source.paths)
     frame = source.read()

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from geofert.cli import terminal
-from geofert.cli.options import Given, Group, Mapping, Writing, option
+from geofert.cli.options import Given, Group, MapChoices, Writing, option
 from geofert.errors import InputError, OutputError, require_choice
 
 Frame = Any  # a DataFrame, which cannot be named here without importing pandas
@@ -16,6 +16,7 @@ Tables = Annotated[
     list[Path] | None,
     typer.Argument(help="Workbooks, CSV or Parquet files, in any order.", metavar="TABLE..."),
 ]
+Results = Annotated[Path, typer.Argument(help="A GeoPackage that geofert wrote.", metavar="RESULTS.gpkg")]
 
 
 @dataclass
@@ -109,7 +110,7 @@ class Output:
 
     output: Annotated[Path, option("The GeoPackage to write, or a .csv or .xlsx file.", "--output", "-o")]
     writing: Writing
-    mapping: Mapping = field(default_factory=dict)
+    mapping: MapChoices = field(default_factory=dict)
 
     @property
     def is_table(self) -> bool:
@@ -120,9 +121,7 @@ class Output:
         """Refuse before the work rather than after it."""
         from geofert.export.contents import CLASSES
         from geofert.export.geopackage import require_replaceable
-        from geofert.export.words import LANGUAGES
 
-        require_choice("language", self.writing.get("lang", "en"), LANGUAGES)
         require_choice("kind of classes", self.mapping.get("classes", "data"), CLASSES)
         require_new(self.output, self.writing, inputs, ".gpkg", ".csv", ".xlsx")
         if not self.is_table:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from geofert.cli import terminal
-from geofert.cli.files import require_new
+from geofert.cli.files import Results, require_new
 from geofert.cli.options import Writing, option
 
 
@@ -41,9 +41,7 @@ def profile(
 
 
 def workbook(
-    results: Annotated[Path, typer.Argument(help="A GeoPackage that geofert wrote.", metavar="RESULTS.gpkg")],
-    output: Annotated[Path, option("The .xlsx file.", "--output", "-o")],
-    writing: Writing,
+    results: Results, output: Annotated[Path, option("The .xlsx file.", "--output", "-o")], writing: Writing
 ) -> None:
     """Write the layers, tables and notes of a GeoPackage as an Excel workbook."""
     from geofert.pipeline.archive import current_contents

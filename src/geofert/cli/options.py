@@ -40,6 +40,10 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     Every command has ``--lang``, if only for its messages.
     """
 
+    writing = Group("writing", ("lang",))
+    (language,) = writing.options
+    lang_flag = _flag(writing, language)
+
     @wraps(command)
     def expanded(**values: Any) -> None:
         # First of all, since reading the other options may already refuse.
@@ -48,9 +52,6 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         terminal.speak(lang)
         _call(command, values)
 
-    writing = Group("writing", ("lang",))
-    (language,) = writing.options
-    lang_flag = _flag(writing, language)
     flat = list(_flattened(command))
     if lang_flag.name not in [one.name for one in flat]:
         flat.append(lang_flag)
@@ -124,6 +125,6 @@ StandardAndBasis = Annotated[Given, Group("standardizing", ("standard", "basis")
 Adjacency = Annotated[Given, Group("neighbours")]
 Decomposing = Annotated[Given, Group("decomposing")]
 Seeding = Annotated[Given, Group("testing", ("seed",))]
-Mapping = Annotated[Given, Group("mapping")]
+MapChoices = Annotated[Given, Group("mapping")]
 Writing = Annotated[Given, Group("writing")]
 Overwriting = Annotated[Given, Group("writing", ("overwrite",))]

@@ -4,13 +4,9 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from geofert.cli import terminal
-from geofert.cli.files import TidyInput, require_new
-from geofert.cli.options import Given, Group, Mapping, Overwriting, Writing, option
-
-Results = Annotated[Path, typer.Argument(help="A GeoPackage that geofert wrote.", metavar="RESULTS.gpkg")]
+from geofert.cli.files import Results, TidyInput, require_new
+from geofert.cli.options import Given, Group, MapChoices, Overwriting, Writing, option
 
 
 def tidy(
@@ -22,10 +18,8 @@ def tidy(
 ) -> None:
     """Show what was read, as one tidy table."""
     from geofert.export.files import csv_text
-    from geofert.export.words import Words
     from geofert.pipeline.writing import as_table, write_table
 
-    Words(writing.get("lang", "en"))  # refuses an unknown language before the work
     if output:
         require_new(output, writing, source.paths, ".csv", ".xlsx")
     table = source.read(on_map=False)
@@ -40,7 +34,7 @@ def map(
     results: Results,
     output: Annotated[Path, option("A PNG, SVG or PDF file.", "--output", "-o")],
     drawing: Annotated[Given, Group("drawing")],
-    mapping: Mapping,
+    mapping: MapChoices,
     writing: Writing,
 ) -> None:
     """Draw a map or a plot for print."""
@@ -59,7 +53,7 @@ def map(
 def report(
     results: Results,
     output: Annotated[Path, option("The HTML file.", "--output", "-o")],
-    mapping: Mapping,
+    mapping: MapChoices,
     writing: Writing,
 ) -> None:
     """Write an atlas as one offline page: a map to explore, findings, diagnostics and a table."""

@@ -39,6 +39,7 @@ def backtest(
     backtesting: Annotated[Given, Group("backtesting")],
     standardizing: StandardAndAges,
     writing: Writing,
+    mapping: Annotated[Given, Group("mapping", ("northern_territories",))],
     base_year: Annotated[list[int] | None, option("A year to project from; by default all.")] = None,
 ) -> None:
     """Test each fertility measure, and whole projections, by projecting the past.
@@ -58,4 +59,4 @@ def backtest(
     tested = backtest(people, births_of(people, births), base_year or None, **backtesting, **standardizing)
     kept = source.keep(tested)
     terminal.progress("Writing")
-    terminal.conclude([kept], *write_backtest(kept, output, **writing), tables=True)
+    terminal.conclude([kept], *write_backtest(kept, output, **writing, **mapping), tables=True)

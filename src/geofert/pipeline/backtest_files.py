@@ -22,21 +22,30 @@ def backtest_companions(path: Path) -> dict[str, Path]:
     return pictures | {kind: path.with_name(f"{path.stem}_{ending}") for kind, ending in others.items()}
 
 
-def write_backtest(frame: pd.DataFrame, path: Path, overwrite: bool = False, lang: str = "en") -> list[str]:
+def write_backtest(
+    frame: pd.DataFrame,
+    path: Path,
+    *,
+    overwrite: bool = False,
+    lang: str = "en",
+    northern_territories: bool | None = None,
+) -> list[str]:
     """The errors, their box plots, the scores of whole projections and, given shapes, a map."""
     from geofert.export.figures import write_figure
     from geofert.export.pictures import picture
     from geofert.export.plots import available_plots
 
     paths = backtest_companions(path)
-    contents = (
-        contents_of(frame) if has_shapes(frame) else Contents({"backtest": frame}, account(frame).found)
-    )
-    kinds = available_plots(contents) + (["map"] if has_shapes(frame) else [])
+    is_mapped = has_shapes(frame)
+    if is_mapped:
+        contents = contents_of(frame).drawn_with(northern_territories=northern_territories)
+    else:
+        contents = Contents({"backtest": frame}, account(frame).found)
+    kinds = available_plots(contents) + (["map"] if is_mapped else [])
     figures = {kind: picture(contents, kind=kind, lang=lang) for kind in kinds}
     lines = ["No map without --boundaries."]
-    if has_shapes(frame):
-        lines = [write([frame], paths["layers"], overwrite, lang)]
+    if is_mapped:
+        lines = [write([frame], paths["layers"], overwrite, lang, northern_territories=northern_territories)]
     for kind, figure in figures.items():
         write_figure(figure, paths[kind], overwrite)
         lines.append(f"Wrote {paths[kind]}.")
