@@ -222,3 +222,41 @@ def test_the_backtest_scores_every_base_year_and_an_outside_projection(censuses,
     assert "alpe_blend_2015" in people.fertility.backtest(None, [2015], measures=["blend"])
     with pytest.raises(InputError, match="from 2000 needs counts"):
         people.fertility.backtest(None, [2000])
+
+
+def test_a_missing_count_is_not_scored_as_nobody(censuses):
+    people = censuses[0].drop(columns="population")
+    code = people.index[0]
+    is_gap = (people.index == code) & (people["year"] == 2020)
+    gappy = people.assign(women_0_4=people["women_0_4"].mask(is_gap))
+    tests = {2015: [5]}
+    made = scoring.past_projections(people, None, tests, ["blend"], standard=RATES)
+    assert code not in scoring.errors_by_area(gappy, made, tests).index
+    # With its total, the area is scored on all but its children.
+    errors = scoring.errors_by_area(gappy.assign(population=censuses[0]["population"]), made, tests)
+    whole = scoring.errors_by_area(people, made, tests)
+    unharmed = ["error_population", "covered_population", "error_women_20_39"]
+    assert_frame_equal(errors[unharmed], whole[unharmed])
+    assert errors.loc[code, ["error_children_0_4", "covered_children_0_4"]].isna().all()
+
+
+def test_only_whole_pyramids_add_up_to_a_population(censuses):
+    counted = in_year(censuses[0], 2020)
+    by_age = counted.drop(columns="population")
+    with_subtotal = by_age.assign(women_15_49=by_age[MOTHERS].sum(axis=1), men_85_plus=np.nan)
+    assert np.allclose(scoring.outcomes_of(with_subtotal)["population"], counted["population"])
+    for part in (by_age.filter(like="women"), by_age.drop(columns="men_30_34")):
+        assert scoring.outcomes_of(part)["population"].isna().all()
+
+
+def test_a_blank_first_total_does_not_change_which_areas_are_scaled(censuses, cli):
+    people, _ = censuses
+    people.filter(regex="^(year|population|women|men)").to_csv("people.csv")
+    total = in_year(people, 2020)["population"].sum()
+    pd.DataFrame({"year": [2020, 2025], "tfr": 1.3, "population": [None, total]}).to_csv(
+        "path.csv", index=False
+    )
+    flags = ["--until", "2025", "--national-population", "path.csv"]
+    cli("project", "people.csv", *flags, "--area", people.index[0], "-o", "one.csv")
+    expected = project(people, until=2025, national_population={2025: total}).frame.loc[people.index[0]]
+    assert np.allclose(pd.read_csv("one.csv")["population"], expected["population"])

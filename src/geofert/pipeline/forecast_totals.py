@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,8 @@ from geofert.forecasting.constants import Constants
 from geofert.forecasting.whole import tfr_path, women_path
 from geofert.japan.standards import national_rates
 from geofert.pipeline.forecast_base import Start
+from geofert.pipeline.national_paths import YearlyPath, along_years
 from geofert.pipeline.standards import in_japan
-from geofert.readers.standards import read_path
-
-YearlyPath: TypeAlias = str | PathLike[str] | pd.Series | Mapping[int, float]
 
 _PUBLISHED_YEARS = range(1980, 2024)
 _JAPANS_WOMEN = 18e6  # of childbearing age: fewer are only a part of the country
@@ -46,17 +44,12 @@ class BirthsOfSelection(NamedTuple):
 
 def _by_year(path: YearlyPath, column: str, start: Start, years: int) -> pd.Series:
     """A path from its last value at or before the base year on. It must reach the last year."""
-    name = f"national_{column}"
-    if isinstance(path, str | PathLike):
-        table = read_path(Path(path))
-        name = Path(path).name
-        if column not in table:
-            raise InputError(f"{name} has no column {column}. Give it the columns year and {column}.")
-        path = table[column]
-    if not isinstance(path, pd.Series | Mapping):
+    name = Path(path).name if isinstance(path, str | PathLike) else f"national_{column}"
+    given = along_years(path, column)
+    if not isinstance(given, pd.Series | Mapping):
         raise InputError(f"{name} must be a file, or a Series or dict by year.")
-    values = on_year_index(as_series(path, name), name).dropna().sort_index()
-    if not values.index.is_unique or not (np.isfinite(values) & (values > 0)).all():
+    values = on_year_index(as_series(given, name), name).dropna()
+    if not (np.isfinite(values) & (values > 0)).all():
         raise InputError(f"{name} must have one value above 0 for each of its years. Correct it.")
     last = start.year + years
     if values.empty or values.index[-1] < last:

@@ -15,9 +15,10 @@ from geofert.forecasting.constants import FITTED, Constants
 from geofert.forecasting.shares import shares
 from geofert.options import documented
 from geofert.pipeline.forecast_base import Start, start_of
-from geofert.pipeline.forecast_totals import BirthsOfSelection, YearlyPath, from_fertility, given_births
+from geofert.pipeline.forecast_totals import BirthsOfSelection, from_fertility, given_births
 from geofert.pipeline.graphs import Neighbours
 from geofert.pipeline.ledger import Outcome
+from geofert.pipeline.national_paths import YearlyPath
 from geofert.pipeline.provenance import Entry
 from geofert.pipeline.standards import AgeRange, StandardChoice, describe, in_japan
 from geofert.pipeline.steps import step

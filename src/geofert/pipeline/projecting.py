@@ -2,45 +2,36 @@
 
 from __future__ import annotations
 
-from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from geofert import journal, projection, smoothing
 from geofert.columns import AgeGroup, age_labels, ages_of, counts, divide, is_count, latest_year, total
-from geofert.errors import InputError, listing
+from geofert.errors import listing
 from geofert.options import documented
 from geofert.pipeline.censuses import areas_of, evacuated, neighbours_of
 from geofert.pipeline.graphs import Neighbours, graph_for
 from geofert.pipeline.ledger import Outcome
+from geofert.pipeline.national_paths import YearlyPath, along_years
 from geofert.pipeline.provenance import Entry, beside
 from geofert.pipeline.standards import AgeRange, StandardChoice, chosen_ages, describe, national_schedules
 from geofert.pipeline.steps import step
 from geofert.projection.childbearing import Scenario
 from geofert.projection.components import BLEND
-from geofert.readers.standards import read_path
-
-NationalPath: TypeAlias = str | PathLike[str] | pd.Series
 
 
-def along_years(path: NationalPath | None, column: str) -> pd.Series | None:
-    """A national path by year, read from its file if it is one."""
-    if not isinstance(path, str | PathLike):
-        return path
-    table = read_path(Path(path))
-    if column not in table:
-        raise InputError(f"{Path(path).name} has no column {column}. Give it the columns year and {column}.")
-    return table[column]
+def areas_controlled(everyone: pd.DataFrame, kept: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """All areas, or only those kept for the output: whichever a file of total population is about."""
+    totals = pd.Series(along_years(path, "population")).dropna()
+    if totals.empty:  # which the projection refuses
+        return everyone
 
+    def gap(people: pd.DataFrame) -> float:
+        return abs(np.log(totals.iloc[0] / counts(latest_year(people), "population").sum()))
 
-def areas_controlled(everyone: pd.DataFrame, kept: pd.DataFrame, path: NationalPath) -> pd.DataFrame:
-    """All areas, or only those kept for the output: whichever a path of total population is about."""
-    first_total = along_years(path, "population").sort_index().iloc[0]  # type: ignore[union-attr]
-    totals = [counts(latest_year(people), "population").sum() for people in (everyone, kept)]
-    if abs(np.log(first_total / totals[0])) <= abs(np.log(first_total / totals[1])):
+    if gap(everyone) <= gap(kept):
         return everyone
     with journal.recording(journal.Journal.of(kept)) as record:
         journal.note(
@@ -98,8 +89,8 @@ def project(
     base_year: int | None = None,
     until: int | None = None,
     standard: StandardChoice = "national",
-    national_tfr: NationalPath | None = None,
-    national_population: NationalPath | None = None,
+    national_tfr: YearlyPath | None = None,
+    national_population: YearlyPath | None = None,
     smooth: bool = False,
     level: int = 95,
     target_tfr: float | None = None,

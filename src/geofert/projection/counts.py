@@ -105,6 +105,7 @@ def with_unknown_ages(population: pd.DataFrame) -> pd.DataFrame:
     if "population" in spread:
         everyone = counts(spread, "population")
         rest = everyone - spread[by_age].sum(axis=1, min_count=1)
+        rest = rest.mask(_has_gap(spread, by_age))  # those people are of the missing age, not of all ages
         is_credible = rest <= _MOST_UNKNOWN * everyone
         _add(spread, by_age, rest.where(is_credible & (rest >= 0.5)))
         left_out = (rest > 0) & ~is_credible
@@ -119,6 +120,13 @@ def with_unknown_ages(population: pd.DataFrame) -> pd.DataFrame:
         told = (f"{people:,.0f} in {year:.0f}" for year, people in by_year[by_year >= 0.5].items())
         journal.note(f"People of unknown age are spread over their area's age groups: {listing(told)}.")
     return spread
+
+
+def _has_gap(table: pd.DataFrame, names: list[str]) -> np.ndarray:
+    """Whether a row lacks a count that others of its year have."""
+    is_known = table[names].notna()
+    is_usual = is_known.groupby(numbers(table, "year").to_numpy(), dropna=False).transform("any")
+    return (is_usual.to_numpy() & ~is_known.to_numpy()).any(axis=1)
 
 
 def _add(table: pd.DataFrame, names: list[str], people: pd.Series) -> None:

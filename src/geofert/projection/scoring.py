@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import counts, has_ages, numbers, split_years, total, years_of
+from geofert.columns import AgeGroup, ages_of, counts, has_ages, numbers, split_years, total, years_of
 from geofert.errors import InputError, listing
+from geofert.estimators.ages import finest_groups, span_of, within
 from geofert.projection.components import OUTCOMES
 from geofert.projection.counts import require_comparable, with_unknown_ages
 from geofert.projection.forward import project
@@ -36,12 +37,21 @@ _PARTS = {
 Forecasts = dict[tuple[int, str], pd.DataFrame]  # by base year and method
 
 
+def _of_all_ages(table: pd.DataFrame, sex: str) -> pd.Series:
+    """Everyone of a sex; missing unless the row has every age. Rows may differ in their open group."""
+    closed = finest_groups(table, sex)
+    everyone = pd.Series(np.nan, table.index)
+    for oldest in map(AgeGroup.parse, ages_of(table, sex)):
+        younger = within(closed, 0, oldest.first - 1)
+        if oldest.last is None and span_of(younger) == (0, oldest.first - 1):
+            everyone = everyone.fillna(total(table, sex, [*younger, oldest.label]))
+    return everyone
+
+
 def outcomes_of(table: pd.DataFrame) -> pd.DataFrame:
     """The outcomes that a table gives, by name or by age."""
     found = pd.DataFrame(np.nan, table.index, list(OUTCOMES))
-    by_age = table.filter(regex=r"^(wo)?men_\d+_(\d+|plus)$").drop(columns="women_20_39", errors="ignore")
-    if any(name.endswith("_plus") for name in by_age):
-        found["population"] = by_age.sum(axis=1, min_count=1)
+    found["population"] = sum(_of_all_ages(table, sex) for sex in SEXES)
     for name, (sexes, ages) in _PARTS.items():
         if all(has_ages(table, sex, ages) for sex in sexes):
             found[name] = sum(total(table, sex, ages) for sex in sexes)
@@ -125,6 +135,16 @@ def share_errors(projected: pd.DataFrame, actual: pd.DataFrame) -> pd.DataFrame:
     return 100 * (projected / actual.where(actual > 0) - 1)
 
 
+def _coverage(projected: pd.DataFrame, actual: pd.DataFrame) -> pd.DataFrame:
+    """100 where an interval holds the count and 0 where it does not; missing without either."""
+    covered = {}
+    for name in OUTCOMES:
+        low, high = projected.reindex(actual.index, columns=[f"{name}_lo", f"{name}_hi"]).to_numpy(float).T
+        is_tested = actual[name].notna() & ~np.isnan(low)
+        covered[name] = (100.0 * actual[name].between(low, high)).where(is_tested)
+    return pd.DataFrame(covered)
+
+
 def _tests(
     population: pd.DataFrame, made: Forecasts, tests: Mapping[int, list[int]]
 ) -> Iterator[pd.DataFrame]:
@@ -140,11 +160,8 @@ def _tests(
                 codes = codes.intersection(table.index[outcomes_of(table).notna().any(axis=1)])
             actual = counted[year].loc[codes]
             for method, table in rows.items():
-                found = share_errors(outcomes_of(table.loc[codes]), actual).add_prefix("error_")
-                for name in OUTCOMES:
-                    low, high = (table.reindex(codes, columns=[f"{name}_lo", f"{name}_hi"]).to_numpy(float)).T
-                    is_covered = actual[name].between(low, high)
-                    found[f"covered_{name}"] = np.where(np.isnan(low), np.nan, 100.0 * is_covered)
+                errors = share_errors(outcomes_of(table.loc[codes]), actual).add_prefix("error_")
+                found = errors.join(_coverage(table, actual).add_prefix("covered_"))
                 classes = _SIZE_NAMES[np.digitize(size[codes], SIZES)]
                 yield found.assign(base_year=base_year, horizon=ahead, method=method, size=classes)
 
