@@ -22,7 +22,8 @@ _EXTRA_PARAMETERS = {"plain": 0, "lag": 1, "error": 1, "durbin": 2}
 _PRICE = 6.63 / 2  # the log-likelihood that a parameter must add: a test at the 1% level
 _TUNING_AREAS = 5_000
 _PATCHES = 8
-_FIRST_GUESS = np.array([np.log(0.08), 0.4])
+_FIRST_LOG_SD = np.log(0.08)
+_FIRST_ARTANH_RHO = 0.4
 
 
 @dataclass(frozen=True)
@@ -45,20 +46,20 @@ class Fits:
         posterior, _ = replace(self.regression, model=model).centre(summit.point, summit.posterior.log_tfr)
         level, *slopes = posterior.coefficients
         rho = posterior.rho
-        params = dict(zip(["married", "lag_married"], slopes, strict=False))
-        params = {"intercept": level * (1 - rho), **params}
+        # In a lag or Durbin model the level m is c / (1 − ρ), and it is c that is reported.
+        has_lag = model in ("lag", "durbin")
+        params = {"intercept": level * (1 - rho) if has_lag else level}
+        params.update(zip(["married", "lag_married"], slopes, strict=False))
         by_point = summit.sensitivity
         given_point = posterior.coefficient_covariance
         if model != "plain":
             params["lambda" if model == "error" else "rho"] = rho
-            by_point = np.r_[by_point, [[0, 1 - rho**2]]]
+            by_point = np.r_[by_point, [[0, 1 - rho**2]]]  # ρ's derivatives by ln SD and artanh ρ
             given_point = block_diag(given_point, 0)
         covariance = given_point + by_point @ summit.covariance @ by_point.T
-        if model == "error":
-            params["intercept"] = level
-        elif model != "plain":
+        if has_lag:
             to_intercept = np.eye(len(params))
-            to_intercept[0, [0, -1]] = 1 - rho, -level
+            to_intercept[0, [0, -1]] = 1 - rho, -level  # c's derivatives by m and ρ
             covariance = to_intercept @ covariance @ to_intercept.T
 
         births, exposure = self.regression.births, self.regression.exposure
@@ -105,13 +106,13 @@ def _patches(regression: Regression) -> Regression:
 def fit_models(plain: Regression, is_spatial: bool, needed: str) -> Fits:
     """The plain model and, if wanted, the spatial ones. Only the ``needed`` one's failure is a refusal."""
     regression = _patches(plain) if is_spatial and len(plain.births) > _TUNING_AREAS else plain
-    summits = {"plain": climb(regression, _FIRST_GUESS[:1], regression.start())}
-    point = np.r_[summits["plain"].point, _FIRST_GUESS[1]]
-    for model in list(_EXTRA_PARAMETERS)[1:] if is_spatial else []:
+    summits = {"plain": climb(regression, np.array([_FIRST_LOG_SD]), regression.start())}
+    point = np.r_[summits["plain"].point, _FIRST_ARTANH_RHO]
+    log_tfr = summits["plain"].posterior.log_tfr
+    spatial_models = [model for model in _EXTRA_PARAMETERS if model != "plain"]
+    for model in spatial_models if is_spatial else []:
         try:
-            summits[model] = climb(
-                replace(regression, model=model), point, summits["plain"].posterior.log_tfr
-            )
+            summits[model] = climb(replace(regression, model=model), point, log_tfr)
             point = summits[model].point
         except ModelError as error:
             if model == needed:

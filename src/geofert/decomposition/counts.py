@@ -17,7 +17,7 @@ from geofert.decomposition.choice import Fits, fit_models
 from geofert.decomposition.draws import Explanation, effects_with_intervals
 from geofert.decomposition.effects import Network
 from geofert.decomposition.instruments import clusters_of
-from geofert.decomposition.loglinear import MARRIAGE_AGES, log_variables, require_options
+from geofert.decomposition.loglinear import MARRIAGE_AGES, log_variables
 from geofert.decomposition.poisson import Regression, elimination_order
 from geofert.decomposition.quantum import PlainLine, plain_line, quantum_shifts
 from geofert.decomposition.slopes import log_instrument, require_variation
@@ -83,10 +83,14 @@ class CountDecomposition(Result):
         )
 
 
+def _is_counted(table: pd.DataFrame) -> pd.Series:
+    return counts(table, "births").notna() & (counts(table, "exposure") > 0)
+
+
 def areas_with_counts(table: pd.DataFrame, ages: Sequence[str]) -> pd.Index:
     """The areas that have births, exposure and a proportion married."""
     share, _ = variables.proportion_married(table, ages)
-    return table.index[counts(table, "births").notna() & (counts(table, "exposure") > 0) & share.notna()]
+    return table.index[_is_counted(table) & share.notna()]
 
 
 def _regression(
@@ -159,40 +163,50 @@ def decompose_counts(
     if graph is None and model != "auto":
         raise InputError(f"The {model} model needs neighbours. Give a graph.")
     variables.require_table(table)
-    require_options(clip, instrument, "classic", None)
+    variables.require_clip(clip)
     rows = by_area(table).sort_index()
     share, pooled_share = variables.proportion_married(rows, ages)
     people = completed.weights(rows)
-    is_counted = counts(rows, "births").notna() & (counts(rows, "exposure") > 0)
-    logs = log_variables(rows, pd.Series(1.0, rows.index).where(is_counted), share, pooled_share, clip)
+    # The TFR is still to be fitted. This stand-in only tells which areas can have one.
+    stand_in = pd.Series(1.0, rows.index).where(_is_counted(rows))
+    logs = log_variables(rows, stand_in, share, pooled_share, clip)
     require_variation(logs)
     outside = variables.instrument_of(by_area(table), instrument, ages, logs.index)
     logs["instrument"] = log_instrument(outside, people["women"], clip)
     codes, regression = _regression(rows, logs, graph)
     logs = logs.loc[codes]
 
-    fits = fit_models(regression, graph is not None, model)
+    fits = fit_models(regression, is_spatial=graph is not None, needed=model)
     chosen = fits.best() if model == "auto" else model
-    line = plain_line(
-        regression, fits.summits["plain"], logs, clusters_of(by_area(table), groups), outside.name
-    )
+    clustered = clusters_of(by_area(table), groups)
+    line = plain_line(regression, fits.summits["plain"], logs, clustered, outside.name)
     regression = replace(regression, model=chosen)
     summit = fits.summits[chosen]
     centre, offset = regression.centre(summit.point, regression.start())
-    shifts = quantum_shifts(line, regression, summit, centre, offset, logs, insist)
+    plain_shift, spatial_shift = quantum_shifts(line, regression, summit, centre, offset, logs, insist=insist)
 
-    explanation = Explanation(regression, summit, None if chosen == "plain" else line.coefficients, *shifts)
+    plain = None if chosen == "plain" else line.coefficients
+    explanation = Explanation(regression, summit, plain, plain_shift, spatial_shift)
     frame = effects_with_intervals(explanation, centre, offset, seed).set_axis(codes)
-    baseline, beta_plain = np.exp(line.coefficients.mean[0]), line.coefficients.mean[1]
-    frame.insert(1, "baseline", baseline)
-    frame["baseline_spatial"] = np.exp(centre.coefficients[0])
+    frame.insert(1, "baseline", line.baseline)
+    spatial_level, *_ = centre.coefficients
+    frame["baseline_spatial"] = np.exp(spatial_level)
     calibrated = completed.calibrated(frame, people, married_at_50, completed_fertility)
     frame = frame.assign(proportion_married=share, **calibrated)
-    frame = _only_where_linked(frame, regression.network.is_linked, graph is not None)
+    frame = _only_where_linked(frame, regression.network.is_linked, is_spatial=graph is not None)
 
     beta, theta = regression.slopes(centre.coefficients, centre.rho)
-    used = {"baseline": baseline, "beta": beta, "theta": theta, "rho": centre.rho, "beta_plain": beta_plain}
-    params = pd.Series(used | {"beta_iv": line.beta_iv, "national_married": pooled_share})
+    params = pd.Series(
+        {
+            "baseline": line.baseline,
+            "beta": beta,
+            "theta": theta,
+            "rho": centre.rho,
+            "beta_plain": line.beta,
+            "beta_iv": line.beta_iv,
+            "national_married": pooled_share,
+        }
+    )
     in_order = frame.reindex(area_ids(table.index)).set_axis(table.index)
     return CountDecomposition(in_order, chosen, params, line.doubt, _statistics(fits, chosen, line, params))
 
@@ -200,7 +214,7 @@ def decompose_counts(
 def _statistics(fits: Fits, chosen: str, line: PlainLine, params: pd.Series) -> pd.DataFrame:
     estimates = {name: fits.spatial_fit(name) for name in fits.summits}
     errors = estimates[chosen].bse.rename({"married": "beta", "lag_married": "theta", "lambda": "rho"})
-    errors["beta_plain"] = np.sqrt(line.coefficients.covariance[1, 1])
+    errors["beta_plain"] = np.sqrt(line.beta_variance)
     used = normal_table(params.dropna(), errors.reindex(params.dropna().index))
     rows = [fits.statistics(fit) for fit in estimates.values()]
     rows.insert(1, statistics_rows("ols", {"adjusted_r2": line.share_explained, "n": line.areas}))

@@ -8,17 +8,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.decomposition.effects import Slopes, split_effects
+from geofert.decomposition.effects import CLASSES, Slopes, class_places, split_effects
 from geofert.decomposition.poisson import Posterior, Regression, Summit
 from geofert.results import NORMAL_QUANTILE
 
 _DRAWS = 2_000
 _MOST_CELLS = 2e7  # areas times draws; a very large map gets fewer draws
 _FEWEST_DRAWS = 200
-_CLASSES = np.array(list("ABCD"))
 
 
 class Normal(NamedTuple):
+    """A multivariate normal distribution. A missing mean stands for one that is not known."""
+
     mean: np.ndarray
     covariance: np.ndarray
 
@@ -62,7 +63,8 @@ class Explanation:
 
         level, slope = self.plain.draw(random, count) if self.plain else coefficients
         marriage = slope * married[:, None]
-        timing = -self.plain_shift.draw(random, count)[0] * married[:, None]
+        shift = Slopes(*self.plain_shift.draw(random, count))
+        timing = -shift.beta * married[:, None]
         plain = {
             "marriage": marriage,
             "quantum": marriage - timing,
@@ -72,8 +74,10 @@ class Explanation:
 
         slopes = self.regression.slopes(coefficients, posterior.rho)
         quantum = Slopes(*(np.array(slopes) + self.spatial_shift.draw(random, count)))
+        spatial_level, *_ = coefficients
+        relative_tfr = y - spatial_level
         spatial = split_effects(
-            y - coefficients[0], married, self.regression.network, posterior.rho, slopes, quantum
+            relative_tfr, married, self.regression.network, posterior.rho, slopes, quantum
         )
         return {"tfr": y, **plain, **spatial}
 
@@ -83,8 +87,8 @@ def _classes(effects: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     marriage = effects["marriage_own"] + effects["marriage_neighbours"]
     marital = effects["marital_own"] + effects["marital_neighbours"]
     return {
-        "class": (effects["marriage"] > 0) + 2 * (effects["marital"] > 0),
-        "class_spatial": (marriage > 0) + 2 * (marital > 0),
+        "class": class_places(effects["marriage"] > 0, effects["marital"] > 0),
+        "class_spatial": class_places(marriage > 0, marital > 0),
     }
 
 
@@ -114,6 +118,6 @@ def effects_with_intervals(
         columns[f"{name}_lo"] = np.exp(values[:, 0] - margin)
         columns[f"{name}_hi"] = np.exp(values[:, 0] + margin)
     for name, places in classes.items():
-        columns[name] = _CLASSES[places[:, 0]]
+        columns[name] = CLASSES[places[:, 0]]
         columns[f"{name}_probability"] = agreement[name]
     return pd.DataFrame(columns)

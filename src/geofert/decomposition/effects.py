@@ -12,6 +12,8 @@ from scipy import sparse
 from geofert.spatial.links import degrees, row_standardized
 from geofert.spatial.multiplier import Multiplier
 
+CLASSES = np.array(list("ABCD"))
+
 
 @dataclass(frozen=True)
 class Network:
@@ -56,6 +58,14 @@ class Slopes(NamedTuple):
 
     beta: Any
     theta: Any
+
+
+def class_places(marriage_raises: Any, marital_raises: Any) -> Any:
+    """The place in ``CLASSES``, by which effects raise the TFR.
+
+    A: neither; B: only marriage; C: only marital fertility; D: both.
+    """
+    return marriage_raises + 2 * marital_raises
 
 
 def split_effects(

@@ -17,7 +17,7 @@ from geofert.spatial.inputs import aligned, one_column
 if TYPE_CHECKING:
     from geofert.spatial.inputs import Values
 
-FEWEST_CLUSTERS = 8
+_FEWEST_CLUSTERS = 8
 _WEAK_F = 10
 
 
@@ -39,11 +39,10 @@ class Regressions:
         design = regressors.assign(intercept=1.0)[["intercept", *regressors]]
         if np.linalg.matrix_rank(design.to_numpy(), rtol=1e-10) < design.shape[1]:
             raise ModelError(f"{listing(regressors)} is the same in every area, so it can explain nothing.")
-        model = (
-            OLS(outcome, design)
-            if self.weights is None
-            else WLS(outcome, design, self.weights[outcome.index])
-        )
+        if self.weights is None:
+            model = OLS(outcome, design)
+        else:
+            model = WLS(outcome, design, self.weights[outcome.index])
         if self.errors != "cluster":
             return model.fit(cov_type="HC1" if self.errors == "robust" else "nonrobust", use_t=True)
         groups = self.groups.loc[outcome.index]
@@ -98,7 +97,7 @@ def clusters_of(table: pd.DataFrame, groups: Values | None) -> Regressions:
     else:
         labels = aligned(one_column(groups, table.index, "groups"), table.index, "groups")
         numbered = pd.factorize(labels, use_na_sentinel=False)[0]
-    errors = "cluster" if len(np.unique(numbered)) >= FEWEST_CLUSTERS else "robust"
+    errors = "cluster" if len(np.unique(numbered)) >= _FEWEST_CLUSTERS else "robust"
     return Regressions(errors, pd.Series(numbered, table.index))
 
 
@@ -151,7 +150,7 @@ def _wrong_slope(beta: float, beta_iv: float, instrument: str) -> str | None:
     )
 
 
-def warn_of_doubt(reason: str, is_shown: bool, scope: str = "") -> None:
+def warn_of_doubt(reason: str, *, is_shown: bool, scope: str = "") -> None:
     """Tell a planner what cannot be believed, why, and what still can."""
     outcome = (
         "They are shown only because you insisted; do not publish them" if is_shown else "They are left empty"

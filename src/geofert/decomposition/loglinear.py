@@ -11,6 +11,7 @@ import pandas as pd
 
 from geofert.columns import age_labels, regions_of
 from geofert.decomposition import completed, variables
+from geofert.decomposition.effects import CLASSES, class_places
 from geofert.decomposition.instruments import Regressions, clusters_of, warn_of_doubt
 from geofert.decomposition.slopes import fit_slopes, log_instrument
 from geofert.errors import InputError, listing, require_choice
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from geofert.spatial.inputs import Values
 
 MARRIAGE_AGES = tuple(age_labels(20, 39))
+KINDS_OF_ERRORS = ("classic", "robust", "cluster")
 _TITLES = {
     "ols": "Least squares of ln TFR on marriage",
     "first_stage": "First stage: marriage on the instrument",
@@ -142,17 +144,16 @@ class Decomposition(Result):
 
 
 def effect_classes(marriage: pd.Series, marital: pd.Series) -> pd.Series:
-    """A: neither effect above 1; B: only marriage; C: only marital fertility; D: both."""
-    classes = np.array(list("ABCD"))[(marriage > 1) + 2 * (marital > 1)]
+    """Each area's class, from its two factors."""
+    classes = CLASSES[class_places(marriage > 1, marital > 1)]
     return pd.Series(classes, marriage.index).where(marital.notna())
 
 
-def require_options(
+def _require_options(
     clip: float | None, instrument: str | Values, errors: str, coefficients: Coefficients | None
 ) -> None:
-    require_choice("kind of standard errors", errors, ("classic", "robust", "cluster"))
-    if clip is not None and not clip > 0:
-        raise InputError("Clip at a positive number of standard deviations, or not at all.")
+    require_choice("kind of standard errors", errors, KINDS_OF_ERRORS)
+    variables.require_clip(clip)
     if coefficients is None:
         return
     if not isinstance(coefficients, Coefficients):
@@ -270,7 +271,7 @@ def decompose(
     [0.8, 0.95, 0.76, 0.84]
     """
     variables.require_cross_section(table)
-    require_options(clip, instrument, errors, coefficients)
+    _require_options(clip, instrument, errors, coefficients)
     # Sorted, so that the caller's order never changes a number.
     rows = table.sort_index()
     level = variables.tfr_values(table, tfr).reindex(rows.index)
@@ -291,7 +292,7 @@ def decompose(
         coefficients = _fitted_coefficients(regressions, pooled_share)
     is_split = reason is None or (insist and "iv" in regressions)
     if reason:
-        warn_of_doubt(reason, is_split)
+        warn_of_doubt(reason, is_shown=is_split)
 
     effects = _effects(level.loc[logs.index], logs["married"], coefficients, is_split)
     calibrated = completed.calibrated(effects, weights, married_at_50, completed_fertility)

@@ -23,6 +23,7 @@ _STEP = 0.03  # of the finite differences
 _LONGEST_MOVE = 0.7
 _LEAST_CURVATURE = 0.5
 _MOST_STEPS = 50
+_STARTING_BIRTHS = 30
 
 
 def elimination_order(links: sparse.csr_array) -> np.ndarray:
@@ -33,7 +34,9 @@ def elimination_order(links: sparse.csr_array) -> np.ndarray:
 
 def rho_and_sd(point: np.ndarray) -> tuple[float, float]:
     """From the unbounded coordinates: ln SD and, in a spatial model, artanh ρ."""
-    return float(np.tanh(point[1])) if len(point) > 1 else 0.0, float(np.exp(point[0]))
+    log_sd, *artanh_rho = point
+    rho = float(np.tanh(*artanh_rho)) if artanh_rho else 0.0
+    return rho, float(np.exp(log_sd))
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Posterior:
     _factor: Factor
 
     def variances(self) -> np.ndarray:
+        """Of each area's y."""
         areas = np.arange(len(self.log_tfr))
         return self._factor.inverse_at(areas, areas)
 
@@ -95,8 +99,9 @@ class Regression:
         return sparse.hstack([spatial_filter, sparse.csr_array(-np.column_stack(columns))], format="csr") / sd
 
     def start(self) -> np.ndarray:
+        """Log TFRs to search from: each area's own, with some births at the rate of all areas added."""
         level = self.births.sum() / self.exposure.sum()
-        return np.log((self.births + 30) / (self.exposure + 30 / level))
+        return np.log((self.births + _STARTING_BIRTHS) / (self.exposure + _STARTING_BIRTHS / level))
 
     def posterior(self, point: np.ndarray, start: np.ndarray, offset: np.ndarray | float = 0.0) -> Posterior:
         """By Newton's method from the log TFRs ``start``."""
@@ -124,7 +129,14 @@ class Regression:
         curvature = factor.log_determinant + np.linalg.slogdet(covariance).logabsdet
         volume = self.network.log_determinant(rho) - size * np.log(sd) - curvature / 2
         return Posterior(
-            rho, log_tfr, field[size:], fit - penalty + volume, covariance, mean, residuals, factor
+            rho=rho,
+            log_tfr=log_tfr,
+            coefficients=field[size:],
+            log_likelihood=fit - penalty + volume,
+            coefficient_covariance=covariance,
+            expected_births=mean,
+            _residuals=residuals,
+            _factor=factor,
         )
 
     def centre(self, point: np.ndarray, start: np.ndarray) -> tuple[Posterior, np.ndarray]:
@@ -154,24 +166,25 @@ def _log_prior(point: np.ndarray) -> float:
     return float(np.log(sd) - sd / _SD_PRIOR_MEAN + np.log1p(-(rho**2)))
 
 
+def _height(posterior: Posterior, point: np.ndarray) -> float:
+    """The log posterior of a point, but for a constant."""
+    return posterior.log_likelihood + _log_prior(point)
+
+
 def _stencil(
     at: Callable[[np.ndarray], Posterior], point: np.ndarray, centre: Posterior
-) -> tuple[np.ndarray, ...]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The log posterior's gradient and curvature, and the coefficients' derivatives."""
     moves = _STEP * np.eye(len(point))
     ups = [at(point + move) for move in moves]
     downs = [at(point - move) for move in moves]
-    height = centre.log_likelihood + _log_prior(point)
-    rise = np.array(
-        [up.log_likelihood + _log_prior(point + move) for up, move in zip(ups, moves, strict=True)]
-    )
-    fall = np.array(
-        [one.log_likelihood + _log_prior(point - move) for one, move in zip(downs, moves, strict=True)]
-    )
+    height = _height(centre, point)
+    rise = np.array([_height(up, point + move) for up, move in zip(ups, moves, strict=True)])
+    fall = np.array([_height(down, point - move) for down, move in zip(downs, moves, strict=True)])
     curvature = np.diag(2 * height - rise - fall)
     for first, second in combinations(range(len(point)), 2):
         corner = point + moves[first] + moves[second]
-        twist = at(corner).log_likelihood + _log_prior(corner) - rise[first] - rise[second] + height
+        twist = _height(at(corner), corner) - rise[first] - rise[second] + height
         curvature[first, second] = curvature[second, first] = -twist
     changes = [up.coefficients - down.coefficients for up, down in zip(ups, downs, strict=True)]
     return (rise - fall) / (2 * _STEP), curvature / _STEP**2, np.column_stack(changes) / (2 * _STEP)
@@ -191,9 +204,9 @@ def climb(regression: Regression, point: np.ndarray, start: np.ndarray) -> Summi
         move = covariance @ gradient
         is_near = gradient @ move < 0.25  # within half a standard error, from where one step lands
         move *= min(1, _LONGEST_MOVE / max(np.abs(move).max(), 1e-9))
-        height = centre.log_likelihood + _log_prior(point)
+        height = _height(centre, point)
         following = at(point + move)
-        while following.log_likelihood + _log_prior(point + move) < height and np.abs(move).max() > 1e-3:
+        while _height(following, point + move) < height and np.abs(move).max() > 1e-3:
             move /= 2
             following = at(point + move)
         point = point + move

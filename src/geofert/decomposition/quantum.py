@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.decomposition.draws import NO_SPLIT, Normal
+from geofert.decomposition.effects import Slopes
 from geofert.decomposition.instruments import Regressions, doubt, warn_of_doubt
 from geofert.decomposition.poisson import Posterior, Regression, Summit, rho_and_sd
 from geofert.decomposition.slopes import fit_slopes
@@ -25,12 +26,25 @@ class PlainLine:
     doubt: str | None
 
     @property
+    def baseline(self) -> float:
+        intercept, _ = self.coefficients.mean
+        return np.exp(intercept)
+
+    @property
+    def beta(self) -> float:
+        _, slope = self.coefficients.mean
+        return slope
+
+    @property
+    def beta_variance(self) -> float:
+        _, of_slope = np.diag(self.coefficients.covariance)
+        return of_slope
+
+    @property
     def beta_iv(self) -> float:
-        return (
-            self.instrument_tables["iv"].loc["married", "estimate"]
-            if "iv" in self.instrument_tables
-            else np.nan
-        )
+        if "iv" not in self.instrument_tables:
+            return np.nan
+        return self.instrument_tables["iv"].loc["married", "estimate"]
 
 
 def plain_line(
@@ -46,12 +60,20 @@ def plain_line(
     tables, reason = fit_slopes(logs, fits, fits, instrument)
     del tables["ols"]
     covariance = fits.ols(logs["tfr"], logs[["married"]]).cov_params().to_numpy()
-    explained = posterior.coefficients[1] ** 2 * logs["married"].var()
-    share = explained / (explained + sd**2)
-    return PlainLine(Normal(posterior.coefficients, covariance), share, len(logs), instrument, tables, reason)
+    _, beta = posterior.coefficients
+    explained = beta**2 * logs["married"].var()
+    return PlainLine(
+        coefficients=Normal(posterior.coefficients, covariance),
+        share_explained=explained / (explained + sd**2),
+        areas=len(logs),
+        instrument=instrument,
+        instrument_tables=tables,
+        doubt=reason,
+    )
 
 
 def _slopes(regression: Regression, posterior: Posterior) -> Normal:
+    """The posterior of β and θ, which are linear in the coefficients."""
     to_slopes = np.array(regression.slopes(np.eye(len(posterior.coefficients)), posterior.rho))
     return Normal(
         to_slopes @ posterior.coefficients, to_slopes @ posterior.coefficient_covariance @ to_slopes.T
@@ -65,18 +87,18 @@ def quantum_shifts(
     centre: Posterior,
     offset: np.ndarray,
     logs: pd.DataFrame,
+    *,
     insist: bool,
 ) -> tuple[Normal, Normal]:
     """What the instrument adds to the plain slope and to the model's, or no split if it is not credible."""
     is_split = line.doubt is None or (insist and "iv" in line.instrument_tables)
     if line.doubt:
-        warn_of_doubt(line.doubt, is_split)
+        warn_of_doubt(line.doubt, is_shown=is_split)
     if not is_split:
         return NO_SPLIT, NO_SPLIT
-    extra_variance = (
-        line.instrument_tables["iv"].loc["married", "std_error"] ** 2 - line.coefficients.covariance[1, 1]
-    )
-    plain = Normal(np.array([line.beta_iv - line.coefficients.mean[1], 0]), np.diag([extra_variance, 0]))
+    iv_variance = line.instrument_tables["iv"].loc["married", "std_error"] ** 2
+    # The plain model has no θ to shift.
+    plain = Normal(np.array([line.beta_iv - line.beta, 0]), np.diag([iv_variance - line.beta_variance, 0]))
     if regression.model == "plain":
         return plain, plain
 
@@ -87,7 +109,9 @@ def quantum_shifts(
     of_quantum = _slopes(controlled, controlled.posterior(summit.point, centre.log_tfr, offset))
     of_marriage = _slopes(regression, centre)
     spatial = Normal(of_quantum.mean - of_marriage.mean, of_quantum.covariance - of_marriage.covariance)
-    reason = None if line.doubt else doubt(of_marriage.mean[0], of_quantum.mean[0], np.inf, line.instrument)
+    beta, beta_iv = Slopes(*of_marriage.mean).beta, Slopes(*of_quantum.mean).beta
+    # The instrument's strength has been judged in the plain model.
+    reason = None if line.doubt else doubt(beta, beta_iv, first_stage_f=np.inf, instrument=line.instrument)
     if reason:
-        warn_of_doubt(reason, insist, "In the spatial model: ")
+        warn_of_doubt(reason, is_shown=insist, scope="In the spatial model: ")
     return plain, NO_SPLIT if reason and not insist else spatial

@@ -88,13 +88,13 @@ def spillover_effects(
     """The factors of the TFR. ``logs`` is in the multiplier's order; ``quantum`` has its own slopes."""
     rho = params["rho"]
     baseline = params["intercept"] / (1 - rho)
-    slopes = [Slopes(one["married"], one.get("lag_married", 0.0)) for one in (params, quantum)]
+    of_marriage = Slopes(beta=params["married"], theta=params.get("lag_married", 0.0))
+    of_quantum = Slopes(beta=quantum["married"], theta=quantum.get("lag_married", 0.0))
     relative_tfr = logs[["tfr"]].to_numpy() - baseline
-    effects = split_effects(relative_tfr, logs["married"].to_numpy(), Network(multiplier.links), rho, *slopes)
-    columns = {"tfr": logs["tfr"], "baseline": baseline} | {
-        name: values[:, 0] for name, values in effects.items()
-    }
-    return np.exp(pd.DataFrame(columns))
+    network = Network(multiplier.links)
+    effects = split_effects(relative_tfr, logs["married"].to_numpy(), network, rho, of_marriage, of_quantum)
+    columns = {name: values.ravel() for name, values in effects.items()}
+    return np.exp(pd.DataFrame({"tfr": logs["tfr"], "baseline": baseline, **columns}))
 
 
 def _linked_logs(plain: Decomposition, graph: Graph) -> pd.DataFrame:
@@ -152,7 +152,7 @@ def _quantum_slopes(
     reason = doubt(fit.params["married"], slopes["married"], first_stage_f, instrument)
     if reason is None:
         return slopes, None
-    warn_of_doubt(reason, insist, "In the spatial model: ")
+    warn_of_doubt(reason, is_shown=insist, scope="In the spatial model: ")
     return (slopes if insist else _no_slopes()), reason
 
 

@@ -135,6 +135,12 @@ def instrument_of(
     return given_values(table, instrument, "instrument").loc[areas]
 
 
+def require_clip(deviations: float | None) -> None:
+    """Refuse what :func:`clipped` cannot take."""
+    if deviations is not None and not deviations > 0:
+        raise InputError("Clip at a positive number of standard deviations, or not at all.")
+
+
 def clipped(values: pd.Series, deviations: float | None) -> pd.Series:
     """Values clipped at mean ± ``deviations`` SD, or unchanged for None."""
     return values if deviations is None else clip_to_spread(values, deviations)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geofert.columns import AgeGroup, age_labels, ages_of, by_age, has_ages, total
 
-_CORE = (15, 44)  # births by age must cover these to stand for all
+_YOUNGEST, _OLDEST = 15, 44  # births by age must cover these to stand for all
 
 
 def years_in(age: str) -> range:
@@ -87,10 +87,13 @@ def shared_ages(table: pd.DataFrame, first: int = 0, last: int = 99) -> list[str
         age for age in between if can_add_up(table, "births", [age]) and can_add_up(table, "women", [age])
     ]
     span = span_of(ages)
-    if not span or span[0] > max(first, _CORE[0]) or span[1] < min(last, _CORE[1]):
+    if not span:
+        return []
+    youngest, oldest = span
+    if youngest > max(first, _YOUNGEST) or oldest < min(last, _OLDEST):
         return []
     starts = [AgeGroup.parse(age).first for age in ages_of(table, "births")]
-    leaves_mothers_out = any(span[1] < start <= min(last, 49) for start in starts)
+    leaves_mothers_out = any(oldest < start <= min(last, 49) for start in starts)
     return [] if leaves_mothers_out else ages
 
 

@@ -132,9 +132,8 @@ def compare_by_size(
     {'tfr': 2.0, 'reference': 1.6}
     """
     if not isinstance(estimates, pd.DataFrame):
-        only = as_series(
-            estimates, "estimates", reference.index if isinstance(reference, pd.Series) else None
-        )
+        ids = reference.index if isinstance(reference, pd.Series) else None
+        only = as_series(estimates, "estimates", ids)
         estimates = only.to_frame(only.name or "estimate")
     if "reference" in estimates:
         raise InputError("One of the estimates is named reference, as the reference's row is. Rename it.")

@@ -73,11 +73,23 @@ def _child_woman_ratio(table: pd.DataFrame, ages: Ages) -> pd.Series:
     return divide(children(table), total(table, "women", ages))
 
 
+def _rates_by_age(table: pd.DataFrame, ages: Ages) -> pd.DataFrame:
+    return _rates(table, ages).add_prefix("asfr_")
+
+
+def _direct_tfr(table: pd.DataFrame, ages: Ages) -> pd.Series:
+    return _rates(table, ages) @ age_widths(ages)
+
+
 def _mean_age(table: pd.DataFrame, ages: Ages) -> pd.Series:
     widths = age_widths(ages)
     middles = np.array([AgeGroup.parse(age).first for age in ages]) + widths / 2
     rates = _rates(table, ages)
     return divide(rates @ (widths * middles), rates @ widths)
+
+
+def _implied_tfr(table: pd.DataFrame, _: Ages) -> pd.Series:
+    return 7 * _child_woman_ratio(table, REPRODUCTIVE_AGES)
 
 
 def _extended_tfr(table: pd.DataFrame, _: Ages) -> pd.Series:
@@ -98,16 +110,10 @@ DIRECT_MEASURES = {
     "cbr": _Measure(_crude_birth_rate, {"births", "population"}, "no population"),
     "gfr": _Measure(_general_rate, {"births", "women"}, _NO_WOMEN),
     "cwr": _Measure(_child_woman_ratio, {"children", "women"}, _NO_WOMEN),
-    "asfr": _Measure(
-        lambda table, ages: _rates(table, ages).add_prefix("asfr_"), {"mothers", "women"}, _EMPTY_AGE
-    ),
-    "tfr_direct": _Measure(
-        lambda table, ages: _rates(table, ages) @ age_widths(ages), {"mothers", "women"}, _EMPTY_AGE
-    ),
+    "asfr": _Measure(_rates_by_age, {"mothers", "women"}, _EMPTY_AGE),
+    "tfr_direct": _Measure(_direct_tfr, {"mothers", "women"}, _EMPTY_AGE),
     "mean_age": _Measure(_mean_age, {"mothers", "women"}, f"no births, or {_EMPTY_AGE}"),
-    "itfr": _Measure(
-        lambda table, _: 7 * _child_woman_ratio(table, REPRODUCTIVE_AGES), {"children", "15-49"}, _NO_WOMEN
-    ),
+    "itfr": _Measure(_implied_tfr, {"children", "15-49"}, _NO_WOMEN),
     "xtfr": _Measure(_extended_tfr, {"children", "15-49"}, f"{_NO_WOMEN}, or nearly all are 25-34"),
 }
 
@@ -181,8 +187,8 @@ def direct_measures(
             filled = pd.DataFrame(measure.compute(_without_gaps(table[undefined]), own_ages))
             why = np.where(filled.isna().any(axis=1), measure.undefined_if, "a count is missing")
             reasons[undefined] += [f"; {name}: {text}" for text in why]
-    undefined_column = pd.Series([text[2:] or None for text in reasons], table.index, name="undefined")
-    return pd.concat([*parts, undefined_column], axis=1)
+    texts = [text.removeprefix("; ") or None for text in reasons]
+    return pd.concat([*parts, pd.Series(texts, table.index, name="undefined")], axis=1)
 
 
 def _without_gaps(table: pd.DataFrame) -> pd.DataFrame:

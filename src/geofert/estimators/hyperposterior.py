@@ -74,7 +74,8 @@ def integrate(events: np.ndarray, exposure: np.ndarray, prior_median: float) -> 
     low, high = _LOG_ALPHA_RANGE
     for _ in range(20):
         coarse = np.linspace(low, high, _COARSE_NODES)
-        density = likelihood.grid(coarse, 1)[1][:, 0]
+        _, at_modes = likelihood.grid(coarse, mu_nodes=1)
+        density = at_modes.ravel()
         first, last = np.flatnonzero(density > density.max() - _NEGLIGIBLE)[[0, -1]]
         low = coarse[max(first - 1, 0)]
         high = coarse[min(last + 1, _COARSE_NODES - 1)]
@@ -85,6 +86,5 @@ def integrate(events: np.ndarray, exposure: np.ndarray, prior_median: float) -> 
     log_mu, log_weight = likelihood.grid(fine, _MU_NODES if len(events) >= 30 else 3 * _MU_NODES)
     weight = np.exp(log_weight - logsumexp(log_weight))
     kept = weight > 1e-7
-    return Nodes(
-        np.broadcast_to(fine[:, None], kept.shape)[kept], log_mu[kept], weight[kept] / weight[kept].sum()
-    )
+    log_alpha = np.broadcast_to(fine[:, None], kept.shape)
+    return Nodes(log_alpha[kept], log_mu[kept], weight[kept] / weight[kept].sum())

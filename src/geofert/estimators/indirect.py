@@ -54,9 +54,7 @@ def as_standard(standard: StandardLike) -> Standard:
     >>> as_standard({20: 0.05, 25: 0.10}).to_dict()
     {'20_24': 0.05, '25_29': 0.1}
     """
-    if isinstance(standard, Mapping) and any(
-        isinstance(one, Mapping | pd.Series) for one in standard.values()
-    ):
+    if isinstance(standard, Mapping) and _holds_schedules(standard):
         schedules = {region: as_standard(one) for region, one in standard.items()}
         standard = pd.DataFrame(schedules).T.rename_axis("region")
     if not isinstance(standard, pd.DataFrame):
@@ -67,6 +65,10 @@ def as_standard(standard: StandardLike) -> Standard:
     ages = _age_labels(frame.columns)
     cells = as_series(frame.to_numpy().ravel(), "The standard")
     return pd.DataFrame(cells.to_numpy().reshape(frame.shape), frame.index, ages)
+
+
+def _holds_schedules(standard: Mapping[Any, Any]) -> bool:
+    return any(isinstance(one, Mapping | pd.Series) for one in standard.values())
 
 
 def _age_labels(ages: pd.Index) -> pd.Index:

@@ -15,7 +15,7 @@ from geofert.rows import take as take
 
 Values: TypeAlias = pd.Series | Mapping[Any, float] | Sequence[float] | np.ndarray
 
-LAST_YEAR = 9999
+_LAST_YEAR = 9999
 
 
 def by_code(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -73,7 +73,7 @@ def _whole_years(values: pd.Index) -> np.ndarray:
     """Each value as a year, or NaN. It is read as text, since pandas would turn a date into nanoseconds."""
     positions, distinct = pd.factorize(values, use_na_sentinel=False)
     years = pd.to_numeric(pd.Series([str(one) for one in distinct], dtype=object), errors="coerce")
-    is_year = (years % 1 == 0) & years.between(0, LAST_YEAR)
+    is_year = (years % 1 == 0) & years.between(0, _LAST_YEAR)
     return years.where(is_year).to_numpy(float)[positions]
 
 

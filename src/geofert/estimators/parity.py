@@ -82,6 +82,7 @@ def _mean_parity(census: pd.DataFrame) -> tuple[pd.DataFrame, int]:
 
 
 def _at(parity: pd.DataFrame, starts: np.ndarray, which: str) -> pd.DataFrame:
+    """The parity of the groups that start at these ages. Girls too young to bear children have 0."""
     lacking = [age for age in starts if age >= _FIRST_AGE and age not in parity]
     if lacking:
         raise InputError(

@@ -25,7 +25,16 @@ _NEARLY_GAMMA = 0.01
 
 @dataclass(frozen=True, repr=False)
 class PoissonGamma(Result):
-    """The posterior of each area's rate. Areas without data are in ``frame``, as missing values."""
+    """The posterior of each area's rate, from :func:`fit_poisson_gamma` or :func:`fertility_index`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        The ``crude`` rate, the posterior ``mean``, its 95% interval ``lo`` to ``hi``, and ``shrinkage``, the
+        weight of the prior. Areas without data have missing values.
+    hyperparameters : DataFrame
+        The posterior mean and standard deviation of ln α and ln μ.
+    """
 
     _events: pd.Series  # of the areas fitted, by their position among the rows
     _exposure: pd.Series
@@ -38,7 +47,7 @@ class PoissonGamma(Result):
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        """``crude`` rate, posterior ``mean``, its 95% interval ``lo`` to ``hi``, and ``shrinkage``."""
+        """Each area's posterior, computed on first use."""
         events = self._events.to_numpy()
         exposure = self._exposure.to_numpy()
         chunks = [slice(start, start + _CHUNK) for start in range(0, len(events), _CHUNK)]

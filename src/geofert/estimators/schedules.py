@@ -12,6 +12,7 @@ from geofert.errors import InputError, listing
 from geofert.estimators.ages import finest_groups, span_of, within, years_in
 from geofert.estimators.indirect import Standard
 
+_END_OF_LIFE = 200  # an age beyond every group
 _WIDEST_AVERAGED = 16  # as wide as 35-50; beyond that, little is left of the age pattern
 
 
@@ -36,16 +37,18 @@ def _in_words(ages: Sequence[str]) -> str:
 
 
 def _trimmed(rates: pd.DataFrame, table: pd.DataFrame, needed: tuple[int, int]) -> pd.DataFrame:
+    """Without the groups outside the needed ages for which the table has no women."""
+    youngest, oldest = needed
     counted = finest_groups(table, "women")
     rated = {year for age in rates.columns for year in years_in(age)}
     # A group such as 45-64 says too little of the few at its edge who bear children.
     usable = [
         years
         for years in map(years_in, counted)
-        if rated.issuperset(years) or (years.start <= needed[1] and years.stop > needed[0])
+        if rated.issuperset(years) or (years.start <= oldest and years.stop > youngest)
     ]
     known = {year for years in usable for year in years}
-    outer = [*within(rates.columns, 0, needed[0] - 1), *within(rates.columns, needed[1] + 1, 200)]
+    outer = [*within(rates.columns, 0, youngest - 1), *within(rates.columns, oldest + 1, _END_OF_LIFE)]
     lacking = [age for age in outer if f"women_{age}" not in table and not known.issuperset(years_in(age))]
     if not counted or not lacking or len(lacking) == len(rates.columns):
         return rates
@@ -68,15 +71,18 @@ def _cut(rates: pd.DataFrame, table: pd.DataFrame, age_range: tuple[int, int]) -
     )
 
 
-def _regrouped(rates: pd.DataFrame, table: pd.DataFrame, age_range: Sequence[int] = (0, 200)) -> pd.DataFrame:
+def _regrouped(
+    rates: pd.DataFrame, table: pd.DataFrame, age_range: tuple[int, int] = (0, _END_OF_LIFE)
+) -> pd.DataFrame:
     """Each of the table's groups gets the mean rate of its single ages.
 
     Under a coarser standard, that is the same as adding the women up. Ages without women keep their group.
     """
     if has_ages(table, "women", rates.columns) or not all(map(years_in, rates.columns)):
         return rates
+    first, last = age_range
     source = {year: age for age in rates.columns for year in years_in(age)}
-    own = within(finest_groups(table, "women"), *age_range)
+    own = within(finest_groups(table, "women"), first, last)
     targets = [age for age in own if not source.keys().isdisjoint(years_in(age))]
     regrouped = {}
     for age in targets:
@@ -88,9 +94,7 @@ def _regrouped(rates: pd.DataFrame, table: pd.DataFrame, age_range: Sequence[int
 
     covered = {year for age in targets for year in years_in(age)}
     for age in rates.columns:
-        left = [
-            year for year in years_in(age) if year not in covered and age_range[0] <= year <= age_range[1]
-        ]
+        left = [year for year in years_in(age) if year not in covered and first <= year <= last]
         if left:
             regrouped[AgeGroup(left[0], left[-1]).label] = rates[age]
     in_order = sorted(regrouped, key=lambda age: years_in(age).start)

@@ -21,7 +21,6 @@ def shared_out(
         mean = total * shares.by_horizon[horizon]
         own = variance_terms(base, shares.inflow, horizon) @ weights
         lower, upper = limits(mean.to_numpy(), own.to_numpy() + common, level)
-        years.append(
-            pd.DataFrame({"horizon": horizon, "births": mean, "births_lo": lower, "births_hi": upper})
-        )
+        columns = {"horizon": horizon, "births": mean, "births_lo": lower, "births_hi": upper}
+        years.append(pd.DataFrame(columns))
     return pd.concat(years)

@@ -69,7 +69,8 @@ def terms(groups: pd.DataFrame, shape: pd.DataFrame, age: int) -> np.ndarray:
 
     A pyramid that kept its shape would have a slope of 1 on that step, and one that nobody left a slope of 0.
     """
-    return np.nan_to_num(np.c_[log_ratio(groups[age], groups[age - STEP]), shape])
+    step = log_ratio(groups[age], groups[age - STEP])
+    return np.nan_to_num(np.c_[step, shape])  # a log ratio that is not known is taken as that of all areas
 
 
 def implied_ratios(

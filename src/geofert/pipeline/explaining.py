@@ -12,6 +12,7 @@ from geofert import decomposition, estimators, journal
 from geofert.columns import age_labels, ages_of, has_ages, latest_year, names_by_age, years_of
 from geofert.decomposition import PUBLISHED_2015, Coefficients, completed
 from geofert.decomposition.counts import areas_with_counts
+from geofert.decomposition.loglinear import KINDS_OF_ERRORS
 from geofert.errors import InputError, require_choice
 from geofert.japan.regions import BLOCKS, find_prefecture
 from geofert.options import documented
@@ -112,8 +113,8 @@ def _of_tfr(
     plain = decomposition.decompose(latest, tfr=tfr, **options)
     journal.current().add_statistics(plain.statistics())
     journal.summarise("decomposition_tables", plain.summary())
-    _, beta, beta_iv, _ = plain.coefficients
-    summary = _in_a_line(tfr, len(plain.variables), beta, beta_iv, plain.doubt)
+    used = plain.coefficients
+    summary = _in_a_line(tfr, len(plain.variables), used.beta, used.beta_iv, plain.doubt)
     columns = plain.frame
     if spatial != "none":
         graph = links(plain.variables.index)
@@ -189,13 +190,22 @@ def decompose(
     See Also
     --------
     geofert.decomposition.decompose_counts, geofert.decomposition.decompose : The two methods.
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
+    >>> towns = simulate(grid(30)).fertility.indirect_tfr(standard="japan")
+    >>> towns = towns.fertility.decompose(spatial="none")
+    >>> product = towns["baseline"] * towns["marriage"] * towns["marital"]
+    >>> bool((product - towns["tfr_explained"]).abs().max() < 1e-9)
+    True
     """
     if isinstance(coefficients, str):
         require_choice("coefficients", coefficients, ["published"])
         coefficients = PUBLISHED_2015
     spatial = spatial or ("none" if coefficients else "auto")
     require_choice("spatial model", spatial, ("auto", "lag", "durbin", "lag-2sls", "none"))
-    require_choice("kind of standard errors", errors, ("classic", "robust", "cluster"))
+    require_choice("kind of standard errors", errors, KINDS_OF_ERRORS)
     options: dict[str, Any] = {
         "clip": clip or None,
         "instrument": instrument,
@@ -217,11 +227,8 @@ def decompose(
         if errors != "classic":
             journal.note("--errors is for the regression on a TFR. The model of the births has its own.")
         if "exposure" not in computed(frame):
-            latest = latest.assign(
-                exposure=estimators.indirect_tfr(
-                    latest, resolve("national", latest, max(years_of(latest), default=None))
-                )["exposure"]
-            )
+            standard = resolve("national", latest, max(years_of(latest), default=None))
+            latest = latest.assign(exposure=estimators.indirect_tfr(latest, standard)["exposure"])
         columns = _of_births(latest, spatial, links, options | {"seed": seed})
     if not has_ages(frame, "married", age_labels(*ages)):
         columns = columns.drop(columns="proportion_married")  # it is the user's own
