@@ -33,11 +33,14 @@ class _Pools:
         """The ratio, as if a group of under THIN ``people`` were topped up with the region's."""
         people = denominator if people is None else people
         settled = ~self.unsettled.reshape(-1, *[1] * (numerator.ndim - 1))
-        sums = np.zeros((3, self.regions.max() + 1, *numerator.shape[1:]))
-        for total, values in zip(sums, (numerator, denominator, people), strict=True):
-            np.add.at(total, self.regions, values * settled)
+
+        def of_regions(values: np.ndarray) -> np.ndarray:
+            sums = np.zeros((self.regions.max() + 1, *numerator.shape[1:]))
+            np.add.at(sums, self.regions, values * settled)
+            return sums
+
         overall = ratio(numerator.sum(axis=0), denominator.sum(axis=0))
-        regional = _blend(ratio(sums[0], sums[1]), overall, sums[2])
+        regional = _blend(ratio(of_regions(numerator), of_regions(denominator)), overall, of_regions(people))
         return _blend(ratio(numerator, denominator), regional[self.regions], people * settled)
 
 
@@ -49,6 +52,7 @@ def _blend(own: np.ndarray, pooled: np.ndarray, people: np.ndarray) -> np.ndarra
 def smoothed_events(
     events: np.ndarray, base: np.ndarray, areas: pd.DataFrame, smoother: Smoother
 ) -> np.ndarray:
+    """The events of each part, such as an age of mother, as the smoother has them."""
     smoothed = events.copy()
     for part in np.flatnonzero(events.any(axis=0)):
         exposure = base[:, part] * events[:, part].sum() / base[:, part].sum()
@@ -78,13 +82,13 @@ def base_period_step(
 
     events, base = measure.observed(start)
     women = measure.women(before, after)
-    women = women if measure.measure == "asbr" else women.sum(axis=1, keepdims=True)
+    women = women if measure.name == "asbr" else women.sum(axis=1, keepdims=True)
     steady_events = smoothed_events(events, base, history.areas, smoother) if smoother else events
     children = after[..., 0]
     born = events.sum(axis=1)
     cohort_change = pools.steadied(after[..., 1:], cohorts(before))
     children_per_event = np.ones(len(born))
-    if measure.measure != "cwr":
+    if measure.name != "cwr":
         # The area's own children over its own births would cancel the births. Children under 5 have had
         # half a step to move, at the rate of those who turned 5-9.
         moved = np.sqrt(cohort_change[..., 0].mean(axis=1))

@@ -16,7 +16,7 @@ from geofert.projection.totals import Total
 
 # The column of the weights for each age at a step's end: 0-4, 5-14, 15-24, 25-34, 35-49, 50-69 and older.
 _BAND = np.array([0, 1, 1, 2, 2, 3, 3, 4, 4, 4, 5, 5, 5, 5, 6, 6, 6, 6, 6])
-_FIRST_MOTHERS = 3
+_FIRST_MOTHERS = 3  # the place of ages 15-19
 _TIMING_OF_TOTAL = -0.6  # the ages of childbearing shift, so the schedule is only partly believed
 
 Weights = dict[str, list[float]]
@@ -52,6 +52,7 @@ class Blend:
 
     @classmethod
     def of(cls, counts: Counts, mothers: dict[int, np.ndarray], peers: Peers) -> Blend:
+        """From the counts up to the base year, and the weights of :func:`mothers_of`."""
         observed = periods(counts, mothers)
         signals = signals_of(observed, counts.starts, peers)
         total = Total.of(observed, counts.starts)
@@ -60,6 +61,7 @@ class Blend:
     def moves(self, steps: int, weights: Weights = WEIGHTS) -> Iterator[Move]:
         """The steps from the base year."""
         people = self.people
+        (timing_weight,) = weights["timing"]
         _, base_timing, base_overall = self._women(people)
         for step in range(steps):
             relative = np.exp(self._log_ratios(people, step, weights))
@@ -70,13 +72,14 @@ class Blend:
             people[..., 1:] = before * change
 
             women, timing, overall = self._women(people)
-            tempered = women * np.exp(weights["timing"][0] * (timing - base_timing))
+            tempered = women * np.exp(timing_weight * (timing - base_timing))
             children = tempered[:, None] * relative[..., 0]
             all_women = women.sum() * (overall / base_overall) ** _TIMING_OF_TOTAL
             people[..., 0] = children * ratio(all_women * self.total.children, children.sum(axis=0))
             yield Move(people, change)
 
     def _log_ratios(self, people: np.ndarray, step: int, weights: Weights) -> np.ndarray:
+        """Each area's ratios against the total's, by sex and age: the weighted sum of its signals."""
         bands = _BAND[: people.shape[-1]]
 
         def weight(name: str) -> np.ndarray:

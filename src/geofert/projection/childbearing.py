@@ -88,6 +88,7 @@ class Scenario:
         return ", and ".join(parts)
 
     def check(self, base_year: int) -> None:
+        """Refuse a target that is incomplete or impossible."""
         if self.target_tfr is None and self.target_year is None:
             return
         if self.target_tfr is None or self.target_year is None:
@@ -104,15 +105,15 @@ class Scenario:
         first_tfr = steps[0].fertility * to_tfr
         changed = []
         for place, step in enumerate(steps):
-            parts: dict[str, np.ndarray] = {}
             if self.no_migration:
                 per_event = step.children_per_event
                 sex_shares = ratio(per_event, per_event.sum(axis=1, keepdims=True), 0.5)
-                parts["cohort_change"] = np.ones_like(cohorts(blend.people)) * blend.total.survival(place)
-                parts["children_per_event"] = _INFANT_SURVIVAL * sex_shares
+                survival = np.ones_like(cohorts(blend.people)) * blend.total.survival(place)
+                step = replace(step, cohort_change=survival, children_per_event=_INFANT_SURVIVAL * sex_shares)
             if self.target_tfr is not None and self.target_year is not None:
                 years_on = STEP * place + np.arange(STEP) + 0.5
                 reached = np.minimum(years_on / (int(self.target_year) - base_year), 1).mean()
-                parts["fertility"] = (first_tfr + reached * (self.target_tfr - first_tfr)) / to_tfr
-            changed.append(replace(step, **parts))  # type: ignore[arg-type]
+                tfr = first_tfr + reached * (self.target_tfr - first_tfr)
+                step = replace(step, fertility=tfr / to_tfr)
+            changed.append(step)
         return changed

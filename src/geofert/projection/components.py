@@ -27,7 +27,10 @@ def cohorts(people: np.ndarray) -> np.ndarray:
 
 def outcomes(people: np.ndarray) -> np.ndarray:
     """The :data:`OUTCOMES` of each area."""
-    parts = (people, people[..., :1], people[..., :3], people[:, :1, 4:8])
+    under_5 = people[..., :1]
+    under_15 = people[..., :3]
+    women_20_39 = people[:, :1, 4:8]
+    parts = (people, under_5, under_15, women_20_39)
     return np.stack([part.sum(axis=(1, 2)) for part in parts], axis=1)
 
 
@@ -35,16 +38,17 @@ def outcomes(people: np.ndarray) -> np.ndarray:
 class Fertility:
     """A measure as events over a base, both of shape (areas, parts). Only ASBR has more than one part.
 
-    ``standard`` is the national schedule: one Series by age, or a frame by year.
+    ``name`` is one of :data:`MEASURES`. ``standard`` is the national schedule: one Series by age, or a
+    frame by year.
     """
 
-    measure: str
+    name: str
     history: History
     ages: list[str]
     standard: pd.Series | pd.DataFrame | None
 
     def __post_init__(self) -> None:
-        require_choice("fertility measure", self.measure, MEASURES)
+        require_choice("fertility measure", self.name, MEASURES)
         lacking = [age for age in self.ages if age not in self.history.ages]
         if lacking:
             raise InputError(f"The population has no women aged {listing(lacking)}. Check the age range.")
@@ -65,14 +69,14 @@ class Fertility:
 
     def women(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """Women by age: at the step's end for CWR, and the mean of both ends for births."""
-        people = after if self.measure == "cwr" else (before + after) / 2
+        people = after if self.name == "cwr" else (before + after) / 2
         return people[:, 0, [self.history.ages.index(age) for age in self.ages]]
 
     def base(self, women: np.ndarray, start: int) -> np.ndarray:
         """What the events are divided by."""
-        if self.measure == "asbr":
+        if self.name == "asbr":
             return women
-        weights = self.schedule(start) if self.measure == "sbr" else np.ones(len(self.ages))
+        weights = self.schedule(start) if self.name == "sbr" else np.ones(len(self.ages))
         return women @ weights[:, None]
 
     def observed(self, start: int) -> tuple[np.ndarray, np.ndarray]:
@@ -80,9 +84,9 @@ class Fertility:
         before = self.history.people[start]
         after = self.history.people[start + STEP]
         base = self.base(self.women(before, after), start)
-        if self.measure == "cwr":
+        if self.name == "cwr":
             return after[:, :, :1].sum(axis=1), base
-        columns = [f"births_{age}" for age in self.ages] if self.measure == "asbr" else ["births"]
+        columns = [f"births_{age}" for age in self.ages] if self.name == "asbr" else ["births"]
         return self.history.births(start, columns), base
 
 

@@ -1,4 +1,4 @@
-"""The projection."""
+"""The cohort-component projection: its options checked, its plan made, and its steps followed."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from geofert.projection.components import BLEND, MEASURES, OUTCOMES, Fertility, 
 from geofert.projection.counts import require_comparable, with_unknown_ages
 from geofert.projection.history import SEXES, STEP, History
 from geofert.projection.inputs import ByYear, national_path, national_standard
-from geofert.projection.plans import blended, repeated
+from geofert.projection.plans import Plan, blended, repeated
 from geofert.results import Result, Summary
 
 if TYPE_CHECKING:
@@ -175,7 +175,7 @@ def project(
     births = None if births is None else by_code(births, "the births")
     base_year, until = _span(population, base_year, until)
     scenario = Scenario(target_tfr, target_year, no_migration)
-    _check(scenario, base_year, measure, national_tfr, national_population)
+    _check_scenario(scenario, base_year, measure, national_tfr, national_population)
     population = with_unknown_ages(population[~(numbers(population, "year") > base_year)])
     history = History.of(population, births, [base_year - STEP, base_year])
     require_comparable(split_years(population), base_year - STEP, base_year)
@@ -186,16 +186,32 @@ def project(
     starts = np.arange(base_year, until, STEP)
     levels = _fertility_levels(tfr_path, fertility, starts)
     if measure == BLEND:
-        plan = blended(fertility, population, len(starts), graph, smoother, scenario, level)
+        plan = blended(
+            fertility, population, len(starts), graph=graph, smoother=smoother, scenario=scenario, level=level
+        )
     else:
         plan = repeated(fertility, base_year, len(starts), smoother)
 
+    frame, is_capped = _follow(plan, base_year, levels, totals)
+    rules = plan.rules.assign(**{"growth capped": is_capped})
+    if measure != BLEND:
+        _note_rules(rules)
+    touched = ["; ".join(rules.columns[row]) or None for row in rules.to_numpy()]
+    adjusted = pd.Series(touched, rules.index, name="adjusted")
+    return Projection(in_order_of(frame, population.index), in_order_of(adjusted, population.index), measure)
+
+
+def _follow(
+    plan: Plan, base_year: int, fertility_levels: np.ndarray, totals: pd.Series | None
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The rows of the base year and of each step, and whether each area's growth was ever capped."""
+    history = plan.measure.history
     people = history.people[base_year]
     parts = [_rows(history, base_year, people, np.nan, plan.half_widths(people, 0))]
     is_capped = np.zeros(len(people), dtype=bool)
-    for place, step in enumerate(plan.steps):
-        year = base_year + (place + 1) * STEP
-        after, events = replace(step, fertility=step.fertility * levels[place]).advance(people, plan.measure)
+    for count, (step, level) in enumerate(zip(plan.steps, fertility_levels, strict=True), start=1):
+        year = base_year + count * STEP
+        after, events = replace(step, fertility=step.fertility * level).advance(people, plan.measure)
         projected = after.sum(axis=(1, 2))
         factor = np.ones(len(people))
         if plan.fastest_growth:
@@ -204,16 +220,9 @@ def project(
         if totals is not None:
             factor *= _control_factor(totals, year, float(factor @ projected))
         people = after * factor[:, None, None]
-        born = np.nan if measure == "cwr" else events * factor
-        parts.append(_rows(history, year, people, born, plan.half_widths(people, place + 1)))
-    rules = plan.rules.assign(**{"growth capped": is_capped})
-    if measure != BLEND:
-        _note_rules(rules)
-    adjusted = pd.Series(
-        ["; ".join(rules.columns[row]) or None for row in rules.to_numpy()], rules.index, name="adjusted"
-    )
-    frame = in_order_of(pd.concat(parts), population.index)
-    return Projection(frame, in_order_of(adjusted, population.index), measure)
+        born = np.nan if plan.measure.name == "cwr" else events * factor  # CWR's events are children
+        parts.append(_rows(history, year, people, born, plan.half_widths(people, count)))
+    return pd.concat(parts), is_capped
 
 
 def _span(population: pd.DataFrame, base_year: int | None, until: int | None) -> tuple[int, int]:
@@ -230,7 +239,7 @@ def _span(population: pd.DataFrame, base_year: int | None, until: int | None) ->
     return base_year, until
 
 
-def _check(
+def _check_scenario(
     scenario: Scenario, base_year: int, measure: str, tfr_path: ByYear | None, totals: ByYear | None
 ) -> None:
     scenario.check(base_year)

@@ -100,7 +100,11 @@ def observed_step(measure: Fertility, start: int, fertility: np.ndarray) -> Step
     )
     arrivals = np.where(sources > 0, 0, after)
     return Step(
-        ratio(after[..., 1:], cohorts(before), 1), fertility, ratio(after[..., 0], born, 0.5), start, arrivals
+        cohort_change=ratio(after[..., 1:], cohorts(before), 1),
+        fertility=fertility,
+        children_per_event=ratio(after[..., 0], born, 0.5),
+        schedule_year=start,
+        arrivals=arrivals,
     )
 
 
@@ -120,12 +124,14 @@ def replay(measure: Fertility, base_year: int, steps: int, *, fertility_observed
     return people
 
 
+def _children(people: np.ndarray) -> np.ndarray:
+    return people[..., :_CHILD_GROUPS].sum(axis=(1, 2))
+
+
 def _errors(measure: Fertility, base_year: int, steps: int) -> pd.DataFrame:
     history = measure.history
-    projected, actual = (
-        people[..., :_CHILD_GROUPS].sum(axis=(1, 2))
-        for people in (replay(measure, base_year, steps), history.people[base_year + steps * STEP])
-    )
+    projected = _children(replay(measure, base_year, steps))
+    actual = _children(history.people[base_year + steps * STEP])
     childless = actual == 0
     if childless.any():
         journal.warn(
@@ -136,7 +142,7 @@ def _errors(measure: Fertility, base_year: int, steps: int) -> pd.DataFrame:
     actual_share = ratio(actual, actual.sum())
     alpe = 100 * (ratio(projected_share, actual_share, np.nan) - 1)
     return pd.DataFrame(
-        {"base_year": base_year, "measure": measure.measure, "alpe": alpe, "ape": np.abs(alpe)},
+        {"base_year": base_year, "measure": measure.name, "alpe": alpe, "ape": np.abs(alpe)},
         history.areas.index,
     )
 

@@ -19,6 +19,7 @@ from geofert.columns import (
     counts,
     require_one_row_per_area,
     split_years,
+    total,
 )
 from geofert.errors import InputError, listing
 from geofert.estimators.inputs import locate
@@ -56,10 +57,7 @@ class History:
         open_age = min(
             _OPEN_AGE, *(_open_age(table, sex, year) for year, table in tables.items() for sex in SEXES)
         )
-        people = {
-            year: np.stack([_by_age(table, sex, open_age) for sex in SEXES], axis=1)
-            for year, table in tables.items()
-        }
+        people = {year: _people(table, open_age) for year, table in tables.items()}
         complete = np.isfinite(sum(people.values())).all(axis=(1, 2))
         if not complete.any():
             raise InputError(
@@ -90,8 +88,8 @@ class History:
             raise InputError(
                 f"the births from {start} to {start + STEP} are missing, or in periods that overlap"
             )
-        total = np.sum([[counts(rows, name) for name in columns] for rows in inside.values()], axis=0).T
-        gaps = np.isnan(total).any(axis=1)
+        born = np.sum([[counts(rows, name) for name in columns] for rows in inside.values()], axis=0).T
+        gaps = np.isnan(born).any(axis=1)
         if gaps.any():
             raise InputError(
                 f"births from {start} to {start + STEP} are missing for {area_names(self.areas, gaps)}"
@@ -101,7 +99,7 @@ class History:
                 f"Births from {start} to {start + STEP} are known for {listing(covered)} only, "
                 f"and scaled up to {STEP} years."
             )
-        return total * STEP / len(covered)
+        return born * STEP / len(covered)
 
     @cached_property
     def _spans(self) -> dict[tuple[int, int], pd.DataFrame]:
@@ -134,7 +132,7 @@ def as_array(table: pd.DataFrame, codes: pd.Index, year: int) -> np.ndarray:
     """One year's people by area, sex and age, up to that year's own open group."""
     rows = pd.DataFrame(table).dropna(axis=1, how="all").reindex(codes)
     open_age = min(_OPEN_AGE, *(_open_age(rows, sex, year) for sex in SEXES))
-    return np.stack([_by_age(rows, sex, open_age) for sex in SEXES], axis=1)
+    return _people(rows, open_age)
 
 
 def _open_age(table: pd.DataFrame, sex: str, year: int) -> int:
@@ -151,8 +149,11 @@ def _open_age(table: pd.DataFrame, sex: str, year: int) -> int:
     return groups[-1].first
 
 
-def _by_age(table: pd.DataFrame, sex: str, open_age: int) -> np.ndarray:
-    older = [age for age in ages_of(table, sex) if AgeGroup.parse(age).first >= open_age]
-    return np.c_[
-        by_age(table, sex, age_labels(0, open_age - 1)), by_age(table, sex, older).sum(axis=1, skipna=False)
-    ]
+def _people(table: pd.DataFrame, open_age: int) -> np.ndarray:
+    """By area, sex and age, with everyone from ``open_age`` in the last group."""
+    by_sex = []
+    for sex in SEXES:
+        older = [age for age in ages_of(table, sex) if AgeGroup.parse(age).first >= open_age]
+        closed = by_age(table, sex, age_labels(0, open_age - 1))
+        by_sex.append(np.c_[closed, total(table, sex, older)])
+    return np.stack(by_sex, axis=1)

@@ -83,10 +83,8 @@ def local_width(
     return np.sqrt(variance + (of_unrest * steps**unrest_growth * np.tanh(unrest)) ** 2)
 
 
-def _bundled(
-    blend: Blend, projected: np.ndarray, areas: np.ndarray, steps: int, widths: Weights
-) -> np.ndarray:
-    terms = np.array([widths[name] for name in OUTCOMES]).T
+def _bundled(blend: Blend, projected: np.ndarray, areas: np.ndarray, steps: int) -> np.ndarray:
+    terms = np.array([WIDTHS[name] for name in OUTCOMES]).T
     width = local_width(projected, blend.signals.unrest[areas, None], steps, terms)
     return width * (1 + _ALONE / len(blend.people) ** 0.5)
 
@@ -95,17 +93,14 @@ def _size_class(blend: Blend) -> np.ndarray:
     return np.digitize(blend.people.sum(axis=(1, 2)), SIZES)
 
 
-def _scales(past: list[Trial], level: int, widths: Weights) -> np.ndarray:
+def _scales(past: list[Trial], level: int) -> np.ndarray:
     """By how much the widths must change to have covered these trials, by size class and outcome."""
     usual = 1.0 if level == 95 else _LOCAL_80
     scales = np.full((len(SIZES) + 1, len(OUTCOMES)), usual)
     if not past:
         return scales
     scores = np.concatenate(
-        [
-            np.abs(one.share_error) / _bundled(one.blend, one.projected, one.areas, one.steps, widths)
-            for one in past
-        ]
+        [np.abs(one.share_error) / _bundled(one.blend, one.projected, one.areas, one.steps) for one in past]
     )
     classes = np.concatenate([_size_class(one.blend)[one.areas] for one in past])
 
@@ -150,22 +145,20 @@ def usable(past: list[Trial]) -> list[Trial]:
     return []
 
 
-def half_widths(
-    blend: Blend, projected: np.ndarray, steps: int, past: list[Trial], level: int, widths: Weights = WIDTHS
-) -> np.ndarray:
+def half_widths(blend: Blend, projected: np.ndarray, steps: int, past: list[Trial], level: int) -> np.ndarray:
     """Half of each interval in logs, of shape (areas, outcomes), ``steps`` steps on."""
     tested = min(steps, max((one.steps for one in past), default=0))
     # The longest horizon was tried from one base year only, so the one before it joins in.
     alike = [one for one in past if tested - 1 <= one.steps <= tested]
     everywhere = np.ones(len(projected), dtype=bool)
-    scales = _scales(alike, level, widths)[_size_class(blend)]
-    local = scales * _bundled(blend, projected, everywhere, steps, widths)
+    scales = _scales(alike, level)[_size_class(blend)]
+    local = scales * _bundled(blend, projected, everywhere, steps)
     return np.hypot(local, _NORMAL[level] * _total_deviation(alike, steps))
 
 
 def limits(projected: np.ndarray, half_width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lower and upper limits of counts."""
     padded = projected + PADDING
-    return np.maximum(projected + padded * np.expm1(-half_width), 0), projected + padded * np.expm1(
-        half_width
-    )
+    lower = projected + padded * np.expm1(-half_width)
+    upper = projected + padded * np.expm1(half_width)
+    return np.maximum(lower, 0), upper

@@ -47,17 +47,18 @@ def repeated(measure: Fertility, base_year: int, count: int, smoother: Smoother 
         measure.observed(base_year - STEP)
     except InputError as error:
         raise InputError(
-            f"{measure.measure.upper()} cannot be used because {error}. Add them, or use CWR."
+            f"{measure.name.upper()} cannot be used because {error}. Add them, or use CWR."
         ) from error
     step, growth, rules = base_period_step(measure, base_year, smoother)
     journal.note("The paper's measures have no intervals. The default method, blend, has.")
-    return Plan(measure, [step] * count, rules, UPHEAVAL * max(growth, 1))
+    return Plan(measure, [step] * count, rules, fastest_growth=UPHEAVAL * max(growth, 1))
 
 
 def blended(
     measure: Fertility,
     population: pd.DataFrame,
     count: int,
+    *,
     graph: GraphLike | None,
     smoother: Smoother | None,
     scenario: Scenario,

@@ -4,20 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import AgeGroup, ages_of, counts, has_ages, numbers, split_years, total, years_of
+from geofert.columns import (
+    REPRODUCTIVE_AGES,
+    AgeGroup,
+    ages_of,
+    counts,
+    divide,
+    has_ages,
+    numbers,
+    split_years,
+    total,
+    years_of,
+)
 from geofert.errors import InputError, listing
 from geofert.estimators.ages import finest_groups, span_of, within
+from geofert.estimators.indirect import StandardLike
 from geofert.projection.components import OUTCOMES
 from geofert.projection.counts import require_comparable, with_unknown_ages
 from geofert.projection.forward import project
 from geofert.projection.history import SEXES, STEP
 from geofert.projection.intervals import SIZES
+
+if TYPE_CHECKING:
+    from geofert.spatial.links import GraphLike
 
 OUTSIDE = "outside"
 ALL_SIZES = "all"
@@ -86,16 +101,22 @@ def past_projections(
     births: pd.DataFrame | None,
     tests: Mapping[int, list[int]],
     methods: Sequence[str],
-    **options: Any,
+    *,
+    standard: StandardLike | None = None,
+    ages: Sequence[str] = REPRODUCTIVE_AGES,
+    graph: GraphLike | None = None,
 ) -> Forecasts:
     """Each method's projection from each base year. One that the data cannot support is left out."""
     made = {}
     for base_year, ahead in tests.items():
         known = population[numbers(population, "year") <= base_year]
+        until = base_year + max(ahead)
         for method in methods:
             try:
                 with journal.recording(journal.Journal()), journal.unspoken():
-                    result = project(known, births, measure=method, until=base_year + max(ahead), **options)
+                    result = project(
+                        known, births, measure=method, until=until, standard=standard, ages=ages, graph=graph
+                    )
             except InputError as error:
                 journal.note(f"No projection from {base_year} is scored for {method.upper()}. {error}")
                 continue
@@ -104,7 +125,7 @@ def past_projections(
 
 
 def outside_projection(
-    outside: pd.DataFrame, population: pd.DataFrame, tests: Mapping[int, Any]
+    outside: pd.DataFrame, population: pd.DataFrame, tests: Mapping[int, list[int]]
 ) -> Forecasts:
     """Someone else's projection, taken to start from the last count before its first projected year."""
     dated = split_years(outside)
@@ -131,8 +152,9 @@ def outside_projection(
 def share_errors(projected: pd.DataFrame, actual: pd.DataFrame) -> pd.DataFrame:
     """100 (projected share / actual share − 1), among the areas that have both."""
     has_both = projected.notna() & actual.notna()
-    projected, actual = (table.where(has_both) / table.where(has_both).sum() for table in (projected, actual))
-    return 100 * (projected / actual.where(actual > 0) - 1)
+    projected_share = projected.where(has_both) / projected.where(has_both).sum()
+    actual_share = actual.where(has_both) / actual.where(has_both).sum()
+    return 100 * (divide(projected_share, actual_share) - 1)
 
 
 def _coverage(projected: pd.DataFrame, actual: pd.DataFrame) -> pd.DataFrame:

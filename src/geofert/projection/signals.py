@@ -45,6 +45,14 @@ class Peers(NamedTuple):
         return sums[:, :-1] / (sums[:, -1:] + 1)
 
 
+class Observed(NamedTuple):
+    """One period as it was counted. Arrays are (areas, sexes, ages)."""
+
+    origins: np.ndarray  # as `sources` gives them
+    after: np.ndarray
+    sizes: np.ndarray  # as `relative_sizes` gives them, at the start
+
+
 class _Period(NamedTuple):
     own: np.ndarray  # the area's ratios, shrunk toward its peers'
     like: np.ndarray  # those of areas of its size and age
@@ -99,7 +107,8 @@ def _like(values: np.ndarray, cohort_sizes: np.ndarray, weights: np.ndarray) -> 
     return design @ np.linalg.solve(weighted @ design + 5 * np.eye(design.shape[1]), weighted @ values)
 
 
-def _period(origins: np.ndarray, after: np.ndarray, sizes: np.ndarray, peers: Peers) -> _Period:
+def _period(period: Observed, peers: Peers) -> _Period:
+    origins, after, sizes = period
     by_sex = origins * ratio(after.sum(axis=0), origins.sum(axis=0))
     expected = by_sex.sum(axis=1)
     observed = after.sum(axis=1)
@@ -128,12 +137,22 @@ def _period(origins: np.ndarray, after: np.ndarray, sizes: np.ndarray, peers: Pe
     like_gap = _like(raw_gap, cohort_sizes, weights)
     belief = people / (people + 4 * _CHANCE)
     sex_gap = like_gap + calm * belief * (raw_gap - like_gap)
-    return _Period(own, like, near, level, calm * (raw - like), sex_gap, sizes, 1 - belief, growth)
+    return _Period(
+        own=own,
+        like=like,
+        near=near,
+        level=level,
+        surprise=calm * (raw - like),
+        sex_gap=sex_gap,
+        sizes=sizes,
+        doubt=1 - belief,
+        growth=growth,
+    )
 
 
-def periods(counts: Counts, mothers: dict[int, np.ndarray]) -> list[list[np.ndarray]]:
-    """Each period's sources, outcome and relative sizes. The latest stands in for what an earlier lacks."""
-    found: list[list[np.ndarray]] = []
+def periods(counts: Counts, mothers: dict[int, np.ndarray]) -> list[Observed]:
+    """Each period, the latest first. That one stands in for the areas and ages that an earlier lacks."""
+    found: list[Observed] = []
     groups = counts.people[counts.base_year].shape[-1]
     for start in counts.starts:
         ends = [counts.people[start], counts.people[start + STEP]]
@@ -141,14 +160,14 @@ def periods(counts: Counts, mothers: dict[int, np.ndarray]) -> list[list[np.ndar
         before, after = (opened(end, shared) for end in ends)
         counted = np.isfinite(before + after).all(axis=(1, 2))
         before, after = before[counted], after[counted]
-        parts = [sources(before, after, mothers[start]), after, relative_sizes(before)]
+        period = Observed(sources(before, after, mothers[start]), after, relative_sizes(before))
         if found:
             usable = groups if shared == groups else shared - 1
-            filled = [latest.copy() for latest in found[0]]
-            for whole, part in zip(filled, parts, strict=True):
+            filled = Observed(*(latest.copy() for latest in found[0]))
+            for whole, part in zip(filled, period, strict=True):
                 whole[counted, :, :usable] = part[..., :usable]
-            parts = filled
-        found.append(parts)
+            period = filled
+        found.append(period)
     return found
 
 
@@ -157,11 +176,11 @@ def _softened(values: np.ndarray, scale: float) -> np.ndarray:
     return scale * np.arcsinh(values / scale)
 
 
-def signals_of(observed: list[list[np.ndarray]], starts: list[int], peers: Peers) -> Signals:
+def signals_of(observed: list[Observed], starts: list[int], peers: Peers) -> Signals:
     """The predictors from the :func:`periods` that began in ``starts``."""
-    past = [_period(origins, after, sizes, peers) for origins, after, sizes in observed]
+    past = [_period(period, peers) for period in observed]
     last = past[0]
-    before = past[1:] or past
+    before = past[1:] or past  # a single period is its own past
     weights = RECENCY ** (-np.array(starts[1:] or starts) / STEP + starts[0] / STEP)
     earlier = _Period(*(np.average(values, axis=0, weights=weights) for values in zip(*before, strict=True)))
     usual = _Period(*((one + other) / 2 for one, other in zip(last, earlier, strict=True)))
@@ -180,4 +199,4 @@ def signals_of(observed: list[list[np.ndarray]], starts: list[int], peers: Peers
     }
     unrest = np.hypot(np.maximum(last.growth, 0), last.growth - earlier.growth)
     unrest = np.hypot(unrest, last.growth * (1 - credence(last.growth)))
-    return Signals(by_name, usual.sex_gap, usual.sizes, unrest, credence(last.growth) < 0.5)
+    return Signals(by_name, usual.sex_gap, usual.sizes, unrest, is_unsettled=credence(last.growth) < 0.5)

@@ -8,7 +8,7 @@ import numpy as np
 
 from geofert.projection.components import ratio
 from geofert.projection.history import STEP
-from geofert.projection.signals import RECENCY, credence
+from geofert.projection.signals import RECENCY, Observed, credence
 
 _HAZARD_AT_80 = np.array([[0.17], [0.31]])  # of women and men over five years, where few deaths are seen
 _AGEING = 0.1  # the rise of the log hazard with each year of age
@@ -32,10 +32,10 @@ class Total:
     children: np.ndarray
 
     @classmethod
-    def of(cls, observed: list[list[np.ndarray]], starts: list[int]) -> Total:
-        """From the periods of :func:`geofert.projection.signals.periods`."""
-        origins = np.array([period[0].sum(axis=0) for period in observed])
-        after = np.array([period[1].sum(axis=0) for period in observed])
+    def of(cls, observed: list[Observed], starts: list[int]) -> Total:
+        """From the periods of :func:`geofert.projection.signals.periods`, of which place 0 is the latest."""
+        origins = np.array([period.origins.sum(axis=0) for period in observed])
+        after = np.array([period.after.sum(axis=0) for period in observed])
         recency = RECENCY ** ((starts[0] - np.array(starts)) / STEP)
         hazards = np.array([_hazard(*ends) for ends in zip(origins[..., 1:], after[..., 1:], strict=True)])
         survivors = origins[..., 1:] * np.exp(-hazards)
@@ -50,8 +50,12 @@ class Total:
         belief = children[0] / (children[0] + 10 * _CHANCE)
         fertility = belief * ratio(children[0], women[0]) + (1 - belief) * pooled
         girls = (after[0, 0, 0] + 10_000 * _GIRLS) / (children[0] + 10_000)
-        migration = np.tensordot(believed, by_age, 1)
-        return cls(hazards[0], migration, float(believed @ net), fertility * np.array([girls, 1 - girls]))
+        return cls(
+            hazard=hazards[0],
+            migration=np.tensordot(believed, by_age, 1),
+            net_migration=float(believed @ net),
+            children=fertility * np.array([girls, 1 - girls]),
+        )
 
     def survival(self, step: int) -> np.ndarray:
         """The share of each cohort that lives through a step, counted from 0."""

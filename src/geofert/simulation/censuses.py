@@ -15,6 +15,8 @@ from geofert.simulation.towns import AGES, MOTHERS, by_age_columns, labelled, py
 _SURVIVAL = np.r_[np.full(8, 0.998), 0.995, 0.99, 0.985, 0.98, 0.965, 0.945, 0.91, 0.85, 0.74, 0.45]
 _MOBILITY = np.r_[0.2, 0.1, 0.6, 1.0, 0.5, 0.3, 0.2, 0.1, np.full(10, 0.05)]
 _PARITY_GROUPS = slice(3, 12)  # ages 15-59
+_WOMEN, _MEN = 0, 1
+_GIRLS = 0.487  # their share of births
 
 
 def simulate_censuses(
@@ -39,6 +41,13 @@ def simulate_censuses(
         A row for each area and census.
     births : DataFrame
         A row for each area and period between two censuses.
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid
+    >>> people, births = simulate_censuses(grid(4), count=3)
+    >>> people.loc["A0", "year"].tolist(), births.loc["A0", "year_to"].tolist()
+    ([2000, 2005, 2010], [2005, 2010])
     """
     random = np.random.default_rng(seed)
     with journal.recording(journal.Journal()) as record:
@@ -55,26 +64,37 @@ def simulate_censuses(
 
     censuses, periods = [], []
     for year in range(first_year, first_year + 5 * count, 5):
-        columns = {"year": year, "population": people.sum(axis=(0, 2)), "true_tfr": true_tfr}
-        columns |= by_age_columns("women", AGES, people[0]) | by_age_columns("men", AGES, people[1])
-        ever_born = random.poisson(parity * people[0])[:, _PARITY_GROUPS]
-        censuses.append(
-            pd.DataFrame(columns | by_age_columns("ever_born", AGES[_PARITY_GROUPS], ever_born), areas.index)
-        )
+        women, men = people
+        ever_born = random.poisson(parity * women)[:, _PARITY_GROUPS]
+        census = {
+            "year": year,
+            "population": people.sum(axis=(0, 2)),
+            "true_tfr": true_tfr,
+            **by_age_columns("women", AGES, women),
+            **by_age_columns("men", AGES, men),
+            **by_age_columns("ever_born", AGES[_PARITY_GROUPS], ever_born),
+        }
+        censuses.append(pd.DataFrame(census, areas.index))
 
-        after = np.zeros_like(people)
-        expected = np.add.reduceat(people, np.arange(len(AGES) - 1), axis=2) * change
-        after[..., 1:] = random.binomial(
-            np.ceil(expected * 1.2).astype(int), expected / np.maximum(np.ceil(expected * 1.2), 1)
-        )
-        births = random.poisson(5 * rates * (people[0] + after[0]) / 2)[:, MOTHERS]
-        after[0, :, 0] = random.binomial(births.sum(axis=1), 0.487)
-        after[1, :, 0] = births.sum(axis=1) - after[0, :, 0]
-        columns = {"year": year, "year_to": year + 5, "births": births.sum(axis=1)}
-        periods.append(
-            pd.DataFrame(columns | by_age_columns("births", REPRODUCTIVE_AGES, births), areas.index)
-        )
-        people = after
-    return labelled(areas, censuses, record), pd.concat(periods[:-1] or [periods[0][:0]]).sort_index(
-        kind="stable"
-    )
+        people, births = _five_years_on(people, change, rates, random)
+        period = {"year": year, "year_to": year + 5, "births": births.sum(axis=1)}
+        period |= by_age_columns("births", REPRODUCTIVE_AGES, births)
+        periods.append(pd.DataFrame(period, areas.index))
+    between = periods[:-1] or [periods[0][:0]]  # a single census has the columns, and no rows
+    return labelled(areas, censuses, record), pd.concat(between).sort_index(kind="stable")
+
+
+def _five_years_on(
+    people: np.ndarray, change: np.ndarray, rates: np.ndarray, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The people by sex, area and age at the next census, and the births by mother's age until then."""
+    after = np.zeros_like(people)
+    expected = np.add.reduceat(people, np.arange(len(AGES) - 1), axis=2) * change
+    # Most of a cohort stays, so it varies less than a Poisson count would.
+    trials = np.ceil(expected * 1.2)
+    after[..., 1:] = random.binomial(trials.astype(int), expected / np.maximum(trials, 1))
+    births = random.poisson(5 * rates * (people[_WOMEN] + after[_WOMEN]) / 2)[:, MOTHERS]
+    girls = random.binomial(births.sum(axis=1), _GIRLS)
+    after[_WOMEN, :, 0] = girls
+    after[_MEN, :, 0] = births.sum(axis=1) - girls
+    return after, births

@@ -20,7 +20,7 @@ TRUE_QUANTUM, TRUE_TIMING = 0.55, 0.3
 
 AGES = [*age_labels(0, 89), "90_plus"]
 MOTHERS = [AGES.index(age) for age in REPRODUCTIVE_AGES]
-LABELS = ["name", "name_en", "region", "prefecture"]
+_LABELS = ["name", "name_en", "region", "prefecture"]
 _CITY_PYRAMID = np.array([36, 41, 43, 45, 50, 52, 53, 60, 66, 78, 72, 62, 58, 62, 76, 55, 44, 31, 20])
 _VILLAGE_PYRAMID = np.array([26, 33, 38, 38, 31, 29, 35, 44, 53, 60, 59, 62, 73, 88, 98, 68, 63, 54, 40])
 _MARRIED = np.array([0.004, 0.07, 0.32, 0.58, 0.68, 0.71, 0.70])
@@ -38,9 +38,8 @@ def town_sizes(areas: gpd.GeoDataFrame, random: np.random.Generator) -> np.ndarr
 def pyramids(sizes: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Expected people by area and age; smaller places are older."""
     urban = (sizes / (sizes + 15_000))[:, None]
-    shape = (urban * _CITY_PYRAMID + (1 - urban) * _VILLAGE_PYRAMID) * random.lognormal(
-        0, 0.06, (len(sizes), len(AGES))
-    )
+    typical = urban * _CITY_PYRAMID + (1 - urban) * _VILLAGE_PYRAMID
+    shape = typical * random.lognormal(0, 0.06, typical.shape)
     return sizes[:, None] * shape / shape.sum(axis=1, keepdims=True)
 
 
@@ -52,16 +51,14 @@ def schedules(areas: gpd.GeoDataFrame, year: int | None) -> np.ndarray:
 
 
 def by_age_columns(measure: str, ages: Sequence[str], values: np.ndarray) -> dict[str, np.ndarray]:
-    return {f"{measure}_{age}": values[:, i] for i, age in enumerate(ages)}
+    """Counts by area and age, under the table's names."""
+    return {f"{measure}_{age}": values[:, place] for place, age in enumerate(ages)}
 
 
 def labelled(areas: gpd.GeoDataFrame, parts: list[pd.DataFrame], record: journal.Journal) -> gpd.GeoDataFrame:
     """The parts on their shapes, marked as simulated."""
-    table = (
-        pd.concat([areas.filter(LABELS).join(part) for part in parts])
-        .sort_index(kind="stable")
-        .assign(simulated=True)
-    )
+    table = pd.concat([areas.filter(_LABELS).join(part) for part in parts])
+    table = table.sort_index(kind="stable").assign(simulated=True)
     record.simulated = True
     return record.attach(gpd.GeoDataFrame(table, geometry=areas.geometry.reindex(table.index).array))
 
@@ -119,24 +116,27 @@ def simulate(
     log_tfr += spatial * (surface(areas, random) + 0.6 * random.normal(size=regions.max() + 1)[regions])
     trend = random.normal(-0.015, 0.008, count)
     is_young = np.array([20 <= AgeGroup.parse(age).first < 40 for age in AGES])
-    male_share = np.where(is_young, 0.51 * np.exp(log_male_share)[:, None], 0.49)
+    young_male_share = 0.51 * np.exp(log_male_share)
+    male_share = np.where(is_young, young_male_share[:, None], 0.49)
+    married_share = np.minimum(_MARRIED * np.exp(marriage)[:, None], 0.97)
 
     parts = []
     for year, pattern in patterns.items():
-        women, men = random.poisson(people * (1 - male_share)), random.poisson(people * male_share)
+        women = random.poisson(people * (1 - male_share))
+        men = random.poisson(people * male_share)
         true_tfr = np.exp(log_tfr + trend * (year - max(years)))
         births = random.poisson(true_tfr[:, None] * pattern * women[:, MOTHERS])
-        married = np.rint(women[:, MOTHERS] * np.minimum(_MARRIED * np.exp(marriage)[:, None], 0.97)).astype(
-            int
-        )
-        columns = {"year": year, "population": (women + men).sum(axis=1), "births": births.sum(axis=1)}
-        columns |= by_age_columns("women", AGES, women) | by_age_columns("men", AGES, men)
-        columns |= by_age_columns("births", REPRODUCTIVE_AGES, births) | by_age_columns(
-            "married", REPRODUCTIVE_AGES, married
-        )
-        parts.append(
-            pd.DataFrame(
-                columns | {"male_share": 0.51 * np.exp(log_male_share), "true_tfr": true_tfr}, areas.index
-            )
-        )
+        married = np.rint(women[:, MOTHERS] * married_share).astype(int)
+        columns = {
+            "year": year,
+            "population": (women + men).sum(axis=1),
+            "births": births.sum(axis=1),
+            **by_age_columns("women", AGES, women),
+            **by_age_columns("men", AGES, men),
+            **by_age_columns("births", REPRODUCTIVE_AGES, births),
+            **by_age_columns("married", REPRODUCTIVE_AGES, married),
+            "male_share": young_male_share,
+            "true_tfr": true_tfr,
+        }
+        parts.append(pd.DataFrame(columns, areas.index))
     return labelled(areas, parts, record)
