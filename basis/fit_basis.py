@@ -14,13 +14,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from statsmodels.regression.linear_model import RegressionResults
 
 import geofert
-from geofert.japan import national_rates
 from geofert.japan.basis.anchors import CENSUS_DAY
 from geofert.japan.basis.model import PATH, CensusLink, Model, Regression
 from geofert.japan.basis.pyramid import Pyramids, national_exposure, pyramids_of
 from geofert.japan.codes import EVACUATED
+from geofert.japan.standards import published_tfr
 
 FITTED_YEARS = [2018, 2019, 2020, 2021]
 # The years of births whose workbooks can be read; foreign residents joined the register in 2012.
@@ -62,7 +63,7 @@ def load(folder: Path) -> Data:
     return Data(registers, censuses | {2020: official}, official)
 
 
-def weighted_fit(outcome: pd.Series, terms: pd.DataFrame, weights: pd.Series):  # noqa: ANN201
+def weighted_fit(outcome: pd.Series, terms: pd.DataFrame, weights: pd.Series) -> RegressionResults:
     usable = np.isfinite(outcome) & terms.notna().all(axis=1) & (weights > 0)
     return sm.WLS(outcome[usable], sm.add_constant(terms[usable]), weights[usable]).fit()
 
@@ -140,7 +141,7 @@ def national_targets(japanese: Register) -> dict[int, float]:
     register gives the course, and the census years give the level.
     """
     census_years = [year for year in CENSUSES if year in japanese.tables]
-    ratio = np.mean([5 * national_rates(year).sum() / japanese.national_tfr(year) for year in census_years])
+    ratio = np.mean([published_tfr(year) / japanese.national_tfr(year) for year in census_years])
     return {year: ratio * japanese.national_tfr(year) for year in japanese.tables}
 
 
@@ -238,7 +239,9 @@ def fit(data: Data, without_prefecture: str = "") -> dict[str, Model]:
             for whom, women in censuses.items()
         }
         if residents == "japanese":
-            drift, persistence = ageing(register, links["japanese"][1])
+            # The other register begins too late for this, and takes the same two figures.
+            _, departures = links["japanese"]
+            drift, persistence = ageing(register, departures)
         variance, small_variance = error_variances(register, residual)
         models[residents] = Model(
             factor=factor,
@@ -261,9 +264,8 @@ def fit(data: Data, without_prefecture: str = "") -> dict[str, Model]:
 
 def as_json(models: dict[str, Model]) -> str:
     exact = json.dumps({residents: asdict(model) for residents, model in models.items()})
-    return (
-        json.dumps(json.loads(exact, parse_float=lambda text: float(f"{float(text):.6g}")), indent=1) + "\n"
-    )
+    rounded = json.loads(exact, parse_float=lambda text: float(f"{float(text):.6g}"))
+    return json.dumps(rounded, indent=1) + "\n"
 
 
 if __name__ == "__main__":

@@ -90,11 +90,11 @@ class Analysis(Command):
         countries = named_choices("COUNTRY", ["none"])
         for code, name in packed("places")["countries"].items():
             countries[code] = f"{code} {find('countries', code, name)}"
-        self._add(
-            choice("STANDARD", label_of("STANDARD"), named_choices("STANDARD", _STANDARDS)), is_advanced
-        )
+        standards = named_choices("STANDARD", _STANDARDS)
+        self._add(choice("STANDARD", label_of("STANDARD"), standards), is_advanced)
         self._add(choice("COUNTRY", label_of("COUNTRY"), countries), is_advanced)
-        self._add(QgsProcessingParameterFile("STANDARD_FILE", label_of("STANDARD_FILE"), optional=True), True)
+        file = QgsProcessingParameterFile("STANDARD_FILE", label_of("STANDARD_FILE"), optional=True)
+        self._add(file, is_advanced=True)
 
     def add_neighbours(self, leading: Sequence[str] = ()) -> None:
         self.add_options("neighbours", leading)
@@ -121,6 +121,7 @@ class Analysis(Command):
         return values
 
     def column_name(self, parameter: str, field: str) -> str:
+        """The name under which geofert gets the field that was picked for a parameter."""
         return parameter.lower()
 
     def _exported(self, parameters: dict[str, Any], context: Any) -> str:

@@ -69,6 +69,7 @@ def consent_if_needed() -> bool:
 
 
 def install(proxy: Mapping[str, str], feedback: Any) -> list[str]:
+    """Build the private environment, one QGIS at a time, and return the command that runs geofert in it."""
     try:
         home().mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -85,6 +86,7 @@ def install(proxy: Mapping[str, str], feedback: Any) -> list[str]:
 
 
 def geofert_command(has_consent: bool, proxy: Mapping[str, str], feedback: Any) -> list[str]:
+    """The user's own if one is set, or else the private one, which is first installed if need be."""
     if own_setting():
         return _own_command(own_setting())
     command = ready_command(home())

@@ -13,6 +13,7 @@ _LINES_OF_A_CRASH = 12
 
 
 def run_geofert(command: list[str], arguments: list[str], feedback: Any) -> None:
+    """With ``--progress``, geofert begins each line with its kind: Step, Note, Warning or Error."""
     output: list[str] = []
     steps: list[str] = []
     refusal: list[str] = []

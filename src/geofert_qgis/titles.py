@@ -27,7 +27,8 @@ def stored_maps(path: str) -> dict[str, Map]:
     """The maps of geofert's own project by their ids, each table's default first. Empty if unreadable."""
     query = "SELECT name, content FROM qgis_projects WHERE name = 'geofert'"
     with suppress(sqlite3.Error, ValueError, LookupError, zipfile.BadZipFile, ElementTree.ParseError):
-        with zipfile.ZipFile(io.BytesIO(bytes.fromhex(_rows(path, query)[0][1]))) as archive:
+        _, in_hex = _rows(path, query)[0]
+        with zipfile.ZipFile(io.BytesIO(bytes.fromhex(in_hex))) as archive:
             project = [name for name in archive.namelist() if name.endswith(".qgs")]
             root = ElementTree.fromstring(archive.read(project[0]))
         return {
@@ -40,5 +41,7 @@ def stored_maps(path: str) -> dict[str, Map]:
 def default_titles(path: str) -> dict[str, str]:
     """The title of each table's default map, for the tables that are worth loading."""
     tables = _rows(path, "SELECT table_name, description FROM gpkg_contents WHERE data_type = 'features'")
-    first = dict(reversed(list(stored_maps(path).values())))
+    first: dict[str, str] = {}
+    for table, title in stored_maps(path).values():
+        first.setdefault(table, title)
     return {table: first.get(table, description) for table, description in tables if table != _OUTLINES}

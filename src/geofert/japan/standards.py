@@ -20,6 +20,15 @@ def _published(name: str, key: str) -> pd.DataFrame:
     return rates.rename(columns=lambda age: age.replace("-", "_"))[list(REPRODUCTIVE_AGES)]
 
 
+def _national() -> pd.DataFrame:
+    return _published("national_asfr_1980_2023.csv", "year")
+
+
+def is_published(year: int) -> bool:
+    """Whether :func:`national_rates` has this very year's, and needs no other to stand in."""
+    return year in _national().index
+
+
 def _whole_year(year: object) -> int:
     if not re.fullmatch(r"[0-9]{1,4}(\.0)?", str(year)):
         raise InputError(f"The year is {year}. Give a whole year such as 2020.")
@@ -44,7 +53,7 @@ def national_rates(year: int | None = None) -> pd.Series:
     >>> round(float(5 * national_rates(2021).sum()), 2)
     1.3
     """
-    rates = _published("national_asfr_1980_2023.csv", "year")
+    rates = _national()
     journal.credit(f"National fertility rates: IPSS, 人口統計資料集 2025{_RETABULATED}")
     if year is None:
         return rates.loc[list(_PREFECTURE_YEARS)].mean()
@@ -57,6 +66,11 @@ def national_rates(year: int | None = None) -> pd.Series:
             "Only its age pattern matters; give your own with --standard FILE."
         )
     return rates.loc[nearest].copy()
+
+
+def published_tfr(year: int | None = None) -> float:
+    """Japan's TFR: five times the sum of :func:`national_rates`."""
+    return float(5 * national_rates(year).sum())
 
 
 def prefecture_rates(year: int | None = None) -> pd.DataFrame:

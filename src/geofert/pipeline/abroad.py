@@ -65,7 +65,7 @@ def own_rates(frame: pd.DataFrame, year: int | None) -> pd.Series:
 
 
 def _report_pool(rows: pd.DataFrame, births: pd.DataFrame, women: pd.DataFrame, when: str) -> None:
-    all_women = births_by_age(rows, list(births.columns))[1]
+    _, all_women = births_by_age(rows, list(births.columns))
     share = women.to_numpy().sum() / all_women.sum().sum()
     text = f"The standard{when} rests on the {len(births):,} areas that have births and women at every age"
     remedy = "If they are not typical, give --standard COUNTRY or --standard FILE."

@@ -73,13 +73,13 @@ def anchor(
 def _read(source: Source, areas: pd.DataFrame, crosswalk: FilePath | None) -> list[Extract]:
     """The anchor's extracts on the frame's areas. The census's unknown ages are shared out, as MHLW's are."""
     are_bundled = areas.index.isin(municipality_codes()).all()
-    own = (
-        None if are_bundled or not has_shapes(areas) else areas.geometry[~areas.index.duplicated()].to_frame()
-    )
+    own_shapes = None
+    if has_shapes(areas) and not are_bundled:
+        own_shapes = areas.geometry[~areas.index.duplicated()].to_frame()
     options = ReadOptions(
         crosswalk=crosswalk, spread_unknown=True, prefectures=tuple(areas.index.str[:2].unique())
     )
-    return read_sources([source], own, options, need_map=False).stocks
+    return read_sources([source], own_shapes, options, need_map=False).stocks
 
 
 def _report_missing(areas: pd.DataFrame, is_missing: pd.Series) -> None:
@@ -95,9 +95,8 @@ def _census(stocks: list[Extract], named_year: int | None, latest: int) -> pd.Da
         return None
     census = min(censuses, key=lambda one: abs((one.year or latest) - latest))
     year = census.year or named_year
-    is_census = (
-        census.coverage.survey in (None, "census") and year is not None and year % _CENSUS_INTERVAL == 0
-    )
+    is_census_year = year is not None and year % _CENSUS_INTERVAL == 0
+    is_census = is_census_year and census.coverage.survey in (None, "census")
     if not is_census and "tfr" in census.frame:
         journal.note(
             f"The women of {census.source} are not dated to a census, so only its TFR is the anchor."

@@ -129,12 +129,20 @@ def backtest(
     GeoDataFrame
         A row for each area, with ``alpe_<measure>_<base year>``: the error in its share of all children.
         If only blend is tested, those are the errors of its whole projections.
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate_censuses
+    >>> people, births = simulate_censuses(grid(9), count=3)
+    >>> people.fertility.backtest(births, measures=["gfr"], standard="japan").filter(like="alpe").columns[0]
+    'alpe_gfr_2005'
     """
     methods = [name.lower() for name in ([measures] if isinstance(measures, str) else measures)]
     for name in methods:
         require_choice("fertility measure", name, [BLEND, *MEASURES])
     tests = _tests(frame, base_years, horizon)
     longest = max(max(ahead) for ahead in tests.values())
+    # The paper's test replays every step, so it needs a count at each.
     reaching = [year for year, ahead in tests.items() if ahead == list(range(STEP, longest + 1, STEP))]
     if longest < (horizon or _PAPERS_HORIZON):
         journal.note(f"The counts allow a horizon of {longest} years, not {_PAPERS_HORIZON}.")

@@ -1,4 +1,4 @@
-"""What the projection and its back-test both need to know of a run of counts."""
+"""What a projection, its back-test and a forecast need to know of a run of counts."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 _FEWEST_NEIGHBOURS = 3
 
 
-def areas_of(population: pd.DataFrame) -> pd.DataFrame:
+def areas_of(population: pd.DataFrame, *, with_year: bool = False) -> pd.DataFrame:
     """One row per area, in the order given, with its latest labels and shape."""
-    labels = [name for name in LABELS if name != "year"]
+    labels = [name for name in LABELS if with_year or name != "year"]
     kept = [name for name in population if name in labels or population[name].dtype == "geometry"]
     dated = population.sort_values("year", kind="stable") if "year" in population else population
     return dated.loc[~dated.index.duplicated(keep="last"), kept].loc[population.index.unique()]

@@ -66,6 +66,12 @@ def compare_standards(
     -------
     StandardComparison
         With each area's TFRs in ``frame``, and their summary in ``table``.
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
+    >>> simulate(grid(9)).fertility.compare_standards(["japan", "own"]).table.index.tolist()
+    ['japan', 'own']
     """
     with resumed(frame) as areas:
         latest = latest_year(areas)
@@ -90,6 +96,13 @@ def compare_by_size(frame: pd.DataFrame, reference: str | pd.Series = "tfr") -> 
     -------
     DataFrame
         For each size class and estimate, its distribution and its correlation with the reference.
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
+    >>> towns = simulate(grid(9)).fertility.indirect_tfr(standard="japan")
+    >>> towns.fertility.compare_by_size("true_tfr").loc["all", "n"].to_dict()
+    {'tfr_indirect': 9, 'reference': 9}
     """
     with resumed(frame) as areas:
         latest = latest_year(areas)

@@ -77,8 +77,15 @@ def start_of(
     smoothed = (_smoothed(table, graph) if own is None else own).loc[rows.index]
     record = _comparable_years(table, rows, list(pattern.columns))
     earlier, span = _earlier_women(record, rows, list(pattern.columns))
-    regions = pd.Series(regions_of(rows), rows.index)
-    base = Base(smoothed["births"], smoothed["error"], regions, _women(rows), pattern, earlier, span)
+    base = Base(
+        births=smoothed["births"],
+        error=smoothed["error"],
+        regions=pd.Series(regions_of(rows), rows.index),
+        women=_women(rows),
+        pattern=pattern,
+        earlier=earlier,
+        span=span,
+    )
     _report_evidence(base, rows)
     return Start(year, rows, base, _tfr_by_date(record, rows))
 
@@ -137,6 +144,7 @@ def _first_age(label: str) -> int | None:
 
 
 def _pattern(rates: pd.DataFrame) -> pd.DataFrame:
+    """Each area's schedule for a TFR of 1, by the first age of each group."""
     firsts = sorted(first for first in map(_first_age, rates.columns) if first)
     if len(firsts) < max(len(rates.columns), 2) or (np.diff(firsts) != STEP).any():
         raise InputError(
@@ -172,6 +180,7 @@ def _own_smoothing(table: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _smoothed(table: pd.DataFrame, graph: Neighbours | None) -> pd.DataFrame:
+    """The base year's births and their relative error, by the best smoother that the table allows."""
     latest = latest_year(table)
     births = counts(latest, "births")
     if (births[has_data(latest)] > 0).sum() < FEWEST_AREAS:

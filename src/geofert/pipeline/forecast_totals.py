@@ -16,12 +16,11 @@ from geofert.errors import InputError, listing
 from geofert.estimators.inputs import as_series, on_year_index
 from geofert.forecasting.constants import Constants
 from geofert.forecasting.whole import tfr_path, women_path
-from geofert.japan.standards import national_rates
+from geofert.japan.standards import is_published, published_tfr
 from geofert.pipeline.forecast_base import Start
 from geofert.pipeline.national_paths import YearlyPath, along_years
 from geofert.pipeline.standards import in_japan
 
-_PUBLISHED_YEARS = range(1980, 2024)
 _JAPANS_WOMEN = 18e6  # of childbearing age: fewer are only a part of the country
 _OTHER_POPULATION = 1.5  # a path that starts this many times above or below the table is not about it
 _NOTABLE_GAP = 0.01
@@ -44,7 +43,9 @@ class BirthsOfSelection(NamedTuple):
 
 def _by_year(path: YearlyPath, column: str, start: Start, years: int) -> pd.Series:
     """A path from its last value at or before the base year on. It must reach the last year."""
-    name = Path(path).name if isinstance(path, str | PathLike) else f"national_{column}"
+    name = f"national_{column}"
+    if isinstance(path, str | PathLike):
+        name = Path(path).name
     given = along_years(path, column)
     if not isinstance(given, pd.Series | Mapping):
         raise InputError(f"{name} must be a file, or a Series or dict by year.")
@@ -67,17 +68,17 @@ def _from_base_year(values: pd.Series, start: Start, years: int) -> np.ndarray:
 def _national_tfr_of_base_year(start: Start) -> float:
     """What a path that starts later is measured against."""
     rows = start.rows
-    if in_japan(rows) and not is_simulated(rows) and start.year in _PUBLISHED_YEARS:
-        official = float(5 * national_rates(start.year).sum())
+    if in_japan(rows) and not is_simulated(rows) and is_published(start.year):
+        official = published_tfr(start.year)
         journal.note(
             f"The path of the TFR starts after {start.year}, so it is taken to be Japan's official TFR, and "
             f"followed in proportion to that year's {official:.2f}. "
             f"For any other, add its value in {start.year}."
         )
         return official
-    exposure = (
-        rows["exposure"] / rows["basis_factor"].fillna(1) if "basis_factor" in rows else rows["exposure"]
-    )
+    exposure = rows["exposure"]
+    if "basis_factor" in rows:
+        exposure = exposure / rows["basis_factor"].fillna(1)
     own = float(rows["births"].sum() / exposure.sum())
     basis = " on the official basis" if "basis_factor" in rows else ""
     journal.warn(

@@ -8,12 +8,13 @@ from numbers import Integral
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import LABELS, area_names, latest_year, numbers, years_of
+from geofert.columns import area_names, latest_year, numbers, years_of
 from geofert.errors import InputError
 from geofert.forecasting.births import shared_out
 from geofert.forecasting.constants import FITTED, Constants
 from geofert.forecasting.shares import shares
 from geofert.options import documented
+from geofert.pipeline.censuses import areas_of
 from geofert.pipeline.forecast_base import Start, start_of
 from geofert.pipeline.forecast_totals import BirthsOfSelection, from_fertility, given_births
 from geofert.pipeline.graphs import Neighbours
@@ -28,12 +29,12 @@ _LEVELS = (95, 80)
 _BIRTHS = ["births", "births_lo", "births_hi"]
 
 
-def _check(years: int, level: int, *paths: object) -> None:
+def _check(years: int, level: int, national_tfr: object, national_births: object) -> None:
     if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= years <= _MOST_YEARS:
         raise InputError(f"years is {years!r}. Give a whole number from 1 to {_MOST_YEARS}.")
     if level not in _LEVELS:
         raise InputError(f"The level is {level!r}. Give 95 or 80, in per cent.")
-    if all(path is not None for path in paths):
+    if national_tfr is not None and national_births is not None:
         raise InputError("Give either --national-tfr or --national-births: each fixes the total of births.")
 
 
@@ -69,18 +70,13 @@ def _constants(frame: pd.DataFrame) -> Constants:
     return replace(FITTED, reversion=0.0, drift_with_inflow=0.0)
 
 
-def _areas(frame: pd.DataFrame, year: int) -> pd.DataFrame:
-    """One row per area, in the order given, with its latest labels and shape."""
-    kept = [name for name in frame if name in LABELS or frame[name].dtype == "geometry"]
-    dated = frame[kept].sort_values("year", kind="stable")
-    areas = dated[~dated.index.duplicated(keep="last")].loc[frame.index.unique()]
+def _warn_of_former_areas(areas: pd.DataFrame, frame: pd.DataFrame, year: int) -> None:
     is_gone = ~areas.index.isin(frame.index[numbers(frame, "year") == year])
     if is_gone.any():
         journal.warn(
             f"There is no forecast for {area_names(areas, is_gone)}, which have no row in {year}. "
             "If they merged, give --crosswalk."
         )
-    return areas
 
 
 def _describe(rows: pd.DataFrame, entry: Entry) -> None:
@@ -141,7 +137,8 @@ def forecast(
     start = start_of(frame, standard, ages, graph)
     ahead = births_ahead(start, years, level, national_tfr, national_births, _constants(frame))
 
-    areas = _areas(frame, start.year)
+    areas = areas_of(frame, with_year=True)
+    _warn_of_former_areas(areas, frame, start.year)
     order = pd.MultiIndex.from_product([areas.index, years_of(ahead)])
     births = ahead.set_index("year", append=True).reindex(order).droplevel(1)
     rows = areas.loc[births.index].assign(year=order.get_level_values(1)).rename_axis(frame.index.name)

@@ -41,11 +41,10 @@ def area_in(paths: Sequence[Path], names: Sequence[str], prefecture: str | None,
                 "Give the output of geofert run, forecast or project."
             )
     # The file with the most to say of the rates leads, whatever the order in which they were given.
-    opened.sort(key=lambda one: _rank(one[1]))
-    main_source, main = opened[0]
+    (main_source, main), *others = sorted(opened, key=_rank)
     code = _chosen(main, main_source, names, prefecture)
     files = [main]
-    for source, contents in opened[1:]:
+    for source, contents in others:
         _require_alike(main, contents, code, f"{main_source} and {source}")
         held = {layer for file in files for layer in file.layers}
         if code not in _areas(contents).index:
@@ -59,7 +58,8 @@ def area_in(paths: Sequence[Path], names: Sequence[str], prefecture: str | None,
     return Area(code, files, Words(lang or main.journal.options["lang"], main.journal.simulated))
 
 
-def _rank(contents: Contents) -> tuple[bool, bool]:
+def _rank(file: tuple[str, Contents]) -> tuple[bool, bool]:
+    _, contents = file
     return "fertility" not in contents.layers, "tfr_smoothed" not in contents.known("fertility")
 
 

@@ -57,10 +57,12 @@ def _with_evacuation(adjusted: pd.Series, population: pd.DataFrame) -> pd.Series
     return adjusted.mask(is_evacuated, (adjusted.astype("string") + "; evacuated").fillna("evacuated"))
 
 
-def _share(rows: pd.DataFrame, first: int, end: int) -> pd.Series:
+def _share(rows: pd.DataFrame, first: int, end: float) -> pd.Series:
+    """Of the people aged from ``first`` to under ``end``; missing if the open group begins before that."""
     ages = [age for age in ages_of(rows, "women") if first <= AgeGroup.parse(age).first < end]
-    people = total(rows, "women", ages) + total(rows, "men", ages) if ages else rows["population"] * np.nan
-    return divide(people, rows["population"])
+    if not ages:
+        return pd.Series(np.nan, rows.index)
+    return divide(total(rows, "women", ages) + total(rows, "men", ages), rows["population"])
 
 
 def _describe_projection(rows: pd.DataFrame, entry: Entry) -> None:
@@ -164,7 +166,7 @@ def project(
         "population_change": divide(people["population"], base),
         "population_change_since": years[0],
         "share_0_14": _share(people, 0, 15),
-        "share_65_plus": _share(people, 65, 200),
+        "share_65_plus": _share(people, 65, np.inf),
         "adjusted": _with_evacuation(result.adjusted, frame).reindex(people.index),
     }
     rows = beside(areas.loc[people.index].rename_axis(areas.index.name), people.drop(columns=computed))

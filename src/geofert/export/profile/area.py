@@ -16,11 +16,9 @@ from geofert.japan.codes import EVACUATED
 from geofert.japan.regions import PREFECTURES, find_prefecture
 from geofert.world.countries import country_name, find_country
 
+_SMOOTHED = ("tfr_comparable", "tfr_smoothed")
 # The first of these that a file has is its headline.
-_HEADLINES = (
-    *("tfr_comparable", "tfr_smoothed", "tfr_indirect", "tfr_direct"),
-    *("tfr_age_bayes", "tfr", "xtfr", "itfr"),
-)
+_HEADLINES = (*_SMOOTHED, "tfr_indirect", "tfr_direct", "tfr_age_bayes", "tfr", "xtfr", "itfr")
 _LONGEST_NAME = 70
 _EVACUATION = 2011
 
@@ -37,8 +35,12 @@ class Estimate(NamedTuple):
     def has_interval(self) -> bool:
         return bool(self.lo < self.hi)
 
+    @property
+    def with_limits(self) -> tuple[float, float, float]:
+        return self.value, self.lo, self.hi
 
-def column_of(rows: pd.DataFrame, name: str) -> pd.Series:
+
+def floats_of(rows: pd.DataFrame, name: str) -> pd.Series:
     """A column as floats; NaN if it is not there."""
     if name not in rows:
         return pd.Series(np.nan, rows.index)
@@ -48,7 +50,7 @@ def column_of(rows: pd.DataFrame, name: str) -> pd.Series:
 
 def estimates(rows: pd.DataFrame, name: str) -> list[Estimate]:
     """A column with its limits and year, for the rows that have a value."""
-    parts = [column_of(rows, column) for column in (name, f"{name}_lo", f"{name}_hi", "year")]
+    parts = [floats_of(rows, column) for column in (name, f"{name}_lo", f"{name}_hi", "year")]
     return [
         Estimate(value, lo, hi, None if np.isnan(year) else int(year))
         for value, lo, hi, year in zip(*parts, strict=True)
@@ -141,7 +143,12 @@ class Area:
     def headline(self) -> str | None:
         """The column of the file's leading TFR."""
         rates = self.everyone("fertility")
-        return next((name for name in _HEADLINES if column_of(rates, name).notna().any()), None)
+        return next((name for name in _HEADLINES if floats_of(rates, name).notna().any()), None)
+
+    @property
+    def is_smoothed(self) -> bool:
+        """Whether the headline is one of geofert's smoothed estimates."""
+        return self.headline in _SMOOTHED
 
     @property
     def year(self) -> int | None:
@@ -176,5 +183,5 @@ class Area:
 
     def level(self, layer: str) -> int:
         """Of a forecast's or a projection's intervals, in per cent."""
-        stated = column_of(self.rows(layer), "interval_level").dropna()
+        stated = floats_of(self.rows(layer), "interval_level").dropna()
         return int(stated.iloc[0]) if len(stated) else 95

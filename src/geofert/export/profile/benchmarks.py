@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.export.profile.area import Area, Estimate, column_of, estimates
+from geofert.export.profile.area import Area, Estimate, estimates, floats_of
 from geofert.japan.boundaries import municipality_codes
 from geofert.japan.codes import EVACUATED
 from geofert.japan.regions import PREFECTURES, find_prefecture
-from geofert.japan.standards import national_rates
+from geofert.japan.standards import is_published, published_tfr
 from geofert.results import NORMAL_QUANTILE
 
 _OF_BIRTHS_OVER_EXPOSURE = ("tfr_comparable", "tfr_smoothed", "tfr_indirect")
@@ -44,9 +44,8 @@ def benchmarks(area: Area) -> list[Benchmark]:
         of_region = members.intersection(area.shapes.index[area.shapes["region"] == area.region])
     found = []
     if len(of_region) > 1:
-        found.append(
-            Benchmark("region", _region_name(area, of_region), _pooled(counts, of_region, area.year))
-        )
+        name = _region_name(area, of_region)
+        found.append(Benchmark("region", name, _pooled(counts, of_region, area.year)))
     if area.is_in_japan and _is_all_of_japan(members):
         # The correction is set to be right for Japan as a whole.
         national = _pooled(counts.assign(basis_error=0), members, area.year)
@@ -66,14 +65,14 @@ def _is_in(counts: pd.DataFrame, year: int | None) -> np.ndarray:
 def _counts(area: Area) -> pd.DataFrame:
     """Births and exposure on the headline's basis, for the rows that have both."""
     rows = area.everyone("fertility")
-    exposure = column_of(rows, "exposure")
+    exposure = floats_of(rows, "exposure")
     if area.headline == "tfr_comparable" and area.main.has_two_bases:
-        exposure = exposure / column_of(rows, "basis_factor").to_numpy()
-    error = column_of(rows, "basis_error").to_numpy() if area.headline == "tfr_comparable" else 0.0
+        exposure = exposure / floats_of(rows, "basis_factor").to_numpy()
+    error = floats_of(rows, "basis_error").to_numpy() if area.headline == "tfr_comparable" else 0.0
     counts = pd.DataFrame(
         {
-            "year": column_of(rows, "year").fillna(0).to_numpy(),
-            "births": column_of(rows, "births").to_numpy(),
+            "year": floats_of(rows, "year").fillna(0).to_numpy(),
+            "births": floats_of(rows, "births").to_numpy(),
             "exposure": exposure.to_numpy(),
             "basis_error": error,
         },
@@ -121,12 +120,10 @@ def _published(area: Area) -> Benchmark | None:
     """Japan's own TFR, which is on the basis of ``tfr_comparable`` and of no other column."""
     if area.headline != "tfr_comparable" or area.words.simulated:
         return None
-    series = []
-    for year in sorted(column_of(area.everyone("fertility"), "year").dropna().astype(int).unique()):
-        with journal.recording(journal.Journal()) as record, journal.unspoken():
-            tfr = 5 * national_rates(year).sum()
-        if not record.warnings:  # which would say that another year stands in
-            series.append(Estimate(tfr, tfr, tfr, int(year)))
+    years = sorted(map(int, floats_of(area.everyone("fertility"), "year").dropna().unique()))
+    with journal.recording(journal.Journal()) as record:
+        tfrs = {year: published_tfr(year) for year in years if is_published(year)}
+    series = [Estimate(tfr, tfr, tfr, year) for year, tfr in tfrs.items()]
     if not series or series[-1].year != area.year:
         return None
     return Benchmark("published", area.words("profile_japan_published"), series, tuple(record.credits))

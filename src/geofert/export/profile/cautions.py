@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from geofert.export.contents import Contents
-from geofert.export.profile.area import Area, column_of, shortened
+from geofert.export.profile.area import Area, floats_of, shortened
 from geofert.export.profile.benchmarks import Benchmark
 from geofert.export.profile.sentences import of_marriage
 
@@ -26,15 +26,15 @@ def basis(area: Area, benchmarks: Sequence[Benchmark]) -> Iterator[str]:
     words = area.words
     if area.headline:
         yield words("profile_meaning")
-        known = ("tfr_comparable", "tfr_smoothed", "tfr")
-        yield words(f"profile_basis_{area.headline if area.headline in known else 'raw'}")
+        kind = area.headline if area.is_smoothed or area.headline == "tfr" else "raw"
+        yield words(f"profile_basis_{kind}")
     is_on_official = area.headline == "tfr_comparable" or "basis" in area.main.known("fertility")
     sources = area.rows("fertility").filter(["source_of_women"]).astype(str).to_numpy().ravel()
     if area.headline and not is_on_official and any("register" in source for source in sources):
         yield words("profile_basis_register")
     if any(benchmark.kind != "published" for benchmark in benchmarks):
         yield words("profile_basis_pooled")
-    if (abs(column_of(area.rows("fertility"), "date_of_births") % 1 - 0.5) > 0.1).any():
+    if (abs(floats_of(area.rows("fertility"), "date_of_births") % 1 - 0.5) > 0.1).any():
         yield words("profile_not_calendar")
     if of_marriage(area):
         yield _of_decomposition(area)
@@ -100,6 +100,7 @@ def _areas_named(text: str, file: Contents) -> set[str]:
 
 
 def credits(area: Area, benchmarks: Sequence[Benchmark]) -> list[str]:
+    """Of the files and of the benchmarks, each once."""
     due = [text for file in area.files for text in file.journal.credits]
     due += [text for benchmark in benchmarks for text in benchmark.credits]
     return [area.words.credit(text) for text in dict.fromkeys(due)]

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from geofert.export.figures import BLUE, GREY, INK, ORANGE
-from geofert.export.profile.area import Area, Estimate, capitalised, column_of, estimates
+from geofert.export.profile.area import Area, Estimate, capitalised, estimates, floats_of
 from geofert.export.profile.benchmarks import Benchmark
 from geofert.export.profile.paper import MUTED, Box, Paper, line_height
 from geofert.export.profile.sentences import projected_births
@@ -61,7 +61,7 @@ def _years(series: Sequence[Estimate]) -> list[int]:
 
 
 def _draw_series(axes: Axes, series: Sequence[Estimate]) -> None:
-    values, lows, highs = np.array([one[:3] for one in series]).T
+    values, lows, highs = np.array([one.with_limits for one in series]).T
     if len(series) > 1:
         axes.fill_between(_years(series), lows, highs, color=BLUE, alpha=0.16, linewidth=0)
     else:
@@ -70,7 +70,7 @@ def _draw_series(axes: Axes, series: Sequence[Estimate]) -> None:
 
 
 def _extremes(*series: Sequence[Estimate]) -> tuple[float, float]:
-    figures = [figure for one in series for estimate in one for figure in estimate[:3]]
+    figures = [figure for one in series for estimate in one for figure in estimate.with_limits]
     return float(np.nanmin(figures)), float(np.nanmax(figures))
 
 
@@ -106,17 +106,21 @@ def tfr_chart(paper: Paper, box: Box, area: Area, benchmarks: Sequence[Benchmark
         top = paper.write(lines, box.left + 9, top, _SIZE)
 
 
+def _effect_in_per_cent(area: Area, name: str) -> Estimate:
+    effect = estimates(area.rows("decomposition"), name)[0]
+    value, lo, hi = (100 * (factor - 1) for factor in effect.with_limits)
+    return Estimate(value, lo, hi)
+
+
 def marriage_chart(paper: Paper, box: Box, area: Area) -> None:
     """The two effects of every area in the file, with this one's picked out."""
     everyone = area.everyone("decomposition")
-    across, up = (100 * (column_of(everyone, name) - 1) for name in ("marriage", "marital"))
-    marriage, marital = (
-        100 * (np.array(estimates(area.rows("decomposition"), name)[0][:3]) - 1)
-        for name in ("marriage", "marital")
-    )
+    across, up = (100 * (floats_of(everyone, name) - 1) for name in ("marriage", "marital"))
+    marriage = _effect_in_per_cent(area, "marriage")
+    marital = _effect_in_per_cent(area, "marital")
     # A few extreme areas must not squeeze the rest into a dot.
-    reach_across = 1.15 * np.nanmax([10, across.abs().quantile(0.99), *np.abs(marriage)])
-    reach_up = 1.15 * np.nanmax([10, up.abs().quantile(0.99), *np.abs(marital)])
+    reach_across = 1.15 * np.nanmax([10, across.abs().quantile(0.99), *np.abs(marriage.with_limits)])
+    reach_up = 1.15 * np.nanmax([10, up.abs().quantile(0.99), *np.abs(marital.with_limits)])
     line = line_height(_SIZE)
     paper.write([area.words("profile_axis_marital")], box.left, box.top, _SIZE, MUTED)
     paper.write([area.words("profile_axis_marriage")], box.right, box.bottom - line, _SIZE, MUTED, ha="right")
@@ -128,9 +132,9 @@ def marriage_chart(paper: Paper, box: Box, area: Area) -> None:
     axes.axhline(0, color=GREY, linewidth=0.5)
     axes.axvline(0, color=GREY, linewidth=0.5)
     axes.plot(across, up, "o", markersize=1.4 if len(up) > 200 else 2.5, color="#bdbdbd", mew=0, zorder=1)
-    axes.plot(marriage[1:], [marital[0]] * 2, color=BLUE, linewidth=1)
-    axes.plot([marriage[0]] * 2, marital[1:], color=BLUE, linewidth=1)
-    axes.plot(marriage[0], marital[0], "o", color=BLUE, markersize=5, mec="white", mew=0.6)
+    axes.plot([marriage.lo, marriage.hi], [marital.value] * 2, color=BLUE, linewidth=1)
+    axes.plot([marriage.value] * 2, [marital.lo, marital.hi], color=BLUE, linewidth=1)
+    axes.plot(marriage.value, marital.value, "o", color=BLUE, markersize=5, mec="white", mew=0.6)
 
 
 def _count_chart(paper: Paper, box: Box, counted: Sequence[Estimate], expected: Sequence[Estimate]) -> None:
@@ -152,4 +156,5 @@ def births_chart(paper: Paper, box: Box, area: Area) -> None:
 
 
 def children_chart(paper: Paper, box: Box, area: Area) -> None:
+    """The projected children under 15."""
     _count_chart(paper, box, [], area.projected("children_0_14"))

@@ -56,9 +56,8 @@ def draw_profile(area: Area) -> Picture:
             lower_height += min(0.33 * (bottom - top - lower_height), 48)
         upper_height = min(bottom - top - lower_height - 3, _MOST_FOR_MAP)
         _row(paper, upper, Box(_PAGE.left, top, _PAGE.width, upper_height), is_aligned=False)
-        _row(
-            paper, lower, Box(_PAGE.left, top + upper_height + 3, _PAGE.width, lower_height), is_aligned=True
-        )
+        top = top + upper_height + 3
+        _row(paper, lower, Box(_PAGE.left, top, _PAGE.width, lower_height), is_aligned=True)
     return lettered(paper.figure)
 
 
@@ -78,8 +77,7 @@ def _title(paper: Paper, area: Area) -> float:
 def _key_figures(area: Area, compared: Sequence[Benchmark]) -> Iterator[_Tile]:
     words, rate = area.words, area.rate
     if area.headline:
-        is_known = area.headline in ("tfr_comparable", "tfr_smoothed")
-        label = words("profile_estimate") if is_known else words.column(area.headline)
+        label = words("profile_estimate") if area.is_smoothed else words.column(area.headline)
         interval = words("profile_interval", rate.lo, rate.hi) if rate and rate.has_interval else ""
         yield _Tile(label, f"{rate.value:.2f}" if rate else "–", interval if rate else words("no_data"))
     for one in compared:

@@ -30,10 +30,16 @@ _UNBREAKABLE = re.compile(rf"[（「]*(?:[^\s{_WIDE}]+[年人％]?|\S)[、。）
 
 
 class Box(NamedTuple):
+    """A rectangle on the sheet."""
+
     left: float
     top: float
     width: float
     height: float
+
+    @property
+    def corner(self) -> tuple[float, float]:
+        return self.left, self.top
 
     @property
     def right(self) -> float:
@@ -128,7 +134,9 @@ class Paper:
 
     def fill(self, box: Box, colour: str, **look: Any) -> None:
         look = {"linewidth": 0, "zorder": -1, **look}
-        patch = Rectangle(box[:2], box.width, box.height, facecolor=colour, transform=self.transform, **look)
+        patch = Rectangle(
+            box.corner, box.width, box.height, facecolor=colour, transform=self.transform, **look
+        )
         self.figure.add_artist(patch)
 
     def line(self, xs: list[float], ys: list[float], **look: Any) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from geofert.export.profile.area import Area, Estimate, column_of, estimates
+from geofert.export.profile.area import Area, Estimate, estimates, floats_of
 from geofert.export.profile.benchmarks import Benchmark
 
 _FEW_BIRTHS = 30  # a year; chance alone then moves the count by over a third
@@ -78,11 +78,10 @@ def _of_change(area: Area, last: Estimate) -> Iterator[str]:
         return
     figures = {"year": first.year, "first": first.value, "last": last.value}
     rows = area.rows("fertility")
-    is_smoothed = area.headline in ("tfr_comparable", "tfr_smoothed")
     sources = rows.filter(["source_of_births", "source_of_women"])
     if (sources.nunique() > 1).any():
         verdict = "broken"
-    elif is_smoothed and has_few_births(area):
+    elif area.is_smoothed and has_few_births(area):
         verdict = "borrowed"
     else:
         verdict = _side_of_change(area, first, last) or "untested"
@@ -92,7 +91,7 @@ def _of_change(area: Area, last: Estimate) -> Iterator[str]:
 def _side_of_change(area: Area, first: Estimate, last: Estimate) -> str | None:
     """By the model's own interval for the change where there is one, as it knows the years to be related."""
     changes = estimates(area.rows("fertility"), "tfr_change")
-    is_modelled = area.headline in ("tfr_comparable", "tfr_smoothed") and bool(changes)
+    is_modelled = area.is_smoothed and bool(changes)
     if not is_modelled or area.latest("tfr_change_since") != first.year or changes[-1].year != last.year:
         return side(last, first)
     change = changes[-1]
@@ -106,9 +105,8 @@ def _side_of_change(area: Area, first: Estimate, last: Estimate) -> str | None:
 
 
 def _of_small_numbers(area: Area) -> Iterator[str]:
-    is_smoothed = area.headline in ("tfr_comparable", "tfr_smoothed")
     if has_few_births(area):
-        key = "profile_few_smoothed" if is_smoothed else "profile_few_raw"
+        key = "profile_few_smoothed" if area.is_smoothed else "profile_few_raw"
         yield area.words(key, count_text(area.latest("births")))
     elif area.latest("reliable") == 0:
         yield area.words("profile_unreliable")
@@ -118,7 +116,7 @@ def of_marriage(area: Area) -> str | None:
     """None if the area has no decomposition."""
     words, rows = area.words, area.rows("decomposition")
     effects = {name: estimates(rows, name) for name in ("marriage", "marital")}
-    baseline = column_of(rows, "baseline").dropna()
+    baseline = floats_of(rows, "baseline").dropna()
     if not all(effects.values()) or baseline.empty:
         return None
     parts = {}
@@ -170,7 +168,7 @@ def of_births(area: Area) -> str | None:
 
 def projected_births(area: Area) -> list[Estimate]:
     """Those of the five years up to each projected year."""
-    base_year = column_of(area.rows("projection"), "year").min()
+    base_year = floats_of(area.rows("projection"), "year").min()
     return [one for one in area.projected("births") if one.year != base_year]
 
 

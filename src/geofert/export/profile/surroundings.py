@@ -15,7 +15,7 @@ from matplotlib.path import Path
 from pyproj.crs import ProjectedCRS
 
 from geofert.export.figures import GREY, INK
-from geofert.export.profile.area import Area, column_of, names_of
+from geofert.export.profile.area import Area, floats_of, names_of
 from geofert.export.profile.paper import MUTED, Box, Paper, line_height
 from geofert.export.themes import BLANK_COLOUR, NO_DATA_COLOUR, Theme
 
@@ -101,11 +101,12 @@ def draw_surroundings(paper: Paper, box: Box, area: Area) -> None:
     shapes = _around(area)
     own = _heartland(shapes[area.code])
     window = _window(own, shapes.drop(area.code).to_numpy(), frame.width / frame.height)
-    scale = frame.width / (window[2] - window[0])
+    west, _, east, north = window
+    scale = frame.width / (east - west)
     shapes = shapes[shapely.intersects(shapely.envelope(shapes.to_numpy()), shapely.box(*window))]
 
     def to_paper(points: np.ndarray) -> np.ndarray:
-        return (points - window[[0, 3]]) * [scale, -scale] + frame[:2]
+        return (points - [west, north]) * [scale, -scale] + frame.corner
 
     # From here on, the shapes are in millimetres on the page.
     on_paper = shapely.make_valid(
@@ -114,11 +115,11 @@ def draw_surroundings(paper: Paper, box: Box, area: Area) -> None:
     seen = pd.Series(shapely.intersection(on_paper, _polygon(frame).buffer(1)), shapes.index)
     seen = seen[shapely.area(seen.to_numpy()) > 0]
     rows = area.shapes.loc[seen.index]
-    values = column_of(rows, area.headline or "")
+    values = floats_of(rows, area.headline or "")
     colours = pd.Series(NO_DATA_COLOUR if theme else BLANK_COLOUR, seen.index)
     for shade in theme.shades if theme else []:
         colours[shade.holds(values)] = shade.colour
-    is_hatched = (column_of(rows, "reliable") == 0) & bool(theme and theme.hatched)
+    is_hatched = (floats_of(rows, "reliable") == 0) & bool(theme and theme.hatched)
 
     axes = paper.axes(frame)
     axes.set(xlim=(frame.left, frame.right), ylim=(frame.bottom, frame.top), xticks=[], yticks=[])
@@ -222,7 +223,7 @@ def _covered(place: Box, shape: shapely.Geometry) -> float:
 
 
 def _label(paper: Paper, place: Box, point: np.ndarray, lines: Sequence[str], size: float) -> None:
-    nearest = np.clip(point, place[:2], (place.right, place.bottom))
+    nearest = np.clip(point, place.corner, (place.right, place.bottom))
     if (nearest != point).any():
         ends = [point[0], nearest[0]], [point[1], nearest[1]]
         paper.line(*ends, color=INK, linewidth=0.4, marker="o", markersize=1.2, markevery=[0], zorder=1)

@@ -13,7 +13,7 @@ from geofert.errors import InputError
 from geofert.japan.basis.model import Model
 from geofert.japan.basis.pyramid import Pyramids
 from geofert.japan.codes import EVACUATED
-from geofert.japan.standards import national_rates
+from geofert.japan.standards import published_tfr
 from geofert.rows import id_texts
 
 CENSUS_DAY = 0.75  # 1 October
@@ -85,16 +85,15 @@ def from_census(table: pd.DataFrame, pyramids: Pyramids, growth: pd.Series, mode
     _warn_if_distant(years_apart, "the census's year")
     reliability = link.gap_variance / (link.gap_variance + (model.growth_error * years_apart) ** 2)
     years_away = ((pyramids.births_date - census_date).abs() - _HALF_A_PERIOD).clip(lower=0)
-    return _faded(
-        departure, link.weight * reliability, link.explained * reliability, model.persistence**years_away
-    )
+    memory = model.persistence**years_away
+    return _faded(departure, link.weight * reliability, link.explained * reliability, memory)
 
 
 def _national_tfr(first: pd.Series, last: pd.Series) -> np.ndarray:
     """The mean of Japan's published TFR over each row's years."""
     periods = list(zip(first, last, strict=True))
     means = {
-        (start, end): np.mean([5 * national_rates(year).sum() for year in range(int(start), int(end) + 1)])
+        (start, end): np.mean([published_tfr(year) for year in range(int(start), int(end) + 1)])
         for start, end in set(periods)
         if start <= end
     }
@@ -130,4 +129,5 @@ def from_published(table: pd.DataFrame, exposure: pd.Series, variance: pd.Series
     noise = 1 / all_expected + (model.change * from_middle) ** 2
     own_variance = _of_area(variance, is_nearest)
     weight = own_variance / (own_variance + noise)
-    return _faded(departure, weight, weight, model.persistence ** (years_away - years_apart).clip(lower=0))
+    memory = model.persistence ** (years_away - years_apart).clip(lower=0)
+    return _faded(departure, weight, explained=weight, memory=memory)
