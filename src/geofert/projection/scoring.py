@@ -4,19 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from geofert import journal
-from geofert.columns import counts, has_ages, numbers, split_years, total, years_of
+from geofert.columns import (
+    REPRODUCTIVE_AGES,
+    AgeGroup,
+    ages_of,
+    counts,
+    divide,
+    has_ages,
+    numbers,
+    split_years,
+    total,
+    years_of,
+)
 from geofert.errors import InputError, listing
+from geofert.estimators.ages import finest_groups, span_of, within
+from geofert.estimators.indirect import StandardLike
 from geofert.projection.components import OUTCOMES
 from geofert.projection.counts import require_comparable, with_unknown_ages
 from geofert.projection.forward import project
 from geofert.projection.history import SEXES, STEP
 from geofert.projection.intervals import SIZES
+
+if TYPE_CHECKING:
+    from geofert.spatial.links import GraphLike
 
 OUTSIDE = "outside"
 ALL_SIZES = "all"
@@ -36,12 +52,21 @@ _PARTS = {
 Forecasts = dict[tuple[int, str], pd.DataFrame]  # by base year and method
 
 
+def _of_all_ages(table: pd.DataFrame, sex: str) -> pd.Series:
+    """Everyone of a sex; missing unless the row has every age. Rows may differ in their open group."""
+    closed = finest_groups(table, sex)
+    everyone = pd.Series(np.nan, table.index)
+    for oldest in map(AgeGroup.parse, ages_of(table, sex)):
+        younger = within(closed, 0, oldest.first - 1)
+        if oldest.last is None and span_of(younger) == (0, oldest.first - 1):
+            everyone = everyone.fillna(total(table, sex, [*younger, oldest.label]))
+    return everyone
+
+
 def outcomes_of(table: pd.DataFrame) -> pd.DataFrame:
     """The outcomes that a table gives, by name or by age."""
     found = pd.DataFrame(np.nan, table.index, list(OUTCOMES))
-    by_age = table.filter(regex=r"^(wo)?men_\d+_(\d+|plus)$").drop(columns="women_20_39", errors="ignore")
-    if any(name.endswith("_plus") for name in by_age):
-        found["population"] = by_age.sum(axis=1, min_count=1)
+    found["population"] = sum(_of_all_ages(table, sex) for sex in SEXES)
     for name, (sexes, ages) in _PARTS.items():
         if all(has_ages(table, sex, ages) for sex in sexes):
             found[name] = sum(total(table, sex, ages) for sex in sexes)
@@ -76,16 +101,22 @@ def past_projections(
     births: pd.DataFrame | None,
     tests: Mapping[int, list[int]],
     methods: Sequence[str],
-    **options: Any,
+    *,
+    standard: StandardLike | None = None,
+    ages: Sequence[str] = REPRODUCTIVE_AGES,
+    graph: GraphLike | None = None,
 ) -> Forecasts:
     """Each method's projection from each base year. One that the data cannot support is left out."""
     made = {}
     for base_year, ahead in tests.items():
         known = population[numbers(population, "year") <= base_year]
+        until = base_year + max(ahead)
         for method in methods:
             try:
                 with journal.recording(journal.Journal()), journal.unspoken():
-                    result = project(known, births, measure=method, until=base_year + max(ahead), **options)
+                    result = project(
+                        known, births, measure=method, until=until, standard=standard, ages=ages, graph=graph
+                    )
             except InputError as error:
                 journal.note(f"No projection from {base_year} is scored for {method.upper()}. {error}")
                 continue
@@ -94,7 +125,7 @@ def past_projections(
 
 
 def outside_projection(
-    outside: pd.DataFrame, population: pd.DataFrame, tests: Mapping[int, Any]
+    outside: pd.DataFrame, population: pd.DataFrame, tests: Mapping[int, list[int]]
 ) -> Forecasts:
     """Someone else's projection, taken to start from the last count before its first projected year."""
     dated = split_years(outside)
@@ -121,8 +152,19 @@ def outside_projection(
 def share_errors(projected: pd.DataFrame, actual: pd.DataFrame) -> pd.DataFrame:
     """100 (projected share / actual share − 1), among the areas that have both."""
     has_both = projected.notna() & actual.notna()
-    projected, actual = (table.where(has_both) / table.where(has_both).sum() for table in (projected, actual))
-    return 100 * (projected / actual.where(actual > 0) - 1)
+    projected_share = projected.where(has_both) / projected.where(has_both).sum()
+    actual_share = actual.where(has_both) / actual.where(has_both).sum()
+    return 100 * (divide(projected_share, actual_share) - 1)
+
+
+def _coverage(projected: pd.DataFrame, actual: pd.DataFrame) -> pd.DataFrame:
+    """100 where an interval holds the count and 0 where it does not; missing without either."""
+    covered = {}
+    for name in OUTCOMES:
+        low, high = projected.reindex(actual.index, columns=[f"{name}_lo", f"{name}_hi"]).to_numpy(float).T
+        is_tested = actual[name].notna() & ~np.isnan(low)
+        covered[name] = (100.0 * actual[name].between(low, high)).where(is_tested)
+    return pd.DataFrame(covered)
 
 
 def _tests(
@@ -140,11 +182,8 @@ def _tests(
                 codes = codes.intersection(table.index[outcomes_of(table).notna().any(axis=1)])
             actual = counted[year].loc[codes]
             for method, table in rows.items():
-                found = share_errors(outcomes_of(table.loc[codes]), actual).add_prefix("error_")
-                for name in OUTCOMES:
-                    low, high = (table.reindex(codes, columns=[f"{name}_lo", f"{name}_hi"]).to_numpy(float)).T
-                    is_covered = actual[name].between(low, high)
-                    found[f"covered_{name}"] = np.where(np.isnan(low), np.nan, 100.0 * is_covered)
+                errors = share_errors(outcomes_of(table.loc[codes]), actual).add_prefix("error_")
+                found = errors.join(_coverage(table, actual).add_prefix("covered_"))
                 classes = _SIZE_NAMES[np.digitize(size[codes], SIZES)]
                 yield found.assign(base_year=base_year, horizon=ahead, method=method, size=classes)
 
