@@ -1,12 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
-from scipy.optimize import minimize
 
 from geofert import InputError, ModelError
 from geofert.simulation import grid, simulate
-from geofert.smoothing import fit_spatial_poisson, laplace, latent
+from geofert.smoothing import design, fit_spatial_poisson, laplace, latent
+from geofert.smoothing.variances import moved, variances_at
 from geofert.spatial import neighbours
 from geofert.spatial.links import links_among
 
@@ -15,67 +14,102 @@ def covered(frame, truth):
     return (frame["lo"] <= truth) & (truth <= frame["hi"])
 
 
-VARIANCES = latent.Variances(0.2, 0.1, 0.1, 0.2, 0.05, 0.03, 0.7)
+POINT = {
+    "sd_spatial": -1.6,
+    "sd_region": -2.3,
+    "sd_area": -2.3,
+    "size_exponent": 0.8,
+    "sd_area_year": -3.0,
+    "sd_region_year": -3.5,
+    "persistence": 0.8,
+    "sd_area_trend": -2.5,
+    "sd_slopes": -1.0,
+}
+EXACT = 1e-6
 
 
-@pytest.fixture
-def model():
-    random, areas = np.random.default_rng(0), grid(12)
-    exposure = random.uniform(1, 60, (12, 2))
+@pytest.fixture(params=[300, 4, 0], ids=["small regions", "some large", "all large"])
+def model(request, monkeypatch):
+    monkeypatch.setattr(design, "_LARGEST_REGION_SORTED", request.param)
+    random = np.random.default_rng(0)
+    areas = grid(12)
+    exposure = random.uniform(1, 60, (12, 3))
+    exposure[5, 1] = 0  # a year that this area lacks
     return latent.LatentModel(
-        random.poisson(1.3 * exposure),
-        exposure,
-        random.normal(size=(12, 2, 1)),
-        np.arange(12) % 3,
-        np.array([2019, 2021]),
-        links_among(neighbours(areas).graph, areas.index),
-        exposure[:, 0] / 30,
+        births=random.poisson(1.3 * exposure),
+        exposure=exposure,
+        covariates=random.normal(size=(12, 3, 2)),
+        regions=np.arange(12) % 5 % 3,
+        years=np.array([2018, 2019, 2021]),
+        links=links_among(neighbours(areas).graph, areas.index),
+        relative_size=exposure[:, 0] / 30,
+        slope_scales=np.array([0.5]),
+        unexplained=random.uniform(0, 0.01, 12),
+    )
+
+
+def dense_covariance(model, point):
+    """The prior covariance of all the log rates, written out as in docs/methods.md."""
+    given = variances_at(point)
+    links = model.links.toarray()
+    spatial = given.sd_spatial**2 * np.linalg.inv(np.diag(links.sum(axis=1) + 1 / 12) - links)
+    memory = given.persistence ** np.abs(model.years[:, None] - model.years)
+    progress = (model.years - model.years.mean()) / 3
+    of_region = given.sd_region**2 + given.sd_region_year**2 * memory
+    of_area = given.sd_area**2 + given.sd_area_year**2 * memory
+    of_area += given.sd_area_trend**2 * np.outer(progress, progress)
+    covariates = model.covariates.reshape(36, 2)
+    return (
+        np.kron(spatial + np.diag(model.unexplained), np.ones((3, 3)))
+        + np.kron(model.regions[:, None] == model.regions, of_region)
+        + np.kron(np.diag(model.relative_size ** (-2 * given.size_exponent)), of_area)
+        + np.kron(np.ones((12, 12)), 100 * np.eye(3))
+        + covariates @ np.diag([100, (0.5 * given.sd_slopes) ** 2]) @ covariates.T
     )
 
 
 def test_the_sparse_laplace_approximation_is_the_dense_one(model):
-    prior, exposure = model.prior(VARIANCES), model.exposure
-    design, births = model.counts.design.toarray(), model.births.ravel()
-    covariance = (
-        design @ np.linalg.inv(prior.precision.toarray()) @ design.T
-        + sparse.block_diag(prior.noise).toarray()
-    )
-    precision = np.linalg.inv(covariance)
+    births = model.births.ravel()
+    exposure = model.exposure.ravel()
+    constants = []
+    for point in (POINT, {name: coordinate + 0.5 for name, coordinate in POINT.items()}):
+        precision = np.linalg.inv(dense_covariance(model, point))
+        rates = np.zeros(36)
+        for _ in range(20):
+            mean = exposure * np.exp(rates)
+            posterior = np.linalg.inv(precision + np.diag(mean))
+            rates += posterior @ (births - mean - precision @ rates)
+        fit = births @ rates - mean.sum() - rates @ precision @ rates / 2
+        evidence = fit + np.linalg.slogdet(posterior @ precision).logabsdet / 2
 
-    def negative(rates):
-        mean = exposure.ravel() * np.exp(rates)
-        return mean.sum() - births @ rates + rates @ precision @ rates / 2, mean - births + precision @ rates
-
-    dense = minimize(negative, np.zeros(24), jac=True, tol=1e-10)
-    posterior = np.linalg.inv(precision + np.diag(exposure.ravel() * np.exp(dense.x)))
-    evidence = (
-        births.sum() - dense.fun + (np.linalg.slogdet(posterior)[1] - np.linalg.slogdet(covariance)[1]) / 2
-    )
-    mode = laplace.find_mode(model.counts, prior, model.start())
-    constant = (np.linalg.slogdet(prior.precision.toarray())[1] - prior.log_determinant) / 2
-    assert np.allclose(mode.log_rate.ravel(), dense.x, atol=1e-6)
-    assert np.allclose(
-        laplace.covariances(model.counts, prior, mode),
-        np.einsum("isit->ist", posterior.reshape(12, 2, 12, 2)),
-        atol=1e-6,
-    )
-    assert mode.log_evidence + constant == pytest.approx(evidence, abs=1e-3)
+        mode = model.mode_at(point, model.start(), EXACT)
+        assert np.allclose(mode.log_rate.ravel(), rates, atol=1e-6)
+        by_area = np.einsum("isit->ist", posterior.reshape(12, 3, 12, 3))
+        assert np.allclose(mode.curvature.covariance, by_area, atol=1e-6)
+        constants.append(mode.log_evidence - evidence)
+    assert constants[0] == pytest.approx(constants[1], abs=1e-5)
 
 
-def test_the_evidences_slopes_are_its_finite_differences(model):
-    def prior_at(shift):
-        return model.prior(latent.Variances(*(np.array(VARIANCES) + shift)))
+def test_the_responses_are_finite_differences(model):
+    fit = model.fit_at(POINT, model.start(), EXACT)
+    for axis, step in enumerate(1e-3 * np.eye(len(POINT))):
+        up = model.fit_at(moved(POINT, step), fit.mode.log_rate, EXACT)
+        down = model.fit_at(moved(POINT, -step), fit.mode.log_rate, EXACT)
+        assert fit.gradient[axis] == pytest.approx((up.height - down.height) / 2e-3, abs=1e-4)
+        of_rates = (up.mode.log_rate - down.mode.log_rate) / 2e-3
+        assert np.allclose(fit.responses.log_rate[..., axis], of_rates, atol=1e-5)
+        of_slopes = (up.mode.field.slopes - down.mode.field.slopes) / 2e-3
+        assert np.allclose(fit.responses.slopes[..., axis], of_slopes, atol=1e-5)
 
-    def evidence(shift):
-        mode = laplace.find_mode(model.counts, prior_at(shift), model.start())
-        return laplace.find_mode(model.counts, prior_at(shift), mode.log_rate)
 
-    steps = 1e-5 * np.eye(len(VARIANCES))
-    changes = [prior_at(step).slope_from(prior_at(-step), 2e-5) for step in steps]
-    differences = [(evidence(step).log_evidence - evidence(-step).log_evidence) / 2e-5 for step in steps]
-    assert np.allclose(
-        laplace.evidence_slopes(model.counts, prior_at(0), evidence(0), changes), differences, atol=1e-3
-    )
+def test_a_curvature_from_beside_the_mode_serves_as_well(model):
+    exact = model.mode_at(POINT, model.start(), EXACT)
+    near = model.mode_at(POINT, exact.log_rate + 0.9 * latent.TOLERANCE)
+    assert np.allclose(near.curvature.log_rate - exact.log_rate, 0.9 * latent.TOLERANCE)
+    assert np.allclose(near.log_rate, exact.log_rate, atol=1e-5)
+    assert near.log_evidence == pytest.approx(exact.log_evidence, abs=1e-3)
+    variances = [laplace.diagonals(mode.curvature.covariance) for mode in (near, exact)]
+    assert np.allclose(*variances, rtol=latent.TOLERANCE)
 
 
 def test_intervals_cover_a_truth_that_is_not_the_models():

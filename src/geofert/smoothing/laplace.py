@@ -1,7 +1,8 @@
 """The Laplace approximation for Poisson counts with a sparse Gaussian field and noise within each area.
 
-The log rate of area i in its T years is Z_i z + e_i, with z ~ N(0, P⁻¹) and e_i ~ N(0, Σ_i). Each e_i is
-integrated out by T × T algebra, so the sparse system never grows beyond the size of z.
+The log rate of area i in its T years is Z_i z + e_i, with the field z and the noise e_i ~ N(0, Σ_i). Each e_i
+is integrated out by T × T algebra, so the sparse system never grows beyond the size of z. W is the diagonal
+of expected births.
 """
 
 from __future__ import annotations
@@ -11,208 +12,195 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from geofert.errors import ModelError
+from geofert.smoothing.design import Blocks, Design, Field, product
 from geofert.spatial.cholesky import Factor
 
-_MOST_STEPS = 60
+FLAT_VARIANCE = 100.0  # all but flat, for year levels and standardized covariates
+_MOST_STEPS = 100
 _LARGEST_STEP = 2.0  # in log rate; longer steps overshoot where counts are extreme
+_LARGEST_DRIFT = 0.3  # in log rate; further from where it was taken, a curvature makes poor steps
 
 
-@dataclass(frozen=True)
-class Counts:
-    """Arrays of shape (areas, years), and the row of Z for each.
-
-    A row has ones at its few ``nodes``, of shape (areas, years, entries). Its last elements are ``shared``
-    by all areas, and given in full as (areas, years, elements); the first of these is ``first_shared``.
-    """
+class Counts(NamedTuple):
+    """Arrays of shape (areas, years), the design, and a known variance in each area's noise."""
 
     births: np.ndarray
     exposure: np.ndarray
-    nodes: np.ndarray
-    shared: np.ndarray
-    first_shared: int
-
-    @cached_property
-    def design(self) -> sparse.csr_array:
-        starts = np.arange(0, self.nodes.size + 1, self.nodes.shape[2])
-        shape = (self.births.size, self.first_shared)
-        own = sparse.csr_array((np.ones(self.nodes.size), self.nodes.ravel(), starts), shape)
-        shared = sparse.csr_array(self.shared.reshape(self.births.size, -1))
-        return sparse.csr_array(sparse.hstack([own, shared], format="csr"))
-
-    @cached_property
-    def transposed(self) -> sparse.csr_array:
-        return sparse.csr_array(self.design.T)
-
-    @cached_property
-    def pairs(self) -> sparse.csr_array:
-        """Which of the ``nodes`` meet in some area."""
-        starts = np.arange(0, self.nodes.size + 1, self.nodes[0].size)
-        shape = (len(self.nodes), self.design.shape[1])
-        touched = sparse.csr_array((np.ones(self.nodes.size), self.nodes.ravel(), starts), shape)
-        return sparse.csr_array(touched.T @ touched)
+    design: Design
+    unexplained: np.ndarray
 
 
 class Prior(NamedTuple):
-    precision: sparse.csr_array
-    log_determinant: float  # of the precision, up to a constant
-    noise: np.ndarray  # Σ, of shape (areas, years, years)
+    """The variances of the field and of the noise. Σ_i is size_factor_i × area_covariance + unexplained_i."""
+
+    spatial_variance: np.ndarray
+    region_covariance: np.ndarray  # of a region's years around their levels
+    slope_variances: np.ndarray
+    size_factor: np.ndarray
+    area_covariance: np.ndarray
 
     def slope_from(self, other: Prior, distance: float) -> Prior:
         """The derivative between two nearby priors."""
-        return Prior(
-            (self.precision - other.precision) / distance,
-            (self.log_determinant - other.log_determinant) / distance,
-            (self.noise - other.noise) / distance,
+        return Prior(*((own - others) / distance for own, others in zip(self, other, strict=True)))
+
+    def dot(self, other: Prior) -> float:
+        return sum(np.vdot(own, others) for own, others in zip(self, other, strict=True))
+
+
+def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each area's matrix times its vector."""
+    return np.einsum("ist,it->is", matrices, vectors)
+
+
+def diagonals(matrices: np.ndarray) -> np.ndarray:
+    """A view of each area's diagonal."""
+    return np.einsum("itt->it", matrices)
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """The normal approximation to the posterior, taken at certain log rates."""
+
+    data: Counts
+    prior: Prior
+    log_rate: np.ndarray
+
+    @cached_property
+    def expected(self) -> np.ndarray:
+        return self.data.exposure * np.exp(self.log_rate)
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """Σ, of shape (areas, years, years)."""
+        noise = self.prior.size_factor[:, None, None] * self.prior.area_covariance
+        noise += self.data.unexplained[:, None, None]
+        return noise
+
+    @cached_property
+    def region_precision(self) -> np.ndarray:
+        return np.linalg.inv(self.prior.region_covariance)
+
+    def _widened(self) -> np.ndarray:
+        """I + WΣ."""
+        widened = self.expected[:, :, None] * self.noise
+        diagonals(widened)[:] += 1
+        return widened
+
+    @cached_property
+    def keep(self) -> np.ndarray:
+        """(I + WΣ)⁻¹: the share of each area's evidence that reaches the field."""
+        widened = self._widened()
+        return 1 / widened if widened.shape[1] == 1 else np.linalg.inv(widened)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """(W⁻¹ + Σ)⁻¹: the precision of that evidence."""
+        return self.keep * self.expected[:, None, :]
+
+    @cached_property
+    def factor(self) -> Factor:
+        """Of the field's posterior precision."""
+        design = self.data.design
+        of_births = design.information(self.weights)
+        of_levels = np.eye(len(of_births.level)) / FLAT_VARIANCE
+        precision = of_births._replace(
+            area=of_births.area + design.spatial_diagonal / self.prior.spatial_variance,
+            link=of_births.link - 1 / self.prior.spatial_variance,
+            region=of_births.region + self.region_precision,
+            region_level=of_births.region_level - self.region_precision,
+            level=design.region_count * self.region_precision + of_levels,
+            slope=of_births.slope + np.diag(1 / self.prior.slope_variances),
         )
+        return design.factorize(precision)
+
+    def field_for(self, forces: np.ndarray) -> Field:
+        """The field that balances these forces on the log rates."""
+        design = self.data.design
+        return design.solve(self.factor, design.to_field(forces))
+
+    @cached_property
+    def field_covariance(self) -> Blocks:
+        return self.data.design.invert(self.factor)
+
+    @cached_property
+    def through_field(self) -> np.ndarray:
+        """The part of each area's posterior covariance that comes from the field's."""
+        of_field = self.data.design.rate_covariances(self.field_covariance)
+        return product(self.keep.mT, product(of_field, self.keep))
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """The posterior covariance of each area's log rates, of shape (areas, years, years)."""
+        return self.through_field + product(self.noise, self.keep)
+
+    @cached_property
+    def log_volume(self) -> float:
+        """The log of the posterior's volume over the prior's, up to a constant."""
+        widened = self._widened()
+        of_noise = np.log(widened) if widened.shape[1] == 1 else np.linalg.slogdet(widened).logabsdet
+        of_areas = len(widened) * np.log(self.prior.spatial_variance)
+        of_regions = self.data.design.region_count * np.linalg.slogdet(self.prior.region_covariance).logabsdet
+        of_slopes = np.log(self.prior.slope_variances).sum()
+        return -float(of_noise.sum() + of_areas + of_regions + of_slopes + self.factor.log_determinant) / 2
+
+    @cached_property
+    def volume_by_rate(self) -> np.ndarray:
+        """The derivative of :attr:`log_volume` by each log rate at which it is taken."""
+        variance = diagonals(self.through_field) + np.einsum("ist,ist->it", self.noise, self.keep)
+        return -variance * self.expected / 2
 
 
 @dataclass(frozen=True)
 class Mode:
-    """The posterior mode, the curvature there, and the log marginal likelihood."""
+    """The posterior mode, and the curvature at or close to it. ``residual`` is births less those expected."""
 
-    field: np.ndarray
+    field: Field
     log_rate: np.ndarray
-    factor: Factor
-    keep: np.ndarray  # (I + WΣ)⁻¹: the share of each area's evidence that reaches the field
-    log_evidence: float
+    residual: np.ndarray
+    curvature: Curvature
+
+    @property
+    def log_evidence(self) -> float:
+        """The log marginal likelihood, up to a constant."""
+        curvature = self.curvature
+        births = curvature.data.births
+        fit = np.sum(births * self.log_rate + births - curvature.data.exposure * np.exp(self.log_rate))
+        # At the mode, the prior's precision times the log rates is the residual.
+        penalty = np.vdot(self.log_rate, self.residual)
+        drift = self.log_rate - curvature.log_rate
+        return float(fit - penalty / 2 + curvature.log_volume + np.vdot(curvature.volume_by_rate, drift))
 
 
-def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return np.einsum("ist,it->is", matrices, vectors)
+def _newton_target(curvature: Curvature, log_rate: np.ndarray, offset: np.ndarray | float) -> Mode:
+    """Where one step from these log rates leads."""
+    data = curvature.data
+    pull = curvature.expected * log_rate + data.births - data.exposure * np.exp(log_rate + offset)
+    field = curvature.field_for(apply(curvature.keep, pull))
+    smooth = data.design.to_rates(field)
+    residual = apply(curvature.keep, pull - curvature.expected * smooth)
+    return Mode(field, smooth + apply(curvature.noise, residual), residual, curvature)
 
 
-def _block_diagonal(blocks: np.ndarray) -> sparse.csr_array:
-    areas, years, _ = blocks.shape
-    columns = np.broadcast_to(np.arange(areas * years).reshape(areas, 1, years), blocks.shape)
-    return sparse.csr_array((blocks.ravel(), columns.ravel(), np.arange(0, blocks.size + 1, years)))
+def find_mode(curvature: Curvature, tolerance: float, offset: np.ndarray | float = 0.0) -> Mode:
+    """Newton's method from a curvature's log rates. The result's curvature is within ``tolerance`` of it.
 
-
-def find_mode(data: Counts, prior: Prior, start: np.ndarray, offset: np.ndarray | float = 0.0) -> Mode:
-    """Newton's method from the log rates ``start``."""
-    log_rate = start
-    is_one_year = start.shape[1] == 1
+    A step costs a small part of a new curvature, so each curvature serves for as many steps as it can.
+    """
+    log_rate = curvature.log_rate - offset
     for _ in range(_MOST_STEPS):
-        mean = data.exposure * np.exp(log_rate + offset)
-        widened = np.eye(start.shape[1]) + mean[:, :, None] * prior.noise
-        keep = 1 / widened if is_one_year else np.linalg.inv(widened)
-        curvature = data.transposed @ (_block_diagonal(keep * mean[:, None, :]) @ data.design)
-        factor = Factor.of((prior.precision + curvature).T)
-        pull = mean * log_rate + data.births - mean
-        field = factor.solve(data.transposed @ _apply(keep, pull).ravel())
-        smooth = (data.design @ field).reshape(start.shape)
-        tension = _apply(keep, pull - mean * smooth)
-        noise = _apply(prior.noise, tension)
-        step = smooth + noise - log_rate
+        mode = _newton_target(curvature, log_rate, offset)
+        step = mode.log_rate - log_rate
         log_rate = log_rate + np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
-        if np.abs(step).max() < 1e-5:
-            fit = np.sum(data.births * log_rate - data.exposure * np.exp(log_rate + offset) + data.births)
-            penalty = field @ (prior.precision @ field) + np.sum(tension * noise)
-            local_volume = np.log(widened).sum() if is_one_year else np.linalg.slogdet(widened)[1].sum()
-            volume = prior.log_determinant - factor.log_determinant - local_volume
-            return Mode(field, log_rate, factor, keep, float(fit - penalty / 2 + volume / 2))
-        del factor  # on a large map, SuperLU reserves gigabytes for each
+        drift = np.abs(log_rate + offset - curvature.log_rate)
+        error = np.max(np.abs(step) * drift)  # about the length of the next step
+        if drift.max() <= tolerance:
+            if error < tolerance**2 / 100:
+                return mode
+        elif drift.max() > _LARGEST_DRIFT or error < tolerance / 2:
+            del mode  # with its factor: on a large map, SuperLU reserves gigabytes for each
+            curvature = Curvature(curvature.data, curvature.prior, log_rate + offset)
     raise ModelError(
         "The spatial Poisson model did not converge. Check for extreme counts, or use --outliers local-eb."
     )
-
-
-def _inverse_on(pattern: sparse.csr_array, mode: Mode) -> sparse.csr_array:
-    """The field's posterior covariance wherever the pattern has an entry."""
-    pattern = pattern.sorted_indices()
-    entries = pattern.tocoo()
-    return sparse.csr_array(
-        (mode.factor.inverse_at(entries.row, entries.col), pattern.indices, pattern.indptr)
-    )
-
-
-def shared_covariance(data: Counts, mode: Mode) -> np.ndarray:
-    """The posterior covariance of every element of the field with each shared one."""
-    return mode.factor.solve(np.eye(len(mode.field), data.shared.shape[2], -data.first_shared))
-
-
-def _field_covariances(data: Counts, mode: Mode, inverse: sparse.csr_array) -> np.ndarray:
-    """Z_i Cov(z) Z_i' for each area."""
-    with_shared = shared_covariance(data, mode)
-    own_with_shared = with_shared[data.nodes].sum(axis=2)
-    half = (own_with_shared + data.shared @ with_shared[data.first_shared :] / 2) @ data.shared.mT
-    blocks = half + half.mT
-
-    # Indexing the matrix would scan the long rows of regions for every area.
-    entries = inverse.tocoo()
-    size = np.int64(inverse.shape[1])
-    keys = entries.row * size + entries.col
-    width = data.nodes.shape[2]
-    for first, second in np.ndindex(width, width):
-        wanted = data.nodes[:, :, None, first] * size + data.nodes[:, None, :, second]
-        blocks += entries.data[np.searchsorted(keys, wanted)]
-    return blocks
-
-
-def covariances(data: Counts, prior: Prior, mode: Mode) -> np.ndarray:
-    """The posterior covariance of each area's log rates, of shape (areas, years, years)."""
-    of_field = _field_covariances(data, mode, _inverse_on(data.pairs, mode))
-    return mode.keep.mT @ (of_field @ mode.keep + prior.noise)
-
-
-class Responses(NamedTuple):
-    """The derivatives of the mode along each change of the prior, and the information about those changes."""
-
-    field: np.ndarray
-    log_rate: np.ndarray
-    information: np.ndarray
-
-
-def responses(data: Counts, prior: Prior, mode: Mode, changes: list[Prior]) -> Responses:
-    """How the mode follows these derivatives of the prior.
-
-    The information is the mean of the observed and the expected one, which needs no trace and is never
-    negative: the "average information" of mixed models.
-    """
-    mean = data.exposure * np.exp(mode.log_rate)
-    residual = data.births - mean
-    of_prior = Factor.of(prior.precision.T)
-    pushes = []
-    fields = []
-    log_rates = []
-    for change in changes:
-        on_noise = _apply(change.noise, residual)
-        on_field = -(change.precision @ mode.field)
-        # The push is how the log rates would move if the births did not hold them back.
-        pushes.append(on_noise + (data.design @ of_prior.solve(on_field)).reshape(mean.shape))
-        field = mode.factor.solve(on_field - data.transposed @ _apply(mode.keep, mean * on_noise).ravel())
-        fields.append(field)
-        log_rates.append(_apply(mode.keep.mT, (data.design @ field).reshape(mean.shape) + on_noise))
-    information = np.tensordot(np.array(pushes) * mean, np.array(log_rates), ((1, 2), (1, 2))) / 2
-    return Responses(np.array(fields), np.array(log_rates), (information + information.T) / 2)
-
-
-def evidence_slopes(data: Counts, prior: Prior, mode: Mode, changes: list[Prior]) -> np.ndarray:
-    """The derivative of the log evidence along each of these derivatives of the prior.
-
-    Part of it comes from the mode's own movement (Rasmussen and Williams 2006, section 5.5.1).
-    """
-    inverse = _inverse_on(data.pairs + abs(prior.precision), mode)
-    of_field = _field_covariances(data, mode, inverse)
-    mean = data.exposure * np.exp(mode.log_rate)
-    weight = mode.keep * mean[:, None, :]
-    residual = data.births - mean
-    covariance = mode.keep.mT @ (of_field @ mode.keep + prior.noise)
-    skew = -np.einsum("itt->it", covariance) * mean / 2
-
-    moved = mode.factor.solve(data.transposed @ _apply(mode.keep, skew).ravel())
-    moved_smooth = (data.design @ moved).reshape(mean.shape)
-    moved_noise = _apply(mode.keep, skew - mean * moved_smooth)
-    fit_by_noise = (residual / 2 + moved_noise)[:, :, None] * residual[:, None, :]
-    volume_by_noise = (weight - weight @ of_field @ weight) / 2
-    by_noise = fit_by_noise - volume_by_noise
-
-    slopes = []
-    for change in changes:
-        noise = np.sum(by_noise * change.noise)
-        penalty = (mode.field / 2 + moved) @ (change.precision @ mode.field)
-        volume = (change.log_determinant - inverse.multiply(change.precision).sum()) / 2
-        slopes.append(noise - penalty + volume)
-    return np.array(slopes)

@@ -15,9 +15,11 @@ from geofert.errors import InputError, ModelError
 from geofert.estimators.inputs import Values, as_series, locate, on_year_index, take
 from geofert.results import NORMAL_QUANTILE, Result, Summary, normal_table, statistics_rows
 from geofert.rows import with_year_column
-from geofert.smoothing.latent import PARAMETERS, LatentModel
+from geofert.smoothing.laplace import diagonals
+from geofert.smoothing.latent import LatentModel
 from geofert.smoothing.observed import fitting_order, observed, on_all_rows
 from geofert.smoothing.uncertainty import Moments, posterior
+from geofert.smoothing.variances import PARAMETERS
 from geofert.spatial.links import links_among
 
 if TYPE_CHECKING:
@@ -129,12 +131,11 @@ def _standardized(rows: pd.DataFrame, covariates: Sequence[str]) -> tuple[np.nda
 
 def _change(log_rate: np.ndarray, covariance: np.ndarray) -> dict[str, np.ndarray]:
     """Each year's TFR less the first year's, from the moments of the two lognormals."""
-    variance = np.einsum("itt->it", covariance)
+    variance = diagonals(covariance)
     mean = np.exp(log_rate + variance / 2)
-    joint = mean[:, :, None] * mean[:, None, :] * np.expm1(covariance)
-    own_variance = np.einsum("itt->it", joint)
+    own_variance = mean**2 * np.expm1(variance)
     first_variance = own_variance[:, :1]
-    covariance_with_first = joint[:, 0]
+    covariance_with_first = mean[:, :1] * mean * np.expm1(covariance[:, 0])
     spread = np.sqrt(np.maximum(own_variance + first_variance - 2 * covariance_with_first, 0))
     change = mean - mean[:, :1]
     change[:, 0] = np.nan
@@ -162,7 +163,7 @@ def _reference_levels(reference: float | Values | None, model: LatentModel) -> n
 
 def _summaries(log_rate: np.ndarray, covariance: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
     """The lognormal posterior's summaries, each of shape (areas, years)."""
-    spread = np.sqrt(np.einsum("itt->it", covariance))
+    spread = np.sqrt(diagonals(covariance))
     columns = {
         "tfr": np.exp(log_rate + spread**2 / 2),
         "lo": np.exp(log_rate - NORMAL_QUANTILE * spread),
@@ -186,11 +187,10 @@ def _term_names(covariates: list[str], built_in: list[str]) -> list[str]:
     return [*terms, *built_in]
 
 
-def _slopes(shared: Moments, names: list[str], units: np.ndarray) -> pd.DataFrame:
+def _slopes(slopes: Moments, names: list[str], units: np.ndarray) -> pd.DataFrame:
     """Each covariate's effect on ln TFR, per unit of its own."""
-    slopes = shared.mean[0, -len(names) :]
-    errors = np.sqrt(np.diag(shared.covariance[0]))[-len(names) :]
-    return normal_table(pd.Series(slopes / units, names), errors / units)
+    errors = np.sqrt(diagonals(slopes.covariance)[0])
+    return normal_table(pd.Series(slopes.mean[0] / units, names), errors / units)
 
 
 def fit_spatial_poisson(
@@ -264,5 +264,5 @@ def fit_with_evidence(
     names = _term_names(covariates, list(terms))
     if names:
         units = np.r_[units, np.ones(terms.shape[1])]
-        parameters = pd.concat([parameters, _slopes(fit.shared, names, units)])
+        parameters = pd.concat([parameters, _slopes(fit.slopes, names, units)])
     return SpatialPoisson(on_all_rows(estimates, fitting_order(panel), table.index), parameters)

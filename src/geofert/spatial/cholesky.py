@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -66,51 +67,75 @@ class Factor:
         return self._lu.solve(right)
 
     def inverse_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Entries of the inverse, by Takahashi's recursion on dense blocks of the factor.
+        """Entries of the inverse. They are exact, and cheap where the matrix itself is not zero."""
+        return Selection(rows, columns).of_inverse(self)
 
-        It is exact, and cheap for entries where the matrix itself is not zero.
-        """
-        lower = self._lu.L
-        early = np.minimum(rows, columns)
-        late = np.maximum(rows, columns)
-        by_column = np.argsort(early, kind="stable")
-        starts = _block_starts(lower)
-        wanted = np.split(by_column, np.searchsorted(early[by_column], starts[1:-1]))
-        fronts, parents = _fronts(lower, starts, [late[entries] for entries in wanted])
-        first_child = {parent: block for block, parent in reversed(parents.items())}
 
-        values = np.empty(len(early))
+class _Block(NamedTuple):
+    """A run of the factor's columns, as a dense matrix on the rows that they touch: the block's front."""
+
+    columns: slice
+    height: int
+    entries: slice  # of the sparse factor
+    places: np.ndarray  # of those entries in the flattened dense matrix
+    parent: int | None  # the later block whose front holds the rest of this one's
+    in_parent: np.ndarray
+    wanted: np.ndarray  # which of the selected entries lie in these columns
+    wanted_places: np.ndarray
+
+
+@dataclass
+class Selection:
+    """Entries to take from inverses. The plan for finding them is kept while the factors' pattern is."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    _pattern: tuple[np.ndarray, ...] = field(default=(np.empty(0), np.empty(0)), init=False)
+    _blocks: list[_Block] = field(default_factory=list, init=False)
+
+    def of_inverse(self, factor: Factor) -> np.ndarray:
+        """Takahashi's recursion, on dense blocks of the factor."""
+        lower = factor._lu.L
+        # SuperLU leaves out what comes to zero, so even matrices of one pattern can differ here.
+        pattern = (lower.indptr, lower.indices)
+        if not all(map(np.array_equal, pattern, self._pattern)):
+            self._pattern = pattern
+            self._blocks = _plan(lower, self.rows, self.columns)
+
+        first_child = {block.parent: number for number, block in reversed(list(enumerate(self._blocks)))}
+        values = np.empty(len(self.rows))
         inverses: dict[int, np.ndarray] = {}
-        for block in reversed(range(len(fronts))):
-            start, end = starts[block : block + 2]
-            front = fronts[block]
+        for number, block in reversed(list(enumerate(self._blocks))):
             known = np.empty((0, 0))
-            if block in parents:
-                parent = parents[block]
-                shared = np.searchsorted(fronts[parent], front[end - start :])
-                known = inverses[parent][np.ix_(shared, shared)]
-                if first_child[parent] == block:
-                    del inverses[parent]
-            inverse = _extend(_dense_columns(lower, start, end, front), self._pivots[start:end], known)
-            entries = wanted[block]
-            values[entries] = inverse[early[entries] - start, np.searchsorted(front, late[entries])]
-            if block in first_child:
-                inverses[block] = inverse
+            if block.parent is not None:
+                known = inverses[block.parent].take(block.in_parent, axis=0).take(block.in_parent, axis=1)
+                if first_child[block.parent] == number:
+                    del inverses[block.parent]
+            pivots = factor._pivots[block.columns]
+            dense = np.zeros(block.height * len(pivots))
+            dense[block.places] = lower.data[block.entries]
+            own = _inverse_columns(dense.reshape(block.height, -1), pivots, known)
+            values[block.wanted] = own.take(block.wanted_places)
+            if number in first_child:
+                inverses[number] = _whole_front(own, known)
         return values
 
 
 def _block_starts(lower: sparse.csc_array) -> list[int]:
-    """Runs of columns that all descend from the run's last one, and so share its rows."""
+    """Runs of columns that descend from each other or from one later run, and so share most of their rows."""
     parents = _parents(lower).tolist()
     heights = np.diff(lower.indptr).tolist()
     starts = [len(parents)]
+    run_end = [len(parents) + 1] * (len(parents) + 1)
     while starts[-1] > 0:
         end = starts[-1]
         widest = max(_BLOCK_COLUMNS, heights[end - 1] // 4)
         limit = max(end - widest, 0)
+        parent_end = run_end[parents[end - 1]]
         start = end - 1
-        while start > limit and parents[start - 1] < end:
+        while start > limit and parents[start - 1] < parent_end:
             start -= 1
+        run_end[start:end] = [end] * (end - start)
         starts.append(start)
     return starts[::-1]
 
@@ -127,8 +152,7 @@ def _fronts(
         start, end = starts[block : block + 2]
         own = lower.indices[lower.indptr[start] : lower.indptr[end]]
         rows = np.sort(np.concatenate([own, extra, *inherited.pop(block, [])]))
-        is_new = np.r_[True, rows[1:] != rows[:-1]]
-        front = rows[is_new]
+        front = np.append(rows[:-1][rows[:-1] != rows[1:]], rows[-1])
         fronts.append(front)
         rest = front[end - start :]
         if len(rest):
@@ -137,23 +161,52 @@ def _fronts(
     return fronts, parents
 
 
-def _dense_columns(lower: sparse.csc_array, start: int, end: int, front: np.ndarray) -> np.ndarray:
-    entries = slice(lower.indptr[start], lower.indptr[end])
-    columns = np.repeat(np.arange(end - start), np.diff(lower.indptr[start : end + 1]))
-    dense = np.zeros((len(front), end - start))
-    dense[np.searchsorted(front, lower.indices[entries]), columns] = lower.data[entries]
-    return dense
+def _plan(lower: sparse.csc_array, rows: np.ndarray, columns: np.ndarray) -> list[_Block]:
+    early = np.minimum(rows, columns)
+    late = np.maximum(rows, columns)
+    by_column = np.argsort(early, kind="stable")
+    starts = _block_starts(lower)
+    wanted = np.split(by_column, np.searchsorted(early[by_column], starts[1:-1]))
+    fronts, parents = _fronts(lower, starts, [late[entries] for entries in wanted])
+
+    heights = np.diff(lower.indptr)
+    in_front = np.empty(lower.shape[0], dtype=np.intp)
+    blocks = []
+    for number, (front, own_wanted) in enumerate(zip(fronts, wanted, strict=True)):
+        start, end = starts[number : number + 2]
+        width = end - start
+        in_front[front] = np.arange(len(front))
+        entries = slice(lower.indptr[start], lower.indptr[end])
+        entry_columns = np.arange(width).repeat(heights[start:end])
+        parent = parents.get(number)
+        block = _Block(
+            columns=slice(start, end),
+            height=len(front),
+            entries=entries,
+            places=in_front.take(lower.indices[entries]) * width + entry_columns,
+            parent=parent,
+            in_parent=front[:0] if parent is None else fronts[parent].searchsorted(front[width:]),
+            wanted=own_wanted,
+            wanted_places=in_front.take(late[own_wanted]) * width + early[own_wanted] - start,
+        )
+        blocks.append(block)
+    return blocks
 
 
-def _extend(columns: np.ndarray, pivots: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """The inverse on a whole front, from the inverse on its later rows."""
+def _inverse_columns(columns: np.ndarray, pivots: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The inverse in a block's own columns, from the factor there and the inverse on its later rows."""
     width = len(pivots)
     undo = dtrtri(columns[:width], lower=1, unitdiag=1)[0]
-    reach = columns[width:] @ undo
-    inverse = np.empty((len(columns), len(columns)))
+    reach = columns[width:] @ -undo
+    across = known @ reach
+    within = undo.T @ (undo / pivots[:, None]) + reach.T @ across
+    return np.concatenate([within, across])
+
+
+def _whole_front(own: np.ndarray, known: np.ndarray) -> np.ndarray:
+    height, width = own.shape
+    inverse = np.empty((height, height))
+    inverse[:, :width] = own
+    inverse[:width, width:] = own[width:].T
     inverse[width:, width:] = known
-    across = -known @ reach
-    inverse[width:, :width] = across
-    inverse[:width, width:] = across.T
-    inverse[:width, :width] = undo.T @ (undo / pivots[:, None]) - reach.T @ across
     return inverse
