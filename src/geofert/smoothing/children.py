@@ -13,7 +13,7 @@ from geofert import journal
 from geofert.columns import area_names, split_years
 from geofert.errors import InputError
 from geofert.estimators.inputs import Values
-from geofert.smoothing.observed import observed
+from geofert.smoothing.observed import observed, row_years
 from geofert.smoothing.pyramid import CHILDREN, TREND, has_pyramid, pyramid_terms
 from geofert.smoothing.spatial_poisson import Evidence, SpatialPoisson, fit_spatial_poisson, fit_with_evidence
 from geofert.spatial.links import links_among
@@ -69,7 +69,8 @@ def _obstacle(rows: pd.DataFrame, terms: pd.DataFrame, counted: pd.DataFrame) ->
     """Why the children cannot be used, if so."""
     if CHILDREN not in terms or counted.index.nunique() < _FEWEST_AREAS:
         return f"under {_FEWEST_AREAS} areas have a count of children that adds to their births"
-    if sum(part["births"].sum() > 0 for part in split_years(counted).values()) < len(split_years(rows)):
+    years_with_births = row_years(counted)[counted["births"].to_numpy() > 0]
+    if years_with_births.nunique() < row_years(rows).nunique():
         return "the areas with a count of children have no births in some year"
     # If a count never held the births taken out of it, it now mirrors their chance. A slope would fit that.
     _, shared = _Areas.of(counted, terms[CHILDREN]).covariances()
@@ -113,13 +114,15 @@ def fit_children(
     split_years(table)  # refuses repeated areas and empty years
     rows = observed(table)
     terms = pyramid_terms(rows)
-    is_counted = rows.index.isin(terms.index)
-    obstacle = _obstacle(rows, terms, rows[is_counted])
+    counted_codes = terms.index.unique()
+    is_counted = rows.index.isin(counted_codes)
+    counted = rows[is_counted]
+    obstacle = _obstacle(rows, terms, counted)
     if obstacle:
         journal.note(f"The smoothed TFR rests on births alone: {obstacle}.")
         return fit_spatial_poisson(table, graph, covariates=covariates, reference=reference)
 
-    evidence = _evidence(rows[is_counted], terms, graph)
+    evidence = _evidence(counted, terms, graph)
     if is_counted.all():
         return fit_with_evidence(table, graph, covariates, reference, evidence)
 
@@ -129,9 +132,8 @@ def fit_children(
         "the count of children is missing or implausible."
     )
     plain = fit_spatial_poisson(table, graph, covariates=covariates, reference=reference).frame
-    years = table["year"].fillna(0).to_numpy() if "year" in table else np.zeros(len(table))
-    levels = plain["reference"].groupby(years).first().to_numpy()
-    has_terms = table.index.isin(terms.index)
+    levels = plain["reference"].groupby(row_years(table).to_numpy()).first().to_numpy()
+    has_terms = table.index.isin(counted_codes)
     fit = fit_with_evidence(table[has_terms], graph, covariates, levels, evidence)
     plain.loc[has_terms, :] = fit.frame.to_numpy()
     return SpatialPoisson(plain, fit.parameters)

@@ -26,7 +26,7 @@ from geofert.smoothing.variances import (
 
 # How far from the mode a curvature may be taken, in log rate. A variance then errs by less than this share.
 TOLERANCE = 0.01
-_SEARCH_TOLERANCE = 0.1
+_SEARCH_TOLERANCE = 0.05
 _TUNING_AREAS = 20_000
 _PATCHES = 16
 _STARTING_BIRTHS = 10  # added to each count for a first guess at its rate

@@ -15,6 +15,11 @@ def has_data(table: pd.DataFrame) -> pd.Series:
     return counts(table, "births").notna() & (counts(table, "exposure") > 0)
 
 
+def row_years(table: pd.DataFrame) -> pd.Series:
+    """Each row's year, which is 0 in a table without years."""
+    return numbers(table, "year").fillna(0) if "year" in table else pd.Series(0.0, table.index)
+
+
 def fitting_order(table: pd.DataFrame) -> np.ndarray:
     """The positions of the rows with data, by code and year, so that the row order never changes a result."""
     positions = np.flatnonzero(has_data(table))

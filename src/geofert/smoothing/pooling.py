@@ -8,7 +8,7 @@ from geofert.columns import counts, divide, regions_of
 from geofert.estimators.indirect import poisson_interval
 from geofert.results import NORMAL_QUANTILE
 from geofert.rows import with_year_column
-from geofert.smoothing.observed import has_data
+from geofert.smoothing.observed import has_data, row_years
 
 
 def pool_years(table: pd.DataFrame) -> pd.DataFrame:
@@ -44,8 +44,7 @@ def pool_years(table: pd.DataFrame) -> pd.DataFrame:
 
 def _factors(table: pd.DataFrame, tfr: pd.Series) -> pd.Series:
     """The factor for each row that makes smoothed births add up to those observed in its region and year."""
-    years = table["year"].to_numpy() if "year" in table else np.zeros(len(table))
-    groups = [regions_of(table), years]
+    groups = [regions_of(table), row_years(table).to_numpy()]
     usable = has_data(table) & tfr.notna()
     actual = counts(table, "births").where(usable).groupby(groups).transform("sum")
     smoothed = (tfr * table["exposure"]).where(usable).groupby(groups).transform("sum")

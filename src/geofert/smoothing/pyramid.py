@@ -5,17 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from geofert.columns import (
-    AgeGroup,
-    ages_of,
-    children,
-    counts,
-    has_ages,
-    has_children,
-    names_by_age,
-    numbers,
-    total,
-)
+from geofert.columns import AgeGroup, ages_of, children, counts, has_ages, has_children, names_by_age, numbers
+from geofert.smoothing.observed import row_years
 
 CHILDREN = "pyramid_children_0_4"
 TREND = "pyramid_children_0_4_per_year"
@@ -71,10 +62,6 @@ def _groups(table: pd.DataFrame, sex: str, first_ages: range) -> list[str]:
     return [age for age in ages_of(table, sex) if AgeGroup.parse(age).first in first_ages]
 
 
-def _years(rows: pd.DataFrame) -> pd.Series:
-    return numbers(rows, "year").fillna(0) if "year" in rows else pd.Series(0.0, rows.index)
-
-
 def _stated(rows: pd.DataFrame, name: str, otherwise: pd.Series) -> pd.Series:
     return numbers(rows, name).fillna(otherwise) if name in rows else otherwise
 
@@ -82,8 +69,8 @@ def _stated(rows: pd.DataFrame, name: str, otherwise: pd.Series) -> pd.Series:
 def birth_dates(rows: pd.DataFrame) -> pd.Series:
     """The middle of each row's year of births."""
     if "year" not in rows:  # the count's date, if any, is then taken to end that year
-        return _stated(rows, "date_of_births", _stated(rows, "date_of_women", _years(rows) + 1) - 0.5)
-    return _stated(rows, "date_of_births", _years(rows) + 0.5)
+        return _stated(rows, "date_of_births", _stated(rows, "date_of_women", row_years(rows) + 1) - 0.5)
+    return _stated(rows, "date_of_births", row_years(rows) + 0.5)
 
 
 def count_dates(rows: pd.DataFrame) -> pd.Series:
@@ -92,7 +79,7 @@ def count_dates(rows: pd.DataFrame) -> pd.Series:
     An undated count is put at the end of its year, or of the last year that repeats it. Too late a date
     wastes a little evidence; too early a date would count births twice.
     """
-    years = _years(rows)
+    years = row_years(rows)
     ends = birth_dates(rows) + 0.5
     if has_children(rows) and years.nunique() > 1:
         by_year = children(rows).groupby([rows.index, years.to_numpy()]).first().unstack()
@@ -106,49 +93,63 @@ def _last_repeat(by_year: pd.DataFrame, year: float) -> float:
     return max(gaps.index[gaps == 0], default=year)
 
 
-def _log_ratio(
-    count: pd.Series, base: pd.Series, years: pd.Series | None = None, prior: float = _PRIOR_OTHERS
-) -> pd.Series:
-    """ln(count / its expectation), where the expectation is in proportion to the base within each year."""
-    known = count.notna() & base.notna()
-    groups = np.zeros(len(count)) if years is None else np.asarray(years)
-    counted = count.where(known).groupby(groups).transform("sum")
-    whole_base = base.where(known).groupby(groups).transform("sum")
-    expected = base * counted / whole_base.where(whole_base > 0)
-    return np.log((count + prior) / (expected + prior))
+def _log_ratio(count: np.ndarray, base: np.ndarray, groups: np.ndarray, prior: float) -> np.ndarray:
+    """ln(count / its expectation), where the expectation is in proportion to the base within each group."""
+    is_known = ~np.isnan(count + base)
+    counted = np.bincount(groups, np.where(is_known, count, 0))
+    whole_base = np.bincount(groups, np.where(is_known, base, 0))
+    rate = counted / np.where(whole_base > 0, whole_base, np.nan)
+    return np.log((count + prior) / (base * rate[groups] + prior))
 
 
-def _earlier_births(rows: pd.DataFrame, count: pd.Series, youngest: int, prior: float) -> pd.Series:
+def _earlier_births(
+    rows: pd.DataFrame, count: pd.Series, dates: pd.Series, youngest: int, prior: float
+) -> np.ndarray:
     """The log ratio of each area's first count of an age group, less the table's births in it, by row.
 
     Only the share of a year's births that the count holds is taken out. What is left is then uncorrelated
     with the chance in those births.
     """
-    dates = count_dates(rows)
-    first = pd.DataFrame({"count": count, "date": dates, "exposure": rows["exposure"]}).dropna()
-    first = first[~first.index.duplicated()]
-    born_until = first["date"].reindex(rows.index) - youngest
-    since_start = born_until - (birth_dates(rows) - 0.5)
+    area, codes = pd.factorize(rows.index)
+    is_counted = count.notna().to_numpy()
+    counted_areas, first_rows = np.unique(area[is_counted], return_index=True)
+
+    def at_first_count(values: pd.Series) -> np.ndarray:
+        by_area = np.full(len(codes), np.nan)
+        by_area[counted_areas] = values.to_numpy()[is_counted][first_rows]
+        return by_area
+
+    born_until = at_first_count(dates)[area] - youngest
+    since_start = born_until - (birth_dates(rows).to_numpy() - 0.5)
     share_held = since_start.clip(0, 1) - (since_start - _SPAN).clip(0, 1)
 
-    births_held = (share_held * rows["births"]).groupby(level=0).sum().reindex(first.index)
-    years_left = _SPAN - share_held.groupby(level=0).sum().reindex(first.index)
-    left = (first["count"] - births_held).clip(lower=0).where(years_left >= _FEWEST_YEARS_LEFT)
-    return _log_ratio(left, years_left * first["exposure"], prior=prior).reindex(rows.index)
+    births_held = np.bincount(area, share_held * rows["births"].to_numpy())
+    years_left = _SPAN - np.bincount(area, share_held)
+    left = np.maximum(at_first_count(count) - births_held, 0)
+    left[years_left < _FEWEST_YEARS_LEFT] = np.nan
+    base = years_left * at_first_count(rows["exposure"])
+    return _log_ratio(left, base, np.zeros(len(codes), dtype=int), prior)[area]
 
 
-def _adults(rows: pd.DataFrame) -> dict[str, pd.Series]:
+def _adults(rows: pd.DataFrame) -> dict[str, np.ndarray]:
     """The shape of each year's pyramid: children's mothers were younger at the birth, and some have moved."""
-    years = _years(rows)
+    year = pd.factorize(row_years(rows))[0]
+
+    def people(sex: str, ages: list[str]) -> np.ndarray:
+        return np.sum([counts(rows, f"{sex}_{age}").to_numpy() for age in ages], axis=0)
+
+    exposure = rows["exposure"].to_numpy()
     terms = {}
     for band in [*(range(first, first + 5) for first in range(15, 50, 5)), _OLDER_WOMEN]:
         ages = _groups(rows, "women", band)
         if ages:
-            women = total(rows, "women", ages)
-            terms[f"pyramid_women_{band[0]}_{band[-1]}"] = _log_ratio(women, rows["exposure"], years)
+            name = f"pyramid_women_{band[0]}_{band[-1]}"
+            terms[name] = _log_ratio(people("women", ages), exposure, year, _PRIOR_OTHERS)
     ages = _groups(rows, "women", _PARTNERS)
     if ages and has_ages(rows, "men", ages):
-        terms["pyramid_sex_ratio"] = _log_ratio(total(rows, "men", ages), total(rows, "women", ages), years)
+        terms["pyramid_sex_ratio"] = _log_ratio(
+            people("men", ages), people("women", ages), year, _PRIOR_OTHERS
+        )
     return terms
 
 
@@ -166,18 +167,20 @@ def _filled(terms: pd.DataFrame) -> pd.DataFrame:
 def pyramid_terms(rows: pd.DataFrame) -> pd.DataFrame:
     """Centred log ratios for rows in fitting order. Areas without a usable count of children are left out."""
     rows = as_counted(rows)
-    terms = pd.DataFrame({CHILDREN: _earlier_births(rows, children(rows), youngest=0, prior=_PRIOR_CHILDREN)})
+    dates = count_dates(rows)
+    ratios = {CHILDREN: _earlier_births(rows, children(rows), dates, youngest=0, prior=_PRIOR_CHILDREN)}
     if "men_5_9" in rows and "women_5_9" in rows:
         older = counts(rows, "men_5_9") + counts(rows, "women_5_9")
-        terms["pyramid_children_5_9"] = _earlier_births(rows, older, youngest=5, prior=_PRIOR_OTHERS)
-    terms = terms.assign(**_adults(rows))
+        ratios["pyramid_children_5_9"] = _earlier_births(rows, older, dates, youngest=5, prior=_PRIOR_OTHERS)
+    ratios |= _adults(rows)
 
     # A count this far off, such as a withheld one written as zero, would set the slope for all areas.
-    usable = (terms[CHILDREN].abs() < _LARGEST_LOG_RATIO).to_numpy()
-    terms = terms[usable].clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
+    usable = np.abs(ratios[CHILDREN]) < _LARGEST_LOG_RATIO
+    bounded = {name: ratio.clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO) for name, ratio in ratios.items()}
+    terms = pd.DataFrame(bounded, rows.index)[usable]
     terms = _filled(terms.loc[:, terms.std() > 1e-6])
     terms -= terms.mean()
-    years = _years(rows)[usable]
+    years = row_years(rows)[usable]
     if CHILDREN in terms and years.nunique() > 1:  # the first count says less about later years
         terms[TREND] = terms[CHILDREN] * (years - years.mean())
     return terms

@@ -17,7 +17,7 @@ from geofert.results import NORMAL_QUANTILE, Result, Summary, normal_table, stat
 from geofert.rows import with_year_column
 from geofert.smoothing.laplace import diagonals
 from geofert.smoothing.latent import LatentModel
-from geofert.smoothing.observed import fitting_order, observed, on_all_rows
+from geofert.smoothing.observed import fitting_order, observed, on_all_rows, row_years
 from geofert.smoothing.uncertainty import Moments, posterior
 from geofert.smoothing.variances import PARAMETERS
 from geofert.spatial.links import links_among
@@ -87,8 +87,7 @@ class _Layout:
     @classmethod
     def of(cls, rows: pd.DataFrame) -> _Layout:
         area, codes = pd.factorize(rows.index)
-        dates = numbers(rows, "year").fillna(0) if "year" in rows else np.zeros(len(rows))
-        year, years = pd.factorize(dates, sort=True)
+        year, years = pd.factorize(row_years(rows), sort=True)
         return cls(codes, np.asarray(years), area, year)
 
     def to_grid(self, by_row: np.ndarray) -> np.ndarray:

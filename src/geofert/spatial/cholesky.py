@@ -14,7 +14,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from geofert.errors import ModelError
 
-_BLOCK_COLUMNS = 64
+_BLOCK_COLUMNS = 48
 
 
 def _decompose(matrix: sparse.sparray, ordering: str) -> SuperLU:
