@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from geofert.errors import InputError, listing
 from geofert.japan.boundaries import municipality_codes, municipality_names
@@ -33,10 +34,10 @@ REDRAWN = [(("22131", "22132", "22133", "22134", "22135", "22136"), ("22138", "2
 _CITIES_WITH_WARDS = (
     "01100 04100 11100 12100 14100 14130 14150 15100 22100 22130 23100 26100 27100 27140 28100 33100 "
     "34100 40100 40130 43100"
-)
+).split()
 CITY_OF_WARD = {
     f"{city[:3]}{number:02d}": city
-    for city in _CITIES_WITH_WARDS.split()
+    for city in _CITIES_WITH_WARDS
     for number in range(int(city[3:]) + 1, 70)
     if f"{city[:3]}{number:02d}" not in _CITIES_WITH_WARDS
 }
@@ -78,10 +79,8 @@ def is_prefecture(code: str) -> bool:
 def has_wards(code: str, name: str) -> bool:
     """Whether this is a designated city, or Tokyo's wards together."""
     if code:
-        return code == "13100" or code in _CITIES_WITH_WARDS.split()
-    return name.endswith("区部") or name in {
-        municipality_names()[city] for city in _CITIES_WITH_WARDS.split()
-    }
+        return code == "13100" or code in _CITIES_WITH_WARDS
+    return name.endswith("区部") or name in {municipality_names()[city] for city in _CITIES_WITH_WARDS}
 
 
 def northern_village(name: str) -> str | None:
@@ -106,7 +105,7 @@ def five_digit_codes(spellings: Iterable[str], source: str) -> dict[str, str]:
     The width is decided for the whole column, because 011011 without its zero reads as the valid 11011.
     Longer codes, such as those of census neighbourhoods, are left alone.
     """
-    bare = {text: re.sub(r"^[Rr](?=\d{5}$)", "", text) for text in spellings}
+    bare = {text: text if text.isdecimal() else re.sub(r"^[Rr](?=\d{5}$)", "", text) for text in spellings}
     numeric = {digits for digits in bare.values() if digits.isdecimal() and len(digits) > 2}
     if any(len(digits) > 6 for digits in numeric):
         return bare
@@ -127,6 +126,7 @@ def five_digit_codes(spellings: Iterable[str], source: str) -> dict[str, str]:
     return {text: padded(digits) for text, digits in bare.items()}
 
 
+@lru_cache(maxsize=8192)  # every edition of a series repeats the codes
 def passes_check(digits: str) -> bool:
     """Whether the last digit is the check digit of the five before it."""
     return check_digit(digits.zfill(6)[:5]) == digits[-1]
@@ -145,13 +145,3 @@ def _has_check_digits(codes: set[str], source: str) -> bool:
             "a leading zero. Write them with all six digits."
         )
     return as_six > as_five
-
-
-def look_japanese(spellings: Iterable[str]) -> bool:
-    """Whether most of these codes are Japanese ones, in any spelling."""
-    digits = {text.lstrip("Rr") for text in spellings if text}
-    known = sum(
-        is_known(code.zfill(5)[:5]) or is_known(code.zfill(6)[:5]) or code.zfill(2) in PREFECTURES
-        for code in digits
-    )
-    return known > 0.6 * len(digits)

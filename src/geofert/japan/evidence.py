@@ -54,6 +54,13 @@ def weigh(codes: Iterable[str], names: Iterable[str]) -> Evidence:
     return Evidence.NONE if named else Evidence.WEAK
 
 
+def look_japanese(spellings: Iterable[str]) -> bool:
+    """Whether most of these codes are Japanese ones, in any spelling."""
+    codes = {text.lstrip("Rr") for text in spellings if text}
+    # Looking a code up loads the bundled boundaries, which one that starts with a letter need not do.
+    return sum(_is_municipal(code) for code in codes if not code[:1].isalpha()) > _MOST * len(codes)
+
+
 def _is_municipal(code: str) -> bool:
     return is_known(code.zfill(5)[:5]) or is_known(code.zfill(6)[:5]) or code.zfill(2) in PREFECTURES
 

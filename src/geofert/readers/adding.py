@@ -25,8 +25,16 @@ def loosely(code: str) -> str:
     return code.casefold().lstrip("0") if code.isdecimal() else code.casefold()
 
 
-def require_distinct(rows: pd.DataFrame, source: str, japan: bool) -> None:
-    """Refuse an area that has counts in two rows."""
+def require_distinct(
+    rows: pd.DataFrame, written: np.ndarray, is_area: np.ndarray, source: str, japan: bool
+) -> None:
+    """Refuse an area that has counts in two rows. ``written`` are the rows' codes."""
+    is_coded = is_area & (written != "")
+    distinct = set(written[is_coded].tolist())
+    has_both_codes = japan and any(distinct.issuperset(pair) for pair in japanese.RENAMED.items())
+    if len(distinct) == is_coded.sum() and not has_both_codes:
+        return
+    rows = rows[is_coded]
     filled = rows[rows.drop(columns=KEYS).notna().any(axis=1)]
     # A renamed town may be listed under both codes, as long as one of the rows is empty.
     renamed = filled["code"].replace(japanese.RENAMED) if japan else filled["code"]
@@ -39,14 +47,18 @@ def require_distinct(rows: pd.DataFrame, source: str, japan: bool) -> None:
         )
 
 
-def check_national_total(rows: pd.DataFrame, kinds: pd.Series, extract: Extract) -> None:
+def check_national_total(rows: pd.DataFrame, kinds: np.ndarray, extract: Extract) -> None:
     """A sum that misses the file's own total means lost, doubled or altered rows."""
-    nation = rows[kinds == NATIONAL_ROW]
-    parts = rows[kinds.isna() | kinds.isin(["rows for abroad or unknown residence", OUTSIDE])]
-    for measure in {"births", "population"} & set(rows) if len(nation) == 1 else ():
-        stated, added = nation[measure].iloc[0], parts[measure].sum()
+    nation = np.flatnonzero(kinds == NATIONAL_ROW)
+    if len(nation) != 1:
+        return
+    is_part = pd.isna(kinds) | (kinds == "rows for abroad or unknown residence") | (kinds == OUTSIDE)
+    for measure in [name for name in ("births", "population") if name in rows]:
+        stated = rows[measure].iloc[nation[0]]
+        parts = rows[measure][is_part]
+        added = parts.sum()
         slack = 0.5 + (0 if extract.coverage.survey == "register" else _NATIONAL_TOLERANCE * stated)
-        is_short_by_blanks = added < stated and parts[measure].isna().any()
+        is_short_by_blanks = added < stated and parts.isna().any()
         if abs(added - stated) <= slack or np.isnan(stated) or is_short_by_blanks:
             if added == stated and measure == "births":
                 journal.note(f"{extract.source}: the areas' births add up to its national row.")
@@ -58,19 +70,35 @@ def check_national_total(rows: pd.DataFrame, kinds: pd.Series, extract: Extract)
         )
 
 
-def add_up(rows: pd.DataFrame, targets: pd.Series, source: str, joins: Mapping[str, str]) -> pd.DataFrame:
+def _without_blanks(labels: pd.Series) -> pd.Series:
+    if labels.dtype == object:
+        texts = labels.to_numpy()
+        return pd.Series(np.where(texts == "", None, texts), labels.index, object)  # type: ignore[call-overload]
+    return labels.mask(labels == "")
+
+
+def add_up(
+    rows: pd.DataFrame, codes: np.ndarray, targets: np.ndarray, source: str, joins: Mapping[str, str]
+) -> pd.DataFrame:
     """One row per target code. Rates cannot be added, so they are left empty where rows merge."""
+    differs = codes != targets
+    moves = [
+        f"{old} → {new}"
+        for old, new in zip(codes[differs], targets[differs], strict=True)
+        if loosely(old) != loosely(new) and len(new) > 2 and old not in joins
+    ]
+    if moves:
+        journal.note(f"{source}: counted wards or former codes under their present area: {listing(moves)}.")
     rows = rows.set_axis(pd.Index(targets, name="code", dtype=str))
-    moved = ~rows["code"].map(loosely).eq(rows.index.map(loosely)) & (rows.index.str.len() > 2)
-    moved &= ~rows["code"].isin(joins)
-    if moved.any():
-        moves = listing(f"{old} → {new}" for new, old in rows.loc[moved, "code"].items())
-        journal.note(f"{source}: counted wards or former codes under their present area: {moves}.")
-    rows = rows.drop(columns="code").replace({"name": {"": None}, "region": {"": None}})
+    del rows["code"]
+    for label in ("name", "region"):
+        rows[label] = _without_blanks(rows[label])
+    if len(set(targets.tolist())) == len(targets):
+        return rows
     shared = rows.index.duplicated(keep=False)
     # A code not yet or no longer in use has a row of blanks, which is no unknown part of the sum.
     is_blank = rows.drop(columns=KEYS[1:]).isna().all(axis=1).to_numpy()
-    has_filled = rows.index.isin(rows.index[~is_blank])
+    has_filled = rows.index.isin(rows.index[shared & ~is_blank].unique())
     rows = rows[~(shared & is_blank & (has_filled | rows.index.duplicated()))]
     shared = rows.index.duplicated(keep=False)
     if not shared.any():

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 import pandas as pd
 
@@ -69,7 +72,7 @@ def with_bare_ages_resolved(by_age: ByAge) -> ByAge:
 def with_implied_zeros(by_age: ByAge, source: str) -> ByAge:
     """A missing count is zero where the other ages already add up to the total."""
     parts: list[Age] = [*disjoint(by_age), *(["unknown"] if "unknown" in by_age else [])]
-    if None not in by_age or not any(by_age[age].isna().any() for age in parts):
+    if None not in by_age or not any(np.isnan(by_age[age].to_numpy()).any() for age in parts):
         return by_age
     counts = pd.concat([by_age[age] for age in parts], axis=1).reindex(by_age[None].index)
     adds_up = (counts.sum(axis=1, min_count=1) == by_age[None]) & counts.isna().any(axis=1)
@@ -89,7 +92,7 @@ def in_five_years(by_age: ByAge, source: str) -> ByAge:
     for first in range(0, max((group.first for group in groups), default=0) + 1, 5):
         pieces = tiling(groups, first, first + 4)
         if pieces:
-            result[AgeGroup(first, first + 4)] = sum(by_age[piece] for piece in pieces)
+            result[AgeGroup(first, first + 4)] = _total(by_age, pieces)
     fives = groups_in(result)
     others: ByAge = {age: by_age[age] for age in groups if not any(_overlap(age, five) for five in fives)}
     # Alone, the under-15s of a summary table are no age structure.
@@ -101,13 +104,17 @@ def in_five_years(by_age: ByAge, source: str) -> ByAge:
     end = max(((group.last or 0) + 1 for group in groups_in(result)), default=0)
     pieces = tiling(groups, end, None) if end else None
     if pieces:
-        result[AgeGroup(end, None)] = sum(by_age[piece] for piece in pieces)
+        result[AgeGroup(end, None)] = _total(by_age, pieces)
     unused = [age.label for age in groups if not any(_overlap(age, kept) for kept in groups_in(result))]
     if unused:
         is_childbearing = has_adults and any(15 <= age.first < 50 for age in groups if age.label in unused)
         report = journal.warn if is_childbearing else journal.note
         report(f"{source}: left out the ages {listing(unused)}, which make no usable age group.")
     return result
+
+
+def _total(by_age: ByAge, pieces: list[AgeGroup]) -> pd.Series:
+    return reduce(add, (by_age[piece] for piece in pieces))
 
 
 def within_mothers_ages(births: ByAge, source: str) -> ByAge:

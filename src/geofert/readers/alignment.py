@@ -56,8 +56,16 @@ def align(stocks: list[Extract], births: list[Extract], year: int | None) -> pd.
     paired = []
     for position, one in enumerate(chosen):
         people = _people({name: plan[position] for name, plan in plans.items()}, stocks)
-        paired.append(replace(one, frame=one.frame.combine_first(people)))
+        paired.append(replace(one, frame=_beside(one.frame, people)))
     return as_panel(paired)
+
+
+def _beside(births: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
+    """One table of both. A label that the births lack comes from the people."""
+    shared = [name for name in births if name in people]
+    if births.index.equals(people.index) and all(births[name].equals(people[name]) for name in shared):
+        return pd.concat([births, people.drop(columns=shared)], axis=1)
+    return births.combine_first(people[shared]).join(people.drop(columns=shared))
 
 
 def _within_reach(births: list[Extract], stocks: list[Extract]) -> list[Extract]:
@@ -130,16 +138,17 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
     distinct = {id(pairing): pairing for pairing in pairings.values()}
     unmoved = {key: _without_trend(pairing) for key, pairing in distinct.items()}
 
-    def blend(name: str, pairing: Pairing) -> pd.Series:
-        return _blend(name, pairing, unmoved[id(pairing)])
-
-    columns = {name: blend(name, pairing) for name, pairing in pairings.items()}
+    blended: dict[str, pd.Series] = {}
+    for key, pairing in distinct.items():
+        names = [name for name in pairings if pairings[name] is pairing]
+        blended.update(_blend(names, pairing, unmoved[key]).items())
+    columns = {name: blended[name] for name in pairings}
     lenders: dict[str, pd.Series] = {}
     for name in [name for name in columns if name.startswith("married_")]:
         # Married women of another date or survey carry over as a proportion, never as a count.
         women = name.replace("married_", "women_")
         if all(women in stock.frame for stock in pairings[name].stocks):
-            own = blend(women, pairings[name])
+            own = _blend([women], pairings[name], unmoved[id(pairings[name])])[women]
             married = columns[name].clip(upper=own) if pairings[name].is_carried else columns[name]
             # Without women of its own, a table says nothing of the women that another has.
             columns[name] = (married * (columns[women] / own)).mask((own == 0) & (columns[women] == 0), 0.0)
@@ -147,18 +156,23 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
     for name, pairing in pairings.items():
         if name == "tfr" or name.startswith("married_"):
             _report_borrowed(pairing)
-    table = _without_evacuees_marriage(pd.DataFrame(columns), pd.DataFrame(lenders))
+    table = pd.DataFrame(columns)
+    if lenders:
+        table = _without_evacuees_marriage(table, pd.DataFrame(lenders))
     women_by_age = women_columns(table)
     if not women_by_age:
         return table
     pairing = pairings[_typical_women(list(table))]
     _report_women(pairing, stocks)
     origin = _origin(pairing, unmoved[id(pairing)])
-    table = table.drop(columns=list(OF_WOMEN), errors="ignore").assign(**origin, **_counted_children(pairing))
+    for name in [name for name in OF_WOMEN if name in table]:
+        del table[name]
+    for name, column in (origin | _counted_children(pairing)).items():
+        table[name] = column
     censuses = {stock.year for stock in pairing.stocks if stock.coverage.survey == "census"}
     if censuses & set(EVACUATION_CENSUSES) or _lacks_evacuees(table, pairing.births):
         table = _without_evacuated(table, women_by_age)
-    if not pairing.stocks[0].is_paired:
+    if origin and not pairing.stocks[0].is_paired:
         table.loc[table[women_by_age].isna().all(axis=1), list(origin)] = np.nan
     return table
 
@@ -183,14 +197,16 @@ def _without_trend(pairing: Pairing) -> pd.Index:
     return areas
 
 
-def _blend(name: str, pairing: Pairing, unmoved: pd.Index) -> pd.Series:
-    first = pairing.stocks[0].frame[name]
+def _blend(names: list[str], pairing: Pairing, unmoved: pd.Index) -> pd.DataFrame:
+    first = pairing.stocks[0].frame[names]
     if len(pairing.shares) == 1:
         return first
-    blended: pd.Series = sum(stock.frame[name] * share for stock, share in pairing.shares)
+    blended: pd.DataFrame = sum(stock.frame[names] * share for stock, share in pairing.shares)
     if not pairing.is_carried:
         return blended
-    return blended.reindex(first.index).clip(lower=0).mask(first.index.isin(unmoved), first)
+    carried = blended.reindex(first.index).to_numpy().clip(min=0)
+    is_unmoved = first.index.isin(unmoved)
+    return pd.DataFrame(np.where(is_unmoved[:, None], first, carried), first.index, names)
 
 
 def _origin(pairing: Pairing, unmoved: pd.Index) -> dict[str, pd.Series]:
@@ -201,7 +217,7 @@ def _origin(pairing: Pairing, unmoved: pd.Index) -> dict[str, pd.Series]:
     if len(frames) == 1 and date in frames[0]:
         origin[date] = frames[0][date]
     elif all(date in frame and frame[date].dtype.kind == "f" for frame in frames):
-        origin[date] = _blend(date, pairing, unmoved).round(2)
+        origin[date] = _blend([date], pairing, unmoved)[date].round(2)
     return origin
 
 
@@ -218,9 +234,12 @@ def _counted_children(pairing: Pairing) -> dict[str, pd.Series | float]:
 
 def _lacks_evacuees(people: pd.DataFrame, births: Extract) -> bool:
     """A table that does not say that it is a census shows it by the evacuated towns' few women."""
-    towns = people.index[people.index.isin(EVACUATED)].intersection(births.frame.index)
     if "births" not in births.frame or (births.year or 0) < EVACUATION_CENSUSES[0]:
         return False
+    towns = people.index[people.index.isin(EVACUATED)]
+    if towns.empty:
+        return False
+    towns = towns.intersection(births.frame.index)
     women = people.loc[towns].filter([f"women_{age}" for age in REPRODUCTIVE_AGES]).sum(axis=1, min_count=1)
     return bool((births.frame.loc[towns, "births"] > _MOST_BIRTHS_PER_WOMAN * women + 3).any())
 

@@ -15,9 +15,10 @@ from geofert import journal
 from geofert.errors import InputError, listing
 from geofert.japan import codes as japanese
 from geofert.japan.boundaries import english_names, lies_in_japan
+from geofert.japan.evidence import look_japanese
 from geofert.japan.regions import PREFECTURES
 from geofert.readers import limits
-from geofert.readers.grid import code_text, distinct_map
+from geofert.readers.grid import code_text, column_texts, distinct_map
 from geofert.readers.labels import meaning, simplify
 from geofert.readers.options import ReadOptions
 from geofert.readers.roles import find_keys
@@ -53,9 +54,9 @@ def prepare_boundaries(
     if {"KEY_CODE", "HCODE"} <= set(shapes):
         shapes = shapes[shapes["HCODE"].map(code_text) != _WATER].reset_index(drop=True)
     geometry = _repaired(_with_crs(shapes.geometry, source), source)
-    attributes = pd.DataFrame(shapes.drop(columns=shapes.geometry.name))
+    attributes = pd.DataFrame(shapes).drop(columns=shapes.active_geometry_name)
     keys = _key_columns(attributes, source, options, table_codes)
-    written = distinct_map(attributes[keys["code"]].astype(object).fillna("").to_numpy(), code_text)
+    written = column_texts(attributes[keys["code"]].astype(object).fillna("").to_numpy(), code_text)
     japan = not has_foreign_codes and _has_japanese_codes(geometry, written)
     codes = pd.Series(_japanese_codes(written, source) if japan else written, dtype=str)
     uncoded = codes == ""
@@ -67,10 +68,17 @@ def prepare_boundaries(
         attributes.index,
     )
     for role in {"name", "name_en"} & set(labels):
-        labels[role] = labels[role].map(lambda name: name.strip() if isinstance(name, str) else name)
+        labels[role] = [name.strip() if isinstance(name, str) else name for name in labels[role].tolist()]
     if "N03_003" in attributes and "name" in labels:
         labels["name"] = _n03_names(attributes["N03_003"], labels["name"])
-    areas = _joined(gpd.GeoDataFrame(labels, geometry=geometry)[~uncoded], codes[~uncoded])
+    used = set(keys.values()) - {keys.get("year"), keys.get("name_en")}
+    parts = gpd.GeoDataFrame(labels, geometry=geometry)
+    data = attributes.drop(columns=list(used)).assign(code=codes)
+    if uncoded.any():
+        parts, data = parts[~uncoded], data[~uncoded]
+    areas = _joined(parts, data["code"])
+    if len(areas) < len(parts):
+        data = data.drop_duplicates(["code", *(name for name in data if _is_data(name, options))])
     if "region" in areas:
         areas["region"] = distinct_map(
             areas["region"].to_numpy(), lambda cell: None if pd.isna(cell) else code_text(cell)
@@ -81,25 +89,18 @@ def prepare_boundaries(
         areas["prefecture"] = areas["region"].map(
             {code: names.japanese for code, names in PREFECTURES.items()}
         )
-    shapeless = areas.geometry.isna()
+    shapeless = shapely.is_missing(areas.geometry.to_numpy())
     if shapeless.any():
         journal.warn(
             f"{source}: {shapeless.sum():,} areas have no shape: {listing(areas.index[shapeless])}. "
             "They get estimates, but have no neighbours and do not show on the map."
         )
-    used = set(keys.values()) - {keys.get("year"), keys.get("name_en")}
-    data = attributes.drop(columns=list(used)).assign(code=codes)[~uncoded]
-    return Boundaries(
-        areas,
-        data.drop_duplicates(["code", *(name for name in data if _is_data(name, options))]),
-        japan,
-        source,
-    )
+    return Boundaries(areas, data, japan, source)
 
 
 def _has_japanese_codes(geometry: gpd.GeoSeries, written: np.ndarray) -> bool:
     """The shapes lie in Japan, or nowhere, and the codes are those of its municipalities or prefectures."""
-    if (geometry.crs and not lies_in_japan(geometry)) or not japanese.look_japanese(written):
+    if not look_japanese(written) or (geometry.crs and not lies_in_japan(geometry)):
         return False
     if len(max(written, key=len)) > 2:
         return True
@@ -187,7 +188,8 @@ def _with_crs(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
 
 
 def _repaired(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
-    shapes = shapely.force_2d(geometry.to_numpy()) if geometry.has_z.any() else geometry.to_numpy().copy()
+    shapes = geometry.to_numpy()
+    shapes = shapely.force_2d(shapes) if shapely.has_z(shapes).any() else shapes.copy()
     broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
     if broken.any():
         shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
@@ -198,14 +200,14 @@ def _repaired(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
     shapes[(shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)] = None
     if shapely.is_missing(shapes).all():
         raise InputError(f"{source} holds no polygons. Give a file of area boundaries.")
-    return gpd.GeoSeries(shapes, index=geometry.index, crs=geometry.crs)
+    return gpd.GeoSeries(gpd.array.GeometryArray(shapes, geometry.crs), index=geometry.index)
 
 
 def _joined(parts: gpd.GeoDataFrame, codes: pd.Series) -> gpd.GeoDataFrame:
     """One row per code, where a file has one per island."""
     parts = parts.set_axis(pd.Index(codes, name="code"))
-    several = parts.index.duplicated(keep=False)
-    if several.any():
+    if not parts.index.is_unique:
+        several = parts.index.duplicated(keep=False)
         joined = parts[several].dissolve("code")
         joined.loc[joined.is_empty, "geometry"] = None
         parts = pd.concat([parts[~several], joined])

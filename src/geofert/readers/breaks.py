@@ -14,6 +14,8 @@ from geofert.readers.residents import JAPANESE_TABLES
 
 def report_breaks(people: pd.DataFrame, births: pd.DataFrame | None = None) -> None:
     """For one table of births and women, or for the two panels of a projection."""
+    if OF_WOMEN[0] not in people and OF_BIRTHS[0] not in (people if births is None else births):
+        return
     of_women = _origins(people, *OF_WOMEN)
     of_births = _origins(people if births is None else births, *OF_BIRTHS)
     _report_coverage({"women": of_women, "births": of_births})

@@ -39,7 +39,7 @@ def is_japanese(extracts: list[Extract], names_prefecture: bool) -> bool:
     if names_prefecture or JAPAN in stated_countries(extracts):
         return True
     keys = pd.concat(one.frame[["code", "name"]] for one in extracts).drop_duplicates()
-    evidence = weigh(keys["code"], keys["name"])
+    evidence = weigh(keys["code"].tolist(), keys["name"].tolist())
     if evidence is Evidence.WEAK:
         journal.warn(
             f"{extracts[0].source} does not say that it is of Japan, but its codes are taken as Japan's. "
@@ -54,19 +54,20 @@ def bundled_areas(extracts: list[Extract]) -> gpd.GeoDataFrame:
 
 
 def _stops_at_prefectures(extract: Extract) -> bool:
-    keys = extract.frame[["code", "name"]].drop_duplicates()
-    spelled = japanese.five_digit_codes(keys["code"], extract.source)
+    codes = extract.frame["code"].tolist()
+    spelled = japanese.five_digit_codes(codes, extract.source)
     of_prefectures, cities, others = set(), set(), []
-    for written, name in keys.itertuples(index=False):
+    for written, name in dict.fromkeys(zip(codes, extract.frame["name"].tolist(), strict=True)):
         code = spelled[written]
         if japanese.is_prefecture(code) if code else find_prefecture(name) in PREFECTURES:
             of_prefectures.add(code[:2] or find_prefecture(name))
         elif japanese.has_wards(code, name):
             cities.add(code or name)
+        elif code in municipality_codes():
+            return False
         else:
             others.append(code)
     # Vital statistics repeat the largest cities below the prefectures.
     lacks_other_towns = not cities or len(of_prefectures) > len({city[:2] for city in cities})
-    has_towns = any(code in municipality_codes() for code in others)
     has_few_others = len(others) <= min(_OTHER_ROWS, len(of_prefectures))
-    return bool(of_prefectures) and has_few_others and lacks_other_towns and not has_towns
+    return bool(of_prefectures) and has_few_others and lacks_other_towns

@@ -26,3 +26,8 @@ class Extract:
     is_paired: bool = False  # its own table has already put these people beside that year's births
     facts: Facts = field(default_factory=Facts)
     tiers: pd.Series | None = None  # what kind of area each row is, if its layout says
+
+
+def codes_of(extracts: list[Extract]) -> set[str]:
+    """Every code that they hold."""
+    return set().union(*(one.frame["code"].tolist() for one in extracts))

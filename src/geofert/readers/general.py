@@ -15,7 +15,7 @@ from geofert.columns import Coverage
 from geofert.errors import InputError
 from geofert.readers.categories import Category, categories_of
 from geofert.readers.dates import find_day
-from geofert.readers.extracts import KEYS, Extract
+from geofert.readers.extracts import Extract
 from geofert.readers.facts import Facts
 from geofert.readers.grid import cell_text, distinct_map, plain
 from geofert.readers.keys import areas_of, unique_areas
@@ -76,8 +76,10 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
         counts = table_columns(chosen, sheet.source, options.spread_unknown, facts.totals_add_up)
         frame = pd.DataFrame(others[when] | counts)
         of_births = np.array([bool(re.fullmatch(r"births(_\d+_\w+)?", name)) for name in frame], dtype=bool)
+        keys = areas.reindex(frame.index)
+        tiers = keys.pop("tier") if "tier" in keys else None
         for is_births in sorted({*of_births.tolist()}):
-            part = areas.loc[frame.index, KEYS].join(frame.loc[:, of_births == is_births])
+            part = keys.join(frame.iloc[:, np.flatnonzero(of_births == is_births)])
             coverage = _coverage(facts, is_births, residents[is_births])
             fraction = _births_start(facts, coverage, is_fiscal) if is_births else _day_of_count(facts, when)
             extracts.append(
@@ -90,7 +92,7 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
                     fraction,
                     coverage,
                     facts=facts,
-                    tiers=areas.loc[frame.index, "tier"] if "tier" in areas else None,
+                    tiers=tiers,
                 )
             )
     _check_dates_of_births(sheet.source, [when for when in values if _has_births(values[when])])

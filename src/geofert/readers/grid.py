@@ -6,7 +6,7 @@ import io
 import re
 import unicodedata
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -38,14 +38,25 @@ class Grid:
     is_file: bool = True  # and not a frame in memory
 
     @classmethod
-    def from_rows(cls, source: str, rows: Sequence[Sequence[Any]], sheet: str = "") -> Grid:
-        filled = [index for index, row in enumerate(rows) if any(str(cell).strip() for cell in row)]
-        width = max((len(rows[index]) for index in filled), default=0)
-        limits.require_within(source, len(filled) * width, limits.MAX_CELLS, "cells")
-        cells = np.full((len(filled), width), None, dtype=object)
-        for position, index in enumerate(filled):
-            cells[position, : len(rows[index])] = rows[index]
-        return cls(source, cells, np.array(filled, dtype=int) + 1, sheet)
+    def from_rows(cls, source: str, rows: Iterable[Sequence[Any]], sheet: str = "") -> Grid:
+        # One list of all cells, since a list kept for each row would keep the garbage collector busy.
+        flat: list[Any] = []
+        lengths = []
+        numbers = []
+        for number, row in enumerate(rows, 1):
+            if row and (str(row[0]).strip() or any(str(cell).strip() for cell in row)):
+                flat += row
+                lengths.append(len(row))
+                numbers.append(number)
+        width = max(lengths, default=0)
+        limits.require_within(source, len(lengths) * width, limits.MAX_CELLS, "cells")
+        given = np.fromiter(flat, dtype=object, count=len(flat))
+        if len(given) == len(lengths) * width:
+            cells = given.reshape(len(lengths), width)
+        else:
+            cells = np.full((len(lengths), width), None, dtype=object)
+            cells[np.arange(width) < np.array(lengths)[:, None]] = given
+        return cls(source, cells, np.array(numbers, dtype=int), sheet)
 
     @classmethod
     def from_frame(cls, source: str, frame: pd.DataFrame) -> Grid:
@@ -76,8 +87,17 @@ def distinct_map(cells: np.ndarray, convert: Callable[[Any], Any]) -> np.ndarray
     """Convert each distinct cell once."""
     positions, distinct = pd.factorize(cells, use_na_sentinel=False)
     converted = np.empty(len(distinct), dtype=object)
-    converted[:] = [convert(cell) for cell in distinct]
+    converted[:] = [convert(cell) for cell in distinct.tolist()]
     return converted[positions]
+
+
+def column_texts(cells: np.ndarray, convert: Callable[[Any], str]) -> np.ndarray:
+    """Like :func:`distinct_map`, for a conversion that leaves ASCII letters and digits as they are."""
+    try:
+        joined = "".join(cells.tolist())
+    except TypeError:
+        return distinct_map(cells, convert)
+    return cells.copy() if joined.isascii() and joined.encode().isalnum() else distinct_map(cells, convert)
 
 
 def cell_text(cell: Any) -> str:
@@ -94,12 +114,16 @@ def plain(cell: Any) -> str:
     """A cell as text with full-width forms folded."""
     if isinstance(cell, str) and cell.isascii() and cell.isalnum():
         return cell
+    if isinstance(cell, float):
+        return cell_text(cell)
     return unicodedata.normalize("NFKC", cell_text(cell)).strip()
 
 
 def code_text(cell: Any) -> str:
     """A code as text, undoing what a spreadsheet does to numbers."""
     text = plain(cell)
+    if text.isalnum():
+        return text
     if re.fullmatch(r"\d{1,3}(,\d{3})+|\d+[.,]0{1,2}", text):
         text = re.sub(r"[.,]0{1,2}$|,", "", text)
     return "" if text == "-" else text

@@ -24,14 +24,9 @@ def split_sheet(grid: Grid, is_key: Callable[[str], bool], names: Mapping[str, s
     """
     renamed = {simplify(heading): name for heading, name in names.items()}
     top = grid.top
-    keys_by_row = [
-        [
-            j
-            for j, text in enumerate(row)
-            if text and not text.isdecimal() and is_key(renamed.get(simplify(text), text))
-        ]
-        for row in top
-    ]
+    words = {text for row in top for text in row if text and not text.isdecimal()}
+    key_words = {text for text in words if is_key(renamed.get(simplify(text), text) if renamed else text)}
+    keys_by_row = [[j for j, text in enumerate(row) if text in key_words] for row in top]
     candidates = [i for i, keys in enumerate(keys_by_row) if keys and sum(map(bool, top[i])) > 1]
     if not candidates:
         return None
@@ -116,17 +111,17 @@ def _whole(sheet: Sheet) -> Sheet:
     if not len(sheet.body):
         raise InputError(f"{sheet.source} has a header but no rows. It may be cut short; save it again.")
     last = max(j for j, text in enumerate(sheet.written) if text)
-    lengths = np.not_equal(sheet.body, None).sum(axis=1)  # type: ignore[call-overload]
+    lengths = np.full(len(sheet.body), sheet.body.shape[1])
+    is_padded = np.array([cell is None for cell in sheet.body[:, -1].tolist()])
+    lengths[is_padded] = np.not_equal(sheet.body[is_padded], None).sum(axis=1)  # type: ignore[call-overload]
     short = lengths <= last
     if short.any():
         raise InputError(
             f"{sheet.source}, row {sheet.row_numbers[short][0]} has fewer cells than the header. "
             "The file may be cut short; download or save it again."
         )
-    for row in np.flatnonzero(lengths > lengths.min()) if lengths.min() == last + 1 else range(len(lengths)):
-        if lengths[row] > last + 1 and any(
-            re.fullmatch(r"[\d.]+", plain(cell)) for cell in sheet.body[row, last + 1 :]
-        ):
+    for row in np.flatnonzero(lengths > last + 1):
+        if any(re.fullmatch(r"[\d.]+", plain(cell)) for cell in sheet.body[row, last + 1 :]):
             raise InputError(
                 f"{sheet.source}, row {sheet.row_numbers[row]} has more cells than the header. "
                 "Put quotes round values that hold a comma, or give every column a heading."

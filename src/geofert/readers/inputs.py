@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -15,12 +16,13 @@ import pandas as pd
 from geofert import journal
 from geofert.columns import is_count, is_simulated
 from geofert.errors import InputError, listing
+from geofert.readers.ahead import map_ahead
 from geofert.readers.boundaries import Boundaries, prepare_boundaries
 from geofert.readers.described import read_described
 from geofert.readers.description import Description, read_layout
 from geofert.readers.draft import UnknownLayout, draft
 from geofert.readers.evidence import has_foreign_codes
-from geofert.readers.extracts import KEYS, Extract
+from geofert.readers.extracts import KEYS, Extract, codes_of
 from geofert.readers.grid import Grid, read_grids
 from geofert.readers.labels import simplify
 from geofert.readers.locations import readable_name
@@ -47,9 +49,12 @@ def read_inputs(
     tables: Sequence[Source], boundaries: Source | None, options: ReadOptions
 ) -> tuple[list[Extract], Boundaries | None]:
     """The data of every source, and the user's own boundaries if there are any."""
-    reader = _Reader(options, _descriptions(tables, options))
-    shaped = [table for table in tables if _has_shapes(table)]
-    extracts = [one for table in tables if not _has_shapes(table) for one in reader.table(table)]
+    shaped: list[Source] = []
+    shapeless: list[Source] = []
+    for table in tables:
+        (shaped if _has_shapes(table) else shapeless).append(table)
+    reader = _Reader(options, _descriptions(shapeless, options))
+    extracts = reader.tables(shapeless)
     layers = [reader.boundaries(table, extracts) for table in shaped]
     own = next(iter(layers), None) if boundaries is None else reader.boundaries(boundaries, extracts)
     for heading in options.names_by_heading():
@@ -86,7 +91,7 @@ def _descriptions(tables: Sequence[Source], options: ReadOptions) -> list[Descri
     descriptions = read_layout(options.layout)
     if isinstance(options.layout, str | PathLike):
         record_checksum(Path(options.layout))
-    names = [_name(table) for table in tables if not _has_shapes(table)]
+    names = [_name(table) for table in tables]
     for description in descriptions:
         if not any(map(description.is_about, names)):
             raise InputError(
@@ -102,16 +107,34 @@ class _Reader:
     descriptions: list[Description]
     headings: list[set[str]] = field(default_factory=list)  # of each file, to catch a misspelt --column
 
-    def table(self, source: Source) -> list[Extract]:
-        name = _name(source)
-        its_own = [one for one in self.descriptions if one.is_about(name)] or [Description()]
-        grids = self._grids(source, its_own[0].encoding or self.options.encoding)
+    def tables(self, sources: Sequence[Source]) -> list[Extract]:
+        extracts = []
+        with closing(map_ahead(self._grids, sources)) as grids_by_source:
+            for source, grids in zip(sources, grids_by_source, strict=True):
+                if not isinstance(source, pd.DataFrame):
+                    record_checksum(Path(source))
+                if self.options.columns:
+                    self.headings.append(_possible_headings(grids))
+                extracts += self._table(source, grids)
+        return extracts
+
+    def _described(self, source: Source) -> list[Description]:
+        return [one for one in self.descriptions if one.is_about(_name(source))] or [Description()]
+
+    def _grids(self, source: Source) -> list[Grid]:
+        if isinstance(source, pd.DataFrame):
+            return [Grid.from_frame(_FRAME, source)]
+        encoding = self._described(source)[0].encoding or self.options.encoding
+        return without_own_additions(read_grids(Path(source), encoding), _name(source))
+
+    def _table(self, source: Source, grids: list[Grid]) -> list[Extract]:
+        its_own = self._described(source)
         try:
             found = [one for described in its_own for one in read_described(grids, described, self.options)]
         except UnknownLayout as error:
             raise InputError(
                 f"{error}\nOr describe the table in a file for --layout. Check and complete this draft:\n\n"
-                f"{draft(name, grids)}"
+                f"{draft(_name(source), grids)}"
             ) from error
         if not any(is_count(column) or column == "tfr" for one in found for column in one.frame):
             kept = listing(column for column in found[0].frame if column not in KEYS)
@@ -121,21 +144,8 @@ class _Reader:
             )
         return found
 
-    def _grids(self, source: Source, encoding: str | None) -> list[Grid]:
-        if isinstance(source, pd.DataFrame):
-            grids = [Grid.from_frame(_FRAME, source)]
-        else:
-            grids = without_own_additions(read_grids(Path(source), encoding), _name(source))
-            record_checksum(Path(source))
-        if self.options.columns:
-            cells = {text for grid in grids for row in grid.top for text in row}
-            # Eurostat's bulk files head several columns in one cell.
-            parts = {part for text in cells if "\\" in text for part in text.replace("\\", ",").split(",")}
-            self.headings.append(set(map(simplify, cells | parts)))
-        return grids
-
     def boundaries(self, source: Source, extracts: list[Extract]) -> Boundaries:
-        codes = {code for extract in extracts for code in extract.frame["code"]}
+        codes = codes_of(extracts)
         if isinstance(source, pd.DataFrame):
             if not isinstance(source, gpd.GeoDataFrame):
                 raise InputError("The boundaries have no geometry. Give a GeoDataFrame or a boundary file.")
@@ -158,6 +168,13 @@ class _Reader:
             if are_needed:
                 raise
             return []
+
+
+def _possible_headings(grids: list[Grid]) -> set[str]:
+    cells = {text for grid in grids for row in grid.top for text in row}
+    # Eurostat's bulk files head several columns in one cell.
+    parts = {part for text in cells if "\\" in text for part in text.replace("\\", ",").split(",")}
+    return set(map(simplify, cells | parts))
 
 
 def _lacking(reader: _Reader, boundaries: Boundaries, extracts: list[Extract]) -> list[Extract]:

@@ -9,7 +9,7 @@ from geofert.errors import InputError, listing
 from geofert.readers import limits
 from geofert.readers.draft import UnknownLayout
 from geofert.readers.extracts import KEYS
-from geofert.readers.grid import cell_text, code_text, distinct_map, plain
+from geofert.readers.grid import cell_text, code_text, column_texts, distinct_map, plain
 from geofert.readers.roles import Roles
 from geofert.readers.sheet import Sheet
 
@@ -21,41 +21,61 @@ _MOST_ROWS = 0.8
 
 def areas_of(sheet: Sheet, roles: Roles) -> tuple[pd.DataFrame, np.ndarray]:
     """The distinct areas, and which of them each row is about."""
-    keys = pd.DataFrame("", index=range(len(sheet.body)), columns=KEYS, dtype=object)
-    for role in {*KEYS, "tier"} & set(roles.keys):
-        convert = code_text if role == "code" else lambda cell: "" if plain(cell) == "-" else cell_text(cell)
-        keys[role] = distinct_map(sheet.body[:, roles.keys[role]], convert)
+    keys = {
+        role: column_texts(sheet.body[:, j], code_text if role == "code" else _label_text)
+        for role, j in roles.keys.items()
+        if role in (*KEYS, "tier")
+    }
     if roles.dimensions:  # cells merged over an area's rows for each sex or age
         written = [roles.keys[role] for role in KEYS if role in roles.keys]
         is_blank = (sheet.body[:, written] == "").all(axis=1)
-        keys = keys.iloc[np.maximum.accumulate(np.where(is_blank, 0, keys.index))].reset_index(drop=True)
-    keys = _with_pairs_apart(keys)
-    # A former municipality may carry the code of the present one.
-    by_name = (keys["code"] == "") | keys["name"].str.contains("旧")
-    identity = keys["code"].copy()
-    if by_name.any():
-        places = distinct_map((keys["region"] + "|" + keys["name"])[by_name].to_numpy(), _without_spelling)
-        identity[by_name] += "|" + places
-    area_of_row, distinct = pd.factorize(identity)
+        filled_rows = np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(is_blank))))
+        keys = {role: texts[filled_rows] for role, texts in keys.items()}
+    blank = np.full(len(sheet.body), "", dtype=object)
+    keys |= _pairs_apart(keys.get("code", blank), keys.get("name", blank))
+    area_of_row, distinct = pd.factorize(_identities(*(keys.get(role, blank) for role in KEYS)))
     limits.require_within(sheet.source, len(distinct), limits.MAX_AREAS, "areas")
-    return keys.groupby(area_of_row).first(), area_of_row
+    first_rows = np.unique(area_of_row, return_index=True)[1]
+    absent = pd.Series(blank[first_rows], dtype=object)
+    given = {role: texts[first_rows] for role, texts in keys.items()}
+    return pd.DataFrame(dict.fromkeys(KEYS, absent) | given), area_of_row
+
+
+def _identities(codes: np.ndarray, names: np.ndarray, regions: np.ndarray) -> np.ndarray:
+    """What tells each row's area from the others: its code, or else its name and region."""
+    by_name = codes == ""
+    if "旧" in "".join(names.tolist()):  # a former municipality may carry the code of the present one
+        by_name |= np.array(["旧" in name for name in names.tolist()])
+    identities = codes.copy()
+    identities[by_name] += "|" + distinct_map(regions[by_name] + "|" + names[by_name], _without_spelling)
+    return identities
+
+
+def _label_text(cell: object) -> str:
+    text = cell_text(cell)
+    return "" if not text.isalnum() and plain(cell) == "-" else text
 
 
 def _without_spelling(place: str) -> str:
     return " ".join(place.casefold().rstrip(".").split())
 
 
-def _with_pairs_apart(keys: pd.DataFrame) -> pd.DataFrame:
-    has_codes = (keys["code"] != "").any()
-    if has_codes and ((keys["name"] != "").any() or not keys["code"].head(20).str.contains(" ").any()):
-        return keys
-    both = keys["code" if has_codes else "name"]
+def _pairs_apart(codes: np.ndarray, names: np.ndarray) -> dict[str, np.ndarray]:
+    """The codes and names, if one column holds both; else nothing."""
+    has_codes = any(codes)
+    if has_codes and (" " not in "".join(codes[:20]) or any(names)):
+        return {}
+    both = pd.Series(codes if has_codes else names)
     pairs = both.str.extract(_ANY_PAIR)
     if pairs[0].notna().mean() < _MOST_ROWS:
         if has_codes:
-            return keys
+            return {}
         pairs = both.str.extract(_JAPANESE_PAIR)
-    return keys.assign(code=pairs[0].fillna(keys["code"]).map(code_text), name=pairs[1].fillna(keys["name"]))
+    is_pair = pairs[0].notna().to_numpy()
+    return {
+        "code": distinct_map(np.where(is_pair, pairs[0].to_numpy(object), codes), code_text),
+        "name": np.where(is_pair, pairs[1].to_numpy(object), names),
+    }
 
 
 def unique_areas(

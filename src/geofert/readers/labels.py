@@ -86,6 +86,7 @@ _AGES: list[tuple[re.Pattern[str], Callable[..., AgeGroup | int]]] = [
 ]
 
 
+@lru_cache(maxsize=4096, typed=True)
 def simplify(label: Any) -> str:
     """Lower case, with units, brackets and separators reduced to single spaces."""
     text = re.sub(r"【[^】]*】|\[[^\]]*\]", " ", plain(label).lower())

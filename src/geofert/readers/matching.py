@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,16 @@ from geofert.readers.subtotals import above_finest, other_tiers, sums_of_others
 from geofert.readers.unmatched import Strays, report_strays
 
 _SUMS = "sums of other rows"
+_FORMER_CODES = {new: old for old, new in japanese.RENAMED.items()}
+
+
+class _Placed(NamedTuple):
+    """What each row's own code and name say of it."""
+
+    codes: np.ndarray
+    targets: np.ndarray  # the area that it is counted in, or None
+    is_matched: np.ndarray
+    kinds: np.ndarray  # why it is no area of the map, or None
 
 
 @dataclass
@@ -41,15 +52,23 @@ class Matcher:
 
     def on(self, areas: pd.DataFrame) -> Matcher:
         """A matcher for one level of the boundaries."""
-        return replace(self, areas=areas, other_levels=frozenset(self._targets - set(areas.index)))
+        if areas is self.areas:
+            return self
+        return replace(self, areas=areas, other_levels=frozenset(self.known - set(areas.index.tolist())))
 
     @cached_property
-    def _targets(self) -> set[str]:
-        return set() if self.areas is None else set(self.areas.index)
+    def known(self) -> set[str]:
+        """The boundaries' codes."""
+        return set() if self.areas is None else set(self.areas.index.tolist())
+
+    @cached_property
+    def _unmoved(self) -> set[str]:
+        """The codes that are their own targets."""
+        return self.known.difference(self.crosswalk, self.joins, [""])
 
     @cached_property
     def _by_prefecture(self) -> bool:
-        return self.japan and self.areas is not None and all(len(code) == 2 for code in self._targets)
+        return self.japan and self.areas is not None and all(len(code) == 2 for code in self.known)
 
     @cached_property
     def _names(self) -> NameIndex:
@@ -57,87 +76,94 @@ class Matcher:
 
     def with_codes(self, extract: Extract) -> Extract:
         """The extract with its codes spelled as the boundaries', and found by name where it has none."""
-        written = extract.frame["code"]
+        written = extract.frame["code"].tolist()
+        if not self.japan and all(written):
+            return extract
         spelled = japanese.five_digit_codes(written, extract.source) if self.japan else {}
         codes = [spelled.get(text, text) for text in written]
-        names, regions = extract.frame["name"].to_numpy(), extract.frame["region"].to_numpy()
-        for position in np.flatnonzero(written == ""):
-            codes[position] = self._code_of_name(names[position], regions[position], extract) or ""
+        uncoded = np.flatnonzero(extract.frame["code"] == "")
+        for position, (_, name, region) in zip(uncoded, _keys(extract.frame, uncoded), strict=True):
+            codes[position] = self._code_of_name(name, region, extract) or ""
         return replace(extract, frame=extract.frame.assign(code=codes))
 
     def match(self, extracts: list[Extract]) -> list[Extract]:
         """The extracts indexed by boundary code, with subtotals gone and merged areas added up."""
+        placed = [self._placed(extract.frame) for extract in extracts]
         # What one file shows to be a sum is one in the others too.
-        sums = frozenset().union(*map(self._sums, extracts))
+        sums = frozenset().union(*map(self._sums, extracts, placed))
         strays: list[Strays] = []
-        matched = [self._match(extract, sums, strays) for extract in extracts]
+        matched = [self._match(*pair, sums, strays) for pair in zip(extracts, placed, strict=True)]
         report_strays(strays, self.sources_with_births, self.keep_unmatched, self.japan)
         return matched
 
-    def _match(self, extract: Extract, sums: frozenset[str], strays: list[Strays]) -> Extract:
+    def _placed(self, rows: pd.DataFrame) -> _Placed:
+        codes = rows["code"].to_numpy(object)
+        targets = np.array(self.targets(codes.tolist()), dtype=object)
+        kinds = np.full(len(rows), None, dtype=object)
+        # A former municipality may carry the code of the present one.
+        names_former = "旧" in "".join(rows["name"].tolist())
+        doubtful = np.flatnonzero(names_former | (codes != targets) | (self.areas is None))
+        if len(doubtful):
+            kinds[doubtful] = [self._known_kind(*key) for key in _keys(rows, doubtful)]
+        return _Placed(codes, targets, targets.astype(bool), kinds)
+
+    def _match(self, extract: Extract, placed: _Placed, sums: frozenset[str], strays: list[Strays]) -> Extract:
         rows = extract.frame
-        targets = pd.Series([self.target(code) for code in rows["code"]], rows.index, object)
-        kinds = self._kinds(extract, targets.notna(), sums)
-        check_national_total(rows, kinds, extract)
-        _report_left_out(extract, kinds)
-        is_wanted = kinds.isna()
+        codes, targets, is_matched, _ = placed
+        kinds = self._kinds(extract, placed, sums)
+        is_wanted = pd.isna(kinds)
+        if not is_wanted.all():
+            check_national_total(rows, kinds, extract)
+            _report_left_out(extract, kinds)
         if self.prefectures:
-            is_wanted &= rows["code"].str[:2].isin(self.prefectures)
-        rows, targets = rows[is_wanted], targets[is_wanted]
+            is_wanted &= _in_prefectures(codes, self.prefectures)
+        is_shown = is_wanted
         if self.focus:
-            rows, targets = self._without_distant_strays(rows, targets, extract.source)
-        is_lost = targets.isna()
-        if is_lost.any():
-            in_focus = is_lost | rows["code"].str[:2].isin(self.focus) | (not self.focus)
-            strays.append(Strays.among(rows[in_focus], is_lost[in_focus], extract))
+            is_in_focus = _in_prefectures(codes, self.focus)
+            is_distant_stray = is_wanted & ~is_matched & (codes != "") & ~is_in_focus
+            _report_distant(is_distant_stray, extract.source)
+            is_wanted = is_wanted & ~is_distant_stray
+            is_shown = is_wanted & (is_in_focus | ~is_matched)
+        if (is_wanted & ~is_matched).any():
+            strays.append(Strays.among(rows[is_shown], ~is_matched[is_shown], extract))
         if self.keep_unmatched:
-            targets = targets.fillna(rows["code"].where(rows["code"] != ""))
-        frame = add_up(rows[targets.notna()], targets.dropna(), extract.source, self.joins)
+            targets = np.where(is_matched, targets, codes)
+        is_kept = is_wanted & targets.astype(bool)
+        frame = add_up(rows[is_kept], codes[is_kept], targets[is_kept], extract.source, self.joins)
         return replace(extract, frame=frame)
 
-    def _kinds(self, extract: Extract, is_matched: pd.Series, sums: frozenset[str]) -> pd.Series:
+    def _kinds(self, extract: Extract, placed: _Placed, sums: frozenset[str]) -> np.ndarray:
         """Why each row is no area of the map; None if it may be one."""
         rows = extract.frame
-        kinds = pd.Series([self._kind(*key) for key in rows[KEYS].to_numpy(object)], rows.index, object)
+        kinds = placed.kinds.copy()
         if extract.tiers is not None:
             tiers = extract.tiers.reindex(rows.index)
             if self.areas is None:
                 by_tier = above_finest(tiers, extract.facts.subtotal_tiers)
             else:
-                by_tier = other_tiers(rows, tiers, is_matched)
-            kinds = kinds.where(by_tier.isna() | (kinds == NATIONAL_ROW), by_tier)
+                by_tier = other_tiers(rows, tiers, pd.Series(placed.is_matched, rows.index))
+            kinds = np.where(by_tier.isna() | (kinds == NATIONAL_ROW), kinds, by_tier.to_numpy(object))
         elif sums:
-            kinds = kinds.mask(kinds.isna() & _labels(rows).isin(sums), _SUMS)
-        require_distinct(rows[kinds.isna() & (rows["code"] != "")], extract.source, self.japan)
+            kinds[pd.isna(kinds) & _among(_labels(rows), sums)] = _SUMS
+        is_area = pd.isna(kinds)
+        require_distinct(rows, placed.codes, is_area, extract.source, self.japan)
         if self.japan and not self._by_prefecture:
-            kinds[kinds.isna()] = self._overlapping(rows[kinds.isna()])
+            kinds[is_area] = self._overlapping(rows[is_area], placed.codes[is_area])
         return kinds
 
-    def _sums(self, extract: Extract) -> set[str]:
+    def _sums(self, extract: Extract, placed: _Placed) -> set[str]:
         """The rows that no name or code marks as subtotals, but that add other rows up."""
         if extract.tiers is not None:
             return set()
-        rows = extract.frame
-        may_be = rows["code"].map(lambda code: self.areas is None or self.target(code) is None).astype(bool)
+        may_be = ~placed.is_matched | (self.areas is None)
         if self.japan:  # a former municipality is unmatched too, and its official subtotals are known
-            may_be &= rows["code"].str.len() != 5
-        if not may_be.any():
+            may_be &= np.array([len(code) != 5 for code in placed.codes.tolist()], dtype=bool)
+        is_area = pd.isna(placed.kinds)
+        if not may_be[is_area].any():
             return set()
-        is_area = np.array([self._kind(*key) is None for key in rows[KEYS].to_numpy(object)])
-        rows, may_be = rows[is_area], may_be[is_area]
+        rows = extract.frame[is_area]
         counts = rows[list(filter(is_count, rows))].to_numpy(float)
-        return set(_labels(rows)[sums_of_others(rows, counts, may_be.to_numpy())])
-
-    def _without_distant_strays(
-        self, rows: pd.DataFrame, targets: pd.Series, source: str
-    ) -> tuple[pd.DataFrame, pd.Series]:
-        """The boundaries need not cover the prefectures that will not be shown."""
-        is_stray = targets.isna() & (rows["code"] != "") & ~rows["code"].str[:2].isin(self.focus)
-        if is_stray.any():
-            journal.note(
-                f"{source}: left out {is_stray.sum():,} rows of other prefectures that match no boundary."
-            )
-        return rows[~is_stray], targets[~is_stray]
+        return set(_labels(rows)[sums_of_others(rows, counts, may_be[is_area])])
 
     def _code_of_name(self, name: str, region: str, extract: Extract) -> str | None:
         if self.japan:
@@ -153,10 +179,15 @@ class Matcher:
         found = (self._names.find(spelling, region, extract.source) for spelling in spellings)
         return next(filter(None, found), None)
 
+    @cached_property
+    def _known_kind(self) -> Callable[[str, str, str], str | None]:
+        """Every year of a series repeats its rows."""
+        return cache(self._kind)
+
     def _kind(self, code: str, name: str, region: str) -> str | None:
         """Why a row is no area of the map; None if it may be one."""
         is_neighbourhood = len(code) > 6  # its name may look like a subtotal's: 旧大和川, 上郡
-        if code in self._targets and (is_neighbourhood or "旧" not in name):
+        if code in self.known and (is_neighbourhood or "旧" not in name):
             return None
         if code in self.other_levels:
             return "areas of other levels"
@@ -174,28 +205,33 @@ class Matcher:
         is_municipal = japanese.is_known(code) or japanese.has_wards(code, name)
         return kind or ("municipal rows" if self._by_prefecture and is_municipal else None)
 
-    def _overlapping(self, rows: pd.DataFrame) -> pd.Series:
+    def _overlapping(self, rows: pd.DataFrame, codes: np.ndarray) -> np.ndarray:
         """Of a city and its wards, the level that the boundaries lack; and empty northern villages."""
-        present = set(rows["code"])
-        split = {japanese.CITY_OF_WARD.get(code) for code in present & self._targets} - self._targets
-        cities = rows["code"].map(japanese.CITY_OF_WARD)
-        is_empty = rows.select_dtypes("number").fillna(0).eq(0).all(axis=1)
-        kinds = pd.Series(None, rows.index, object)
-        kinds[rows["code"].isin(split)] = "cities given by ward"
-        kinds[cities.isin(present - split)] = "wards of cities"
-        kinds[rows["code"].isin(japanese.NORTHERN_TERRITORIES) & is_empty] = (
-            "empty Northern Territories villages"
-        )
+        present = set(codes.tolist())
+        city_of = {ward: city for ward, city in japanese.CITY_OF_WARD.items() if ward in present}
+        split = {city for ward, city in city_of.items() if ward in self.known} - self.known
+        wards = {ward for ward, city in city_of.items() if city in present and city not in split}
+        kinds = np.full(len(codes), None, dtype=object)
+        kinds[_among(codes, split)] = "cities given by ward"
+        kinds[_among(codes, wards)] = "wards of cities"
+        northern = np.flatnonzero(_among(codes, japanese.NORTHERN_TERRITORIES))
+        if len(northern):
+            counts = rows.select_dtypes("number").to_numpy(float)[northern]
+            kinds[northern[~np.nan_to_num(counts).any(axis=1)]] = "empty Northern Territories villages"
         return kinds
 
     @cached_property
     def _loose_targets(self) -> dict[str, str]:
         """Boundary codes without case and leading zeros, where that leaves them distinct."""
-        loose = Counter(map(loosely, self._targets))
-        return {loosely(code): code for code in self._targets if loose[loosely(code)] == 1}
+        loose = Counter(map(loosely, self.known))
+        return {loosely(code): code for code in self.known if loose[loosely(code)] == 1}
 
-    def target(self, code: str) -> str | None:
-        """The area that a code is counted in, if there is one."""
+    def targets(self, codes: Iterable[str]) -> list[str | None]:
+        """The area that each code is counted in, if there is one."""
+        unmoved = self._unmoved
+        return [code if code in unmoved else self._target(code) for code in codes]
+
+    def _target(self, code: str) -> str | None:
         if not code:
             return None
         code = code[:2] if self._by_prefecture and japanese.is_prefecture(code) else code
@@ -204,31 +240,53 @@ class Matcher:
             code = self.crosswalk[code]
             seen.add(code)
         code = self.joins.get(code, code)
-        if self.areas is None or code in self._targets:
+        if self.areas is None or code in self.known:
             return code
         if self.japan:
-            former = {new: old for old, new in japanese.RENAMED.items()}
-            for changes in (japanese.RENAMED, japanese.MERGED, japanese.CITY_OF_WARD, former):
-                if changes.get(code) in self._targets:
+            for changes in (japanese.RENAMED, japanese.MERGED, japanese.CITY_OF_WARD, _FORMER_CODES):
+                if changes.get(code) in self.known:
                     return changes[code]
             # e-Stat pads a whole town's code to the length of a block's in some files, and not in others.
             padded = code + "00" if len(code) == 9 else code.removesuffix("00") if len(code) == 11 else None
-            if padded in self._targets:
+            if padded in self.known:
                 return padded
         return self._loose_targets.get(loosely(code))
 
 
-def _labels(rows: pd.DataFrame) -> pd.Series:
-    return rows["code"].where(rows["code"] != "", rows["name"])
+def _keys(rows: pd.DataFrame, positions: np.ndarray) -> Iterator[tuple[str, str, str]]:
+    code, name, region = (rows[key].array.take(positions).tolist() for key in KEYS)
+    return zip(code, name, region, strict=True)
 
 
-def _report_left_out(extract: Extract, kinds: pd.Series) -> None:
+def _among(texts: np.ndarray, wanted: Collection[str]) -> np.ndarray:
+    """Like ``isin``, which pandas is slow at for its own strings."""
+    return np.fromiter(map(wanted.__contains__, texts.tolist()), dtype=bool, count=len(texts))
+
+
+def _in_prefectures(codes: np.ndarray, prefectures: Collection[str]) -> np.ndarray:
+    return np.array([code[:2] in prefectures for code in codes.tolist()], dtype=bool)
+
+
+def _labels(rows: pd.DataFrame) -> np.ndarray:
+    codes = rows["code"].to_numpy(object)
+    return np.where(codes != "", codes, rows["name"].to_numpy(object))
+
+
+def _report_distant(is_stray: np.ndarray, source: str) -> None:
+    """The boundaries need not cover the prefectures that will not be shown."""
+    if is_stray.any():
+        journal.note(
+            f"{source}: left out {is_stray.sum():,} rows of other prefectures that match no boundary."
+        )
+
+
+def _report_left_out(extract: Extract, kinds: np.ndarray) -> None:
+    rows = extract.frame
+    is_area = pd.isna(kinds)
     parts = []
-    for kind, count in sorted(Counter(kinds.dropna()).items()):
-        which = listing(_labels(extract.frame)[kinds == kind], 4) if kind == _SUMS else f"{count:,}"
+    for kind, count in sorted(Counter(kinds[~is_area]).items()):
+        which = listing(_labels(rows)[kinds == kind], 4) if kind == _SUMS else f"{count:,}"
         parts.append(kind if kind == NATIONAL_ROW else f"{kind} ({which})")
-    if not parts:
-        return
-    tiers = [] if extract.tiers is None else extract.tiers.reindex(kinds.index)[kinds.isna()].unique()
+    tiers = [] if extract.tiers is None else extract.tiers.reindex(rows.index)[is_area].unique()
     kept = f"kept {listing(tiers)}; " if len(tiers) else ""
     journal.note(f"{extract.source}: {kept}left out {', '.join(parts)}.")

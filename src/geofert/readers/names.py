@@ -25,7 +25,13 @@ def bare(name: object) -> str:
     >>> bare("Sejong-si") == bare("Sejongsi"), bare("Väsby")
     (True, 'vasby')
     """
-    letters = unicodedata.normalize("NFKD", fold(name))
+    return _letters(fold(name))
+
+
+def _letters(folded: str) -> str:
+    if folded.isascii() and folded.isalnum():
+        return folded
+    letters = unicodedata.normalize("NFKD", folded)
     return unicodedata.normalize("NFC", re.sub(r"[\u0300-\u036f]|[^\w\u3099\u309a]", "", letters))
 
 
@@ -43,11 +49,13 @@ class NameIndex:
         self._codes: dict[str, set[str]] = defaultdict(set)
         self._bare_codes: dict[str, set[str]] = defaultdict(set)
         for column in {"name", "name_en"} & set(areas):
-            for code, name in areas[column].dropna().items():
-                self._codes[fold(name)].add(code)
-                self._bare_codes[bare(name)].add(code)
-                if japan:
-                    self._codes[fold(re.sub(" (City|Town|Village|Ward)$", "", name))].add(code)
+            names = areas[column].dropna()
+            for code, name in zip(names.index.tolist(), names.tolist(), strict=True):
+                folded = fold(name)
+                self._codes[folded].add(code)
+                self._bare_codes[_letters(folded)].add(code)
+                if japan and name.endswith((" City", " Town", " Village", " Ward")):
+                    self._codes[fold(name.rpartition(" ")[0])].add(code)
 
     def find(self, name: str, region: str, source: str) -> str | None:
         """The code of a name; None if it is unknown. A name that fits several areas is refused."""

@@ -6,7 +6,8 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,15 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_NUMBER_TYPES = (int, float, np.number)
+
+
+class PlainNumbers(NamedTuple):
+    """A column that needs no reading cell by cell."""
+
+    values: np.ndarray
+    is_text: bool  # and not stored as numbers
+    has_point: bool
 
 
 @dataclass(frozen=True)
@@ -44,7 +54,45 @@ class Cells:
         return f"{self.source}, row {row}, column {self.heading!r}"
 
     def texts(self) -> list[str]:
-        return [cell for cell in pd.unique(self.values) if isinstance(cell, str)]
+        return list(dict.fromkeys([cell for cell in self.values.tolist() if isinstance(cell, str)]))
+
+    @cached_property
+    def plain_numbers(self) -> PlainNumbers | None:
+        """The whole column at once, if every cell is empty or a number like 12, -3 or 4.5."""
+        cells = self.values.tolist()
+        try:
+            lines = "\n".join(cells)
+        except TypeError:
+            lines = ""
+            values = _stored_numbers(cells)
+        else:
+            values = _written_numbers(lines)
+        if values is None or len(values) != len(cells) or np.isinf(values).any():
+            return None
+        return PlainNumbers(values, is_text=bool(lines), has_point="." in lines)
+
+
+def _stored_numbers(cells: list[Any]) -> np.ndarray | None:
+    kinds = set(map(type, cells))
+    if str in kinds:
+        cells = [math.nan if cell == "" else cell for cell in cells]
+        kinds = set(map(type, cells))
+    return np.array(cells, dtype=float) if kinds <= {int, float} else None
+
+
+def _written_numbers(lines: str) -> np.ndarray | None:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if not lines.isascii() or lines.encode().translate(None, delete=b"0123456789.-\n"):
+        return None
+    texts = pc.split_pattern(pa.scalar(lines, pa.large_string()), "\n").values
+    if "\n\n" in f"\n{lines}\n":
+        texts = pc.if_else(pc.equal(texts, ""), None, texts)
+    try:
+        return np.array(texts.cast(pa.float64()))
+    except pa.ArrowInvalid:  # such as a dash for zero, or 1.234.567
+        return None
 
 
 def decimal_mark(columns: Sequence[Cells]) -> str:
@@ -53,7 +101,15 @@ def decimal_mark(columns: Sequence[Cells]) -> str:
     doubtful: dict[tuple[str, bool], str] = {}
     has_whole_counts = False
     for column in columns:
+        whole = column.plain_numbers
+        if whole and not whole.is_text:
+            continue
+        if whole and not whole.has_point and (whole.values > 0).any():
+            has_whole_counts |= column.is_count
+            continue
         for cell in column.texts():
+            if whole and "." in proof:
+                break  # plain numbers cannot prove a comma
             if cell.isdecimal():
                 has_whole_counts |= column.is_count and cell != "0"
                 continue
@@ -85,7 +141,7 @@ def _without_flag(cell: Any) -> str:
 
 
 def _number(cell: Any, mark: str, is_count: bool) -> float | None:
-    if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
+    if isinstance(cell, _NUMBER_TYPES) and not isinstance(cell, bool):
         return None if math.isinf(cell) else float(cell)
     if isinstance(cell, str) and cell.isdecimal() and len(cell) < 16:
         return float(cell)
@@ -106,6 +162,9 @@ def _number(cell: Any, mark: str, is_count: bool) -> float | None:
 
 def try_numbers(column: Cells, mark: str) -> tuple[np.ndarray, list[Any]]:
     """The column as floats, and the distinct cells that are not numbers."""
+    whole = column.plain_numbers
+    if whole and (mark == "." or not whole.has_point):
+        return whole.values, []
     positions, distinct = pd.factorize(column.values, use_na_sentinel=False)
     parsed = [_number(cell, mark, column.is_count) for cell in distinct]
     rejected = [cell for cell, value in zip(distinct, parsed, strict=True) if value is None]

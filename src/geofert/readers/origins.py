@@ -53,7 +53,7 @@ def as_stated(extracts: list[Extract]) -> list[Extract]:
     for one in extracts:
         period = (one.year, one.year_to)
         stock = stocks.get(period)
-        if stock is None or stock.frame.columns.intersection([*OF_BIRTHS, *OF_WOMEN]).empty:
+        if stock is None or not any(name in stock.frame for name in (*OF_BIRTHS, *OF_WOMEN)):
             stated.append(one)
             continue
         # Like every column that is no count of births, those about the births were put with the stocks.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import geopandas as gpd
 import numpy as np
@@ -15,12 +15,14 @@ _INSIDE = 0.5  # generalised borders of two levels need not coincide
 _FILLED = 0.8  # less, and the inner shapes are enclaves rather than a level
 
 
-def one_level(areas: gpd.GeoDataFrame, with_data: Collection[str], source: str) -> gpd.GeoDataFrame:
-    """Of areas that lie within each other, the smallest that have data."""
+def one_level(
+    areas: gpd.GeoDataFrame, with_data: Callable[[], Collection[str]], source: str
+) -> gpd.GeoDataFrame:
+    """Of areas that lie within each other, the smallest that have data. ``with_data`` finds their codes."""
     outer, inner = _nested_pairs(areas)
     if not len(outer):
         return areas
-    has_data = areas.index.isin(with_data)
+    has_data = areas.index.isin(with_data())
     is_kept = has_data.copy()
     is_kept[outer[has_data[inner]]] = False
     # The rest of the map is filled with the smallest areas that overlap none of those.
@@ -41,6 +43,10 @@ def _nested_pairs(areas: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
     shapes = areas.geometry.to_numpy()
     points = shapely.STRtree(shapely.point_on_surface(shapes))
     outer, inner = points.query(shapes, predicate="contains")
+    is_other = outer != inner
+    outer, inner = outer[is_other], inner[is_other]
+    if not len(outer):
+        return outer, inner
     size = shapely.area(shapes)
     # Of two with the same shape, the longer code is the lower level.
     length = areas.index.str.len().to_numpy()

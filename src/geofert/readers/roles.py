@@ -61,16 +61,17 @@ class Roles:
     counts_births: bool = False  # the table is by mother's age, or its title says births
 
 
+@lru_cache(maxsize=4096)
 def key_rank(role: str, heading: str) -> int | None:
     """How surely a heading names this role, 0 being surest; None if it does not."""
     text = simplify(heading)
     return next((rank for rank, pattern in enumerate(_KEYS[role]) if re.fullmatch(pattern, text)), None)
 
 
-@lru_cache(maxsize=4096)
 def identifies_areas(heading: str) -> bool:
     """Whether a heading is that of a column of codes or names."""
-    return any(key_rank(role, heading) is not None for role in ("code", "name", "region"))
+    has_letters = any(map(str.isalpha, heading))
+    return has_letters and any(key_rank(role, heading) is not None for role in ("code", "name", "region"))
 
 
 def origin_name(labels: Sequence[str]) -> str | None:

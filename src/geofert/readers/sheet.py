@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from geofert.readers.facts import Facts
-from geofert.readers.grid import distinct_map, plain
+from geofert.readers.grid import column_texts, plain
 from geofert.readers.labels import simplify
 
 TIER = "tier of the area"  # the heading of a layout's column that tells a state from a county
@@ -36,7 +36,7 @@ class Sheet:
 
     def texts(self, j: int) -> np.ndarray:
         """A column as plain text."""
-        return distinct_map(self.body[:, j], plain)
+        return column_texts(self.body[:, j], plain)
 
     def where(self, is_kept: np.ndarray) -> Sheet:
         """Only these rows."""

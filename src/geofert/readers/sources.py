@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import geopandas as gpd
-import pandas as pd
 
 from geofert import journal
 from geofert.errors import InputError, listing
 from geofert.japan.regions import prefecture_code
 from geofert.readers.crosswalk import read_crosswalk
 from geofert.readers.evidence import bundled_areas, is_japanese
-from geofert.readers.extracts import Extract
+from geofert.readers.extracts import Extract, codes_of
 from geofert.readers.inputs import Source, read_inputs, record_checksum
 from geofert.readers.joins import joined_codes, with_joined_shapes
 from geofert.readers.layouts.neighbourhoods import NEIGHBOURHOODS
@@ -58,7 +58,7 @@ def read_sources(
     )
     extracts = [matcher.with_codes(extract) for extract in extracts]
     if own:
-        matcher = matcher.on(one_level(own.areas, _with_data(extracts, matcher), own.source))
+        matcher = matcher.on(one_level(own.areas, partial(_with_data, extracts, matcher), own.source))
     matcher = _with_joins(matcher, extracts)
     stocks, births = merge_by_date(matcher.match(extracts), options.year)
     if all(one.frame.empty for one in stocks + births):
@@ -71,7 +71,7 @@ def read_sources(
 
 def _default_areas(extracts: list[Extract], japan: bool, need_map: bool) -> gpd.GeoDataFrame | None:
     of_neighbourhoods = [one.tiers is not None and (one.tiers == NEIGHBOURHOODS).any() for one in extracts]
-    has_long_codes = [one.frame["code"].str.len().max() > 6 for one in extracts]
+    has_long_codes = (one.frame["code"].str.len().max() > 6 for one in extracts)
     if any(of_neighbourhoods) and all(has_long_codes) and not need_map:
         return None
     if japan:
@@ -93,16 +93,15 @@ def _with_data(extracts: list[Extract], matcher: Matcher) -> set[str]:
     found: dict[bool, set[str]] = {True: set(), False: set()}
     for one in extracts:
         is_filled = one.frame.select_dtypes("number").notna().any(axis=1)
-        found[one.is_births].update(one.frame.loc[is_filled, "code"])
-    births, people = ({matcher.target(code) or "" for code in found[kind]} - {""} for kind in (True, False))
+        found[one.is_births].update(filter(None, matcher.targets(one.frame.loc[is_filled, "code"].tolist())))
+    births, people = found[True], found[False]
     return births & people or births | people
 
 
 def _with_joins(matcher: Matcher, extracts: list[Extract]) -> Matcher:
-    codes = set(pd.concat(one.frame["code"] for one in extracts).unique())
     hosts = {secret: host for one in extracts for secret, host in one.facts.hosts.items()}
-    known = None if matcher.areas is None else set(matcher.areas.index)
-    joins = joined_codes(codes, hosts, known, matcher.japan)
+    known = None if matcher.areas is None else matcher.known
+    joins = joined_codes(codes_of(extracts), hosts, known, matcher.japan)
     if not joins:
         return matcher
     areas = None if matcher.areas is None else with_joined_shapes(matcher.areas, joins)

@@ -73,11 +73,13 @@ class Reading:
 
     def _with_own_labels(self, table: pd.DataFrame) -> pd.DataFrame:
         """An area's name and region from whichever file has them."""
-        labels = pd.concat(one.frame[["name", "region"]] for one in self.stocks + self.births)
-        known = labels.groupby(level=0).last().reindex(table.index)
-        return table.assign(
-            **{name: table[name].where(table[name].notna(), known[name].to_numpy()) for name in known}
-        )
+        for name in ("name", "region"):
+            is_labelled = table[name].notna()
+            labels = [one.frame[name] for one in self.stocks + self.births]
+            if not is_labelled.all() and any(column.count() for column in labels):
+                known = pd.concat(labels).groupby(level=0).last().reindex(table.index)
+                table[name] = table[name].where(is_labelled, known.to_numpy())
+        return table
 
     def _labelled(self, table: pd.DataFrame, on_map: bool) -> pd.DataFrame:
         if self.areas is not None:
@@ -90,7 +92,7 @@ class Reading:
                 prefers_table = name == "region" and not self.japan
                 ours = table[name] if name in table else labels[name]
                 first, second = (ours, labels[name]) if prefers_table else (labels[name], ours)
-                table[name] = first.where(first.notna().to_numpy(), second.to_numpy())
+                table[name] = first.where(first.notna(), second.to_numpy()) if first.hasnans else first
         if self.japan:
             table["region"] = table.index.str[:2]
         elif table["region"].isna().all():
@@ -98,14 +100,15 @@ class Reading:
         countries = {one.facts.country for one in self.stocks + self.births} - {None, JAPAN}
         if len(countries) == 1 and "country" not in table:
             table["country"] = countries.pop()
-        table = table[sorted(table.columns, key=_column_order)].rename_axis("code")
-        table = table.sort_values(["code", "year"] if "year" in table else "code")
+        table = table[sorted(table.columns.tolist(), key=_column_order)].rename_axis("code")
+        if not (table.index.is_monotonic_increasing and table.index.is_unique):
+            table = table.sort_values(["code", "year"] if "year" in table else "code")
         if on_map and self.areas is not None:
             return gpd.GeoDataFrame(table, geometry=self.areas.geometry.reindex(table.index).array)
         return table
 
     def _with_empty_areas(self, table: pd.DataFrame, areas: gpd.GeoDataFrame) -> pd.DataFrame:
-        codes = areas.index[areas["region"].isin(set(table.index.str[:2]))] if self.japan else areas.index
+        codes = areas.index[areas["region"].isin(table.index.str[:2].unique())] if self.japan else areas.index
         if self._is_tiered:  # the start of a code is its country or state
             codes = codes[codes.str[:2].isin(set(table.index.str[:2]))]
         absent = codes.difference(table.index)
@@ -143,7 +146,7 @@ def _without_motherless_births(table: pd.DataFrame) -> pd.DataFrame:
     women = women_columns(table)
     if not women or "births" not in table:
         return table
-    is_motherless = ((table["births"] > 0) & (table[women].sum(axis=1, skipna=False) == 0)).to_numpy()
+    is_motherless = (table["births"].to_numpy() > 0) & (table[women].to_numpy().sum(axis=1) == 0)
     if not is_motherless.any() or is_motherless.mean() > _FEW_AREAS:
         return table
     journal.warn(f"{area_names(table, is_motherless)}: there are births but no women, so there are no rates.")

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+from collections.abc import Iterator
 
 from geofert.errors import InputError, listing
 from geofert.readers import limits
@@ -14,7 +15,7 @@ _SOUND_PER_STRAY = 3  # text in another encoding is seldom valid UTF-8 by chance
 _KOREAN = re.compile("행정구역|시군구|시도|인구|출생|항목|전국|합계|특별시|광역시")
 
 
-def read_rows(name: str, content: bytes, encoding: str | None) -> list[list[str]]:
+def read_rows(name: str, content: bytes, encoding: str | None) -> Iterator[list[str]]:
     """Every row of a CSV or TSV file, as text."""
     _require_small_enough(name, content)
     if encoding is None:
@@ -30,18 +31,21 @@ def read_rows(name: str, content: bytes, encoding: str | None) -> list[list[str]
     if "\0" in text:
         raise InputError(f"{name} is not a CSV, TSV, Excel or Parquet file, or is damaged. Save it again.")
     # Excel's hint of the delimiter is no row, but leaves a blank one so that the others keep their numbers.
-    text = re.sub(r'\A"?sep=."?(?=[\r\n])', "", text)
+    hint = re.match(r'"?sep=."?(?=[\r\n])', text)
+    text = text[hint.end() :] if hint else text
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=_delimiter(text), skipinitialspace=True)
+    count = 0
     try:
-        rows = list(reader)
+        for row in reader:
+            count += 1
+            yield row
     except csv.Error as error:
         raise InputError(f"{name}, row {reader.line_num}: {error}. Check its quotation marks.") from error
     if text.count('"') % 2 and _ends_inside_quotes(text):
         raise InputError(
-            f"{name}, row {len(rows)}: a quotation mark is never closed. "
+            f"{name}, row {count}: a quotation mark is never closed. "
             "The file may be cut short; download or save it again."
         )
-    return rows
 
 
 def _ends_inside_quotes(text: str) -> bool:
@@ -50,6 +54,8 @@ def _ends_inside_quotes(text: str) -> bool:
 
 
 def _require_small_enough(name: str, content: bytes) -> None:
+    if len(content) <= min(limits.MAX_ROWS, limits.MAX_CELLS):
+        return
     marks = {mark: content.count(mark) for mark in (b"\n", b"\r", b",", b";", b"\t")}
     limits.require_within(name, max(marks[b"\n"], marks[b"\r"]) - 1, limits.MAX_ROWS, "rows")
     limits.require_within(name, max(marks.values()), limits.MAX_CELLS, "cells")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from geofert import journal
@@ -23,7 +24,7 @@ class Strays(NamedTuple):
     measure: str
 
     @classmethod
-    def among(cls, rows: pd.DataFrame, is_lost: pd.Series, extract: Extract) -> Strays:
+    def among(cls, rows: pd.DataFrame, is_lost: np.ndarray, extract: Extract) -> Strays:
         for measure in ("births", "population"):
             if measure in rows and rows[measure].sum() > 0:
                 return cls(

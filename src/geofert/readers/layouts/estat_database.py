@@ -36,8 +36,9 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
 
 def _is_header(row: list[str]) -> bool:
     has_areas = any(_AREAS.search(text) and not text.startswith("/") for text in row)
-    is_database = any(re.match(r"/\D|表章|時間軸|area_code$", text) for text in row) or len(_pairs(row)) > 1
-    return has_areas and is_database and not row[0].endswith(":") and sum(map(bool, row)) > 1
+    if not has_areas or row[0].endswith(":") or sum(map(bool, row)) < 2:
+        return False
+    return any(re.match(r"/\D|表章|時間軸|area_code$", text) for text in row) or len(_pairs(row)) > 1
 
 
 def _pairs(row: list[str]) -> dict[int, int]:
