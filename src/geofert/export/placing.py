@@ -71,7 +71,8 @@ def _covered(land: np.ndarray, bounds: Box, cell: float) -> np.ndarray:
     west, south = (others * cell + bounds[:2]).T
     cells = shapely.box(west, south, west + cell, south + cell)
     covered[tuple(others[shapely.STRtree(cells).query(land, predicate="intersects")[1]].T)] = True
-    return sliding_window_view(np.pad(covered, _CLEARANCE), [2 * _CLEARANCE + 1] * 2).any(axis=(2, 3))
+    surroundings = sliding_window_view(np.pad(covered, _CLEARANCE), [2 * _CLEARANCE + 1] * 2)
+    return surroundings.sum(axis=(2, 3)) > 0
 
 
 def _grown(covered: np.ndarray, growth: int) -> tuple[np.ndarray, tuple[int, int]]:

@@ -9,6 +9,7 @@ import binascii
 import zlib
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -66,7 +67,8 @@ def _of_cells(values: pd.Series) -> np.ndarray:
     is_of_texts = isinstance(values.dtype, pd.StringDtype)
     positions, distinct = pd.factorize(values.array if is_of_texts else values.to_numpy(object))
     # The position of a missing cell is -1, the last.
-    cells = np.fromiter((FLAGS.get(cell, cell) for cell in [*distinct.tolist(), None]), object)
+    written: list[Any] = [*distinct.tolist(), None]
+    cells = np.fromiter((FLAGS.get(cell, cell) for cell in written), "O")
     as_numbers = pd.to_numeric(cells, errors="coerce").astype(float)
     of_text = pd.util.hash_array(np.fromiter(map(str, cells), object), categorize=False)
     is_text = np.isnan(as_numbers) & pd.notna(cells)

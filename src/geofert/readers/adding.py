@@ -73,7 +73,7 @@ def check_national_total(rows: pd.DataFrame, kinds: np.ndarray, extract: Extract
 def _without_blanks(labels: pd.Series) -> pd.Series:
     if labels.dtype == object:
         texts = labels.to_numpy()
-        return pd.Series(np.where(texts == "", None, texts), labels.index, object)  # type: ignore[call-overload]
+        return pd.Series(np.where(texts == "", None, texts), labels.index, object)
     return labels.mask(labels == "")
 
 

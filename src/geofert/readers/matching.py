@@ -107,7 +107,9 @@ class Matcher:
             kinds[doubtful] = [self._known_kind(*key) for key in _keys(rows, doubtful)]
         return _Placed(codes, targets, targets.astype(bool), kinds)
 
-    def _match(self, extract: Extract, placed: _Placed, sums: frozenset[str], strays: list[Strays]) -> Extract:
+    def _match(
+        self, extract: Extract, placed: _Placed, sums: frozenset[str], strays: list[Strays]
+    ) -> Extract:
         rows = extract.frame
         codes, targets, is_matched, _ = placed
         kinds = self._kinds(extract, placed, sums)

@@ -61,15 +61,15 @@ class Cells:
         """The whole column at once, if every cell is empty or a number like 12, -3 or 4.5."""
         cells = self.values.tolist()
         try:
-            lines = "\n".join(cells)
+            joined = "".join(cells)
         except TypeError:
-            lines = ""
+            joined = ""
             values = _stored_numbers(cells)
         else:
-            values = _written_numbers(lines)
-        if values is None or len(values) != len(cells) or np.isinf(values).any():
+            values = _written_numbers(cells, joined)
+        if values is None or np.isinf(values).any():
             return None
-        return PlainNumbers(values, is_text=bool(lines), has_point="." in lines)
+        return PlainNumbers(values, is_text=bool(joined), has_point="." in joined)
 
 
 def _stored_numbers(cells: list[Any]) -> np.ndarray | None:
@@ -80,18 +80,13 @@ def _stored_numbers(cells: list[Any]) -> np.ndarray | None:
     return np.array(cells, dtype=float) if kinds <= {int, float} else None
 
 
-def _written_numbers(lines: str) -> np.ndarray | None:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    if not lines.isascii() or lines.encode().translate(None, delete=b"0123456789.-\n"):
+def _written_numbers(cells: list[str], joined: str) -> np.ndarray | None:
+    if not joined.isascii() or joined.encode().translate(None, delete=b"0123456789.-"):
         return None
-    texts = pc.split_pattern(pa.scalar(lines, pa.large_string()), "\n").values
-    if "\n\n" in f"\n{lines}\n":
-        texts = pc.if_else(pc.equal(texts, ""), None, texts)
+    filled = [cell or "nan" for cell in cells] if "" in cells else cells
     try:
-        return np.array(texts.cast(pa.float64()))
-    except pa.ArrowInvalid:  # such as a dash for zero, or 1.234.567
+        return np.fromiter(map(float, filled), dtype=float, count=len(cells))
+    except ValueError:  # such as a dash for zero, or 1.234.567
         return None
 
 

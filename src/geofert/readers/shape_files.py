@@ -5,14 +5,12 @@ from __future__ import annotations
 import struct
 import warnings
 import zipfile
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 import pyogrio
-import shapely
 
 from geofert import journal
 from geofert.errors import InputError, listing
@@ -26,7 +24,6 @@ from geofert.readers.text import detect_encoding
 Location = str | bytes
 
 _SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".topojson", ".json", ".fgb", ".geoparquet")
-_PLAIN_FIELDS = ("object", "int32", "int64", "float64")
 _OWN_LAYERS = ("fertility", "decomposition", "parity", "projection", "backtest", "clusters")
 
 
@@ -54,29 +51,9 @@ def read_shapes(path: Path, options: ReadOptions, codes: Collection[str] = ()) -
             location, encoding = _locate(path, plain_path, options.encoding)
             layer = options.layer or _polygon_layer(location, readable_name(path), codes)
             layer = _as_gdal_names(layer, path, plain_path)
-            about = pyogrio.read_info(location, layer=layer)
-            limits.require_within(readable_name(path), about["features"], limits.MAX_AREAS, "shapes")
-            shapes = _by_columns(location, layer) if _suits_arrow(about) else None
-            if shapes is None:
-                shapes = pyogrio.read_dataframe(location, layer=layer, encoding=encoding, on_invalid="fix")
-            return shapes
-
-
-def _suits_arrow(about: Mapping[str, Any]) -> bool:
-    """Dates and flags come out of Arrow as other types, and only a GeoPackage gains much by it."""
-    has_plain_fields = all(kind in _PLAIN_FIELDS for kind in about["dtypes"])
-    return about["driver"] == "GPKG" and has_plain_fields
-
-
-def _by_columns(location: Location, layer: str) -> gpd.GeoDataFrame | None:
-    """The layer by way of Arrow, in a third of the time; None if it needs reading feature by feature."""
-    try:
-        shapes = pyogrio.read_dataframe(location, layer=layer, use_arrow=True)
-    except Exception:  # curves, open rings or damage, which the other way mends or names
-        return None
-    is_flat = (shapely.get_coordinate_dimension(shapes.geometry.to_numpy()) <= 2).all()
-    has_empty_column = any(shapes[name].isna().all() for name in shapes)
-    return shapes if is_flat and not has_empty_column else None
+            count = pyogrio.read_info(location, layer=layer)["features"]
+            limits.require_within(readable_name(path), count, limits.MAX_AREAS, "shapes")
+            return pyogrio.read_dataframe(location, layer=layer, encoding=encoding, on_invalid="fix")
 
 
 def _locate(path: Path, plain_path: str, encoding: str | None) -> tuple[Location, str | None]:
