@@ -53,7 +53,7 @@ def geofert(stage: str, folder: Path) -> Work:
 
         def job() -> list[float]:
             with suppress(SystemExit):
-                main(["run", str(folder / "table.csv"), *options, "--overwrite"])
+                main(["run", str(folder / "table.csv"), *options])
             statistics = gpd.read_file(folder / "geofert.gpkg", layer="statistics").set_index("term")
             return [statistics.loc["tfr_indirect", "estimate"]]
 
@@ -144,6 +144,7 @@ def measure(tool: str, stage: str, folder: Path) -> None:
     work = {"geofert": geofert, "PySAL": pysal, "pygeoda": pygeoda}[tool](stage, folder)
     spent = 0.0
     for repeat in range(REPEATS):
+        (folder / f"{tool.lower()}.gpkg").unlink(missing_ok=True)  # every job writes a new file
         start = time.perf_counter()
         with redirect_stdout(sys.stderr):
             answer = work()

@@ -32,6 +32,7 @@ STAGES = {
     "whole job": (["PySAL", "R"], 1e-3),
 }
 HOKKAIDO = 179
+EDITIONS = 13
 IMPORTS = "import geopandas, libpysal, esda, statsmodels.api"
 
 
@@ -126,20 +127,30 @@ def stage_table(options: argparse.Namespace, folder: Path) -> bool:
     return not any("DISAGREES" in row or "failed" in row for row in rows)
 
 
-def command_table(workbooks: list[Path], folder: Path) -> None:
+def editions(register: Path) -> list[list[Path]]:
+    """The two workbooks of all residents, for each edition that has both, oldest first."""
+    years = sorted({path.name[:2] for path in register.glob("[0-9]*.xls*")})
+    pairs = [sorted(register.glob(f"{year}0[34]s*.xls*")) for year in years]
+    return [pair for pair in pairs if len(pair) == 2]
+
+
+def command_table(register: Path | None, folder: Path) -> None:
     """Whole processes, start-up included, taken in turn so that a busy machine slows all alike."""
     geofert = [sys.executable, "-m", "geofert"]
     commands = {f"`{IMPORTS}`": [sys.executable, "-c", IMPORTS], "`geofert --help`": [*geofert, "--help"]}
-    if workbooks:
-        commands["`geofert run` on the workbooks"] = [
-            *geofert,
-            "run",
-            *workbooks,
-            "-o",
-            folder / "out.gpkg",
-            "--overwrite",
-        ]
-    rounds = [[capped(command, 600, 8) for command in commands.values()] for _ in range(7)]
+    outputs = [folder / name for name in ("latest.gpkg", "latest.html", "series.gpkg")]
+    if register:
+        latest, report, series = outputs
+        pairs = editions(register)[-EDITIONS:]
+        workbooks = [path for pair in pairs for path in pair]
+        commands["`geofert run` on two workbooks"] = [*geofert, "run", *pairs[-1], "-o", latest]
+        commands["`geofert report` on its result"] = [*geofert, "report", latest, "-o", report]
+        commands[f"`geofert run` on {len(pairs)} editions"] = [*geofert, "run", *workbooks, "-o", series]
+    rounds = []
+    for _ in range(7):
+        rounds.append([capped(command, 600, 8) for command in commands.values()])
+        for path in outputs:
+            path.unlink(missing_ok=True)
     print("\n| Command | Time, peak memory | Against the imports |\n|---|---|---|")
     baseline = statistics.median(results[0].seconds for results in rounds)
     for name, results in zip(commands, zip(*rounds, strict=True), strict=True):
@@ -151,7 +162,7 @@ def command_table(workbooks: list[Path], folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workbooks", nargs="*", type=Path, help="register workbooks for the timed run")
+    parser.add_argument("register", nargs="?", type=Path, help="the folder of the register's workbooks")
     parser.add_argument("--sizes", nargs="+", type=int, default=[1_741, 17_410, 250_000])
     parser.add_argument("--stages", nargs="*", choices=list(STAGES), default=list(STAGES))
     parser.add_argument("--seconds", type=float, default=100, help="each peer's time cap")
@@ -159,7 +170,7 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         agreed = stage_table(options, Path(folder))
-        command_table(options.workbooks, Path(folder))
+        command_table(options.register, Path(folder))
     sys.exit(0 if agreed else "A contender failed or disagreed.")
 
 
