@@ -132,7 +132,7 @@ class Output:
 
         terminal.progress("Writing")
         written = write(frames, self.output, **self.writing, **self.mapping)
-        terminal.conclude(frames, written, tables=tables)
+        terminal.tell_findings(written.found, written.words, tables=tables)
 
 
 def require_new(path: Path, writing: Given, inputs: Iterable[Path], *suffixes: str) -> None:

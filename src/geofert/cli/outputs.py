@@ -18,6 +18,7 @@ def tidy(
 ) -> None:
     """Show what was read, as one tidy table."""
     from geofert.export.files import csv_text
+    from geofert.pipeline.accounts import findings
     from geofert.pipeline.writing import as_table, write_table
 
     if output:
@@ -26,7 +27,7 @@ def tidy(
     if output:
         terminal.conclude([table], write_table(as_table(table), table, output, **writing))
     else:
-        terminal.show_notes([table])
+        terminal.show_notes(findings([table]))
         sys.stdout.write(csv_text(as_table(table)).replace("\r\n", "\n"))
 
 

@@ -88,18 +88,20 @@ def say(*texts: object) -> None:
     print(*map(_translated, texts), sep="\n")
 
 
-def show_notes(frames: Sequence[pd.DataFrame]) -> list[Journal]:
-    """Print the notes on these frames, and return all that has been found of them."""
-    from geofert.pipeline.accounts import account
-
-    journals = [account(frame).found for frame in frames]
+def show_notes(journals: Sequence[Journal]) -> None:
     stop()
     for note in dict.fromkeys(note for found in journals for note in found.notes):
         _tell("Note", note)
-    return journals
+
+
+def tell_findings(journals: Sequence[Journal], *lines: str, tables: bool = False) -> None:
+    """The notes, then the summary of each step, with its ``tables`` if wanted, then these lines."""
+    show_notes(journals)
+    say(*dict.fromkeys(line for found in journals for line in found.lines(tables=tables)), *lines)
 
 
 def conclude(frames: Sequence[pd.DataFrame], *lines: str, tables: bool = False) -> None:
-    """The notes, then the summary of each step, with its ``tables`` if wanted, then these lines."""
-    journals = show_notes(frames)
-    say(*dict.fromkeys(line for found in journals for line in found.lines(tables=tables)), *lines)
+    """Tell what has been found of these frames."""
+    from geofert.pipeline.accounts import findings
+
+    tell_findings(findings(frames), *lines, tables=tables)

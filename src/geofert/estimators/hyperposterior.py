@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -33,12 +34,18 @@ class _Likelihood:
     exposure: np.ndarray
     prior_median: float
 
+    @cached_property
+    def _tally(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct counts of events, and how many areas have each."""
+        return np.unique(self.events, return_counts=True)
+
     def log_density(self, log_alpha: float, log_mu: np.ndarray) -> np.ndarray:
         """Negative binomial likelihood times the priors, on the log scales."""
         alpha = np.exp(log_alpha)
         events = self.events
         ratio = np.exp(log_mu - log_alpha)[:, None] * self.exposure
-        fit = np.sum(gammaln(events + alpha) - gammaln(alpha)) + events.sum() * (log_mu - log_alpha)
+        distinct, areas = self._tally
+        fit = areas @ (gammaln(distinct + alpha) - gammaln(alpha)) + events.sum() * (log_mu - log_alpha)
         log_likelihood = fit - np.log1p(ratio) @ (events + alpha)
         return log_likelihood + log_alpha - 2 * np.log(alpha + self.prior_median)
 

@@ -32,6 +32,8 @@ from geofert.readers.limits import require_readable
 from geofert.readers.locations import for_gdal, readable_name, readable_path
 
 _GEOMETRY = "geom"
+# No date, so that a rerun gives the same bytes. A draft is flushed to the disk once, when it is published.
+_DRAFT_OPTIONS = {"OGR_CURRENT_DATE": NO_DATE, "OGR_SQLITE_SYNCHRONOUS": "OFF"}
 _QGIS_TABLES = f"""
 CREATE TABLE layer_styles (
   id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256), f_table_schema TEXT(256),
@@ -132,18 +134,19 @@ def _with_outlines(contents: Contents) -> Contents:
 
 
 @contextmanager
-def _undated() -> Iterator[None]:
-    before = pyogrio.get_gdal_config_option("OGR_CURRENT_DATE")
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": NO_DATE})
+def _gdal_for_drafts() -> Iterator[None]:
+    before = {name: pyogrio.get_gdal_config_option(name) for name in _DRAFT_OPTIONS}
+    pyogrio.set_gdal_config_options(_DRAFT_OPTIONS)
     try:
         yield
     finally:
-        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": before})
+        pyogrio.set_gdal_config_options(before)
 
 
 def _add_qgis_tables(draft: Path, contents: Contents, file_name: str, words: Words) -> None:
     labels = labels_of(contents, words.lang)
     with closing(in_place.connect(draft)) as database, database:
+        database.execute("PRAGMA synchronous = OFF")
         database.executescript(_QGIS_TABLES)
         for layer in contents.layers:
             title = words.heading(words.find("layers", layer))
@@ -162,7 +165,7 @@ def _add_qgis_tables(draft: Path, contents: Contents, file_name: str, words: Wor
 def write_geopackage(contents: Contents, path: Path, *, overwrite: bool, lang: str) -> list[str]:
     """Write everything, and return the names of the layers."""
     words = contents.words(lang)
-    with journal.recording(contents.journal), _undated():
+    with journal.recording(contents.journal), _gdal_for_drafts():
         require_writable(path, overwrite, ".gpkg")
         contents = _with_outlines(contents)
         tables = {name: _storable(table) for name, table in contents.tables().items()}

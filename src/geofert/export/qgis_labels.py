@@ -17,6 +17,7 @@ from geofert.export.naming import JAPANESE_KINDS, MOST_NAMED, area_names, name_c
 # Metres on the screen or page: a narrow letter, and the side of the smallest map that names its few areas.
 _LETTER, _MAP_SIDE = 0.0014, 0.02
 _SHORTEST = 6  # letters
+_NAMES_MEASURED = 400  # enough to find the typical length
 
 
 class Labels(NamedTuple):
@@ -40,7 +41,8 @@ def labels_of(contents: Contents, lang: str) -> dict[str, Labels | None]:
         columns = name_columns(layer, lang)
         if columns and len(sizes):
             japan = contents.japan and name != ZONES
-            names = area_names(areas, japan, lang)["short"].dropna()
+            sample = areas.iloc[:: len(areas) // _NAMES_MEASURED + 1]
+            names = area_names(sample, japan, lang)["short"].dropna()
             found[name] = Labels(_expression(columns, japan and lang == "en"), _scale(names, sizes))
     return found
 

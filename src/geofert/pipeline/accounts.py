@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from typing import NamedTuple
@@ -42,7 +43,7 @@ def account(frame: pd.DataFrame) -> Account:
         own = journal.current()
     found = replace(deepcopy(own), steps={})
     taken = entries(areas)
-    of_steps = {name: _findings(areas, entry, own.steps.get(name)) for name, entry in taken.items()}
+    of_steps = {name: _found_by_step(areas, entry, own.steps.get(name)) for name, entry in taken.items()}
     left_out = [one for name, one in own.steps.items() if name not in taken and one.fit is None]
     fit_statistics = [pd.DataFrame(one.tables.pop("fit_statistics", {})) for one in of_steps.values()]
     for one in [*of_steps.values(), *left_out]:
@@ -56,7 +57,12 @@ def account(frame: pd.DataFrame) -> Account:
     return Account(areas, own, found)
 
 
-def _findings(areas: pd.DataFrame, entry: Entry, recorded: Journal | None) -> Journal:
+def findings(frames: Sequence[pd.DataFrame]) -> list[Journal]:
+    """All that has been found of each frame."""
+    return [account(frame).found for frame in frames]
+
+
+def _found_by_step(areas: pd.DataFrame, entry: Entry, recorded: Journal | None) -> Journal:
     step = STEPS[entry.step]
     is_whole = entry.fit is not None and len(step.rows_fitted(areas, entry.options)) == entry.rows
     found = deepcopy(recorded) if recorded and entry.fit and recorded.fit == entry.fit else None

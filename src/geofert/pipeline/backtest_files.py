@@ -45,7 +45,8 @@ def write_backtest(
     figures = {kind: picture(contents, kind=kind, lang=lang) for kind in kinds}
     lines = ["No map without --boundaries."]
     if is_mapped:
-        lines = [write([frame], paths["layers"], overwrite, lang, northern_territories=northern_territories)]
+        written = write([frame], paths["layers"], overwrite, lang, northern_territories=northern_territories)
+        lines = [written.words]
     for kind, figure in figures.items():
         write_figure(figure, paths[kind], overwrite)
         lines.append(f"Wrote {paths[kind]}.")

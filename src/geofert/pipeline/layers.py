@@ -30,16 +30,23 @@ _MAIN_OF_STEP = {"project": "projection", "forecast": "forecast", "backtest": "b
 
 def contents_of(*frames: pd.DataFrame) -> Contents:
     """The layers of these frames, up to date. A panel's latest year is the layer, and all a series."""
+    return contents_from_accounts([account_for_maps(frame) for frame in frames])
+
+
+def account_for_maps(frame: pd.DataFrame) -> Account:
+    """A frame's account, provided that it has polygons."""
+    if not has_shapes(frame):
+        raise InputError("A map needs shapes. Give a GeoDataFrame, or boundaries for the table.")
+    if not frame.geom_type.dropna().isin(["Polygon", "MultiPolygon"]).all() or frame.geometry.isna().all():
+        raise InputError("The areas must be polygons. Convert or drop the other shapes.")
+    return account(frame)
+
+
+def contents_from_accounts(accounts: list[Account]) -> Contents:
+    """As :func:`contents_of`, for a caller that needs the accounts too."""
     contents = Contents({}, journal.Journal())
-    for frame in frames:
-        if not has_shapes(frame):
-            raise InputError("A map needs shapes. Give a GeoDataFrame, or boundaries for the table.")
-        if (
-            not frame.geom_type.dropna().isin(["Polygon", "MultiPolygon"]).all()
-            or frame.geometry.isna().all()
-        ):
-            raise InputError("The areas must be polygons. Convert or drop the other shapes.")
-        _add(contents, account(frame))
+    for said in accounts:
+        _add(contents, said)
     return contents
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -14,12 +14,14 @@ from geofert.columns import numbers, years_of
 from geofert.errors import listing
 from geofert.export.files import write_csv
 from geofert.export.geopackage import write_geopackage
+from geofert.journal import Journal
 from geofert.options import documented
+from geofert.pipeline.accounts import findings
 from geofert.pipeline.diagnosing import local_tests
 from geofert.pipeline.frames import by_code, require_linked_years
 from geofert.pipeline.graphs import Neighbours, on_codes
 from geofert.pipeline.job import completed
-from geofert.pipeline.layers import contents_of
+from geofert.pipeline.layers import account_for_maps, contents_from_accounts, contents_of
 from geofert.pipeline.ledger import STEPS, Ledger
 from geofert.pipeline.provenance import Entry, computed, entries, unstamped
 from geofert.pipeline.steps import remarking, up_to_date
@@ -147,19 +149,29 @@ def as_table(frame: pd.DataFrame) -> pd.DataFrame:
     return unstamped(up_to_date(frame))
 
 
+class Written(NamedTuple):
+    """What was written, in words, and all that has been found of each frame."""
+
+    words: str
+    found: list[Journal]
+
+
 def write(
     frames: Sequence[pd.DataFrame], path: Path, overwrite: bool = False, lang: str = "en", **mapping: Any
-) -> str:
-    """A GeoPackage, a workbook, or a CSV file of the first frame; returns what was written, in words."""
+) -> Written:
+    """A GeoPackage, a workbook, or a CSV file of the first frame."""
     if path.suffix.lower() == ".csv":
-        return write_table(as_table(frames[0]), frames[0], path, overwrite)
+        words = write_table(as_table(frames[0]), frames[0], path, overwrite)
+        return Written(words, findings(frames))
     if path.suffix.lower() == ".xlsx":
         from geofert.pipeline.workbooks import write_results
 
-        return write_results(frames, path, overwrite, lang)
-    contents = contents_of(*frames).drawn_with(**mapping)
+        return Written(write_results(frames, path, overwrite, lang), findings(frames))
+    accounts = [account_for_maps(frame) for frame in frames]
+    contents = contents_from_accounts(accounts).drawn_with(**mapping)
     layers = write_geopackage(contents, path, overwrite=overwrite, lang=lang)
-    return f"Wrote {path}: {', '.join(layers)}. Drag it into QGIS, or open its project."
+    words = f"Wrote {path}: {', '.join(layers)}. Drag it into QGIS, or open its project."
+    return Written(words, [said.found for said in accounts])
 
 
 def write_table(
@@ -170,6 +182,6 @@ def write_table(
         from geofert.pipeline.workbooks import write_one_table
 
         return write_one_table(table, origin, path, overwrite, lang)
-    with journal.recording(journal.Journal.of(origin)) as record:
+    with journal.recording(Journal.of(origin)) as record:
         write_csv(table.assign(simulated=True) if record.simulated else table, path, overwrite)
     return f"Wrote {path}: {len(table):,} rows."

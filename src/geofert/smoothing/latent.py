@@ -33,6 +33,7 @@ _STARTING_BIRTHS = 10  # added to each count for a first guess at its rate
 _NUDGE = 1e-6
 _MOST_STEPS = 100
 _LONGEST_STEP = 1.5  # in any coordinate
+_LEAST_SHARE_GAINED = 0.2  # of the slope's promise; an exact Newton step gains one half
 _LEAST_GAIN = 0.002  # in log density: within a tenth of a standard deviation of the summit
 
 
@@ -169,11 +170,12 @@ class LatentModel:
                 return here
             trial = moved(here.point, share * step * min(1, _LONGEST_STEP / np.abs(step).max()))
             there = self.fit_at(trial, here.log_rate_at(trial), _SEARCH_TOLERANCE)
+            # Gaining far less than the slope promised, a step has crossed the summit and would cross back.
+            promised = step_between(here.point, trial) @ here.gradient
+            has_overshot = there.height - here.height < max(_LEAST_SHARE_GAINED * promised, 0)
+            share = share / 2 if has_overshot else min(2 * share, 1.0)
             if there.height > here.height:
                 here = there
-                share = min(2 * share, 1.0)
-            else:
-                share /= 2
         raise ModelError("The spatial Poisson model's variances did not converge. Use --outliers local-eb.")
 
     def summit(self) -> Fit:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 _FEWEST_AREAS = 4
 _TIE = 1e-12
 _MOST_SIMULATIONS = 1_999
+_THREADS = 2  # each holds a batch in memory
 _SMALLEST_POOL = 100
 _BATCH_CELLS = 200_000  # permuted values that fit the processor's cache
 
@@ -252,15 +254,18 @@ def _under_equal_rates(
     # Joined end to end, so that every draw is as likely to be used as any other.
     runs = sliding_window_view(np.c_[pools, pools[:, : width - 1]], width, axis=1)
     pairs = sparse.triu(weights + weights.T, format="csr")
-    found = []
-    for start in range(0, draws, width):
+
+    def batch(start: int, random: np.random.Generator) -> np.ndarray:
         rates = runs[np.arange(areas), random.integers(pool_size, size=areas), : draws - start]
         rates -= rates.mean(axis=0)
         squares = np.einsum("ij,ij->j", rates, rates)
         products = np.einsum("ij,ij->j", rates, pairs @ rates)
         varies = squares > 0  # with very few events, a draw may have none
-        found.append(products[varies] / squares[varies])
-    return np.concatenate(found)
+        return products[varies] / squares[varies]
+
+    starts = range(0, draws, width)
+    with ThreadPoolExecutor(_THREADS) as threads:
+        return np.concatenate(list(threads.map(batch, starts, random.spawn(len(starts)))))
 
 
 def against_equal_rates(

@@ -241,7 +241,7 @@ class Neighbourhood:
         geometry = self._shapes.iloc[positions[shaped]]
         pairs = self._pairs(geometry, positions[shaped])
         frame = pd.DataFrame({"linked_to": None, "link_km": np.nan}, codes)
-        islands = np.setdiff1d(np.arange(len(shaped)), pairs)
+        islands = np.flatnonzero(np.bincount(pairs.ravel(), minlength=len(shaped)) == 0)
         if self.islands == "nearest" and len(islands) and len(shaped) > 1:
             nearest, metres = nearest_areas(geometry, islands)
             pairs = np.c_[pairs, [islands, nearest]]

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.optimize import minimize_scalar
 
 from geofert.errors import ModelError
 from geofert.spatial.multiplier import Multiplier, differences
@@ -42,6 +41,8 @@ def _interpolant(nodes: dict[float, float], centre: float) -> Callable[[float], 
 def _best_angle(
     fit: Callable[[float], float], log_determinant: Callable[[float], float], centre: float
 ) -> float:
+    from scipy.optimize import minimize_scalar  # slow to import, and a default run fits no regression
+
     bounds = max(centre - 1, -_LIMIT), min(centre + 1, _LIMIT)
 
     def negative(angle: float) -> float:
