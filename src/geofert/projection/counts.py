@@ -84,7 +84,7 @@ def require_comparable(dated: Dated, first: int, last: int) -> None:
                 f"The count of {first} is of {earlier}, but that of {last} of {later}, and a projection "
                 f"would take the difference for growth. {remedy}"
             )
-    apart = (numbers(after, date) - numbers(before, date)).median()
+    apart = (numbers(after, date) - numbers(before, date)).dropna().median()
     if abs(apart - (last - first)) > _SLACK:
         raise InputError(
             f"The counts of {first} and {last} are {apart:.2f} years apart by {date}, not {last - first}. "
