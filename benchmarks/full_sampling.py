@@ -159,7 +159,7 @@ def main() -> None:
     source.add_argument("folder", type=Path, nargs="?", help="with the register's workbooks")
     source.add_argument("--fixture", type=Path, help="the CSV file to write")
     parser.add_argument(
-        "--prefecture", default="20", choices=PREFECTURES, metavar="01..47", help="20 is Nagano"
+        "--prefecture", default="39", choices=PREFECTURES, metavar="01..47", help="39 is Kochi"
     )
     parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
     parser.add_argument("--draws", type=int, default=2500, help="in each chain")

@@ -9,6 +9,8 @@ the frame's ``attrs``, as JSON so that it survives copies and Parquet.
 from __future__ import annotations
 
 import json
+import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -140,7 +142,14 @@ def warn(text: str) -> None:
     """Record and issue a :class:`GeofertWarning`, once per journal."""
     if text not in current().warnings:
         current().warnings.append(text)
-        warnings.warn(text, GeofertWarning, stacklevel=2)
+        warnings.warn(text, GeofertWarning, stacklevel=_callers_level())
+
+
+def _callers_level() -> int:
+    """The stack level of the code that called geofert, so that a warning shows the user's own line."""
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))]
+    ours = [level for level, name in enumerate(modules, 1) if str(name).partition(".")[0] == __package__]
+    return ours[-1] + 1
 
 
 def remember(**options: object) -> None:

@@ -7,7 +7,7 @@ import pytest
 from geofert.estimators import indirect_tfr
 from geofert.japan import national_rates
 from geofert.simulation import grid, simulate
-from geofert.smoothing import fit_spatial_poisson, smooth, uncertainty
+from geofert.smoothing import averaging, fit_spatial_poisson, smooth, uncertainty
 from geofert.spatial import neighbours
 
 
@@ -20,13 +20,13 @@ def test_a_small_table_covers_villages_that_differ_more_than_cities():
     random = np.random.default_rng(0)
     graph = neighbours(grid(36)).graph
     hits = []
-    for _ in range(25):
+    for _ in range(50):
         exposure = pd.Series(random.lognormal(np.log(100), 1.6, 36), grid(36).index)
         truth = 1.5 * random.lognormal(0, 0.1 * (exposure / 100) ** -0.2)
         table = pd.DataFrame({"births": random.poisson(truth * exposure), "exposure": exposure})
         frame = fit_spatial_poisson(table, graph).frame
         hits.extend(((frame["lo"] <= truth) & (truth <= frame["hi"]))[exposure < 60])
-    assert 0.91 <= np.mean(hits) <= 0.98  # these 300 villages leave a standard error of 0.015
+    assert 0.91 <= np.mean(hits) <= 0.98  # these 600 villages leave a standard error of 0.01
 
 
 def test_change_is_covered_where_areas_have_their_own_trends():
@@ -48,6 +48,7 @@ def test_the_variances_have_intervals(towns, graph):
 def test_linearising_agrees_with_refitting_on_a_large_table(monkeypatch):
     towns = simulated(1225)
     graph = neighbours(towns).graph
+    monkeypatch.setattr(averaging, "_PAIRS_PER_VARIANCE", 32)  # so that the gap is not sampling noise
     refitted = fit_spatial_poisson(towns, graph).frame
     monkeypatch.setattr(uncertainty, "_MOST_ROWS_EXPLORED", 0)
     linear = fit_spatial_poisson(towns, graph).frame

@@ -157,3 +157,9 @@ def test_a_plain_frame_is_refused_where_shapes_are_needed(tottori):
     assert table.assign(tfr=table["tfr_indirect"]).fertility.compare_by_size().loc[
         ("all", "tfr_indirect"), "correlation"
     ] == pytest.approx(1)
+
+
+def test_a_warning_points_at_the_users_own_line(tottori):
+    with pytest.warns(GeofertWarning, match="computes tfr_indirect itself") as caught:
+        tottori.assign(tfr_indirect=1.0).fertility.indirect_tfr()
+    assert {one.filename for one in caught} == {__file__}

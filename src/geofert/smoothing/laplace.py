@@ -56,7 +56,7 @@ def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 def diagonals(matrices: np.ndarray) -> np.ndarray:
     """A view of each area's diagonal."""
-    return np.einsum("itt->it", matrices)
+    return np.einsum("...tt->...t", matrices)
 
 
 @dataclass(frozen=True)

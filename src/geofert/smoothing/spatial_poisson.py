@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from geofert.columns import area_names, numbers, regions_of, split_years
 from geofert.errors import InputError, ModelError
 from geofert.estimators.inputs import Values, as_series, locate, on_year_index, take
-from geofert.results import NORMAL_QUANTILE, Result, Summary, normal_table, statistics_rows
+from geofert.results import Result, Summary, normal_table, statistics_rows
 from geofert.rows import with_year_column
-from geofert.smoothing.laplace import diagonals
 from geofert.smoothing.latent import LatentModel
 from geofert.smoothing.observed import fitting_order, observed, on_all_rows, row_years
-from geofert.smoothing.uncertainty import Moments, posterior
+from geofert.smoothing.summaries import Mixture, slopes_of, tfr_columns
+from geofert.smoothing.uncertainty import posterior
 from geofert.smoothing.variances import PARAMETERS
 from geofert.spatial.links import links_among
 
@@ -128,23 +127,6 @@ def _standardized(rows: pd.DataFrame, covariates: Sequence[str]) -> tuple[np.nda
     return standardized.to_numpy(float), units.to_numpy(float)
 
 
-def _change(log_rate: np.ndarray, covariance: np.ndarray) -> dict[str, np.ndarray]:
-    """Each year's TFR less the first year's, from the moments of the two lognormals."""
-    variance = diagonals(covariance)
-    mean = np.exp(log_rate + variance / 2)
-    own_variance = mean**2 * np.expm1(variance)
-    first_variance = own_variance[:, :1]
-    covariance_with_first = mean[:, :1] * mean * np.expm1(covariance[:, 0])
-    spread = np.sqrt(np.maximum(own_variance + first_variance - 2 * covariance_with_first, 0))
-    change = mean - mean[:, :1]
-    change[:, 0] = np.nan
-    return {
-        "change": change,
-        "change_lo": change - NORMAL_QUANTILE * spread,
-        "change_hi": change + NORMAL_QUANTILE * spread,
-    }
-
-
 def _reference_levels(reference: float | Values | None, model: LatentModel) -> np.ndarray:
     """The TFR that ``prob_above`` refers to in each year."""
     if reference is None:
@@ -160,21 +142,6 @@ def _reference_levels(reference: float | Values | None, model: LatentModel) -> n
     return levels
 
 
-def _summaries(log_rate: np.ndarray, covariance: np.ndarray, reference: np.ndarray) -> dict[str, np.ndarray]:
-    """The lognormal posterior's summaries, each of shape (areas, years)."""
-    spread = np.sqrt(diagonals(covariance))
-    columns = {
-        "tfr": np.exp(log_rate + spread**2 / 2),
-        "lo": np.exp(log_rate - NORMAL_QUANTILE * spread),
-        "hi": np.exp(log_rate + NORMAL_QUANTILE * spread),
-        "prob_above": ndtr((log_rate - np.log(reference)) / spread),
-        "reference": np.broadcast_to(reference, spread.shape),
-    }
-    if len(reference) > 1:
-        columns |= _change(log_rate, covariance)
-    return columns
-
-
 def _term_names(covariates: list[str], built_in: list[str]) -> list[str]:
     """The covariates' names, kept apart from the model's own."""
     terms = []
@@ -186,10 +153,9 @@ def _term_names(covariates: list[str], built_in: list[str]) -> list[str]:
     return [*terms, *built_in]
 
 
-def _slopes(slopes: Moments, names: list[str], units: np.ndarray) -> pd.DataFrame:
+def _slopes(slopes: Mixture, names: list[str], units: np.ndarray) -> pd.DataFrame:
     """Each covariate's effect on ln TFR, per unit of its own."""
-    errors = np.sqrt(diagonals(slopes.covariance)[0])
-    return normal_table(pd.Series(slopes.mean[0] / units, names), errors / units)
+    return normal_table(pd.Series(slopes.mean() / units, names), slopes.spread() / units)
 
 
 def fit_spatial_poisson(
@@ -258,10 +224,10 @@ def fit_with_evidence(
     levels = _reference_levels(reference, model)
 
     fit = posterior(model)
-    estimates = layout.to_rows(_summaries(fit.log_rate.mean, fit.log_rate.covariance, levels))
+    estimates = layout.to_rows(tfr_columns(fit, levels))
     parameters = fit.variances
     names = _term_names(covariates, list(terms))
     if names:
         units = np.r_[units, np.ones(terms.shape[1])]
-        parameters = pd.concat([parameters, _slopes(fit.slopes, names, units)])
+        parameters = pd.concat([parameters, _slopes(slopes_of(fit), names, units)])
     return SpatialPoisson(on_all_rows(estimates, fitting_order(panel), table.index), parameters)
