@@ -40,6 +40,20 @@ def test_change_is_covered_where_areas_have_their_own_trends():
     assert 0.93 <= np.mean(hits) <= 0.98
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_one_woman_among_cities_gets_an_estimate_within_its_interval(seed):
+    random = np.random.default_rng(seed)
+    exposure = np.r_[0.03, random.lognormal(np.log(500), 1, 35)]
+    expected = exposure * 1.4 * random.lognormal(0, 0.15, 36)
+    years = [
+        {"births": random.poisson(expected), "exposure": exposure, "year": year} for year in (2020, 2021)
+    ]
+    panel = pd.concat(pd.DataFrame(columns, grid(36).index) for columns in years)
+    first, last = fit_spatial_poisson(panel, neighbours(grid(36)).graph).frame.iloc[[0, 36]].itertuples()
+    assert last.lo < last.tfr < min(last.hi, 4)
+    assert last.lo - first.hi <= last.change_lo < last.change < last.change_hi <= last.hi - first.lo
+
+
 def test_the_variances_have_intervals(towns, graph):
     rows = fit_spatial_poisson(towns, graph).statistics()
     assert ((rows["lower"] < rows["estimate"]) & (rows["estimate"] < rows["upper"])).all()

@@ -63,10 +63,14 @@ def tfr_columns(fit: Posterior, reference: np.ndarray) -> dict[str, np.ndarray]:
     """The TFR's summaries, each of shape (areas, years)."""
     lower_tail, upper_tail = TAILS
     log_rate = Mixture(fit.weights, fit.log_rate.mean, np.sqrt(diagonals(fit.log_rate.covariance)))
+    # As of one lognormal: in an area of very few women, the widest part alone would decide the mean.
+    tfr = np.exp(log_rate.mean() + log_rate.spread() ** 2 / 2)
+    lowest = np.exp(log_rate.quantile(lower_tail))
+    highest = np.exp(log_rate.quantile(upper_tail))
     columns = {
-        "tfr": log_rate.average(np.exp(log_rate.means + log_rate.spreads**2 / 2)),
-        "lo": np.exp(log_rate.quantile(lower_tail)),
-        "hi": np.exp(log_rate.quantile(upper_tail)),
+        "tfr": tfr,
+        "lo": lowest,
+        "hi": highest,
         "prob_above": log_rate.above(np.log(reference)),
         "reference": np.broadcast_to(reference, log_rate.means.shape[1:]),
     }
@@ -74,9 +78,10 @@ def tfr_columns(fit: Posterior, reference: np.ndarray) -> dict[str, np.ndarray]:
         return columns
     change = _change(fit)
     in_later_years = {
-        "change": change.mean(),
-        "change_lo": change.quantile(lower_tail),
-        "change_hi": change.quantile(upper_tail),
+        "change": tfr[:, 1:] - tfr[:, :1],
+        # Moments overstate the spread of a very skewed change, which the two years' own ends bound.
+        "change_lo": np.maximum(change.quantile(lower_tail), lowest[:, 1:] - highest[:, :1]),
+        "change_hi": np.minimum(change.quantile(upper_tail), highest[:, 1:] - lowest[:, :1]),
     }
     return columns | {name: np.insert(values, 0, np.nan, axis=1) for name, values in in_later_years.items()}
 
