@@ -45,7 +45,7 @@ def geofert(stage: str, folder: Path) -> Work:
     if stage == "neighbours":
         areas = gpd.read_file(folder / "areas.gpkg")
         return lambda: [spatial.neighbours(areas).graph.nonzero]
-    if stage == "read":
+    if stage in ("read", "read and check shapes"):
         return lambda: [read(folder / "table.csv", boundaries=folder / "areas.gpkg")["births"].sum()]
     if stage == "whole job":
         files = {"--boundaries": "areas.gpkg", "--standard": "standard.csv", "-o": "geofert.gpkg"}
@@ -78,6 +78,14 @@ def geofert(stage: str, folder: Path) -> Work:
     }[stage]
 
 
+def _checked_read(folder: Path) -> list[float]:
+    """The plain read, with geofert's two checks of shapes: that they are valid, and none lies in another."""
+    towns, _ = _counts(folder)
+    outer, inner = towns.representative_point().sindex.query(towns.geometry, predicate="contains")
+    is_sound = towns.is_valid.all() and (outer == inner).all()
+    return [towns["births"].sum() if is_sound else np.nan]
+
+
 def _pysal_job(folder: Path) -> list[float]:
     """Less than geofert does: no intervals, Bayesian models, styles or project."""
     import esda
@@ -102,6 +110,8 @@ def pysal(stage: str, folder: Path) -> Work:
         return lambda: [Graph.build_contiguity(areas, rook=False).nonzero]
     if stage == "read":
         return lambda: [_counts(folder)[0]["births"].sum()]
+    if stage == "read and check shapes":
+        return lambda: _checked_read(folder)
     if stage == "whole job":
         return lambda: _pysal_job(folder)
     table, graph = _inputs(folder)

@@ -22,6 +22,7 @@ HERE = Path(__file__).parent
 # Each stage's peers, and how closely their answers must agree. Simulation makes some answers noisy.
 STAGES = {
     "read": (["PySAL"], 0),
+    "read and check shapes": (["PySAL"], 0),
     "neighbours": (["PySAL", "pygeoda", "R"], 1e-3),
     "local EB": (["PySAL", "R"], 1e-3),
     "global Moran": (["PySAL", "R"], 1e-6),
