@@ -160,7 +160,7 @@ def measure(tool: str, stage: str, folder: Path) -> None:
             answer = work()
         seconds = time.perf_counter() - start
         print(json.dumps({"seconds": seconds, "answer": [float(value) for value in answer]}), flush=True)
-        spent += seconds if repeat or seconds > 3 * SECONDS else 0  # the first may have been compiling
+        spent += seconds if repeat else 0  # the first may have been compiling
         if spent > SECONDS:
             break
 

@@ -81,12 +81,13 @@ class Frame(NamedTuple):
 class Framing(NamedTuple):
     """The main frame comes first. ``aspect`` is the page's height over its width.
 
-    With ``has_free_corner`` a legend fits in the lower right.
+    With ``has_free_corner`` a legend fits in the lower right. ``land`` is all that was framed.
     """
 
     frames: list[Frame]
     aspect: float
     has_free_corner: bool = False
+    land: Land | None = None
 
 
 def frame_map(
@@ -146,7 +147,7 @@ def opening_view(
     main, *insets = framing.frames
     if main.crs is None:
         return None, main.bounds
-    land = Land.of(areas.geometry)
+    land = framing.land if framing.land and also is None else Land.of(areas.geometry)
     is_shown = _within(projected(land.degrees, main.crs), main.land)
     crs = registered(land.degrees[is_shown])
     points = projected(land.degrees, crs)
@@ -185,7 +186,7 @@ def _laid_out(
     if not is_worldwide(land.outline(mainland)):  # a map of the world has no one scale
         main = _with_scale_bar(main, bar)
     placed = [_inset_at(insets[one], place, page.aspect) for one, place in zip(order, places, strict=True)]
-    return Framing([main, *placed], page.aspect, is_all_japan)
+    return Framing([main, *placed], page.aspect, is_all_japan, land)
 
 
 def _around(points: np.ndarray, share: float) -> Box:

@@ -250,13 +250,14 @@ def _under_equal_rates(
     size = exposure[:, None]
     width = min(max(_BATCH_CELLS // areas, _SMALLEST_POOL // 3), draws)
     pool_size = max(width, _SMALLEST_POOL)
-    pools = random.poisson(rate * size, (areas, pool_size)) / size
+    pools = random.poisson(rate * size, (areas, pool_size))
+    pools = pools.astype(np.min_scalar_type(pools.max()))  # a large map's would fill the memory
     # Joined end to end, so that every draw is as likely to be used as any other.
     runs = sliding_window_view(np.c_[pools, pools[:, : width - 1]], width, axis=1)
     pairs = sparse.triu(weights + weights.T, format="csr")
 
     def batch(start: int, random: np.random.Generator) -> np.ndarray:
-        rates = runs[np.arange(areas), random.integers(pool_size, size=areas), : draws - start]
+        rates = runs[np.arange(areas), random.integers(pool_size, size=areas), : draws - start] / size
         rates -= rates.mean(axis=0)
         squares = np.einsum("ij,ij->j", rates, rates)
         products = np.einsum("ij,ij->j", rates, pairs @ rates)

@@ -10,18 +10,17 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dtrtri
 from scipy.sparse.csgraph import depth_first_order
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from geofert.errors import ModelError
 
 _BLOCK_COLUMNS = 48
+_SYMMETRIC = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 4, "options": {"SymmetricMode": True}}
 
 
-def _decompose(matrix: sparse.sparray, ordering: str) -> SuperLU:
+def _decompose(matrix: sparse.sparray) -> SuperLU:
     try:
-        return splu(
-            sparse.csc_array(matrix), ordering, 0, relax=1, panel_size=4, options={"SymmetricMode": True}
-        )
+        return splu(sparse.csc_array(matrix), "NATURAL", **_SYMMETRIC)
     except RuntimeError as error:
         raise ModelError(
             "The model's equations are singular. Check for constant or repeated columns."
@@ -35,13 +34,33 @@ def _parents(lower: sparse.csc_array) -> np.ndarray:
     return np.minimum.reduceat(np.where(lower.indices > own, lower.indices, size), lower.indptr[:-1])
 
 
+def _parents_from_links(links: sparse.csr_array) -> list[int]:
+    """The elimination tree without the factor, by Liu's algorithm."""
+    size = links.shape[0]
+    parents = [size] * size
+    ancestors = [size] * size
+    later, earlier = sparse.tril(links, k=-1, format="csr").nonzero()
+    for row, node in zip(later.tolist(), earlier.tolist(), strict=True):
+        while node < row:
+            above = ancestors[node]
+            ancestors[node] = row
+            if above == size:
+                parents[node] = row
+            node = above
+    return parents
+
+
 def sparse_order(links: sparse.csr_array) -> np.ndarray:
     """An order of the areas that keeps factors sparse, with each elimination subtree in one run."""
     size = links.shape[0]
-    found = _decompose(sparse.diags_array(links.sum(axis=1) + 0.01) - links, "MMD_AT_PLUS_A")
-    tree = sparse.csr_array((np.ones(size), (_parents(found.L), np.arange(size))), shape=(size + 1, size + 1))
+    matrix = sparse.csc_array(sparse.diags_array(links.sum(axis=1) + 0.01) - links)
+    # SciPy gives an order only with a factor. One that drops every entry costs least.
+    found = spilu(matrix, drop_tol=1e9, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **_SYMMETRIC)
+    order = np.argsort(found.perm_c)
+    parents = _parents_from_links(links[order][:, order])
+    tree = sparse.csr_array((np.ones(size), (parents, np.arange(size))), shape=(size + 1, size + 1))
     children_first = depth_first_order(tree, size, return_predecessors=False)[:0:-1]
-    return np.argsort(found.perm_c)[children_first]
+    return order[children_first]
 
 
 @dataclass(frozen=True)
@@ -53,7 +72,7 @@ class Factor:
 
     @classmethod
     def of(cls, matrix: sparse.sparray) -> Factor:
-        lu = _decompose(matrix, "NATURAL")
+        lu = _decompose(matrix)
         pivots = lu.U.diagonal()
         if not (pivots > 0).all() or (lu.perm_r != np.arange(len(pivots))).any():
             raise ModelError("The model's equations have no stable solution. Check for extreme values.")
