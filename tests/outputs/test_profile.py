@@ -238,7 +238,7 @@ def test_a_file_of_format_1_gives_one_a4_page_of_real_text(cli):
     text = subprocess.check_output(["pdftotext", "town.pdf", "-"], encoding="utf-8")
     assert "合計特殊出生率は1.41と推定され" in text
     assert "模擬データ" in text
-    assert "include the result of a forecast" in text
+    assert "出生数の予測の結果" in text
     assert "exists" in cli("profile", FORMAT_1, "--area", "A05", "-o", "town.pdf", code=2).err
 
 
