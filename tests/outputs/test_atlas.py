@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from conftest import FIXTURES
 from playwright.sync_api import expect, sync_playwright
 
 import geofert
@@ -27,7 +28,7 @@ from geofert.japan import municipalities
 from geofert.pipeline.layers import contents_of
 from geofert.simulation import grid, simulate
 
-FORMAT_1 = Path(__file__).with_name("format_1.gpkg")
+FORMAT_1 = FIXTURES / "format_1.gpkg"
 TOTTORI, YONAGO, DAISEN, EMPTY, ODD = "31201", "31202", "31386", "31204", "31203"
 AWKWARD = '</script><img src=x onerror="document.title=1"> & "q" $& {}'
 FLAGS = (

@@ -4,13 +4,13 @@ import inspect
 import re
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
+from conftest import FIXTURES
 from layouts import invented
 from libpysal.graph import Graph
 from matplotlib.figure import Figure
@@ -78,7 +78,7 @@ def test_a_geopackage_reads_back_whole(panel, tmp_path):
 
 
 def test_a_file_of_the_first_release_reads_back():
-    path = Path(__file__).with_name("format_1.gpkg")
+    path = FIXTURES / "format_1.gpkg"
     archive = geofert.read_geopackage(path)
     layer = pyogrio.read_dataframe(path, layer="fertility")
     assert np.allclose(archive.layers["fertility"]["tfr_smoothed"], layer["tfr_smoothed"])

@@ -5,12 +5,12 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from pathlib import Path
 
 import pyogrio
 import pytest
 import source_messages
 import typer
+from conftest import FIXTURES
 from layouts import invented, register_births, register_stock, save
 
 from geofert.cli import app
@@ -181,7 +181,7 @@ def test_a_run_speaks_japanese_and_records_english(cli, workbooks):
 
 
 def test_the_warnings_of_the_first_format_are_translated():
-    record = pyogrio.read_dataframe(Path(__file__).with_name("format_1.gpkg"), layer="run_info")
+    record = pyogrio.read_dataframe(FIXTURES / "format_1.gpkg", layer="run_info")
     warnings = list(record.loc[record["key"] == "warning", "value"])
     assert warnings
     assert not ENGLISH.findall(" ".join(map(Words("ja").warning, warnings)))

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 import pyogrio
 import pytest
+from conftest import FIXTURES
 from layouts import invented, save, tidy_rows
 
 import geofert
@@ -138,7 +139,7 @@ def test_the_format_suits_old_qgis_and_missing_is_null(tmp_path):
 
 
 def test_a_file_of_format_1_opens_whole(cli):
-    released = Path(__file__).with_name("format_1.gpkg")
+    released = FIXTURES / "format_1.gpkg"
     contents = read_geopackage(released)
     assert list(contents.layers) == ["fertility", "clusters", "decomposition", "decomposition_spatial"]
     assert contents.journal.simulated and contents.statistic("ols", "n") == 16

@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 import pytest
+from conftest import FIXTURES
 
 from geofert import GeofertWarning, OutputError
 from geofert.export.geopackage import read_geopackage, write_geopackage
@@ -16,7 +17,7 @@ from geofert.export.geopackage import read_geopackage, write_geopackage
 pytestmark = pytest.mark.slow
 
 SCRIPT = Path(__file__).parents[1] / "qgis_scripts" / "keep_open.py"
-FORMAT_1 = Path(__file__).with_name("format_1.gpkg")
+FORMAT_1 = FIXTURES / "format_1.gpkg"
 
 
 @pytest.fixture(scope="module")

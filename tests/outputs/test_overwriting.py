@@ -6,17 +6,17 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from pathlib import Path
 from unittest.mock import patch
 
 import pyogrio
 import pytest
+from conftest import FIXTURES
 
 from geofert import OutputError
 from geofert.export.geopackage import read_geopackage, write_geopackage
 from geofert.simulation import grid
 
-FORMAT_1 = Path(__file__).with_name("format_1.gpkg")
+FORMAT_1 = FIXTURES / "format_1.gpkg"
 
 
 def write(path):

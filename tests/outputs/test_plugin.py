@@ -16,7 +16,7 @@ import numpy as np
 import pyogrio
 import pytest
 import typer
-from conftest import environment
+from conftest import RELEASED, environment
 from layouts import invented, register_births, register_stock, save
 
 import geofert
@@ -137,9 +137,9 @@ def check_japanese(found):
 def check_english(found):
     assert found["run"]["title"] == "Whole analysis from files"
     assert found["run"]["parameters"]["LANG"]["default"] == 0
-    for algorithm, names in RELEASED_PARAMETERS.items():
-        assert {*names.split(), "LANG", "OVERWRITE", "OUTPUT"} <= set(found[algorithm]["parameters"])
-    for place, values in RELEASED_CHOICES.items():
+    for algorithm, names in [*RELEASED_PARAMETERS.items(), *RELEASED["67c2dd3"]["qgis_parameters"].items()]:
+        assert set(names.split()) <= set(found[algorithm]["parameters"])
+    for place, values in [*RELEASED_CHOICES.items(), *RELEASED["67c2dd3"]["qgis_choices"].items()]:
         algorithm, name = place.split(".")
         assert found[algorithm]["parameters"][name]["values"][: len(values.split())] == values.split()
 

@@ -17,6 +17,7 @@ from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
 import pytest
+from conftest import FIXTURES
 
 import geofert
 from geofert.export import bundle
@@ -223,7 +224,7 @@ def test_pythons_are_found_on_windows_though_osgeo4w_resets_the_path(plugin, mon
 
 
 def test_titles_are_read_from_a_mapped_drive(plugin, monkeypatch, tmp_path):
-    path = shutil.copy(Path(__file__).with_name("format_1.gpkg"), tmp_path / "100% #1?.gpkg")
+    path = shutil.copy(FIXTURES / "format_1.gpkg", tmp_path / "100% #1?.gpkg")
     monkeypatch.setattr(Path, "as_uri", lambda self: f"file://server{self}")
     titles = plugin.titles.default_titles(str(path))
     assert "TFR, 20" in titles["fertility"] and "regions" not in titles

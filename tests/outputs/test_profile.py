@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import needs
+from conftest import FIXTURES, needs
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from geofert.errors import GeofertWarning, InputError
@@ -26,7 +26,7 @@ from geofert.journal import Journal
 from geofert.pipeline.profiling import area_in
 from geofert.simulation import grid
 
-FORMAT_1 = Path(__file__).parent / "format_1.gpkg"
+FORMAT_1 = FIXTURES / "format_1.gpkg"
 KYOTANGO, FUTABA = "26212", "07546"
 
 

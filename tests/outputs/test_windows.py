@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from conftest import FIXTURES
 
 from geofert import OutputError
 from geofert.export import geopackage
@@ -20,7 +21,7 @@ TABLE = pd.DataFrame({"births": [3]}, pd.Index(["A"], name="code"))
 @pytest.fixture
 def contents(monkeypatch):
     monkeypatch.setattr(geopackage, "project_archive", lambda *_, **__: b"")  # slow, and beside the point
-    return read_geopackage(Path(__file__).with_name("format_1.gpkg"))
+    return read_geopackage(FIXTURES / "format_1.gpkg")
 
 
 def assert_is_written_twice(contents, path):

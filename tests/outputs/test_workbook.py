@@ -7,12 +7,13 @@ import openpyxl
 import pandas as pd
 import pyogrio
 import pytest
+from conftest import FIXTURES
 
 from geofert.errors import OutputError
 from geofert.export.workbook import Notes, Sheet, write_workbook
 from geofert.simulation import grid, simulate, simulate_censuses
 
-FORMAT_1 = Path(__file__).parent / "format_1.gpkg"
+FORMAT_1 = FIXTURES / "format_1.gpkg"
 
 
 def rows_of(sheet):
