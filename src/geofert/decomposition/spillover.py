@@ -18,10 +18,9 @@ from geofert.results import Result, Summary, statistics_rows
 from geofert.spatial.autocorrelation import moran, moran_residuals
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.inputs import area_ids, by_area
-from geofert.spatial.lagrange import lagrange_tests
 from geofert.spatial.links import connected, with_ids
 from geofert.spatial.multiplier import Multiplier
-from geofert.spatial.regression import fit_durbin, fit_error, fit_lag, fit_lag_2sls
+from geofert.spatial.regression import fit_durbin, fit_error, fit_lag, fit_lag_2sls, lagrange_tests
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

@@ -4,8 +4,7 @@ from geofert.spatial.autocorrelation import Moran, moran, moran_rate, moran_resi
 from geofert.spatial.clusters import LocalMoran, local_moran
 from geofert.spatial.contiguity import Neighbourhood, Neighbours, neighbours
 from geofert.spatial.fit import SpatialFit
-from geofert.spatial.lagrange import lagrange_tests
-from geofert.spatial.regression import fit_durbin, fit_error, fit_lag, fit_lag_2sls
+from geofert.spatial.regression import fit_durbin, fit_error, fit_lag, fit_lag_2sls, lagrange_tests
 
 __all__ = [
     "LocalMoran",
