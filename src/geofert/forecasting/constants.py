@@ -1,4 +1,4 @@
-"""The forecast's fitted constants. ``benchmarks/forecast_fit.py`` fits them, and prints ``FITTED``."""
+"""The forecast's fitted constants. ``tools/benchmarks/forecast_fit.py`` fits them, and prints ``FITTED``."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The default method's constants, fitted to Japan's censuses up to 2015 by calibration/fit_projection.py."""
+"""The default method's constants, fitted to Japan's censuses up to 2015 by tools/calibration/fit_projection.py."""
 
 # For ages 0-4, 5-14, 15-24, 25-34, 35-49, 50-69 and 70 or over at a step's end; then the share
 # of a weight that is kept from step to step, for ages 0-4 and for the others.

@@ -1,4 +1,4 @@
-"""The fitted coefficients of the correction. basis/fit_basis.py makes them."""
+"""The fitted coefficients of the correction. tools/basis/fit_basis.py makes them."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
 """Does the decomposition of births find a known truth, on Japan's real exposures and marriage?
 
-    python benchmarks/decomposition_recovery.py 2104ssnen.xlsx 2103ssjin.xlsx marital_2020.csv
+    python tools/benchmarks/decomposition_recovery.py 2104ssnen.xlsx 2103ssjin.xlsx marital_2020.csv
 
 The true TFR follows the lag model with a marriage slope of 1. The births are simulated.
 """

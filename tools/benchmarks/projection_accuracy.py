@@ -1,4 +1,4 @@
-"""The projections' errors and coverage out of sample: python benchmarks/projection_accuracy.py DATA_FOLDER
+"""The projections' errors and coverage out of sample: python tools/benchmarks/projection_accuracy.py DATA_FOLDER
 
 Each base year is projected with constants refitted without it. With 2020 added, the bundled constants are
 tested on the census of 2020 instead, which no constant has seen.

@@ -155,7 +155,7 @@ def test_it_comes_close_to_the_official_figure(data, official, tables, largest_e
 
 @pytest.mark.slow
 def test_the_script_refits_the_bundled_coefficients(data):
-    script = runpy.run_path(str(Path(__file__).parents[2] / "basis/fit_basis.py"))
+    script = runpy.run_path(str(Path(__file__).parents[2] / "tools/basis/fit_basis.py"))
     texts = script["as_json"](script["fit"](script["load"](data))), PATH.read_text(encoding="utf-8")
     refitted, bundled = [], []
     for text, figures in zip(texts, (refitted, bundled), strict=True):

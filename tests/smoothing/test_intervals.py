@@ -1,4 +1,4 @@
-"""Coverage on noisy counts. benchmarks/interval_coverage.py measures it closely."""
+"""Coverage on noisy counts. tools/benchmarks/interval_coverage.py measures it closely."""
 
 import numpy as np
 import pandas as pd

@@ -148,7 +148,7 @@ def write_fixture(path: Path, panel: pd.DataFrame, graph: Graph, samples: dict[s
         rows = rows.join(summarized(result.draws["tfr"]).set_axis(index).round(4).add_prefix(f"{case}:"))
     label = (
         "# Simulated counts, and the posterior of each TFR by NUTS. No figure here is real.\n"
-        "# Written by benchmarks/full_sampling.py --fixture.\n"
+        "# Written by tools/benchmarks/full_sampling.py --fixture.\n"
     )
     path.write_text(label + rows.to_csv(lineterminator="\n"), encoding="utf-8")
 

@@ -1,4 +1,4 @@
-"""Refit src/geofert/projection/calibration.py: python calibration/fit_projection.py DATA_FOLDER"""
+"""Refit src/geofert/projection/calibration.py: python tools/calibration/fit_projection.py DATA_FOLDER"""
 
 import sys
 from dataclasses import dataclass
