@@ -12,7 +12,13 @@ release = __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "site_pages"]
 
 root_doc = "README"
-include_patterns = ["README*.md", "docs/*.md", "*/README.md", "src/geofert/*/data/README.md"]
+include_patterns = [
+    "README*.md",
+    "docs/*.md",
+    "*/README.md",
+    "tools/*/README.md",
+    "src/geofert/*/data/README.md",
+]
 exclude_patterns = [".*", "build"]
 nitpicky = True
 smartquotes = False  # they would turn the dashes of a flag into one

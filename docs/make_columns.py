@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from geofert.catalogue import Column, catalogue
 from geofert.export.words import vocabulary
+from geofert.table.catalogue import Column, catalogue
 
 PAGE = Path(__file__).with_name("columns.md")
 HEAD = """# Columns

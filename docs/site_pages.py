@@ -13,11 +13,11 @@ from sphinx.util import logging
 
 import geofert
 from geofert.accessor import FertilityAccessor
-from geofert.results import Result
+from geofert.table.results import Result
 
 ACCESSOR = "geofert.accessor.FertilityAccessor"
 # Public functions return these, but no public module exports them.
-RETURNED = ["geofert.pipeline.archive.Archive", "geofert.estimators.comparison.StandardComparison"]
+RETURNED = ["geofert.workflow.archive.Archive", "geofert.estimators.comparison.StandardComparison"]
 DATA_MENU = """
 ```{toctree}
 :caption: Bundled data

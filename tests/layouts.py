@@ -7,9 +7,9 @@ import openpyxl
 import pandas as pd
 import xlwt
 
-from geofert.columns import REPRODUCTIVE_AGES
 from geofert.japan import municipalities
 from geofert.japan.codes import check_digit
+from geofert.table.columns import REPRODUCTIVE_AGES
 
 WOMEN = [f"women_{age}" for age in REPRODUCTIVE_AGES]
 AGE_STARTS = range(0, 85, 5)

@@ -10,7 +10,7 @@ import shapely
 from layouts import invented, save
 
 import geofert
-from geofert.export.framing import frame_map
+from geofert.export.cartography.framing import frame_map
 from geofert.japan import municipalities
 from geofert.simulation import grid, simulate, simulate_censuses
 from geofert.smoothing import Method

@@ -10,13 +10,13 @@ from libpysal.graph import Graph
 
 import geofert
 from geofert import GeofertWarning, InputError
-from geofert.columns import REPRODUCTIVE_AGES
 from geofert.decomposition import decompose
 from geofert.estimators import age_specific_bayes, fertility_index
 from geofert.japan import municipalities
-from geofert.pipeline.accounts import account
 from geofert.smoothing import validate
 from geofert.spatial import moran, neighbours
+from geofert.table.columns import REPRODUCTIVE_AGES
+from geofert.tracking.findings import account
 
 PANEL = ["1804", "1903", "1904", "2003", "2004", "2103", "2104", "2203", "2204"]
 

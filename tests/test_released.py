@@ -12,9 +12,9 @@ from typer.main import get_command
 
 import geofert
 from geofert.accessor import FertilityAccessor
-from geofert.catalogue import catalogue
 from geofert.cli import app
 from geofert.simulation import grid, simulate
+from geofert.table.catalogue import catalogue
 
 RELEASES = [RELEASED, RELEASED["67c2dd3"]]
 

@@ -8,21 +8,19 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
 
-from geofert.pipeline import (
-    accounts,
-    anchoring,
-    backtesting,
-    comparing,
-    diagnosing,
-    estimating,
-    explaining,
-    forecasting,
-    frames,
-    projecting,
-    stabilising,
-    writing,
-)
-from geofert.pipeline.provenance import entries
+from geofert.analyses.future import backtest as backtesting
+from geofert.analyses.future import forecast as forecasting
+from geofert.analyses.future import projection as projecting
+from geofert.analyses.inputs import frames
+from geofert.analyses.patterns import clusters as diagnosing
+from geofert.analyses.patterns import decomposition as explaining
+from geofert.analyses.rates import anchor as anchoring
+from geofert.analyses.rates import comparisons as comparing
+from geofert.analyses.rates import indirect_tfr as estimating
+from geofert.analyses.rates import smoothing as stabilising
+from geofert.tracking import findings as accounts
+from geofert.tracking.record import entries
+from geofert.workflow import writing
 
 Options = ParamSpec("Options")
 Returned = TypeVar("Returned")

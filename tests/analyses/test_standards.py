@@ -9,10 +9,10 @@ import pytest
 
 import geofert
 from geofert import GeofertWarning, InputError
-from geofert.columns import REPRODUCTIVE_AGES as AGES
 from geofert.estimators import direct_measures
 from geofert.readers.standards import read_standard
 from geofert.simulation import grid, simulate_censuses
+from geofert.table.columns import REPRODUCTIVE_AGES as AGES
 from geofert.world.countries import find_country
 from geofert.world.standards import country_rates
 
@@ -260,7 +260,7 @@ def test_coarse_women_average_the_standard_with_a_warning():
     ],
 )
 def test_the_whole_job_runs(shape, standard, columns):
-    from geofert.pipeline.job import Job
+    from geofert.workflow.job import Job
 
     shapes = grid(12)
     women = pd.concat([WOMEN] * 4).set_axis(shapes.index)

@@ -11,10 +11,10 @@ from libpysal.graph import Graph
 
 import geofert
 from geofert import GeofertWarning, InputError
-from geofert.export.findings import findings
-from geofert.pipeline.layers import contents_of
-from geofert.pipeline.tested import to_test
+from geofert.analyses.patterns.tested import to_test
+from geofert.export.atlas.findings import findings
 from geofert.simulation import grid, simulate
+from geofert.workflow.layers import contents_of
 
 INPUTS = ["region", "year", "population", "births", *WOMEN, "geometry"]
 

@@ -9,7 +9,7 @@ import pyogrio
 import pytest
 from layouts import WOMEN, invented, register_births, register_stock, save, tidy_rows
 
-from geofert.pipeline.estimating import ESTIMATES
+from geofert.analyses.rates.indirect_tfr import ESTIMATES
 from geofert.simulation import grid, simulate, simulate_censuses
 
 

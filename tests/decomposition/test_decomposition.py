@@ -4,7 +4,6 @@ import pytest
 from linearmodels.iv import IV2SLS
 
 from geofert import GeofertWarning, InputError, ModelError
-from geofert.columns import REPRODUCTIVE_AGES
 from geofert.decomposition import (
     PUBLISHED_2015,
     child_woman_decomposition,
@@ -17,6 +16,7 @@ from geofert.decomposition.spillover import spillover_effects
 from geofert.japan import national_rates
 from geofert.simulation import TRUE_QUANTUM, TRUE_TIMING, grid, simulate
 from geofert.spatial import neighbours
+from geofert.table.columns import REPRODUCTIVE_AGES
 
 PARTS = ["baseline", "marriage_own", "marriage_neighbours", "marital_own", "marital_neighbours"]
 

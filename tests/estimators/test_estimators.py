@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from scipy.stats import poisson
 
 from geofert import GeofertWarning, InputError
-from geofert.columns import REPRODUCTIVE_AGES
 from geofert.estimators import (
     age_specific_bayes,
     compare_by_size,
@@ -17,6 +16,7 @@ from geofert.estimators import (
     migration_sensitivity,
 )
 from geofert.japan import national_rates, prefecture_rates
+from geofert.table.columns import REPRODUCTIVE_AGES
 
 RATES = national_rates(2021)
 # Yamauchi (2014), table 5: women and births by age, and the population.

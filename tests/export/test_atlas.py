@@ -19,14 +19,14 @@ from conftest import FIXTURES
 from playwright.sync_api import expect, sync_playwright
 
 import geofert
-from geofert.export import atlas_shapes
-from geofert.export.atlas_charts import drawn
-from geofert.export.diagnostics import Axis, Boxes, Chart, Marks
-from geofert.export.geopackage import read_geopackage
-from geofert.export.report import write_report
+from geofert.export.atlas import shapes as atlas_shapes
+from geofert.export.atlas.charts import drawn
+from geofert.export.atlas.report import write_report
+from geofert.export.geopackage.file import read_geopackage
+from geofert.export.plotting.diagnostics import Axis, Boxes, Chart, Marks
 from geofert.japan import municipalities
-from geofert.pipeline.layers import contents_of
 from geofert.simulation import grid, simulate
+from geofert.workflow.layers import contents_of
 
 FORMAT_1 = FIXTURES / "format_1.gpkg"
 TOTTORI, YONAGO, DAISEN, EMPTY, ODD = "31201", "31202", "31386", "31204", "31203"

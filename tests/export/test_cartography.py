@@ -16,18 +16,18 @@ from matplotlib.figure import Figure
 
 import geofert
 from geofert import InputError
-from geofert.export.classes import even_breaks
+from geofert.export.cartography.classes import even_breaks
+from geofert.export.cartography.northern import islands_beside
+from geofert.export.cartography.themes import NO_DATA_COLOUR, theme
 from geofert.export.contents import Contents
-from geofert.export.lettering import AreaName
-from geofert.export.northern import islands_beside
-from geofert.export.themes import NO_DATA_COLOUR, theme
+from geofert.export.plotting.lettering import AreaName
 from geofert.export.words import Words
 from geofert.japan import municipalities
 from geofert.japan.boundaries import northern_territories
-from geofert.journal import Journal
-from geofert.pipeline.archive import current_contents
-from geofert.pipeline.layers import contents_of
+from geofert.messages.journal import Journal
 from geofert.simulation import grid, simulate
+from geofert.workflow.archive import current_contents
+from geofert.workflow.layers import contents_of
 
 PAPER = ["Under 1.3", "1.3 to under 1.5", "1.5 to under 1.8", "1.8 or more"]
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from geofert import InputError
-from geofert.export.framing import frame_map, opening_view
+from geofert.export.cartography.framing import frame_map, opening_view
 from geofert.japan import municipalities
 from geofert.world.example import example
 

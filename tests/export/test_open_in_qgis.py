@@ -12,7 +12,7 @@ import pytest
 from conftest import FIXTURES
 
 from geofert import GeofertWarning, OutputError
-from geofert.export.geopackage import read_geopackage, write_geopackage
+from geofert.export.geopackage.file import read_geopackage, write_geopackage
 
 pytestmark = pytest.mark.slow
 

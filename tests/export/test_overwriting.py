@@ -13,14 +13,14 @@ import pytest
 from conftest import FIXTURES
 
 from geofert import OutputError
-from geofert.export.geopackage import read_geopackage, write_geopackage
+from geofert.export.geopackage.file import read_geopackage, write_geopackage
 from geofert.simulation import grid
 
 FORMAT_1 = FIXTURES / "format_1.gpkg"
 
 
 def write(path):
-    with patch("geofert.export.geopackage.project_archive", return_value=b"slow, and beside the point"):
+    with patch("geofert.export.geopackage.file.project_archive", return_value=b"slow, and beside the point"):
         write_geopackage(read_geopackage(FORMAT_1), path, overwrite=True, lang="en")
 
 
@@ -95,7 +95,7 @@ def test_the_log_of_a_deleted_file_is_not_applied_to_a_new_one(tmp_path):
 
 COPY_UNTIL_THE_DISK_IS_FULL = """
 import pathlib, resource, signal, sys
-from geofert.export import in_place
+from geofert.export.geopackage import in_place
 old, draft = map(pathlib.Path, sys.argv[1:3])
 signal.signal(signal.SIGXFSZ, getattr(signal, sys.argv[3]))
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))

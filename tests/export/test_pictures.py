@@ -14,11 +14,11 @@ from matplotlib.image import imread
 
 import geofert
 from geofert import InputError
-from geofert.export import fonts
-from geofert.export.geopackage import read_geopackage
-from geofert.export.pictures import picture
-from geofert.export.plots import PLOTS
-from geofert.export.themes import theme
+from geofert.export.cartography import fonts
+from geofert.export.cartography.themes import theme
+from geofert.export.geopackage.file import read_geopackage
+from geofert.export.plotting.pictures import picture
+from geofert.export.plotting.plots import PLOTS
 from geofert.export.words import Words, vocabulary
 
 

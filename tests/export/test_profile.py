@@ -13,18 +13,18 @@ import pytest
 from conftest import FIXTURES, needs
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from geofert.errors import GeofertWarning, InputError
 from geofert.export.contents import Contents
-from geofert.export.figures import house_style
+from geofert.export.plotting.figures import house_style
 from geofert.export.profile import cautions, sentences
 from geofert.export.profile.area import Area, Estimate
 from geofert.export.profile.benchmarks import benchmarks
 from geofert.export.profile.page import draw_profile
 from geofert.export.words import Words
 from geofert.japan import municipalities
-from geofert.journal import Journal
-from geofert.pipeline.profiling import area_in
+from geofert.messages.errors import GeofertWarning, InputError
+from geofert.messages.journal import Journal
 from geofert.simulation import grid
+from geofert.workflow.profile import area_in
 
 FORMAT_1 = FIXTURES / "format_1.gpkg"
 KYOTANGO, FUTABA = "26212", "07546"
@@ -256,7 +256,7 @@ def opened(monkeypatch):
     """Choose an area among contents that stand for files."""
 
     def choose(files, names, prefecture=None):
-        monkeypatch.setattr("geofert.pipeline.profiling.current_contents", lambda path: files[int(path.stem)])
+        monkeypatch.setattr("geofert.workflow.profile.current_contents", lambda path: files[int(path.stem)])
         return area_in([Path(f"{place}.gpkg") for place in range(len(files))], names, prefecture, "en")
 
     return choose

@@ -16,7 +16,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 import geofert
-from geofert.export.geopackage import read_geopackage
+from geofert.export.geopackage.file import read_geopackage
 from geofert.export.words import Words
 
 SCRIPTS = Path(__file__).parents[1] / "qgis_scripts"

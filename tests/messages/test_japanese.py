@@ -14,9 +14,9 @@ from conftest import FIXTURES
 from layouts import invented, register_births, register_stock, save
 
 from geofert.cli import app
-from geofert.errors import listing
 from geofert.export.words import Words
 from geofert.messages import translate
+from geofert.messages.errors import listing
 from geofert.messages.templates import ENGLISH_HOLE, JAPANESE_HOLE, entries
 
 ENGLISH = re.compile(r"(?<![\w.-])[A-Za-z][a-z]+ [a-z]{2,}\b(?![._])")

@@ -6,12 +6,13 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import geofert
-from geofert import GeofertWarning, InputError, journal
-from geofert.columns import REPRODUCTIVE_AGES, ages_of, names_by_age
+from geofert import GeofertWarning, InputError
 from geofert.japan import national_rates
+from geofert.messages import journal
 from geofert.projection import project, scoring
 from geofert.projection.components import OUTCOMES
 from geofert.simulation import grid, simulate_censuses
+from geofert.table.columns import REPRODUCTIVE_AGES, ages_of, names_by_age
 
 RATES = national_rates()
 MOTHERS = [f"women_{age}" for age in REPRODUCTIVE_AGES]

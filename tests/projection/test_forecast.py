@@ -8,9 +8,9 @@ import pytest
 
 import geofert
 from geofert import GeofertWarning, InputError, ModelError
-from geofert.forecasting.intervals import limits
-from geofert.pipeline.forecast_base import start_of
-from geofert.pipeline.forecasting import births_ahead, forecast
+from geofert.analyses.future.forecast import births_ahead, forecast
+from geofert.analyses.future.forecast_base import start_of
+from geofert.projection.yearly.intervals import limits
 from geofert.simulation import grid
 
 RATES = {15: 0.004, 20: 0.03, 25: 0.08, 30: 0.1, 35: 0.055, 40: 0.012, 45: 0.001}

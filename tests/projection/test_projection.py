@@ -5,13 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geofert import GeofertWarning, InputError
-from geofert.columns import REPRODUCTIVE_AGES
 from geofert.japan import national_rates
 from geofert.projection import backtest, project
 from geofert.projection.components import MEASURES, Fertility
-from geofert.projection.hindsight import replay
 from geofert.projection.history import History
+from geofert.projection.measure_errors import replay
 from geofert.simulation import grid, simulate_censuses
+from geofert.table.columns import REPRODUCTIVE_AGES
 
 RATES = national_rates()
 

@@ -11,8 +11,8 @@ from shapely import box
 
 import geofert
 from geofert import GeofertWarning, InputError
-from geofert.journal import Journal
-from geofert.pipeline.standards import in_japan
+from geofert.analyses.inputs.standards import in_japan
+from geofert.messages.journal import Journal
 
 CODES = [f"XA{n:03d}" for n in range(1, 7)]
 

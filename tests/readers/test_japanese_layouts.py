@@ -8,7 +8,7 @@ from layouts import save
 
 import geofert
 from geofert import GeofertWarning, InputError
-from geofert.journal import Journal
+from geofert.messages.journal import Journal
 
 OSAKA = {"west": 135.62, "south": 34.71}
 

@@ -12,7 +12,7 @@ from layouts import WOMEN, invented, register_stock, save, tidy_rows
 
 import geofert
 from geofert import InputError
-from geofert.readers import limits
+from geofert.readers.files import limits
 from geofert.readers.standards import read_path, read_standard
 
 TABLE = invented()[["name", "population", "births", *WOMEN]].assign(tfr=lambda table: table["births"] / 64)

@@ -9,8 +9,8 @@ from layouts import WOMEN, estat_wide, invented, register_births, register_stock
 import geofert
 from geofert import InputError
 from geofert.japan import municipalities
-from geofert.journal import Journal
-from geofert.readers.titles import read_title
+from geofert.messages.journal import Journal
+from geofert.readers.sheets.titles import read_title
 
 TABLE = invented().iloc[:4]
 PEOPLE = TABLE.columns.drop(["name", "births"])

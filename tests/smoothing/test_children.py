@@ -8,7 +8,7 @@ from geofert.japan import national_rates
 from geofert.simulation import grid, simulate
 from geofert.smoothing import Method, registry, smooth, validate
 from geofert.smoothing.observed import observed
-from geofert.smoothing.pyramid import CHILDREN, pyramid_terms
+from geofert.smoothing.spatial_poisson.pyramid import CHILDREN, pyramid_terms
 
 YOUNG = [f"{sex}_{age}" for sex in ("men", "women") for age in ("0_4", "5_9", "10_14")]
 

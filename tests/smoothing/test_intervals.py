@@ -7,7 +7,8 @@ import pytest
 from geofert.estimators import indirect_tfr
 from geofert.japan import national_rates
 from geofert.simulation import grid, simulate
-from geofert.smoothing import averaging, fit_spatial_poisson, smooth, uncertainty
+from geofert.smoothing import fit_spatial_poisson, smooth
+from geofert.smoothing.spatial_poisson import averaging, uncertainty
 from geofert.spatial import neighbours
 
 

@@ -4,8 +4,9 @@ import pytest
 
 from geofert import InputError, ModelError
 from geofert.simulation import grid, simulate
-from geofert.smoothing import design, fit_spatial_poisson, laplace, latent
-from geofert.smoothing.variances import moved, variances_at
+from geofert.smoothing import fit_spatial_poisson
+from geofert.smoothing.spatial_poisson import design, laplace, latent
+from geofert.smoothing.spatial_poisson.variances import moved, variances_at
 from geofert.spatial import neighbours
 from geofert.spatial.links import links_among
 

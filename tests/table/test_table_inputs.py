@@ -8,9 +8,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from geofert import GeofertWarning, InputError, ModelError, estimators, japan, projection, smoothing
-from geofert.columns import REPRODUCTIVE_AGES
 from geofert.projection import backtest, project
 from geofert.simulation import grid, simulate, simulate_censuses
+from geofert.table.columns import REPRODUCTIVE_AGES
 
 RATES = japan.national_rates()
 FORMS = {

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 import geofert
 from geofert import GeofertWarning, InputError
 from geofert.japan import national_rates
-from geofert.pipeline.layers import contents_of
 from geofert.simulation import grid, simulate
+from geofert.workflow.layers import contents_of
 
 RATES = national_rates(2021)
 INPUTS = ["region", "year", "population", "births", *WOMEN, "geometry"]

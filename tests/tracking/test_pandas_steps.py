@@ -11,8 +11,8 @@ from layouts import WOMEN
 import geofert
 from geofert import GeofertWarning
 from geofert.japan import national_rates
-from geofert.pipeline.layers import contents_of, frame_of
 from geofert.simulation import grid, simulate
+from geofert.workflow.layers import contents_of, frame_of
 
 RATES = national_rates(2021)
 INPUTS = ["region", "year", "population", "births", *WOMEN, "geometry"]

@@ -18,9 +18,13 @@ from matplotlib.figure import Figure
 import geofert
 from geofert import GeofertWarning, InputError
 from geofert.accessor import FertilityAccessor
-from geofert.options import GROUPS
-from geofert.pipeline import diagnosing, estimating, explaining, reading, stabilising, writing
+from geofert.analyses.options import GROUPS
+from geofert.analyses.patterns import clusters as diagnosing
+from geofert.analyses.patterns import decomposition as explaining
+from geofert.analyses.rates import indirect_tfr as estimating
+from geofert.analyses.rates import smoothing as stabilising
 from geofert.simulation import grid, simulate
+from geofert.workflow import reading, writing
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from layouts import invented, save, tidy_rows
 
 import geofert
 from geofert import InputError, OutputError
-from geofert.export.geopackage import read_geopackage
+from geofert.export.geopackage.file import read_geopackage
 from geofert.simulation import grid
 
 AWKWARD = ["=1+1", "<script>alert(1)</script>", 'O\'Brien "x"; DROP TABLE fertility; --', "@a & [% 1 %] $b$"]

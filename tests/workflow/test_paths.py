@@ -12,11 +12,11 @@ import pytest
 
 from geofert import InputError, OutputError
 from geofert.export.files import replacing, write_csv
-from geofert.readers import locations
-from geofert.readers.grid import read_grids
-from geofert.readers.locations import for_gdal, readable_name, readable_path
+from geofert.readers.areas.shape_files import holds_shapes, read_shapes
+from geofert.readers.files import locations
+from geofert.readers.files.grid import read_grids
+from geofert.readers.files.locations import for_gdal, readable_name, readable_path
 from geofert.readers.options import ReadOptions
-from geofert.readers.shape_files import holds_shapes, read_shapes
 from geofert.simulation import grid
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's file names and modes")

@@ -10,10 +10,10 @@ import pytest
 from conftest import FIXTURES
 
 from geofert import OutputError
-from geofert.export import geopackage
 from geofert.export.files import write_csv
-from geofert.export.geopackage import read_geopackage, write_geopackage
-from geofert.readers import locations
+from geofert.export.geopackage import file as geopackage
+from geofert.export.geopackage.file import read_geopackage, write_geopackage
+from geofert.readers.files import locations
 
 TABLE = pd.DataFrame({"births": [3]}, pd.Index(["A"], name="code"))
 
@@ -101,7 +101,7 @@ def test_an_unwritable_folder_is_refused_at_once_and_before_the_work(cli, attemp
 
 
 def test_tempfile_makes_no_folders_in_the_package():
-    for source in Path(locations.__file__).parents[1].rglob("*.py"):
+    for source in Path(locations.__file__).parents[2].rglob("*.py"):
         text = source.read_text(encoding="utf-8")
         for call in ("mkdtemp(", "mkstemp(", "TemporaryDirectory(", "NamedTemporaryFile("):
             assert call not in text, f"{source.name}: use scratch_folder"

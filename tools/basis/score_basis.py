@@ -14,10 +14,10 @@ import pandas as pd
 from fit_basis import FITTED_YEARS, Data, fit, load, workbooks
 
 import geofert
-from geofert.columns import SMALL_POPULATION
+from geofert.analyses.inputs.basis import comparable
 from geofert.japan.basis.correction import official_exposure
 from geofert.japan.basis.model import Model
-from geofert.pipeline.basis import comparable
+from geofert.table.columns import SMALL_POPULATION
 
 MIDDLE_YEAR = 2020
 

@@ -22,9 +22,9 @@ from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.special import xlogy
 
 from geofert import GeofertWarning
-from geofert.columns import SMALL_POPULATION
 from geofert.smoothing import smooth, validate
 from geofert.spatial import neighbours
+from geofert.table.columns import SMALL_POPULATION
 
 SD_RATE = -np.log(0.01)  # the penalised-complexity prior with P(SD > 1) = 0.01
 BELOW_HALF = 2 / 3  # the prior chance that under half of the variance is spatial

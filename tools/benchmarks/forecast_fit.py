@@ -12,14 +12,14 @@ from scipy.optimize import minimize
 from scipy.stats import nbinom
 
 from geofert import GeofertWarning
-from geofert.forecasting import shape
-from geofert.forecasting.base import STEP, Base
-from geofert.forecasting.constants import FITTED, Constants
-from geofert.forecasting.intervals import variance_terms
-from geofert.forecasting.shares import shares
-from geofert.forecasting.whole import TREND_YEARS, tfr_path, women_path
+from geofert.analyses.future.forecast_base import Start, start_of
 from geofert.japan import national_rates
-from geofert.pipeline.forecast_base import Start, start_of
+from geofert.projection.yearly import shape
+from geofert.projection.yearly.base import STEP, Base
+from geofert.projection.yearly.constants import FITTED, Constants
+from geofert.projection.yearly.intervals import variance_terms
+from geofert.projection.yearly.shares import shares
+from geofert.projection.yearly.whole import TREND_YEARS, tfr_path, women_path
 
 FIRST_EDITION = 2005
 LAST_EDITION = 2015

@@ -13,9 +13,9 @@ from forecast_fit import fit
 from forecast_record import Record
 
 from geofert import GeofertWarning
-from geofert.forecasting.constants import FITTED, Constants
-from geofert.pipeline.forecast_base import start_of
-from geofert.pipeline.forecasting import births_ahead
+from geofert.analyses.future.forecast import births_ahead
+from geofert.analyses.future.forecast_base import start_of
+from geofert.projection.yearly.constants import FITTED, Constants
 
 # The first and last edition, and the first and last year that is scored.
 OF_JAPANESE = [

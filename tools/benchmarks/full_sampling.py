@@ -14,11 +14,11 @@ from own_model import children_of, model_of
 from sampling import Sample, diagnostics, links_of, print_table, read_register, sample, summarized
 
 from geofert import GeofertWarning
-from geofert.columns import years_of
 from geofert.japan import municipalities
 from geofert.simulation import simulate
 from geofert.smoothing import smooth
 from geofert.spatial import neighbours
+from geofert.table.columns import years_of
 
 # Each case's method, and its number of years.
 CASES = {

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geofert.columns import REPRODUCTIVE_AGES
 from geofert.estimators import indirect_tfr
 from geofert.japan import national_rates
 from geofert.simulation import grid, simulate
 from geofert.spatial import neighbours
+from geofert.table.columns import REPRODUCTIVE_AGES
 
 
 def write(size: int, folder: Path) -> None:

@@ -13,11 +13,11 @@ import pandas as pd
 from libpysal.graph import Graph
 from scipy import sparse
 
-from geofert.columns import SMALL_POPULATION, regions_of
 from geofert.japan import municipalities
 from geofert.simulation import simulate
 from geofert.smoothing import smooth
 from geofert.spatial import neighbours
+from geofert.table.columns import SMALL_POPULATION, regions_of
 
 PLACES = {"Japan": "", "Okinawa": "47", "Nagano": "20", "Hokkaido": "01"}
 PANEL = (2018, 2019, 2020, 2021, 2022)

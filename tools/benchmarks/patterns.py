@@ -10,10 +10,10 @@ import pandas as pd
 
 import geofert
 from geofert import spatial
-from geofert.pipeline.graphs import weights_for
-from geofert.pipeline.layers import contents_of
-from geofert.pipeline.tested import to_test
+from geofert.analyses.inputs.neighbours import weights_for
+from geofert.analyses.patterns.tested import to_test
 from geofert.spatial.autocorrelation import against_equal_rates
+from geofert.workflow.layers import contents_of
 
 SEEDS = 10
 MAPS = 1_000

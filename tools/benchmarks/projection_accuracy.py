@@ -1,4 +1,6 @@
-"""The projections' errors and coverage out of sample: python tools/benchmarks/projection_accuracy.py DATA_FOLDER
+"""The projections' errors and coverage out of sample.
+
+    python tools/benchmarks/projection_accuracy.py DATA_FOLDER
 
 Each base year is projected with constants refitted without it. With 2020 added, the bundled constants are
 tested on the census of 2020 instead, which no constant has seen.
@@ -13,10 +15,12 @@ from unittest import mock
 import pandas as pd
 
 import geofert
+from geofert.analyses.inputs.censuses import areas_of, neighbours_of
+from geofert.analyses.inputs.standards import national_schedules
 from geofert.japan.codes import EVACUATED
-from geofert.pipeline.censuses import areas_of, neighbours_of
-from geofert.pipeline.standards import national_schedules
-from geofert.projection import calibration, intervals, scoring
+from geofert.projection import scoring
+from geofert.projection.blend import constants as calibration
+from geofert.projection.blend import intervals
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "calibration"))
 import fit_projection

@@ -1,4 +1,4 @@
-"""Refit src/geofert/projection/calibration.py: python tools/calibration/fit_projection.py DATA_FOLDER"""
+"""Refit src/geofert/projection/blend/constants.py: python tools/calibration/fit_projection.py DATA_FOLDER"""
 
 import sys
 from dataclasses import dataclass
@@ -8,18 +8,18 @@ import numpy as np
 from scipy.optimize import minimize
 
 import geofert
-from geofert.columns import REPRODUCTIVE_AGES, regions_of
+from geofert.analyses.inputs.neighbours import graph_for
+from geofert.analyses.inputs.standards import national_schedules
 from geofert.japan.codes import EVACUATED
-from geofert.pipeline.graphs import graph_for
-from geofert.pipeline.standards import national_schedules
-from geofert.projection import calibration
-from geofert.projection.blend import Blend, Weights, mothers_of
+from geofert.projection.blend import constants as calibration
+from geofert.projection.blend.intervals import Trial, local_width, trials
+from geofert.projection.blend.model import Blend, Weights, mothers_of
+from geofert.projection.blend.signals import Peers
 from geofert.projection.components import OUTCOMES, Fertility, outcomes
 from geofert.projection.counts import Counts, with_unknown_ages
 from geofert.projection.history import STEP, History
-from geofert.projection.intervals import Trial, local_width, trials
-from geofert.projection.signals import Peers
 from geofert.spatial.links import links_among
+from geofert.table.columns import REPRODUCTIVE_AGES, regions_of
 
 LAST_TARGET = 2015
 BASE_YEARS = (1995, 2000, 2005, 2010)

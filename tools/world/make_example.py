@@ -14,7 +14,7 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
-from geofert.columns import REPRODUCTIVE_AGES, AgeGroup
+from geofert.table.columns import REPRODUCTIVE_AGES, AgeGroup
 
 TARGET = Path(__file__).parents[2] / "src/geofert/world/data/trentino_alto_adige_2022.fgb"
 REGION = 4

@@ -38,9 +38,9 @@ def demo(
     ] = False,
 ) -> None:
     """Run every analysis offline, on simulated counts."""
-    from geofert.export.report import write_report
-    from geofert.pipeline.demo import demonstrate, demonstrate_real
-    from geofert.pipeline.layers import contents_of
+    from geofert.export.atlas.report import write_report
+    from geofert.workflow.demo import demonstrate, demonstrate_real
+    from geofert.workflow.layers import contents_of
 
     report = output.with_suffix(".html")
     require_new(output, writing, [], ".gpkg", ".xlsx")
@@ -65,8 +65,8 @@ def run(
     decomposing: Decomposing,
 ) -> None:
     """Do all that the columns allow, and write finished maps."""
-    from geofert.pipeline.graphs import by_rule
-    from geofert.pipeline.job import Job
+    from geofert.analyses.inputs.neighbours import by_rule
+    from geofert.workflow.job import Job
 
     target.check(source.paths)
     frame = source.read()
@@ -88,7 +88,7 @@ def estimate(
     standardizing: Standardizing,
 ) -> None:
     """Give one fertility measure by name."""
-    from geofert.pipeline import estimating
+    from geofert.analyses.rates import indirect_tfr as estimating
 
     target.check(source.paths)
     frame = source.read(on_map=not target.is_table)
@@ -104,8 +104,8 @@ def decompose(
     standardizing: StandardAndBasis,
 ) -> None:
     """Split the TFR into marriage and marital fertility, an area's own and its neighbours'."""
-    from geofert.pipeline.graphs import by_rule
-    from geofert.pipeline.job import Job
+    from geofert.analyses.inputs.neighbours import by_rule
+    from geofert.workflow.job import Job
 
     target.check(source.paths)
     frame = source.read()

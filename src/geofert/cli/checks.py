@@ -15,7 +15,7 @@ from geofert.cli.options import (
     Writing,
     option,
 )
-from geofert.errors import InputError
+from geofert.messages.errors import InputError
 
 TableOutput = Annotated[Path | None, option("A .csv or .xlsx file to write as well.", "--output", "-o")]
 
@@ -33,10 +33,10 @@ def compare(
     output: TableOutput = None,
 ) -> None:
     """Compare standards, or estimates with a reference TFR."""
-    from geofert.pipeline.comparing import compare_by_size, compare_standards
-    from geofert.pipeline.estimating import indirect_tfr
-    from geofert.pipeline.job import Job
-    from geofert.results import Summary
+    from geofert.analyses.rates.comparisons import compare_by_size, compare_standards
+    from geofert.analyses.rates.indirect_tfr import indirect_tfr
+    from geofert.table.results import Summary
+    from geofert.workflow.job import Job
 
     if output:
         require_new(output, writing, source.paths, ".csv", ".xlsx")
@@ -62,7 +62,7 @@ def compare(
 
 
 def _saved(table: Frame, frame: Frame, output: Path | None, writing: Given) -> list[str]:
-    from geofert.pipeline.writing import write_table
+    from geofert.workflow.writing import write_table
 
     return [write_table(table, frame, output, **writing)] if output else []
 
@@ -79,10 +79,10 @@ def validate(
 
     --year is the year to fit on.
     """
-    from geofert.columns import years_of
-    from geofert.pipeline import comparing
-    from geofert.pipeline.estimating import indirect_tfr
-    from geofert.pipeline.graphs import by_rule
+    from geofert.analyses.inputs.neighbours import by_rule
+    from geofert.analyses.rates import comparisons as comparing
+    from geofert.analyses.rates.indirect_tfr import indirect_tfr
+    from geofert.table.columns import years_of
 
     if output:
         require_new(output, writing, source.paths, ".csv", ".xlsx")
@@ -116,8 +116,8 @@ def moran(
 
     Several years are pooled for the tests; --year takes one alone.
     """
-    from geofert.pipeline.graphs import by_rule
-    from geofert.pipeline.job import Job
+    from geofert.analyses.inputs.neighbours import by_rule
+    from geofert.workflow.job import Job
 
     if "graph" in weighting and adjacency:
         raise InputError("--weights settles who the neighbours are. Leave out the other options for them.")

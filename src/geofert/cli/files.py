@@ -9,7 +9,7 @@ import typer
 
 from geofert.cli import terminal
 from geofert.cli.options import Given, Group, MapChoices, Writing, option
-from geofert.errors import InputError, OutputError, require_choice
+from geofert.messages.errors import InputError, OutputError, require_choice
 
 Frame = Any  # a DataFrame, which cannot be named here without importing pandas
 Tables = Annotated[
@@ -38,22 +38,22 @@ class Input:
 
     def read(self, *, on_map: bool = True, **instead: Any) -> Frame:
         """Births and women side by side, for the areas to fit."""
-        from geofert.pipeline.reading import side_by_side
+        from geofert.workflow.reading import side_by_side
 
         terminal.progress("Reading")
         return self._to_fit(side_by_side(*self._arguments(instead), on_map))
 
     def read_censuses(self, *, need_map: bool, **instead: Any) -> tuple[Frame, Frame | None]:
         """People and births at their own dates, for the areas to fit."""
-        from geofert.pipeline.reading import at_own_dates
+        from geofert.workflow.reading import at_own_dates
 
         terminal.progress("Reading")
         people, births = at_own_dates(*self._arguments(instead), need_map)
         return self._to_fit(people), births
 
     def _arguments(self, instead: Given) -> tuple[list[Path], Path | None, Any]:
-        from geofert.pipeline.selecting import prefecture_codes
         from geofert.readers.options import ReadOptions
+        from geofert.workflow.selecting import prefecture_codes
 
         prefectures = self.selecting.get("prefectures", ())
         prefecture_codes(prefectures)  # refuses a misspelt name before the work
@@ -67,7 +67,7 @@ class Input:
 
     def keep(self, frame: Frame) -> Frame:
         """The rows that were asked for."""
-        from geofert.pipeline.selecting import select
+        from geofert.workflow.selecting import select
 
         return select(frame, self.selecting.get("prefectures", ()), self.selecting.get("areas", ()))
 
@@ -83,7 +83,7 @@ class AnchoredInput(Input):
         return [*super().paths, *filter(None, [self.anchoring.get("source")])]
 
     def read(self, *, on_map: bool = True, **instead: Any) -> Frame:
-        from geofert.pipeline.anchoring import anchor
+        from geofert.analyses.rates.anchor import anchor
 
         if self.anchoring and "source" not in self.anchoring:
             raise InputError("--anchor-period needs the table that it is the period of. Add --anchor FILE.")
@@ -120,7 +120,7 @@ class Output:
     def check(self, inputs: Iterable[Path] = ()) -> None:
         """Refuse before the work rather than after it."""
         from geofert.export.contents import CLASSES
-        from geofert.export.geopackage import require_replaceable
+        from geofert.export.geopackage.file import require_replaceable
 
         require_choice("kind of classes", self.mapping.get("classes", "data"), CLASSES)
         require_new(self.output, self.writing, inputs, ".gpkg", ".csv", ".xlsx")
@@ -128,7 +128,7 @@ class Output:
             require_replaceable(self.output, self.writing.get("overwrite", False))
 
     def write(self, *frames: Frame, tables: bool = False) -> None:
-        from geofert.pipeline.writing import write
+        from geofert.workflow.writing import write
 
         terminal.progress("Writing")
         written = write(frames, self.output, **self.writing, **self.mapping)

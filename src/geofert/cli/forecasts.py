@@ -18,9 +18,9 @@ def forecast(
 
     Give births and women by age, for one year or for many.
     """
-    from geofert.pipeline.forecast_totals import BirthsOfSelection
-    from geofert.pipeline.forecasting import forecast
-    from geofert.pipeline.graphs import by_rule
+    from geofert.analyses.future.forecast import forecast
+    from geofert.analyses.future.forecast_totals import BirthsOfSelection
+    from geofert.analyses.inputs.neighbours import by_rule
 
     paths = [forecasting.get("national_tfr"), forecasting.get("national_births")]
     target.check([*source.paths, *filter(None, paths)])

@@ -30,8 +30,8 @@ def profile(
     ] = None,
 ) -> None:
     """Write one A4 page on one area, for a meeting."""
-    from geofert.export.figures import SUFFIXES, write_figure
-    from geofert.pipeline.profiling import profile_of
+    from geofert.export.plotting.figures import SUFFIXES, write_figure
+    from geofert.workflow.profile import profile_of
 
     require_new(output, writing, results, *SUFFIXES)
     terminal.progress("Drawing")
@@ -44,8 +44,8 @@ def workbook(
     results: Results, output: Annotated[Path, option("The .xlsx file.", "--output", "-o")], writing: Writing
 ) -> None:
     """Write the layers, tables and notes of a GeoPackage as an Excel workbook."""
-    from geofert.pipeline.archive import current_contents
-    from geofert.pipeline.workbooks import write_contents
+    from geofert.workflow.archive import current_contents
+    from geofert.workflow.workbooks import write_contents
 
     require_new(output, writing, [results], ".xlsx")
     terminal.progress("Writing")

@@ -1,4 +1,4 @@
-"""From the declarations in :mod:`geofert.options` to the flags of a command."""
+"""From the declarations in :mod:`geofert.analyses.options` to the flags of a command."""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -8,9 +8,9 @@ from typing import Annotated, Any, get_args
 
 import typer
 
+from geofert.analyses.options import GROUPS, Option
 from geofert.cli import terminal
-from geofert.errors import require_choice
-from geofert.options import GROUPS, Option
+from geofert.messages.errors import require_choice
 
 Given = dict[str, Any]
 _METAVARS: dict[Any, str] = {list[str]: "NAME", list[float]: "NUMBER"}

@@ -18,8 +18,8 @@ def tidy(
 ) -> None:
     """Show what was read, as one tidy table."""
     from geofert.export.files import csv_text
-    from geofert.pipeline.accounts import findings
-    from geofert.pipeline.writing import as_table, write_table
+    from geofert.tracking.findings import findings
+    from geofert.workflow.writing import as_table, write_table
 
     if output:
         require_new(output, writing, source.paths, ".csv", ".xlsx")
@@ -39,9 +39,9 @@ def map(
     writing: Writing,
 ) -> None:
     """Draw a map or a plot for print."""
-    from geofert.export.figures import SUFFIXES, write_figure
-    from geofert.export.pictures import picture
-    from geofert.pipeline.archive import current_contents
+    from geofert.export.plotting.figures import SUFFIXES, write_figure
+    from geofert.export.plotting.pictures import picture
+    from geofert.workflow.archive import current_contents
 
     require_new(output, writing, [results], *SUFFIXES)
     terminal.progress("Drawing")
@@ -58,8 +58,8 @@ def report(
     writing: Writing,
 ) -> None:
     """Write an atlas as one offline page: a map to explore, findings, diagnostics and a table."""
-    from geofert.export.report import stored_regions, write_report
-    from geofert.pipeline.archive import current_contents
+    from geofert.export.atlas.report import stored_regions, write_report
+    from geofert.workflow.archive import current_contents
 
     require_new(output, writing, [results], ".html")
     terminal.progress("Drawing")

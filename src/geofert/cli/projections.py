@@ -18,7 +18,7 @@ def project(
 
     --year is the base year; by default the last.
     """
-    from geofert.pipeline.projecting import areas_controlled, births_of, project
+    from geofert.analyses.future.projection import areas_controlled, births_of, project
 
     target.check(source.paths)
     need_map = "smooth" in projecting or not target.is_table
@@ -46,9 +46,9 @@ def backtest(
 
     Give the tables of population and, if there are any, of births.
     """
-    from geofert.pipeline.backtest_files import backtest_companions, write_backtest
-    from geofert.pipeline.backtesting import backtest
-    from geofert.pipeline.projecting import births_of
+    from geofert.analyses.future.backtest import backtest
+    from geofert.analyses.future.projection import births_of
+    from geofert.workflow.backtest_files import backtest_companions, write_backtest
 
     inputs = [*source.paths, *filter(None, [backtesting.get("outside")])]
     require_new(output, writing, inputs, ".csv", ".xlsx")

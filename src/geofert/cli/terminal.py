@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from rich.status import Status
 
-    from geofert.journal import Journal
+    from geofert.messages.journal import Journal
 
 
 @dataclass
@@ -102,6 +102,6 @@ def tell_findings(journals: Sequence[Journal], *lines: str, tables: bool = False
 
 def conclude(frames: Sequence[pd.DataFrame], *lines: str, tables: bool = False) -> None:
     """Tell what has been found of these frames."""
-    from geofert.pipeline.accounts import findings
+    from geofert.tracking.findings import findings
 
     tell_findings(findings(frames), *lines, tables=tables)

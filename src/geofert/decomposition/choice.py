@@ -10,12 +10,12 @@ from scipy.linalg import block_diag
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.special import gammaln
 
-from geofert import journal
 from geofert.decomposition.effects import Network
 from geofert.decomposition.poisson import Regression, Summit, climb, rho_and_sd
-from geofert.errors import ModelError
-from geofert.results import normal_table, statistics_rows
+from geofert.messages import journal
+from geofert.messages.errors import ModelError
 from geofert.spatial.fit import SpatialFit
+from geofert.table.results import normal_table, statistics_rows
 
 # Each model's parameters beyond the plain one's, in the order of fitting.
 _EXTRA_PARAMETERS = {"plain": 0, "lag": 1, "error": 1, "durbin": 2}

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES, ages_of, total
-from geofert.errors import InputError, listing
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.table.columns import REPRODUCTIVE_AGES, ages_of, total
 
 # Whose numbers weight each effect's mean.
 _WEIGHTED_BY = {

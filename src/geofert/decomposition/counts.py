@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geofert import journal
-from geofert.columns import counts
 from geofert.decomposition import completed, variables
 from geofert.decomposition.choice import Fits, fit_models
 from geofert.decomposition.draws import Explanation, effects_with_intervals
@@ -21,10 +19,12 @@ from geofert.decomposition.loglinear import MARRIAGE_AGES, log_variables
 from geofert.decomposition.poisson import Regression, elimination_order
 from geofert.decomposition.quantum import PlainLine, plain_line, quantum_shifts
 from geofert.decomposition.slopes import log_instrument, require_variation
-from geofert.errors import InputError, ModelError, listing, require_choice
-from geofert.results import Result, Summary, normal_table, statistics_rows
+from geofert.messages import journal
+from geofert.messages.errors import InputError, ModelError, listing, require_choice
 from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.links import links_among
+from geofert.table.columns import counts
+from geofert.table.results import Result, Summary, normal_table, statistics_rows
 
 if TYPE_CHECKING:
     from geofert.spatial.inputs import Values

@@ -10,7 +10,7 @@ import pandas as pd
 
 from geofert.decomposition.effects import CLASSES, Slopes, class_places, split_effects
 from geofert.decomposition.poisson import Posterior, Regression, Summit
-from geofert.results import NORMAL_QUANTILE
+from geofert.table.results import NORMAL_QUANTILE
 
 _DRAWS = 2_000
 _MOST_CELLS = 2e7  # areas times draws; a very large map gets fewer draws

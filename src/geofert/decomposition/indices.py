@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES, age_widths, area_names, children, counts, divide
 from geofert.decomposition.variables import (
     married_and_women,
     pooled_shares,
     require_table,
     warn_of_pooled_years,
 )
-from geofert.errors import InputError, listing
 from geofert.estimators.indirect import checked_births, standard_rates
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.table.columns import REPRODUCTIVE_AGES, age_widths, area_names, children, counts, divide
 
 if TYPE_CHECKING:
     from geofert.spatial.inputs import Values

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import regions_of
-from geofert.errors import ModelError, listing
+from geofert.messages import journal
+from geofert.messages.errors import ModelError, listing
 from geofert.spatial.inputs import aligned, one_column
+from geofert.table.columns import regions_of
 
 if TYPE_CHECKING:
     from geofert.spatial.inputs import Values

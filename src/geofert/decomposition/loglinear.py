@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.columns import age_labels, regions_of
 from geofert.decomposition import completed, variables
 from geofert.decomposition.effects import CLASSES, class_places
 from geofert.decomposition.instruments import Regressions, clusters_of, warn_of_doubt
 from geofert.decomposition.slopes import fit_slopes, log_instrument
-from geofert.errors import InputError, listing, require_choice
-from geofert.results import Result, Summary, statistics_rows
+from geofert.messages.errors import InputError, listing, require_choice
 from geofert.spatial.inputs import aligned, one_column
+from geofert.table.columns import age_labels, regions_of
+from geofert.table.results import Result, Summary, statistics_rows
 
 if TYPE_CHECKING:
     from geofert.spatial.inputs import Values

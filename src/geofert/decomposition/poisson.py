@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from geofert.decomposition.effects import Network, Slopes
-from geofert.errors import ModelError
+from geofert.messages.errors import ModelError
 from geofert.spatial.cholesky import Factor, sparse_order
 
 _SD_PRIOR_MEAN = 0.3  # exponential; it keeps the SD off zero where areas are few

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from geofert import journal
 from geofert.decomposition.completed import weighted_mean
 from geofert.decomposition.instruments import Regressions, coefficient_table, doubt
 from geofert.decomposition.variables import clipped
-from geofert.errors import InputError, ModelError, listing
+from geofert.messages import journal
+from geofert.messages.errors import InputError, ModelError, listing
 
 FIRST_STAGE_ROWS = ["intercept", "f", "f_spatial"]
 _FEWEST_AREAS = 10

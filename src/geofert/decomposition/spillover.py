@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert import journal
 from geofert.decomposition.effects import Network, Slopes, split_effects
 from geofert.decomposition.instruments import Regressions, cragg_donald, doubt, warn_of_doubt
 from geofert.decomposition.loglinear import Decomposition, effect_classes
 from geofert.decomposition.slopes import FIRST_STAGE_ROWS
-from geofert.errors import InputError, ModelError, listing, require_choice
-from geofert.results import Result, Summary, statistics_rows
+from geofert.messages import journal
+from geofert.messages.errors import InputError, ModelError, listing, require_choice
 from geofert.spatial.autocorrelation import moran, moran_residuals
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.links import connected, with_ids
 from geofert.spatial.multiplier import Multiplier
 from geofert.spatial.regression import fit_durbin, fit_error, fit_lag, fit_lag_2sls, lagrange_tests
+from geofert.table.results import Result, Summary, statistics_rows
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

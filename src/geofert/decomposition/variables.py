@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import (
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.spatial.inputs import aligned, by_area, one_variable
+from geofert.table.columns import (
     area_names,
     by_age,
     clip_to_spread,
@@ -19,8 +21,6 @@ from geofert.columns import (
     numbers,
     require_one_row_per_area,
 )
-from geofert.errors import InputError, listing
-from geofert.spatial.inputs import aligned, by_area, one_variable
 
 if TYPE_CHECKING:
     from geofert.spatial.inputs import Values

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geofert.columns import REPRODUCTIVE_AGES, age_widths, divide, regions_of
-from geofert.errors import InputError
 from geofert.estimators.direct import ages_with_births, births_by_age
 from geofert.estimators.inputs import by_code
+from geofert.messages.errors import InputError
+from geofert.table.columns import REPRODUCTIVE_AGES, age_widths, divide, regions_of
 
 
 def age_specific_bayes(

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pandas as pd
 
-from geofert.columns import AgeGroup, age_labels, ages_of, by_age, has_ages, total
+from geofert.table.columns import AgeGroup, age_labels, ages_of, by_age, has_ages, total
 
 _YOUNGEST, _OLDEST = 15, 44  # births by age must cover these to stand for all
 

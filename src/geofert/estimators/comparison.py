@@ -9,11 +9,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from geofert.columns import SMALL_POPULATION, TFR_BANDS, divide
-from geofert.errors import InputError
 from geofert.estimators.indirect import StandardLike, indirect_tfr
 from geofert.estimators.inputs import Values, as_series, for_rows
-from geofert.results import Result, Summary
+from geofert.messages.errors import InputError
+from geofert.table.columns import SMALL_POPULATION, TFR_BANDS, divide
+from geofert.table.results import Result, Summary
 
 
 @dataclass(frozen=True, repr=False)

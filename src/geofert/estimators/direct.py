@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import (
+from geofert.estimators.ages import added_up, can_add_up, mothers_ages, span_of
+from geofert.estimators.indirect import checked_births
+from geofert.messages import journal
+from geofert.messages.errors import InputError, require_choice
+from geofert.table.columns import (
     REPRODUCTIVE_AGES,
     AgeGroup,
     age_widths,
@@ -22,9 +25,6 @@ from geofert.columns import (
     is_count,
     total,
 )
-from geofert.errors import InputError, require_choice
-from geofert.estimators.ages import added_up, can_add_up, mothers_ages, span_of
-from geofert.estimators.indirect import checked_births
 
 Ages = Sequence[str]
 

@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from geofert import journal
-from geofert.columns import (
+from geofert.estimators.inputs import Values, as_series, locate, take
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.table.columns import (
     REPRODUCTIVE_AGES,
     AgeGroup,
     age_widths,
@@ -23,10 +25,8 @@ from geofert.columns import (
     require_columns,
     total,
 )
-from geofert.errors import InputError, listing
-from geofert.estimators.inputs import Values, as_series, locate, take
-from geofert.results import TAILS
-from geofert.rows import id_texts, with_year_column
+from geofert.table.results import TAILS
+from geofert.table.rows import id_texts, with_year_column
 
 Standard: TypeAlias = pd.Series | pd.DataFrame
 StandardLike: TypeAlias = Values | pd.DataFrame | Mapping[Any, Mapping[Any, float]]

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from geofert.columns import area_names
-from geofert.errors import InputError, listing
-from geofert.rows import id_texts, positions_among, with_year_column, without_categories
-from geofert.rows import take as take
+from geofert.messages.errors import InputError, listing
+from geofert.table.columns import area_names
+from geofert.table.rows import id_texts, positions_among, with_year_column, without_categories
+from geofert.table.rows import take as take
 
 Values: TypeAlias = pd.Series | Mapping[Any, float] | Sequence[float] | np.ndarray
 

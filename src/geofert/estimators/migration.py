@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geofert.columns import REPRODUCTIVE_AGES, age_widths, divide
-from geofert.errors import require_choice
 from geofert.estimators.direct import births_by_age
 from geofert.estimators.inputs import Values, for_rows
+from geofert.messages.errors import require_choice
+from geofert.table.columns import REPRODUCTIVE_AGES, age_widths, divide
 
 
 def migration_sensitivity(

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import (
+from geofert.estimators.inputs import by_code, has_no_codes, rows_for
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.table.columns import (
     AgeGroup,
     age_widths,
     ages_of,
@@ -18,9 +20,7 @@ from geofert.columns import (
     require_one_row_per_area,
     years_of,
 )
-from geofert.errors import InputError, listing
-from geofert.estimators.inputs import by_code, has_no_codes, rows_for
-from geofert.results import Result, Summary
+from geofert.table.results import Result, Summary
 
 _FIRST_AGE = 15
 _END_AGE = 50

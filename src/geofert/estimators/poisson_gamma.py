@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc, gammaincinv, gammaln, xlogy
 
-from geofert.columns import REPRODUCTIVE_AGES, require_one_row_per_area, total
-from geofert.errors import InputError, ModelError, listing
 from geofert.estimators.hyperposterior import Nodes, integrate
 from geofert.estimators.indirect import checked_births
 from geofert.estimators.inputs import Values, aligned, as_series, by_code, for_rows
-from geofert.results import NORMAL_QUANTILE, TAILS, Result, Summary, statistics_rows
+from geofert.messages.errors import InputError, ModelError, listing
+from geofert.table.columns import REPRODUCTIVE_AGES, require_one_row_per_area, total
+from geofert.table.results import NORMAL_QUANTILE, TAILS, Result, Summary, statistics_rows
 
 FEWEST_AREAS = 3
 _PRIOR_MEDIAN = 0.53  # Albert's z₀, in Bayesian Computation with R

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import AgeGroup, age_labels, has_ages
-from geofert.errors import InputError, listing
 from geofert.estimators.ages import finest_groups, span_of, within, years_in
 from geofert.estimators.indirect import Standard
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.table.columns import AgeGroup, age_labels, has_ages
 
 _END_OF_LIFE = 200  # an age beyond every group
 _WIDEST_AVERAGED = 16  # as wide as 35-50; beyond that, little is left of the age pattern

@@ -9,15 +9,15 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from geofert.catalogue import step_of
-from geofert.columns import numbers, years_of
-from geofert.errors import InputError, listing, require_choice
-from geofert.export.northern import islands_beside
-from geofert.export.themes import Theme, indicators, plain_theme, theme
+from geofert.export.cartography.northern import islands_beside
+from geofert.export.cartography.themes import Theme, indicators, plain_theme, theme
 from geofert.export.words import Words
 from geofert.japan.boundaries import CREDIT
-from geofert.journal import Journal
-from geofert.results import statistics_table
+from geofert.messages.errors import InputError, listing, require_choice
+from geofert.messages.journal import Journal
+from geofert.table.catalogue import step_of
+from geofert.table.columns import numbers, years_of
+from geofert.table.results import statistics_table
 
 OUTLINES, PROVENANCE, ZONES = "regions", "provenance", "zones"
 NORTHERN = "northern_territories"

@@ -17,9 +17,9 @@ from pathlib import Path
 import pandas as pd
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geofert import journal
-from geofert.errors import OutputError
-from geofert.readers.locations import readable_path, scratch_folder
+from geofert.messages import journal
+from geofert.messages.errors import OutputError
+from geofert.readers.files.locations import readable_path, scratch_folder
 
 _ACCESS_LIST = "system.posix_acl_access"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")

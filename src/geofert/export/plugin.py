@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from geofert._version import __version__
+from geofert.analyses.options import GROUPS, Option
 from geofert.export import bundle
 from geofert.export.files import replacing, require_writable, zipped
 from geofert.japan.regions import PREFECTURES
-from geofert.options import GROUPS, Option
 from geofert.world.countries import country_codes, country_name
 
 _PACKAGE = "geofert_qgis"

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from geofert import journal
 from geofert._version import __version__
-from geofert.columns import LABELS
 from geofert.export.contents import ZONES, Contents
 from geofert.export.words import Words, vocabulary
 from geofert.export.workbook import Notes, Sheet, write_workbook
-from geofert.rows import id_texts
+from geofert.messages import journal
+from geofert.table.columns import LABELS
+from geofert.table.rows import id_texts
 
 _CODES = ("code", "region", "linked_to")
 _HEADLINES = ("tfr_comparable", "tfr_smoothed")

@@ -9,9 +9,9 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from geofert.catalogue import catalogue, find
-from geofert.errors import require_choice
 from geofert.messages import translate
+from geofert.messages.errors import require_choice
+from geofert.table.catalogue import catalogue, find
 
 LANGUAGES = ("en", "ja")
 

@@ -16,8 +16,8 @@ import pandas as pd
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from geofert.errors import OutputError
 from geofert.export.files import replacing, require_writable
+from geofert.messages.errors import OutputError
 
 SUFFIX = ".xlsx"
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767  # Excel's limits

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from geofert.errors import InputError, listing
 from geofert.japan.boundaries import municipality_codes, municipality_names
 from geofert.japan.regions import PREFECTURES
+from geofert.messages.errors import InputError, listing
 
 NATION = "00000"
 NORTHERN_TERRITORIES = frozenset(f"0{code}" for code in range(1695, 1701))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from geofert.errors import InputError
+from geofert.messages.errors import InputError
 
 
 class Prefecture(NamedTuple):

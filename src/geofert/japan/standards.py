@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES
-from geofert.errors import InputError
+from geofert.messages import journal
+from geofert.messages.errors import InputError
+from geofert.table.columns import REPRODUCTIVE_AGES
 
 _PREFECTURE_YEARS = range(2018, 2023)
 _RETABULATED = ", from a third party's re-tabulation"

@@ -1,6 +1,6 @@
 """Cohort-component projections, and Yamauchi's (2014) back-test of their fertility measures."""
 
 from geofert.projection.forward import Projection, project
-from geofert.projection.hindsight import Backtest, backtest
+from geofert.projection.measure_errors import Backtest, backtest
 
 __all__ = ["Backtest", "Projection", "backtest", "project"]

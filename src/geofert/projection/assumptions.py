@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofert.columns import area_names, regions_of
-from geofert.errors import ModelError
 from geofert.estimators.inputs import Values, aligned
+from geofert.messages.errors import ModelError
 from geofert.projection.components import Fertility, Step, cohorts, ratio
 from geofert.projection.history import STEP
+from geofert.table.columns import area_names, regions_of
 
 THIN = 20  # people, or births
 UPHEAVAL = 1.25  # an area's growth in one step, over that of all areas

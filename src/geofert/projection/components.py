@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofert.errors import InputError, listing, require_choice
+from geofert.messages.errors import InputError, listing, require_choice
 from geofert.projection.history import STEP, History
 
 MEASURES = ("asbr", "cwr", "gfr", "sbr")

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import Coverage, area_names, counts, names_by_age, numbers, split_years
-from geofert.errors import InputError, listing
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
 from geofert.projection.history import SEXES, STEP, History, as_array
+from geofert.table.columns import Coverage, area_names, counts, names_by_age, numbers, split_years
 
 _ORIGIN = ("source_of_women", "date_of_women")
 _MEMORY = 30  # years; older periods would get under 4% of the weight

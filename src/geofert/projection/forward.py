@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES, numbers, split_years, years_of
-from geofert.errors import InputError, require_choice
 from geofert.estimators.indirect import StandardLike
 from geofert.estimators.inputs import as_years, by_code, in_order_of
-from geofert.projection import intervals
+from geofert.messages import journal
+from geofert.messages.errors import InputError, require_choice
 from geofert.projection.assumptions import THIN, UPHEAVAL, Smoother
-from geofert.projection.childbearing import Scenario
+from geofert.projection.blend import intervals
+from geofert.projection.blend.childbearing import Scenario
 from geofert.projection.components import BLEND, MEASURES, OUTCOMES, Fertility, outcomes, ratio
 from geofert.projection.counts import require_comparable, with_unknown_ages
 from geofert.projection.history import SEXES, STEP, History
 from geofert.projection.inputs import ByYear, national_path, national_standard
 from geofert.projection.plans import Plan, blended, repeated
-from geofert.results import Result, Summary
+from geofert.table.columns import REPRODUCTIVE_AGES, numbers, split_years, years_of
+from geofert.table.results import Result, Summary
 
 if TYPE_CHECKING:
     from geofert.spatial.links import GraphLike

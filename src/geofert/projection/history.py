@@ -9,8 +9,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import (
+from geofert.estimators.inputs import locate
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.table.columns import (
     AgeGroup,
     age_labels,
     ages_of,
@@ -21,9 +23,7 @@ from geofert.columns import (
     split_years,
     total,
 )
-from geofert.errors import InputError, listing
-from geofert.estimators.inputs import locate
-from geofert.rows import take
+from geofert.table.rows import take
 
 STEP = 5
 SEXES = ("women", "men")

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from geofert.errors import InputError, listing
 from geofert.estimators.indirect import Standard, StandardLike, as_standard
 from geofert.estimators.inputs import as_series, on_year_index
+from geofert.messages.errors import InputError, listing
 
 ByYear: TypeAlias = pd.Series | Mapping[Any, float]
 

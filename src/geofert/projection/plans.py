@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import regions_of
-from geofert.errors import InputError, listing
-from geofert.projection import intervals
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
 from geofert.projection.assumptions import UPHEAVAL, Smoother, base_period_step, smoothed_events
-from geofert.projection.blend import Blend, mothers_of
-from geofert.projection.childbearing import Scenario, as_steps, usual_schedule
+from geofert.projection.blend import intervals
+from geofert.projection.blend.childbearing import Scenario, as_steps, usual_schedule
+from geofert.projection.blend.model import Blend, mothers_of
+from geofert.projection.blend.signals import Peers, sources
 from geofert.projection.components import OUTCOMES, Fertility, Step, outcomes, ratio
 from geofert.projection.counts import Counts
 from geofert.projection.history import STEP
-from geofert.projection.signals import Peers, sources
 from geofert.spatial.links import links_among
+from geofert.table.columns import regions_of
 
 if TYPE_CHECKING:
     from geofert.spatial.links import GraphLike

@@ -9,8 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import (
+from geofert.estimators.ages import finest_groups, span_of, within
+from geofert.estimators.indirect import StandardLike
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.projection.blend.intervals import SIZES
+from geofert.projection.components import OUTCOMES
+from geofert.projection.counts import require_comparable, with_unknown_ages
+from geofert.projection.forward import project
+from geofert.projection.history import SEXES, STEP
+from geofert.table.columns import (
     REPRODUCTIVE_AGES,
     AgeGroup,
     ages_of,
@@ -22,14 +30,6 @@ from geofert.columns import (
     total,
     years_of,
 )
-from geofert.errors import InputError, listing
-from geofert.estimators.ages import finest_groups, span_of, within
-from geofert.estimators.indirect import StandardLike
-from geofert.projection.components import OUTCOMES
-from geofert.projection.counts import require_comparable, with_unknown_ages
-from geofert.projection.forward import project
-from geofert.projection.history import SEXES, STEP
-from geofert.projection.intervals import SIZES
 
 if TYPE_CHECKING:
     from geofert.spatial.links import GraphLike

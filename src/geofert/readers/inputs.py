@@ -13,22 +13,22 @@ from typing import TypeAlias
 import geopandas as gpd
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import is_count, is_simulated
-from geofert.errors import InputError, listing
-from geofert.readers.ahead import map_ahead
-from geofert.readers.boundaries import Boundaries, prepare_boundaries
-from geofert.readers.described import read_described
-from geofert.readers.description import Description, read_layout
-from geofert.readers.draft import UnknownLayout, draft
-from geofert.readers.evidence import has_foreign_codes
-from geofert.readers.extracts import KEYS, Extract, codes_of
-from geofert.readers.grid import Grid, read_grids
-from geofert.readers.labels import simplify
-from geofert.readers.locations import readable_name
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.readers.areas.boundaries import Boundaries, prepare_boundaries
+from geofert.readers.areas.evidence import has_foreign_codes
+from geofert.readers.areas.shape_files import holds_shapes, read_shapes
+from geofert.readers.cells.labels import simplify
+from geofert.readers.files.ahead import map_ahead
+from geofert.readers.files.grid import Grid, read_grids
+from geofert.readers.files.locations import readable_name
+from geofert.readers.layouts.described import read_described
+from geofert.readers.layouts.description import Description, read_layout
+from geofert.readers.layouts.own_workbooks import without_own_additions
 from geofert.readers.options import FilePath, ReadOptions
-from geofert.readers.own_workbooks import without_own_additions
-from geofert.readers.shape_files import holds_shapes, read_shapes
+from geofert.readers.sheets.draft import UnknownLayout, draft
+from geofert.readers.sheets.extracts import KEYS, Extract, codes_of
+from geofert.table.columns import is_count, is_simulated
 
 Source: TypeAlias = FilePath | pd.DataFrame
 

@@ -9,21 +9,21 @@ from pathlib import Path
 
 import geopandas as gpd
 
-from geofert import journal
-from geofert.errors import InputError, listing
 from geofert.japan.regions import prefecture_code
-from geofert.readers.crosswalk import read_crosswalk
-from geofert.readers.evidence import bundled_areas, is_japanese
-from geofert.readers.extracts import Extract, codes_of
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.readers.areas.crosswalk import read_crosswalk
+from geofert.readers.areas.evidence import bundled_areas, is_japanese
+from geofert.readers.areas.joins import joined_codes, with_joined_shapes
+from geofert.readers.areas.matching import Matcher
+from geofert.readers.areas.overlaps import one_level
 from geofert.readers.inputs import Source, read_inputs, record_checksum
-from geofert.readers.joins import joined_codes, with_joined_shapes
-from geofert.readers.layouts.neighbourhoods import NEIGHBOURHOODS
-from geofert.readers.matching import Matcher
+from geofert.readers.layouts.japan.neighbourhoods import NEIGHBOURHOODS
 from geofert.readers.options import ReadOptions
-from geofert.readers.overlaps import one_level
-from geofert.readers.residents import choose_residents
-from geofert.readers.table import Reading
-from geofert.readers.timeline import merge_by_date
+from geofert.readers.sheets.extracts import Extract, codes_of
+from geofert.readers.years.residents import choose_residents
+from geofert.readers.years.table import Reading
+from geofert.readers.years.timeline import merge_by_date
 
 SURVEY_CREDITS = {
     "register": "Basic Resident Register: Ministry of Internal Affairs and Communications",

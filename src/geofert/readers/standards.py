@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import AgeGroup, age_widths
-from geofert.errors import InputError, listing
-from geofert.readers.grid import code_text, plain, read_grids
-from geofert.readers.header import split_sheet
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.readers.cells.labels import meaning, simplify
+from geofert.readers.cells.numbers import Cells, decimal_mark, to_numbers
+from geofert.readers.files.grid import code_text, plain, read_grids
+from geofert.readers.files.locations import readable_name
 from geofert.readers.inputs import record_checksum
-from geofert.readers.labels import meaning, simplify
-from geofert.readers.locations import readable_name
-from geofert.readers.numbers import Cells, decimal_mark, to_numbers
-from geofert.readers.roles import key_rank
-from geofert.readers.sheet import Sheet
+from geofert.readers.sheets.header import split_sheet
+from geofert.readers.sheets.roles import key_rank
+from geofert.readers.sheets.sheet import Sheet
+from geofert.table.columns import AgeGroup, age_widths
 
 _PLAUSIBLE_TFR = (0.2, 13.0)  # the Hutterites reach 12.4
 _RATE_WORDS = ("asfr", "rate", "standard", "出生率")

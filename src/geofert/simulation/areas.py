@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofert.errors import InputError
+from geofert.messages.errors import InputError
 
 _WIDTH = 10_000  # metres
 _EQUAL_AREA = 6933

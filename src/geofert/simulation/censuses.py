@@ -6,11 +6,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES
 from geofert.japan import municipalities
+from geofert.messages import journal
 from geofert.simulation.areas import surface
 from geofert.simulation.towns import AGES, MOTHERS, by_age_columns, labelled, pyramids, schedules, town_sizes
+from geofert.table.columns import REPRODUCTIVE_AGES
 
 _SURVIVAL = np.r_[np.full(8, 0.998), 0.995, 0.99, 0.985, 0.98, 0.965, 0.945, 0.91, 0.85, 0.74, 0.45]
 _MOBILITY = np.r_[0.2, 0.1, 0.6, 1.0, 0.5, 0.3, 0.2, 0.1, np.full(10, 0.05)]

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofert import journal
-from geofert.columns import REPRODUCTIVE_AGES, AgeGroup, age_labels, regions_of
 from geofert.japan import municipalities, national_rates, prefecture_rates
+from geofert.messages import journal
 from geofert.simulation.areas import surface
+from geofert.table.columns import REPRODUCTIVE_AGES, AgeGroup, age_labels, regions_of
 
 # Marriage that the male share brings about moves ln TFR by TRUE_QUANTUM. All other marriage is also
 # earlier marriage, and moves it by TRUE_QUANTUM + TRUE_TIMING.

@@ -7,7 +7,7 @@ from geofert.smoothing.clipping import clip
 from geofert.smoothing.local import local_empirical_bayes, window
 from geofert.smoothing.pooling import pool_years
 from geofert.smoothing.registry import Method, methods, smooth
-from geofert.smoothing.spatial_poisson import SpatialPoisson, fit_spatial_poisson
+from geofert.smoothing.spatial_poisson.model import SpatialPoisson, fit_spatial_poisson
 from geofert.smoothing.validation import Validation, validate
 
 __all__ = [

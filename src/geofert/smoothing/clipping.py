@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from geofert.columns import SMALL_POPULATION, clip_to_spread
 from geofert.estimators.inputs import Values, aligned, as_series
+from geofert.table.columns import SMALL_POPULATION, clip_to_spread
 
 
 def clip(

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
-from geofert.catalogue import step_of
-from geofert.columns import children, counts, has_children
-from geofert.smoothing.pyramid import birth_dates, columns_of_children, count_dates
+from geofert.smoothing.spatial_poisson.pyramid import birth_dates, columns_of_children, count_dates
+from geofert.table.catalogue import step_of
+from geofert.table.columns import children, counts, has_children
 
 _ROUNDING = 0.02  # dates are kept to two decimals
 _SAFE_RESULTS = ("expected_births", "exposure", "sfr", "tfr_indirect", "tfr_indirect_lo", "tfr_indirect_hi")

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geofert.columns import SMALL_POPULATION, counts, require_one_row_per_area
-from geofert.rows import with_year_column
 from geofert.smoothing.observed import observed, with_own_interval
 from geofert.spatial.links import degrees, links_among
+from geofert.table.columns import SMALL_POPULATION, counts, require_one_row_per_area
+from geofert.table.rows import with_year_column
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from geofert.columns import counts, divide, numbers
-from geofert.errors import InputError, ModelError
 from geofert.estimators.indirect import poisson_interval
+from geofert.messages.errors import InputError, ModelError
+from geofert.table.columns import counts, divide, numbers
 
 
 def has_data(table: pd.DataFrame) -> pd.Series:

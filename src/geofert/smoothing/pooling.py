@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from geofert.columns import counts, divide, regions_of
 from geofert.estimators.indirect import poisson_interval
-from geofert.results import NORMAL_QUANTILE
-from geofert.rows import with_year_column
 from geofert.smoothing.observed import has_data, row_years
+from geofert.table.columns import counts, divide, regions_of
+from geofert.table.results import NORMAL_QUANTILE
+from geofert.table.rows import with_year_column
 
 
 def pool_years(table: pd.DataFrame) -> pd.DataFrame:

@@ -12,22 +12,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import ages_of, counts, each_year, regions_of, split_years, years_of
-from geofert.errors import InputError, ModelError, listing, require_choice
 from geofert.estimators.age_bayes import age_specific_bayes
 from geofert.estimators.indirect import poisson_interval
 from geofert.estimators.inputs import Values, as_series, locate
 from geofert.estimators.poisson_gamma import FEWEST_AREAS, fit_poisson_gamma
-from geofert.rows import with_year_column
-from geofert.smoothing.children import fit_children
+from geofert.messages import journal
+from geofert.messages.errors import InputError, ModelError, listing, require_choice
 from geofert.smoothing.clipping import clip
 from geofert.smoothing.local import local_empirical_bayes, window
 from geofert.smoothing.observed import fitting_order, has_data, on_all_rows, raw_tfr, with_own_interval
 from geofert.smoothing.pooling import pool_years, scale_to_regions
-from geofert.smoothing.pyramid import has_pyramid
-from geofert.smoothing.spatial_poisson import fit_spatial_poisson
+from geofert.smoothing.spatial_poisson.children import fit_children
+from geofert.smoothing.spatial_poisson.model import fit_spatial_poisson
+from geofert.smoothing.spatial_poisson.pyramid import has_pyramid
 from geofert.spatial.links import Links
+from geofert.table.columns import ages_of, counts, each_year, regions_of, split_years, years_of
+from geofert.table.rows import with_year_column
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from geofert import journal
-from geofert.columns import SMALL_POPULATION, ages_of, counts, split_years
-from geofert.errors import GeofertError, InputError, listing
 from geofert.estimators.inputs import in_order_of, locate
-from geofert.results import Result, Summary
-from geofert.rows import with_year_column
+from geofert.messages import journal
+from geofert.messages.errors import GeofertError, InputError, listing
 from geofert.smoothing import registry
 from geofert.smoothing.leakage import leak, without_children
 from geofert.smoothing.observed import observed
-from geofert.smoothing.pyramid import as_counted, has_pyramid
+from geofert.smoothing.spatial_poisson.pyramid import as_counted, has_pyramid
+from geofert.table.columns import SMALL_POPULATION, ages_of, counts, split_years
+from geofert.table.results import Result, Summary
+from geofert.table.rows import with_year_column
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

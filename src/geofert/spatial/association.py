@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtr
 
-from geofert.errors import InputError, ModelError
+from geofert.messages.errors import InputError, ModelError
 from geofert.spatial.autocorrelation import Moran, p_among, standardized
 from geofert.spatial.clusters import for_every_area, q_values
 from geofert.spatial.inputs import aligned, in_order_of

@@ -13,9 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.special import ndtr
 
-from geofert import journal
-from geofert.errors import InputError, ModelError, listing
-from geofert.results import Result, Summary, statistics_rows
+from geofert.messages import journal
+from geofert.messages.errors import InputError, ModelError, listing
 from geofert.spatial.inputs import (
     aligned,
     area_ids,
@@ -26,6 +25,7 @@ from geofert.spatial.inputs import (
     warn_of_two_orders,
 )
 from geofert.spatial.links import connected_weights, present, row_standardized, warn_of_left_out, with_ids
+from geofert.table.results import Result, Summary, statistics_rows
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert.errors import InputError
-from geofert.results import Result, Summary
+from geofert.messages.errors import InputError
 from geofert.spatial.autocorrelation import standardized
 from geofert.spatial.conditional import UNADJUSTED, p_values
 from geofert.spatial.inputs import area_ids, one_variable
 from geofert.spatial.links import connected_weights, row_standardized, with_ids
+from geofert.table.results import Result, Summary
 
 if TYPE_CHECKING:
     from geofert.spatial.inputs import Values

@@ -14,12 +14,12 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from geofert.errors import InputError, listing, require_choice
-from geofert.results import Result, Summary
-from geofert.rows import positions_among
+from geofert.messages.errors import InputError, listing, require_choice
 from geofert.spatial.distance import in_metres, nearest_areas, nearest_centres, spans_the_map
 from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.links import Links, degrees, from_pairs
+from geofert.table.results import Result, Summary
+from geofert.table.rows import positions_among
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geofert.errors import InputError, listing
-from geofert.results import Result, Summary, normal_table, statistics_rows
+from geofert.messages.errors import InputError, listing
 from geofert.spatial.inputs import area_ids, in_order_of
 from geofert.spatial.multiplier import Multiplier
+from geofert.table.results import Result, Summary, normal_table, statistics_rows
 
 
 @dataclass(frozen=True, repr=False)

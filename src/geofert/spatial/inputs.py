@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import require_one_row_per_area
-from geofert.errors import InputError, listing
-from geofert.rows import positions_among, take, with_year_column, without_categories
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.table.columns import require_one_row_per_area
+from geofert.table.rows import positions_among, take, with_year_column, without_categories
 
 if TYPE_CHECKING:
     from typing import TypeAlias

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from geofert.errors import InputError, ModelError, require_choice
+from geofert.messages.errors import InputError, ModelError, require_choice
 from geofert.spatial.distance import arc_of, centres, chord_of
 from geofert.spatial.links import degrees, to_graph
 

@@ -8,8 +8,8 @@ import pandas as pd
 import shapely
 from scipy.special import ndtr
 
-from geofert.results import NORMAL_QUANTILE
 from geofert.spatial.contiguity import Neighbourhood, found_among
+from geofert.table.results import NORMAL_QUANTILE
 
 SIDES = ("Above", "Below")
 WRONG_SIGNS = 0.025

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geofert import journal
-from geofert.errors import InputError, listing
-from geofert.rows import positions_among
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
 from geofert.spatial.inputs import area_ids, by_area
+from geofert.table.rows import positions_among
 
 if TYPE_CHECKING:
     from typing import TypeAlias

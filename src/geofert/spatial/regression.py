@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from geofert.errors import InputError, ModelError, listing
+from geofert.messages.errors import InputError, ModelError, listing
 from geofert.spatial.fit import SpatialFit
 from geofert.spatial.sample import Sample, least_squares, sample_of
 from geofert.spatial.search import maximise

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert.errors import ModelError, listing
+from geofert.messages.errors import ModelError, listing
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.inputs import one_variable, several_variables, warn_of_two_orders
 from geofert.spatial.links import connected, warn_of_left_out, with_ids

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from geofert.errors import ModelError
+from geofert.messages.errors import ModelError
 from geofert.spatial.multiplier import Multiplier, differences
 
 _LIMIT = math.atanh(0.9999)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import geopandas as gpd
 
-from geofert import journal
+from geofert.messages import journal
 
 _FILE = "trentino_alto_adige_2022.fgb"
 _CREDITS = (

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from geofert import journal
+from geofert.messages import journal
 
 _LAST_ESTIMATE = 2021
 _CREDIT = "Standard fertility rates: United Nations, World Population Prospects 2022 (CC BY 3.0 IGO)"

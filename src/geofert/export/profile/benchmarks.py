@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert import journal
 from geofert.export.profile.area import Area, Estimate, estimates, floats_of
 from geofert.japan.boundaries import municipality_codes
 from geofert.japan.codes import EVACUATED
 from geofert.japan.regions import PREFECTURES, find_prefecture
 from geofert.japan.standards import is_published, published_tfr
-from geofert.results import NORMAL_QUANTILE
+from geofert.messages import journal
+from geofert.table.results import NORMAL_QUANTILE
 
 _OF_BIRTHS_OVER_EXPOSURE = ("tfr_comparable", "tfr_smoothed", "tfr_indirect")
 _LEAST_COVERED = 0.99  # a year without more of the women would be of another place

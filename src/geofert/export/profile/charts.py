@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from geofert.export.figures import BLUE, GREY, INK, ORANGE
+from geofert.export.plotting.figures import BLUE, GREY, INK, ORANGE
 from geofert.export.profile.area import Area, Estimate, capitalised, estimates, floats_of
 from geofert.export.profile.benchmarks import Benchmark
 from geofert.export.profile.paper import MUTED, Box, Paper, line_height

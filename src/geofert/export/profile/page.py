@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from geofert._version import __version__
-from geofert.export.figures import BLUE, INK, Picture, house_style, lettered
+from geofert.export.plotting.figures import BLUE, INK, Picture, house_style, lettered
 from geofert.export.profile import cautions, charts, sentences
 from geofert.export.profile.area import Area, capitalised, estimates
 from geofert.export.profile.benchmarks import Benchmark, benchmarks

@@ -15,9 +15,9 @@ from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D, Transform
 
-from geofert import journal
-from geofert.export.figures import INK, Picture
-from geofert.export.fonts import add_fallbacks
+from geofert.export.cartography.fonts import add_fallbacks
+from geofert.export.plotting.figures import INK, Picture
+from geofert.messages import journal
 
 WIDTH, HEIGHT = 210, 297
 MUTED, RULE, PANEL = "#595959", "#c8c8c8", "#f4f5f7"

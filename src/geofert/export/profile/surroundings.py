@@ -14,10 +14,10 @@ from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 from pyproj.crs import ProjectedCRS
 
-from geofert.export.figures import GREY, INK
+from geofert.export.cartography.themes import BLANK_COLOUR, NO_DATA_COLOUR, Theme
+from geofert.export.plotting.figures import GREY, INK
 from geofert.export.profile.area import Area, floats_of, names_of
 from geofert.export.profile.paper import MUTED, Box, Paper, line_height
-from geofert.export.themes import BLANK_COLOUR, NO_DATA_COLOUR, Theme
 
 _SIZE, _OWN_SIZE, _LEGEND_SIZE = 6, 7.5, 6.5
 _NEIGHBOURS_IN_VIEW, _MOST_NAMES = 5, 22

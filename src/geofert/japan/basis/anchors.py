@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert import journal
-from geofert.columns import area_names, counts, numbers
-from geofert.errors import InputError
 from geofert.japan.basis.model import Model
 from geofert.japan.basis.pyramid import Pyramids
 from geofert.japan.codes import EVACUATED
 from geofert.japan.standards import published_tfr
-from geofert.rows import id_texts
+from geofert.messages import journal
+from geofert.messages.errors import InputError
+from geofert.table.columns import area_names, counts, numbers
+from geofert.table.rows import id_texts
 
 CENSUS_DAY = 0.75  # 1 October
 _HALF_A_PERIOD = 2.5  # a census serves for the five years around it

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from geofert.columns import numbers
 from geofert.japan.basis.anchors import from_census, from_published
 from geofert.japan.basis.model import Model
 from geofert.japan.basis.pyramid import pyramids_of
+from geofert.table.columns import numbers
 
 
 def _of_one_register(table: pd.DataFrame, model: Model) -> pd.DataFrame:

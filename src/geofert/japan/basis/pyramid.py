@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.columns import (
+from geofert.japan.standards import national_rates, prefecture_rates
+from geofert.table.columns import (
     REPRODUCTIVE_AGES,
     AgeGroup,
     age_labels,
@@ -17,8 +18,7 @@ from geofert.columns import (
     numbers,
     total,
 )
-from geofert.japan.standards import national_rates, prefecture_rates
-from geofert.rows import id_texts
+from geofert.table.rows import id_texts
 
 NEEDED_AGES = age_labels(0, 64)
 _PRIOR_WOMEN = 20  # added to both sides of a ratio, which a village's few women would make wild

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from geofert.readers.grid import Grid
-from geofert.readers.layouts import (
+from geofert.readers.files.grid import Grid
+from geofert.readers.layouts import tidy
+from geofert.readers.layouts.abroad import eurostat, kosis, ons, us_census
+from geofert.readers.layouts.japan import (
     census_2015,
     census_2020,
     estat_database,
     estimates,
-    eurostat,
-    kosis,
     neighbourhoods,
-    ons,
     open_data,
     register,
     ssdse,
-    tidy,
-    us_census,
 )
 from geofert.readers.layouts.layout import Layout, Names
-from geofert.readers.sheet import Sheet
+from geofert.readers.sheets.sheet import Sheet
 
 # The first that knows a sheet reads it.
 LAYOUTS = (

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from geofert.readers.grid import Grid
-from geofert.readers.sheet import Sheet
+from geofert.readers.files.grid import Grid
+from geofert.readers.sheets.sheet import Sheet
 
 Names = Mapping[str, str]  # the user's headings, each with the name that it stands for
 

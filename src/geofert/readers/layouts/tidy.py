@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from geofert.errors import InputError
-from geofert.readers.grid import Grid
-from geofert.readers.header import sheet_at, split_sheet
+from geofert.messages.errors import InputError
+from geofert.readers.files.grid import Grid
 from geofert.readers.layouts.layout import Layout, Names
-from geofert.readers.roles import identifies_areas
-from geofert.readers.sheet import Sheet
-from geofert.readers.titles import read_title
+from geofert.readers.sheets.header import sheet_at, split_sheet
+from geofert.readers.sheets.roles import identifies_areas
+from geofert.readers.sheets.sheet import Sheet
+from geofert.readers.sheets.titles import read_title
 
 
 def read(grid: Grid, names: Names) -> list[Sheet]:

@@ -1,0 +1,1 @@
+"""Analyses that look ahead, and their test on the past."""

@@ -1,0 +1,197 @@
+"""The back-test step: the paper's test of its measures, and that of whole projections."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from geofert import projection
+from geofert.analyses.inputs.censuses import areas_of, evacuated, neighbours_of
+from geofert.analyses.inputs.standards import (
+    AgeRange,
+    StandardChoice,
+    chosen_ages,
+    describe,
+    national_schedules,
+)
+from geofert.analyses.options import documented
+from geofert.estimators.inputs import as_years, by_code
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing, require_choice
+from geofert.projection import scoring
+from geofert.projection.components import BLEND, MEASURES
+from geofert.projection.history import STEP
+from geofert.readers.options import ReadOptions
+from geofert.readers.sources import read_sources
+from geofert.table.catalogue import find
+from geofert.table.columns import age_labels, ages_of, years_of
+from geofert.table.results import Summary
+from geofert.tracking.ledger import Outcome
+from geofert.tracking.record import Entry
+from geofert.tracking.steps import step
+
+FORWARD = "backtest_forward"
+_PAPERS_HORIZON = 15
+
+
+def errors_by_test(areas: pd.DataFrame, entry: Entry) -> projection.Backtest:
+    """The back-test's columns as the long table that its summaries are made from."""
+    tests = []
+    for column in entry.wrote:
+        found = find(column)
+        if found and column in areas:
+            measure, year = found.parts.groups()
+            alpe = areas[column]
+            tests.append(
+                pd.DataFrame({"base_year": int(year), "measure": measure, "alpe": alpe, "ape": alpe.abs()})
+            )
+    return projection.Backtest(pd.concat(tests).loc[areas.index], {})
+
+
+def _describe_backtest(areas: pd.DataFrame, entry: Entry) -> None:
+    result = errors_by_test(areas, entry)
+    journal.current().add_table("backtest_errors", result.errors())
+    journal.current().add_table("backtest_ranks", result.ranks())
+    journal.summarise("backtest_tables", result.summary())
+
+
+def _tests(
+    frame: pd.DataFrame, base_years: Sequence[int] | None, horizon: int | None
+) -> dict[int, list[int]]:
+    """The years ahead at which each base year is tested."""
+    if horizon is not None and (horizon <= 0 or horizon % STEP):
+        raise InputError(f"The horizon is {horizon}. Give a multiple of {STEP} years.")
+    possible = scoring.horizons(frame, horizon or _PAPERS_HORIZON)
+    wanted = list(possible) if base_years is None else as_years(base_years, "base_years")
+    lacking = [year for year in wanted if year not in possible]
+    if lacking or not wanted:
+        raise InputError(
+            f"A back-test{' from ' + listing(lacking) if lacking else ''} needs counts of the same people "
+            f"in the base year, {STEP} years before it and {STEP} or more after it. "
+            f"These are of {listing(years_of(frame)) or 'no stated year'}. Add counts, or change --base-year."
+        )
+    if horizon and not any(horizon in possible[year] for year in wanted):
+        raise InputError(
+            f"There is no count {horizon} years after {listing(wanted)}. Add one, or shorten --horizon."
+        )
+    return {year: possible[year] for year in sorted(wanted)}
+
+
+def _outside(source: str | PathLike[str] | pd.DataFrame) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        return by_code(source, "the outside projection")
+    with journal.recording(journal.Journal()) as record:
+        table = read_sources([Path(source)], None, ReadOptions(), need_map=False).stock_panel(on_map=False)
+    journal.current().checksums.update(record.checksums)
+    return table
+
+
+def _summarise(scores: pd.DataFrame) -> None:
+    def shown(rows: pd.DataFrame, keys: list[str], prefix: str) -> str:
+        means = rows.groupby(keys, sort=False).mean(numeric_only=True).filter(like=prefix)
+        means = means.rename(columns=lambda name: name.removeprefix(prefix))
+        return means.to_string(float_format="{:.2f}".format, na_rep="")
+
+    overall = scores[scores["size"] == scoring.ALL_SIZES]
+    own = scores[scores["method"] == BLEND]
+    parts = [
+        "\nWhole projections: mean absolute error in each area's share, in per cent",
+        shown(overall, ["base_year", "horizon", "method"], "error_"),
+    ]
+    if len(own):
+        parts += ["\nThe same for blend by size, on average over the base years"]
+        parts += [shown(own, ["horizon", "size"], "error_")]
+        parts += ["\nIts 95% intervals held in this per cent of areas"]
+        parts += [shown(own, ["horizon", "size"], "covered_")]
+    journal.summarise("backtest_forward_tables", Summary(*parts))
+
+
+@step("backtest", "The back-test", lambda *_: [], describe=_describe_backtest, makes_rows=True)
+@documented("backtesting", "projecting", "standardizing")
+def backtest(
+    frame: pd.DataFrame,
+    births: pd.DataFrame | None = None,
+    base_years: Sequence[int] | None = None,
+    *,
+    measures: Sequence[str] = (*MEASURES, BLEND),
+    horizon: int | None = None,
+    outside: str | PathLike[str] | pd.DataFrame | None = None,
+    standard: StandardChoice = "national",
+    ages: AgeRange | None = None,
+) -> Outcome:
+    """Project the past: each fertility measure with everything else as observed, and each method in whole.
+
+    The scores of the whole projections, by horizon and size, are in the summary and in the GeoPackage's
+    table ``backtest_forward``.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each area, with ``alpe_<measure>_<base year>``: the error in its share of all children.
+        If only blend is tested, those are the errors of its whole projections.
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate_censuses
+    >>> people, births = simulate_censuses(grid(9), count=3)
+    >>> people.fertility.backtest(births, measures=["gfr"], standard="japan").filter(like="alpe").columns[0]
+    'alpe_gfr_2005'
+    """
+    methods = [name.lower() for name in ([measures] if isinstance(measures, str) else measures)]
+    for name in methods:
+        require_choice("fertility measure", name, [BLEND, *MEASURES])
+    tests = _tests(frame, base_years, horizon)
+    longest = max(max(ahead) for ahead in tests.values())
+    # The paper's test replays every step, so it needs a count at each.
+    reaching = [year for year, ahead in tests.items() if ahead == list(range(STEP, longest + 1, STEP))]
+    if longest < (horizon or _PAPERS_HORIZON):
+        journal.note(f"The counts allow a horizon of {longest} years, not {_PAPERS_HORIZON}.")
+    areas = areas_of(frame)
+    rates = national_schedules(standard, frame)
+    mothers = age_labels(*chosen_ages(frame, ages))
+    theirs = {} if outside is None else scoring.outside_projection(_outside(outside), frame, tests)
+
+    of_paper = [name for name in methods if name != BLEND]
+    if of_paper:
+        by_measure = projection.backtest(
+            frame,
+            births,
+            reaching or list(tests),
+            standard=rates,
+            measures=of_paper,
+            horizon=longest,
+            ages=mothers,
+        ).frame
+    graph = neighbours_of(areas, None) if BLEND in methods else None
+    usable = [name for name in methods if name == BLEND or _may_run(name, births)]
+    made = scoring.past_projections(frame, births, tests, usable, standard=rates, ages=mothers, graph=graph)
+    is_evacuated = evacuated(frame)
+    if is_evacuated.any():
+        journal.note("The evacuated Fukushima towns are left out of the scores of whole projections.")
+    errors = scoring.errors_by_area(frame[~is_evacuated], made | theirs, tests)
+    scores = scoring.scores(errors)
+    journal.current().add_table(FORWARD, scores)
+    _summarise(scores)
+    if not of_paper:
+        last = errors[(errors["horizon"] == longest) & (errors["method"] == BLEND)]
+        by_measure = last.rename(columns={"method": "measure", "error_children_0_14": "alpe"})
+
+    journal.remember(backtest={"base_years": list(tests), "measures": methods, "horizon": longest})
+    groups = by_measure.groupby(["base_year", "measure"])["alpe"]
+    columns = pd.DataFrame({f"alpe_{measure}_{year}": alpe for (year, measure), alpe in groups})
+    settled = {"births": births is not None, "standard": describe(standard), "outside": outside is not None}
+    return Outcome(columns, settled, areas)
+
+
+def _may_run(measure: str, births: pd.DataFrame | None) -> bool:
+    """The paper's test has already said why the others cannot."""
+    if births is None:
+        return measure == "cwr"
+    return measure != "asbr" or bool(ages_of(births, "births"))

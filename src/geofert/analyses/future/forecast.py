@@ -1,0 +1,152 @@
+"""The step that forecasts births."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Integral
+
+import pandas as pd
+
+from geofert.analyses.future.forecast_base import Start, start_of
+from geofert.analyses.future.forecast_totals import BirthsOfSelection, from_fertility, given_births
+from geofert.analyses.inputs.censuses import areas_of
+from geofert.analyses.inputs.national_paths import YearlyPath
+from geofert.analyses.inputs.neighbours import Neighbours
+from geofert.analyses.inputs.standards import AgeRange, StandardChoice, describe, in_japan
+from geofert.analyses.options import documented
+from geofert.messages import journal
+from geofert.messages.errors import InputError
+from geofert.projection.yearly.births import shared_out
+from geofert.projection.yearly.constants import FITTED, Constants
+from geofert.projection.yearly.shares import shares
+from geofert.table.columns import area_names, latest_year, numbers, years_of
+from geofert.tracking.ledger import Outcome
+from geofert.tracking.record import Entry
+from geofert.tracking.steps import step
+
+_MOST_YEARS = 10
+_LEVELS = (95, 80)
+_BIRTHS = ["births", "births_lo", "births_hi"]
+
+
+def _check(years: int, level: int, national_tfr: object, national_births: object) -> None:
+    if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= years <= _MOST_YEARS:
+        raise InputError(f"years is {years!r}. Give a whole number from 1 to {_MOST_YEARS}.")
+    if level not in _LEVELS:
+        raise InputError(f"The level is {level!r}. Give 95 or 80, in per cent.")
+    if national_tfr is not None and national_births is not None:
+        raise InputError("Give either --national-tfr or --national-births: each fixes the total of births.")
+
+
+def births_ahead(
+    start: Start,
+    years: int,
+    level: int = 95,
+    national_tfr: YearlyPath | None = None,
+    national_births: YearlyPath | BirthsOfSelection | None = None,
+    constants: Constants = FITTED,
+) -> pd.DataFrame:
+    """``year`` and the births with their limits, for the areas that have data."""
+    of_areas = shares(start.base, years, constants)
+    if national_births is None:
+        totals = from_fertility(national_tfr, start, years, constants)
+    else:
+        totals = given_births(national_births, start, of_areas.by_horizon)
+    is_given = national_tfr is not None or national_births is not None
+    doubt = "take that as certain" if is_given else "allow for a TFR as uncertain as Japan's has been"
+    journal.note(f"All areas together are forecast {totals.basis}. The intervals {doubt}.")
+    rows = shared_out(start.base, of_areas, totals.births, totals.variance, level, constants)
+    return rows.assign(year=start.year + rows["horizon"])[["year", *_BIRTHS]]
+
+
+def _constants(frame: pd.DataFrame) -> Constants:
+    """The drift of the TFR is Japan's own: it made the forecasts of Ohio's counties worse."""
+    if in_japan(frame):
+        return FITTED
+    journal.note(
+        "Outside Japan each area's TFR keeps its ratio to the others'. The intervals rest on Japan's errors. "
+        "To test the forecast, make one from an earlier year."
+    )
+    return replace(FITTED, reversion=0.0, drift_with_inflow=0.0)
+
+
+def _warn_of_former_areas(areas: pd.DataFrame, frame: pd.DataFrame, year: int) -> None:
+    is_gone = ~areas.index.isin(frame.index[numbers(frame, "year") == year])
+    if is_gone.any():
+        journal.warn(
+            f"There is no forecast for {area_names(areas, is_gone)}, which have no row in {year}. "
+            "If they merged, give --crosswalk."
+        )
+
+
+def _describe(rows: pd.DataFrame, entry: Entry) -> None:
+    if not {"year", "base_births", "births_change_since", *_BIRTHS} <= set(rows):
+        return
+    last = latest_year(rows).dropna(subset="births")
+    if last.empty:
+        return
+    births = last["births"].sum()
+    base = last["base_births"].sum()
+    journal.summarise(
+        "forecast",
+        f"Forecast for {len(last):,} area{'s' * (len(last) > 1)}: {births:,.0f} births in "
+        f"{years_of(last)[0]}, {births / base - 1:+.1%} on the smoothed {base:,.0f} of "
+        f"{last['births_change_since'].min():.0f}.",
+    )
+    # Limits do not add up over areas.
+    by_year = rows.groupby("year")[_BIRTHS if len(last) == 1 else ["births"]].sum()
+    journal.summarise("forecast_tables", by_year.reset_index().to_string(index=False, float_format="%.0f"))
+
+
+@step("forecast", "The forecast", lambda *_: ["year"], describe=_describe, makes_rows=True)
+@documented("forecasting", "standardizing", "neighbours")
+def forecast(
+    frame: pd.DataFrame,
+    years: int = 5,
+    *,
+    national_tfr: YearlyPath | None = None,
+    national_births: YearlyPath | None = None,
+    level: int = 95,
+    standard: StandardChoice | None = None,
+    ages: AgeRange | None = None,
+    graph: Neighbours | None = None,
+) -> Outcome:
+    """Forecast each area's births for each year after the table's last.
+
+    Women are moved on by cohort, and bear children at the smoothed TFR. In Japan that drifts toward its
+    region's. The frame's own standard and smoothed TFR are used if it has them.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each area and forecast year, with ``births`` from ``births_lo`` to ``births_hi``, and
+        ``births_change``, their ratio to the smoothed ``base_births``.
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
+    >>> towns = simulate(grid(30), years=[2021])
+    >>> forecast(towns, 3, standard="japan")["year"].unique().tolist()
+    [2022, 2023, 2024]
+    """
+    _check(years, level, national_tfr, national_births)
+    start = start_of(frame, standard, ages, graph)
+    ahead = births_ahead(start, years, level, national_tfr, national_births, _constants(frame))
+
+    areas = areas_of(frame, with_year=True)
+    _warn_of_former_areas(areas, frame, start.year)
+    order = pd.MultiIndex.from_product([areas.index, years_of(ahead)])
+    births = ahead.set_index("year", append=True).reindex(order).droplevel(1)
+    rows = areas.loc[births.index].assign(year=order.get_level_values(1)).rename_axis(frame.index.name)
+    base = start.base.births.reindex(births.index)
+    changes = {name.replace("births", "births_change"): births[name] / base for name in _BIRTHS}
+    columns = births.assign(**changes, base_births=base, births_change_since=start.year, interval_level=level)
+
+    paths = {"national_tfr": national_tfr is not None, "national_births": national_births is not None}
+    journal.remember(forecast={"years": years, "level": level, **paths})
+    settled = {**paths, "standard": None if standard is None else describe(standard)}
+    return Outcome(columns.set_axis(rows.index), settled, rows)

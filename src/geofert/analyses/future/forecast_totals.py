@@ -1,0 +1,170 @@
+"""The births of all areas together in each year ahead: on geofert's path, or on the user's."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geofert.analyses.future.forecast_base import Start
+from geofert.analyses.inputs.national_paths import YearlyPath, along_years
+from geofert.analyses.inputs.standards import in_japan
+from geofert.estimators.inputs import as_series, on_year_index
+from geofert.japan.standards import is_published, published_tfr
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.projection.yearly.constants import Constants
+from geofert.projection.yearly.whole import tfr_path, women_path
+from geofert.table.columns import is_simulated
+
+_JAPANS_WOMEN = 18e6  # of childbearing age: fewer are only a part of the country
+_OTHER_POPULATION = 1.5  # a path that starts this many times above or below the table is not about it
+_NOTABLE_GAP = 0.01
+
+
+class Totals(NamedTuple):
+    """Births in each year ahead, the variance of their log, and the ``basis`` of both in words."""
+
+    births: np.ndarray
+    variance: np.ndarray
+    basis: str
+
+
+class BirthsOfSelection(NamedTuple):
+    """A path of births that may be about these ``codes`` rather than about all areas."""
+
+    path: YearlyPath
+    codes: pd.Index
+
+
+def _by_year(path: YearlyPath, column: str, start: Start, years: int) -> pd.Series:
+    """A path from its last value at or before the base year on. It must reach the last year."""
+    name = f"national_{column}"
+    if isinstance(path, str | PathLike):
+        name = Path(path).name
+    given = along_years(path, column)
+    if not isinstance(given, pd.Series | Mapping):
+        raise InputError(f"{name} must be a file, or a Series or dict by year.")
+    values = on_year_index(as_series(given, name), name).dropna()
+    if not (np.isfinite(values) & (values > 0)).all():
+        raise InputError(f"{name} must have one value above 0 for each of its years. Correct it.")
+    last = start.year + years
+    if values.empty or values.index[-1] < last:
+        raise InputError(f"{name} does not reach {last}. Add the later years, or lower --years.")
+    gaps = [year for year in range(start.year + 1, last + 1) if year not in values.index]
+    if gaps:
+        journal.note(f"{name} is interpolated for {listing(gaps, 10)}.")
+    return values
+
+
+def _from_base_year(values: pd.Series, start: Start, years: int) -> np.ndarray:
+    return np.interp(start.year + np.arange(years + 1), values.index, values)
+
+
+def _national_tfr_of_base_year(start: Start) -> float:
+    """What a path that starts later is measured against."""
+    rows = start.rows
+    if in_japan(rows) and not is_simulated(rows) and is_published(start.year):
+        official = published_tfr(start.year)
+        journal.note(
+            f"The path of the TFR starts after {start.year}, so it is taken to be Japan's official TFR, and "
+            f"followed in proportion to that year's {official:.2f}. "
+            f"For any other, add its value in {start.year}."
+        )
+        return official
+    exposure = rows["exposure"]
+    if "basis_factor" in rows:
+        exposure = exposure / rows["basis_factor"].fillna(1)
+    own = float(rows["births"].sum() / exposure.sum())
+    basis = " on the official basis" if "basis_factor" in rows else ""
+    journal.warn(
+        f"The path of the TFR starts after {start.year}, so it is taken to go on from these areas' "
+        f"{own:.2f}{basis}. If it is of other areas or on another basis, add its value in {start.year}."
+    )
+    return own
+
+
+def _given_tfr(path: YearlyPath, start: Start, years: int) -> np.ndarray:
+    """The path over its value in the base year, since its level may be on another basis than the table's."""
+    values = _by_year(path, "tfr", start, years)
+    if values.index[0] > start.year:
+        values = pd.concat([pd.Series({start.year: _national_tfr_of_base_year(start)}), values])
+    tfr = _from_base_year(values, start, years)
+    ratios = tfr[1:] / tfr[0]
+    if not 1 / 3 < ratios.min() <= ratios.max() < 3:
+        raise InputError(
+            f"The path takes the TFR from {tfr[0]:.3g} in {start.year} to {tfr[1:].min():.3g}-"
+            f"{tfr[1:].max():.3g}. Give births per woman."
+        )
+    return ratios
+
+
+def given_births(given: YearlyPath | BirthsOfSelection, start: Start, shares: pd.DataFrame) -> Totals:
+    """Totals at which all areas, or else the selected ones, add up to the user's births."""
+    path, codes = given if isinstance(given, BirthsOfSelection) else (given, start.rows.index)
+    years = len(shares.columns)
+    values = _by_year(path, "births", start, years)
+    first = np.interp(start.year, values.index, values)
+    observed = start.rows["births"]
+    is_selected = observed.index.isin(codes)
+    gap_to_all = abs(np.log(first / observed.sum()))
+    gap_to_selected = abs(np.log(first / max(observed[is_selected].sum(), 0.5)))
+    has_base_year = values.index[0] <= start.year
+    if min(gap_to_all, gap_to_selected) > np.log(_OTHER_POPULATION):
+        if not has_base_year:
+            raise InputError(
+                f"The path starts at {first:,.0f} births, but these areas had {observed.sum():,.0f} in "
+                f"{start.year}. Give their own total or, to follow the path in proportion, add its births of "
+                f"{start.year}."
+            )
+        journal.warn(
+            f"The path has {first:,.0f} births in {start.year} and these areas {observed.sum():,.0f}, "
+            "so they follow it in proportion, and do not add up to it."
+        )
+        births = _from_base_year(values, start, years)[1:] * observed.sum() / first
+        return Totals(births, np.zeros(years), "in proportion to the births given")
+
+    is_counted = is_selected if gap_to_selected < gap_to_all else np.ones(len(observed), bool)
+    counted = observed[is_counted].sum()
+    if not is_counted.all():
+        journal.note("The births given are about as many as those of the areas kept, which add up to them.")
+    if not has_base_year:
+        values = pd.concat([pd.Series({start.year: counted}), values])
+    elif abs(first / counted - 1) > _NOTABLE_GAP:
+        journal.warn(
+            f"The path has {first:,.0f} births in {start.year} and the areas {counted:,.0f}. They add up to "
+            f"the path, so every change includes that gap of {first / counted - 1:+.1%}."
+        )
+    births = _from_base_year(values, start, years)[1:] / shares[is_counted].sum().to_numpy()
+    return Totals(births, np.zeros(years), "adding up to the births given")
+
+
+def _is_all_of_japan(start: Start) -> bool:
+    if not in_japan(start.rows):
+        return False
+    is_whole = start.base.women[start.base.pattern.columns].to_numpy().sum() > _JAPANS_WOMEN
+    if not is_whole and start.base.earlier is None and not is_simulated(start.rows):
+        journal.warn(
+            "One count of a part of Japan cannot show how many women that part as a whole gains or loses, so "
+            "none are assumed. Give the tables of all Japan and choose with --prefecture, "
+            "or add earlier years."
+        )
+    return bool(is_whole)
+
+
+def from_fertility(path: YearlyPath | None, start: Start, years: int, constants: Constants) -> Totals:
+    """The base year's births, times the change in all areas' women and that in their TFR."""
+    women = women_path(start.base, years, _is_all_of_japan(start), constants)
+    steady = start.rows["births"].sum() * women.ratio
+    if path is not None:
+        return Totals(steady * _given_tfr(path, start, years), women.variance, "on the TFR given")
+    tfr = tfr_path(start.tfr, years, constants)
+    level = start.tfr.iloc[-1]
+    basis = f"with the table's TFR staying at {level:.2f}"
+    if (tfr.ratio != 1).any():
+        basis = f"with the table's TFR going from {level:.2f} to {level * tfr.ratio[-1]:.2f}"
+    return Totals(steady * tfr.ratio, women.variance + tfr.variance, basis)

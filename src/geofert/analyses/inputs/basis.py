@@ -1,0 +1,136 @@
+"""The official basis in a frame: which rows can be put on it, and the columns that do so."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from geofert.analyses.inputs.standards import in_japan, municipal_codes
+from geofert.japan.basis.correction import official_exposure
+from geofert.japan.basis.model import bundled_models
+from geofert.japan.basis.pyramid import NEEDED_AGES
+from geofert.japan.codes import is_known, is_prefecture
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.table.columns import (
+    REPRODUCTIVE_AGES,
+    AgeGroup,
+    ages_of,
+    has_ages,
+    names_by_age,
+    numbers,
+    years_of,
+)
+from geofert.table.results import NORMAL_QUANTILE
+from geofert.tracking.record import computed
+
+ANCHOR_COLUMNS = ["anchor_exposure", "anchor_year", "anchor_source", "anchor_tfr", "anchor_from", "anchor_to"]
+READS = ["source_of_women", "source_of_births", "date_of_women", "date_of_births", *ANCHOR_COLUMNS]
+_UNSTATED_BIRTHS_ERROR = 0.015  # about the share of births that are to foreign residents
+
+
+def _residents(frame: pd.DataFrame, column: str) -> pd.Series:
+    """japanese or all, where the source says; else empty."""
+    sources = frame.get(column, pd.Series(None, frame.index)).astype(object).fillna("").astype(str)
+    kinds = [sources.str.contains("Japanese"), sources.str.contains("all residents")]
+    return pd.Series(np.select(kinds, ["japanese", "all"], ""), frame.index)
+
+
+def counts_register(frame: pd.DataFrame) -> bool:
+    """Whether the table says that its women are those of Japan's register."""
+    return "source_of_women" in frame and frame["source_of_women"].astype(str).str.contains("register").any()
+
+
+def has_anchor(frame: pd.DataFrame) -> bool:
+    return "anchor_exposure" in frame or "anchor_tfr" in frame
+
+
+def _obstacle(frame: pd.DataFrame) -> str | None:
+    if not in_japan(frame):
+        return "It is made for Japan's municipalities, and these areas are elsewhere."
+    if not counts_register(frame):
+        return (
+            "It is made for Japan's Basic Resident Register. Give its workbooks or, if the table is from "
+            "them, a column source_of_women that says 'Japanese residents in the register' or "
+            "'all residents in the register'."
+        )
+    codes = municipal_codes(frame).unique()
+    is_municipal = [is_known(code) and not is_prefecture(code) for code in codes]
+    if np.mean(is_municipal) < 0.5 or frame.index.astype(str).str.len().max() <= 2:
+        return "It is made for municipalities. MHLW publishes the TFR of prefectures every year."
+    is_to_old_age = any(AgeGroup.parse(age).last is None for age in ages_of(frame, "women"))
+    if not has_ages(frame, "women", NEEDED_AGES) or not is_to_old_age or not years_of(frame):
+        return "It needs the year, and women of all ages in five-year groups."
+    return None
+
+
+def correction(frame: pd.DataFrame, exposure: pd.Series, *, is_required: bool) -> pd.DataFrame:
+    """``basis_factor``, which turns a TFR on this exposure into the official one, and its ``basis_error``.
+
+    There are no columns if the table does not allow them.
+    """
+    is_required = is_required or has_anchor(frame)
+    women = _residents(frame, "source_of_women")
+    births = _residents(frame, "source_of_births")
+    is_register = frame.get("source_of_women", women).astype(str).str.contains("register")
+    residents = women.where(is_register & ((births == women) | (births == "")), "")
+    obstacle = _obstacle(frame)
+    if not obstacle and (residents == "").all():
+        obstacle = "It needs births and women of the same residents: all of them, or the Japanese."
+    if obstacle and is_required:
+        raise InputError(f"The TFR cannot be put on the official basis. {obstacle}")
+    if obstacle:
+        if counts_register(frame):
+            journal.note(f"There is no TFR on the official basis. {obstacle}")
+        return pd.DataFrame(index=frame.index)
+
+    official = official_exposure(frame, residents, bundled_models())
+    is_assumed = (residents != "") & (births == "") & frame["births"].notna()
+    if is_assumed.any():
+        journal.warn(
+            f"The births of {listing(years_of(frame[is_assumed]))} do not say whom they count. For the "
+            "official basis they are taken to be of the same residents as the women."
+        )
+    error = np.hypot(official["error"], _UNSTATED_BIRTHS_ERROR * is_assumed)
+    return pd.DataFrame({"basis_factor": exposure / official["exposure"], "basis_error": error})
+
+
+def is_official(frame: pd.DataFrame) -> bool:
+    """Whether the raw TFR was asked for on the official basis, which every other analysis then follows."""
+    return "basis" in computed(frame) and "basis_factor" in frame
+
+
+def reads(frame: pd.DataFrame) -> list[str]:
+    """What a step that calls :func:`on_basis` reads for that."""
+    return ["basis", "basis_factor"] if "basis" in frame else []
+
+
+def with_official_women(frame: pd.DataFrame, factor: pd.Series) -> pd.DataFrame:
+    """The frame with as many women of childbearing age, married or not, as the official basis implies."""
+    of_age = [name for name in names_by_age(frame, "women", "married") if name.endswith(REPRODUCTIVE_AGES)]
+    return frame.assign(**{name: numbers(frame, name) / factor.to_numpy() for name in of_age})
+
+
+def on_basis(frame: pd.DataFrame) -> pd.DataFrame:
+    """The counts to compute a rate from."""
+    return with_official_women(frame, frame["basis_factor"]) if is_official(frame) else frame
+
+
+def comparable(frame: pd.DataFrame, smoothed: pd.DataFrame) -> pd.DataFrame:
+    """A smoother's ``tfr``, ``lo`` and ``hi`` on the official basis, with the correction's error added."""
+    if not {"basis_factor", "basis_error"} <= set(computed(frame)):
+        return pd.DataFrame(index=frame.index)
+    return corrected(smoothed, 1 if is_official(frame) else frame["basis_factor"], frame["basis_error"])
+
+
+def corrected(smoothed: pd.DataFrame, factor: pd.Series | float, error: pd.Series) -> pd.DataFrame:
+    """``tfr``, ``lo`` and ``hi`` times a factor, with its relative error added to the interval."""
+    tfr = smoothed["tfr"].where(smoothed["tfr"] > 0)
+    margin = NORMAL_QUANTILE * error
+    with np.errstate(divide="ignore"):  # a lower limit may be zero
+        below = np.hypot(np.log(smoothed["lo"] / tfr), margin)
+    above = np.hypot(np.log(smoothed["hi"] / tfr), margin)
+    lower = (tfr * np.exp(-below)).where(smoothed["tfr"] > 0, smoothed["lo"])
+    upper = (tfr * np.exp(above)).where(smoothed["tfr"] > 0, smoothed["hi"] * np.exp(margin))
+    columns = {"tfr_comparable": smoothed["tfr"], "tfr_comparable_lo": lower, "tfr_comparable_hi": upper}
+    return pd.DataFrame({name: values * factor for name, values in columns.items()})

@@ -1,0 +1,1 @@
+"""Analyses that test and explain the differences between areas."""

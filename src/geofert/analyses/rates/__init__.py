@@ -1,0 +1,1 @@
+"""Analyses that estimate fertility, and those that compare the estimates."""

@@ -1,0 +1,1 @@
+"""The atlas: one offline HTML page."""

@@ -1,0 +1,1 @@
+"""What every map shares: classes, colours, projections, insets and names."""

@@ -1,0 +1,290 @@
+"""Where a map looks: the mainland and its insets, each with a projection and a place on the page."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from geofert.export.cartography.extents import edge_of
+from geofert.export.cartography.inset_names import inset_name, letters
+from geofert.export.cartography.land import Land, projected
+from geofert.export.cartography.placing import TALLEST, Box, Request, arrange
+from geofert.export.cartography.projections import equal_area, is_worldwide, registered
+from geofert.export.cartography.territories import Territories, divide
+from geofert.export.words import Words
+from geofert.messages.errors import InputError
+
+__all__ = ["Frame", "Framing", "ScaleBar", "frame_map", "opening_view"]
+
+# Shares of the page's width.
+_LETTER, _LINE, _BAR_STRIP, _NARROWEST = 0.0084, 0.018, 0.028, 0.11
+_SMALLEST, _LARGEST, _RYUKYU = 0.085, 0.36, 0.47
+_WIDEST_VIEW = 1.55  # times the mainland
+_BERTH = 0.02  # of sea around the main scale bar, or it would seem to touch the coast
+_MAIN_BAR = Request(0.16, 0.035, (-0.3, -1))
+
+
+class ScaleBar(NamedTuple):
+    """Its left end and its length on the page, from 0 to 1, and that length on the ground."""
+
+    left: float
+    bottom: float
+    length: float
+    metres: float
+
+    @property
+    def text(self) -> str:
+        return f"{self.metres / 1000:,g} km"
+
+
+class Frame(NamedTuple):
+    """One map on the page.
+
+    ``bounds`` in the ``crs`` fill ``place`` without distortion: left, bottom, width and height, from 0 to 1.
+    ``areas`` is the index of the areas with land in it. That land lies within ``land``; the rest of an inset
+    is room for its ``label``, which may be empty or have two lines, and for its scale bar.
+    """
+
+    areas: pd.Index
+    crs: pyproj.CRS | None
+    bounds: Box
+    land: Box
+    place: Box
+    scale_bar: ScaleBar | None = None
+    label: str = ""
+    is_inset: bool = False
+
+    def project(self, geometry: gpd.GeoSeries) -> np.ndarray:
+        """Each shape's parts that show in this frame, in its CRS; None for a shape that has none."""
+        parts, owner = shapely.get_parts(geometry.to_numpy(), return_index=True)
+        if self.is_inset:  # one point of each part is enough to rule out most of a large map
+            corners = self._in_crs(shapely.get_point(shapely.get_exterior_ring(parts), 0), geometry)
+            is_near = _overlap(corners, self.land)
+            parts, owner = parts[is_near], owner[is_near]
+        parts = self._in_crs(parts, geometry)
+        is_shown = _overlap(parts, self.land)
+        shapes = np.full(len(geometry), None, object)
+        if is_shown.any():
+            shapely.multipolygons(parts[is_shown], indices=owner[is_shown], out=shapes)
+        return shapes
+
+    def _in_crs(self, shapes: np.ndarray, origin: gpd.GeoSeries) -> np.ndarray:
+        return gpd.GeoSeries(shapes, crs=origin.crs).to_crs(self.crs).to_numpy() if self.crs else shapes
+
+
+class Framing(NamedTuple):
+    """The main frame comes first. ``aspect`` is the page's height over its width.
+
+    With ``has_free_corner`` a legend fits in the lower right. ``land`` is all that was framed.
+    """
+
+    frames: list[Frame]
+    aspect: float
+    has_free_corner: bool = False
+    land: Land | None = None
+
+
+def frame_map(
+    areas: gpd.GeoDataFrame, japan: bool, lang: str = "en", extent: Sequence[float] | None = None
+) -> Framing:
+    """Lay out a map on which the mainland fills the page, and remote territories are in insets.
+
+    Parameters
+    ----------
+    areas : GeoDataFrame
+        Polygons. Their ``region`` and ``name`` name the insets.
+    japan : bool
+        Whether to follow Japan's custom for its islands.
+    lang : {"en", "ja"}
+        The language of the labels.
+    extent : sequence of float, optional
+        West, south, east and north in degrees, to show in one frame.
+
+    Returns
+    -------
+    Framing
+    """
+    if not (shapely.get_dimensions(areas.geometry.to_numpy()) == 2)[~areas.is_empty].any():
+        raise InputError("No area has a polygon, so there is nothing to map. Give boundaries.")
+    if extent is not None:
+        return _of_extent(areas, edge_of(extent, areas.geometry))
+    if areas.crs is None:
+        return _without_crs(areas)
+    land = Land.of(areas.geometry)
+    territories = divide(land, japan)
+    labels = [inset_name(areas, land, mask, japan, Words(lang)) for mask in territories.remote]
+    undivided = Territories(np.ones_like(territories.mainland), [])
+    framing = _laid_out(areas, land, territories, labels) or _laid_out(areas, land, undivided, [])
+    assert framing, "a scale bar alone always fits"
+    return framing
+
+
+def opening_view(
+    areas: gpd.GeoDataFrame, framing: Framing, also: gpd.GeoDataFrame | None = None
+) -> tuple[pyproj.CRS | None, Box]:
+    """Choose what a viewer without insets shows first: the mainland, and the territories near it.
+
+    Parameters
+    ----------
+    areas : GeoDataFrame
+        The areas that were framed.
+    framing : Framing
+    also : GeoDataFrame, optional
+        Other land to have in view, which has no say in the projection.
+
+    Returns
+    -------
+    crs : pyproj.CRS or None
+        A projection that has a registered code.
+    bounds : tuple of float
+    """
+    main, *insets = framing.frames
+    if main.crs is None:
+        return None, main.bounds
+    land = framing.land if framing.land and also is None else Land.of(areas.geometry)
+    is_shown = _within(projected(land.degrees, main.crs), main.land)
+    crs = registered(land.degrees[is_shown])
+    points = projected(land.degrees, crs)
+    widest = _WIDEST_VIEW * np.ptp(points[is_shown], axis=0).max()
+    for inset in insets:
+        with_inset = is_shown | _within(projected(land.degrees, inset.crs), inset.land)
+        if np.isfinite(points[with_inset]).all() and np.ptp(points[with_inset], axis=0).max() < widest:
+            is_shown = with_inset
+    others = np.empty((0, 2)) if also is None else also.to_crs(crs).get_coordinates().to_numpy()
+    return crs, _around(np.r_[points[is_shown], others], 0.02)
+
+
+def _laid_out(
+    areas: gpd.GeoDataFrame, land: Land, territories: Territories, labels: list[str]
+) -> Framing | None:
+    mainland, remote, is_all_japan = territories
+    main = _unplaced(areas, land, mainland, 0.02)
+    insets = [
+        _unplaced(areas, land, mask, 0.05)._replace(label=label)
+        for mask, label in zip(remote, labels, strict=True)
+    ]
+    requests = [
+        _request(inset, main, land.outline(mask), territories)
+        for inset, mask in zip(insets, remote, strict=True)
+    ]
+    # The largest have the fewest places to choose from.
+    order = sorted(range(len(insets)), key=lambda one: -requests[one].width * requests[one].height)
+    berth = _MAIN_BAR._replace(width=_MAIN_BAR.width + 2 * _BERTH, height=_MAIN_BAR.height + _BERTH)
+    wanted = [*(requests[one] for one in order), berth]
+    page = arrange(land.polygons(mainland, main.crs), main.bounds, wanted, is_all_japan)
+    if page is None:
+        return None
+    *places, (left, bottom, _, _) = page.places
+    bar = (left + _BERTH, bottom, _MAIN_BAR.width, _MAIN_BAR.height / page.aspect)
+    main = main._replace(place=page.mainland)
+    if not is_worldwide(land.outline(mainland)):  # a map of the world has no one scale
+        main = _with_scale_bar(main, bar)
+    placed = [_inset_at(insets[one], place, page.aspect) for one, place in zip(order, places, strict=True)]
+    return Framing([main, *placed], page.aspect, is_all_japan, land)
+
+
+def _around(points: np.ndarray, share: float) -> Box:
+    margin = share * np.ptp(points, axis=0).max()
+    west, south = (points.min(axis=0) - margin).tolist()
+    east, north = (points.max(axis=0) + margin).tolist()
+    return west, south, east, north
+
+
+def _size(box: Box) -> np.ndarray:
+    return np.subtract(box[2:], box[:2])
+
+
+def _within(points: np.ndarray, box: Box) -> np.ndarray:
+    return np.all((points >= box[:2]) & (points <= box[2:]), axis=1)
+
+
+def _overlap(shapes: np.ndarray, box: Box) -> np.ndarray:
+    bounds = shapely.bounds(shapes)
+    return np.isfinite(bounds).all(axis=1) & ((bounds[:, :2] <= box[2:]) & (bounds[:, 2:] >= box[:2])).all(1)
+
+
+def _alone(areas: pd.Index, crs: pyproj.CRS | None, box: Box, below: float = 0) -> Framing:
+    """One frame in the middle of the page, over a strip that is a share of the page's width."""
+    width, height = (_size(box) / max(_size(box) / [1, TALLEST])).tolist()
+    aspect = height + below
+    return Framing(
+        [Frame(areas, crs, box, box, ((1 - width) / 2, below / aspect, width, height / aspect))], aspect
+    )
+
+
+def _without_crs(areas: gpd.GeoDataFrame) -> Framing:
+    is_drawn = shapely.get_num_coordinates(areas.geometry.to_numpy()) > 0
+    return _alone(areas.index[is_drawn], None, _around(areas.total_bounds.reshape(2, 2), 0.02))
+
+
+def _of_extent(areas: gpd.GeoDataFrame, edge: np.ndarray) -> Framing:
+    crs = equal_area(edge)
+    box = _around(projected(edge, crs), 0)
+    framing = _alone(areas.index, crs, box, _MAIN_BAR.height)
+    (frame,) = framing.frames
+    frame = frame._replace(
+        areas=areas.index[shapely.intersects(frame.project(areas.geometry), shapely.box(*box))]
+    )
+    if not is_worldwide(edge):
+        frame = _with_scale_bar(frame, (frame.place[0], 0, _MAIN_BAR.width, frame.place[1]))
+    return framing._replace(frames=[frame])
+
+
+def _unplaced(areas: gpd.GeoDataFrame, land: Land, mask: np.ndarray, margin: float) -> Frame:
+    outline = land.outline(mask)
+    crs = equal_area(outline)
+    box = _around(projected(outline, crs), margin)
+    return Frame(areas.index[np.unique(land.owner[mask])], crs, box, box, (0, 0, 1, 1))
+
+
+def _label_strip(label: str) -> float:
+    return 0.006 + _LINE * len(label.splitlines())
+
+
+def _request(inset: Frame, main: Frame, outline: np.ndarray, territories: Territories) -> Request:
+    """An inset at the mainland's scale, unless that is too large, or too small to tell its areas apart."""
+    size = _size(inset.land)
+    true_side = size.max() / max(_size(main.land) / [1, TALLEST])
+    crowding = np.sqrt(len(inset.areas) - 1)
+    smallest = min(_SMALLEST + 0.015 * crowding, 0.15)
+    largest = min(0.2 + 0.05 * crowding, _LARGEST, 0.85 / np.sqrt(len(territories.remote)))
+    largest = _RYUKYU if territories.is_all_japan else largest
+    side = np.clip(true_side, smallest, largest)
+    width, height = side * size / size.max()
+    label_width = _LETTER * max(map(letters, inset.label.split("\n"))) + 0.012
+    east, north = projected(outline[:1], main.crs)[0] - np.reshape(main.land, (2, 2)).mean(axis=0)
+    direction = (east, north) if np.isfinite([east, north]).all() else (0, -1)
+    if territories.is_all_japan:  # by custom in the Sea of Japan, and under Honshu
+        direction = (-1, 1) if east < 0 else (0.05, -1)
+    return Request(
+        max(width, label_width, _NARROWEST), height + _label_strip(inset.label) + _BAR_STRIP, direction
+    )
+
+
+def _inset_at(inset: Frame, place: Box, aspect: float) -> Frame:
+    left, bottom, width, height = place
+    top_strip = _label_strip(inset.label)
+    room = np.array([width, height * aspect - top_strip - _BAR_STRIP])
+    metres = (_size(inset.land) / room).max()  # to the page's width
+    centre = np.reshape(inset.land, (2, 2)).mean(axis=0)
+    west, south = (centre - metres * (room / 2 + [0, _BAR_STRIP])).tolist()
+    east, north = (centre + metres * (room / 2 + [0, top_strip])).tolist()
+    inset = inset._replace(bounds=(west, south, east, north), place=place, is_inset=True)
+    return _with_scale_bar(inset, (left, bottom, max(0.4 * width, 0.07), _BAR_STRIP / aspect))
+
+
+def _with_scale_bar(frame: Frame, room: Box) -> Frame:
+    """The longest round distance that fits in a place on the page."""
+    left, bottom, width, height = room
+    margin = 0.008
+    metres = float(_size(frame.bounds)[0] / frame.place[2])  # to the page's width
+    longest = (width - margin) * metres
+    unit = 10.0 ** int(np.floor(np.log10(longest)))
+    length = max(step * unit for step in (1, 2, 5) if step == 1 or step * unit <= longest)
+    return frame._replace(scale_bar=ScaleBar(left + margin, bottom + height / 4, length / metres, length))

@@ -1,0 +1,1 @@
+"""The GeoPackage: its layers and tables, their styles, and its QGIS project."""

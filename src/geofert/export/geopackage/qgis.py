@@ -1,0 +1,181 @@
+"""QGIS styles and the stored project, written without QGIS."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from geofert.export.cartography.framing import Frame, Framing, frame_map, opening_view
+from geofert.export.cartography.northern import with_islands
+from geofert.export.cartography.themes import NO_DATA_COLOUR, Shade, Theme, border_width, is_dark
+from geofert.export.contents import NORTHERN, SCENERY, ZONES, Contents
+from geofert.export.files import zipped
+from geofert.export.geopackage.qgis_labels import Labels
+from geofert.export.templating import render
+from geofert.export.words import Words
+
+_MAP_WIDTH, _MARGIN, _MAP_TOP = 190, 10, 30  # millimetres on upright A4
+_MAP_HEIGHT = 178  # at most, so that the longest legend fits below
+_MILLIMETRES_PER_POINT = 0.353
+
+
+def _condition(column: str, shade: Shade) -> str:
+    if shade.value:
+        return f"\"{column}\" = '{shade.value}'"
+    limits = [
+        f'"{column}" {sign} {limit:.12g}'
+        for sign, limit in ((">=", shade.low), ("<", shade.high))
+        if np.isfinite(limit)
+    ]
+    return " AND ".join(limits) or f'"{column}" IS NOT NULL'
+
+
+def _rules(theme: Theme, words: Words) -> list[dict[str, str]]:
+    rules = [
+        {"label": shade.label, "filter": _condition(theme.column, shade), "colour": shade.colour}
+        for shade in theme.shades
+    ]
+    missing = f'"{theme.column}" IS NULL' + (
+        f" OR \"{theme.column}\" = 'No data'" if theme.shades[0].value else ""
+    )
+    rules.append({"label": words("no_data"), "filter": missing, "colour": NO_DATA_COLOUR})
+    for rule in rules:
+        rule["edge"] = "208,208,208,130" if is_dark(rule["colour"]) else "70,70,70,150"
+    if theme.hatched:
+        on_dark = " OR ".join(f"({rule['filter']})" for rule in rules if is_dark(rule["colour"])) or "false"
+        ink = f"if({on_dark}, '255,255,255,200', '40,40,40,200')"
+        rules.append({"label": words("unreliable"), "filter": 'NOT "reliable"', "colour": "", "ink": ink})
+    return rules
+
+
+def _map_tip(theme: Theme, words: Words) -> str:
+    def shown(column: str) -> str:
+        value = f'"{column}"' if theme.shades[0].value else f'round("{column}", 3)'
+        return f"[% coalesce({value}, '–') %]"
+
+    # The tip is HTML, and names are the user's.
+    name = """[% replace(coalesce("name", "code"), array('&', '<', '>'), array('&amp;', '&lt;', '&gt;')) %]"""
+    lines = [f"<b>{name}</b>", f"{words.heading(theme.title)}: {shown(theme.column)}"]
+    if theme.has_interval:
+        lines.append(f"{words('interval')}: {shown(f'{theme.column}_lo')} – {shown(f'{theme.column}_hi')}")
+    return "<br>".join(lines)
+
+
+def _zone_tip(contents: Contents, layer: str, words: Words) -> str:
+    """Further lines for a zone: its pooled TFRs with their intervals."""
+    lines = []
+    for column in contents.mapped(layer) if layer == ZONES else []:
+        if f"{column}_lo" in contents.layers[layer]:
+            tfr, low, high = (f'[% round("{column}{end}", 2) %]' for end in ("", "_lo", "_hi"))
+            lines.append(f"<br>{contents.label(layer, column, words)}: {tfr} ({low} – {high})")
+    return "".join(lines)
+
+
+def _aliases(contents: Contents, layer: str, words: Words) -> dict[str, str]:
+    frame = contents.layers[layer]
+    return {name: contents.label(layer, name, words) for name in frame.columns.drop(frame.geometry.name)}
+
+
+def _style(contents: Contents, layer: str, theme: Theme | None, words: Words) -> dict[str, Any]:
+    frame = contents.layers[layer]
+    return {
+        "rules": _rules(theme, words) if theme else [],
+        "tip": _map_tip(theme, words) + _zone_tip(contents, layer, words) if theme else "",
+        "fill": NO_DATA_COLOUR if layer == NORTHERN else "",
+        "border": border_width(len(frame)) * _MILLIMETRES_PER_POINT,
+    }
+
+
+def layer_style(contents: Contents, layer: str, labels: Labels | None, words: Words) -> str:
+    """The QML of a layer's default map."""
+    mapped = contents.mapped(layer)
+    theme = contents.theme(layer, mapped[0], words) if mapped else None
+    style = _style(contents, layer, theme, words)
+    style["aliases"] = _aliases(contents, layer, words)
+    # Dragged in on its own, a layer shows nothing but these labels.
+    lead = f"{theme.caption}: " if theme and theme.caption else ""
+    style["rules"] = [rule | {"label": words.heading(lead + rule["label"])} for rule in style["rules"]]
+    return render("style.qml", style=style, labels=labels)
+
+
+def _map_item(frame: Frame, corner: np.ndarray, size: np.ndarray) -> dict[str, Any]:
+    """A frame on a sheet with this top left corner and size. QGIS measures down from the top."""
+    left, bottom, width, height = frame.place
+    bar = frame.scale_bar
+    return {
+        "frame": frame,
+        "corner": (corner + size * [left, 1 - bottom - height]).tolist(),
+        "size": (size * [width, height]).tolist(),
+        "bar_corner": bar and (corner + size * [bar.left, 1 - bar.bottom]).tolist(),
+    }
+
+
+def _page(framing: Framing) -> dict[str, Any]:
+    height = min(_MAP_WIDTH * framing.aspect, _MAP_HEIGHT)
+    size = np.array([height / framing.aspect, height])
+    corner = np.array([_MARGIN + (_MAP_WIDTH - size[0]) / 2, _MAP_TOP])
+    return {
+        "maps": [_map_item(frame, corner, size) for frame in framing.frames],
+        "legend": (_MARGIN, _MAP_TOP + height + 3),
+        "label_points": round(7 * size[0] / _MAP_WIDTH, 1),
+    }
+
+
+def _everything(areas: gpd.GeoDataFrame) -> dict[str, Any]:
+    """A hidden map of all the areas. Before QGIS 3.32 a legend follows one map, and would miss the insets."""
+    west, south, east, north = areas.total_bounds.tolist()
+    size = [10, 10 * (north - south) / (east - west)]
+    return {"crs": areas.crs, "bounds": (west, south, east, north), "size": size}
+
+
+def project_archive(
+    contents: Contents, file_name: str, labels: Mapping[str, Labels | None], words: Words
+) -> bytes:
+    """A .qgz whose layers point at the GeoPackage by a relative path."""
+    areas = next(iter(contents.layers.values()))
+    islands = contents.layers.get(NORTHERN)
+    land = with_islands(areas, islands)
+    framing = frame_map(land, contents.japan, words.lang)
+    crs, view = opening_view(areas, framing, islands)
+    aliases = {layer: _aliases(contents, layer, words) for layer in contents.layers}
+
+    def entry(layer: str, theme: Theme | None) -> dict[str, Any]:
+        name = words.find("layers", layer)
+        if theme:
+            name = words.heading(theme.title, contents.period(layer, theme.column))
+        elif layer == NORTHERN:
+            name = words("without_data", name)
+        return {
+            "id": f"geofert_{layer}_{theme.column if theme else 'outline'}",
+            "name": name,
+            "source": f"./{file_name}|layername={layer}",
+            "crs": contents.layers[layer].crs,
+            "style": _style(contents, layer, theme, words) | {"aliases": aliases[layer]},
+            "labels": labels[layer],
+        }
+
+    groups = {
+        words.find("layers", layer): [entry(layer, theme) for theme in contents.themes(layer, words)]
+        or [entry(layer, None)]
+        for layer in contents.layers
+        if layer not in SCENERY
+    }
+    credits = [line for text in contents.credits(words) for line in textwrap.wrap(text, 140)]
+    text = render(
+        "project.qgs",
+        title=words.heading(words("title")),
+        maps_group=words("maps"),
+        groups=groups,
+        scenery=[entry(layer, None) for layer in SCENERY if layer in contents.layers],
+        crs=crs,
+        view=view,
+        page=_page(framing),
+        everything=_everything(land),
+        note=words("estimates"),
+        credits=credits,
+    )
+    return zipped({"geofert.qgs": text})

@@ -1,0 +1,80 @@
+"""The ``run_info`` table, and a file's contents put together again from its tables."""
+
+from __future__ import annotations
+
+import json
+
+import geopandas as gpd
+import pandas as pd
+
+from geofert._version import __version__
+from geofert.export.contents import PROVENANCE, SCENERY, Contents
+from geofert.messages.errors import InputError
+from geofert.messages.journal import Journal
+
+FORMAT_VERSION = 1
+_LISTS = {"warning": "warnings", "note": "notes", "credit": "credits"}
+
+
+def run_info(contents: Contents, lang: str) -> pd.DataFrame:
+    record = contents.journal
+    rows = [
+        ("format_version", str(FORMAT_VERSION)),
+        ("program_version", __version__),
+        ("seed", str(record.options.get("seed", 0))),
+        ("options", json.dumps(record.options, ensure_ascii=False, sort_keys=True, default=str)),
+        ("language", lang),
+        ("simulated", json.dumps(record.simulated)),
+        ("japan", json.dumps(contents.japan)),
+        ("tables", json.dumps([*contents.layers, *contents.tables()])),
+        ("namesakes", json.dumps(contents.namesakes)),
+    ]
+    rows += [("input_checksum", f"{digest}  {name}") for name, digest in sorted(record.checksums.items())]
+    for key, attribute in _LISTS.items():
+        rows += [(key, text) for text in getattr(record, attribute)]
+    return pd.DataFrame(rows, columns=["key", "value"])
+
+
+def own_tables(info: pd.DataFrame, source: str) -> list[str]:
+    """The layers and tables that geofert wrote, in order. A later format is refused."""
+    values = info.drop_duplicates("key").set_index("key")["value"]
+    if int(values["format_version"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{source} was written by a later geofert ({values['program_version']}). Upgrade geofert."
+        )
+    return json.loads(values["tables"])
+
+
+def contents_from(stored: dict[str, pd.DataFrame]) -> Contents:
+    """The contents that these layers and tables were written from."""
+    tables = {name: table for name, table in stored.items() if name not in SCENERY}
+    values = tables.pop("run_info").groupby("key")["value"].agg(list)
+    layers = {
+        name: tables.pop(name).set_index("code")
+        for name in list(tables)
+        if isinstance(tables[name], gpd.GeoDataFrame)
+    }
+    series = {
+        name: _with_shapes(tables.pop(f"{name}_by_year").set_index("code"), layer)
+        for name, layer in layers.items()
+        if f"{name}_by_year" in tables
+    }
+    provenance = tables.pop(PROVENANCE, pd.DataFrame()).to_dict("records")
+    statistics = tables.pop("statistics").to_dict("records")
+    checksums = (text.split("  ", 1) for text in values.get("input_checksum", []))
+    record = Journal(
+        **{attribute: values.get(key, []) for key, attribute in _LISTS.items()},
+        checksums={name: digest for digest, name in checksums},
+        options=json.loads(values["options"][0]) | {"lang": values["language"][0]},
+        statistics=statistics,
+        tables={name: table.to_dict("list") for name, table in tables.items()},
+        simulated=json.loads(values["simulated"][0]),
+    )
+    named = json.loads(values.get("namesakes", ["{}"])[0])
+    namesakes = {name: [one for one in named.get(name, []) if one in layer] for name, layer in layers.items()}
+    return Contents(layers, record, series, json.loads(values["japan"][0]), namesakes, provenance)
+
+
+def _with_shapes(rows: pd.DataFrame, layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    shapes = layer.geometry[~layer.index.duplicated()]
+    return gpd.GeoDataFrame(rows, geometry=shapes.reindex(rows.index).array)

@@ -1,0 +1,1 @@
+"""Maps and plots for print, drawn by matplotlib."""

@@ -1,0 +1,1 @@
+"""The default projection, in steps of five years."""

@@ -1,0 +1,1 @@
+"""Putting each row on a boundary."""

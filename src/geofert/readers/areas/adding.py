@@ -1,0 +1,117 @@
+"""Adding rows up to the areas of the map, and checking that nothing is lost or doubled on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from geofert.japan import codes as japanese
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.readers.areas.subtotals import OUTSIDE
+from geofert.readers.sheets.extracts import KEYS, Extract
+from geofert.readers.sheets.origins import OF_BIRTHS, OF_WOMEN
+from geofert.table.columns import is_count
+
+NATIONAL_ROW = "the national row"
+# Vital statistics count births of unknown residence in the national row alone.
+_NATIONAL_TOLERANCE = 0.005
+
+
+def loosely(code: str) -> str:
+    """A code without its case and leading zeros."""
+    return code.casefold().lstrip("0") if code.isdecimal() else code.casefold()
+
+
+def require_distinct(
+    rows: pd.DataFrame, written: np.ndarray, is_area: np.ndarray, source: str, japan: bool
+) -> None:
+    """Refuse an area that has counts in two rows. ``written`` are the rows' codes."""
+    is_coded = is_area & (written != "")
+    distinct = set(written[is_coded].tolist())
+    has_both_codes = japan and any(distinct.issuperset(pair) for pair in japanese.RENAMED.items())
+    if len(distinct) == is_coded.sum() and not has_both_codes:
+        return
+    rows = rows[is_coded]
+    filled = rows[rows.drop(columns=KEYS).notna().any(axis=1)]
+    # A renamed town may be listed under both codes, as long as one of the rows is empty.
+    renamed = filled["code"].replace(japanese.RENAMED) if japan else filled["code"]
+    codes = renamed.where(filled.select_dtypes("number").any(axis=1), filled["code"])
+    repeated = codes.duplicated(keep=False)
+    if repeated.any():
+        raise InputError(
+            f"{source}: {listing(filled.loc[repeated, 'code'].unique())} is a duplicate: the same area "
+            "under two spellings or codes. Keep one row per area."
+        )
+
+
+def check_national_total(rows: pd.DataFrame, kinds: np.ndarray, extract: Extract) -> None:
+    """A sum that misses the file's own total means lost, doubled or altered rows."""
+    nation = np.flatnonzero(kinds == NATIONAL_ROW)
+    if len(nation) != 1:
+        return
+    is_part = pd.isna(kinds) | (kinds == "rows for abroad or unknown residence") | (kinds == OUTSIDE)
+    for measure in [name for name in ("births", "population") if name in rows]:
+        stated = rows[measure].iloc[nation[0]]
+        parts = rows[measure][is_part]
+        added = parts.sum()
+        slack = 0.5 + (0 if extract.coverage.survey == "register" else _NATIONAL_TOLERANCE * stated)
+        is_short_by_blanks = added < stated and parts.isna().any()
+        if abs(added - stated) <= slack or np.isnan(stated) or is_short_by_blanks:
+            if added == stated and measure == "births":
+                journal.note(f"{extract.source}: the areas' births add up to its national row.")
+            continue
+        when = f" in {extract.year}" if extract.year else ""
+        raise InputError(
+            f"{extract.source}: the areas' {measure}{when} add up to {added:,.0f}, but its national row says "
+            f"{stated:,.0f}. Download it again; if you removed areas on purpose, remove that row too."
+        )
+
+
+def _without_blanks(labels: pd.Series) -> pd.Series:
+    if labels.dtype == object:
+        texts = labels.to_numpy()
+        return pd.Series(np.where(texts == "", None, texts), labels.index, object)
+    return labels.mask(labels == "")
+
+
+def add_up(
+    rows: pd.DataFrame, codes: np.ndarray, targets: np.ndarray, source: str, joins: Mapping[str, str]
+) -> pd.DataFrame:
+    """One row per target code. Rates cannot be added, so they are left empty where rows merge."""
+    differs = codes != targets
+    moves = [
+        f"{old} → {new}"
+        for old, new in zip(codes[differs], targets[differs], strict=True)
+        if loosely(old) != loosely(new) and len(new) > 2 and old not in joins
+    ]
+    if moves:
+        journal.note(f"{source}: counted wards or former codes under their present area: {listing(moves)}.")
+    rows = rows.set_axis(pd.Index(targets, name="code", dtype=str))
+    del rows["code"]
+    for label in ("name", "region"):
+        rows[label] = _without_blanks(rows[label])
+    if len(set(targets.tolist())) == len(targets):
+        return rows
+    shared = rows.index.duplicated(keep=False)
+    # A code not yet or no longer in use has a row of blanks, which is no unknown part of the sum.
+    is_blank = rows.drop(columns=KEYS[1:]).isna().all(axis=1).to_numpy()
+    has_filled = rows.index.isin(rows.index[shared & ~is_blank].unique())
+    rows = rows[~(shared & is_blank & (has_filled | rows.index.duplicated()))]
+    shared = rows.index.duplicated(keep=False)
+    if not shared.any():
+        return rows
+    countable = [name for name in rows if is_count(name)]
+    parts = rows.loc[shared, countable]
+    sums = parts.groupby("code").sum().mask(parts.isna().groupby("code").any())
+    # The parts' source and date hold for their sum, if they agree.
+    origins = rows[shared].filter([*OF_BIRTHS, *OF_WOMEN]).groupby("code")
+    sums = sums.join(origins.first().where(origins.nunique() == 1))
+    lost = [name for name in rows if name not in sums and name not in KEYS]
+    if lost:
+        journal.warn(
+            f"{source}: {listing(lost)} cannot be added up, and stay empty for {listing(sums.index)}."
+        )
+    return pd.concat([rows[~shared], sums.assign(region=rows.loc[shared, "region"].groupby("code").first())])

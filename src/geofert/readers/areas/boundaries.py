@@ -1,0 +1,214 @@
+"""A user's boundary file: valid polygons, one row per code."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geofert.japan import codes as japanese
+from geofert.japan.boundaries import english_names, lies_in_japan
+from geofert.japan.evidence import look_japanese
+from geofert.japan.regions import PREFECTURES
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.readers.areas.shape_files import codes_held
+from geofert.readers.cells.labels import meaning, simplify
+from geofert.readers.files import limits
+from geofert.readers.files.grid import code_text, column_texts, distinct_map
+from geofert.readers.options import ReadOptions
+from geofert.readers.sheets.roles import find_keys
+
+# Agencies' own headings for a name, the surest first: e-Stat, GISCO, ONS, the US Census Bureau and KOSTAT.
+_NAMES = ("s name|moji", "name latn|nuts name|lau name", r"[a-z]+\d\dnm", "namelsad", r"\w+ kor nm")
+_ENGLISH_NAMES = r"name eng?|\w+ eng nm"
+_WATER = "8154"  # e-Stat's HCODE of a harbour, which carries the code of a neighbourhood
+_SMALLEST_PREFECTURE = 0.3  # degrees across
+
+
+@dataclass(frozen=True)
+class Boundaries:
+    """The areas by code, and the file's other columns, which may hold data."""
+
+    areas: gpd.GeoDataFrame
+    attributes: pd.DataFrame
+    japan: bool
+    source: str = ""
+
+
+def prepare_boundaries(
+    shapes: gpd.GeoDataFrame,
+    source: str,
+    options: ReadOptions,
+    table_codes: Collection[str],
+    has_foreign_codes: bool,
+) -> Boundaries:
+    """Find the codes, repair the shapes and join the parts of each area."""
+    limits.require_within(source, len(shapes), limits.MAX_AREAS, "shapes")
+    shapes = shapes.reset_index(drop=shapes.index.names == [None] or shapes.index.name in shapes)
+    if {"KEY_CODE", "HCODE"} <= set(shapes):
+        shapes = shapes[shapes["HCODE"].map(code_text) != _WATER].reset_index(drop=True)
+    geometry = _repaired(_with_crs(shapes.geometry, source), source)
+    attributes = pd.DataFrame(shapes).drop(columns=shapes.active_geometry_name)
+    keys = _key_columns(attributes, source, options, table_codes)
+    written = column_texts(attributes[keys["code"]].astype(object).fillna("").to_numpy(), code_text)
+    japan = not has_foreign_codes and _has_japanese_codes(geometry, written)
+    codes = pd.Series(_japanese_codes(written, source) if japan else written, dtype=str)
+    uncoded = codes == ""
+    if uncoded.any():
+        journal.warn(f"{source}: {uncoded.sum():,} shapes have no code and are left out.")
+
+    labels = pd.DataFrame(
+        {role: attributes[keys[role]] for role in ("name", "name_en", "region") if role in keys},
+        attributes.index,
+    )
+    for role in {"name", "name_en"} & set(labels):
+        labels[role] = [name.strip() if isinstance(name, str) else name for name in labels[role].tolist()]
+    if "N03_003" in attributes and "name" in labels:
+        labels["name"] = _n03_names(attributes["N03_003"], labels["name"])
+    used = set(keys.values()) - {keys.get("year"), keys.get("name_en")}
+    parts = gpd.GeoDataFrame(labels, geometry=geometry)
+    data = attributes.drop(columns=list(used)).assign(code=codes)
+    if uncoded.any():
+        parts, data = parts[~uncoded], data[~uncoded]
+    areas = _joined(parts, data["code"])
+    if len(areas) < len(parts):
+        data = data.drop_duplicates(["code", *(name for name in data if _is_data(name, options))])
+    if "region" in areas:
+        areas["region"] = distinct_map(
+            areas["region"].to_numpy(), lambda cell: None if pd.isna(cell) else code_text(cell)
+        )
+    if japan:
+        areas["region"] = areas.index.str[:2]
+        areas["name_en"] = areas.index.map(english_names())
+        areas["prefecture"] = areas["region"].map(
+            {code: names.japanese for code, names in PREFECTURES.items()}
+        )
+    shapeless = shapely.is_missing(areas.geometry.to_numpy())
+    if shapeless.any():
+        journal.warn(
+            f"{source}: {shapeless.sum():,} areas have no shape: {listing(areas.index[shapeless])}. "
+            "They get estimates, but have no neighbours and do not show on the map."
+        )
+    return Boundaries(areas, data, japan, source)
+
+
+def _has_japanese_codes(geometry: gpd.GeoSeries, written: np.ndarray) -> bool:
+    """The shapes lie in Japan, or nowhere, and the codes are those of its municipalities or prefectures."""
+    if not look_japanese(written) or (geometry.crs and not lies_in_japan(geometry)):
+        return False
+    if len(max(written, key=len)) > 2:
+        return True
+    if not geometry.crs:
+        return False
+    # A town may number its own districts from 1.
+    extent = gpd.GeoSeries([shapely.box(*geometry.total_bounds)], crs=geometry.crs)
+    west, south, east, north = extent.to_crs(4326).total_bounds
+    return bool(max(east - west, north - south) > _SMALLEST_PREFECTURE * np.sqrt(len(set(written))))
+
+
+def _is_data(heading: str, options: ReadOptions) -> bool:
+    return heading in options.names_by_heading() or meaning(str(heading)) is not None
+
+
+def _n03_names(city: pd.Series, name: pd.Series) -> pd.Series:
+    """MLIT's N03 keeps a designated city's name in the county column."""
+    city, name = city.fillna(""), name.fillna("")
+    return name.where(~city.str.endswith("市") | name.str.contains("市") & (name != ""), city + name)
+
+
+def _japanese_codes(written: np.ndarray, source: str) -> list[str]:
+    spelled = japanese.five_digit_codes(written, source)
+    if all(japanese.is_prefecture(code) for code in spelled.values() if code):
+        return [spelled[text][:2] for text in written]
+    return [spelled[text] for text in written]
+
+
+def _key_columns(
+    attributes: pd.DataFrame, source: str, options: ReadOptions, table_codes: Collection[str]
+) -> dict[str, str]:
+    names = {simplify(heading): name for heading, name in options.names_by_heading().items()}
+    mapped = frozenset(j for j, heading in enumerate(attributes) if simplify(heading) in names)
+    headings = [names.get(simplify(heading), str(heading)) for heading in attributes]
+    keys = {role: attributes.columns[j] for role, j in find_keys(source, headings, mapped).items()}
+    keys |= _agency_names(attributes, keys, names)
+    is_vague = "code" not in keys or (simplify(keys["code"]) == "id" and simplify(keys["code"]) not in names)
+    if is_vague and any(table_codes):
+        keys |= _column_with(table_codes, attributes, source)
+    if not any(table_codes) and "code" in keys and not attributes[keys["code"]].notna().any():
+        del keys["code"]  # a TopoJSON file always has the column id
+    if "code" not in keys and "name" in keys and not any(table_codes):
+        keys["code"] = keys["name"]
+    if "code" not in keys:
+        raise InputError(
+            f"{source} has no column of area codes that geofert recognises among {listing(attributes, 12)}. "
+            "Name it with --column code=HEADING."
+        )
+    return keys
+
+
+def _agency_names(attributes: pd.DataFrame, keys: dict[str, str], users: dict[str, str]) -> dict[str, str]:
+    headings = {simplify(heading): heading for heading in attributes}
+    is_settled = "name" in keys and (simplify(keys["name"]) == "name" or simplify(keys["name"]) in users)
+    wanted = {"name_en": (_ENGLISH_NAMES,)} | ({} if is_settled else {"name": _NAMES})
+    found = {}
+    for role, patterns in wanted.items():
+        fitting = [headings[text] for pattern in patterns for text in headings if re.fullmatch(pattern, text)]
+        if fitting:
+            found[role] = fitting[0]
+    return found
+
+
+def _column_with(codes: Collection[str], attributes: pd.DataFrame, source: str) -> dict[str, str]:
+    """No heading settles it, so the column that holds the table's codes does."""
+    held = {name: codes_held(attributes[name], codes) for name in attributes}
+    # A table of a whole country may go with the boundaries of one region.
+    enough = min(len(codes), len(attributes)) / 2
+    fitting = [name for name in held if held[name] > enough and held[name] == max(held.values())]
+    if len({tuple(attributes[name].map(code_text)) for name in fitting}) != 1:
+        return {}
+    journal.note(f"{source}: took the codes from the column {fitting[0]!r}.")
+    return {"code": fitting[0]}
+
+
+def _with_crs(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
+    if geometry.crs:
+        return geometry
+    west, south, east, north = geometry.total_bounds
+    if max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90:
+        journal.warn(f"{source} has no CRS. Its coordinates look like degrees and are read as WGS 84.")
+        return geometry.set_crs(4326)
+    journal.warn(f"{source} has no CRS. Its coordinates are used as they are, on a plane; set one in QGIS.")
+    return geometry
+
+
+def _repaired(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
+    shapes = geometry.to_numpy()
+    shapes = shapely.force_2d(shapes) if shapely.has_z(shapes).any() else shapes.copy()
+    broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
+    if broken.any():
+        shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
+        journal.note(f"{source}: repaired {broken.sum():,} invalid shapes.")
+    for position in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        parts = shapely.get_parts(shapes[position])
+        shapes[position] = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
+    shapes[(shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)] = None
+    if shapely.is_missing(shapes).all():
+        raise InputError(f"{source} holds no polygons. Give a file of area boundaries.")
+    return gpd.GeoSeries(gpd.array.GeometryArray(shapes, geometry.crs), index=geometry.index)
+
+
+def _joined(parts: gpd.GeoDataFrame, codes: pd.Series) -> gpd.GeoDataFrame:
+    """One row per code, where a file has one per island."""
+    parts = parts.set_axis(pd.Index(codes, name="code"))
+    if not parts.index.is_unique:
+        several = parts.index.duplicated(keep=False)
+        joined = parts[several].dissolve("code")
+        joined.loc[joined.is_empty, "geometry"] = None
+        parts = pd.concat([parts[~several], joined])
+    return parts.sort_index()

@@ -1,0 +1,87 @@
+"""Areas that some table counts only together: their shapes are joined, and their other rows added up."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geofert.japan.codes import REDRAWN
+from geofert.messages import journal
+from geofert.messages.errors import listing
+
+_SEPARATOR = re.compile(r"\s*(?:[,;+&/]|\band\b)\s*")
+
+
+def joined_codes(
+    codes: Collection[str], hosts: Mapping[str, str], known: Collection[str] | None, japan: bool
+) -> dict[str, str]:
+    """The joined area of each code that has one. ``known`` are the boundaries' codes, if there are any."""
+    groups = [] if known is None else _combined(codes, known)
+    if japan and known is not None:
+        groups += _redrawn(codes, known)
+    joins: dict[str, str] = {}
+    for group in _connected(groups):
+        parts = sorted(code for code in group if code in (known or ()))
+        joins |= dict.fromkeys(group, ", ".join(parts))
+        journal.note(f"{listing(parts)} are one area here, because a table counts them only together.")
+    secrets = {
+        secret: _host(host, known) for secret, host in hosts.items() if known is None or secret in known
+    }
+    secrets = {secret: host for secret, host in secrets.items() if host != secret}
+    if secrets:
+        journal.note(
+            f"Areas whose counts are secret ({len(secrets):,}) are joined to those that hold their people: "
+            f"{listing(f'{secret} → {host}' for secret, host in secrets.items())}."
+        )
+    return joins | secrets
+
+
+def _combined(codes: Collection[str], known: Collection[str]) -> list[set[str]]:
+    """ONS gives Cornwall and the Isles of Scilly one row, under both codes."""
+    several = {
+        code: _SEPARATOR.split(code) for code in codes if code not in known and _SEPARATOR.search(code)
+    }
+    return [{code, *parts} for code, parts in several.items() if all(part in known for part in parts)]
+
+
+def _redrawn(codes: Collection[str], known: Collection[str]) -> list[set[str]]:
+    """Wards that were redrawn compare only as a whole."""
+    return [
+        {*before, *after}
+        for before, after in REDRAWN
+        for ours, theirs in ((before, after), (after, before))
+        if any(code in known for code in ours) and any(code in codes and code not in known for code in theirs)
+    ]
+
+
+def _connected(groups: Iterable[set[str]]) -> list[set[str]]:
+    merged: list[set[str]] = []
+    for group in groups:
+        touching = [other for other in merged if other & group]
+        merged = [other for other in merged if other not in touching] + [group.union(*touching)]
+    return merged
+
+
+def _host(code: str, known: Collection[str] | None) -> str:
+    """On a map of whole towns, the town that the host is a block of."""
+    if known is None:
+        return code
+    return next((code[:length] for length in range(len(code), 5, -1) if code[:length] in known), code)
+
+
+def with_joined_shapes(areas: gpd.GeoDataFrame, joins: Mapping[str, str]) -> gpd.GeoDataFrame:
+    """One shape for each joined area, under all its parts' names."""
+    codes = pd.Series([joins.get(code, code) for code in areas.index], areas.index)
+    is_part = codes.isin(set(joins.values()))
+    if not is_part.any():
+        return areas
+    parts = areas[is_part].assign(code=codes[is_part])
+    parts = parts.iloc[np.argsort(parts.index != parts["code"], kind="stable")].reset_index(drop=True)
+    joined = parts.dissolve("code")
+    for name in {"name", "name_en"} & set(parts):
+        joined[name] = parts.groupby("code")[name].agg(lambda names: ", ".join(names.dropna()) or None)
+    return pd.concat([areas[~is_part], joined]).sort_index()

@@ -1,0 +1,147 @@
+"""The polygon layer of a boundary file, as it stands."""
+
+from __future__ import annotations
+
+import struct
+import warnings
+import zipfile
+from collections.abc import Collection
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.readers.files import limits
+from geofert.readers.files.archives import gunzipped
+from geofert.readers.files.grid import code_text, damage_reported, parquet_footer, require_small_parquet
+from geofert.readers.files.locations import for_gdal, readable_name
+from geofert.readers.files.text import detect_encoding
+from geofert.readers.options import ReadOptions
+
+Location = str | bytes
+
+_SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".topojson", ".json", ".fgb", ".geoparquet")
+_OWN_LAYERS = ("fertility", "decomposition", "parity", "projection", "backtest", "clusters")
+
+
+def holds_shapes(path: Path) -> bool:
+    """Whether a file is a boundary file rather than a plain table."""
+    if path.suffix.lower() == ".parquet" and path.is_file():
+        with damage_reported(path), path.open("rb") as file:
+            return b"geo" in (parquet_footer(readable_name(path), file).metadata or {})
+    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
+        with damage_reported(path), zipfile.ZipFile(path) as archive:
+            return any(name.lower().endswith((".dbf", *_SUFFIXES)) for name in archive.namelist())
+    return path.name.lower().removesuffix(".gz").endswith(_SUFFIXES)
+
+
+def read_shapes(path: Path, options: ReadOptions, codes: Collection[str] = ()) -> gpd.GeoDataFrame:
+    """The file's polygon layer. Among several, the tables' ``codes`` choose."""
+    with damage_reported(path), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on rings, which are repaired later
+        limits.require_readable(path)
+        if path.suffix.lower().endswith("parquet"):
+            with path.open("rb") as file:
+                require_small_parquet(readable_name(path), file, limits.MAX_AREAS)
+                return gpd.read_parquet(file)
+        with for_gdal(path) as plain_path:
+            location, encoding = _locate(path, plain_path, options.encoding)
+            layer = options.layer or _polygon_layer(location, readable_name(path), codes)
+            layer = _as_gdal_names(layer, path, plain_path)
+            count = pyogrio.read_info(location, layer=layer)["features"]
+            limits.require_within(readable_name(path), count, limits.MAX_AREAS, "shapes")
+            return pyogrio.read_dataframe(location, layer=layer, encoding=encoding, on_invalid="fix")
+
+
+def _locate(path: Path, plain_path: str, encoding: str | None) -> tuple[Location, str | None]:
+    """Where GDAL finds the layer, and the encoding of a shapefile that declares none."""
+    suffix = path.suffix.lower()
+    if suffix == ".gz":
+        return gunzipped(readable_name(path), path.read_bytes()), None
+    if suffix.endswith("json"):
+        content = path.read_bytes()
+        encoding = encoding or detect_encoding(content)
+        # GDAL reads JSON in UTF-8 only.
+        return plain_path if encoding.startswith("utf-8") else content.decode(encoding).encode(), None
+    if suffix == ".zip":
+        member, undeclared = _zipped_layer(path)
+        return f"/vsizip/{Path(plain_path).as_posix()}/{member}", undeclared and (encoding or undeclared)
+    undeclared = _shapefile_encoding(path) if suffix == ".shp" else None
+    return plain_path, undeclared and (encoding or undeclared)
+
+
+def _as_gdal_names(layer: str, path: Path, plain_path: str) -> str:
+    """A shapefile's layer is named after its file, and so changes its name with it."""
+    is_named_after_file = layer in (path.stem, readable_name(path.stem))
+    return Path(plain_path).stem if path.suffix.lower() == ".shp" and is_named_after_file else layer
+
+
+def _shapefile_encoding(path: Path) -> str | None:
+    files = {file.suffix.lower(): file for file in path.parent.iterdir() if file.stem == path.stem}
+    is_declared = (".cpg" in files and files[".cpg"].read_bytes().strip()) or ".dbf" not in files
+    return None if is_declared else _dbf_encoding(files[".dbf"].read_bytes())
+
+
+def _zipped_layer(path: Path) -> tuple[str, str | None]:
+    """The boundary file in a zip, and the encoding of a shapefile that declares none."""
+    with zipfile.ZipFile(path) as archive:
+        members = {name.lower(): name for name in archive.namelist() if not name.startswith("__MACOSX")}
+        layers = [name for name in members if name.endswith(".shp")] or [
+            name for name in members if name.endswith(_SUFFIXES)
+        ]
+        if len(layers) != 1:
+            raise InputError(
+                f"{readable_name(path)} holds {len(layers)} boundary files. "
+                "Unpack it and give the one you mean."
+            )
+        stem = layers[0].rpartition(".")[0]
+        has_code_page = f"{stem}.cpg" in members and archive.read(members[f"{stem}.cpg"]).strip()
+        is_declared = has_code_page or f"{stem}.dbf" not in members
+        encoding = None if is_declared else _dbf_encoding(archive.read(members[f"{stem}.dbf"]))
+    return members[layers[0]], encoding
+
+
+def _dbf_encoding(content: bytes) -> str:
+    header_size = struct.unpack_from("<H", content, 8)[0]
+    names = b" ".join(content[start : start + 11] for start in range(32, header_size - 1, 32))
+    return detect_encoding((names + content[header_size:]).replace(b"\0", b" "))
+
+
+def _polygon_layer(location: Location, source: str, codes: Collection[str]) -> str:
+    layers = [
+        name
+        for name, kind in pyogrio.list_layers(location)
+        if kind and ("Polygon" in kind or kind == "Unknown")
+    ]
+    own = [name for name in _OWN_LAYERS if name in layers]
+    if own:
+        return own[0]
+    by_codes = _layer_with(codes, location, layers, source) if len(layers) > 1 else None
+    if by_codes:
+        return by_codes
+    if len(layers) != 1:
+        remedy = f"Choose among {listing(layers)} with --layer." if layers else "Give a file of polygons."
+        raise InputError(f"{source} has {len(layers)} polygon layers. {remedy}")
+    return layers[0]
+
+
+def codes_held(column: pd.Series, codes: Collection[str]) -> int:
+    """How many of the tables' codes a column holds, with or without their leading zeros."""
+    held = {code_text(cell).lstrip("0") for cell in column.dropna().astype(str).unique()}
+    return len(held & {code.lstrip("0") for code in codes} - {""})
+
+
+def _layer_with(codes: Collection[str], location: Location, layers: list[str], source: str) -> str | None:
+    """The layer that holds most of the tables' codes: the counties rather than the states."""
+    held = {}
+    for layer in layers:
+        attributes = pyogrio.read_dataframe(location, layer=layer, read_geometry=False)
+        held[layer] = max((codes_held(attributes[name], codes) for name in attributes), default=0)
+    best, second = sorted(layers, key=held.__getitem__, reverse=True)[:2]
+    if held[best] <= 2 * held[second]:
+        return None
+    journal.note(f"{source}: took the layer {best!r}, which has the tables' codes; --layer chooses.")
+    return best

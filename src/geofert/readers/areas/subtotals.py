@@ -1,0 +1,120 @@
+"""Rows that are sums of other rows, found by their tier where a layout knows it, and else by arithmetic."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from geofert.readers.cells.names import fold
+
+OUTSIDE = "areas outside the boundaries"
+
+_SURE_COLUMNS = 3  # so many columns do not add up by chance
+_SURE_TOTAL = 100  # nor does a single one this large, if it adds up exactly
+_ROUNDING = 0.005
+
+
+def other_tiers(rows: pd.DataFrame, tiers: pd.Series, is_matched: pd.Series) -> pd.Series:
+    """Why each row without a boundary needs none: it is of another tier, or elsewhere. None if it does."""
+    reasons = pd.Series(None, rows.index, object)
+    if not is_matched.any():
+        return reasons
+    matched = set(rows.loc[is_matched, "code"])
+    above = {code[:length] for code in matched for length in range(1, len(code))}
+    is_nested = rows["code"].map(
+        lambda code: code in above or any(code[:length] in matched for length in range(1, len(code)))
+    )
+    is_elsewhere = (rows["region"] != "") & ~rows["region"].isin(set(rows.loc[is_matched, "region"]))
+    is_other_tier = ~tiers.isin(set(tiers[is_matched])) | is_nested
+    return reasons.mask(is_elsewhere, OUTSIDE).mask(is_other_tier, tiers).mask(is_matched, None)
+
+
+def above_finest(tiers: pd.Series, subtotal_tiers: tuple[str, ...]) -> pd.Series:
+    """The tier of each row that is not of the finest one present; None for those that are."""
+    rank = {tier.casefold(): place for place, tier in enumerate(subtotal_tiers)}
+    depth = tiers.map(lambda tier: rank.get(tier.casefold(), len(rank)))
+    return tiers.astype(object).where(depth < depth.max(), None)
+
+
+def sums_of_others(rows: pd.DataFrame, counts: np.ndarray, may_be: np.ndarray) -> np.ndarray:
+    """Which of the rows that ``may_be`` subtotals are. Where every row may, more evidence is needed."""
+    is_sum = np.zeros(len(rows), dtype=bool)
+    counts = counts[:, np.nansum(counts, axis=0) > 0]
+    if not counts.size or not may_be.any():
+        return is_sum
+    is_blind = bool(may_be.all())
+    is_sum |= _by_code(rows["code"].to_numpy(str), counts, may_be, is_blind)
+    is_sum |= _by_region(rows, counts, may_be & ~is_sum, ~is_sum)
+    # Once the counties are gone, their regions are sums of the rows beside them.
+    while True:
+        left = np.flatnonzero(~is_sum)
+        found = _by_position(counts[left], may_be[left], is_blind)
+        if not found.any():
+            return is_sum
+        is_sum[left[found]] = True
+
+
+def _adds_up(whole: np.ndarray, parts: np.ndarray) -> bool:
+    known = ~np.isnan(whole)
+    stated, added = whole[known], np.nansum(parts, axis=0)[known]
+    if (stated > 0).sum() >= _SURE_COLUMNS:
+        return bool(np.allclose(added, stated, rtol=_ROUNDING, atol=0))
+    return bool(stated.sum() >= _SURE_TOTAL and np.allclose(added, stated, rtol=0, atol=1e-6))
+
+
+def _by_code(codes: np.ndarray, counts: np.ndarray, may_be: np.ndarray, is_blind: bool) -> np.ndarray:
+    """XA, or 39000, before the codes that start with XA or 39."""
+    order = np.argsort(codes)
+    stems = np.char.rstrip(codes, "0")
+    starts = np.searchsorted(codes[order], stems)
+    ends = np.searchsorted(codes[order], np.char.add(stems, "\U0010ffff"))
+    candidates = np.flatnonzero(may_be & (stems != "") & (ends - starts > 1))
+    is_sum = np.zeros(len(codes), dtype=bool)
+    for row in sorted(candidates, key=lambda row: (-len(stems[row]), -len(codes[row]))):
+        family = order[starts[row] : ends[row]]
+        family = family[(family != row) & ~is_sum[family]]
+        longer = family[np.char.startswith(codes[family], codes[row])]
+        for parts in (longer, family):
+            is_sum[row] |= len(parts) > (0 if parts is longer else 1) and _adds_up(counts[row], counts[parts])
+        # A table may give only some of a region's areas beside it.
+        if not is_blind and (~may_be[longer]).sum() > 1 and not is_sum[row]:
+            is_sum[row] = bool(np.nansum(counts[row]) >= np.nansum(counts[longer]) > 0)
+    return is_sum
+
+
+def _by_region(rows: pd.DataFrame, counts: np.ndarray, may_be: np.ndarray, is_part: np.ndarray) -> np.ndarray:
+    """A row that bears the name of other rows' region."""
+    is_sum = np.zeros(len(rows), dtype=bool)
+    members = {fold(region): found for region, found in rows.groupby("region").indices.items() if region}
+    if not members:
+        return is_sum
+    labels = rows["name"].where(rows["name"] != "", rows["code"]).map(fold).to_numpy()
+    for row in np.flatnonzero(may_be & pd.Index(labels).isin(members)):
+        parts = members[labels[row]]
+        parts = parts[(parts != row) & is_part[parts]]
+        is_sum[row] = len(parts) > 1 and _adds_up(counts[row], counts[parts])
+    return is_sum
+
+
+def _by_position(counts: np.ndarray, may_be: np.ndarray, is_blind: bool) -> np.ndarray:
+    """The sum of all the other rows, or of those straight after or before it."""
+    size = np.nansum(counts, axis=1)
+    running = np.concatenate([[0], np.cumsum(size)])
+    rows = np.arange(len(size))
+    fewest = 4 if is_blind else 2
+    is_sum = np.zeros(len(size), dtype=bool)
+    largest = int(np.argmax(size))
+    if may_be[largest] and len(size) > fewest:
+        is_sum[largest] = _adds_up(counts[largest], np.delete(counts, largest, axis=0))
+    if counts.shape[1] < _SURE_COLUMNS:
+        if is_blind:
+            return is_sum
+        fewest = 3
+    after = np.searchsorted(running, running[rows + 1] + size - 1e-6).clip(max=len(size))
+    before = (np.searchsorted(running, running[rows] - size + 1e-6) - 1).clip(min=0)
+    for starts, ends in ((rows + 1, after), (before, rows)):
+        is_exact = np.isclose(running[ends] - running[starts], size, rtol=0, atol=1e-6)
+        for row in np.flatnonzero(may_be & is_exact & (ends - starts >= fewest)):
+            parts = counts[starts[row] : ends[row]]
+            is_sum[row] |= (np.nansum(parts, axis=1) > 0).sum() >= fewest and _adds_up(counts[row], parts)
+    return is_sum

@@ -1,0 +1,214 @@
+"""Any tabular file as a grid of cells. Every reader starts here."""
+
+from __future__ import annotations
+
+import io
+import re
+import unicodedata
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from geofert.messages.errors import GeofertError, InputError
+from geofert.readers.files import limits
+from geofert.readers.files.archives import ZIP_MARK, unpacked
+from geofert.readers.files.locations import readable_name
+from geofert.readers.files.text import read_rows
+
+_WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
+_SEARCHED_ROWS = 100
+_TITLE_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that hold anything. A cell is text or a number, or None past the end of a short row."""
+
+    source: str
+    cells: np.ndarray
+    row_numbers: np.ndarray
+    sheet: str = ""  # its name in a workbook
+    is_file: bool = True  # and not a frame in memory
+
+    @classmethod
+    def from_rows(cls, source: str, rows: Iterable[Sequence[Any]], sheet: str = "") -> Grid:
+        # One list of all cells, since a list kept for each row would keep the garbage collector busy.
+        flat: list[Any] = []
+        lengths = []
+        numbers = []
+        for number, row in enumerate(rows, 1):
+            if row and (str(row[0]).strip() or any(str(cell).strip() for cell in row)):
+                flat += row
+                lengths.append(len(row))
+                numbers.append(number)
+        width = max(lengths, default=0)
+        limits.require_within(source, len(lengths) * width, limits.MAX_CELLS, "cells")
+        given = np.fromiter(flat, dtype=object, count=len(flat))
+        if len(given) == len(lengths) * width:
+            cells = given.reshape(len(lengths), width)
+        else:
+            cells = np.full((len(lengths), width), None, dtype=object)
+            cells[np.arange(width) < np.array(lengths)[:, None]] = given
+        return cls(source, cells, np.array(numbers, dtype=int), sheet)
+
+    @classmethod
+    def from_frame(cls, source: str, frame: pd.DataFrame) -> Grid:
+        frame = frame.reset_index(drop=frame.index.names == [None] or frame.index.name in frame)
+        body = frame.astype(object).where(frame.notna(), "").to_numpy()
+        header = np.array([[str(column) for column in frame.columns]], dtype=object)
+        return cls(source, np.vstack([header, body]), np.arange(len(frame) + 1) + 1, is_file=False)
+
+    @cached_property
+    def top(self) -> list[list[str]]:
+        """The rows among which a header may be, as plain text."""
+        return [[plain(cell) for cell in row] for row in self.cells[:_SEARCHED_ROWS]]
+
+    def row_with(self, *patterns: str) -> int | None:
+        """The first row that has a cell for each of these patterns, in any letter case."""
+        wanted = [re.compile(pattern, re.IGNORECASE) for pattern in patterns]
+        for position, row in enumerate(self.top[:_TITLE_ROWS]):
+            if all(any(map(pattern.fullmatch, row)) for pattern in wanted):
+                return position
+        return None
+
+    def text_above(self, row: int) -> str:
+        """The rows above this one, as one line."""
+        return " ".join(" ".join(text for cells in self.top[:row] for text in cells).split())
+
+
+def distinct_map(cells: np.ndarray, convert: Callable[[Any], Any]) -> np.ndarray:
+    """Convert each distinct cell once."""
+    positions, distinct = pd.factorize(cells, use_na_sentinel=False)
+    converted = np.empty(len(distinct), dtype=object)
+    converted[:] = [convert(cell) for cell in distinct.tolist()]
+    return converted[positions]
+
+
+def column_texts(cells: np.ndarray, convert: Callable[[Any], str]) -> np.ndarray:
+    """Like :func:`distinct_map`, for a conversion that leaves ASCII letters and digits as they are."""
+    try:
+        joined = "".join(cells.tolist())
+    except TypeError:
+        return distinct_map(cells, convert)
+    return cells.copy() if joined.isascii() and joined.encode().isalnum() else distinct_map(cells, convert)
+
+
+def cell_text(cell: Any) -> str:
+    """A cell as trimmed text, without the guards that keep spreadsheets from running or reshaping it."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    text = "" if cell is None else str(cell).strip().strip("\u200b\ufeff")
+    if text[:1] in ("'", "="):
+        text = re.sub(r"""^'(?=[=+\-@]|\d+$)|^="(\w*)"$""", r"\1", text)
+    return text
+
+
+def plain(cell: Any) -> str:
+    """A cell as text with full-width forms folded."""
+    if isinstance(cell, str) and cell.isascii() and cell.isalnum():
+        return cell
+    if isinstance(cell, float):
+        return cell_text(cell)
+    return unicodedata.normalize("NFKC", cell_text(cell)).strip()
+
+
+def code_text(cell: Any) -> str:
+    """A code as text, undoing what a spreadsheet does to numbers."""
+    text = plain(cell)
+    if text.isalnum():
+        return text
+    if re.fullmatch(r"\d{1,3}(,\d{3})+|\d+[.,]0{1,2}", text):
+        text = re.sub(r"[.,]0{1,2}$|,", "", text)
+    return "" if text == "-" else text
+
+
+@contextmanager
+def damage_reported(path: Path) -> Iterator[None]:
+    """Turn whatever a parsing library raises into an error that names the file."""
+    try:
+        yield
+    except (GeofertError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # a panic in calamine is not an Exception
+        raise InputError(
+            f"{readable_name(path)} cannot be read ({error}). It may be damaged, cut short or locked; "
+            "download or save it again."
+        ) from error
+
+
+def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
+    """The sheets of a file, or of the files in an archive. Content decides the format, not the name."""
+    with damage_reported(path):
+        limits.require_readable(path)
+        files = unpacked(readable_name(path), path.read_bytes())
+        grids = [grid for name, content in files for grid in _grids(name, content, encoding)]
+    grids = [grid for grid in grids if grid.cells.size]
+    if not grids:
+        raise InputError(f"{readable_name(path)} is empty. Download or save it again.")
+    return grids
+
+
+def _grids(name: str, content: bytes, encoding: str | None) -> list[Grid]:
+    if content.startswith(_WORKBOOK_MARKS):
+        return _read_workbook(name, content)
+    if content.startswith(b"PAR1"):
+        require_small_parquet(name, io.BytesIO(content), limits.MAX_ROWS)
+        return [replace(Grid.from_frame(name, pd.read_parquet(io.BytesIO(content))), is_file=True)]
+    return [Grid.from_rows(name, read_rows(name, content, encoding))]
+
+
+def parquet_footer(name: str, file: IO[bytes]) -> Any:
+    """What a Parquet file says of itself. pyarrow is an extra, as it would add a quarter to the install."""
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise InputError(
+            f"{name} is a Parquet file, which needs pyarrow. Run pip install pyarrow, or save it as CSV."
+        ) from None
+    return pyarrow.parquet.read_metadata(file)
+
+
+def require_small_parquet(name: str, file: IO[bytes], max_rows: int) -> None:
+    """Check a Parquet file's size from its footer."""
+    about = parquet_footer(name, file)
+    size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+    limits.require_within(name, about.num_rows, max_rows, "rows")
+    limits.require_within(name, about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")
+    limits.require_within(name, size, limits.MAX_BYTES, "bytes when unpacked")
+
+
+def _read_workbook(name: str, content: bytes) -> list[Grid]:
+    from python_calamine import CalamineWorkbook
+
+    if content.startswith(ZIP_MARK):
+        _require_small_sheets(name, content)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    return [
+        Grid.from_rows(
+            name if len(book.sheet_names) == 1 else f"{name}, sheet {sheet}",
+            book.get_sheet_by_name(sheet).to_python(skip_empty_area=False),
+            sheet,
+        )
+        for sheet in book.sheet_names
+    ]
+
+
+def _require_small_sheets(name: str, content: bytes) -> None:
+    """One stray cell far down and right makes a tiny file into billions of cells."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.require_within(name, size, limits.MAX_BYTES, "bytes when unpacked")
+        for member in archive.namelist():
+            if member.startswith("xl/worksheets/") and member.endswith(".xml"):
+                with archive.open(member) as sheet:
+                    corner = re.search(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', sheet.read(4096))
+                if corner:
+                    width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
+                    limits.require_within(name, width * int(corner[2]), limits.MAX_CELLS, "cells")

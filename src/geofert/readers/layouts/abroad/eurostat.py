@@ -1,0 +1,184 @@
+"""Eurostat's bulk files, old and new, and its SDMX-CSV: live births, and people on 1 January."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.readers.files.grid import Grid, distinct_map, plain
+from geofert.readers.layouts.layout import Layout, Names
+from geofert.readers.sheets.header import sheet_at
+from geofert.readers.sheets.sheet import TIER, Sheet
+
+_TIERS = ("groups of countries", "countries", "NUTS 1 regions", "NUTS 2 regions", "NUTS 3 regions")
+_GROUPS = re.compile(r"(EU|EA|EEA)\d.*|EFTA|.*_.*|EU|EA|EEA")
+_DATA_SETS = {"births": r"demo_(r_)?(births|fagec|fasec|fager|fordagec)", "people": r"demo_(r_)?(pjan|d2jan)"}
+_INDICATORS = {"LBIRTH": "births", "JAN": "population"}
+_SEXES = {"F": "female", "M": "male", "T": "total"}
+_KNOWN = ("geo", "sex", "age", "unit", "freq", "indic_de")
+_ABOUT_THE_FILE = ("dataflow", "structure", "structure_id", "structure_name", "obs_flag", "conf_status")
+_PERSONS = ["NR", "PER"]
+
+
+def read(grid: Grid, names: Names) -> list[Sheet]:
+    sheet = _bulk_file(grid) or _sdmx_file(grid)
+    if sheet is None:
+        return []
+    dimensions = {sheet.written[j]: j for j in sheet.categories}
+    sheet = replace(sheet, categories=frozenset())
+    counts = _what_is_counted(sheet, dimensions)
+    for dimension, j in dimensions.items():
+        sheet = _with_dimension(sheet, dimension, j)
+    codes = sheet.texts(dimensions["geo"])
+    sheet = sheet.with_column("region", distinct_map(codes, lambda code: code[:2]))
+    sheet = sheet.with_column(TIER, distinct_map(codes, _tier))
+    facts = {"fraction": 0.0, "subtotal_tiers": _TIERS[:-1], "credit": "Births and population: Eurostat"}
+    return [sheet.stating(counts=counts, **facts)]
+
+
+def _bulk_file(grid: Grid) -> Sheet | None:
+    r"""The dimensions share the first cell, as in ``sex,age,geo\time``, and each year has a column."""
+    header = grid.row_with(r"([\w,]+,)?geo(,[\w,]+)?\\(time|time_period)")
+    if header is None:
+        return None
+    sheet = sheet_at(grid, header)
+    joined = next(j for j, text in enumerate(sheet.written) if "\\" in text)
+    body = sheet.body.copy()
+    years = {j: text for j, text in enumerate(sheet.written) if j > joined and text}
+    for j in years:
+        body[:, j] = distinct_map(body[:, j], _without_flags)
+    # A spreadsheet may have split the first cell at its commas.
+    dimensions = ",".join(sheet.written[: joined + 1]).lower().partition("\\")[0].split(",")
+    cells = [",".join(map(plain, row)).split(",") for row in sheet.body[:, : joined + 1]]
+    broken = next((i for i, row in enumerate(cells) if len(row) != len(dimensions)), None)
+    if broken is not None:
+        raise InputError(f"{sheet.source}, row {sheet.row_numbers[broken]} is damaged. Download it again.")
+    first = len(sheet.written)
+    sheet = replace(sheet, body=body, written=[""] * (joined + 1) + sheet.written[joined + 1 :]).headed(years)
+    for dimension, column in zip(dimensions, zip(*cells, strict=True), strict=True):
+        sheet = sheet.with_column("", column, dimension)
+    return replace(sheet, categories=frozenset(range(first, len(sheet.written))))
+
+
+def _without_flags(cell: object) -> str:
+    return re.sub(r"\s*[a-z@]+$|\s*@\w+$", "", plain(cell), flags=re.IGNORECASE) or ":"
+
+
+def _sdmx_file(grid: Grid) -> Sheet | None:
+    """One value to a row. The dimensions have lower-case headings, and a label may follow a code."""
+    header = grid.row_with("geo(:.*)?", "TIME_PERIOD(:.*)?", "OBS_VALUE(:.*)?")
+    if header is None:
+        return None
+    sheet = sheet_at(grid, header)
+    written = [text.partition(":")[0] for text in sheet.written]
+    lower = [text.lower() for text in written]
+    time, value = lower.index("time_period"), lower.index("obs_value")
+    # A column of labels may differ from that of its codes only by a capital: sex, Sex.
+    dimensions = [
+        j
+        for j, text in enumerate(written)
+        if re.fullmatch("[a-z][a-z_0-9]*", text) and j not in (time, value)
+    ]
+    dimensions = sorted(
+        {*dimensions, *(lower.index(name) for name in _KNOWN if name in lower and name not in written)}
+    )
+    dimensions = [j for j in dimensions if lower[j] not in _ABOUT_THE_FILE]
+    written = [lower[j] if j in dimensions else text for j, text in enumerate(written)]
+    body = sheet.body.copy()
+    for j in [*dimensions, time]:
+        body[:, j] = distinct_map(body[:, j], lambda cell: plain(cell).partition(":")[0].strip())
+    title = " ".join(map(plain, body[0]))
+    sheet = replace(sheet, body=body, written=written, title=title, categories=frozenset(dimensions))
+    return sheet.headed({time: "year", value: "value"})
+
+
+def _what_is_counted(sheet: Sheet, dimensions: dict[str, int]) -> str | None:
+    """Births and deaths come in the same layout, so the data set's name decides if it is there."""
+    if "indic_de" in dimensions:
+        return None
+    named = re.search(r"demo_[a-z0-9_]+", f"{sheet.title} {sheet.source}".lower())
+    if named:
+        for counts, pattern in _DATA_SETS.items():
+            if re.match(pattern, named[0]):
+                return counts
+        raise InputError(
+            f"{sheet.source} is Eurostat's {named[0]}, which geofert does not know as births or people. "
+            "Give demo_r_births or demo_r_fagec3, with demo_r_pjangrp3."
+        )
+    counts = "people" if "sex" in dimensions else "births"
+    what = "people on 1 January" if counts == "people" else "live births"
+    says_so = re.search("birth" if counts == "births" else "pop|wom[ae]n|female|pjan", sheet.source.lower())
+    report = journal.note if says_so else journal.warn
+    report(f"{sheet.source} does not name its data set. Its numbers are taken to be {what}.")
+    return counts
+
+
+def _with_dimension(sheet: Sheet, dimension: str, j: int) -> Sheet:
+    if dimension != "geo":
+        sheet.body[:, j] = distinct_map(sheet.texts(j), lambda code: code.upper().rstrip("."))
+    values = sheet.texts(j)
+    distinct = set(values)
+    if dimension == "geo":
+        if any(not re.fullmatch("[A-Z0-9_]+", code) for code in distinct):
+            raise InputError(
+                f"{sheet.source} has something other than NUTS codes under geo. Download it with codes."
+            )
+        return sheet.headed({j: "code"})
+    if dimension == "sex":
+        return _relabelled(sheet, j, "sex", {sex: _SEXES.get(sex, sex) for sex in distinct})
+    if dimension == "indic_de":
+        return _relabelled(sheet, j, "measure", _INDICATORS)
+    if dimension == "age":
+        # Not every country divides its oldest group.
+        repeats = {"Y85-89", "Y_GE90"} if "Y_GE85" in distinct else set()
+        return _relabelled(sheet, j, "age", {age: _age(age) for age in distinct - repeats})
+    wanted = {"unit": _PERSONS, "freq": ["A"]}.get(dimension, ["TOTAL", "T"])
+    if len(distinct) == 1 and dimension not in ("unit", "freq"):
+        journal.note(f"{sheet.source}: its {dimension} is {values[0]}.")
+        return sheet
+    if not distinct & set(wanted):
+        raise InputError(
+            f"{sheet.source}: its {dimension} is {listing(sorted(distinct))}, and geofert needs {wanted[0]}. "
+            "Download the yearly counts of everyone."
+        )
+    is_wanted = np.isin(values, wanted)
+    if not is_wanted.all():
+        journal.note(
+            f"{sheet.source}: left out the rows whose {dimension} is "
+            f"{listing(sorted(distinct - set(wanted)))}."
+        )
+    return sheet.where(is_wanted)
+
+
+def _relabelled(sheet: Sheet, j: int, heading: str, labels: dict[str, str]) -> Sheet:
+    """Only the rows with one of these codes, under their labels."""
+    sheet = sheet.where(np.isin(sheet.texts(j), list(labels)))
+    sheet.body[:, j] = distinct_map(sheet.texts(j), labels.get)
+    return sheet.headed({j: heading})
+
+
+def _age(code: str) -> str:
+    """Y15-19, Y_LT5, Y_GE85 or Y15, in words."""
+    words = {"UNK": "unknown", "Y_OPEN": "100+"}
+    for pattern, label in (
+        (r"Y_LT(\d+)", r"under \1"),
+        (r"Y_LE(\d+)", r"0-\1"),
+        (r"Y_GE(\d+)", r"\1+"),
+        (r"Y(\d+)", r"\1-\1"),
+        (r"Y(\d+-\d+)", r"\1"),
+    ):
+        match = re.fullmatch(pattern, code)
+        if match:
+            return match.expand(label)
+    return words.get(code, code)
+
+
+def _tier(code: str) -> str:
+    return _TIERS[0] if _GROUPS.fullmatch(code) else _TIERS[min(max(len(code) - 1, 1), 4)]
+
+
+LAYOUT = Layout("a Eurostat file", read)

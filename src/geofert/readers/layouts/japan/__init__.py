@@ -1,0 +1,1 @@
+"""The files of Japan's statistical agencies."""

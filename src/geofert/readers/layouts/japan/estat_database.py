@@ -1,0 +1,106 @@
+"""Downloads from e-Stat's database, wide or long: each dimension is a column of codes and one of labels."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+from geofert.readers.cells.labels import simplify
+from geofert.readers.files.grid import Grid
+from geofert.readers.layouts.japan import register
+from geofert.readers.layouts.layout import Layout, Names
+from geofert.readers.sheets.facts import JAPAN
+from geofert.readers.sheets.header import sheet_at, stacked
+from geofert.readers.sheets.roles import key_rank
+from geofert.readers.sheets.sheet import Sheet
+from geofert.readers.sheets.titles import read_title
+from geofert.table.columns import Coverage
+
+_AREAS = re.compile("地域|都道府県|市区町村|市町村|全国|自治体")
+_API_CODES = re.compile(r"(tab|cat\d+|time|area)_code")
+
+
+def read(grid: Grid, names: Names) -> list[Sheet]:
+    header = next((i for i, row in enumerate(grid.top[:40]) if _is_header(row)), None)
+    sheet = _without_key_headings(grid) if header is None else _with_key_headings(grid, header)
+    if sheet is None:
+        return []
+    facts = register.facts_of(sheet.title) if "住民基本台帳" in sheet.title else read_title(sheet.title)
+    has_measures = any("表章" in text for text in sheet.written)
+    if facts.coverage.survey is None and has_measures:
+        facts = replace(facts, coverage_of_births=Coverage("japanese", "vital statistics"))
+    if any("母の年齢" in text for text in sheet.written):
+        facts = replace(facts, counts="births")
+    return [replace(sheet, facts=replace(facts, country=JAPAN))]
+
+
+def _is_header(row: list[str]) -> bool:
+    has_areas = any(_AREAS.search(text) and not text.startswith("/") for text in row)
+    if not has_areas or row[0].endswith(":") or sum(map(bool, row)) < 2:
+        return False
+    return any(re.match(r"/\D|表章|時間軸|area_code$", text) for text in row) or len(_pairs(row)) > 1
+
+
+def _pairs(row: list[str]) -> dict[int, int]:
+    """For each column of codes, the column of their labels."""
+    pairs = {}
+    for j, heading in enumerate(row[:-1]):
+        base = re.sub(" ?(補助)?コード$", "", heading)
+        if base != heading and base and base in row:
+            pairs[j] = row.index(base)
+        elif _API_CODES.fullmatch(heading):
+            pairs[j] = j + 1
+    return pairs
+
+
+def _with_key_headings(grid: Grid, header: int) -> Sheet:
+    row = grid.top[header]
+    slash = next((j for j, text in enumerate(row) if text.startswith("/")), None)
+    first = header
+    # The dimensions across the table are named in the column before their labels: /年齢.
+    while slash is not None and first > 0 and grid.top[first - 1][slash].startswith("/"):
+        first -= 1
+    sheet = replace(sheet_at(grid, header), title=grid.text_above(first))
+    pairs = _pairs(row)
+    headings: dict[int, str | list[str]] = {j: text for j, text in enumerate(row) if text and j not in pairs}
+    if slash is not None:
+        headings |= {slash: []} | _across(grid.top[first : header + 1], slash)
+    keys = range(len(row) if slash is None else slash)
+    areas = [j for j in keys if _AREAS.search(row[j]) and j not in pairs and not key_rank("code", row[j])]
+    # With a prefecture beside it, the municipality is the area.
+    area = next((j for j in areas if re.search("市区?町村", row[j])), areas[0] if areas else None)
+    if area is not None:
+        headings[area] = "name"
+        headings |= {j: "code" for j in pairs if pairs[j] == area and "補助" not in row[j]}
+    are_all_categories = slash is not None and not pairs
+    categories = [j for j in (keys if are_all_categories else pairs.values()) if j not in areas and row[j]]
+    return replace(sheet.headed(headings), categories=frozenset(categories))
+
+
+def _across(rows: list[list[str]], slash: int) -> dict[int, str | list[str]]:
+    """The labels of each column of numbers. The rows of their codes would read as ages."""
+    labelled = [row for row in rows if not row[slash].endswith("コード")]
+    for position, row in enumerate(labelled):
+        if "配偶関係" in row[slash]:
+            labelled[position] = ["配偶関係不詳" if simplify(text) == "不詳" else text for text in row]
+    headings = stacked([row[slash + 1 :] for row in labelled], [])
+    return {slash + 1 + j: labels for j, labels in enumerate(headings)}
+
+
+def _without_key_headings(grid: Grid) -> Sheet | None:
+    """An older download heads only its numbers. The codes come first, and the names last before them."""
+    if grid.row_with("統計名:") is None:
+        return None
+    for position, row in enumerate(grid.top[1:40], 1):
+        above = grid.top[position - 1]
+        if re.fullmatch(r"\d{4,5}", row[0]) and not above[0] and any(above):
+            first_count = next(j for j, text in enumerate(above) if text)
+            named = [j for j in range(1, first_count) if row[j] and not row[j].isdecimal()]
+            counts = {j: text for j, text in enumerate(above) if text}
+            return sheet_at(grid, position - 1).headed(
+                counts | {0: "code"} | dict.fromkeys(named[-1:], "name")
+            )
+    return None
+
+
+LAYOUT = Layout("a download from e-Stat's database", read)

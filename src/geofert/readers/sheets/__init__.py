@@ -1,0 +1,1 @@
+"""From a grid with headings to counts by area, sex, age and date."""

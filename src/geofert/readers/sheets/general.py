@@ -1,0 +1,247 @@
+"""The general reader: one sheet, wide or long, as a frame of the table's columns for each date."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geofert.messages import journal
+from geofert.messages.errors import InputError
+from geofert.readers.cells.dates import find_day
+from geofert.readers.cells.labels import Meaning
+from geofert.readers.cells.numbers import Cells, decimal_mark, to_numbers, try_numbers
+from geofert.readers.files.grid import cell_text, distinct_map, plain
+from geofert.readers.options import ReadOptions
+from geofert.readers.sheets.categories import Category, categories_of
+from geofert.readers.sheets.extracts import Extract
+from geofert.readers.sheets.facts import Facts
+from geofert.readers.sheets.keys import areas_of, unique_areas
+from geofert.readers.sheets.measures import table_columns
+from geofert.readers.sheets.roles import Roles, assign_roles, origin_name
+from geofert.readers.sheets.sheet import Sheet
+from geofert.readers.sheets.titles import sex_named
+from geofert.readers.sheets.units import in_persons
+from geofert.table.columns import Coverage
+
+_APRIL = 0.25
+
+
+class _When(NamedTuple):
+    year: int | None
+    year_to: int | None
+    fraction: float | None
+
+
+def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
+    """Everything in the sheet that geofert can use. The frames start with the ``KEYS`` as written."""
+    roles = assign_roles(sheet)
+    if not len(sheet.body) or not (roles.values or roles.extras):
+        return []
+    facts = replace(sheet.facts, sex=sheet.facts.sex or _sex_of_bare_ages(sheet, roles))
+    areas, area_of_row = areas_of(sheet, roles)
+    columns = {j: _cells(sheet, j, found) for j, found in roles.values.items()}
+    extras = {j: _cells(sheet, j, None) for j in roles.extras}
+    mark = options.decimal or decimal_mark(
+        [*columns.values(), *(cells for cells in extras.values() if _is_numeric(cells))]
+    )
+    numbers = {j: to_numbers(cells, mark) for j, cells in columns.items()}
+    numbers |= in_persons(sheet, roles, {j: numbers[j] for j in columns if columns[j].is_count})
+    extra_values = {j: _extra(cells, mark) for j, cells in extras.items()}
+
+    values: dict[_When, dict[Meaning, pd.Series]] = defaultdict(dict)
+    others: dict[_When, dict[str, pd.Series]] = defaultdict(dict)
+    is_fiscal = False
+    for category in categories_of(sheet, roles):
+        index = unique_areas(sheet, roles, category.rows, area_of_row, areas)
+        for j, of_column in roles.values.items():
+            found = _complete(of_column, category.meaning, roles, facts)
+            is_fiscal |= bool(found.fiscal)
+            year = found.year or (facts.births_year if found.measure == "births" else facts.year)
+            series = pd.Series(numbers[j][category.rows], index)
+            key = replace(found, year=None, fiscal=None)
+            _add(values[_when(year, category)], key, series, columns[j], areas)
+        for j, cells in extras.items():
+            name = origin_name(sheet.headings[j]) or cells.heading
+            when = _when(category.meaning.year or facts.year, category)
+            others[when][name] = pd.Series(extra_values[j][category.rows], index)
+
+    extracts = []
+    for when in dict.fromkeys([*values, *others]):
+        chosen, residents = _one_population(values[when], options.residents, sheet.source)
+        counts = table_columns(chosen, sheet.source, options.spread_unknown, facts.totals_add_up)
+        frame = pd.DataFrame(others[when] | counts)
+        of_births = np.array([bool(re.fullmatch(r"births(_\d+_\w+)?", name)) for name in frame], dtype=bool)
+        keys = areas.reindex(frame.index)
+        tiers = keys.pop("tier") if "tier" in keys else None
+        for is_births in sorted({*of_births.tolist()}):
+            part = keys.join(frame.iloc[:, np.flatnonzero(of_births == is_births)])
+            coverage = _coverage(facts, is_births, residents[is_births])
+            fraction = _births_start(facts, coverage, is_fiscal) if is_births else _day_of_count(facts, when)
+            extracts.append(
+                Extract(
+                    sheet.source,
+                    part,
+                    is_births,
+                    when.year,
+                    when.year_to,
+                    fraction,
+                    coverage,
+                    facts=facts,
+                    tiers=tiers,
+                )
+            )
+    _check_dates_of_births(sheet.source, [when for when in values if _has_births(values[when])])
+    return extracts
+
+
+def _when(year: int | None, category: Category) -> _When:
+    return _When(year, category.year_to, category.fraction)
+
+
+def _day_of_count(facts: Facts, when: _When) -> float | None:
+    if when.fraction is not None:
+        return when.fraction
+    # A title's day may not be that of another year's column, but every census is taken on the same one.
+    return facts.fraction if facts.year in (None, when.year) or facts.coverage.survey == "census" else None
+
+
+def _births_start(facts: Facts, coverage: Coverage, is_fiscal: bool) -> float:
+    # Vital statistics are by calendar year, even where e-Stat heads them 年度.
+    starts_in_april = is_fiscal and coverage.survey != "vital statistics"
+    return facts.births_start or _APRIL * starts_in_april
+
+
+def _has_births(values: dict[Meaning, pd.Series]) -> bool:
+    return any(found.measure == "births" for found in values)
+
+
+def _check_dates_of_births(source: str, dates: list[_When]) -> None:
+    """Births are of a year, so a day beside them can only name it."""
+    years = [(when.year, when.year_to) for when in dates]
+    if len(set(years)) < len(years):
+        raise InputError(
+            f"{source} has births at several dates of one year. Add them up to years, or keep one date."
+        )
+    if any(when.fraction not in (None, 0, 0.5, 1) for when in dates):
+        journal.warn(
+            f"{source}: births beside a date are taken to be those of its calendar year. "
+            "If their twelve months start on another day, give births_start with --layout."
+        )
+
+
+def _sex_of_bare_ages(sheet: Sheet, roles: Roles) -> str | None:
+    """A table by age that says nothing of sex may name one in its title."""
+    is_by_age = "age" in roles.dimensions.values() or any(
+        one.age is not None for one in roles.values.values()
+    )
+    names_sex = "sex" in roles.dimensions.values() or any(one.sex for one in roles.values.values())
+    if not is_by_age or names_sex or roles.counts_births:
+        return None
+    sex = sex_named(sheet.title) or sex_named(sheet.source.partition(", sheet ")[2])
+    if sex:
+        journal.note(f"{sheet.source}: took the people to be {sex}, as its title says.")
+    return sex
+
+
+def _cells(sheet: Sheet, j: int, found: Meaning | None) -> Cells:
+    is_count = found is not None and found.measure not in ("tfr", "male_share", "mean_born")
+    return Cells(sheet.source, " ".join(sheet.headings[j]), sheet.body[:, j], sheet.row_numbers, is_count)
+
+
+def _is_numeric(cells: Cells) -> bool:
+    sample = replace(cells, values=cells.values[:200])
+    return any(not try_numbers(sample, mark)[1] for mark in ".,")
+
+
+def _as_decimal_year(cell: object) -> float:
+    """A date in the columns date_of_women and date_of_births may be written out."""
+    date = find_day(plain(cell))
+    if date is None:
+        raise ValueError(f"{cell!r} is no date")
+    return date.year + (date.fraction or 0)
+
+
+def _extra(cells: Cells, mark: str) -> np.ndarray:
+    values, rejected = try_numbers(cells, mark)
+    if cells.heading == "country" and np.isnan(values).all():  # NA is Namibia
+        rejected = list(cells.values)
+    if rejected and (origin_name([cells.heading]) or "").startswith("date"):
+        try:
+            days = {cell: _as_decimal_year(cell) for cell in rejected}
+        except ValueError as error:
+            raise InputError(f"{cells.place(rejected[0])}: {error}. Write it like 2020-12-31.") from error
+        return np.where(np.isnan(values), distinct_map(cells.values, days.get).astype(float), values)
+    return distinct_map(cells.values, lambda cell: cell_text(cell) or None) if rejected else values
+
+
+def _complete(of_column: Meaning, category: Meaning, roles: Roles, facts: Facts) -> Meaning:
+    """A cell's meaning, with what the table leaves unsaid."""
+    found, columns = of_column | category, roles.values.values()
+    if found.measure is None:
+        is_bare = found.marital is None and found.sex is None and not any(other.measure for other in columns)
+        is_births = roles.counts_births and (bool(roles.dimensions) or is_bare)
+        found = replace(found, measure="births" if is_births else "population")
+    if found.measure == "population" and found.sex is None:
+        found = replace(found, sex=facts.sex)
+    # In a tidy table, married_20_24 means women.
+    is_tidy = not roles.dimensions and not any(other.sex and other.marital for other in columns)
+    return replace(found, sex="female") if is_tidy and found.marital == "married" and not found.sex else found
+
+
+def _add(
+    values: dict[Meaning, pd.Series], key: Meaning, series: pd.Series, cells: Cells, areas: pd.DataFrame
+) -> None:
+    """Store a series; a second one with the same meaning must agree with the first."""
+    if key in values:
+        first, second = values[key].align(series)
+        differs = (first != second) & first.notna() & second.notna()
+        if differs.any():
+            area = " ".join(areas.loc[differs.idxmax(), ["code", "name"]]).strip()
+            raise InputError(
+                f"{cells.source}, column {cells.heading!r}: "
+                f"{area} has two different values for the same thing. "
+                "Delete the repeated column or rows, or choose one with --column NAME=HEADING."
+            )
+        series = first.fillna(second)
+    values[key] = series
+
+
+def _one_population(
+    values: dict[Meaning, pd.Series], wanted: str, source: str
+) -> tuple[dict[Meaning, pd.Series], dict[bool, str | None]]:
+    """Keep all residents or the Japanese, where a file has both. Says whom the births and the rest cover."""
+    people = [found for found in values if found.measure == "population"]
+    births = [found for found in values if found.measure == "births"]
+    of_people = _choose_group(people, wanted, source)
+    of_births = _choose_group(births, of_people if people else wanted, source)
+    kept = {}
+    for found, series in values.items():
+        chosen = of_births if found.measure == "births" else of_people
+        is_for_anyone = found.measure not in ("population", "births") and found.residents is None
+        if (found.residents or "all") == chosen or is_for_anyone:
+            kept[replace(found, residents=None)] = series
+    return kept, {
+        True: of_births if any(found.residents for found in births) else None,
+        False: of_people if any(found.residents for found in people) else None,
+    }
+
+
+def _choose_group(meanings: list[Meaning], wanted: str, source: str) -> str:
+    groups = {found.residents or "all" for found in meanings}
+    widest = min(groups, key=["all", "japanese", "foreign"].index, default="all")
+    chosen = wanted if wanted in groups else widest
+    if len(groups) > 1:
+        journal.note(f"{source}: read {Coverage(chosen)}; --residents chooses.")
+    return chosen
+
+
+def _coverage(facts: Facts, is_births: bool, residents: str | None) -> Coverage:
+    stated = (facts.coverage_of_births if is_births else None) or facts.coverage
+    default = "all" if stated.survey == "census" else None
+    # A title may name every group that its columns tell apart.
+    return Coverage(residents or stated.residents or default, stated.survey)

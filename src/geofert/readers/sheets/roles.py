@@ -1,0 +1,171 @@
+"""The part that each column of a sheet plays: key, dimension, value or extra."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache, reduce
+from operator import or_
+
+from geofert.messages.errors import InputError
+from geofert.readers.cells.labels import Meaning, meaning, simplify
+from geofert.readers.sheets.sheet import TIER, Sheet
+
+_AREA_WORDS = "地域|都道府県|市区町村|市町村|全国"
+# Within a role, an earlier pattern wins.
+_KEYS = {
+    "code": [
+        "code",
+        "n03 007|key code|jcode|(?:area|municipality|muni|city|jis|lg) "
+        "?code|(?:全国地方公共)?団体コード|行政区域コード|コード",
+        f"(?!都道府県 ?コード)[^/]*(?:{_AREA_WORDS}|自治体).*(?<!補助)コード",
+        "geoid|fips",
+        "id",
+    ],
+    "name": [
+        "name",
+        "n03 004|(?:area|municipality|city) ?name|市区?町村名?|団体名|自治体名?|地域名?|名称|名前",
+        "municipality|city|town",
+    ],
+    "region": [
+        "region",
+        "n03 001|都道府県名?|県名|pref(?:ecture)?(?: ?name)?",
+        "都道府県 ?コード|pref(?:ecture)? ?code",
+    ],
+    "year": [
+        "year|year from",
+        "時間軸(?!.*コード).*|西暦.*|調査年|年次|年度|年",
+        "(?:reference )?date|調査年月日|基準日",
+    ],
+    "year_to": ["year to"],
+    "tier": [TIER],
+}
+_DIMENSIONS = {
+    "sex": "sex|gender|性別|性|男女.*",
+    "age": "age|age ?(?:group|band|class)|age(?: group)? of mother|mother'?s age|(?:母の)?年齢(?!.*不詳).*",
+    "marital": "marital(?: status)?|配偶関係(?!.*不詳).*",
+    "residents": "国籍.*",
+    "measure": "measure|表章.*",
+}
+
+
+@dataclass
+class Roles:
+    """Column positions by role."""
+
+    keys: dict[str, int] = field(default_factory=dict)
+    dimensions: dict[int, str] = field(default_factory=dict)
+    values: dict[int, Meaning] = field(default_factory=dict)
+    extras: list[int] = field(default_factory=list)
+    counts_births: bool = False  # the table is by mother's age, or its title says births
+
+
+@lru_cache(maxsize=4096)
+def key_rank(role: str, heading: str) -> int | None:
+    """How surely a heading names this role, 0 being surest; None if it does not."""
+    text = simplify(heading)
+    return next((rank for rank, pattern in enumerate(_KEYS[role]) if re.fullmatch(pattern, text)), None)
+
+
+def identifies_areas(heading: str) -> bool:
+    """Whether a heading is that of a column of codes or names."""
+    has_letters = any(map(str.isalpha, heading))
+    return has_letters and any(key_rank(role, heading) is not None for role in ("code", "name", "region"))
+
+
+def origin_name(labels: Sequence[str]) -> str | None:
+    """The table's name for a column of the source or date of births or women, however it is spelled."""
+    text = simplify(labels[0])
+    return text.replace(" ", "_") if re.fullmatch("(source|date) of (births|women)", text) else None
+
+
+def find_keys(source: str, headings: Sequence[str], mapped: frozenset[int]) -> dict[str, int]:
+    """The position of the best column for each key. A tie is refused."""
+    keys = {}
+    for role in _KEYS:
+        ranks = {j: key_rank(role, heading) for j, heading in enumerate(headings)}
+        ranked = sorted((j not in mapped, rank, j) for j, rank in ranks.items() if rank is not None)
+        if len(ranked) > 1 and ranked[0][:2] == ranked[1][:2] and role in ("code", "year"):
+            raise InputError(
+                f"{source}: both {headings[ranked[0][2]]!r} and "
+                f"{headings[ranked[1][2]]!r} may hold the {role}. "
+                f"Choose with --column {role}=HEADING, or delete one."
+            )
+        if ranked:
+            keys[role] = ranked[0][2]
+    return keys
+
+
+def assign_roles(sheet: Sheet) -> Roles:
+    """Decide every column's role from its heading."""
+    leaves = [labels[-1] if labels else "" for labels in sheet.headings]
+    roles = Roles(find_keys(sheet.source, leaves, sheet.mapped))
+    _promote_prefectures(roles.keys, leaves)
+    everything = " ".join(label for labels in sheet.headings for label in labels)
+    names_mothers = sheet.facts.counts is None and re.search("母の年齢|mother", everything.lower())
+    roles.counts_births = sheet.facts.counts == "births" or bool(names_mothers)
+
+    for j, labels in enumerate(sheet.headings):
+        if j in roles.keys.values() or not labels:
+            continue
+        kind = dimension_of(labels) or ("other" if j in sheet.categories else None)
+        if kind:
+            roles.dimensions[j] = kind
+            continue
+        found = _column_meaning(labels)
+        if found:
+            roles.values[j] = found
+        else:
+            roles.extras.append(j)
+    _settle_values(roles, sheet)
+    return roles
+
+
+def _promote_prefectures(keys: dict[str, int], headings: list[str]) -> None:
+    """Where prefectures are the only areas named, they are the rows and not their region."""
+    if keys.get("region") == keys.get("name") and "region" in keys:
+        del keys["region"]
+    if "code" not in keys and "name" not in keys and "region" in keys:
+        keys["name"] = keys.pop("region")
+        codes = [j for j, heading in enumerate(headings) if key_rank("region", heading) == 2]
+        if codes:
+            keys["code"] = codes[0]
+
+
+def dimension_of(labels: list[str]) -> str | None:
+    """What a column under this heading divides the rows by, such as sex or age."""
+    text = simplify(labels[-1])
+    if re.search("男女計|総数$", text) or (re.search(r"\d", text) and meaning(labels[-1])):
+        return None
+    return next((kind for kind, pattern in _DIMENSIONS.items() if re.fullmatch(pattern, text)), None)
+
+
+def _column_meaning(labels: list[str]) -> Meaning | None:
+    found = [meaning(label) for label in labels]
+    known = [part for part in found if part]
+    # The register files 出生者数 under 住民票記載数, whose other columns are not ours.
+    first_births = next((i for i, part in enumerate(found) if part and part.measure == "births"), 0)
+    if not all(found[first_births:]):
+        return None
+    return reduce(or_, known)
+
+
+def _settle_values(roles: Roles, sheet: Sheet) -> None:
+    """Keep as values only the columns whose meaning the rest of the table supports."""
+    has_categories = bool(roles.dimensions) or any(
+        found.age is not None and found.measure is None and found.sex is None and found.marital is None
+        for found in roles.values.values()
+    )
+    chosen = {roles.values[j] for j in sheet.mapped if j in roles.values}
+    for j, found in list(roles.values.items()):
+        says_nothing = found == Meaning(year=found.year, fiscal=found.fiscal)
+        is_only_count = (roles.counts_births or sheet.facts.counts) and len(roles.values) == 1
+        if says_nothing and not (has_categories or is_only_count or found.year):
+            roles.extras.append(j)
+            del roles.values[j]
+        elif found in chosen and j not in sheet.mapped:
+            del roles.values[j]
+    is_flat = not roles.dimensions and all(len(labels) <= 1 for labels in sheet.headings)
+    is_tidy = is_flat and sheet.facts.has_extras
+    roles.extras = sorted(j for j in roles.extras if is_tidy or origin_name(sheet.headings[j]))

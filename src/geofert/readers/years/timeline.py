@@ -1,0 +1,195 @@
+"""Put the extracts of several files together, one for each date."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import pandas as pd
+
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.readers.cells.dates import year_in_name
+from geofert.readers.sheets.extracts import Extract
+from geofert.readers.sheets.origins import OF_BIRTHS, OF_WOMEN, moment, with_origin, women_columns
+from geofert.readers.years.breaks import spans
+from geofert.table.columns import AgeGroup, ages_of, split_age
+
+_LABELS = ["name", "region"]
+_REGROUPED = ("women", "men", "married", "births")
+_SAME_DAY = 0.1  # years
+
+
+def merge_by_date(extracts: Sequence[Extract], year: int | None) -> tuple[list[Extract], list[Extract]]:
+    """The stocks and the births, each with one extract per date, in order."""
+    groups: dict[tuple[bool, int, int, bool, float], list[Extract]] = defaultdict(list)
+    dated = _dated(_without_spare_population(extracts), year)
+    for extract in sorted(dated, key=lambda extract: extract.source):
+        is_apart = _only_lends_proportions(extract, dated)
+        groups[
+            extract.is_births, extract.year or 0, extract.year_to or 0, is_apart, _own_day(extract, dated)
+        ].append(extract)
+    merged = [_merge(groups[key]) for key in sorted(groups)]
+    merged = _with_common_groups(merged)
+    return [one for one in merged if not one.is_births], [one for one in merged if one.is_births]
+
+
+def _with_common_groups(extracts: list[Extract]) -> list[Extract]:
+    """One year's ten-year or uneven groups cannot stand in a table beside another's five-year ones."""
+    by_age = {name: split_age(name) for one in extracts for name in one.frame}
+    groups = {name: parts for name, parts in by_age.items() if parts and parts[0] in _REGROUPED}
+    fives = {(measure, age.first) for measure, age in groups.values() if _is_five_years(age)}
+    odd = [
+        name
+        for name, (measure, age) in groups.items()
+        if not _is_five_years(age) and (age.last is not None or age.first % 5)
+        if any((measure, first) in fives for first in range(age.first - 4, (age.last or age.first) + 1))
+    ]
+    holders = [one for one in extracts if one.frame.columns.isin(odd).any()]
+    if holders and not any(name.startswith(("ever_", "mean_")) for name in by_age):
+        journal.warn(
+            f"{listing(dict.fromkeys(one.source for one in holders))}: {listing(odd, 3)} do not fit the "
+            f"five-year groups of the other counts, and are left out ({spans(one.year for one in holders)})."
+        )
+        return [replace(one, frame=one.frame.drop(columns=odd, errors="ignore")) for one in extracts]
+    return extracts
+
+
+def _is_five_years(age: AgeGroup) -> bool:
+    return age.first % 5 == 0 and age.last == age.first + 4
+
+
+def _own_day(extract: Extract, extracts: Sequence[Extract]) -> float:
+    """Counts of the same people on different days of one year stay apart. Others are parts of one table."""
+    if extract.is_births or extract.fraction is None:
+        return 0
+    for other in extracts:
+        is_same_series = (other.is_births, other.year, other.coverage) == (
+            False,
+            extract.year,
+            extract.coverage,
+        )
+        is_other_day = other.fraction is not None and other.fraction != extract.fraction
+        if is_same_series and is_other_day and other.frame.index.isin(extract.frame.index).any():
+            return extract.fraction
+    return 0
+
+
+def _only_lends_proportions(extract: Extract, extracts: Sequence[Extract]) -> bool:
+    """A table of married women has its own women, which need not be those of the same year's register."""
+    has_marriage = ages_of(extract.frame, "married") and women_columns(extract.frame)
+    if (
+        not has_marriage
+        or extract.coverage.survey == "register"
+        or not any(one.is_births for one in extracts)
+    ):
+        return False
+    registers = [one for one in extracts if one.coverage.survey == "register" and not one.is_births]
+    return any(one.year == extract.year and women_columns(one.frame) for one in registers)
+
+
+def _values(extract: Extract) -> pd.DataFrame:
+    return extract.frame.drop(columns=[*_LABELS, *OF_BIRTHS, *OF_WOMEN], errors="ignore")
+
+
+def _without_spare_population(extracts: Sequence[Extract]) -> list[Extract]:
+    """A births file's own population total gives way to that of a file by age."""
+    by_age = {
+        one.source
+        for one in extracts
+        if "population" in one.frame and any("women_" in name for name in one.frame)
+    }
+    with_births = {one.source for one in extracts if one.is_births} - by_age
+    return [
+        one
+        for one in extracts
+        if not (by_age and one.source in with_births and list(_values(one)) == ["population"])
+    ]
+
+
+def _dated(extracts: Sequence[Extract], year: int | None) -> list[Extract]:
+    """Give a year to the files that state none, where it can be known."""
+    if len({one.source for one in extracts}) > 1:
+        named = {one.source: year_in_name(one.source) for one in extracts if one.year is None}
+        if any(one.year for one in extracts) or len(set(named.values()) - {None}) > 1:
+            for source in sorted(source for source, found in named.items() if found):
+                journal.note(f"{source} states no year; took {named[source]} from its name.")
+            extracts = [replace(one, year=one.year or named[one.source]) for one in extracts]
+    undated = sorted({one.source for one in extracts if one.year is None})
+    years = {one.year for one in extracts if one.year and one.is_births} or {
+        one.year for one in extracts if one.year
+    }
+    if undated and year is None and years:
+        if len(years) > 1:
+            raise InputError(
+                f"{listing(undated)} states no year, and the other files cover several. Add a year column, "
+                "or give --year."
+            )
+        year = years.pop()
+        journal.warn(
+            f"{listing(undated)} states no year, so it is taken to be for {year}. If not, add a year column."
+        )
+    return [replace(one, year=one.year or year) for one in extracts]
+
+
+def _merge(extracts: list[Extract]) -> Extract:
+    # Files for different areas may count different people, so each row keeps its own source.
+    extracts = [with_origin(one) for one in extracts]
+    merged = extracts[0]
+    for other in extracts[1:]:
+        ours, theirs = _values(merged).align(_values(other), join="inner")
+        for name in ours:
+            differs = (ours[name] != theirs[name]) & ours[name].notna() & theirs[name].notna()
+            if differs.any():
+                code = differs.idxmax()
+                raise InputError(
+                    f"{merged.source} and {other.source} disagree on {name} of {code}"
+                    f"{f' in {merged.year}' if merged.year else ''}: "
+                    f"{ours[name][code]} against {theirs[name][code]}. "
+                    "Give only one of them, or add a year column if they are for different years."
+                )
+        frame = merged.frame.combine_first(other.frame)[list(dict.fromkeys([*merged.frame, *other.frame]))]
+        known = max(merged, other, key=_authority)
+        days = {
+            one.fraction for one in (merged, other) if one.fraction is not None and women_columns(one.frame)
+        }
+        if len(days) > 1 and max(days) - min(days) > _SAME_DAY:
+            journal.warn(
+                f"{merged.source} and {other.source} count their people on different days of {known.year}. "
+                f"All are paired with births as if counted on the day of {known.source}."
+            )
+        merged = replace(known, frame=frame, source=f"{merged.source} and {other.source}")
+    return merged
+
+
+def _authority(extract: Extract) -> tuple[bool, bool, bool, bool]:
+    """Of several files, that with the women says whom they count and when."""
+    residents, survey = extract.coverage
+    return bool(women_columns(extract.frame)), bool(survey), bool(residents), bool(extract.fraction)
+
+
+def _one_a_year(extracts: Sequence[Extract]) -> list[Extract]:
+    """Of a year's several counts, that of the day which most years have; or else the latest."""
+    days = Counter(one.fraction for one in extracts)
+    chosen = []
+    for _, same_year in groupby(extracts, key=lambda one: (one.year, one.year_to)):
+        counts = list(same_year)
+        if len({one.coverage for one in counts}) == 1 and len({one.fraction for one in counts}) > 1:
+            counts = [max(counts, key=lambda one: (days[one.fraction], moment(one)))]
+            taken = counts[0]
+            journal.note(
+                f"{taken.source} has several counts of {taken.year}; took that of {moment(taken):.2f}."
+            )
+        chosen += counts
+    return chosen
+
+
+def as_panel(extracts: Sequence[Extract]) -> pd.DataFrame:
+    """The extracts stacked as they are, with their years."""
+    frames = []
+    for extract in _one_a_year(extracts):
+        period = {"year": extract.year, "year_to": extract.year_to}
+        frames.append(extract.frame.assign(**{name: year for name, year in period.items() if year}))
+    return pd.concat(frames) if frames else pd.DataFrame(columns=_LABELS)

@@ -1,0 +1,1 @@
+"""The table of areas: its columns, its rows, and the results that go with it. Internal."""

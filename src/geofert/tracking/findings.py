@@ -1,0 +1,188 @@
+"""What can be said of a frame as it is now: the notes, statistics and tables of exactly its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geofert.analyses.inputs.standards import in_japan
+from geofert.analyses.rates.indirect_tfr import span
+from geofert.japan.boundaries import municipalities
+from geofert.messages import journal
+from geofert.messages.errors import GeofertError
+from geofert.messages.journal import Journal
+from geofert.readers.sources import SURVEY_CREDITS
+from geofert.table.columns import latest_year
+from geofert.table.results import Summary, statistics_table
+from geofert.tracking.fingerprints import has_shapes, shape_digests
+from geofert.tracking.ledger import STEPS, same_values
+from geofert.tracking.record import Entry, computed, decoded, entries
+from geofert.tracking.steps import resumed
+
+# The coefficients of this model hold in every area that they were applied to.
+_OF_EACH_AREA = "decomposition"
+_BY_STEP = ("neighbours", "islands")
+
+
+class Account(NamedTuple):
+    """``areas`` is the frame by code and up to date, ``journal`` its own, and ``found`` all that it says."""
+
+    areas: pd.DataFrame
+    journal: Journal
+    found: Journal
+
+
+def account(frame: pd.DataFrame) -> Account:
+    """Bring a frame up to date, and gather what its steps have found."""
+    with resumed(frame) as areas:
+        own = journal.current()
+    found = replace(deepcopy(own), steps={})
+    taken = entries(areas)
+    of_steps = {name: _found_by_step(areas, entry, own.steps.get(name)) for name, entry in taken.items()}
+    left_out = [one for name, one in own.steps.items() if name not in taken and one.fit is None]
+    fit_statistics = [pd.DataFrame(one.tables.pop("fit_statistics", {})) for one in of_steps.values()]
+    for one in [*of_steps.values(), *left_out]:
+        found.absorb(one)
+    with journal.recording(found):
+        if any(len(table) for table in fit_statistics):
+            found.add_table("fit_statistics", pd.concat(filter(len, fit_statistics), ignore_index=True))
+        _name_each_steps_choice(of_steps)
+        _describe_estimate(areas)
+        _credit_sources(areas)
+    return Account(areas, own, found)
+
+
+def findings(frames: Sequence[pd.DataFrame]) -> list[Journal]:
+    """All that has been found of each frame."""
+    return [account(frame).found for frame in frames]
+
+
+def _found_by_step(areas: pd.DataFrame, entry: Entry, recorded: Journal | None) -> Journal:
+    step = STEPS[entry.step]
+    is_whole = entry.fit is not None and len(step.rows_fitted(areas, entry.options)) == entry.rows
+    found = deepcopy(recorded) if recorded and entry.fit and recorded.fit == entry.fit else None
+    if entry.fit is None:
+        # Years that were fitted apart are one fit, if the step takes each year by itself anyway.
+        found = _found_again(areas, entry)
+        is_whole = found is not None
+    elif found is None and (is_whole or step.by_row):
+        found = _found_again(areas, entry)
+    elif found and step.by_row and not is_whole:
+        found.warnings = (_found_again(areas, entry) or found).warnings  # they name areas
+    found = found or Journal()
+    with journal.recording(found):
+        if not is_whole and not step.by_row:
+            _keep_to_these_rows(areas, entry)
+        if step.describe:
+            step.describe(areas, entry)
+    return found
+
+
+def _found_again(areas: pd.DataFrame, entry: Entry) -> Journal | None:
+    """Notes that pandas has dropped, from taking the step again; None unless that gives the same results."""
+    if not entry.repeatable:
+        return None
+    try:
+        with journal.recording(Journal()) as found, journal.unspoken():
+            columns = STEPS[entry.step].compute(areas, **decoded(entry.options, areas)).columns
+    except GeofertError:
+        return None
+    rows = areas if len(columns) == len(areas) else latest_year(areas)
+    is_same = all(same_values(rows, columns, name) for name in entry.wrote if name in rows)
+    return found if is_same else None
+
+
+def _keep_to_these_rows(areas: pd.DataFrame, entry: Entry) -> None:
+    """Each area's estimate stays valid when rows are selected; a statistic of the whole set does not."""
+    step = STEPS[entry.step]
+    found = journal.current()
+    if entry.fit is None:
+        journal.warn(
+            f"{step.title} was fitted to parts of these rows separately, so no statistic holds for them all, "
+            "and each part is measured against its own level. Take that step again to fit them together."
+        )
+        return
+    of_fit = statistics_table(found.statistics)
+    found.statistics = [row for row in found.statistics if row["model"] == _OF_EACH_AREA]
+    found.add_table("fit_statistics", of_fit.assign(areas=entry.areas))
+    found.summaries = (
+        {} if step.retest else {name: f"In the whole fit: {text}" for name, text in found.summaries.items()}
+    )
+    found.notes = [f"In the whole fit: {text}" for text in found.notes]
+    found.warnings = [f"In the whole fit: {text}" for text in found.warnings]
+    islands = pd.DataFrame(found.tables.pop("islands", {"code": []}))
+    if step.retest:
+        retested = Journal()
+        with journal.recording(retested):
+            step.retest(areas, entry)
+        if retested.statistics:
+            found.absorb(replace(retested, tables={}))
+        else:
+            journal.note(
+                f"{step.title} is not given for these rows alone: it cannot be tested again on them."
+            )
+    if islands["code"].isin(areas.index).any():
+        found.add_table("islands", islands[islands["code"].isin(areas.index)])
+    journal.note(f"These rows are a selection. Their estimates come from a fit to {entry.areas:,} areas.")
+    if len(of_fit):
+        journal.note("The statistics of the whole fit are in the table fit_statistics.")
+
+
+def _name_each_steps_choice(of_steps: dict[str, Journal]) -> None:
+    for option in _BY_STEP:
+        chosen = {name: one.options[option] for name, one in of_steps.items() if option in one.options}
+        if len(set(chosen.values())) > 1:
+            journal.remember(**{option: "; ".join(f"{value} ({name})" for name, value in chosen.items())})
+
+
+def _describe_estimate(areas: pd.DataFrame) -> None:
+    leading = journal.current().options.get("estimate")
+    if leading:
+        shown = pd.DataFrame(latest_year(areas))[computed(areas)].filter(regex=rf"^{leading}(_\d.*)?$")
+        lines = (
+            f"{name}: {span(shown[name])}; missing in {shown[name].isna().sum():,} areas." for name in shown
+        )
+        journal.summarise("estimate", "\n".join(lines))
+
+
+def _credit_sources(areas: pd.DataFrame) -> None:
+    """Credits that the frame itself shows to be due, in case pandas has dropped the journal."""
+    sources = " ".join(
+        map(str, pd.unique(areas.filter(["source_of_women", "source_of_births"]).to_numpy().ravel()))
+    )
+    for survey, credit in SURVEY_CREDITS.items():
+        if f"in the {survey}" in sources:
+            journal.credit(credit)
+    is_credited = any(text.startswith("Boundaries") for text in journal.current().credits)
+    if not is_credited and has_shapes(areas) and in_japan(areas):
+        with journal.recording(Journal()) as bundled:
+            known = shape_digests(municipalities().geometry)
+        if np.isin(shape_digests(areas.geometry), known).mean() > 0.5:
+            journal.current().absorb(bundled)
+
+
+def statistics(frame: pd.DataFrame) -> pd.DataFrame:
+    """List the statistics of the steps so far, as far as they hold for exactly these rows.
+
+    Returns
+    -------
+    DataFrame
+        With ``model``, ``term``, ``estimate``, ``std_error``, ``p_value``, ``lower`` and ``upper``.
+    """
+    return statistics_table(account(frame).found.statistics)
+
+
+def summary(frame: pd.DataFrame) -> Summary:
+    """Say what the steps so far found, noted and warned of.
+
+    Returns
+    -------
+    str
+    """
+    found = account(frame).found
+    return Summary(*found.lines(tables=True), *found.notes, *(f"Warning: {text}" for text in found.warnings))

@@ -1,0 +1,1 @@
+"""Whole jobs: read, run the analyses in order, select and write. Internal."""

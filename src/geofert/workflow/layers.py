@@ -1,0 +1,179 @@
+"""Which columns go to which layer of the GeoPackage, and the way back to one frame."""
+
+from __future__ import annotations
+
+import json
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geofert.analyses.inputs.frames import on_rows_of
+from geofert.analyses.inputs.standards import in_japan
+from geofert.analyses.patterns.tested import in_year, rows_of
+from geofert.analyses.patterns.zones import rezoned, zone_layer
+from geofert.export.contents import ZONES, Contents
+from geofert.export.words import vocabulary
+from geofert.messages import journal
+from geofert.messages.errors import InputError, listing
+from geofert.table.catalogue import catalogue, find
+from geofert.table.columns import LABELS, in_latest_year, split_age, years_of
+from geofert.table.rows import id_texts
+from geofert.tracking import record as provenance
+from geofert.tracking.findings import Account, account
+from geofert.tracking.fingerprints import by_column, has_shapes
+
+_MAIN, _CLUSTERS = "fertility", "clusters"
+# Steps that make rows of their own, and the layer that then takes the main one's place.
+_MAIN_OF_STEP = {"project": "projection", "forecast": "forecast", "backtest": "backtest"}
+
+
+def contents_of(*frames: pd.DataFrame) -> Contents:
+    """The layers of these frames, up to date. A panel's latest year is the layer, and all a series."""
+    return contents_from_accounts([account_for_maps(frame) for frame in frames])
+
+
+def account_for_maps(frame: pd.DataFrame) -> Account:
+    """A frame's account, provided that it has polygons."""
+    if not has_shapes(frame):
+        raise InputError("A map needs shapes. Give a GeoDataFrame, or boundaries for the table.")
+    if not frame.geom_type.dropna().isin(["Polygon", "MultiPolygon"]).all() or frame.geometry.isna().all():
+        raise InputError("The areas must be polygons. Convert or drop the other shapes.")
+    return account(frame)
+
+
+def contents_from_accounts(accounts: list[Account]) -> Contents:
+    """As :func:`contents_of`, for a caller that needs the accounts too."""
+    contents = Contents({}, journal.Journal())
+    for said in accounts:
+        _add(contents, said)
+    return contents
+
+
+def _add(contents: Contents, said: Account) -> None:
+    """Add those of a frame's layers that no earlier frame has given."""
+    contents.journal.absorb(said.found)
+    contents.japan |= in_japan(said.areas)
+    record = provenance.record_of(said.areas)
+    main = next((_MAIN_OF_STEP[step] for step in record.entries if step in _MAIN_OF_STEP), _MAIN)
+    ours = provenance.computed(said.areas)
+    zoned = rezoned(said.areas)
+    areas = _labelled(provenance.unstamped(zoned), contents.journal.simulated)
+    new = {layer: names for layer, names in _split(areas, ours, main).items() if layer not in contents.layers}
+    with journal.recording(contents.journal):
+        for layer, columns in new.items():
+            rows = _layer(areas, columns, ours)
+            contents.layers[layer] = rows_of(rows, _year_tested(rows) if layer == _CLUSTERS else None)
+            if layer == _CLUSTERS:
+                _add_zones(contents, zoned)
+            if layer == main and (len(years_of(rows)) > 1 or main == "forecast"):
+                contents.series[layer] = rows
+            _record_namesakes(contents, layer, [name for name in columns if name not in ours])
+        if "prob_above" in ours and "reference_tfr" not in ours:
+            journal.warn("prob_above has lost reference_tfr, so no legend can name it. Keep that column too.")
+        for name in ours:
+            if name.endswith("_since") and areas[name].notna().any():
+                journal.remember(**{name: int(areas[name].min())})
+    if new:
+        digests = by_column(frame_of(contents, list(new)), record.watched)
+        row = {"layers": json.dumps(list(new)), "steps": record.to_json(), "journal": said.journal.to_json()}
+        contents.provenance.append(row | {"digests": json.dumps(digests)})
+
+
+def _year_tested(rows: pd.DataFrame) -> int | None:
+    """The year whose rows have the clusters, which need not be the latest."""
+    has_results = rows.filter(["tested", "cluster", "level"]).notna().any(axis=1).to_numpy()
+    return max(years_of(rows[has_results]), default=None)
+
+
+def _add_zones(contents: Contents, areas: gpd.GeoDataFrame) -> None:
+    zones = zone_layer(areas)
+    if zones is not None:
+        contents.layers[ZONES] = zones.assign(simulated=True) if contents.journal.simulated else zones
+    elif "zone" in provenance.computed(areas):
+        journal.note("There is no layer of zones, because no area is clearly above or below the reference.")
+
+
+def _labelled(areas: gpd.GeoDataFrame, simulated: bool) -> gpd.GeoDataFrame:
+    areas = areas.set_axis(id_texts(areas.index)).rename_axis("code")
+    if "name" not in areas:
+        areas = areas.assign(name=areas.index)
+    return areas.assign(simulated=True) if simulated else areas
+
+
+def _split(areas: gpd.GeoDataFrame, ours: list[str], main: str) -> dict[str, list[str]]:
+    """Each layer's own columns, the leading layer first. The main one has all that no other takes."""
+    data = [name for name in areas if name not in LABELS and name != areas.geometry.name]
+    declared = {}
+    for name in data:
+        found = find(name)
+        if found and (name in ours or found.column.also_input):
+            declared[name] = found.column.layers
+    needed = {layers[0] for name, layers in declared.items() if name in ours and main not in layers} - {_MAIN}
+    others = {
+        layer: [name for name, layers in declared.items() if layer in layers]
+        for layer in vocabulary()["layers"]
+        if layer in needed
+    }
+    rest = [name for name in data if all(name not in names for names in others.values())]
+    has_results = any(name in ours for name in rest)
+    leads = main != _MAIN or "tfr_indirect" in ours or (has_results and list(others) == [_CLUSTERS])
+    return {main: rest, **others} if leads else {**others, main: rest}
+
+
+def _layer(areas: gpd.GeoDataFrame, columns: list[str], ours: list[str]) -> gpd.GeoDataFrame:
+    labels = [name for name in LABELS if name in areas]
+    by_age_last = sorted(columns, key=lambda name: split_age(name) is not None)
+    stored = {
+        column.name: column.stored_as for column in catalogue() if column.stored_as and column.name in ours
+    }
+    rows = pd.DataFrame(areas[[*labels, *by_age_last]]).rename(columns=stored)
+    # Further shapes, durations and the like become text, which a GeoPackage can hold.
+    for name in rows.select_dtypes(["geometry", "timedelta", "complex"]):
+        rows[name] = rows[name].astype(object).map(str, na_action="ignore")
+    return gpd.GeoDataFrame(rows, geometry=areas.force_2d().array)
+
+
+def _record_namesakes(contents: Contents, layer: str, users_own: list[str]) -> None:
+    declared = {name: find(name) for name in users_own}
+    namesakes = [name for name, found in declared.items() if found and found.column.is_only_computed]
+    if namesakes:
+        contents.namesakes[layer] = namesakes
+        journal.warn(
+            f"There is no record that geofert computed {listing(namesakes)}, so they count as the table's "
+            f"own, without geofert's labels and maps. The record is in the columns {provenance.STEPS} and "
+            f"{provenance.FINGERPRINT}: keep those when you select columns."
+        )
+
+
+def frame_of(contents: Contents, layers: list[str]) -> gpd.GeoDataFrame:
+    """These layers side by side, in all their years, with the columns under their names in Python."""
+    main = next((layer for layer in layers if layer in (_MAIN, *_MAIN_OF_STEP.values())), layers[0])
+    frame = _in_all_years(contents, main).rename(columns=_in_python(main))
+    for layer in layers:
+        columns = pd.DataFrame(contents.layers[layer]).rename(columns=_in_python(layer))
+        new = columns[[name for name in columns if name not in frame]]
+        if len(new.columns):
+            year = max(years_of(columns), default=None) if layer == _CLUSTERS else None
+            placed = in_year(frame, new, year if year in years_of(frame) else None)
+            frame = provenance.beside(frame, on_rows_of(frame, placed))
+    return frame
+
+
+def _in_python(layer: str) -> dict[str, str]:
+    return {
+        column.stored_as: column.name for column in catalogue() if column.stored_as and layer in column.layers
+    }
+
+
+def _in_all_years(contents: Contents, layer: str) -> gpd.GeoDataFrame:
+    """The latest year comes from the layer, which is what a user of QGIS sees and edits."""
+    if layer not in contents.series:
+        return contents.layers[layer]
+    series = contents.series[layer]
+    is_latest = in_latest_year(series)
+    frame = pd.concat([series[~is_latest], contents.layers[layer]])
+    if not series.index[is_latest].equals(contents.layers[layer].index):
+        return frame
+    places = np.r_[np.flatnonzero(~is_latest), np.flatnonzero(is_latest)]
+    return frame.iloc[np.argsort(places)]

@@ -1,0 +1,52 @@
+"""Frames to Excel workbooks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from geofert.export.contents import Contents
+from geofert.export.sheets import write_sheets
+from geofert.table.catalogue import find
+from geofert.tracking.findings import account
+from geofert.tracking.fingerprints import has_shapes
+from geofert.tracking.record import computed, entries, unstamped
+from geofert.workflow.layers import contents_of
+
+_LAYER_OF_STEP = {"project": "projection", "forecast": "forecast"}
+
+
+def write_results(frames: Sequence[pd.DataFrame], path: Path, overwrite: bool, lang: str) -> str:
+    """What a GeoPackage of these frames would hold; without shapes, all columns are on one sheet."""
+    contents = contents_of(*frames) if has_shapes(frames[0]) else _without_shapes(frames[0])
+    return write_contents(contents, path, overwrite, lang)
+
+
+def write_one_table(table: pd.DataFrame, origin: pd.DataFrame, path: Path, overwrite: bool, lang: str) -> str:
+    """One table, with the notes on the frame that it was made from."""
+    said = account(origin)
+    record = replace(said.found, statistics=[], tables={})
+    contents = Contents({"table": table}, record, namesakes={"table": _namesakes(said.areas)})
+    return write_contents(contents, path, overwrite, lang)
+
+
+def write_contents(contents: Contents, path: Path, overwrite: bool, lang: str) -> str:
+    """Write the workbook, and say so."""
+    titles = write_sheets(contents, path, overwrite=overwrite, lang=lang)
+    return f"Wrote {path}: {', '.join(titles)}."
+
+
+def _without_shapes(frame: pd.DataFrame) -> Contents:
+    said = account(frame)
+    layer = next((name for step, name in _LAYER_OF_STEP.items() if step in entries(said.areas)), "fertility")
+    rows = unstamped(said.areas).rename_axis("code")
+    return Contents({layer: rows}, said.found, namesakes={layer: _namesakes(said.areas)})
+
+
+def _namesakes(areas: pd.DataFrame) -> list[str]:
+    """The user's own columns that have the name of a result."""
+    declared = {name: find(name) for name in areas.columns.difference(computed(areas))}
+    return [name for name, found in declared.items() if found and found.column.is_only_computed]

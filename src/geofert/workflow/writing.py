@@ -1,0 +1,187 @@
+"""Results to files and figures, once they are up to date."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from geofert.analyses.inputs.frames import by_code, require_linked_years
+from geofert.analyses.inputs.neighbours import Neighbours, on_codes
+from geofert.analyses.options import documented
+from geofert.analyses.patterns.clusters import local_tests
+from geofert.export.files import write_csv
+from geofert.export.geopackage.file import write_geopackage
+from geofert.messages import journal
+from geofert.messages.errors import listing
+from geofert.messages.journal import Journal
+from geofert.table.columns import numbers, years_of
+from geofert.tracking.findings import findings
+from geofert.tracking.ledger import STEPS, Ledger
+from geofert.tracking.record import Entry, computed, entries, unstamped
+from geofert.tracking.steps import remarking, up_to_date
+from geofert.workflow.job import completed
+from geofert.workflow.layers import account_for_maps, contents_from_accounts, contents_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@documented("writing", "neighbours", "mapping")
+def to_geopackage(
+    frame: pd.DataFrame,
+    path: str | PathLike[str],
+    *,
+    overwrite: bool = False,
+    lang: str = "en",
+    graph: Neighbours | None = None,
+    classes: str = "data",
+    northern_territories: bool = True,
+) -> None:
+    """Write the styled layers and the QGIS project.
+
+    Outdated results are computed anew first. Beside a raw TFR go the clipped and smoothed TFR, the index
+    and the clusters with their levels and zones; those that the frame lacks are added.
+
+    Parameters
+    ----------
+    path : str or path
+        A name that ends in .gpkg.
+    {options}
+
+    See Also
+    --------
+    geofert.read_geopackage : The way back.
+    """
+    areas = by_code(frame)
+    require_linked_years(areas)
+    whole = completed(frame, on_codes(graph, frame.index, areas))
+    for earlier in Ledger.open(areas).entries.values():
+        surprise = _surprise(earlier, entries(whole).get(earlier.step), graph is not None)
+        if surprise:
+            whole = remarking(whole, earlier.step, surprise)
+    contents = contents_of(whole).drawn_with(classes, northern_territories)
+    write_geopackage(contents, Path(path), overwrite=overwrite, lang=lang)
+
+
+def _surprise(earlier: Entry, written: Entry | None, has_graph: bool) -> str | None:
+    """A warning if the file has a step of the user's on other terms than they would expect."""
+    if written is None or earlier.step not in ("smooth", "clusters"):
+        return None
+    title = STEPS[earlier.step].title
+    if not earlier.repeatable and written.fit != earlier.fit and earlier.fit is not None:
+        others = [name for name, value in earlier.options.items() if written.options.get(name) != value]
+        if others:
+            return (
+                f"{title} is computed anew without your {listing(others)}. "
+                "Take that step again before you write the file."
+            )
+    if has_graph and written.options.get("graph") is None:
+        return f"{title} was there already, and is not on the graph given. Take that step again with it."
+    return None
+
+
+@documented("drawing", "writing", "mapping")
+def plot(
+    frame: pd.DataFrame,
+    column: str | None = None,
+    *,
+    layer: str | None = None,
+    kind: str = "map",
+    year: int | None = None,
+    title: str | None = None,
+    breaks: Sequence[float] = (),
+    extent: Sequence[float] | None = None,
+    names: bool = True,
+    classes: str = "data",
+    northern_territories: bool = True,
+    lang: str = "en",
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw a map of a column, or one of the papers' plots.
+
+    On a figure of its own a map has an equal-area projection, and insets for remote territories.
+    On ``ax`` it is in the frame's CRS, so that other layers can be drawn over it.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from geofert.simulation import grid, simulate
+    >>> panel = simulate(grid(30), years=(2020, 2021)).fertility.indirect_tfr("japan")
+    >>> panel.fertility.plot(year=2020).texts[0].get_text()
+    'Raw TFR (indirectly standardized), 2020 (simulated)'
+    """
+    from geofert.export.plotting.pictures import picture
+
+    frame = up_to_date(frame)
+    if kind == "moran" and "local_i" not in computed(frame):
+        is_of_one_year = year in years_of(frame)
+        frame = local_tests(frame[numbers(frame, "year") == year] if is_of_one_year else frame)
+    contents = contents_of(frame).drawn_with(classes, northern_territories)
+    return picture(
+        contents,
+        column,
+        layer=layer,
+        kind=kind,
+        year=year,
+        title=title,
+        breaks=breaks,
+        extent=extent,
+        names=names,
+        lang=lang,
+        ax=ax,
+    )
+
+
+def as_table(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame up to date and without its record, for a CSV file."""
+    return unstamped(up_to_date(frame))
+
+
+class Written(NamedTuple):
+    """What was written, in words, and all that has been found of each frame."""
+
+    words: str
+    found: list[Journal]
+
+
+def write(
+    frames: Sequence[pd.DataFrame], path: Path, overwrite: bool = False, lang: str = "en", **mapping: Any
+) -> Written:
+    """A GeoPackage, a workbook, or a CSV file of the first frame."""
+    if path.suffix.lower() == ".csv":
+        words = write_table(as_table(frames[0]), frames[0], path, overwrite)
+        return Written(words, findings(frames))
+    if path.suffix.lower() == ".xlsx":
+        from geofert.workflow.workbooks import write_results
+
+        return Written(write_results(frames, path, overwrite, lang), findings(frames))
+    accounts = [account_for_maps(frame) for frame in frames]
+    contents = contents_from_accounts(accounts).drawn_with(**mapping)
+    layers = write_geopackage(contents, path, overwrite=overwrite, lang=lang)
+    words = f"Wrote {path}: {', '.join(layers)}. Drag it into QGIS, or open its project."
+    return Written(words, [said.found for said in accounts])
+
+
+def write_table(
+    table: pd.DataFrame, origin: pd.DataFrame, path: Path, overwrite: bool = False, lang: str = "en"
+) -> str:
+    """A CSV file or workbook of a table that was made from ``origin``, whose inputs it must not replace."""
+    if path.suffix.lower() == ".xlsx":
+        from geofert.workflow.workbooks import write_one_table
+
+        return write_one_table(table, origin, path, overwrite, lang)
+    with journal.recording(Journal.of(origin)) as record:
+        write_csv(table.assign(simulated=True) if record.simulated else table, path, overwrite)
+    return f"Wrote {path}: {len(table):,} rows."
