@@ -13,7 +13,7 @@ import wrapt
 
 from geofert._moved import MOVED, MovedModules
 from geofert._version import __version__
-from geofert.messages.errors import GeofertError, GeofertWarning, InputError, ModelError, OutputError
+from geofert.messages import GeofertError, GeofertWarning, InputError, ModelError, OutputError
 
 if TYPE_CHECKING:
     from geofert.workflow.archive import read_geopackage

@@ -5,7 +5,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
-    "geofert.errors": "geofert.messages.errors",
+    "geofert.errors": "geofert.messages",
     "geofert.pipeline": "geofert.workflow",
     "geofert.pipeline.archive": "geofert.workflow.archive",
     "geofert.pipeline.reading": "geofert.workflow.reading",

@@ -18,6 +18,7 @@ from geofert.analyses.rates import anchor as anchoring
 from geofert.analyses.rates import comparisons as comparing
 from geofert.analyses.rates import indirect_tfr as estimating
 from geofert.analyses.rates import smoothing as stabilising
+from geofert.messages import Message
 from geofert.tracking import findings as accounts
 from geofert.tracking.record import entries
 from geofert.workflow import writing
@@ -62,7 +63,9 @@ class FertilityAccessor:
 
     def __repr__(self) -> str:
         steps = ", ".join(entries(self._frame)) or "none"
-        return f"<fertility accessor: {len(self._frame):,} rows; steps taken: {steps}>"
+        return Message(
+            "<fertility accessor: {count:,} rows; steps taken: {steps}>", count=len(self._frame), steps=steps
+        )
 
     map_columns = _method(frames.map_columns)
     anchor = _method(anchoring.anchor)

@@ -21,7 +21,7 @@ from geofert.export.profile.benchmarks import benchmarks
 from geofert.export.profile.page import draw_profile
 from geofert.export.words import Words
 from geofert.japan import municipalities
-from geofert.messages.errors import GeofertWarning, InputError
+from geofert.messages import GeofertWarning, InputError
 from geofert.messages.journal import Journal
 from geofert.simulation import grid
 from geofert.workflow.profile import area_in

@@ -10,7 +10,7 @@ import pytest
 from conftest import FIXTURES
 
 from geofert.export.workbook import Notes, Sheet, write_workbook
-from geofert.messages.errors import OutputError
+from geofert.messages import OutputError
 from geofert.simulation import grid, simulate, simulate_censuses
 
 FORMAT_1 = FIXTURES / "format_1.gpkg"

@@ -11,13 +11,12 @@ import pytest
 import source_messages
 import typer
 from conftest import FIXTURES
+from geofert.messages.templates import ENGLISH_HOLE, JAPANESE_HOLE, entries
 from layouts import invented, register_births, register_stock, save
 
 from geofert.cli import app
 from geofert.export.words import Words
-from geofert.messages import translate
-from geofert.messages.errors import listing
-from geofert.messages.templates import ENGLISH_HOLE, JAPANESE_HOLE, entries
+from geofert.messages import listing, translate
 
 ENGLISH = re.compile(r"(?<![\w.-])[A-Za-z][a-z]+ [a-z]{2,}\b(?![._])")
 COMMANDS = typer.main.get_command(app).commands

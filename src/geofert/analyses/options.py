@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,7 +47,7 @@ class Option:
 def _range(text: str) -> tuple[int, int]:
     match = re.fullmatch(r"(\d+)\D(\d+)", text)
     if not match:
-        raise InputError(f"{text!r} is not a range. Write it like 15-49 or 2018-2022.")
+        raise InputError("{text!r} is not a range. Write it like 15-49 or 2018-2022.", text=text)
     return int(match[1]), int(match[2])
 
 
@@ -57,7 +57,7 @@ def _headings(texts: list[str]) -> dict[str, list[str]]:
         name, _, heading = text.partition("=")
         if not name or not heading:
             raise InputError(
-                f"--column {text} lacks a name or a heading. Write it like --column births=B2021."
+                "--column {text} lacks a name or a heading. Write it like --column births=B2021.", text=text
             )
         columns.setdefault(name.strip(), []).append(heading)
     return columns
@@ -67,7 +67,9 @@ def _extent(text: str) -> tuple[float, ...]:
     try:
         return tuple(float(limit) for limit in text.split(","))
     except ValueError:
-        raise InputError(f"--extent {text} is not four numbers. Write it like -125,24,-66,50.") from None
+        raise InputError(
+            "--extent {text} is not four numbers. Write it like -125,24,-66,50.", text=text
+        ) from None
 
 
 def _number_or_word(text: str) -> float | str:
@@ -404,6 +406,8 @@ def _numpydoc(option: Option, parameter: inspect.Parameter) -> str:
         kind += ", optional"
     elif parameter.default is not parameter.empty:
         kind += f", default {parameter.default!r}"
-    choices = f"Choices: {', '.join(map(repr, option.choices))}." if option.choices else ""
+    choices = (
+        Message("Choices: {choices}.", choices=", ".join(map(repr, option.choices))) if option.choices else ""
+    )
     text = textwrap.fill(f"{option.help} {choices} {option.in_python}".replace("  ", " "), 90)
     return f"{option.name} : {kind}\n{textwrap.indent(text, '    ')}"

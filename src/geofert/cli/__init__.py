@@ -13,7 +13,7 @@ import typer
 from geofert._version import __version__
 from geofert.cli import analyses, checks, forecasts, handouts, outputs, projections, terminal
 from geofert.cli.options import with_groups
-from geofert.messages.errors import GeofertError, GeofertWarning
+from geofert.messages import GeofertError, GeofertWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (

@@ -19,6 +19,7 @@ from geofert.cli.options import (
     Writing,
     option,
 )
+from geofert.messages import Message
 
 _MEASURES = (
     "cbr, gfr, cwr, asfr, tfr_direct, mean_age, itfr, xtfr, tfr_indirect, fertility_index, "
@@ -52,7 +53,7 @@ def demo(
     target.write(*frames)
     terminal.progress("Drawing the report")
     write_report(contents_of(*frames).drawn_with(**mapping), report, **writing)
-    terminal.say(f"Wrote {report}.")
+    terminal.say(Message("Wrote {report}.", report=report))
 
 
 def run(

@@ -15,7 +15,7 @@ from geofert.cli.options import (
     Writing,
     option,
 )
-from geofert.messages.errors import InputError
+from geofert.messages import InputError
 
 TableOutput = Annotated[Path | None, option("A .csv or .xlsx file to write as well.", "--output", "-o")]
 

@@ -9,7 +9,7 @@ import typer
 
 from geofert.cli import terminal
 from geofert.cli.options import Given, Group, MapChoices, Writing, option
-from geofert.messages.errors import InputError, OutputError, require_choice
+from geofert.messages import InputError, OutputError, require_choice
 
 Frame = Any  # a DataFrame, which cannot be named here without importing pandas
 Tables = Annotated[
@@ -140,5 +140,7 @@ def require_new(path: Path, writing: Given, inputs: Iterable[Path], *suffixes: s
     from geofert.export.files import require_writable
 
     if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
-        raise OutputError(f"{path} is one of the inputs, which geofert never replaces. Choose another name.")
+        raise OutputError(
+            "{path} is one of the inputs, which geofert never replaces. Choose another name.", path=path
+        )
     require_writable(path, writing.get("overwrite", False), *suffixes)

@@ -8,6 +8,7 @@ import typer
 from geofert.cli import terminal
 from geofert.cli.files import Results, require_new
 from geofert.cli.options import Writing, option
+from geofert.messages import Message
 
 
 def profile(
@@ -37,7 +38,7 @@ def profile(
     terminal.progress("Drawing")
     page = profile_of(results, area or [], prefecture, writing.get("lang"))
     write_figure(page, output, writing.get("overwrite", False))
-    terminal.say(f"Wrote {output}.")
+    terminal.say(Message("Wrote {output}.", output=output))
 
 
 def workbook(

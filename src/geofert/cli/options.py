@@ -10,7 +10,7 @@ import typer
 
 from geofert.analyses.options import GROUPS, Option
 from geofert.cli import terminal
-from geofert.messages.errors import require_choice
+from geofert.messages import Message, require_choice
 
 Given = dict[str, Any]
 _METAVARS: dict[Any, str] = {list[str]: "NAME", list[float]: "NUMBER"}
@@ -77,7 +77,9 @@ def _flattened(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
 
 def _flag(group: Group, declared: Option) -> inspect.Parameter:
     lowest, highest = declared.limits or (None, None)
-    choices = f" Choices: {', '.join(declared.choices)}." if declared.choices else ""
+    choices = (
+        " " + Message("Choices: {choices}.", choices=", ".join(declared.choices)) if declared.choices else ""
+    )
     flag = typer.Option(
         declared.command_line_flag,
         help=declared.help + (choices if declared.metavar else ""),

@@ -7,6 +7,7 @@ from typing import Annotated
 from geofert.cli import terminal
 from geofert.cli.files import Results, TidyInput, require_new
 from geofert.cli.options import Given, Group, MapChoices, Overwriting, Writing, option
+from geofert.messages import Message
 
 
 def tidy(
@@ -48,7 +49,7 @@ def map(
     contents = current_contents(results).drawn_with(**mapping)
     figure = picture(contents, lang=writing.get("lang", contents.journal.options["lang"]), **drawing)
     write_figure(figure, output, writing.get("overwrite", False))
-    terminal.say(f"Wrote {output}.")
+    terminal.say(Message("Wrote {output}.", output=output))
 
 
 def report(
@@ -66,7 +67,7 @@ def report(
     contents = current_contents(results).drawn_with(**mapping)
     writing = {"lang": contents.journal.options["lang"], **writing}
     write_report(contents, output, regions=stored_regions(results), **writing)
-    terminal.say(f"Wrote {output}.")
+    terminal.say(Message("Wrote {output}.", output=output))
 
 
 def qgis_plugin(
@@ -77,4 +78,8 @@ def qgis_plugin(
     from geofert.export.plugin import write_plugin
 
     write_plugin(output, **writing)
-    terminal.say(f"Wrote {output}. In QGIS: Plugins > Manage and Install Plugins > Install from ZIP.")
+    terminal.say(
+        Message(
+            "Wrote {output}. In QGIS: Plugins > Manage and Install Plugins > Install from ZIP.", output=output
+        )
+    )

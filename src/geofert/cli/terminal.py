@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from geofert.messages import Message, in_language
+
 if TYPE_CHECKING:
     import pandas as pd
     from rich.status import Status
 
-    from geofert.messages.journal import Journal
+    from geofert.messages import Journal
 
 
 @dataclass
@@ -42,11 +44,7 @@ def speak(lang: str) -> None:
 
 
 def _translated(text: object) -> str:
-    if _state.lang == "en":
-        return str(text)
-    from geofert.messages import translate
-
-    return translate(str(text), _state.lang)
+    return in_language(str(text), _state.lang)
 
 
 def _tell(kind: str, text: object) -> None:
@@ -55,7 +53,8 @@ def _tell(kind: str, text: object) -> None:
     print(label + _translated(text), file=sys.stderr, flush=True)
 
 
-def progress(text: str) -> None:
+def progress(template: str) -> None:
+    text = Message(template)
     if _state.prints_steps:
         _tell("Step", text)
     elif sys.stderr.isatty():

@@ -1,7 +1,5 @@
 """Fit each model to the births, and take the simplest that they support."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +10,7 @@ from scipy.special import gammaln
 
 from geofert.decomposition.effects import Network
 from geofert.decomposition.poisson import Regression, Summit, climb, rho_and_sd
-from geofert.messages import journal
-from geofert.messages.errors import ModelError
+from geofert.messages import ModelError, journal
 from geofert.spatial.fit import SpatialFit
 from geofert.table.results import normal_table, statistics_rows
 
@@ -93,7 +90,10 @@ def _patches(regression: Regression) -> Regression:
     kept = np.unique(np.concatenate([patch[: _TUNING_AREAS // _PATCHES] for patch in grown]))
     if len(kept) < _TUNING_AREAS / 2:  # the map is in many small pieces
         kept = np.union1d(kept, np.arange(_TUNING_AREAS // 2))
-    journal.note(f"The decomposition's models are compared, and ρ is fitted, on {len(kept):,} of the areas.")
+    journal.note(
+        "The decomposition's models are compared, and ρ is fitted, on {count:,} of the areas.",
+        count=len(kept),
+    )
     return replace(
         regression,
         births=regression.births[kept],
@@ -117,5 +117,5 @@ def fit_models(plain: Regression, is_spatial: bool, needed: str) -> Fits:
         except ModelError as error:
             if model == needed:
                 raise
-            journal.warn(f"The spatial model {model} is left out. {error}")
+            journal.warn("The spatial model {model} is left out. {error}", model=model, error=error)
     return Fits(regression, summits)

@@ -1,11 +1,8 @@
 """Proportion married at 50 and completed marital fertility (eq. 43), and the paper's tables 4 and 5."""
 
-from __future__ import annotations
-
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, journal, listing
 from geofert.table.columns import REPRODUCTIVE_AGES, ages_of, total
 
 # Whose numbers weight each effect's mean.
@@ -51,8 +48,8 @@ def calibrated(
         columns["married_above_one"] = is_above_one.astype("boolean").mask(share.isna())
         if is_above_one.any():
             journal.warn(
-                "The proportion married at 50 comes out above 1, and is flagged, "
-                f"in {listing(share.index[is_above_one])}."
+                "The proportion married at 50 comes out above 1, and is flagged, in {areas}.",
+                areas=listing(share.index[is_above_one]),
             )
     if completed_fertility is not None:
         if not completed_fertility > 0:
@@ -83,7 +80,10 @@ def by_group(frame: pd.DataFrame, people: pd.DataFrame, groups: pd.Series) -> pd
         raise InputError("A group is named 'all', like the rows for all areas together. Rename that group.")
     ungrouped = frame.index[groups.isna()]
     if len(ungrouped):
-        journal.warn(f"These areas have no group, and count only towards 'all': {listing(ungrouped)}.")
+        journal.warn(
+            "These areas have no group, and count only towards 'all': {ungrouped}.",
+            ungrouped=listing(ungrouped),
+        )
     parts = {"all": frame} | dict(list(frame.groupby(groups, sort=False, observed=True)))
     centres = {
         name: distribution(rows, people).loc[["median", "mean", "weighted_mean"]]

@@ -19,8 +19,7 @@ from geofert.decomposition.loglinear import MARRIAGE_AGES, log_variables
 from geofert.decomposition.poisson import Regression, elimination_order
 from geofert.decomposition.quantum import PlainLine, plain_line, quantum_shifts
 from geofert.decomposition.slopes import log_instrument, require_variation
-from geofert.messages import journal
-from geofert.messages.errors import InputError, ModelError, listing, require_choice
+from geofert.messages import InputError, Message, ModelError, journal, listing, require_choice
 from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.links import links_among
 from geofert.table.columns import counts
@@ -77,9 +76,15 @@ class CountDecomposition(Result):
         str
         """
         return Summary(
-            f"Decomposition of the births of {self.frame['tfr'].count():,} areas by the {self.model} model",
+            Message(
+                "Decomposition of the births of {count:,} areas by the {model} model",
+                count=self.frame["tfr"].count(),
+                model=self.model,
+            ),
             self.statistics().set_index(["model", "term"]),
-            f"The quantum and timing effects are not credible: {self.doubt}." if self.doubt else "",
+            Message("The quantum and timing effects are not credible: {doubt}.", doubt=self.doubt)
+            if self.doubt
+            else "",
         )
 
 
@@ -105,7 +110,7 @@ def _regression(
     network = Network(links[order][:, order])
     if graph is not None and network.is_linked.sum() < _FEWEST_LINKED:
         raise ModelError(
-            f"Only {network.is_linked.sum()} areas have a neighbour, too few for a spatial model."
+            "Only {count} areas have a neighbour, too few for a spatial model.", count=network.is_linked.sum()
         )
     codes = logs.index[order]
     births, exposure = (counts(rows, name)[codes].to_numpy() for name in ("births", "exposure"))
@@ -161,7 +166,7 @@ def decompose_counts(
     """
     require_choice("spatial model", model, ("auto", "lag", "durbin"))
     if graph is None and model != "auto":
-        raise InputError(f"The {model} model needs neighbours. Give a graph.")
+        raise InputError("The {model} model needs neighbours. Give a graph.", model=model)
     variables.require_table(table)
     variables.require_clip(clip)
     rows = by_area(table).sort_index()
@@ -232,5 +237,7 @@ def _only_where_linked(frame: pd.DataFrame, is_linked: np.ndarray, is_spatial: b
         return frame.drop(columns=spatial)
     if not is_linked.all():
         alone = listing(frame.index[~is_linked].sort_values())
-        journal.warn(f"Left out of the spatial decomposition because they have no neighbour: {alone}.")
+        journal.warn(
+            "Left out of the spatial decomposition because they have no neighbour: {alone}.", alone=alone
+        )
     return frame.assign(**{name: frame[name].where(is_linked) for name in spatial})

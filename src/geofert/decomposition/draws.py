@@ -1,7 +1,5 @@
 """Each area's effects under a model of the births, with intervals from draws of its posterior."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The split of ln TFR into an area's own effects and its neighbours'."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple

@@ -13,8 +13,7 @@ from geofert.decomposition.variables import (
     warn_of_pooled_years,
 )
 from geofert.estimators.indirect import checked_births, standard_rates
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.table.columns import REPRODUCTIVE_AGES, age_widths, area_names, children, counts, divide
 
 if TYPE_CHECKING:
@@ -65,7 +64,8 @@ def coale_indices(table: pd.DataFrame) -> pd.DataFrame:
     excess = marital_births > births
     if excess.any():
         raise InputError(
-            f"There are more marital births than births in {area_names(table, excess)}. Check them."
+            "There are more marital births than births in {areas}. Check them.",
+            areas=area_names(table, excess),
         )
     indices["i_g"] = divide(marital_births, most_marital_births)
     indices["i_h"] = divide(births - marital_births, most_births - most_marital_births)
@@ -90,8 +90,9 @@ def _expected_married(women: pd.DataFrame, shares: pd.Series) -> pd.Series:
     unknown = shares.index[shares.isna() & (women > 0).any()]
     if len(unknown):
         raise InputError(
-            f"The nation has no women aged {listing(unknown)}, and so no proportion married. "
-            "Give a nation that covers the table's areas."
+            "The nation has no women aged {unknown}, and so no proportion married. "
+            "Give a nation that covers the table's areas.",
+            unknown=listing(unknown),
         )
     known = shares.dropna()
     return women[known.index] @ known
@@ -131,7 +132,7 @@ def child_woman_decomposition(
     nation = table if nation is None else nation
     require_table(table)
     require_table(nation)
-    warn_of_pooled_years(nation, "the nation's proportions married")
+    warn_of_pooled_years(nation, Message("the nation's proportions married"))
     schedule = standard_rates(table, standard)
     ages = list(schedule.columns)
     married, women = married_and_women(table, ages)

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import ModelError, listing
+from geofert.messages import Message, ModelError, Topic, journal, listing
 from geofert.spatial.inputs import aligned, one_column
 from geofert.table.columns import regions_of
 
@@ -38,7 +37,10 @@ class Regressions:
 
         design = regressors.assign(intercept=1.0)[["intercept", *regressors]]
         if np.linalg.matrix_rank(design.to_numpy(), rtol=1e-10) < design.shape[1]:
-            raise ModelError(f"{listing(regressors)} is the same in every area, so it can explain nothing.")
+            raise ModelError(
+                "{regressors} is the same in every area, so it can explain nothing.",
+                regressors=listing(regressors),
+            )
         if self.weights is None:
             model = OLS(outcome, design)
         else:
@@ -143,10 +145,13 @@ def _wrong_slope(beta: float, beta_iv: float, instrument: str) -> str | None:
         verdict = "marrying at all works against the overall effect of marriage"
     else:
         verdict = "marrying at all matters more than marriage as a whole"
-    return (
-        f"judged by {instrument}, {verdict}, which makes no sense "
-        f"(the slope is {beta_iv:.2f}, outside 0 to {beta:.2f}). "
-        f"Most likely {instrument} is tied to fertility in other ways too, such as local jobs"
+    return Message(
+        "judged by {instrument}, {verdict}, which makes no sense (the slope is {beta_iv:.2f}, outside 0 "
+        "to {beta:.2f}). Most likely {instrument} is tied to fertility in other ways too, such as local jobs",
+        instrument=instrument,
+        verdict=verdict,
+        beta_iv=beta_iv,
+        beta=beta,
     )
 
 
@@ -156,9 +161,11 @@ def warn_of_doubt(reason: str, *, is_shown: bool, scope: str = "") -> None:
         "They are shown only because you insisted; do not publish them" if is_shown else "They are left empty"
     )
     journal.warn(
-        f"{scope}The effects of how many women marry (quantum) and how early (timing) are not credible: "
-        f"{reason}. "
-        f"{outcome}, as is anything built on them. "
-        "The effects of marriage as a whole and of marital fertility "
-        "are not affected."
+        "{scope}The effects of how many women marry (quantum) and how early (timing) are not credible: "
+        "{reason}. {outcome}, as is anything built on them. "
+        "The effects of marriage as a whole and of marital fertility are not affected.",
+        Topic.DECOMPOSITION,
+        scope=scope,
+        reason=reason,
+        outcome=outcome,
     )

@@ -13,7 +13,7 @@ from geofert.decomposition import completed, variables
 from geofert.decomposition.effects import CLASSES, class_places
 from geofert.decomposition.instruments import Regressions, clusters_of, warn_of_doubt
 from geofert.decomposition.slopes import fit_slopes, log_instrument
-from geofert.messages.errors import InputError, listing, require_choice
+from geofert.messages import InputError, Message, listing, require_choice
 from geofert.spatial.inputs import aligned, one_column
 from geofert.table.columns import age_labels, regions_of
 from geofert.table.results import Result, Summary, statistics_rows
@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 MARRIAGE_AGES = tuple(age_labels(20, 39))
 KINDS_OF_ERRORS = ("classic", "robust", "cluster")
 _TITLES = {
-    "ols": "Least squares of ln TFR on marriage",
-    "first_stage": "First stage: marriage on the instrument",
-    "iv": "Second stage, with the Anderson-Rubin interval and Wu-Hausman test",
+    "ols": Message("Least squares of ln TFR on marriage"),
+    "first_stage": Message("First stage: marriage on the instrument"),
+    "iv": Message("Second stage, with the Anderson-Rubin interval and Wu-Hausman test"),
 }
 
 
@@ -134,12 +134,16 @@ class Decomposition(Result):
         """
         classes = self.frame["class"].value_counts().sort_index()
         sizes = listing(f"{name} {size:,}" for name, size in classes.items())
-        parts = [f"Decomposition of {classes.sum():,} areas; classes: {sizes}"]
+        parts = [
+            Message("Decomposition of {count:,} areas; classes: {sizes}", count=classes.sum(), sizes=sizes)
+        ]
         for model, table in self.regressions.items():
             parts += [f"\n{_TITLES[model]}", table]
         parts += ["\nEffects", self.distribution()]
         if self.doubt:
-            parts.append(f"\nThe quantum and timing effects are not credible: {self.doubt}.")
+            parts.append(
+                Message("\nThe quantum and timing effects are not credible: {doubt}.", doubt=self.doubt)
+            )
         return Summary(*parts)
 
 
@@ -283,7 +287,7 @@ def decompose(
     if coefficients is not None:
         logs = log_variables(rows, level, share, coefficients.national_married, clip=None)
     else:
-        variables.warn_of_pooled_years(table, "the fit")
+        variables.warn_of_pooled_years(table, Message("the fit"))
         logs = log_variables(rows, level, share, pooled_share, clip)
         outside = variables.instrument_of(table, instrument, ages, logs.index)
         logs["instrument"] = log_instrument(outside, weights["women"], clip)

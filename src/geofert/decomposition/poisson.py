@@ -4,8 +4,6 @@ The true y = ln TFR follows y − m = ρW(y − m) + βx + θWx + ε, and births
 Given ρ and the SD of ε, the posterior of y and the slopes has a sparse precision: Laplace's approximation.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
@@ -15,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from geofert.decomposition.effects import Network, Slopes
-from geofert.messages.errors import ModelError
+from geofert.messages import ModelError
 from geofert.spatial.cholesky import Factor, sparse_order
 
 _SD_PRIOR_MEAN = 0.3  # exponential; it keeps the SD off zero where areas are few
@@ -213,4 +211,6 @@ def climb(regression: Regression, point: np.ndarray, start: np.ndarray) -> Summi
         centre = following
         if is_near or np.abs(move).max() <= 1e-3:
             return Summit(point, covariance, sensitivity, centre)
-    raise ModelError(f"The {regression.model} model of the births did not converge. Use --spatial none.")
+    raise ModelError(
+        "The {model} model of the births did not converge. Use --spatial none.", model=regression.model
+    )

@@ -1,7 +1,5 @@
 """The instrument in a model of the births: how much of marriage is quantum, and whether to believe it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +10,7 @@ from geofert.decomposition.effects import Slopes
 from geofert.decomposition.instruments import Regressions, doubt, warn_of_doubt
 from geofert.decomposition.poisson import Posterior, Regression, Summit, rho_and_sd
 from geofert.decomposition.slopes import fit_slopes
+from geofert.messages import Message
 
 
 @dataclass(frozen=True)
@@ -113,5 +112,5 @@ def quantum_shifts(
     # The instrument's strength has been judged in the plain model.
     reason = None if line.doubt else doubt(beta, beta_iv, first_stage_f=np.inf, instrument=line.instrument)
     if reason:
-        warn_of_doubt(reason, is_shown=insist, scope="In the spatial model: ")
+        warn_of_doubt(reason, is_shown=insist, scope=Message("In the spatial model: "))
     return plain, NO_SPLIT if reason and not insist else spatial

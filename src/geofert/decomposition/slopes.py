@@ -1,15 +1,12 @@
 """The slope of fertility on marriage, in one and two stages: the paper's tables 1 to 3."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
 from geofert.decomposition.completed import weighted_mean
 from geofert.decomposition.instruments import Regressions, coefficient_table, doubt
 from geofert.decomposition.variables import clipped
-from geofert.messages import journal
-from geofert.messages.errors import InputError, ModelError, listing
+from geofert.messages import InputError, Message, ModelError, journal, listing
 
 FIRST_STAGE_ROWS = ["intercept", "f", "f_spatial"]
 _FEWEST_AREAS = 10
@@ -21,7 +18,8 @@ def log_instrument(values: pd.Series, women: pd.Series, clip: float | None) -> p
         return values
     if values.isna().any():
         journal.warn(
-            f"The instrument is missing, so the two stages leave out {listing(values.index[values.isna()])}."
+            "The instrument is missing, so the two stages leave out {areas}.",
+            areas=listing(values.index[values.isna()]),
         )
     kept = clipped(values, clip)
     if (kept <= 0).any():
@@ -39,14 +37,16 @@ def _table(fit: object, **further_rows: dict[str, float]) -> pd.DataFrame:
 def require_variation(logs: pd.DataFrame) -> None:
     if len(logs) < _FEWEST_AREAS:
         raise ModelError(
-            f"Only {len(logs)} areas can be decomposed ({listing(logs.index)}), "
-            f"and a fit needs {_FEWEST_AREAS}. "
-            "Add areas, or apply the published 2015 coefficients (--published)."
+            "Only {count} areas can be decomposed ({areas}), and a fit needs {fewest_areas}. "
+            "Add areas, or apply the published 2015 coefficients (--published).",
+            count=len(logs),
+            areas=listing(logs.index),
+            fewest_areas=_FEWEST_AREAS,
         )
     if logs["married"].std() < 1e-9:
         raise ModelError(
-            f"The proportion married is the same in every area ({listing(logs.index)}), "
-            "so it can explain nothing."
+            "The proportion married is the same in every area ({areas}), so it can explain nothing.",
+            areas=listing(logs.index),
         )
 
 
@@ -58,21 +58,26 @@ def fit_slopes(
     Whatever errors the tables have, it is judged by the ``clustered`` ones.
     """
     if instrument in FIRST_STAGE_ROWS:
-        raise InputError(f"The first stage has its own row {instrument!r}. Rename the instrument.")
+        raise InputError(
+            "The first stage has its own row {instrument!r}. Rename the instrument.", instrument=instrument
+        )
     require_variation(logs)
     ols = fits.ols(logs["tfr"], logs[["married"]])
     tables = {"ols": _table(ols, adjusted_r2={"estimate": ols.rsquared_adj}, n={"estimate": len(logs)})}
 
     known = logs.dropna()
     if len(known) < _FEWEST_AREAS or known["instrument"].std() < 1e-9:
-        return tables, f"they need an instrument, and {instrument} is missing or the same in every area"
+        return tables, Message(
+            "they need an instrument, and {instrument} is missing or the same in every area",
+            instrument=instrument,
+        )
     y = known["tfr"]
     x = known["married"]
     z = known["instrument"].rename(instrument)
 
     first = fits.ols(x, z.to_frame())
     if first.rsquared > 1 - 1e-9:
-        return tables, f"{instrument} only repeats the proportion married"
+        return tables, Message("{instrument} only repeats the proportion married", instrument=instrument)
     judged = clustered.ols(x, z.to_frame())
     first_stage_f = float(judged.tvalues[instrument] ** 2)
     tables["first_stage"] = _table(

@@ -12,8 +12,7 @@ from geofert.decomposition.effects import Network, Slopes, split_effects
 from geofert.decomposition.instruments import Regressions, cragg_donald, doubt, warn_of_doubt
 from geofert.decomposition.loglinear import Decomposition, effect_classes
 from geofert.decomposition.slopes import FIRST_STAGE_ROWS
-from geofert.messages import journal
-from geofert.messages.errors import InputError, ModelError, listing, require_choice
+from geofert.messages import InputError, Message, ModelError, journal, listing, require_choice
 from geofert.spatial.autocorrelation import moran, moran_residuals
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.inputs import area_ids, by_area
@@ -75,9 +74,15 @@ class SpatialDecomposition(Result):
         str
         """
         return Summary(
-            f"Spatial decomposition of {self.frame['baseline'].count():,} areas by the {self.model} model",
+            Message(
+                "Spatial decomposition of {count:,} areas by the {model} model",
+                count=self.frame["baseline"].count(),
+                model=self.model,
+            ),
             self.statistics().set_index(["model", "term"]),
-            f"The quantum and timing effects are not credible: {self.doubt}." if self.doubt else "",
+            Message("The quantum and timing effects are not credible: {doubt}.", doubt=self.doubt)
+            if self.doubt
+            else "",
         )
 
 
@@ -103,7 +108,8 @@ def _linked_logs(plain: Decomposition, graph: Graph) -> pd.DataFrame:
     alone = logs.index.difference(linked.index)
     if len(alone):
         journal.warn(
-            f"Left out of the spatial decomposition because they have no neighbour: {listing(alone)}."
+            "Left out of the spatial decomposition because they have no neighbour: {alone}.",
+            alone=listing(alone),
         )
     return logs.loc[linked.index]
 
@@ -116,7 +122,7 @@ def _fits(logs: pd.DataFrame, graph: Graph, needed: tuple[str, ...]) -> dict[str
         except ModelError as error:
             if name in needed:
                 raise
-            journal.warn(f"The spatial model {name} is left out. {error}")
+            journal.warn("The spatial model {name} is left out. {error}", name=name, error=error)
     return fits
 
 
@@ -151,7 +157,7 @@ def _quantum_slopes(
     reason = doubt(fit.params["married"], slopes["married"], first_stage_f, instrument)
     if reason is None:
         return slopes, None
-    warn_of_doubt(reason, is_shown=insist, scope="In the spatial model: ")
+    warn_of_doubt(reason, is_shown=insist, scope=Message("In the spatial model: "))
     return (slopes if insist else _no_slopes()), reason
 
 
@@ -214,7 +220,7 @@ def decompose_spatially(
     """
     require_choice("spatial model", model, _CANDIDATES)
     if not isinstance(plain, Decomposition):
-        raise InputError(f"Give the result of decompose(table), not a {type(plain).__name__}.")
+        raise InputError("Give the result of decompose(table), not a {kind}.", kind=type(plain).__name__)
     if not plain.regressions:
         raise InputError("Published coefficients have no spatial variant. Use --spatial none.")
     graph = with_ids(graph)

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Topic, journal, listing
 from geofert.spatial.inputs import aligned, by_area, one_variable
 from geofert.table.columns import (
     area_names,
@@ -30,7 +29,7 @@ def require_table(table: object) -> None:
     """Refuse anything but a frame."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(
-            f"Give the table as a DataFrame with a row for each area, not a {type(table).__name__}."
+            "Give the table as a DataFrame with a row for each area, not a {kind}.", kind=type(table).__name__
         )
 
 
@@ -50,8 +49,10 @@ def warn_of_pooled_years(table: pd.DataFrame, purpose: str) -> None:
         years = pd.Index(table.get("year", [])).unique()
     if years.nunique() > 1:
         journal.warn(
-            f"The rows of the years {listing(years.dropna())} are taken together for {purpose}. "
-            "Select one year first, unless that is what you mean."
+            "The rows of the years {years} are taken together for {purpose}. "
+            "Select one year first, unless that is what you mean.",
+            years=listing(years.dropna()),
+            purpose=purpose,
         )
 
 
@@ -60,7 +61,11 @@ def given_values(table: pd.DataFrame, values: Values, role: str) -> pd.Series:
     variable = aligned(one_variable(values, table.index, role), table.index, role)
     infinite = np.isinf(variable)
     if infinite.any():
-        raise InputError(f"The {role} is infinite in {area_names(table, infinite)}. Empty those cells.")
+        raise InputError(
+            "The {role} is infinite in {areas}. Empty those cells.",
+            role=role,
+            areas=area_names(table, infinite),
+        )
     return variable
 
 
@@ -71,7 +76,9 @@ def tfr_values(table: pd.DataFrame, tfr: str | Values) -> pd.Series:
     values = given_values(table, tfr, "TFR")
     negative = values < 0
     if negative.any():
-        raise InputError(f"The TFR is negative in {area_names(table, negative)}. Correct those cells.")
+        raise InputError(
+            "The TFR is negative in {areas}. Correct those cells.", areas=area_names(table, negative)
+        )
     return values
 
 
@@ -82,8 +89,9 @@ def married_and_women(table: pd.DataFrame, ages: Sequence[str]) -> tuple[pd.Data
     excess = (married > women * (1 + 1e-9)).any(axis=1)
     if excess.any():
         raise InputError(
-            f"There are more married women than women in {area_names(table, excess)}. "
-            "Check that both come from the same table and year."
+            "There are more married women than women in {areas}. "
+            "Check that both come from the same table and year.",
+            areas=area_names(table, excess),
         )
     return married, women
 
@@ -98,7 +106,9 @@ def _share(table: pd.DataFrame, name: str) -> pd.Series:
     excess = values > 1
     if excess.any():
         raise InputError(
-            f"{name} is above 1 in {area_names(table, excess)}. Give a proportion, not a percentage."
+            "{name} is above 1 in {areas}. Give a proportion, not a percentage.",
+            name=name,
+            areas=area_names(table, excess),
         )
     return values
 
@@ -152,6 +162,11 @@ def usable_areas(table: pd.DataFrame, reasons: dict[str, pd.Series]) -> pd.Serie
     for reason, rows in reasons.items():
         excluded = rows & usable
         if excluded.any():
-            journal.warn(f"Left out of the decomposition because {reason}: {area_names(table, excluded)}.")
+            journal.warn(
+                "Left out of the decomposition because {reason}: {areas}.",
+                Topic.DECOMPOSITION,
+                reason=reason,
+                areas=area_names(table, excluded),
+            )
         usable &= ~excluded
     return usable

@@ -1,7 +1,5 @@
 """Age groups that differ between women, births and a standard."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 

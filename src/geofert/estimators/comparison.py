@@ -1,7 +1,5 @@
 """What the choice of standard does, and how estimates compare with a reference TFR."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,7 +9,7 @@ import pandas as pd
 
 from geofert.estimators.indirect import StandardLike, indirect_tfr
 from geofert.estimators.inputs import Values, as_series, for_rows
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message
 from geofert.table.columns import SMALL_POPULATION, TFR_BANDS, divide
 from geofert.table.results import Result, Summary
 
@@ -38,7 +36,10 @@ class StandardComparison(Result):
         -------
         Summary
         """
-        return Summary(f"TFR under each standard, against that under {self.table.index[0]}", self.table)
+        return Summary(
+            Message("TFR under each standard, against that under {areas}", areas=self.table.index[0]),
+            self.table,
+        )
 
 
 def _correlation(first: pd.Series, second: pd.Series) -> float:

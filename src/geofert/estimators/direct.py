@@ -1,7 +1,5 @@
 """Measures that need no standard."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -10,8 +8,7 @@ import pandas as pd
 
 from geofert.estimators.ages import added_up, can_add_up, mothers_ages, span_of
 from geofert.estimators.indirect import checked_births
-from geofert.messages import journal
-from geofert.messages.errors import InputError, require_choice
+from geofert.messages import InputError, journal, require_choice
 from geofert.table.columns import (
     REPRODUCTIVE_AGES,
     AgeGroup,
@@ -36,7 +33,8 @@ def births_by_age(table: pd.DataFrame, ages: Ages) -> tuple[pd.DataFrame, pd.Dat
     impossible = ((births > 2 * women) & (women > 0)).any(axis=1)
     if impossible.any():
         raise InputError(
-            f"An age group has far more births than women in {area_names(table, impossible)}. Check them."
+            "An age group has far more births than women in {areas}. Check them.",
+            areas=area_names(table, impossible),
         )
     return births, women
 
@@ -46,7 +44,11 @@ def ages_with_births(table: pd.DataFrame, ages: Ages) -> list[str]:
     used = mothers_ages(table, ages)
     span = span_of(used)
     if span and span != span_of(ages):
-        journal.note(f"Rates by age are for {span[0]}-{span[1]}, since the births by age go no further.")
+        journal.note(
+            "Rates by age are for {first}-{second}, since the births by age go no further.",
+            first=span[0],
+            second=span[1],
+        )
     return used
 
 

@@ -1,7 +1,5 @@
 """The posterior of the Poisson-gamma model's two hyperparameters, as weighted nodes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Indirectly standardized TFR (Iwasawa, Suga, Kamata and Yoda)."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -12,8 +10,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from geofert.estimators.inputs import Values, as_series, locate, take
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, Topic, journal, listing
 from geofert.table.columns import (
     REPRODUCTIVE_AGES,
     AgeGroup,
@@ -58,12 +55,12 @@ def as_standard(standard: StandardLike) -> Standard:
         schedules = {region: as_standard(one) for region, one in standard.items()}
         standard = pd.DataFrame(schedules).T.rename_axis("region")
     if not isinstance(standard, pd.DataFrame):
-        rates = as_series(standard, "The standard", pd.Index(REPRODUCTIVE_AGES))
+        rates = as_series(standard, Message("The standard"), pd.Index(REPRODUCTIVE_AGES))
         return rates.set_axis(_age_labels(rates.index))
     keys = [name for name in ("year", "region") if name in standard]
     frame = standard.set_index(keys) if keys else standard
     ages = _age_labels(frame.columns)
-    cells = as_series(frame.to_numpy().ravel(), "The standard")
+    cells = as_series(frame.to_numpy().ravel(), Message("The standard"))
     return pd.DataFrame(cells.to_numpy().reshape(frame.shape), frame.index, ages)
 
 
@@ -81,7 +78,9 @@ def _age_labels(ages: pd.Index) -> pd.Index:
     for younger, older in pairwise(sorted(groups, key=lambda group: group.first)):
         if younger.last is None or younger.last >= older.first:
             raise InputError(
-                f"The standard's ages {younger.label} and {older.label} overlap. Give each age once."
+                "The standard's ages {younger_label} and {older_label} overlap. Give each age once.",
+                younger_label=younger.label,
+                older_label=older.label,
             )
     return pd.Index([group.label for group in groups], name=ages.name)
 
@@ -91,8 +90,9 @@ def _groups_from(first_ages: list[int]) -> list[AgeGroup]:
     # A Series that was never given its ages counts from 0.
     if len(widths) != 1 or 0 in widths or 0 in first_ages:
         raise InputError(
-            f"The standard is labelled {listing(first_ages)}, which does not tell its age groups. "
-            "Write them like 15_19."
+            "The standard is labelled {first_ages}, which does not tell its age groups. "
+            "Write them like 15_19.",
+            first_ages=listing(first_ages),
         )
     width = widths.pop()
     return [AgeGroup(first, first + width - 1) for first in first_ages]
@@ -121,11 +121,13 @@ def standard_rates(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
     require_columns(rows, keys)
     is_placed = rows[keys].notna().all(axis=1).to_numpy()
     wanted = rows.loc[is_placed, keys].set_index(keys).index
-    found = locate(rates.index, wanted, "the standard")
+    found = locate(rates.index, wanted, Message("the standard"))
     if (found < 0).any():
         unknown = wanted[found < 0].unique()
         raise InputError(
-            f"The standard has no rates for the {' and '.join(keys)}s {listing(unknown)}. Add them."
+            "The standard has no rates for the {keys}s {unknown}. Add them.",
+            keys=" and ".join(keys),
+            unknown=listing(unknown),
         )
     positions = np.full(len(table), -1)
     positions[is_placed] = found
@@ -139,9 +141,9 @@ def checked_births(table: pd.DataFrame, ages: Sequence[str]) -> pd.Series:
     impossible = births > 2 * women
     if impossible.any():
         raise InputError(
-            "There are births but no women of childbearing age, or far too few, "
-            f"in {area_names(table, impossible)}. "
-            "Check that births and women are counts of the same areas, or empty those cells."
+            "There are births but no women of childbearing age, or far too few, in {areas}. "
+            "Check that births and women are counts of the same areas, or empty those cells.",
+            areas=area_names(table, impossible),
         )
     return births
 
@@ -191,14 +193,19 @@ def indirect_tfr(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
 
     empty = expected == 0
     if empty.any():
-        journal.warn(f"There are no women of childbearing age, and so no TFR, in {area_names(table, empty)}.")
+        journal.warn(
+            "There are no women of childbearing age, and so no TFR, in {areas}.",
+            Topic.MISSING_RATES,
+            areas=area_names(table, empty),
+        )
     incomplete = (births.isna() != expected.isna()) & ~empty
     if isinstance(standard, pd.DataFrame) and standard.index.name == BY_AREA:
         incomplete &= rates.notna().all(axis=1)  # the maker of such a standard says why an area has none
     if incomplete.any():
         journal.warn(
-            "Births or some ages of women are missing, and so is the TFR, "
-            f"in {area_names(table, incomplete)}."
+            "Births or some ages of women are missing, and so is the TFR, in {areas}.",
+            Topic.MISSING_RATES,
+            areas=area_names(table, incomplete),
         )
     return pd.DataFrame(
         {

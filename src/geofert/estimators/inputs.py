@@ -1,14 +1,12 @@
 """Values by area or by year, in whatever form the caller has them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, listing
 from geofert.table.columns import area_names
 from geofert.table.rows import id_texts, positions_among, with_year_column, without_categories
 from geofert.table.rows import take as take
@@ -27,16 +25,17 @@ def by_code(table: pd.DataFrame, name: str) -> pd.DataFrame:
     {'B': 2020.0, 'A': 2020.0}
     """
     if not isinstance(table, pd.DataFrame):
-        raise InputError(f"Give {name} as a DataFrame, not as {type(table).__name__}.")
+        raise InputError("Give {name} as a DataFrame, not as {kind}.", name=name, kind=type(table).__name__)
     rows = _with_codes_as_index(table)
     if rows.index.nlevels == 1 and rows.index.hasnans:
-        raise InputError(f"Some rows of {name} have no code. Fill it in or drop those rows.")
+        raise InputError("Some rows of {name} have no code. Fill it in or drop those rows.", name=name)
     dated = [column for column in ("year", "year_to") if column in rows]
     rows = rows.assign(**{column: _years(rows, column, name) for column in dated})
     if "year" in rows and rows["year"].nunique() > 1 and has_no_codes(rows) and rows.index.is_unique:
         raise InputError(
-            f"There are several years in {name}, but no codes to tell which rows are the same area. "
-            "Index it by the areas' codes, or name that column code."
+            "There are several years in {name}, but no codes to tell which rows are the same area. "
+            "Index it by the areas' codes, or name that column code.",
+            name=name,
         )
     return rows
 
@@ -63,8 +62,12 @@ def _years(rows: pd.DataFrame, column: str, name: str) -> np.ndarray:
     is_bad = np.isnan(years) & given.notna().to_numpy()
     if is_bad.any():
         raise InputError(
-            f"In {name}, {column} is {given[is_bad].iloc[0]} for {area_names(rows, is_bad)}. "
-            f"Give whole years such as 2020; from dates, take frame[{column!r}].dt.year."
+            "In {name}, {column} is {iloc} for {areas}. "
+            "Give whole years such as 2020; from dates, take frame[{column!r}].dt.year.",
+            name=name,
+            column=column,
+            iloc=given[is_bad].iloc[0],
+            areas=area_names(rows, is_bad),
         )
     return years
 
@@ -82,7 +85,7 @@ def as_years(values: Any, name: str) -> list[int]:
     given = pd.Index(list(values) if pd.api.types.is_list_like(values) else [values])
     years = _whole_years(given)
     if np.isnan(years).any():
-        raise InputError(f"{name} is {listing(given)}. Give whole years such as 2020.")
+        raise InputError("{name} is {given}. Give whole years such as 2020.", name=name, given=listing(given))
     return years.astype(int).tolist()
 
 
@@ -101,7 +104,7 @@ def for_rows(values: Values, table: pd.DataFrame, name: str) -> pd.Series:
         are_codes = (locate(ids.unique(), series.index, name) >= 0).all()
         if are_labels and are_codes:
             raise InputError(
-                f"The ids of {name} may be the table's codes or its row labels. Index both by code."
+                "The ids of {name} may be the table's codes or its row labels. Index both by code.", name=name
             )
         ids = table.index if are_labels else ids
     return aligned(series, ids, name).set_axis(table.index)
@@ -113,19 +116,24 @@ def as_series(values: Values, name: str, index: pd.Index | None = None) -> pd.Se
         values = pd.Series(dict(values))
     elif not isinstance(values, pd.Series):
         if np.ndim(values) != 1:
-            raise InputError(f"Give {name} as a Series, a dict or a one-dimensional array.")
+            raise InputError("Give {name} as a Series, a dict or a one-dimensional array.", name=name)
         if index is not None and len(values) != len(index):
             raise InputError(
-                f"{name} has {len(values):,} values where {len(index):,} are needed. "
-                "Give one for each, or a Series or dict that names them."
+                "{name} has {n_values:,} values where {n_index:,} are needed. "
+                "Give one for each, or a Series or dict that names them.",
+                name=name,
+                n_values=len(values),
+                n_index=len(index),
             )
         values = pd.Series(np.asarray(values), index)
     if values.dtype.kind in "mM":
-        raise InputError(f"{name} holds dates or durations. Give numbers.")
+        raise InputError("{name} holds dates or durations. Give numbers.", name=name)
     try:
         return pd.to_numeric(values).astype(float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers ({error}). Correct or empty those cells.") from error
+        raise InputError(
+            "{name} must hold numbers ({error}). Correct or empty those cells.", name=name, error=error
+        ) from error
 
 
 def aligned(values: Values, index: pd.Index, name: str) -> pd.Series:
@@ -147,8 +155,10 @@ def rows_for(data: Any, index: pd.Index, name: str) -> Any:
     positions = locate(data.index, index, name)
     if len(index) and (positions < 0).all():
         raise InputError(
-            f"{name} has the ids {listing(data.index, 3) or '(none)'}, and none of {listing(index, 3)}. "
-            "Check that their codes agree."
+            "{name} has the ids {areas}, and none of {other_areas}. Check that their codes agree.",
+            name=name,
+            areas=listing(data.index, 3) or "(none)",
+            other_areas=listing(index, 3),
         )
     return take(data, positions, index)
 
@@ -169,7 +179,11 @@ def locate(known: pd.Index, wanted: pd.Index, name: str) -> np.ndarray:
 def _require_unique(ids: pd.Index, name: str) -> None:
     if not ids.is_unique:
         repeated = ids[ids.duplicated()].unique()
-        raise InputError(f"In {name}, these ids occur more than once: {listing(repeated)}. Give each once.")
+        raise InputError(
+            "In {name}, these ids occur more than once: {repeated}. Give each once.",
+            name=name,
+            repeated=listing(repeated),
+        )
 
 
 def _codes(index: pd.Index) -> pd.Index:
@@ -200,7 +214,11 @@ def on_year_index(data: Any, name: str) -> Any:
     """A Series or frame in order of its index, which holds years as numbers or as text."""
     years = pd.to_numeric(id_texts(data.index), errors="coerce")
     if not np.isfinite(years.to_numpy(float)).all():
-        raise InputError(f"{name} is indexed by {listing(data.index, 3)}. Index it by years, such as 2020.")
+        raise InputError(
+            "{name} is indexed by {areas}. Index it by years, such as 2020.",
+            name=name,
+            areas=listing(data.index, 3),
+        )
     _require_unique(years, name)
     return data.set_axis(years).sort_index()
 

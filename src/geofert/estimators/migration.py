@@ -1,7 +1,5 @@
 """How one age group's migrants move the TFR and the crude rate (Tomizawa 2024, section 2)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +7,7 @@ import pandas as pd
 
 from geofert.estimators.direct import births_by_age
 from geofert.estimators.inputs import Values, for_rows
-from geofert.messages.errors import require_choice
+from geofert.messages import require_choice
 from geofert.table.columns import REPRODUCTIVE_AGES, age_widths, divide
 
 

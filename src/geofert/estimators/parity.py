@@ -1,15 +1,12 @@
 """TFR from children ever born (Watanabe; Mortara)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from geofert.estimators.inputs import by_code, has_no_codes, rows_for
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.table.columns import (
     AgeGroup,
     age_widths,
@@ -49,8 +46,14 @@ class ParityTFR(Result):
         """
         tfr = self.frame["tfr_parity"]
         return Summary(
-            f"TFR from children ever born in {tfr.count():,} areas: {tfr.min():.3f} to {tfr.max():.3f}; "
-            f"{self.frame['negative_gains'].sum():,.0f} negative gains set to zero"
+            Message(
+                "TFR from children ever born in {n_tfr:,} areas: {lowest:.3f} to {highest:.3f}; "
+                "{n_negative_gains:,.0f} negative gains set to zero",
+                n_tfr=tfr.count(),
+                lowest=tfr.min(),
+                highest=tfr.max(),
+                n_negative_gains=self.frame["negative_gains"].sum(),
+            )
         )
 
 
@@ -70,13 +73,16 @@ def _mean_parity(census: pd.DataFrame) -> tuple[pd.DataFrame, int]:
         married = by_age(census, "ever_married", ages)
         excess = (married > women).any(axis=1)
         if excess.any():
-            raise InputError(f"There are more ever-married women than women in {area_names(census, excess)}.")
+            raise InputError(
+                "There are more ever-married women than women in {areas}.", areas=area_names(census, excess)
+            )
         born = (born * married).mask(married == 0, 0)
     parity = divide(born, women).rename(columns=lambda age: AgeGroup.parse(age).first)
     impossible = (parity > 20).any(axis=1)
     if impossible.any():
         raise InputError(
-            f"Women have over 20 children each in {area_names(census, impossible)}. Check the units."
+            "Women have over 20 children each in {areas}. Check the units.",
+            areas=area_names(census, impossible),
         )
     return parity, int(age_widths(ages)[0])
 
@@ -86,7 +92,9 @@ def _at(parity: pd.DataFrame, starts: np.ndarray, which: str) -> pd.DataFrame:
     lacking = [age for age in starts if age >= _FIRST_AGE and age not in parity]
     if lacking:
         raise InputError(
-            f"{which} lacks children ever born for the age groups from {listing(lacking)}. Add them."
+            "{which} lacks children ever born for the age groups from {lacking}. Add them.",
+            which=which,
+            lacking=listing(lacking),
         )
     return parity.loc[:, parity.columns >= _FIRST_AGE].reindex(columns=starts, fill_value=0.0)
 
@@ -96,7 +104,8 @@ def _result(gains: pd.DataFrame, width: int, years: int, index: pd.Index) -> Par
     tfr = width * rates.sum(axis=1, skipna=False)
     if tfr.isna().any():
         journal.warn(
-            f"A cohort has no women or no count, so there is no TFR, in {area_names(gains, tfr.isna())}."
+            "A cohort has no women or no count, so there is no TFR, in {areas}.",
+            areas=area_names(gains, tfr.isna()),
         )
     rates = rates.rename(columns=lambda first: f"cohort_rate_{AgeGroup(first, first + width - 1).label}")
     negative = (gains < 0).sum(axis=1).where(tfr.notna())
@@ -112,9 +121,18 @@ def _interval(earlier: pd.DataFrame, later: pd.DataFrame, years: int | None) -> 
         return _USUAL_INTERVAL if years is None else years
     between = last[0] - first[0]
     if years is None and between <= 0:
-        raise InputError(f"The censuses are of {first[0]} and {last[0]}. Give the earlier one first.")
+        raise InputError(
+            "The censuses are of {first} and {last}. Give the earlier one first.",
+            first=first[0],
+            last=last[0],
+        )
     if years is not None and years != between:
-        journal.warn(f"The censuses of {first[0]} and {last[0]} are taken to be {years} years apart.")
+        journal.warn(
+            "The censuses of {first} and {last} are taken to be {years} years apart.",
+            first=first[0],
+            last=last[0],
+            years=years,
+        )
     return between if years is None else years
 
 
@@ -160,21 +178,26 @@ def parity_tfr(earlier: pd.DataFrame, later: pd.DataFrame, *, years: int | None 
     >>> parity_tfr(census, census).frame["tfr_parity"].round(2).tolist()
     [2.0]
     """
-    first = by_code(earlier, "the earlier census")
-    last = by_code(later, "the later census")
+    first = by_code(earlier, Message("the earlier census"))
+    last = by_code(later, Message("the later census"))
     before, width = _mean_parity(first)
     after, later_width = _mean_parity(last)
     _require_same_areas(first, last)
     years = _interval(first, last, years)
     if width != later_width or not 0 < years <= _FIRST_AGE or years % width:
         raise InputError(
-            f"Cohorts cannot be followed over {years} years in age groups of "
-            f"{width} and {later_width} years. "
-            f"Use equal groups that divide the interval, which may be up to {_FIRST_AGE} years."
+            "Cohorts cannot be followed over {years} years in age groups of {width} and {later_width} "
+            "years. Use equal groups that divide the interval, which may be up to {first_age} years.",
+            years=years,
+            width=width,
+            later_width=later_width,
+            first_age=_FIRST_AGE,
         )
     starts = np.arange(_FIRST_AGE - years, _END_AGE, width)
-    reached = _at(after, starts + years, "The later census").set_axis(starts, axis=1)
-    started = rows_for(_at(before, starts, "The earlier census"), last.index, "The earlier census")
+    reached = _at(after, starts + years, Message("The later census")).set_axis(starts, axis=1)
+    started = rows_for(
+        _at(before, starts, Message("The earlier census")), last.index, Message("The earlier census")
+    )
     return _result(reached - started, width, years, later.index)
 
 
@@ -201,7 +224,7 @@ def mortara_tfr(census: pd.DataFrame) -> ParityTFR:
     >>> mortara_tfr(census).frame["tfr_parity"].round(2).tolist()
     [2.0]
     """
-    parity, width = _mean_parity(by_code(census, "the census"))
+    parity, width = _mean_parity(by_code(census, Message("the census")))
     starts = np.arange(_FIRST_AGE - width, _END_AGE, width)
-    gains = _at(parity, starts, "The census").diff(axis=1).iloc[:, 1:]
+    gains = _at(parity, starts, Message("The census")).diff(axis=1).iloc[:, 1:]
     return _result(gains.set_axis(starts[:-1], axis=1), width, width, census.index)

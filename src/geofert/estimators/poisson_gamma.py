@@ -1,7 +1,5 @@
 """Tomizawa's (2024) hierarchical Bayes fertility index, by numerical integration."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +11,7 @@ from scipy.special import gammainc, gammaincinv, gammaln, xlogy
 from geofert.estimators.hyperposterior import Nodes, integrate
 from geofert.estimators.indirect import checked_births
 from geofert.estimators.inputs import Values, aligned, as_series, by_code, for_rows
-from geofert.messages.errors import InputError, ModelError, listing
+from geofert.messages import InputError, Message, ModelError, listing
 from geofert.table.columns import REPRODUCTIVE_AGES, require_one_row_per_area, total
 from geofert.table.results import NORMAL_QUANTILE, TAILS, Result, Summary, statistics_rows
 
@@ -139,7 +137,11 @@ class PoissonGamma(Result):
         Summary
         """
         spread = self.frame[["crude", "mean", "shrinkage"]].agg(["mean", "std", "min", "max"])
-        return Summary(f"Poisson-gamma model of {len(self._events):,} areas", self.hyperparameters, spread)
+        return Summary(
+            Message("Poisson-gamma model of {count:,} areas", count=len(self._events)),
+            self.hyperparameters,
+            spread,
+        )
 
 
 def _posterior(events: np.ndarray, exposure: np.ndarray, nodes: Nodes) -> np.ndarray:
@@ -221,14 +223,18 @@ def fit_poisson_gamma(
     bad = both.index[~is_count | has_no_mothers]
     if len(bad):
         raise InputError(
-            f"Counts are negative, or there are births without women, in {listing(codes[bad])}. "
-            "Correct or empty those cells."
+            "Counts are negative, or there are births without women, in {codes}. "
+            "Correct or empty those cells.",
+            codes=listing(codes[bad]),
         )
     both = both[both["exposure"] > 0]
     if not prior_median > 0:
         raise InputError("prior_median must be above 0.")
     if (both["births"] > 0).sum() < FEWEST_AREAS:
-        raise ModelError(f"The Poisson-gamma model needs at least {FEWEST_AREAS} areas with births.")
+        raise ModelError(
+            "The Poisson-gamma model needs at least {fewest_areas} areas with births.",
+            fewest_areas=FEWEST_AREAS,
+        )
     nodes = integrate(both["births"].to_numpy(), both["exposure"].to_numpy(), prior_median)
     return PoissonGamma(both["births"], both["exposure"], nodes, rows)
 
@@ -254,6 +260,6 @@ def fertility_index(table: pd.DataFrame, *, ages: Sequence[str] = REPRODUCTIVE_A
     >>> fertility_index(table, ages=["25_29"]).frame["mean"].round(2).tolist()
     [0.03, 0.03, 0.03, 0.03]
     """
-    rows = by_code(table, "the table")
+    rows = by_code(table, Message("the table"))
     fit = fit_poisson_gamma(checked_births(rows, ages), total(rows, "women", ages))
     return replace(fit, _rows=table.filter(["code", "year"]))

@@ -1,15 +1,12 @@
 """A standard schedule put on the age groups of a table's women."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import pandas as pd
 
 from geofert.estimators.ages import finest_groups, span_of, within, years_in
 from geofert.estimators.indirect import Standard
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, journal, listing
 from geofert.table.columns import AgeGroup, age_labels, has_ages
 
 _END_OF_LIFE = 200  # an age beyond every group
@@ -53,7 +50,8 @@ def _trimmed(rates: pd.DataFrame, table: pd.DataFrame, needed: tuple[int, int]) 
     if not counted or not lacking or len(lacking) == len(rates.columns):
         return rates
     journal.note(
-        f"The table has no group of women aged {_in_words(lacking)}, so the standard leaves those ages out."
+        "The table has no group of women aged {in_words}, so the standard leaves those ages out.",
+        in_words=_in_words(lacking),
     )
     return rates.drop(columns=lacking)
 
@@ -66,8 +64,10 @@ def _cut(rates: pd.DataFrame, table: pd.DataFrame, age_range: tuple[int, int]) -
     covered = {year for age in ages for year in years_in(age)}
     lacking = [age for age in age_labels(*age_range) if not covered.issuperset(years_in(age))]
     raise InputError(
-        f"The standard has no rates for ages {listing(lacking)}; its groups are {listing(rates.columns, 9)}. "
-        "Change --ages, or give one that has, with --standard FILE."
+        "The standard has no rates for ages {lacking}; its groups are {columns}. "
+        "Change --ages, or give one that has, with --standard FILE.",
+        lacking=listing(lacking),
+        columns=listing(rates.columns, 9),
     )
 
 
@@ -105,13 +105,15 @@ def _report_averaging(ages: list[str]) -> None:
     too_wide = [age for age in ages if len(years_in(age)) > _WIDEST_AVERAGED]
     if too_wide:
         raise InputError(
-            f"The table's women aged {_in_words(too_wide)} are in too wide a group for the standard. "
-            "Give women in narrower groups, leave those ages out with --ages, "
-            "or give a standard in the table's groups with --standard FILE."
+            "The table's women aged {in_words} are in too wide a group for the standard. "
+            "Give women in narrower groups, leave those ages out with --ages, or give a standard in the "
+            "table's groups with --standard FILE.",
+            in_words=_in_words(too_wide),
         )
     wide = [age for age in ages if len(years_in(age)) > 5]
     if wide:
         journal.warn(
-            f"The table's women aged {_in_words(wide)} are in wider groups than the standard, whose rates "
-            "are averaged over each. That errs where the women crowd into part of a group, as students do."
+            "The table's women aged {in_words} are in wider groups than the standard, whose rates are "
+            "averaged over each. That errs where the women crowd into part of a group, as students do.",
+            in_words=_in_words(wide),
         )

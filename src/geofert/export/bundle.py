@@ -4,7 +4,7 @@ import tomllib
 from importlib import metadata
 from pathlib import Path
 
-from geofert.messages.errors import OutputError
+from geofert.messages import OutputError
 
 _PACKAGE = Path(__file__).parents[1]
 _CHECKOUT = _PACKAGE.parents[1]
@@ -33,7 +33,10 @@ def _files_in(folder: Path) -> dict[str, bytes]:
 def _licence_of(distribution: str) -> bytes:
     files = [file for file in metadata.files(distribution) or [] if file.name.startswith("LICENSE")]
     if not files:
-        raise OutputError(f"The installed {distribution} has no licence file to pack. Reinstall it with pip.")
+        raise OutputError(
+            "The installed {distribution} has no licence file to pack. Reinstall it with pip.",
+            distribution=distribution,
+        )
     return min(files, key=lambda file: (len(file.parts), str(file))).read_binary()
 
 

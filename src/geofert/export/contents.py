@@ -13,8 +13,7 @@ from geofert.export.cartography.northern import islands_beside
 from geofert.export.cartography.themes import Theme, indicators, plain_theme, theme
 from geofert.export.words import Words
 from geofert.japan.boundaries import CREDIT
-from geofert.messages.errors import InputError, listing, require_choice
-from geofert.messages.journal import Journal
+from geofert.messages import InputError, Journal, Message, listing, require_choice
 from geofert.table.catalogue import step_of
 from geofert.table.columns import numbers, years_of
 from geofert.table.results import statistics_table
@@ -100,8 +99,9 @@ class Contents:
         if not layers:
             held = sorted({one for rows in panels.values() for one in years_of(rows)})
             raise InputError(
-                f"The results are for {listing(held, _YEARS_LISTED) or 'no stated year'}, not for {year}. "
-                "Change the year, or leave it out."
+                "The results are for {held}, not for {year}. Change the year, or leave it out.",
+                held=listing(held, _YEARS_LISTED) or Message("no stated year"),
+                year=year,
             )
         return replace(self, layers=layers)
 

@@ -1,7 +1,5 @@
 """Writing a file without harming the one that is there."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import os
@@ -17,8 +15,7 @@ from pathlib import Path
 import pandas as pd
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geofert.messages import journal
-from geofert.messages.errors import OutputError
+from geofert.messages import OutputError, journal
 from geofert.readers.files.locations import readable_path, scratch_folder
 
 _ACCESS_LIST = "system.posix_acl_access"
@@ -29,24 +26,32 @@ def require_writable(path: Path, overwrite: bool, *suffixes: str) -> None:
     """Refuse a path of the wrong kind, one of the journal's inputs, or an unasked replacement."""
     shown = readable_path(path)
     if path.suffix.lower() not in suffixes:
-        raise OutputError(f"{shown}: the name must end in {' or '.join(suffixes)}.")
+        raise OutputError(
+            "{shown}: the name must end in {suffixes}.", shown=shown, suffixes=" or ".join(suffixes)
+        )
     if not path.parent.is_dir():
-        raise OutputError(f"{shown}: the folder {readable_path(path.parent)} does not exist. Make it first.")
+        raise OutputError(
+            "{shown}: the folder {file} does not exist. Make it first.",
+            shown=shown,
+            file=readable_path(path.parent),
+        )
     _require_open_folder(path)
     if not path.exists():
         return
     if not path.is_file():
-        raise OutputError(f"{shown} is a folder or a device. Give the name of a file.")
+        raise OutputError("{shown} is a folder or a device. Give the name of a file.", shown=shown)
     if not overwrite:
         raise OutputError(
-            f"{shown} exists. Choose another name, or replace it with --overwrite (overwrite=True)."
+            "{shown} exists. Choose another name, or replace it with --overwrite (overwrite=True).",
+            shown=shown,
         )
     inputs = journal.current().checksums
     if inputs:
         with path.open("rb") as file:
             if hashlib.file_digest(file, "sha256").hexdigest() in inputs.values():
                 raise OutputError(
-                    f"{shown} is one of the inputs, which geofert never replaces. Choose another name."
+                    "{shown} is one of the inputs, which geofert never replaces. Choose another name.",
+                    shown=shown,
                 )
 
 
@@ -57,8 +62,9 @@ def _require_open_folder(path: Path) -> None:
             pass
     except OSError as error:
         raise OutputError(
-            f"{readable_path(path)}: nothing can be written in its folder ({error.strerror}). "
-            "Choose another folder."
+            "{file}: nothing can be written in its folder ({strerror}). Choose another folder.",
+            file=readable_path(path),
+            strerror=error.strerror,
         ) from error
 
 
@@ -116,13 +122,15 @@ def refusing_plainly(path: Path) -> Iterator[None]:
         yield
     except PermissionError as error:
         raise OutputError(
-            f"{readable_path(path)} is locked or read-only. "
-            "Close it in QGIS or Excel, or choose another name."
+            "{file} is locked or read-only. Close it in QGIS or Excel, or choose another name.",
+            file=readable_path(path),
         ) from error
     except (OSError, sqlite3.Error, DataLayerError, DataSourceError) as error:
         reason = str(error).rpartition("failed: ")[2][:200]
         raise OutputError(
-            f"{readable_path(path)} could not be written ({reason}), and is as it was. Is the disk full?"
+            "{file} could not be written ({reason}), and is as it was. Is the disk full?",
+            file=readable_path(path),
+            reason=reason,
         ) from error
 
 

@@ -1,7 +1,5 @@
 """What a workbook of results holds: its sheets, their headings, and the notes."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,7 +1,5 @@
 """English and Japanese wording."""
 
-from __future__ import annotations
-
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +7,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from geofert.messages import translate
-from geofert.messages.errors import require_choice
+from geofert.messages import require_choice, translate
 from geofert.table.catalogue import catalogue, find
 
 LANGUAGES = ("en", "ja")

@@ -1,7 +1,5 @@
 """Sheets to an Excel workbook in which text stays text."""
 
-from __future__ import annotations
-
 import io
 import math
 import re
@@ -17,7 +15,7 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from geofert.export.files import replacing, require_writable
-from geofert.messages.errors import OutputError
+from geofert.messages import OutputError
 
 SUFFIX = ".xlsx"
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767  # Excel's limits
@@ -64,8 +62,11 @@ def _require_room(sheet: Sheet) -> None:
     rows, columns = sheet.table.shape
     if rows + _HEADING_ROWS > _MOST_ROWS or columns > _MOST_COLUMNS:
         raise OutputError(
-            f"{sheet.title} has {rows:,} rows and {columns:,} columns, more than a sheet of Excel holds. "
-            "Write a CSV file or a GeoPackage, or choose fewer areas."
+            "{title} has {rows:,} rows and {columns:,} columns, more than a sheet of Excel holds. "
+            "Write a CSV file or a GeoPackage, or choose fewer areas.",
+            title=sheet.title,
+            rows=rows,
+            columns=columns,
         )
 
 
@@ -107,8 +108,11 @@ def _write_column(page: Worksheet, place: int, values: pd.Series, text_look: Any
 def _write_text(page: Worksheet, row: int, place: int, text: str, look: Any) -> None:
     if len(text) > _MOST_LETTERS:
         raise OutputError(
-            f"Row {row + 1} of {page.name} has a text of {len(text):,} letters, more than a cell of Excel "
-            "holds. Write a CSV file or a GeoPackage."
+            "Row {row} of {name} has a text of {count:,} letters, more than a cell of Excel holds. "
+            "Write a CSV file or a GeoPackage.",
+            row=row + 1,
+            name=page.name,
+            count=len(text),
         )
     if text.startswith("<r>") and text.endswith("</r>"):
         # XlsxWriter would take this for its own markup, and leave it unescaped.

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from geofert.japan.boundaries import municipality_codes, municipality_names
 from geofert.japan.regions import PREFECTURES
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, listing
 
 NATION = "00000"
 NORTHERN_TERRITORIES = frozenset(f"0{code}" for code in range(1695, 1701))
@@ -95,7 +95,7 @@ def subtotal_kind(code: str, name: str) -> str | None:
         if pattern.search(name):
             return kind
     if code == "13100" or (len(code) == 5 and code[2:] in ("001", "002")):
-        return "other subtotals"
+        return Message("other subtotals")
     return None
 
 
@@ -114,8 +114,10 @@ def five_digit_codes(spellings: Iterable[str], source: str) -> dict[str, str]:
     wrong = sorted(digits for digits in checked if not passes_check(digits) and int(digits))
     if wrong:
         raise InputError(
-            f"{source}: the check digit is wrong in {listing(wrong)}. Correct those codes, "
-            "or write every code with five digits."
+            "{source}: the check digit is wrong in {wrong}. "
+            "Correct those codes, or write every code with five digits.",
+            source=source,
+            wrong=listing(wrong),
         )
 
     def padded(digits: str) -> str:
@@ -141,7 +143,9 @@ def _has_check_digits(codes: set[str], source: str) -> bool:
     as_six = sum(passes_check(code) and is_known("0" + code[:4]) for code in codes)
     if as_five == as_six == len(codes):
         raise InputError(
-            f"{source}: {listing(sorted(codes))} may be five-digit codes, or six-digit codes that lost "
-            "a leading zero. Write them with all six digits."
+            "{source}: {codes} may be five-digit codes, or six-digit codes that lost a leading zero. "
+            "Write them with all six digits.",
+            source=source,
+            codes=listing(sorted(codes)),
         )
     return as_six > as_five

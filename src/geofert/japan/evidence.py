@@ -1,7 +1,5 @@
 """How far a table's codes and names show that its areas are Japan's."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable

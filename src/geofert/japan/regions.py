@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError
 
 
 class Prefecture(NamedTuple):
@@ -93,4 +93,4 @@ def prefecture_code(name: str) -> str:
     code = find_prefecture(name)
     if code:
         return code
-    raise InputError(f"{name!r} is no prefecture. Give its name or code: Niigata, 新潟県 or 15.")
+    raise InputError("{name!r} is no prefecture. Give its name or code: Niigata, 新潟県 or 15.", name=name)

@@ -6,12 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message, journal
 from geofert.table.columns import REPRODUCTIVE_AGES
 
 _PREFECTURE_YEARS = range(2018, 2023)
-_RETABULATED = ", from a third party's re-tabulation"
+_RETABULATED = Message(", from a third party's re-tabulation")
 
 
 @cache
@@ -31,7 +30,7 @@ def is_published(year: int) -> bool:
 
 def _whole_year(year: object) -> int:
     if not re.fullmatch(r"[0-9]{1,4}(\.0)?", str(year)):
-        raise InputError(f"The year is {year}. Give a whole year such as 2020.")
+        raise InputError("The year is {year}. Give a whole year such as 2020.", year=year)
     return int(float(str(year)))
 
 
@@ -54,16 +53,19 @@ def national_rates(year: int | None = None) -> pd.Series:
     1.3
     """
     rates = _national()
-    journal.credit(f"National fertility rates: IPSS, 人口統計資料集 2025{_RETABULATED}")
+    journal.credit(
+        "National fertility rates: IPSS, 人口統計資料集 2025{retabulated}", retabulated=_RETABULATED
+    )
     if year is None:
         return rates.loc[list(_PREFECTURE_YEARS)].mean()
     year = _whole_year(year)
     nearest = min(max(year, rates.index.min()), rates.index.max())
     if nearest != year:
         journal.warn(
-            "geofert has no national fertility schedule "
-            f"{'after' if year > nearest else 'before'} {nearest}, and uses that year's. "
-            "Only its age pattern matters; give your own with --standard FILE."
+            "geofert has no national fertility schedule {value} {nearest}, and uses that year's. "
+            "Only its age pattern matters; give your own with --standard FILE.",
+            value="after" if year > nearest else "before",
+            nearest=nearest,
         )
     return rates.loc[nearest].copy()
 
@@ -94,7 +96,8 @@ def prefecture_rates(year: int | None = None) -> pd.DataFrame:
     """
     rates = _published("prefecture_asfr_2018_2022.csv", "code")
     journal.credit(
-        f"Prefecture fertility rates: MHLW, 平成30年～令和4年 人口動態保健所・市区町村別統計{_RETABULATED}"
+        "Prefecture fertility rates: MHLW, 平成30年～令和4年 人口動態保健所・市区町村別統計{retabulated}",
+        retabulated=_RETABULATED,
     )
     if year is None or _whole_year(year) in _PREFECTURE_YEARS:
         return rates.copy()

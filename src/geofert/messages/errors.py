@@ -2,9 +2,18 @@
 
 from collections.abc import Iterable
 
+from geofert.messages.message import Message, term
+
 
 class GeofertError(Exception):
-    """A refusal: geofert cannot give a right answer. The command line exits with 2."""
+    """A refusal: geofert cannot give a right answer. The command line exits with 2.
+
+    It is raised with a template and the values of its holes, like a :class:`Message`.
+    """
+
+    def __init__(self, *texts: object, **arguments: object) -> None:
+        is_template = len(texts) == 1 and isinstance(texts[0], str)
+        super().__init__(*([Message(str(texts[0]), **arguments)] if is_template else texts))
 
 
 class InputError(GeofertError, ValueError):
@@ -23,15 +32,13 @@ class GeofertWarning(UserWarning):
     """The result stands, but whoever publishes it should know this."""
 
 
-def listing(items: Iterable[object], limit: int = 8) -> str:
-    """The first few items, for a message."""
-    texts = [str(item) for item in items]
-    rest = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
-    return ", ".join(texts[:limit]) + rest
-
-
 def require_choice(option: str, value: object, choices: Iterable[str]) -> None:
     """Refuse a value that is not one of the choices."""
     names = list(choices)
     if value not in names:
-        raise InputError(f"Unknown {option} {value!r}. Choose one of: {', '.join(names)}.")
+        raise InputError(
+            "Unknown {option} {value}. Choose one of: {names}.",
+            option=term(option),
+            value=repr(value),
+            names=", ".join(names),
+        )

@@ -16,11 +16,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from geofert.messages.errors import GeofertWarning
+from geofert.messages.message import Message, from_data, to_data
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ATTRIBUTE = "geofert_journal"
 
@@ -52,7 +54,7 @@ class Journal:
 
     @classmethod
     def from_json(cls, text: str) -> Journal:
-        fields = json.loads(text)
+        fields = json.loads(text, object_hook=from_data)
         steps = {name: cls(**of_step) for name, of_step in fields.pop("steps", {}).items()}
         return cls(**fields, steps=steps)
 
@@ -79,7 +81,7 @@ class Journal:
         """What each step found, the headline first; its longer ``tables`` only if wanted."""
         steps = sorted(self.summaries, key=lambda step: step not in ("read", "select", "headline"))
         found = [self.summaries[step] for step in steps if tables or not step.endswith("_tables")]
-        return ["All counts are simulated.", *found] if self.simulated else found
+        return [Message("All counts are simulated."), *found] if self.simulated else found
 
     def absorb(self, other: Journal) -> None:
         """Add what another journal of the same job has recorded. Where both speak, this one stands."""
@@ -94,8 +96,8 @@ class Journal:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Journal):
-        return vars(value)
-    if value is pd.NA:
+        return to_data(vars(value))
+    if str(value) == "<NA>":
         return None
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
@@ -126,23 +128,28 @@ def current() -> Journal:
     return _active.get() or Journal()
 
 
-def note(text: str) -> None:
+def note(template: str, topic: str = "", /, **arguments: object) -> None:
     """Record something that was done as a matter of course."""
-    if text not in current().notes:
-        current().notes.append(text)
+    _add(current().notes, Message(template, topic, **arguments))
 
 
-def credit(text: str) -> None:
+def credit(template: str, topic: str = "", /, **arguments: object) -> None:
     """Record a source that maps and reports must name."""
-    if text not in current().credits:
-        current().credits.append(text)
+    _add(current().credits, Message(template, topic, **arguments))
 
 
-def warn(text: str) -> None:
+def warn(template: str, topic: str = "", /, **arguments: object) -> None:
     """Record and issue a :class:`GeofertWarning`, once per journal."""
-    if text not in current().warnings:
-        current().warnings.append(text)
-        warnings.warn(text, GeofertWarning, stacklevel=_callers_level())
+    message = Message(template, topic, **arguments)
+    if _add(current().warnings, message):
+        warnings.warn(message, GeofertWarning, stacklevel=_callers_level())
+
+
+def _add(messages: list[str], message: Message) -> bool:
+    is_new = message not in messages
+    if is_new:
+        messages.append(message)
+    return is_new
 
 
 def _callers_level() -> int:
@@ -157,6 +164,6 @@ def remember(**options: object) -> None:
     current().options.update({name: value for name, value in options.items() if value is not None})
 
 
-def summarise(step: str, text: str) -> None:
+def summarise(step: str, template: str, /, **arguments: object) -> None:
     """Record what a step found. A name that ends in ``_tables`` is shown only in long summaries."""
-    current().summaries[step] = text
+    current().summaries[step] = Message(template, **arguments)

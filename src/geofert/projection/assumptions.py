@@ -1,7 +1,5 @@
 """A step's assumptions from the base period, steadied in small and unsettled areas."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.inputs import Values, aligned
-from geofert.messages.errors import ModelError
+from geofert.messages import Message, ModelError
 from geofert.projection.components import Fertility, Step, cohorts, ratio
 from geofert.projection.history import STEP
 from geofert.table.columns import area_names, regions_of
@@ -57,12 +55,12 @@ def smoothed_events(
     for part in np.flatnonzero(events.any(axis=0)):
         exposure = base[:, part] * events[:, part].sum() / base[:, part].sum()
         table = areas.assign(births=events[:, part], exposure=exposure)
-        ratios = aligned(smoother(table), areas.index, "The smoother's result").to_numpy()
+        ratios = aligned(smoother(table), areas.index, Message("The smoother's result")).to_numpy()
         lacking = np.isnan(ratios) & (exposure > 0)
         if lacking.any():
             raise ModelError(
-                f"The smoother gave no ratio for {area_names(areas, lacking)}. "
-                "Make it return one for each area."
+                "The smoother gave no ratio for {areas}. Make it return one for each area.",
+                areas=area_names(areas, lacking),
             )
         smoothed[:, part] = np.where(exposure > 0, ratios * exposure, 0)
     return smoothed

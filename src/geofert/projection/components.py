@@ -1,13 +1,11 @@
 """One five-year step: cohorts age, and one of four fertility measures fills ages 0-4."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from geofert.messages.errors import InputError, listing, require_choice
+from geofert.messages import InputError, listing, require_choice
 from geofert.projection.history import STEP, History
 
 MEASURES = ("asbr", "cwr", "gfr", "sbr")
@@ -51,7 +49,9 @@ class Fertility:
         require_choice("fertility measure", self.name, MEASURES)
         lacking = [age for age in self.ages if age not in self.history.ages]
         if lacking:
-            raise InputError(f"The population has no women aged {listing(lacking)}. Check the age range.")
+            raise InputError(
+                "The population has no women aged {lacking}. Check the age range.", lacking=listing(lacking)
+            )
 
     def schedule(self, start: int) -> np.ndarray:
         """The national rates over the step from ``start``."""
@@ -64,7 +64,7 @@ class Fertility:
         rates = rates.reindex(self.ages)
         lacking = rates.index[~rates.between(0, np.inf, inclusive="left")]
         if len(lacking):
-            raise InputError(f"the standard has no rates for the ages {listing(lacking)}")
+            raise InputError("the standard has no rates for the ages {lacking}", lacking=listing(lacking))
         return rates.to_numpy(float)
 
     def women(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:

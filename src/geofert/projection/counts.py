@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.projection.history import SEXES, STEP, History, as_array
 from geofert.table.columns import Coverage, area_names, counts, names_by_age, numbers, split_years
 
@@ -45,7 +44,9 @@ class Counts:
                 require_comparable(dated, start, end)
                 ends = {year: as_array(dated[year], history.areas.index, year) for year in (start, end)}
             except InputError as error:
-                journal.note(f"The period from {start} to {end} is left out. {error}")
+                journal.note(
+                    "The period from {start} to {end} is left out. {error}", start=start, end=end, error=error
+                )
                 continue
             people = ends | people
             starts.append(start)
@@ -81,14 +82,24 @@ def require_comparable(dated: Dated, first: int, last: int) -> None:
         remedy = earlier.remedy_against(later)
         if remedy:
             raise InputError(
-                f"The count of {first} is of {earlier}, but that of {last} of {later}, and a projection "
-                f"would take the difference for growth. {remedy}"
+                "The count of {first} is of {earlier}, but that of {last} of {later}, and a projection "
+                "would take the difference for growth. {remedy}",
+                first=first,
+                earlier=earlier,
+                last=last,
+                later=later,
+                remedy=remedy,
             )
     apart = (numbers(after, date) - numbers(before, date)).dropna().median()
     if abs(apart - (last - first)) > _SLACK:
         raise InputError(
-            f"The counts of {first} and {last} are {apart:.2f} years apart by {date}, not {last - first}. "
-            "Give counts of the same day of the year."
+            "The counts of {first} and {last} are {apart:.2f} years apart by {date}, not {other_last}. "
+            "Give counts of the same day of the year.",
+            first=first,
+            last=last,
+            apart=apart,
+            date=date,
+            other_last=last - first,
         )
 
 
@@ -111,14 +122,21 @@ def with_unknown_ages(population: pd.DataFrame) -> pd.DataFrame:
         left_out = (rest > 0) & ~is_credible
         if left_out.any():
             journal.warn(
-                f"Over {_MOST_UNKNOWN:.0%} of the population is in no age group in "
-                f"{area_names(spread, left_out)}. Only those with an age are projected. Check the totals."
+                "Over {most_unknown:.0%} of the population is in no age group in {areas}. "
+                "Only those with an age are projected. Check the totals.",
+                most_unknown=_MOST_UNKNOWN,
+                areas=area_names(spread, left_out),
             )
     added = spread[by_age].sum(axis=1) - known
     if added.sum() >= 1:
         by_year = added.groupby(numbers(spread, "year").to_numpy()).sum()
-        told = (f"{people:,.0f} in {year:.0f}" for year, people in by_year[by_year >= 0.5].items())
-        journal.note(f"People of unknown age are spread over their area's age groups: {listing(told)}.")
+        told = (
+            Message("{people:,.0f} in {year:.0f}", people=people, year=year)
+            for year, people in by_year[by_year >= 0.5].items()
+        )
+        journal.note(
+            "People of unknown age are spread over their area's age groups: {told}.", told=listing(told)
+        )
     return spread
 
 

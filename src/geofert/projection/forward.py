@@ -11,8 +11,7 @@ import pandas as pd
 
 from geofert.estimators.indirect import StandardLike
 from geofert.estimators.inputs import as_years, by_code, in_order_of
-from geofert.messages import journal
-from geofert.messages.errors import InputError, require_choice
+from geofert.messages import InputError, Message, journal, require_choice
 from geofert.projection.assumptions import THIN, UPHEAVAL, Smoother
 from geofert.projection.blend import intervals
 from geofert.projection.blend.childbearing import Scenario
@@ -78,23 +77,30 @@ def _fertility_levels(path: pd.Series | None, measure: Fertility, starts: np.nda
     if path.index.min() > base_start + STEP / 2:
         if measure.standard is None:
             raise InputError(
-                f"Start the national path of the TFR by {base_start + 2}, so that it covers the base period."
+                "Start the national path of the TFR by {base_start}, so that it covers the base period.",
+                base_start=base_start + 2,
             )
         levels[0] = STEP * measure.schedule(base_start).sum()
-    journal.note(f"Fertility follows the national path, against a TFR of {levels[0]:.3f} in the base period.")
+    journal.note(
+        "Fertility follows the national path, against a TFR of {levels:.3f} in the base period.",
+        levels=levels[0],
+    )
     return levels[1:] / levels[0]
 
 
 def _control_factor(totals: pd.Series, year: int, projected: float) -> float:
     if not totals.index.min() <= year <= totals.index.max():
         raise InputError(
-            f"The national totals do not cover {year}. Extend them, or end the projection earlier."
+            "The national totals do not cover {year}. Extend them, or end the projection earlier.", year=year
         )
     target = float(np.interp(year, totals.index, totals))
     if not 1 / _LARGEST_CORRECTION < target / projected < _LARGEST_CORRECTION:
         raise InputError(
-            f"The total for {year} is {target:,.0f}, but the areas come to {projected:,.0f}. "
-            "Give totals in persons, for the same areas as the table."
+            "The total for {year} is {target:,.0f}, but the areas come to {projected:,.0f}. "
+            "Give totals in persons, for the same areas as the table.",
+            year=year,
+            target=target,
+            projected=projected,
         )
     return target / projected
 
@@ -170,9 +176,9 @@ def project(
     """
     require_choice("fertility measure", measure, [BLEND, *MEASURES])
     if level not in intervals.LEVELS:
-        raise InputError(f"The level is {level}. Give 95 or 80.")
-    population = by_code(population, "the population")
-    births = None if births is None else by_code(births, "the births")
+        raise InputError("The level is {level}. Give 95 or 80.", level=level)
+    population = by_code(population, Message("the population"))
+    births = None if births is None else by_code(births, Message("the births"))
     base_year, until = _span(population, base_year, until)
     scenario = Scenario(target_tfr, target_year, no_migration)
     _check_scenario(scenario, base_year, measure, national_tfr, national_population)
@@ -228,13 +234,17 @@ def _follow(
 def _span(population: pd.DataFrame, base_year: int | None, until: int | None) -> tuple[int, int]:
     years = years_of(population)
     if not years:
-        raise InputError(f"A projection needs two counts {STEP} years apart. Add a year column.")
+        raise InputError("A projection needs two counts {step} years apart. Add a year column.", step=STEP)
     base_year = years[-1] if base_year is None else as_years([base_year], "base_year")[0]
     until = base_year + 30 if until is None else as_years([until], "until")[0]
     if not 0 < until - base_year <= _LONGEST_HORIZON or (until - base_year) % STEP:
         raise InputError(
-            f"The projection moves in steps of {STEP} years from {base_year}, for up to {_LONGEST_HORIZON}. "
-            f"End it in a year like {base_year + 30}."
+            "The projection moves in steps of {step} years from {base_year}, for up to {longest_horizon}. "
+            "End it in a year like {other_base_year}.",
+            step=STEP,
+            base_year=base_year,
+            longest_horizon=_LONGEST_HORIZON,
+            other_base_year=base_year + 30,
         )
     return base_year, until
 
@@ -244,7 +254,9 @@ def _check_scenario(
 ) -> None:
     scenario.check(base_year)
     if scenario and measure != BLEND:
-        raise InputError(f"Scenarios need the default method, not {measure.upper()}. Leave out --measure.")
+        raise InputError(
+            "Scenarios need the default method, not {measure}. Leave out --measure.", measure=measure.upper()
+        )
     if scenario.target_tfr is not None and tfr_path is not None:
         raise InputError("A target TFR and a national path of the TFR contradict each other. Give one.")
     if scenario and totals is not None:
@@ -253,12 +265,15 @@ def _check_scenario(
 
 def _note_rules(rules: pd.DataFrame) -> None:
     journal.note(
-        f"Ratios that rest on under {THIN} people lean on the region's "
-        f"({rules['thin cohorts'].sum():,} areas). Areas that "
-        f"grew or shrank by a factor over {UPHEAVAL} in the base period take the "
-        f"region's ({rules['upheaval'].sum():,}). "
-        f"Growth is capped at that factor per step ({rules['growth capped'].sum():,}). "
-        "See the column adjusted."
+        "Ratios that rest on under {thin} people lean on the region's ({n_rules:,} areas). "
+        "Areas that grew or shrank by a factor over {upheaval} in the base period take the region's "
+        "({n_upheaval:,}). Growth is capped at that factor per step ({other_n_rules:,}). "
+        "See the column adjusted.",
+        thin=THIN,
+        n_rules=rules["thin cohorts"].sum(),
+        upheaval=UPHEAVAL,
+        n_upheaval=rules["upheaval"].sum(),
+        other_n_rules=rules["growth capped"].sum(),
     )
 
 

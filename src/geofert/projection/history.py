@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.inputs import locate
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.table.columns import (
     AgeGroup,
     age_labels,
@@ -46,9 +45,11 @@ class History:
         lacking = [year for year in years if year not in dated]
         if lacking:
             raise InputError(
-                f"This needs people by sex and age in {listing(years)}, "
-                f"and there are none for {listing(lacking)}. "
-                f"Give counts {STEP} years apart."
+                "This needs people by sex and age in {years}, and there are none for {lacking}. "
+                "Give counts {step} years apart.",
+                years=listing(years),
+                lacking=listing(lacking),
+                step=STEP,
             )
         latest = population[~population.index.duplicated(keep="last")]
         # A fixed order keeps the caller's from changing any digit.
@@ -61,12 +62,13 @@ class History:
         complete = np.isfinite(sum(people.values())).all(axis=(1, 2))
         if not complete.any():
             raise InputError(
-                f"No area has a count for every sex and age in {listing(years)}. Check the codes."
+                "No area has a count for every sex and age in {years}. Check the codes.", years=listing(years)
             )
         if not complete.all():
             journal.warn(
-                f"Left out because a count is missing in one of {listing(years)}: "
-                f"{area_names(areas, ~complete)}."
+                "Left out because a count is missing in one of {years}: {areas}.",
+                years=listing(years),
+                areas=area_names(areas, ~complete),
             )
         ages = [*age_labels(0, open_age - 1), AgeGroup(open_age, None).label]
         return cls(areas[complete], ages, {year: array[complete] for year, array in people.items()}, births)
@@ -75,7 +77,7 @@ class History:
         """The births of the step from ``start``, of shape (areas, columns)."""
         if self._births is None or not set(columns) <= set(self._births):
             raise InputError(
-                "there are no births" + (" by mother's age" if list(columns) != ["births"] else "")
+                Message("there are no births") + (" by mother's age" if list(columns) != ["births"] else "")
             )
         inside = {
             span: rows for span, rows in self._spans.items() if start <= span[0] and span[1] <= start + STEP
@@ -86,18 +88,27 @@ class History:
         covered = [year for span in inside for year in range(*span)]
         if not covered or len(covered) != len(set(covered)):
             raise InputError(
-                f"the births from {start} to {start + STEP} are missing, or in periods that overlap"
+                "the births from {start} to {other_start} are missing, or in periods that overlap",
+                start=start,
+                other_start=start + STEP,
             )
         born = np.sum([[counts(rows, name) for name in columns] for rows in inside.values()], axis=0).T
         gaps = np.isnan(born).any(axis=1)
         if gaps.any():
             raise InputError(
-                f"births from {start} to {start + STEP} are missing for {area_names(self.areas, gaps)}"
+                "births from {start} to {other_start} are missing for {areas}",
+                start=start,
+                other_start=start + STEP,
+                areas=area_names(self.areas, gaps),
             )
         if len(covered) < STEP:
             journal.warn(
-                f"Births from {start} to {start + STEP} are known for {listing(covered)} only, "
-                f"and scaled up to {STEP} years."
+                "Births from {start} to {other_start} are known for {covered} only, and scaled up to "
+                "{step} years.",
+                start=start,
+                other_start=start + STEP,
+                covered=listing(covered),
+                step=STEP,
             )
         return born * STEP / len(covered)
 
@@ -108,11 +119,12 @@ class History:
             raise InputError("the births have no year")
         undated = births["year"].isna()
         if undated.any():
-            raise InputError(f"the births have no year in {area_names(births, undated)}")
+            raise InputError("the births have no year in {areas}", areas=area_names(births, undated))
         if (locate(births.index.unique(), self.areas.index, "the births") < 0).all():
             raise InputError(
-                f"the births have the codes {listing(births.index.unique(), 3)}, "
-                f"and none for {listing(self.areas.index, 3)}"
+                "the births have the codes {areas}, and none for {other_areas}",
+                areas=listing(births.index.unique(), 3),
+                other_areas=listing(self.areas.index, 3),
             )
         ends = births["year_to"].fillna(births["year"] + 1) if "year_to" in births else births["year"] + 1
         spans = {
@@ -125,7 +137,7 @@ class History:
 
     def _for_areas(self, births: pd.DataFrame) -> pd.DataFrame:
         require_one_row_per_area(births)
-        return take(births, locate(births.index, self.areas.index, "the births"), self.areas.index)
+        return take(births, locate(births.index, self.areas.index, Message("the births")), self.areas.index)
 
 
 def as_array(table: pd.DataFrame, codes: pd.Index, year: int) -> np.ndarray:
@@ -139,12 +151,16 @@ def _open_age(table: pd.DataFrame, sex: str, year: int) -> int:
     groups = [AgeGroup.parse(age) for age in ages_of(table, sex)]
     if not groups or groups[-1].first < 55:
         raise InputError(
-            f"The counts of {year} lack {sex} by age. "
-            f"Give both sexes from {sex}_0_4 to an open group like {sex}_85_plus."
+            "The counts of {year} lack {sex} by age. "
+            "Give both sexes from {sex}_0_4 to an open group like {sex}_85_plus.",
+            year=year,
+            sex=sex,
         )
     if groups[-1].last is not None:
         journal.note(
-            f"The oldest group, {groups[-1].first}-{groups[-1].last}, is taken to include everyone older."
+            "The oldest group, {first}-{last}, is taken to include everyone older.",
+            first=groups[-1].first,
+            last=groups[-1].last,
         )
     return groups[-1].first
 

@@ -1,7 +1,5 @@
 """The national schedules and paths that a projection takes, by year."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -10,7 +8,7 @@ import pandas as pd
 
 from geofert.estimators.indirect import Standard, StandardLike, as_standard
 from geofert.estimators.inputs import as_series, on_year_index
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, listing
 
 ByYear: TypeAlias = pd.Series | Mapping[Any, float]
 
@@ -20,7 +18,11 @@ _FARTHEST = 200  # years from the base year; an index beyond that holds row numb
 def _dated(data: Any, name: str, base_year: int) -> Any:
     dated = on_year_index(data, name)
     if not (np.abs(dated.index - base_year) <= _FARTHEST).any():
-        raise InputError(f"{name} is indexed by {listing(data.index, 3)}. Index it by years, such as 2020.")
+        raise InputError(
+            "{name} is indexed by {areas}. Index it by years, such as 2020.",
+            name=name,
+            areas=listing(data.index, 3),
+        )
     return dated
 
 
@@ -29,10 +31,10 @@ def national_path(path: ByYear | None, name: str, base_year: int) -> pd.Series |
     if path is None:
         return None
     if not isinstance(path, pd.Series | Mapping):
-        raise InputError(f"Give {name} as a Series or a dict by year.")
+        raise InputError("Give {name} as a Series or a dict by year.", name=name)
     values = as_series(path, name).dropna()
     if values.empty or not ((values > 0) & np.isfinite(values)).all():
-        raise InputError(f"The national path {name} needs values above 0.")
+        raise InputError("The national path {name} needs values above 0.", name=name)
     return _dated(values, name, base_year)
 
 
@@ -43,4 +45,4 @@ def national_standard(standard: StandardLike | None, base_year: int) -> Standard
     schedule = as_standard(standard)
     if isinstance(schedule, pd.Series):
         return schedule
-    return _dated(schedule, "The national standard", base_year)
+    return _dated(schedule, Message("The national standard"), base_year)

@@ -1,7 +1,5 @@
 """The back-test: project the past with everything but fertility as observed."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,8 +8,7 @@ import pandas as pd
 
 from geofert.estimators.indirect import StandardLike
 from geofert.estimators.inputs import as_years, by_code, in_order_of
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing, require_choice
+from geofert.messages import InputError, Message, journal, listing, require_choice
 from geofert.projection.components import MEASURES, Fertility, Step, cohorts, ratio
 from geofert.projection.history import STEP, History
 from geofert.projection.inputs import national_standard
@@ -78,11 +75,14 @@ class Backtest(Result):
         Summary
         """
         return Summary(
-            "Error in each area's share of all children aged 0-14, in per cent",
+            Message("Error in each area's share of all children aged 0-14, in per cent"),
             self.errors(),
-            "\nAreas by each measure's rank, from the smallest error",
+            Message("\nAreas by each measure's rank, from the smallest error"),
             self.ranks(),
-            *(f"Skipped {name}: {reason}." for name, reason in self.skipped.items()),
+            *(
+                Message("Skipped {name}: {reason}.", name=name, reason=reason)
+                for name, reason in self.skipped.items()
+            ),
         )
 
 
@@ -135,8 +135,8 @@ def _errors(measure: Fertility, base_year: int, steps: int) -> pd.DataFrame:
     childless = actual == 0
     if childless.any():
         journal.warn(
-            "There is no percentage error where no children were counted: "
-            f"{area_names(history.areas, childless)}."
+            "There is no percentage error where no children were counted: {areas}.",
+            areas=area_names(history.areas, childless),
         )
     projected_share = ratio(projected, projected.sum())
     actual_share = ratio(actual, actual.sum())
@@ -187,12 +187,14 @@ def backtest(
     >>> backtest(people, births, [2005], measures=["cwr", "gfr"]).errors().index.tolist()
     [(2005, 'cwr'), (2005, 'gfr')]
     """
-    population = by_code(population, "the population")
-    births = None if births is None else by_code(births, "the births")
+    population = by_code(population, Message("the population"))
+    births = None if births is None else by_code(births, Message("the births"))
     base_years = as_years(base_years, "base_years")
     measures = [measures] if isinstance(measures, str) else measures
     if horizon <= 0 or horizon % STEP or not base_years:
-        raise InputError(f"Give at least one base year, and a horizon that is a multiple of {STEP} years.")
+        raise InputError(
+            "Give at least one base year, and a horizon that is a multiple of {step} years.", step=STEP
+        )
     for name in measures:
         require_choice("fertility measure", name, MEASURES)
     schedule = national_standard(standard, base_years[0])
@@ -206,7 +208,9 @@ def backtest(
                 parts.append(_errors(measure, base_year, horizon // STEP))
             except InputError as error:
                 skipped[name.upper()] = str(error)
-                journal.warn(f"{name.upper()} is skipped because {error}.")
+                journal.warn("{name} is skipped because {error}.", name=name.upper(), error=error)
     if not parts:
-        raise InputError(f"No measure can be tested: {listing(dict.fromkeys(skipped.values()))}.")
+        raise InputError(
+            "No measure can be tested: {fromkeys}.", fromkeys=listing(dict.fromkeys(skipped.values()))
+        )
     return Backtest(in_order_of(pd.concat(parts), population.index), skipped)

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, journal, listing
 from geofert.projection.assumptions import UPHEAVAL, Smoother, base_period_step, smoothed_events
 from geofert.projection.blend import intervals
 from geofert.projection.blend.childbearing import Scenario, as_steps, usual_schedule
@@ -47,7 +46,9 @@ def repeated(measure: Fertility, base_year: int, count: int, smoother: Smoother 
         measure.observed(base_year - STEP)
     except InputError as error:
         raise InputError(
-            f"{measure.name.upper()} cannot be used because {error}. Add them, or use CWR."
+            "{name} cannot be used because {error}. Add them, or use CWR.",
+            name=measure.name.upper(),
+            error=error,
         ) from error
     step, growth, rules = base_period_step(measure, base_year, smoother)
     journal.note("The paper's measures have no intervals. The default method, blend, has.")
@@ -71,7 +72,7 @@ def blended(
         journal.note("Without a standard, mothers are taken to be about 30. Give yours with --standard FILE.")
     counts = Counts.behind(history, population)
     periods = (f"{start}-{start + STEP}" for start in reversed(counts.starts))
-    journal.note(f"The projection rests on {listing(periods)}.")
+    journal.note("The projection rests on {periods}.", periods=listing(periods))
     mothers = mothers_of(measure, counts.starts)
     links = None if graph is None else links_among(graph, history.areas.index)
     peers = Peers(regions_of(history.areas), links)
@@ -81,7 +82,9 @@ def blended(
     is_empty = ~blend.people.any(axis=(1, 2))
     rules = pd.DataFrame({"upheaval": blend.signals.is_unsettled | is_empty}, history.areas.index)
     if scenario:
-        journal.note(f"This is a scenario, not a forecast, and has no intervals: {scenario}.")
+        journal.note(
+            "This is a scenario, not a forecast, and has no intervals: {scenario}.", scenario=scenario
+        )
         return Plan(measure, scenario.applied(steps, blend, measure, counts.base_year), rules)
     past = intervals.usable(list(intervals.trials(counts, mothers, peers)))
 

@@ -11,8 +11,7 @@ import pandas as pd
 
 from geofert.estimators.ages import finest_groups, span_of, within
 from geofert.estimators.indirect import StandardLike
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.projection.blend.intervals import SIZES
 from geofert.projection.components import OUTCOMES
 from geofert.projection.counts import require_comparable, with_unknown_ages
@@ -38,9 +37,9 @@ OUTSIDE = "outside"
 ALL_SIZES = "all"
 _SIZE_NAMES = np.array(
     [
-        f"under {SIZES[0]:,}",
+        Message("under {sizes:,}", sizes=SIZES[0]),
         *(f"{low:,}-{high - 1:,}" for low, high in pairwise(SIZES)),
-        f"{SIZES[-1]:,} or more",
+        Message("{sizes:,} or more", sizes=SIZES[-1]),
     ]
 )
 _PARTS = {
@@ -84,7 +83,12 @@ def horizons(population: pd.DataFrame, longest: int) -> dict[int, list[int]]:
         try:
             require_comparable(dated, first, last)
         except InputError as error:
-            journal.note(f"The back-test does not compare {first} with {last}. {error}")
+            journal.note(
+                "The back-test does not compare {first} with {last}. {error}",
+                first=first,
+                last=last,
+                error=error,
+            )
             return False
         return True
 
@@ -118,7 +122,12 @@ def past_projections(
                         known, births, measure=method, until=until, standard=standard, ages=ages, graph=graph
                     )
             except InputError as error:
-                journal.note(f"No projection from {base_year} is scored for {method.upper()}. {error}")
+                journal.note(
+                    "No projection from {base_year} is scored for {method}. {error}",
+                    base_year=base_year,
+                    method=method.upper(),
+                    error=error,
+                )
                 continue
             made[base_year, method] = result.frame
     return made
@@ -140,12 +149,21 @@ def outside_projection(
             base_year = years[0]
     if not any(base_year + ahead in dated for ahead in tests.get(base_year, [])):
         raise InputError(
-            f"The outside projection runs from {base_year} to {listing(years)}, and the back-test from "
-            f"{listing(tests)}. Add the counts of {base_year - STEP}, {base_year} and a projected year."
+            "The outside projection runs from {base_year} to {years}, and the back-test from {tests}. "
+            "Add the counts of {other_base_year}, {base_year} and a projected year.",
+            base_year=base_year,
+            years=listing(years),
+            tests=listing(tests),
+            other_base_year=base_year - STEP,
         )
     if not outside.index.isin(population.index).any():
-        raise InputError(f"The outside projection has other codes, such as {outside.index[0]}. Check them.")
-    journal.note(f"The outside projection is taken to start from {base_year}, and is compared on its areas.")
+        raise InputError(
+            "The outside projection has other codes, such as {areas}. Check them.", areas=outside.index[0]
+        )
+    journal.note(
+        "The outside projection is taken to start from {base_year}, and is compared on its areas.",
+        base_year=base_year,
+    )
     return {(base_year, OUTSIDE): outside}
 
 
@@ -191,7 +209,9 @@ def _tests(
 def errors_by_area(population: pd.DataFrame, made: Forecasts, tests: Mapping[int, list[int]]) -> pd.DataFrame:
     """Each area's signed share errors, and whether its intervals held, by base year, horizon and method."""
     if not made:
-        raise InputError(f"No projection can be made from {listing(tests)}. Check the counts and the births.")
+        raise InputError(
+            "No projection can be made from {tests}. Check the counts and the births.", tests=listing(tests)
+        )
     with journal.recording(journal.Journal()), journal.unspoken():
         everyone = with_unknown_ages(population)
     return pd.concat(_tests(everyone, made, tests))

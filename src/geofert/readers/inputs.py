@@ -1,7 +1,5 @@
 """The user's tables and boundary files, each read on its own."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Sequence
 from contextlib import closing
@@ -13,8 +11,7 @@ from typing import TypeAlias
 import geopandas as gpd
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.areas.boundaries import Boundaries, prepare_boundaries
 from geofert.readers.areas.evidence import has_foreign_codes
 from geofert.readers.areas.shape_files import holds_shapes, read_shapes
@@ -32,7 +29,7 @@ from geofert.table.columns import is_count, is_simulated
 
 Source: TypeAlias = FilePath | pd.DataFrame
 
-_FRAME = "the DataFrame"
+_FRAME = Message("the DataFrame")
 
 
 def record_checksum(path: Path) -> None:
@@ -59,7 +56,9 @@ def read_inputs(
     own = next(iter(layers), None) if boundaries is None else reader.boundaries(boundaries, extracts)
     for heading in options.names_by_heading():
         if not any(simplify(heading) in written for written in reader.headings):
-            raise InputError(f"No file has a column headed {heading!r}. Check the spelling in --column.")
+            raise InputError(
+                "No file has a column headed {heading!r}. Check the spelling in --column.", heading=heading
+            )
     has_tables = bool(extracts)
     # Beside an agency's tables, its boundaries' own columns are about the shapes.
     is_from_agency = any(one.facts.credit for one in extracts)
@@ -95,8 +94,10 @@ def _descriptions(tables: Sequence[Source], options: ReadOptions) -> list[Descri
     for description in descriptions:
         if not any(map(description.is_about, names)):
             raise InputError(
-                f"The layout describes {description.name}, which is not among the tables "
-                f"({listing(names) or 'there are none'}). Correct its name, or remove that part."
+                "The layout describes {name}, which is not among the tables ({names}). "
+                "Correct its name, or remove that part.",
+                name=description.name,
+                names=listing(names) or Message("there are none"),
             )
     return descriptions
 
@@ -133,14 +134,18 @@ class _Reader:
             found = [one for described in its_own for one in read_described(grids, described, self.options)]
         except UnknownLayout as error:
             raise InputError(
-                f"{error}\nOr describe the table in a file for --layout. Check and complete this draft:\n\n"
-                f"{draft(_name(source), grids)}"
+                "{error}\nOr describe the table in a file for --layout. "
+                "Check and complete this draft:\n\n{draft}",
+                error=error,
+                draft=draft(_name(source), grids),
             ) from error
         if not any(is_count(column) or column == "tfr" for one in found for column in one.frame):
             kept = listing(column for column in found[0].frame if column not in KEYS)
             journal.warn(
-                f"{grids[0].source} has no births, women or population that geofert recognises, "
-                f"only: {kept}. If it should, name them with --column or --layout."
+                "{source} has no births, women or population that geofert recognises, only: {kept}. "
+                "If it should, name them with --column or --layout.",
+                source=grids[0].source,
+                kept=kept,
             )
         return found
 
@@ -149,11 +154,11 @@ class _Reader:
         if isinstance(source, pd.DataFrame):
             if not isinstance(source, gpd.GeoDataFrame):
                 raise InputError("The boundaries have no geometry. Give a GeoDataFrame or a boundary file.")
-            shapes, name = source, "the GeoDataFrame"
+            shapes, name = source, Message("the GeoDataFrame")
         else:
             shapes, name = read_shapes(Path(source), self.options, codes), readable_name(source)
             record_checksum(Path(source))
-            journal.credit(f"Boundaries: {name}")
+            journal.credit("Boundaries: {name}", name=name)
         self.headings.append(set(map(simplify, [*shapes.columns, *filter(None, shapes.index.names)])))
         if "simulated" in shapes:
             journal.current().simulated = is_simulated(shapes) and not codes
@@ -186,6 +191,8 @@ def _lacking(reader: _Reader, boundaries: Boundaries, extracts: list[Extract]) -
     for extract in reader.attributes(boundaries, are_needed=False):
         frame = extract.frame.drop(columns=list(given - set(KEYS)), errors="ignore")
         if any(map(is_count, frame)):
-            journal.note(f"{boundaries.source}: read data from the boundary file's own columns.")
+            journal.note(
+                "{source}: read data from the boundary file's own columns.", source=boundaries.source
+            )
             found.append(replace(extract, frame=frame))
     return found

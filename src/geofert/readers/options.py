@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from os import PathLike
 from typing import Any, Self
 
-from geofert.messages.errors import require_choice
+from geofert.messages import require_choice
 
 FilePath = str | PathLike[str]
 

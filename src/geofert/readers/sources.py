@@ -1,7 +1,5 @@
 """The one path from the user's files to extracts that are matched to boundaries."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,8 +8,7 @@ from pathlib import Path
 import geopandas as gpd
 
 from geofert.japan.regions import prefecture_code
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.areas.crosswalk import read_crosswalk
 from geofert.readers.areas.evidence import bundled_areas, is_japanese
 from geofert.readers.areas.joins import joined_codes, with_joined_shapes
@@ -26,9 +23,9 @@ from geofert.readers.years.table import Reading
 from geofert.readers.years.timeline import merge_by_date
 
 SURVEY_CREDITS = {
-    "register": "Basic Resident Register: Ministry of Internal Affairs and Communications",
-    "census": "Population Census: Statistics Bureau of Japan",
-    "vital statistics": "Vital Statistics: Ministry of Health, Labour and Welfare",
+    "register": Message("Basic Resident Register: Ministry of Internal Affairs and Communications"),
+    "census": Message("Population Census: Statistics Bureau of Japan"),
+    "vital statistics": Message("Vital Statistics: Ministry of Health, Labour and Welfare"),
 }
 
 
@@ -63,7 +60,8 @@ def read_sources(
     stocks, births = merge_by_date(matcher.match(extracts), options.year)
     if all(one.frame.empty for one in stocks + births):
         raise InputError(
-            f"{extracts[0].source} has no rows for the areas asked for. Check the file and options."
+            "{source} has no rows for the areas asked for. Check the file and options.",
+            source=extracts[0].source,
         )
     _credit(extracts, japan)
     return Reading(stocks, births, matcher.areas, japan, options.year)
@@ -80,9 +78,14 @@ def _default_areas(extracts: list[Extract], japan: bool, need_map: bool) -> gpd.
         keys = extracts[0].frame["code"].where(extracts[0].frame["code"] != "", extracts[0].frame["name"])
         is_unsaid = keys.str.fullmatch(r"\d{1,6}").all() and not any(one.facts.country for one in extracts)
         raise InputError(
-            f"{listing(dict.fromkeys(one.source for one in extracts))}: geofert has no boundaries for areas "
-            f"such as {listing(keys, 3)}. Give your own with --boundaries FILE."
-            + " If they are Japan's, add their names, or a column country that says JP."
+            Message(
+                "{fromkeys}: geofert has no boundaries for areas such as {keys}. "
+                "Give your own with --boundaries FILE.",
+                fromkeys=listing(dict.fromkeys(one.source for one in extracts)),
+                keys=listing(keys, 3),
+            )
+            + " "
+            + Message("If they are Japan's, add their names, or a column country that says JP.")
             * bool(is_unsaid)
         )
     return None

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.cells.labels import meaning, simplify
 from geofert.readers.cells.numbers import Cells, decimal_mark, to_numbers
 from geofert.readers.files.grid import code_text, plain, read_grids
@@ -59,8 +58,10 @@ def _require_understood(labels: Iterable[object], source: str) -> None:
     strange = [repr(text) for text in texts if _MOTHERS_AGE.search(text) and _age(text) is None]
     if strange:
         raise InputError(
-            f"{source}: geofert cannot read the ages {listing(strange)}. "
-            "Write them like 20-24, Under 20 or 40 and over."
+            "{source}: geofert cannot read the ages {strange}. "
+            "Write them like 20-24, Under 20 or 40 and over.",
+            source=source,
+            strange=listing(strange),
         )
 
 
@@ -79,13 +80,17 @@ def _sheet(path: Path, is_key: Callable[[str], bool], layout: str) -> Sheet:
     record_checksum(path)
     sheet = split_sheet(grid, is_key, {})
     if not sheet:
-        raise InputError(f"{readable_name(path)} has no header that geofert recognises. {layout}")
+        raise InputError(
+            "{file} has no header that geofert recognises. {layout}", file=readable_name(path), layout=layout
+        )
     return sheet
 
 
 def read_standard(path: Path) -> pd.DataFrame:
     """Rates per woman with age labels as columns, and a row for each ``year`` or ``region``, or just one."""
-    layout = "Give it the columns age and rate, or one column for each age group (15-19, 20-24, ...)."
+    layout = Message(
+        "Give it the columns age and rate, or one column for each age group (15-19, 20-24, ...)."
+    )
     sheet = _sheet(path, lambda text: _is_age_heading(text) or isinstance(_age(text), AgeGroup), layout)
     headings = [labels[-1] if labels else "" for labels in sheet.headings]
     role, key = next(
@@ -109,7 +114,9 @@ def read_standard(path: Path) -> pd.DataFrame:
         rates = [j for j in others if any(word in simplify(headings[j]) for word in _RATE_WORDS)] or others
         if len(rates) != 1:
             raise InputError(
-                f"{readable_name(path)}: geofert cannot tell which column holds the rates. {layout}"
+                "{file}: geofert cannot tell which column holds the rates. {layout}",
+                file=readable_name(path),
+                layout=layout,
             )
         entries = pd.DataFrame(
             {"row": rows, "age": [_age(cell) for cell in sheet.body[:, ages]]}, dtype=object
@@ -119,8 +126,9 @@ def read_standard(path: Path) -> pd.DataFrame:
         entries = entries.dropna(subset="age")
     if entries.empty or entries.duplicated(["row", "age"]).any() or entries["rate"].isna().any():
         raise InputError(
-            f"{readable_name(path)} must give exactly one rate for each age group "
-            f"(and year or region). {layout}"
+            "{file} must give exactly one rate for each age group (and year or region). {layout}",
+            file=readable_name(path),
+            layout=layout,
         )
     standard = _per_woman(_by_age_group(entries, readable_name(path)), readable_name(path))
     if role == "year" and standard.index.str.fullmatch(r"\d{4}年?").all():
@@ -133,21 +141,29 @@ def _closed(age: AgeGroup | int, width: int, source: str) -> AgeGroup:
     if isinstance(age, int):
         return AgeGroup(age, age + width - 1)
     if age.last is None:
-        label = f"{age.first} and over"
+        label = Message("{first} and over", first=age.first)
         closed = AgeGroup(age.first, age.first + width - 1)
         is_usual = age.first >= 40
     elif age.first == 0:
-        label = f"under {age.last + 1}"
+        label = Message("under {last}", last=age.last + 1)
         closed = AgeGroup(age.last - width + 1, age.last)
         is_usual = age.last < 20 and (age.last + 1) % width == 0
     else:
         return age
     if not is_usual:
         raise InputError(
-            f"{source}: geofert cannot tell which women the rate for '{label}' is of. "
-            "Write that group with its first and last age, like 35-44."
+            "{source}: geofert cannot tell which women the rate for '{label}' is of. "
+            "Write that group with its first and last age, like 35-44.",
+            source=source,
+            label=label,
         )
-    journal.note(f"{source}: read '{label}' as ages {closed.first}-{closed.last}.")
+    journal.note(
+        "{source}: read '{label}' as ages {first}-{last}.",
+        source=source,
+        label=label,
+        first=closed.first,
+        last=closed.last,
+    )
     return closed
 
 
@@ -159,13 +175,18 @@ def _by_age_group(entries: pd.DataFrame, source: str) -> pd.DataFrame:
     for younger, older in pairwise(in_order):
         if younger.last != older.first - 1:
             raise InputError(
-                f"{source}: its ages {younger.label} and {older.label} overlap or leave a gap. "
-                "Give consecutive groups, with each age once."
+                "{source}: its ages {younger_label} and {older_label} overlap or leave a gap. "
+                "Give consecutive groups, with each age once.",
+                source=source,
+                younger_label=younger.label,
+                older_label=older.label,
             )
     entries = entries.assign(label=[group.label for group in groups])
     rates = entries.groupby(["row", "label"])["rate"].sum().unstack()[[group.label for group in in_order]]
     if entries.duplicated(["row", "label"]).any() or rates.isna().any(axis=None):
-        raise InputError(f"{source} must give one rate for each age group in every year or region.")
+        raise InputError(
+            "{source} must give one rate for each age group in every year or region.", source=source
+        )
     rates = rates.rename_axis(columns=None)
     if any(group.first // 5 != (group.last or 0) // 5 for group in in_order):
         return rates
@@ -174,7 +195,8 @@ def _by_age_group(entries: pd.DataFrame, source: str) -> pd.DataFrame:
     five_years = [AgeGroup(group.first // 5 * 5, group.first // 5 * 5 + 4).label for group in in_order]
     if (widths.groupby(five_years).sum() != 5).any():
         raise InputError(
-            f"{source}: its ages do not make up consecutive five-year groups. Add the missing ones."
+            "{source}: its ages do not make up consecutive five-year groups. Add the missing ones.",
+            source=source,
         )
     return (rates * widths).T.groupby(five_years, sort=False).sum().T / 5
 
@@ -184,17 +206,19 @@ def _per_woman(rates: pd.DataFrame, source: str) -> pd.DataFrame:
     for unit in (1, 1000):
         if (tfr / unit).between(*_PLAUSIBLE_TFR).all():
             if unit == 1000:
-                journal.note(f"{source}: read the rates as births per 1,000 women.")
+                journal.note("{source}: read the rates as births per 1,000 women.", source=source)
             return rates / unit
     raise InputError(
-        f"{source}: its rates imply a TFR of {tfr.max():g}. Give births per woman, or per 1,000 women, "
-        "per year."
+        "{source}: its rates imply a TFR of {highest:g}. "
+        "Give births per woman, or per 1,000 women, per year.",
+        source=source,
+        highest=tfr.max(),
     )
 
 
 def read_path(path: Path) -> pd.DataFrame:
     """A national path: ``year``, with any of ``tfr``, ``population`` and ``births``."""
-    layout = "Give it the columns year and tfr, population or births."
+    layout = Message("Give it the columns year and tfr, population or births.")
     sheet = _sheet(path, lambda text: key_rank("year", text) is not None, layout)
     found = {}
     for j, labels in enumerate(sheet.headings):
@@ -211,5 +235,7 @@ def read_path(path: Path) -> pd.DataFrame:
         columns[name] = to_numbers(cells, decimal_mark([cells]))
     path_by_year = pd.DataFrame(columns).set_index("year").sort_index()
     if path_by_year.columns.empty or not path_by_year.index.is_unique or path_by_year.index.hasnans:
-        raise InputError(f"{readable_name(path)} must have one row per year. {layout}")
+        raise InputError(
+            "{file} must have one row per year. {layout}", file=readable_name(path), layout=layout
+        )
     return path_by_year.set_axis(path_by_year.index.astype(int))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError
 
 _WIDTH = 10_000  # metres
 _EQUAL_AREA = 6933
@@ -35,7 +35,7 @@ def grid(count: int, *, seed: int = 0) -> gpd.GeoDataFrame:
     ['A0', 'A1', 'A2', 'A3']
     """
     if count < 1:
-        raise InputError(f"A grid cannot have {count} cells. Give a count of 1 or more.")
+        raise InputError("A grid cannot have {count} cells. Give a count of 1 or more.", count=count)
     side = math.ceil(math.sqrt(count))
     cells = np.column_stack(np.divmod(np.arange(count), side))
     corner = np.array([-14_500_000, -2_500_000])

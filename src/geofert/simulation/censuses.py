@@ -1,7 +1,5 @@
 """A run of censuses, with the births between them and children ever born."""
 
-from __future__ import annotations
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd

@@ -1,7 +1,5 @@
 """Towns with births, marriage and a known TFR."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import geopandas as gpd

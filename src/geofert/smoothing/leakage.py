@@ -1,9 +1,8 @@
 """Whether counted children include births that are held out for scoring."""
 
-from __future__ import annotations
-
 import pandas as pd
 
+from geofert.messages import Message
 from geofert.smoothing.spatial_poisson.pyramid import birth_dates, columns_of_children, count_dates
 from geofert.table.catalogue import step_of
 from geofert.table.columns import children, counts, has_children
@@ -25,7 +24,7 @@ def leak(fitted: list[pd.DataFrame], held: list[pd.DataFrame], is_split: bool) -
     if not columns_of_children(fitted[-1]):
         return None
     if is_split:
-        return (
+        return Message(
             "the children aged 0-4 include the births that are scored. "
             "Add the next year's births and population, and use --forecast."
         )
@@ -34,12 +33,20 @@ def leak(fitted: list[pd.DataFrame], held: list[pd.DataFrame], is_split: bool) -
     middles = birth_dates(rows)
     scored_from = middles.iloc[count:].min() - 0.5
     if scored_from < middles.iloc[:count].max() - 0.5:
-        return "the children aged 0-4 include the earlier year's births, which are scored. Use --forecast."
-    remedy = "Add the population at the end of the year that is fitted."
+        return Message(
+            "the children aged 0-4 include the earlier year's births, which are scored. Use --forecast."
+        )
+    remedy = Message("Add the population at the end of the year that is fitted.")
     if count_dates(rows).iloc[:count].max() > scored_from + _ROUNDING:
-        return f"the children were counted after the fitted year, and include births to be scored. {remedy}"
+        return Message(
+            "the children were counted after the fitted year, and include births to be scored. {remedy}",
+            remedy=remedy,
+        )
     if _is_interpolated(pd.concat([fitted[-1], *held])):
-        return f"the children seem interpolated from a later count, which includes scored births. {remedy}"
+        return Message(
+            "the children seem interpolated from a later count, which includes scored births. {remedy}",
+            remedy=remedy,
+        )
     return None
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.indirect import poisson_interval
-from geofert.messages.errors import InputError, ModelError
+from geofert.messages import InputError, ModelError
 from geofert.table.columns import counts, divide, numbers
 
 

@@ -16,8 +16,7 @@ from geofert.estimators.age_bayes import age_specific_bayes
 from geofert.estimators.indirect import poisson_interval
 from geofert.estimators.inputs import Values, as_series, locate
 from geofert.estimators.poisson_gamma import FEWEST_AREAS, fit_poisson_gamma
-from geofert.messages import journal
-from geofert.messages.errors import InputError, ModelError, listing, require_choice
+from geofert.messages import InputError, Message, ModelError, journal, listing, require_choice
 from geofert.smoothing.clipping import clip
 from geofert.smoothing.local import local_empirical_bayes, window
 from geofert.smoothing.observed import fitting_order, has_data, on_all_rows, raw_tfr, with_own_interval
@@ -38,7 +37,7 @@ ENTRY_POINTS = "geofert.methods"
 class _Default(Enum):
     """Marks an option that was not given, where None means something."""
 
-    OF_METHOD = "the method's default"
+    OF_METHOD = Message("the method's default")
 
     def __repr__(self) -> str:
         return f"<{self.value}>"
@@ -95,7 +94,8 @@ def _poisson_gamma_by_region(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
     parts = [_poisson_gamma(rows, graph) for _, rows in table[enough].groupby(regions[enough])]
     if not enough.all():
         journal.warn(
-            f"Regions with under {FEWEST_AREAS} areas with births are shrunk toward all areas instead."
+            "Regions with under {fewest_areas} areas with births are shrunk toward all areas instead.",
+            fewest_areas=FEWEST_AREAS,
         )
         parts.append(_poisson_gamma(table, graph)[~enough])
     return pd.concat(parts)
@@ -178,7 +178,9 @@ def find_method(name: str) -> Method:
         found = _plugins()[name].load()
     except Exception as error:
         raise ModelError(
-            f"The plug-in method {name} cannot be loaded ({error}). Reinstall or remove it."
+            "The plug-in method {name} cannot be loaded ({error}). Reinstall or remove it.",
+            name=name,
+            error=error,
         ) from error
     return found if isinstance(found, Method) else Method(found)
 
@@ -201,12 +203,13 @@ def _in_order(result: pd.DataFrame, rows: pd.DataFrame, name: str) -> pd.DataFra
     if returned.equals(given):
         return result.set_axis(rows.index)
     if len(returned) == len(given) and returned.is_unique and given.is_unique:
-        positions = locate(returned, given, f"the result of {name}")
+        positions = locate(returned, given, Message("the result of {name}", name=name))
         if (positions >= 0).all():
             return result.iloc[positions].set_axis(rows.index)
     raise ModelError(
-        f"The method {name} must return one row for each row of the table's index. "
-        "Across years, it must keep their order or return their year too."
+        "The method {name} must return one row for each row of the table's index. "
+        "Across years, it must keep their order or return their year too.",
+        name=name,
     )
 
 
@@ -215,13 +218,15 @@ def _checked(result: object, rows: pd.DataFrame, name: str) -> pd.DataFrame:
         result = result.to_frame("tfr")
     if not isinstance(result, pd.DataFrame) or "tfr" not in result:
         raise ModelError(
-            f"The method {name} must return a Series, or a frame with tfr, on the table's index."
+            "The method {name} must return a Series, or a frame with tfr, on the table's index.", name=name
         )
     frame = _in_order(result, rows, name)
     impossible = (frame["tfr"] < 0) | np.isinf(frame["tfr"])
     if impossible.any():
         raise ModelError(
-            f"The method {name} gave a negative or infinite TFR for {listing(frame.index[impossible])}."
+            "The method {name} gave a negative or infinite TFR for {areas}.",
+            name=name,
+            areas=listing(frame.index[impossible]),
         )
     others = [column for column in frame if column not in ("tfr", "lo", "hi", "year")]
     return frame.reindex(columns=["tfr", "lo", "hi", *others])
@@ -286,7 +291,9 @@ def smooth(
     unknown = [option for option in options if not chosen.accepts(option)]
     if unknown:
         raise InputError(
-            f"The method {name} takes no {listing(unknown)}. Leave that out, or choose another method."
+            "The method {name} takes no {unknown}. Leave that out, or choose another method.",
+            name=name,
+            unknown=listing(unknown),
         )
 
     # Where codes repeat, a fixed order keeps a method that sorts its rows from mixing up the years.

@@ -11,8 +11,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 from geofert.estimators.inputs import in_order_of, locate
-from geofert.messages import journal
-from geofert.messages.errors import GeofertError, InputError, listing
+from geofert.messages import GeofertError, InputError, Message, journal, listing
 from geofert.smoothing import registry
 from geofert.smoothing.leakage import leak, without_children
 from geofert.smoothing.observed import observed
@@ -56,9 +55,15 @@ class Validation(Result):
         Summary
         """
         return Summary(
-            f"Mean Poisson deviance, {self.design}. Lower is better; chance alone leaves about 1.",
+            Message(
+                "Mean Poisson deviance, {design}. Lower is better; chance alone leaves about 1.",
+                design=self.design,
+            ),
             self.scores,
-            *(f"Skipped {name}: {reason}" for name, reason in self.skipped.items()),
+            *(
+                Message("Skipped {name}: {reason}", name=name, reason=reason)
+                for name, reason in self.skipped.items()
+            ),
         )
 
 
@@ -86,10 +91,13 @@ def _split(
     years = [one for one in parts if one is not None]
     if len(parts) == 1 and not forecast and year in (None, *years):
         first, second = _halves(next(iter(parts.values())), seed)
-        return [first], [second], "fitted on a random half of the births and scored on the other"
+        return [first], [second], Message("fitted on a random half of the births and scored on the other")
     year = year or (years[-2] if len(years) > 1 else None)
     if year not in years or (forecast and year == years[-1]):
-        raise InputError(f"Choose a year to fit on among {listing(years[:-1]) or 'several years of births'}.")
+        raise InputError(
+            "Choose a year to fit on among {years}.",
+            years=listing(years[:-1]) or Message("several years of births"),
+        )
     at = years.index(year)
     fitted = years[: at + 1] if forecast else [year]
     year_before = years[max(at - 1, 0) : at]
@@ -98,7 +106,7 @@ def _split(
     return (
         [parts[one] for one in fitted],
         [parts[one] for one in held],
-        f"fitted on {listing(fitted)} and scored on {listing(held)}",
+        Message("fitted on {fitted} and scored on {held}", fitted=listing(fitted), held=listing(held)),
     )
 
 
@@ -112,10 +120,11 @@ def _codes_to_score(table: pd.DataFrame, scored: Iterable[Hashable]) -> pd.Index
     if wanted.empty or wanted.inferred_type == "boolean":
         raise InputError("Give scored as the codes of one or more areas, or leave it out to score all.")
     codes = table.index.unique()
-    positions = locate(codes, wanted, "the table")
+    positions = locate(codes, wanted, Message("the table"))
     if (positions < 0).any():
         raise InputError(
-            f"The table has no areas {listing(wanted[positions < 0])} to score. Check the codes."
+            "The table has no areas {wanted} to score. Check the codes.",
+            wanted=listing(wanted[positions < 0]),
         )
     return codes[positions].unique()
 
@@ -136,7 +145,9 @@ def _fit(name: str, fitted: list[pd.DataFrame], graph: Graph, leaking: str | Non
     except (KeyError, AttributeError, InputError) as error:
         hidden = [column for column in rows if column not in shown and column in str(error)]
         if hidden and not registry.is_built_in(name):
-            raise InputError(f"it reads {listing(hidden)}, but {leaking}") from error
+            raise InputError(
+                "it reads {hidden}, but {leaking}", hidden=listing(hidden), leaking=leaking
+            ) from error
         raise
     return smoothed["tfr"].iloc[-len(fitted[-1]) :]
 
@@ -209,7 +220,9 @@ def validate(
             tfr = _fit(name, fitted, graph, leaking)
         except GeofertError as error:
             if methods:
-                raise type(error)(f"{name} cannot be scored: {error}") from error
+                raise type(error)(
+                    Message("{name} cannot be scored: {error}", name=name, error=error)
+                ) from error
             skipped[name] = str(error)
             continue
         predicted = np.maximum(tfr, _LOWEST_RATIO * standard_tfr) * exposure
@@ -220,16 +233,22 @@ def validate(
         frame = frame[frame.index.isin(chosen)]
         if frame.empty:
             raise InputError(
-                f"None of the areas to score ({listing(chosen)}) has births and women in the years compared. "
-                "Choose other areas, or another year."
+                "None of the areas to score ({chosen}) has births and women in the years compared. "
+                "Choose other areas, or another year.",
+                chosen=listing(chosen),
             )
-        design += f"; {len(frame):,} of the {len(last):,} areas fitted are scored"
+        design += Message(
+            "; {n_frame:,} of the {n_last:,} areas fitted are scored", n_frame=len(frame), n_last=len(last)
+        )
     groups = {"all": frame}
     if "population" in last:
         is_small = counts(last, "population")[frame.index] < SMALL_POPULATION
         groups = {"small": frame[is_small], "large": frame[~is_small], **groups}
-        design += (
-            f"; {is_small.sum():,} of {len(frame):,} areas are small (under {SMALL_POPULATION:,} people)"
+        design += Message(
+            "; {n_is_small:,} of {n_frame:,} areas are small (under {small_population:,} people)",
+            n_is_small=is_small.sum(),
+            n_frame=len(frame),
+            small_population=SMALL_POPULATION,
         )
     scores = pd.DataFrame({size: rows.mean() for size, rows in groups.items()}).rename_axis("method")
     return Validation(design, scores, in_order_of(frame, panel.index), skipped)

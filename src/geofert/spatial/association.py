@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtr
 
-from geofert.messages.errors import InputError, ModelError
+from geofert.messages import InputError, Message, ModelError
 from geofert.spatial.autocorrelation import Moran, p_among, standardized
 from geofert.spatial.clusters import for_every_area, q_values
 from geofert.spatial.inputs import aligned, in_order_of
@@ -44,7 +44,9 @@ def _seeded(seed: int) -> Iterator[None]:
 
 def _require_contrast(weights: sparse.csr_array, measure: str) -> None:
     if (degrees(weights) == weights.shape[0] - 1).all() and weighted_equally(weights).all():
-        raise ModelError(f"Every area neighbours every other, so {measure} says nothing. Use more areas.")
+        raise ModelError(
+            "Every area neighbours every other, so {measure} says nothing. Use more areas.", measure=measure
+        )
 
 
 def geary(values: pd.Series, graph: Graph, permutations: int, seed: int) -> Moran:
@@ -55,7 +57,7 @@ def geary(values: pd.Series, graph: Graph, permutations: int, seed: int) -> Mora
         raise InputError("The number of permutations is negative. Give 0 for the analytic test alone.")
     kept, weights = connected_weights(values.to_frame(), graph)
     scores = standardized(kept[values.name])
-    _require_contrast(weights, "Geary's C")
+    _require_contrast(weights, Message("Geary's C"))
     with _seeded(seed), np.errstate(divide="ignore", invalid="ignore"):  # one draw has no spread
         found = esda.Geary(scores, _for_esda(weights), permutations=permutations)
     frame = pd.DataFrame({"value": scores, "lag": row_standardized(weights) @ scores}, kept.index)
@@ -67,7 +69,7 @@ def geary(values: pd.Series, graph: Graph, permutations: int, seed: int) -> Mora
         p_permutation=p_among(found.sim, found.C) if permutations else math.nan,
         frame=in_order_of(frame, values.index),
         _left_out=len(values) - len(kept),
-        measure="Geary's C",
+        measure=Message("Geary's C"),
     )
 
 
@@ -77,23 +79,23 @@ def bivariate_moran(values: pd.Series, other: pd.Series, graph: Graph, permutati
 
     if permutations < 2:
         raise InputError("Bivariate Moran's I has no analytic test. Give more permutations.")
-    both = pd.DataFrame({"own": values, "other": aligned(other, values.index, "other values")})
+    both = pd.DataFrame({"own": values, "other": aligned(other, values.index, Message("other values"))})
     kept, weights = connected_weights(both, graph)
     own = standardized(kept["own"].rename(values.name))
     around = standardized(kept["other"].rename(other.name))
-    _require_contrast(weights, "Moran's I")
+    _require_contrast(weights, Message("Moran's I"))
     with _seeded(seed):
         found = esda.Moran_BV(own, around, _for_esda(weights), permutations=permutations)
     frame = pd.DataFrame({"value": own, "lag": row_standardized(weights) @ around}, kept.index)
     return Moran(
-        tested=f"{values.name} against {other.name}",
+        tested=Message("{values_name} against {other_name}", values_name=values.name, other_name=other.name),
         statistic=float(found.I),
         expected=float(found.EI_sim),
         std_error=float(found.seI_sim),
         p_permutation=p_among(found.sim, found.I),
         frame=in_order_of(frame, values.index),
         _left_out=len(values) - len(kept),
-        measure="Bivariate Moran's I",
+        measure=Message("Bivariate Moran's I"),
     )
 
 
@@ -123,11 +125,11 @@ def getis_ord(values: pd.Series, graph: Graph, alpha: float) -> pd.DataFrame:
     excess = g_star * positive.sum() - positive.mean()
     z_score = np.where(varies, excess, 0) / np.sqrt(np.where(varies, variance, 1))
     p_value = 2 * ndtr(-np.abs(z_score))
-    side = np.where(z_score > 0, "Hot spot", "Cold spot")
+    side = np.where(z_score > 0, Message("Hot spot"), Message("Cold spot"))
     columns = {
         "g_star": g_star if given.min() >= 0 else np.nan,
         "g_star_z": z_score,
         "g_star_p": p_value,
-        "hot_spot": np.where(q_values(p_value) <= alpha, side, "Not significant"),
+        "hot_spot": np.where(q_values(p_value) <= alpha, side, Message("Not significant")),
     }
     return for_every_area(pd.DataFrame(columns, kept.index), values, "hot_spot")

@@ -13,8 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.special import ndtr
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, ModelError, listing
+from geofert.messages import InputError, Message, ModelError, journal, listing
 from geofert.spatial.inputs import (
     aligned,
     area_ids,
@@ -71,7 +70,7 @@ class Moran(Result):
     frame: pd.DataFrame
     _left_out: int = 0
     p_simulated: float = math.nan
-    measure: str = "Moran's I"
+    measure: str = Message("Moran's I")
     _simulated_error: float = math.nan
     _period: str = ""
 
@@ -119,10 +118,21 @@ class Moran(Result):
         test = f"expected {self.expected:.4f}, z = {self.z_score:.1f}, {chance}"
         if not math.isnan(self.p_simulated):
             test = f"{chance} against births simulated under equal rates"
-        scope = f"{len(self.frame):,} areas" + (f" in {self._period}" if self._period else "")
-        text = f"{self.measure} of {self.tested} over {scope}: {self.statistic:.4f} ({test})"
+        scope = f"{len(self.frame):,} areas" + (
+            Message(" in {period}", period=self._period) if self._period else ""
+        )
+        text = Message(
+            "{measure} of {tested} over {scope}: {statistic:.4f} ({test})",
+            measure=self.measure,
+            tested=self.tested,
+            scope=scope,
+            statistic=self.statistic,
+            test=test,
+        )
         if self._left_out:
-            text += f"; {self._left_out:,} left out for want of a value or a neighbour"
+            text += Message(
+                "; {left_out:,} left out for want of a value or a neighbour", left_out=self._left_out
+            )
         return Summary(text)
 
 
@@ -130,12 +140,14 @@ def standardized(values: pd.Series) -> np.ndarray:
     """Mean 0 and variance 1. Too few or constant values are refused."""
     if len(values) < _FEWEST_AREAS:
         raise ModelError(
-            f"Moran's I needs {_FEWEST_AREAS} areas with a value and a neighbour; "
-            f"{values.name} has {len(values)}."
+            "Moran's I needs {fewest_areas} areas with a value and a neighbour; {name} has {count}.",
+            fewest_areas=_FEWEST_AREAS,
+            name=values.name,
+            count=len(values),
         )
     array = values.to_numpy()
     if array.std() <= 1e-12 * np.abs(array).max():
-        raise ModelError(f"{values.name} is the same in every area, so Moran's I is undefined.")
+        raise ModelError("{name} is the same in every area, so Moran's I is undefined.", name=values.name)
     return (array - array.mean()) / array.std()
 
 
@@ -295,8 +307,8 @@ def rate_scores(events: pd.Series, exposure: pd.Series) -> pd.Series:
     is_negative = (events < 0) | (exposure < 0)
     if is_negative.any():
         raise InputError(
-            f"The events or the exposure are negative for {listing(events.index[is_negative])}. "
-            "Correct those cells."
+            "The events or the exposure are negative for {areas}. Correct those cells.",
+            areas=listing(events.index[is_negative]),
         )
     both = present(pd.DataFrame({"events": events, "exposure": exposure.where(exposure > 0)}))
     if not both["events"].sum() > 0:
@@ -403,7 +415,7 @@ def moran_residuals(outcome: Values, regressors: Values, graph: GraphLike) -> Mo
     residuals = observed - basis @ (basis.T @ observed)
     scores = standardized(residuals.rename("residuals"))
     if np.linalg.matrix_rank(design, rtol=1e-14) < design.shape[1]:
-        raise ModelError(f"Among {listing(x)}, one is constant or follows from the others. Leave it out.")
+        raise ModelError("Among {x}, one is constant or follows from the others. Leave it out.", x=listing(x))
     weights = row_standardized(links)
     lag = weights @ scores
     expected, variance = _residual_moments(basis, weights)

@@ -1,7 +1,5 @@
 """Blocks of nearby areas, within which errors may be correlated."""
 
-from __future__ import annotations
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd

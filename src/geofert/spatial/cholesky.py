@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dtrtri
 from scipy.sparse.csgraph import depth_first_order
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
-from geofert.messages.errors import ModelError
+from geofert.messages import ModelError
 
 _BLOCK_COLUMNS = 48
 _SYMMETRIC = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 4, "options": {"SymmetricMode": True}}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message
 from geofert.spatial.autocorrelation import standardized
 from geofert.spatial.conditional import UNADJUSTED, p_values
 from geofert.spatial.inputs import area_ids, one_variable
@@ -50,11 +50,18 @@ class LocalMoran(Result):
         """
         counts = self.frame["cluster"].value_counts()
         sizes = ", ".join(f"{size:,} {name}" for name, size in counts.items())
-        text = f"Clusters of {self.tested} at a false-discovery rate of {self.alpha:.0%}: {sizes}"
+        text = Message(
+            "Clusters of {tested} at a false-discovery rate of {alpha:.0%}: {sizes}",
+            tested=self.tested,
+            alpha=self.alpha,
+            sizes=sizes,
+        )
         if "cluster_tier" in self.frame:
             lighter = self.frame["cluster_tier"].ne(self.frame["cluster"]).sum()
-            text += f"; {lighter:,} more at an unadjusted p < {UNADJUSTED}"
-        return Summary(f"{text}. Not significant does not mean average")
+            text += Message(
+                "; {lighter:,} more at an unadjusted p < {unadjusted}", lighter=lighter, unadjusted=UNADJUSTED
+            )
+        return Summary(Message("{text}. Not significant does not mean average", text=text))
 
 
 def local_moran(
@@ -103,12 +110,14 @@ def local_moran(
     p_value = p_values(scores, weights, permutations, alpha, seed)
     q_value = q_values(p_value)
     quadrant = _QUADRANTS[2 * (scores > 0) + (lag > 0)]
-    lighter = np.where(p_value < UNADJUSTED, np.char.add(quadrant, " (unadjusted)"), "Not significant")
+    lighter = np.where(
+        p_value < UNADJUSTED, np.char.add(quadrant, " (unadjusted)"), Message("Not significant")
+    )
     columns = {
         "local_i": scores * lag * (len(scores) - 1) / len(scores),
         "p_value": p_value,
         "q_value": q_value,
-        "cluster": np.where(q_value <= alpha, quadrant, "Not significant"),
+        "cluster": np.where(q_value <= alpha, quadrant, Message("Not significant")),
         "cluster_tier": np.where(q_value <= alpha, quadrant, lighter),
         "value": scores,
         "lag": lag,
@@ -130,5 +139,5 @@ def for_every_area(tested: pd.DataFrame, variable: pd.Series, *labels: str) -> p
     """Results on the caller's rows. The ``labels`` say why an area was not tested."""
     frame = tested.reindex(area_ids(variable.index)).set_axis(variable.index)
     for name in labels:
-        frame[name] = frame[name].fillna("No neighbours").mask(variable.isna(), "No data")
+        frame[name] = frame[name].fillna(Message("No neighbours")).mask(variable.isna(), Message("No data"))
     return frame

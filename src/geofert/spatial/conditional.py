@@ -1,7 +1,5 @@
 """The chance of each area's neighbours, were the other areas' values shuffled among them."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -14,7 +14,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from geofert.messages.errors import InputError, listing, require_choice
+from geofert.messages import InputError, Message, listing, require_choice
 from geofert.spatial.distance import in_metres, nearest_areas, nearest_centres, spans_the_map
 from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.links import Links, degrees, from_pairs
@@ -71,15 +71,23 @@ def in_words(frame: pd.DataFrame, rule: str) -> str:
     """The links and islands in a frame of :class:`Neighbours`."""
     linked = frame["linked_to"].dropna()
     alone = frame.index[frame["neighbours"] == 0]
-    text = (
-        f"Neighbours ({rule}): {len(frame):,} areas with {frame['neighbours'].mean():.1f} each "
-        f"on average; connected groups: {frame['component'].nunique():,}."
+    text = Message(
+        "Neighbours ({rule}): {n_frame:,} areas with {mean:.1f} each on average; connected groups: "
+        "{n_component:,}.",
+        rule=rule,
+        n_frame=len(frame),
+        mean=frame["neighbours"].mean(),
+        n_component=frame["component"].nunique(),
     )
     if len(linked):
         links = listing((f"{island}–{nearest}" for island, nearest in linked.items()), 4)
-        text += f" Islands linked to their nearest area: {len(linked):,} ({links})."
+        text += " " + Message(
+            "Islands linked to their nearest area: {count:,} ({links}).", count=len(linked), links=links
+        )
     if len(alone):
-        text += f" Without neighbours: {len(alone):,} ({listing(alone, 4)})."
+        text += " " + Message(
+            "Without neighbours: {count:,} ({alone}).", count=len(alone), alone=listing(alone, 4)
+        )
     return text
 
 
@@ -137,7 +145,7 @@ class Neighbourhood:
 
     @property
     def _rule(self) -> str:
-        return f"{self.nearest} nearest" if self.nearest else self.contiguity
+        return Message("{nearest} nearest", nearest=self.nearest) if self.nearest else self.contiguity
 
     @cached_property
     def _shapes(self) -> gpd.GeoSeries:
@@ -151,8 +159,9 @@ class Neighbourhood:
         has_no_surface = shapely.get_dimensions(shapes) < 2
         if has_no_surface.any():
             raise InputError(
-                f"Points and lines share no borders: {listing(self._shapes.index[has_no_surface], 4)}. "
-                "Give polygons, or link each to its k nearest with neighbours(areas, nearest=k) or --nearest."
+                "Points and lines share no borders: {areas}. Give polygons, or link each to its k nearest "
+                "with neighbours(areas, nearest=k) or --nearest.",
+                areas=listing(self._shapes.index[has_no_surface], 4),
             )
         if self.tolerance:
             # This plane has no cut at the 180° meridian.
@@ -237,7 +246,9 @@ class Neighbourhood:
         positions = positions_among(self._shapes.index, codes)
         shaped = np.flatnonzero(positions >= 0)
         if len(codes) and not len(shaped):
-            raise InputError(f"None of {listing(codes, 4)} has a shape. Index the shapes by these codes.")
+            raise InputError(
+                "None of {codes} has a shape. Index the shapes by these codes.", codes=listing(codes, 4)
+            )
         geometry = self._shapes.iloc[positions[shaped]]
         pairs = self._pairs(geometry, positions[shaped])
         frame = pd.DataFrame({"linked_to": None, "link_km": np.nan}, codes)
@@ -257,7 +268,11 @@ class Neighbourhood:
         if self.nearest is None:
             return np.array(self._touching[positions][:, positions].nonzero())
         if not 0 < self.nearest < len(geometry):
-            raise InputError(f"Choose from 1 to {len(geometry) - 1} nearest areas, not {self.nearest}.")
+            raise InputError(
+                "Choose from 1 to {count} nearest areas, not {nearest}.",
+                count=len(geometry) - 1,
+                nearest=self.nearest,
+            )
         return np.array(nearest_centres(geometry, self.nearest))
 
 

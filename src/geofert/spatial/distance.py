@@ -1,7 +1,5 @@
 """Nearness on the globe, or on the plane for shapes without a CRS."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import geopandas as gpd

@@ -1,13 +1,11 @@
 """A fitted spatial regression, and the impacts that follow from it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, listing
 from geofert.spatial.inputs import area_ids, in_order_of
 from geofert.spatial.multiplier import Multiplier
 from geofert.table.results import Result, Summary, normal_table, statistics_rows
@@ -83,7 +81,9 @@ class SpatialFit(Result):
         """
         if regressor not in self._regressors:
             raise InputError(
-                f"{regressor!r} is not a regressor of this model. Choose one of: {listing(self._regressors)}."
+                "{regressor!r} is not a regressor of this model. Choose one of: {regressors}.",
+                regressor=regressor,
+                regressors=listing(self._regressors),
             )
         term_of = {"beta": regressor}
         if self.model == "durbin":
@@ -129,7 +129,10 @@ class SpatialFit(Result):
         str
         """
         table = self.statistics().drop(columns="model").set_index("term")
-        return Summary(f"Spatial model ({self.model}) on {len(self.frame):,} areas", table)
+        return Summary(
+            Message("Spatial model ({model}) on {count:,} areas", model=self.model, count=len(self.frame)),
+            table,
+        )
 
 
 def fit_in_order_of(fit: SpatialFit, index: pd.Index) -> SpatialFit:

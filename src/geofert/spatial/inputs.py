@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, journal, listing
 from geofert.table.columns import require_one_row_per_area
 from geofert.table.rows import positions_among, take, with_year_column, without_categories
 
@@ -36,8 +35,8 @@ def area_ids(index: pd.Index) -> pd.Index:
         years = rows["year"].unique()
         if len(years) > 1:
             raise InputError(
-                f"The index covers the years {listing(sorted(years))}. "
-                "Select one year first, with .xs(year, level='year')."
+                "The index covers the years {years}. Select one year first, with .xs(year, level='year').",
+                years=listing(sorted(years)),
             )
         index = rows.index
     index = without_categories(index)
@@ -75,8 +74,10 @@ def aligned(values: Labelled, index: pd.Index, role: str) -> Labelled:
     positions = positions_among(values.index, ids)
     if len(ids) and (positions < 0).all():
         raise InputError(
-            f"The ids of the {role} ({listing(values.index, 3)}) match none of the areas "
-            f"({listing(ids, 3)}). Index both by the same codes."
+            "The ids of the {role} ({areas}) match none of the areas ({ids}). Index both by the same codes.",
+            role=role,
+            areas=listing(values.index, 3),
+            ids=listing(ids, 3),
         )
     return take(values, positions, index)
 
@@ -94,7 +95,11 @@ def as_floats(values: pd.Series, name: object) -> pd.Series:
         values = values.astype(object)
     kind = pd.api.types.infer_dtype(values, skipna=True)
     if kind not in _NUMERIC_KINDS and values.notna().any():
-        raise InputError(f"{name} must hold numbers, not {kind} values. Convert them to numbers first.")
+        raise InputError(
+            "{name} must hold numbers, not {kind} values. Convert them to numbers first.",
+            name=name,
+            kind=kind,
+        )
     if values.dtype == object:
         values = values.where(values.notna(), np.nan)
     return pd.Series(values.to_numpy(float, na_value=np.nan), values.index, name=values.name)
@@ -109,14 +114,22 @@ def _by_position(values: Values, order: Graph | pd.Index, role: str) -> pd.DataF
     try:
         array = values if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
     except ValueError as error:
-        raise InputError(f"The rows of the {role} differ in length. Give one row for each area.") from error
+        raise InputError(
+            "The rows of the {role} differ in length. Give one row for each area.", role=role
+        ) from error
     if array.ndim not in (1, 2):
-        raise InputError(f"Give the {role} as a Series, a dict by id, or an array with a row for each area.")
+        raise InputError(
+            "Give the {role} as a Series, a dict by id, or an array with a row for each area.", role=role
+        )
     owner, ids = ("table", order) if isinstance(order, pd.Index) else ("graph", order.unique_ids.rename(None))
     if len(array) != len(ids):
         raise InputError(
-            f"The {owner} has {len(ids):,} areas, but there are {len(array):,} rows of the {role}. "
-            f"Give one for each area in the {owner}'s order, or a Series indexed by id."
+            "The {owner} has {n_ids:,} areas, but there are {n_array:,} rows of the {role}. "
+            "Give one for each area in the {owner}'s order, or a Series indexed by id.",
+            owner=owner,
+            n_ids=len(ids),
+            n_array=len(array),
+            role=role,
         )
     return pd.DataFrame(array).set_axis(ids)
 
@@ -138,7 +151,7 @@ def one_column(values: Values, order: Graph | pd.Index, role: str) -> pd.Series:
     """One value for each area, on the caller's index. Without a name of its own it is named ``role``."""
     table = _as_table(values, order, role, unnamed=role)
     if table.shape[1] != 1:
-        raise InputError(f"Give one column as the {role}, not {table.shape[1]}.")
+        raise InputError("Give one column as the {role}, not {shape}.", role=role, shape=table.shape[1])
     return table.iloc[:, 0].rename(str(table.columns[0]))
 
 
@@ -157,7 +170,11 @@ def several_variables(values: Values, graph: Graph, index: pd.Index, role: str) 
     table = _as_table(values, graph, role, unnamed="x1")
     if not table.columns.is_unique:
         repeated = table.columns[table.columns.duplicated()].unique()
-        raise InputError(f"Several of the {role} are named {listing(repeated)}. Give each its own name.")
+        raise InputError(
+            "Several of the {role} are named {repeated}. Give each its own name.",
+            role=role,
+            repeated=listing(repeated),
+        )
     table = aligned(table, index, role)
     return pd.DataFrame({name: as_floats(table[name], name).to_numpy() for name in table}, index)
 

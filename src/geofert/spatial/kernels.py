@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from geofert.messages.errors import InputError, ModelError, require_choice
+from geofert.messages import InputError, ModelError, require_choice
 from geofert.spatial.distance import arc_of, centres, chord_of
 from geofert.spatial.links import degrees, to_graph
 
@@ -67,7 +67,11 @@ def by_distance(
 def _within(tree: KDTree, band: float, on_globe: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     reach = chord_of(band) if on_globe else band
     if tree.count_neighbors(tree, reach) > _MOST_LINKS:
-        raise InputError(f"A band of {band:,.0f} m makes over {_MOST_LINKS:,} links. Give a narrower one.")
+        raise InputError(
+            "A band of {band:,.0f} m makes over {most_links:,} links. Give a narrower one.",
+            band=band,
+            most_links=_MOST_LINKS,
+        )
     first, second = tree.query_pairs(reach, output_type="ndarray").T
     straight = np.linalg.norm(tree.data[first] - tree.data[second], axis=1)
     distance = arc_of(straight) if on_globe else straight

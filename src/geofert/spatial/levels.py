@@ -1,7 +1,5 @@
 """Which areas lie above or below a reference, and the zones that they form."""
 
-from __future__ import annotations
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd

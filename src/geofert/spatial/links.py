@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.spatial.inputs import area_ids, by_area
 from geofert.table.rows import positions_among
 
@@ -114,8 +113,9 @@ def as_graph(neighbours: GraphLike) -> Graph:
     if isinstance(neighbours, str | os.PathLike):
         return _read_graph(os.fspath(neighbours))
     raise InputError(
-        f"Cannot take neighbours from a {type(neighbours).__name__}. Give a libpysal Graph, "
-        "such as neighbours(areas).graph, a libpysal W, or the path of a GAL or GWT file."
+        "Cannot take neighbours from a {kind}. Give a libpysal Graph, such as neighbours(areas).graph, a "
+        "libpysal W, or the path of a GAL or GWT file.",
+        kind=type(neighbours).__name__,
     )
 
 
@@ -128,14 +128,20 @@ def _read_graph(path: str) -> Graph:
     from libpysal.graph import read_gwt
 
     if not path.lower().endswith((".gal", ".gwt")):
-        raise InputError(f"{path} is not named like a file of neighbours. Give a .gal or .gwt file.")
+        raise InputError(
+            "{path} is not named like a file of neighbours. Give a .gal or .gwt file.", path=path
+        )
     try:
         return _read_gal(path) if path.lower().endswith(".gal") else read_gwt(path)
     except OSError as error:
-        raise InputError(f"Cannot open {path}: {error.strerror}. Check the path.") from error
+        raise InputError(
+            "Cannot open {path}: {strerror}. Check the path.", path=path, strerror=error.strerror
+        ) from error
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(
-            f"{path} is not a whole GAL or GWT file ({error}). Write it again, with ids that have no spaces."
+            "{path} is not a whole GAL or GWT file ({error}). Write it again, with ids that have no spaces.",
+            path=path,
+            error=error,
         ) from error
 
 
@@ -152,7 +158,7 @@ def _read_gal(path: str) -> Graph:
         file.close()
     ids = pd.Index(weights.id_order)
     if not ids.is_unique:
-        raise ValueError(f"{listing(ids[ids.duplicated()])} is listed twice")
+        raise ValueError(Message("{ids} is listed twice", ids=listing(ids[ids.duplicated()])))
     if ids.str.fullmatch(r"0|[1-9][0-9]{0,17}").all():
         ids = ids.astype("int64")
     return _weighted_graph(weights.sparse, ids, "O")
@@ -186,7 +192,8 @@ def relabelled(graph: Graph, old_ids: pd.Index, new_ids: pd.Index) -> Graph:
     is_kept = positions >= 0
     if not is_kept.any():
         raise InputError(
-            f"The neighbour graph lacks {listing(old_ids)}. Build it on a frame with the same index."
+            "The neighbour graph lacks {old_ids}. Build it on a frame with the same index.",
+            old_ids=listing(old_ids),
         )
     weights = _weights_among(graph, graph.unique_ids[is_kept])
     # Rows that lost a link no longer sum to one.
@@ -227,8 +234,8 @@ def _require_areas(graph: Graph | Links, codes: pd.Index) -> None:
     unknown = codes[positions_among(_ids_of(graph), codes) < 0]
     if len(unknown):
         raise InputError(
-            f"The neighbour graph lacks {listing(unknown)}. "
-            "Build it on a frame with the same index as the values."
+            "The neighbour graph lacks {unknown}. Build it on a frame with the same index as the values.",
+            unknown=listing(unknown),
         )
 
 
@@ -274,7 +281,7 @@ def present(values: pd.DataFrame) -> pd.DataFrame:
     infinite = np.isinf(complete).any(axis=1)
     if infinite.any():
         raise InputError(
-            f"The values are infinite for {listing(complete.index[infinite])}. Empty those cells."
+            "The values are infinite for {areas}. Empty those cells.", areas=listing(complete.index[infinite])
         )
     return complete
 
@@ -283,7 +290,10 @@ def warn_of_left_out(given: pd.Index, kept: pd.Index) -> None:
     """Name the areas that a regression could not use."""
     left_out = area_ids(given).difference(kept)
     if len(left_out):
-        journal.warn(f"Left out of the regression for want of a value or a neighbour: {listing(left_out)}.")
+        journal.warn(
+            "Left out of the regression for want of a value or a neighbour: {left_out}.",
+            left_out=listing(left_out),
+        )
 
 
 def connected(

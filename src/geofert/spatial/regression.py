@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from geofert.messages.errors import InputError, ModelError, listing
+from geofert.messages import InputError, ModelError, listing
 from geofert.spatial.fit import SpatialFit
 from geofert.spatial.sample import Sample, least_squares, sample_of
 from geofert.spatial.search import maximise
@@ -28,8 +28,8 @@ def _require_own_names(sample: Sample, *spatial_terms: str) -> None:
     taken = [name for name in sample.regressors if name in ours]
     if taken:
         raise InputError(
-            f"The model has its own {listing(taken)}. "
-            "Rename that regressor, or leave it out if it is the same."
+            "The model has its own {taken}. Rename that regressor, or leave it out if it is the same.",
+            taken=listing(taken),
         )
 
 
@@ -229,8 +229,9 @@ def fit_lag_2sls(
     params = pd.Series(slopes, terms)
     if abs(params["rho"]) >= 1:
         raise ModelError(
-            f"Two-stage least squares gives ρ = {params['rho']:.2f}. At |ρ| ≥ 1 spillovers never die out, "
-            "so the model has no meaning. Use maximum likelihood, or other instruments."
+            "Two-stage least squares gives ρ = {rho:.2f}. At |ρ| ≥ 1 spillovers never die out, so the "
+            "model has no meaning. Use maximum likelihood, or other instruments.",
+            rho=params["rho"],
         )
     errors = y - actual @ slopes
     variance = errors @ errors / (len(errors) - len(terms))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert.messages.errors import ModelError, listing
+from geofert.messages import ModelError, listing
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.inputs import one_variable, several_variables, warn_of_two_orders
 from geofert.spatial.links import connected, warn_of_left_out, with_ids
@@ -64,7 +64,9 @@ def sample_of(
     together = pd.DataFrame(np.c_[y, x, z], y.index)
     kept, links = connected(together, graph, symmetric=True)
     if len(kept) < 2 * (x.shape[1] + 1) + 4:
-        raise ModelError(f"Only {len(kept)} areas have values and a neighbour, too few for a spatial model.")
+        raise ModelError(
+            "Only {count} areas have values and a neighbour, too few for a spatial model.", count=len(kept)
+        )
     warn_of_left_out(y.index, kept.index)
     kept_y, kept_x, kept_z = np.hsplit(kept.to_numpy(), [1, 1 + x.shape[1]])
     return Sample(
@@ -82,5 +84,7 @@ def least_squares(
     """The coefficients and residuals. Collinear columns are refused by their ``names``."""
     slopes, _, rank, _ = np.linalg.lstsq(design, outcomes, rcond=1e-10)
     if rank < design.shape[1]:
-        raise ModelError(f"Among {listing(names)}, one is constant or follows from the others. Leave it out.")
+        raise ModelError(
+            "Among {names}, one is constant or follows from the others. Leave it out.", names=listing(names)
+        )
     return slopes, outcomes - design @ slopes

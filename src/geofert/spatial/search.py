@@ -4,8 +4,6 @@
 and taking the next exact value at the interpolant's maximum, converges in about five steps.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from geofert.messages.errors import ModelError
+from geofert.messages import ModelError
 from geofert.spatial.multiplier import Multiplier, differences
 
 _LIMIT = math.atanh(0.9999)

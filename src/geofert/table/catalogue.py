@@ -1,7 +1,5 @@
 """The declarations of catalogue.toml: each column's labels, step, layer and map."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from collections.abc import Sequence

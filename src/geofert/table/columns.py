@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, listing
 
 SMALL_POPULATION = 10_000
 TFR_BANDS = (1.3, 1.5, 1.8)
@@ -37,7 +37,7 @@ class Coverage(NamedTuple):
 
     def __str__(self) -> str:
         who = f"{self.residents or 'the'} residents".replace("japanese", "Japanese")
-        return f"{who} in the {self.survey}" if self.survey else who
+        return Message("{who} in the {survey}", who=who, survey=self.survey) if self.survey else who
 
     @classmethod
     def parse(cls, text: object) -> Coverage:
@@ -54,8 +54,8 @@ class Coverage(NamedTuple):
         if not any(ours and theirs and ours != theirs for ours, theirs in zip(self, other, strict=True)):
             return None
         if self.survey == other.survey == "register" and "japanese" in (self.residents, other.residents):
-            return "From 2013 on, give the 日本人住民 tables (YY08, YY07) with --residents japanese."
-        return "Give both years from one source, for the same residents."
+            return Message("From 2013 on, give the 日本人住民 tables (YY08, YY07) with --residents japanese.")
+        return Message("Give both years from one source, for the same residents.")
 
 
 class AgeGroup(NamedTuple):
@@ -72,14 +72,18 @@ class AgeGroup(NamedTuple):
     def parse(cls, label: str) -> AgeGroup:
         match = re.fullmatch(r"(\d+)[_-](\d+|plus)", str(label))
         if not match:
-            raise InputError(f"{label!r} is not an age group. Write it like 15_19 or 85_plus.")
+            raise InputError("{label!r} is not an age group. Write it like 15_19 or 85_plus.", label=label)
         return cls(int(match[1]), None if match[2] == "plus" else int(match[2]))
 
 
 def age_labels(first: int, last: int) -> list[str]:
     """Labels of the five-year groups from age ``first`` to age ``last``."""
     if first < 0 or last <= first or first % 5 or (last + 1) % 5:
-        raise InputError(f"Ages {first}-{last} are not whole five-year groups. Give a range like 15-49.")
+        raise InputError(
+            "Ages {first}-{last} are not whole five-year groups. Give a range like 15-49.",
+            first=first,
+            last=last,
+        )
     return [AgeGroup(age, age + 4).label for age in range(first, last, 5)]
 
 
@@ -144,8 +148,9 @@ def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
     missing = [name for name in names if name not in table]
     if missing:
         raise InputError(
-            f"The table has no {listing(missing)}. Add a file that has it, or map your own heading "
-            "onto it (--column NAME=HEADING, or columns= in Python)."
+            "The table has no {missing}. Add a file that has it, or map your own heading onto it "
+            "(--column NAME=HEADING, or columns= in Python).",
+            missing=listing(missing),
         )
 
 
@@ -164,15 +169,23 @@ def numbers(table: pd.DataFrame, name: str) -> pd.Series:
     require_columns(table, [name])
     cells = column_of(table, name)
     if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
-        remedy = f"Give whole years, as in frame[{name!r}].dt.year" if "year" in str(name) else "Give numbers"
-        raise InputError(f"{name} holds dates or durations, not numbers. {remedy}.")
+        remedy = (
+            Message("Give whole years, as in frame[{name!r}].dt.year", name=name)
+            if "year" in str(name)
+            else Message("Give numbers")
+        )
+        raise InputError("{name} holds dates or durations, not numbers. {remedy}.", name=name, remedy=remedy)
     is_numeric = cells.dtype.kind in "fiub"
     values = (cells if is_numeric else pd.to_numeric(cells, errors="coerce")).astype(float)
     bad = np.isinf(values.to_numpy())
     if not is_numeric:
         bad |= (values.isna() & cells.notna()).to_numpy()
     if bad.any():
-        raise InputError(f"{name} is not a number in {area_names(table, bad)}. Correct or empty those cells.")
+        raise InputError(
+            "{name} is not a number in {areas}. Correct or empty those cells.",
+            name=name,
+            areas=area_names(table, bad),
+        )
     return values
 
 
@@ -181,7 +194,11 @@ def counts(table: pd.DataFrame, name: str) -> pd.Series:
     values = numbers(table, name)
     negative = values.to_numpy() < 0
     if negative.any():
-        raise InputError(f"{name} is negative in {area_names(table, negative)}. Correct those cells.")
+        raise InputError(
+            "{name} is negative in {areas}. Correct those cells.",
+            name=name,
+            areas=area_names(table, negative),
+        )
     return values
 
 
@@ -242,8 +259,9 @@ def years_of(table: pd.DataFrame) -> list[int]:
     strange = [f"{year:.10g}" for year in years if year % 1 or not 0 <= year <= _LAST_YEAR]
     if strange:
         raise InputError(
-            f"year holds {listing(strange)}, which is not a year. Write it like 2021; "
-            "when adding areas up, group by year too."
+            "year holds {strange}, which is not a year. "
+            "Write it like 2021; when adding areas up, group by year too.",
+            strange=listing(strange),
         )
     return [int(year) for year in years]
 
@@ -253,8 +271,9 @@ def require_one_row_per_area(table: pd.DataFrame | pd.Series) -> None:
     if not table.index.is_unique:
         repeated = table.index[table.index.duplicated()].unique()
         raise InputError(
-            f"These codes occur more than once: {listing(repeated)}. Give one row per area; "
-            "from a panel, select one year first."
+            "These codes occur more than once: {repeated}. "
+            "Give one row per area; from a panel, select one year first.",
+            repeated=listing(repeated),
         )
 
 
@@ -266,7 +285,7 @@ def split_years(table: pd.DataFrame) -> dict[int | None, pd.DataFrame]:
         of_row = numbers(table, "year")
         if of_row.isna().any():
             undated = area_names(table, of_row.isna())
-            raise InputError(f"year is empty for {undated}. Fill it in or drop those rows.")
+            raise InputError("year is empty for {undated}. Fill it in or drop those rows.", undated=undated)
         parts = {year: table[of_row == year] for year in years}
     for part in parts.values():
         require_one_row_per_area(part)

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from geofert.messages import Message, joined
+
 LEVEL = 0.95
 NORMAL_QUANTILE = 1.959963984540054
 TAILS = ((1 - LEVEL) / 2, (1 + LEVEL) / 2)
 STATISTICS_COLUMNS = ["model", "term", "estimate", "std_error", "p_value", "lower", "upper"]
 
 
-class Summary(str):
+class Summary(Message):
     """Text that a prompt or a notebook shows as it would print."""
 
     def __new__(cls, *parts: str | pd.DataFrame) -> "Summary":
@@ -21,10 +23,11 @@ class Summary(str):
             part if isinstance(part, str) else part.to_string(float_format="{:.4f}".format, na_rep="")
             for part in parts
         )
-        return super().__new__(cls, "\n".join(filter(None, texts)))
+        lines = joined(filter(None, texts), "\n")
+        return cls._of(lines, lines.template, lines.topic, lines.arguments)
 
     def __repr__(self) -> str:
-        return str(self)
+        return self.translated("en")
 
 
 class Result(ABC):
@@ -35,7 +38,7 @@ class Result(ABC):
         """The main figures, as text."""
 
     def __repr__(self) -> str:
-        return str(self.summary())
+        return repr(self.summary())
 
 
 def statistics_rows(model: str, terms: pd.DataFrame | Mapping[str, float]) -> pd.DataFrame:

@@ -1,13 +1,11 @@
 """Which area and year each row is about, however the caller's frame says it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, listing
 
 
 def id_texts(ids: pd.Index) -> pd.Index:
@@ -41,7 +39,8 @@ def positions_among(known: pd.Index, wanted: pd.Index) -> np.ndarray:
     if not known_digits.is_unique:
         twins = known[known_digits.duplicated(keep=False)]
         raise InputError(
-            f"The ids {listing(twins)} are the same as numbers. Give the ids as text on both sides."
+            "The ids {twins} are the same as numbers. Give the ids as text on both sides.",
+            twins=listing(twins),
         )
     return known_digits.get_indexer(_without_leading_zeros(wanted))
 
@@ -73,8 +72,9 @@ def with_year_column(table: pd.DataFrame) -> pd.DataFrame:
         return table
     if table.index.nlevels != 2 or list(table.index.names).count("year") != 1:
         raise InputError(
-            f"The index has the levels {listing(table.index.names)}. "
-            "Index the frame by the areas' codes, or by two levels of which one is named year."
+            "The index has the levels {names}. "
+            "Index the frame by the areas' codes, or by two levels of which one is named year.",
+            names=listing(table.index.names),
         )
     years = table.index.get_level_values("year")
     if "year" in table and not np.array_equal(table["year"], years):

@@ -1,7 +1,5 @@
 """What can be said of a frame as it is now: the notes, statistics and tables of exactly its rows."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -13,13 +11,12 @@ import pandas as pd
 from geofert.analyses.inputs.standards import in_japan
 from geofert.analyses.rates.indirect_tfr import span
 from geofert.japan.boundaries import municipalities
-from geofert.messages import journal
-from geofert.messages.errors import GeofertError
-from geofert.messages.journal import Journal
+from geofert.messages import GeofertError, Journal, Message, journal
 from geofert.readers.sources import SURVEY_CREDITS
 from geofert.table.columns import latest_year
+from geofert.table.frames import has_shapes
 from geofert.table.results import Summary, statistics_table
-from geofert.tracking.fingerprints import has_shapes, shape_digests
+from geofert.tracking.fingerprints import shape_digests
 from geofert.tracking.ledger import STEPS, same_values
 from geofert.tracking.record import Entry, computed, decoded, entries
 from geofert.tracking.steps import resumed
@@ -103,18 +100,21 @@ def _keep_to_these_rows(areas: pd.DataFrame, entry: Entry) -> None:
     found = journal.current()
     if entry.fit is None:
         journal.warn(
-            f"{step.title} was fitted to parts of these rows separately, so no statistic holds for them all, "
-            "and each part is measured against its own level. Take that step again to fit them together."
+            "{title} was fitted to parts of these rows separately, so no statistic holds for them all, "
+            "and each part is measured against its own level. Take that step again to fit them together.",
+            title=step.title,
         )
         return
     of_fit = statistics_table(found.statistics)
     found.statistics = [row for row in found.statistics if row["model"] == _OF_EACH_AREA]
     found.add_table("fit_statistics", of_fit.assign(areas=entry.areas))
     found.summaries = (
-        {} if step.retest else {name: f"In the whole fit: {text}" for name, text in found.summaries.items()}
+        {}
+        if step.retest
+        else {name: Message("In the whole fit: {text}", text=text) for name, text in found.summaries.items()}
     )
-    found.notes = [f"In the whole fit: {text}" for text in found.notes]
-    found.warnings = [f"In the whole fit: {text}" for text in found.warnings]
+    found.notes = [Message("In the whole fit: {text}", text=text) for text in found.notes]
+    found.warnings = [Message("In the whole fit: {text}", text=text) for text in found.warnings]
     islands = pd.DataFrame(found.tables.pop("islands", {"code": []}))
     if step.retest:
         retested = Journal()
@@ -124,11 +124,14 @@ def _keep_to_these_rows(areas: pd.DataFrame, entry: Entry) -> None:
             found.absorb(replace(retested, tables={}))
         else:
             journal.note(
-                f"{step.title} is not given for these rows alone: it cannot be tested again on them."
+                "{title} is not given for these rows alone: it cannot be tested again on them.",
+                title=step.title,
             )
     if islands["code"].isin(areas.index).any():
         found.add_table("islands", islands[islands["code"].isin(areas.index)])
-    journal.note(f"These rows are a selection. Their estimates come from a fit to {entry.areas:,} areas.")
+    journal.note(
+        "These rows are a selection. Their estimates come from a fit to {areas:,} areas.", areas=entry.areas
+    )
     if len(of_fit):
         journal.note("The statistics of the whole fit are in the table fit_statistics.")
 
@@ -145,7 +148,13 @@ def _describe_estimate(areas: pd.DataFrame) -> None:
     if leading:
         shown = pd.DataFrame(latest_year(areas))[computed(areas)].filter(regex=rf"^{leading}(_\d.*)?$")
         lines = (
-            f"{name}: {span(shown[name])}; missing in {shown[name].isna().sum():,} areas." for name in shown
+            Message(
+                "{name}: {span}; missing in {count:,} areas.",
+                name=name,
+                span=span(shown[name]),
+                count=shown[name].isna().sum(),
+            )
+            for name in shown
         )
         journal.summarise("estimate", "\n".join(lines))
 
@@ -185,4 +194,8 @@ def summary(frame: pd.DataFrame) -> Summary:
     str
     """
     found = account(frame).found
-    return Summary(*found.lines(tables=True), *found.notes, *(f"Warning: {text}" for text in found.warnings))
+    return Summary(
+        *found.lines(tables=True),
+        *found.notes,
+        *(Message("Warning: {text}", text=text) for text in found.warnings),
+    )

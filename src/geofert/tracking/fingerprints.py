@@ -3,8 +3,6 @@
 A digest follows the value, not how it is stored: it survives a change of dtype, of CRS or of file format.
 """
 
-from __future__ import annotations
-
 import binascii
 import zlib
 from collections.abc import Iterable, Sequence
@@ -18,6 +16,7 @@ import pyproj
 import shapely
 
 from geofert.table.columns import column_of, in_latest_year
+from geofert.table.frames import has_shapes
 
 # What a step can read besides columns.
 SHAPES, LATEST_YEAR = "<shapes>", "<latest year>"
@@ -37,10 +36,6 @@ def is_present(frame: pd.DataFrame, name: str) -> bool:
     if _is_sizes(name):
         return has_shapes(frame) and name == sizes_in(frame.crs)
     return name == LATEST_YEAR or name in frame
-
-
-def has_shapes(frame: pd.DataFrame) -> bool:
-    return isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name in frame
 
 
 def digests(frame: pd.DataFrame, name: str) -> np.ndarray:

@@ -14,11 +14,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from geofert.analyses.inputs.frames import on_rows_of
-from geofert.messages import journal
-from geofert.messages.errors import GeofertError, listing
-from geofert.messages.journal import Journal
+from geofert.messages import GeofertError, Journal, Message, journal, listing
 from geofert.table.columns import chosen_rows, column_of, in_latest_year, split_years
+from geofert.table.frames import on_rows_of
 from geofert.tracking import record as provenance
 from geofert.tracking.fingerprints import FLAGS, LATEST_YEAR, SHAPES, digest_of_set, digests, is_present
 from geofert.tracking.record import Entry, Part
@@ -26,8 +24,8 @@ from geofert.tracking.record import Entry, Part
 Reads: TypeAlias = Callable[[pd.DataFrame, Mapping[str, Any]], Iterable[str]]
 Describe: TypeAlias = Callable[[pd.DataFrame, Entry], None]
 
-_IN_WORDS = {SHAPES: "the shapes", LATEST_YEAR: "the latest year"}
-_ROWS = "the set of rows"
+_IN_WORDS = {SHAPES: Message("the shapes"), LATEST_YEAR: Message("the latest year")}
+_ROWS = Message("the set of rows")
 
 
 class Outcome(NamedTuple):
@@ -183,28 +181,38 @@ class Ledger:
             if step.name != sparing:
                 with journal.recording(self._journal_for(step.name)):
                     journal.warn(
-                        f"The table's own {listing(columns)} agree with its births, and are used. "
-                        "They come without a record, so they cannot be checked against its women."
+                        "The table's own {columns} agree with its births, and are used. "
+                        "They come without a record, so they cannot be checked against its women.",
+                        columns=listing(columns),
                     )
 
     def _renew(self, name: str) -> None:
         step = STEPS[name]
         entry = self.entries[name]
         causes = sorted(_IN_WORDS.get(cause, str(cause)) for cause in self.outdated[name])
-        reason = f"Since it was computed, {listing(causes, 4)} changed"
+        reason = Message("Since it was computed, {causes} changed", causes=listing(causes, 4))
         before = self.frame
         if not entry.repeatable:
-            self.leave_out(name, f"{reason}, and the record cannot repeat it. Take that step again.")
+            self.leave_out(
+                name,
+                Message("{reason}, and the record cannot repeat it. Take that step again.", reason=reason),
+            )
             return
         try:
             self._compute(step, provenance.decoded(entry.options, self.frame))
         except GeofertError as error:
-            self.leave_out(name, f"{reason}, and it cannot be computed again: {error}")
+            self.leave_out(
+                name,
+                Message("{reason}, and it cannot be computed again: {error}", reason=reason, error=error),
+            )
             return
         if not all(same_values(before, self.frame, column) for column in entry.wrote if column in before):
             with journal.recording(journal.current().steps[name]):
                 journal.warn(
-                    f"{step.title} is computed anew, on {self.entries[name].areas:,} areas. {reason}."
+                    "{title} is computed anew, on {areas:,} areas. {reason}.",
+                    title=step.title,
+                    areas=self.entries[name].areas,
+                    reason=reason,
                 )
 
     def take(self, step: Step, options: Mapping[str, Any]) -> None:
@@ -215,7 +223,9 @@ class Ledger:
             self.entries[name] = self.entries.pop(name)  # after all that it builds on
         for name in list(self.entries):
             if name in self.outdated and not (STEPS[name].follows == step.name and self._follow(name)):
-                self.leave_out(name, "What it was built on has been computed anew. Take that step again.")
+                self.leave_out(
+                    name, Message("What it was built on has been computed anew. Take that step again.")
+                )
 
     def _follow(self, name: str) -> bool:
         """Take a step again, with those of its options that the record holds; False if that fails."""
@@ -275,7 +285,7 @@ class Ledger:
         """Remove a step's results with a warning, which stays on record until it is taken again."""
         placeholders = self.frame[[]] if empty is None else empty
         with journal.recording(Journal()) as found:
-            journal.warn(f"{STEPS[name].title} is left out. {reason}")
+            journal.warn("{title} is left out. {reason}", title=STEPS[name].title, reason=reason)
             self._replace_columns(name, placeholders)
         self.entries.pop(name, None)
         if len(placeholders.columns):
@@ -296,7 +306,8 @@ class Ledger:
         theirs = [column for column in clashing if not same_values(before, columns, column)]
         if theirs:
             journal.warn(
-                f"geofert computes {listing(theirs)} itself. The table's own are kept, ending in _input."
+                "geofert computes {theirs} itself. The table's own are kept, ending in _input.",
+                theirs=listing(theirs),
             )
         others = {other: self._reads(entry) for other, entry in self.entries.items() if other != name}
         kept = before.rename(columns={column: input_name(column, before) for column in theirs})

@@ -1,7 +1,5 @@
 """A step: its declaration, and what happens around its computation."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -11,12 +9,10 @@ from typing import Any, Concatenate, ParamSpec
 import numpy as np
 import pandas as pd
 
-from geofert.analyses.inputs.frames import by_code, indexed_like, require_linked_years
 from geofert.analyses.inputs.neighbours import on_codes
-from geofert.messages import journal
-from geofert.messages.errors import ModelError
-from geofert.messages.journal import Journal
+from geofert.messages import Journal, ModelError, journal
 from geofert.table.columns import is_simulated
+from geofert.table.frames import by_code, indexed_like, require_linked_years
 from geofert.tracking.ledger import STEPS, Ledger, Outcome, Reads, Step
 
 Options = ParamSpec("Options")

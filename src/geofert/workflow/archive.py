@@ -13,8 +13,7 @@ import pandas as pd
 from geofert.export.contents import Contents
 from geofert.export.geopackage.file import read_tables
 from geofert.export.geopackage.run_info import contents_from
-from geofert.messages import journal
-from geofert.messages.journal import Journal
+from geofert.messages import Journal, journal
 from geofert.readers.files.grid import damage_reported
 from geofert.readers.files.locations import readable_name
 from geofert.table.catalogue import find
@@ -88,8 +87,9 @@ def current_contents(path: Path) -> Contents:
     with journal.recording(renewed.journal):
         journal.remember(lang=contents.journal.options["lang"])
         journal.warn(
-            f"{readable_name(path)} has been edited since geofert wrote it. What is drawn is up to date, "
-            "but the file is not: give it to geofert run again."
+            "{file} has been edited since geofert wrote it. "
+            "What is drawn is up to date, but the file is not: give it to geofert run again.",
+            file=readable_name(path),
         )
     return renewed
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from geofert.analyses.future.backtest import FORWARD, errors_by_test
 from geofert.export.contents import Contents
+from geofert.messages import Message
+from geofert.table.frames import has_shapes
 from geofert.tracking.findings import account
-from geofert.tracking.fingerprints import has_shapes
 from geofert.tracking.record import entries
 from geofert.workflow.layers import contents_of
 from geofert.workflow.writing import write, write_table
@@ -43,13 +44,13 @@ def write_backtest(
         contents = Contents({"backtest": frame}, account(frame).found)
     kinds = available_plots(contents) + (["map"] if is_mapped else [])
     figures = {kind: picture(contents, kind=kind, lang=lang) for kind in kinds}
-    lines = ["No map without --boundaries."]
+    lines = [Message("No map without --boundaries.")]
     if is_mapped:
         written = write([frame], paths["layers"], overwrite, lang, northern_territories=northern_territories)
         lines = [written.words]
     for kind, figure in figures.items():
         write_figure(figure, paths[kind], overwrite)
-        lines.append(f"Wrote {paths[kind]}.")
+        lines.append(Message("Wrote {paths}.", paths=paths[kind]))
     if FORWARD in contents.journal.tables:
         forward = pd.DataFrame(contents.journal.tables[FORWARD]).set_index("base_year")
         lines.append(write_table(forward, frame, paths["forward"], overwrite, lang))

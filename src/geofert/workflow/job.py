@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -11,21 +11,18 @@ import pandas as pd
 
 from geofert.analyses.inputs.basis import has_anchor
 from geofert.analyses.inputs.frames import first_present
-from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.inputs.standards import chosen_ages, is_available
 from geofert.analyses.patterns.clusters import clusters
 from geofert.analyses.patterns.decomposition import decompose
-from geofert.analyses.patterns.levels import with_levels
 from geofert.analyses.patterns.tested import UNSMOOTHED
 from geofert.analyses.rates import indirect_tfr as estimating
 from geofert.analyses.rates.smoothing import clip, smooth
 from geofert.estimators.ages import women_ages
 from geofert.estimators.direct import available_measures
-from geofert.messages import journal
-from geofert.messages.errors import InputError, ModelError, listing
+from geofert.messages import InputError, Message, ModelError, journal, listing
 from geofert.table.columns import REPRODUCTIVE_AGES, ages_of, has_ages, has_children, years_of
-from geofert.tracking.record import computed, decoded, entries
-from geofert.tracking.steps import remarking, skipped, up_to_date, where_possible, without_results
+from geofert.tracking.record import computed
+from geofert.tracking.steps import remarking, skipped, where_possible, without_results
 
 Given = Mapping[str, Any]
 
@@ -114,7 +111,7 @@ class Job:
 
     def clip(self, frame: pd.DataFrame) -> pd.DataFrame:
         if "population" not in frame:
-            return skipped(frame, "clip", "It needs a population column.", "tfr_clipped")
+            return skipped(frame, "clip", Message("It needs a population column."), "tfr_clipped")
         return clip(frame)
 
     def smooth(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -144,7 +141,9 @@ class Job:
                 raise
             options["spatial"] = "none"
             plain = decompose(frame, **options)
-            return remarking(plain, "decompose", f"The spatial decomposition is left out. {error}")
+            return remarking(
+                plain, "decompose", Message("The spatial decomposition is left out. {error}", error=error)
+            )
 
 
 def _without_births(frame: pd.DataFrame) -> pd.DataFrame:
@@ -153,42 +152,9 @@ def _without_births(frame: pd.DataFrame) -> pd.DataFrame:
     if is_half_a_pair or not first_present(frame, *UNSMOOTHED):
         lacking = "births" if ages_of(frame, "women") else "women by age (women_15_19 and so on)"
         raise InputError(
-            f"There are no {lacking} in {listing(journal.Journal.of(frame).checksums) or 'the table'}. "
-            "Add the file that has them, or map your own headings with --column NAME=HEADING."
+            "There are no {lacking} in {checksums}. "
+            "Add the file that has them, or map your own headings with --column NAME=HEADING.",
+            lacking=lacking,
+            checksums=listing(journal.Journal.of(frame).checksums) or Message("the table"),
         )
-    return skipped(frame, "indirect_tfr", "It needs births, and women by age.")
-
-
-def completed(frame: pd.DataFrame, graph: Neighbours | None) -> pd.DataFrame:
-    """The frame with what a GeoPackage promises beside a raw TFR, on the neighbours that it has used."""
-    frame = up_to_date(frame)
-    if "tfr_indirect" not in computed(frame):
-        return frame
-    taken = entries(frame)
-    as_before = {name: decoded(entry.options, frame) for name, entry in taken.items() if entry.repeatable}
-    spatial_steps = [name for name in ("smooth", "clusters", "decompose") if name in taken]
-    neighbours = {"graph": graph}
-    if graph is None and spatial_steps:
-        earlier = as_before.get(spatial_steps[0], {})
-        neighbours = {name: earlier[name] for name in ("graph", "islands") if name in earlier}
-    used_own_graph = any(isinstance(taken[name].options.get("graph"), str) for name in spatial_steps)
-
-    job = Job(neighbours=neighbours)
-    promised = {
-        "clip": ("tfr_clipped", job.clip),
-        "smooth": ("tfr_smoothed", replace(job, smoothing=as_before.get("smooth", {})).smooth),
-        "fertility_index": ("fertility_index", job.index),
-        "clusters": ("local_i", replace(job, testing=as_before.get("clusters", {})).test),
-    }
-    for name, (column, add) in promised.items():
-        if column in computed(frame):
-            continue
-        frame = add(frame)
-        if graph is None and used_own_graph and name in ("smooth", "clusters") and name in entries(frame):
-            warning = (
-                f"{column} is added on queen contiguity, not on your own graph. Give that as graph= here too."
-            )
-            frame = remarking(frame, name, warning)
-    if "level" not in computed(frame) and "prob_above" in computed(frame) and "clusters" in entries(frame):
-        frame = with_levels(frame, **neighbours, year=entries(frame)["clusters"].options.get("year"))
-    return frame
+    return skipped(frame, "indirect_tfr", Message("It needs births, and women by age."))

@@ -8,20 +8,19 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geofert.analyses.inputs.frames import on_rows_of
 from geofert.analyses.inputs.standards import in_japan
 from geofert.analyses.patterns.tested import in_year, rows_of
 from geofert.analyses.patterns.zones import rezoned, zone_layer
 from geofert.export.contents import ZONES, Contents
 from geofert.export.words import vocabulary
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, journal, listing
 from geofert.table.catalogue import catalogue, find
 from geofert.table.columns import LABELS, in_latest_year, split_age, years_of
+from geofert.table.frames import has_shapes, on_rows_of
 from geofert.table.rows import id_texts
 from geofert.tracking import record as provenance
 from geofert.tracking.findings import Account, account
-from geofert.tracking.fingerprints import by_column, has_shapes
+from geofert.tracking.fingerprints import by_column
 
 _MAIN, _CLUSTERS = "fertility", "clusters"
 # Steps that make rows of their own, and the layer that then takes the main one's place.
@@ -140,9 +139,12 @@ def _record_namesakes(contents: Contents, layer: str, users_own: list[str]) -> N
     if namesakes:
         contents.namesakes[layer] = namesakes
         journal.warn(
-            f"There is no record that geofert computed {listing(namesakes)}, so they count as the table's "
-            f"own, without geofert's labels and maps. The record is in the columns {provenance.STEPS} and "
-            f"{provenance.FINGERPRINT}: keep those when you select columns."
+            "There is no record that geofert computed {namesakes}, so they count as the table's own, "
+            "without geofert's labels and maps. "
+            "The record is in the columns {steps} and {fingerprint}: keep those when you select columns.",
+            namesakes=listing(namesakes),
+            steps=provenance.STEPS,
+            fingerprint=provenance.FINGERPRINT,
         )
 
 

@@ -12,8 +12,7 @@ from geofert.export.plotting.figures import Picture
 from geofert.export.profile.area import Area
 from geofert.export.profile.page import draw_profile
 from geofert.export.words import Words
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, journal, listing
 from geofert.readers.cells.names import fold
 from geofert.readers.files.locations import readable_name
 from geofert.workflow.archive import current_contents
@@ -37,8 +36,9 @@ def area_in(paths: Sequence[Path], names: Sequence[str], prefecture: str | None,
     for source, contents in opened:
         if not set(_SHOWN) & set(contents.layers):
             raise InputError(
-                f"{source} has nothing that a profile shows. "
-                "Give the output of geofert run, forecast or project."
+                "{source} has nothing that a profile shows. "
+                "Give the output of geofert run, forecast or project.",
+                source=source,
             )
     # The file with the most to say of the rates leads, whatever the order in which they were given.
     (main_source, main), *others = sorted(opened, key=_rank)
@@ -48,10 +48,13 @@ def area_in(paths: Sequence[Path], names: Sequence[str], prefecture: str | None,
         _require_alike(main, contents, code, f"{main_source} and {source}")
         held = {layer for file in files for layer in file.layers}
         if code not in _areas(contents).index:
-            journal.warn(f"{source} has no area {code}, so the page takes nothing from it.")
+            journal.warn(
+                "{source} has no area {code}, so the page takes nothing from it.", source=source, code=code
+            )
         elif set(_SHOWN) & set(contents.layers) <= held:
             journal.warn(
-                f"{source} has only what another of the files has, so the page takes nothing from it."
+                "{source} has only what another of the files has, so the page takes nothing from it.",
+                source=source,
             )
         else:
             files.append(contents)
@@ -75,14 +78,19 @@ def _chosen(contents: Contents, source: str, names: Sequence[str], prefecture: s
     kept = select(areas, [prefecture] if prefecture else [], names)
     if len(kept) > 1:
         raise InputError(
-            f"{source} has {len(kept):,} areas, such as {listing(kept['name'], 3)}. Choose one with --area."
+            "{source} has {count:,} areas, such as {name}. Choose one with --area.",
+            source=source,
+            count=len(kept),
+            name=listing(kept["name"], 3),
         )
     return kept.index[0]
 
 
 def _require_alike(main: Contents, other: Contents, code: str, sources: str) -> None:
     if main.journal.simulated != other.journal.simulated:
-        raise InputError(f"Of {sources}, one is simulated and one is real. Give files of one kind.")
+        raise InputError(
+            "Of {sources}, one is simulated and one is real. Give files of one kind.", sources=sources
+        )
     if code not in _areas(other).index:
         return
     one, another = (_areas(contents).loc[[code]] for contents in (main, other))
@@ -94,6 +102,10 @@ def _require_alike(main: Contents, other: Contents, code: str, sources: str) -> 
     shape, other_shape = one.geometry.iloc[0], another.geometry.iloc[0]
     if shape is None or other_shape is None or not shape.contains(other_shape.representative_point()):
         raise InputError(
-            f"In {sources}, the code {code} is of different places: {names[0]} and {names[1]}. "
-            "Give results for the same areas."
+            "In {sources}, the code {code} is of different places: {first} and {second}. "
+            "Give results for the same areas.",
+            sources=sources,
+            code=code,
+            first=names[0],
+            second=names[1],
         )

@@ -13,8 +13,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geofert.analyses.options import documented
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.inputs import Source
 from geofert.readers.options import FilePath, ReadOptions
 from geofert.readers.sources import read_sources
@@ -42,14 +41,16 @@ def _with_journal(table: pd.DataFrame) -> pd.DataFrame:
     record = journal.current()
     latest = latest_year(table)
     years = years_of(table)
-    text = f"Read {len(latest):,} areas"
+    text = Message("Read {count:,} areas", count=len(latest))
     if "births" in latest:
         text += f" and {latest['births'].sum():,.0f} births"
     if years:
-        text += f" in {years[-1]}"
+        text += Message(" in {years}", years=years[-1])
     if len(years) > 1:
         text += f" (all years: {listing(years)})"
-    journal.summarise("read", f"{text} from {listing(record.checksums) or 'memory'}.")
+    journal.summarise(
+        "read", "{text} from {checksums}.", text=text, checksums=listing(record.checksums) or "memory"
+    )
     record.simulated |= is_simulated(table)
     return record.attach(table.assign(simulated=True) if record.simulated else table)
 

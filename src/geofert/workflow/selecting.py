@@ -12,8 +12,7 @@ from geofert.analyses.inputs.standards import in_japan
 from geofert.japan.boundaries import english_names
 from geofert.japan.codes import check_digit
 from geofert.japan.regions import find_prefecture
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.cells.names import fold
 from geofert.table.columns import area_names
 from geofert.table.rows import id_texts
@@ -27,7 +26,8 @@ def prefecture_codes(prefectures: Sequence[str]) -> list[str]:
     unknown = [name for name in prefectures if not find_prefecture(name)]
     if unknown:
         raise InputError(
-            f"{listing(unknown)} is no prefecture. Give its name or code: Niigata, 新潟県 or 15."
+            "{unknown} is no prefecture. Give its name or code: Niigata, 新潟県 or 15.",
+            unknown=listing(unknown),
         )
     return [str(find_prefecture(name)) for name in prefectures]
 
@@ -39,7 +39,12 @@ def select(frame: pd.DataFrame, prefectures: Sequence[str] = (), areas: Sequence
         return frame
     with journal.recording(journal.Journal.of(frame)) as record:
         journal.remember(prefectures=prefectures or None, areas=areas or None)
-        journal.summarise("select", f"Kept {kept.index.nunique():,} of {frame.index.nunique():,} areas.")
+        journal.summarise(
+            "select",
+            "Kept {n_index:,} of {other_n_index:,} areas.",
+            n_index=kept.index.nunique(),
+            other_n_index=frame.index.nunique(),
+        )
     return record.attach(kept)
 
 
@@ -79,6 +84,17 @@ def _find_area(candidates: pd.DataFrame, text: str) -> object:
         if matches.sum() == 1:
             return candidates.index[matches][0]
         if matches.any():
-            remedy = "Give its code, or add --prefecture." if "prefecture" in candidates else "Give its code."
-            raise InputError(f"{text} may be any of {area_names(candidates, matches)}. {remedy}")
-    raise InputError(f"No area has the name or code {text!r}. geofert tidy lists those that were read.")
+            remedy = (
+                Message("Give its code, or add --prefecture.")
+                if "prefecture" in candidates
+                else Message("Give its code.")
+            )
+            raise InputError(
+                "{text} may be any of {areas}. {remedy}",
+                text=text,
+                areas=area_names(candidates, matches),
+                remedy=remedy,
+            )
+    raise InputError(
+        "No area has the name or code {text!r}. geofert tidy lists those that were read.", text=text
+    )

@@ -10,9 +10,10 @@ import pandas as pd
 
 from geofert.export.contents import Contents
 from geofert.export.sheets import write_sheets
+from geofert.messages import Message
 from geofert.table.catalogue import find
+from geofert.table.frames import has_shapes
 from geofert.tracking.findings import account
-from geofert.tracking.fingerprints import has_shapes
 from geofert.tracking.record import computed, entries, unstamped
 from geofert.workflow.layers import contents_of
 
@@ -36,7 +37,7 @@ def write_one_table(table: pd.DataFrame, origin: pd.DataFrame, path: Path, overw
 def write_contents(contents: Contents, path: Path, overwrite: bool, lang: str) -> str:
     """Write the workbook, and say so."""
     titles = write_sheets(contents, path, overwrite=overwrite, lang=lang)
-    return f"Wrote {path}: {', '.join(titles)}."
+    return Message("Wrote {path}: {titles}.", path=path, titles=", ".join(titles))
 
 
 def _without_shapes(frame: pd.DataFrame) -> Contents:

@@ -9,21 +9,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from geofert.analyses.inputs.frames import by_code, require_linked_years
 from geofert.analyses.inputs.neighbours import Neighbours, on_codes
 from geofert.analyses.options import documented
 from geofert.analyses.patterns.clusters import local_tests
 from geofert.export.files import write_csv
 from geofert.export.geopackage.file import write_geopackage
-from geofert.messages import journal
-from geofert.messages.errors import listing
-from geofert.messages.journal import Journal
+from geofert.messages import Journal, Message, journal, listing
 from geofert.table.columns import numbers, years_of
+from geofert.table.frames import by_code, require_linked_years
 from geofert.tracking.findings import findings
 from geofert.tracking.ledger import STEPS, Ledger
 from geofert.tracking.record import Entry, computed, entries, unstamped
 from geofert.tracking.steps import remarking, up_to_date
-from geofert.workflow.job import completed
+from geofert.workflow.completing import completed
 from geofert.workflow.layers import account_for_maps, contents_from_accounts, contents_of
 
 if TYPE_CHECKING:
@@ -76,12 +74,17 @@ def _surprise(earlier: Entry, written: Entry | None, has_graph: bool) -> str | N
     if not earlier.repeatable and written.fit != earlier.fit and earlier.fit is not None:
         others = [name for name, value in earlier.options.items() if written.options.get(name) != value]
         if others:
-            return (
-                f"{title} is computed anew without your {listing(others)}. "
-                "Take that step again before you write the file."
+            return Message(
+                "{title} is computed anew without your {others}. "
+                "Take that step again before you write the file.",
+                title=title,
+                others=listing(others),
             )
     if has_graph and written.options.get("graph") is None:
-        return f"{title} was there already, and is not on the graph given. Take that step again with it."
+        return Message(
+            "{title} was there already, and is not on the graph given. Take that step again with it.",
+            title=title,
+        )
     return None
 
 
@@ -170,7 +173,9 @@ def write(
     accounts = [account_for_maps(frame) for frame in frames]
     contents = contents_from_accounts(accounts).drawn_with(**mapping)
     layers = write_geopackage(contents, path, overwrite=overwrite, lang=lang)
-    words = f"Wrote {path}: {', '.join(layers)}. Drag it into QGIS, or open its project."
+    words = Message(
+        "Wrote {path}: {layers}. Drag it into QGIS, or open its project.", path=path, layers=", ".join(layers)
+    )
     return Written(words, [said.found for said in accounts])
 
 
@@ -184,4 +189,4 @@ def write_table(
         return write_one_table(table, origin, path, overwrite, lang)
     with journal.recording(Journal.of(origin)) as record:
         write_csv(table.assign(simulated=True) if record.simulated else table, path, overwrite)
-    return f"Wrote {path}: {len(table):,} rows."
+    return Message("Wrote {path}: {count:,} rows.", path=path, count=len(table))

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from geofert.messages import journal
+from geofert.messages import Message, journal
 
 _LAST_ESTIMATE = 2021
-_CREDIT = "Standard fertility rates: United Nations, World Population Prospects 2022 (CC BY 3.0 IGO)"
+_CREDIT = Message("Standard fertility rates: United Nations, World Population Prospects 2022 (CC BY 3.0 IGO)")
 
 
 @cache
@@ -28,20 +28,23 @@ def country_rates(year: int | None) -> pd.DataFrame:
     journal.credit(_CREDIT)
     if year is None:
         journal.warn(
-            f"The table states no year, so the standard is that of {_LAST_ESTIMATE}. "
-            "Give --year or a year column."
+            "The table states no year, so the standard is that of {last_estimate}. "
+            "Give --year or a year column.",
+            last_estimate=_LAST_ESTIMATE,
         )
         year = _LAST_ESTIMATE
     years = rates.index.unique("year")
     nearest = min(max(year, years.min()), years.max())
     if nearest != year:
         journal.warn(
-            "geofert has no national fertility schedule "
-            f"{'after' if year > nearest else 'before'} {nearest}, and uses that year's. "
-            "Only its age pattern matters; give your own with --standard FILE."
+            "geofert has no national fertility schedule {value} {nearest}, and uses that year's. "
+            "Only its age pattern matters; give your own with --standard FILE.",
+            value="after" if year > nearest else "before",
+            nearest=nearest,
         )
     if nearest > _LAST_ESTIMATE:
         journal.note(
-            f"The UN's rates after {_LAST_ESTIMATE} are its medium projection of 2022, not estimates."
+            "The UN's rates after {last_estimate} are its medium projection of 2022, not estimates.",
+            last_estimate=_LAST_ESTIMATE,
         )
     return rates.loc[nearest].copy()

@@ -19,8 +19,7 @@ from geofert.analyses.inputs.standards import (
 )
 from geofert.analyses.options import documented
 from geofert.estimators.inputs import as_years, by_code
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing, require_choice
+from geofert.messages import InputError, Message, journal, listing, require_choice
 from geofert.projection import scoring
 from geofert.projection.components import BLEND, MEASURES
 from geofert.projection.history import STEP
@@ -63,26 +62,32 @@ def _tests(
 ) -> dict[int, list[int]]:
     """The years ahead at which each base year is tested."""
     if horizon is not None and (horizon <= 0 or horizon % STEP):
-        raise InputError(f"The horizon is {horizon}. Give a multiple of {STEP} years.")
+        raise InputError(
+            "The horizon is {horizon}. Give a multiple of {step} years.", horizon=horizon, step=STEP
+        )
     possible = scoring.horizons(frame, horizon or _PAPERS_HORIZON)
     wanted = list(possible) if base_years is None else as_years(base_years, "base_years")
     lacking = [year for year in wanted if year not in possible]
     if lacking or not wanted:
         raise InputError(
-            f"A back-test{' from ' + listing(lacking) if lacking else ''} needs counts of the same people "
-            f"in the base year, {STEP} years before it and {STEP} or more after it. "
-            f"These are of {listing(years_of(frame)) or 'no stated year'}. Add counts, or change --base-year."
+            "A back-test{value} needs counts of the same people in the base year, {step} years before it "
+            "and {step} or more after it. These are of {years}. Add counts, or change --base-year.",
+            value=" from " + listing(lacking) if lacking else "",
+            step=STEP,
+            years=listing(years_of(frame)) or Message("no stated year"),
         )
     if horizon and not any(horizon in possible[year] for year in wanted):
         raise InputError(
-            f"There is no count {horizon} years after {listing(wanted)}. Add one, or shorten --horizon."
+            "There is no count {horizon} years after {wanted}. Add one, or shorten --horizon.",
+            horizon=horizon,
+            wanted=listing(wanted),
         )
     return {year: possible[year] for year in sorted(wanted)}
 
 
 def _outside(source: str | PathLike[str] | pd.DataFrame) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
-        return by_code(source, "the outside projection")
+        return by_code(source, Message("the outside projection"))
     with journal.recording(journal.Journal()) as record:
         table = read_sources([Path(source)], None, ReadOptions(), need_map=False).stock_panel(on_map=False)
     journal.current().checksums.update(record.checksums)
@@ -98,13 +103,13 @@ def _summarise(scores: pd.DataFrame) -> None:
     overall = scores[scores["size"] == scoring.ALL_SIZES]
     own = scores[scores["method"] == BLEND]
     parts = [
-        "\nWhole projections: mean absolute error in each area's share, in per cent",
+        Message("\nWhole projections: mean absolute error in each area's share, in per cent"),
         shown(overall, ["base_year", "horizon", "method"], "error_"),
     ]
     if len(own):
-        parts += ["\nThe same for blend by size, on average over the base years"]
+        parts += [Message("\nThe same for blend by size, on average over the base years")]
         parts += [shown(own, ["horizon", "size"], "error_")]
-        parts += ["\nIts 95% intervals held in this per cent of areas"]
+        parts += [Message("\nIts 95% intervals held in this per cent of areas")]
         parts += [shown(own, ["horizon", "size"], "covered_")]
     journal.summarise("backtest_forward_tables", Summary(*parts))
 
@@ -152,7 +157,11 @@ def backtest(
     # The paper's test replays every step, so it needs a count at each.
     reaching = [year for year, ahead in tests.items() if ahead == list(range(STEP, longest + 1, STEP))]
     if longest < (horizon or _PAPERS_HORIZON):
-        journal.note(f"The counts allow a horizon of {longest} years, not {_PAPERS_HORIZON}.")
+        journal.note(
+            "The counts allow a horizon of {longest} years, not {papers_horizon}.",
+            longest=longest,
+            papers_horizon=_PAPERS_HORIZON,
+        )
     areas = areas_of(frame)
     rates = national_schedules(standard, frame)
     mothers = age_labels(*chosen_ages(frame, ages))

@@ -14,8 +14,7 @@ from geofert.analyses.inputs.national_paths import YearlyPath
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice, describe, in_japan
 from geofert.analyses.options import documented
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, journal
 from geofert.projection.yearly.births import shared_out
 from geofert.projection.yearly.constants import FITTED, Constants
 from geofert.projection.yearly.shares import shares
@@ -31,9 +30,13 @@ _BIRTHS = ["births", "births_lo", "births_hi"]
 
 def _check(years: int, level: int, national_tfr: object, national_births: object) -> None:
     if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= years <= _MOST_YEARS:
-        raise InputError(f"years is {years!r}. Give a whole number from 1 to {_MOST_YEARS}.")
+        raise InputError(
+            "years is {years!r}. Give a whole number from 1 to {most_years}.",
+            years=years,
+            most_years=_MOST_YEARS,
+        )
     if level not in _LEVELS:
-        raise InputError(f"The level is {level!r}. Give 95 or 80, in per cent.")
+        raise InputError("The level is {level!r}. Give 95 or 80, in per cent.", level=level)
     if national_tfr is not None and national_births is not None:
         raise InputError("Give either --national-tfr or --national-births: each fixes the total of births.")
 
@@ -54,7 +57,9 @@ def births_ahead(
         totals = given_births(national_births, start, of_areas.by_horizon)
     is_given = national_tfr is not None or national_births is not None
     doubt = "take that as certain" if is_given else "allow for a TFR as uncertain as Japan's has been"
-    journal.note(f"All areas together are forecast {totals.basis}. The intervals {doubt}.")
+    journal.note(
+        "All areas together are forecast {basis}. The intervals {doubt}.", basis=totals.basis, doubt=doubt
+    )
     rows = shared_out(start.base, of_areas, totals.births, totals.variance, level, constants)
     return rows.assign(year=start.year + rows["horizon"])[["year", *_BIRTHS]]
 
@@ -74,8 +79,10 @@ def _warn_of_former_areas(areas: pd.DataFrame, frame: pd.DataFrame, year: int) -
     is_gone = ~areas.index.isin(frame.index[numbers(frame, "year") == year])
     if is_gone.any():
         journal.warn(
-            f"There is no forecast for {area_names(areas, is_gone)}, which have no row in {year}. "
-            "If they merged, give --crosswalk."
+            "There is no forecast for {areas}, which have no row in {year}. "
+            "If they merged, give --crosswalk.",
+            areas=area_names(areas, is_gone),
+            year=year,
         )
 
 
@@ -89,9 +96,15 @@ def _describe(rows: pd.DataFrame, entry: Entry) -> None:
     base = last["base_births"].sum()
     journal.summarise(
         "forecast",
-        f"Forecast for {len(last):,} area{'s' * (len(last) > 1)}: {births:,.0f} births in "
-        f"{years_of(last)[0]}, {births / base - 1:+.1%} on the smoothed {base:,.0f} of "
-        f"{last['births_change_since'].min():.0f}.",
+        "Forecast for {count:,} area{value}: {births:,.0f} births in {years}, {other_births:+.1%} on the "
+        "smoothed {base:,.0f} of {lowest:.0f}.",
+        count=len(last),
+        value="s" * (len(last) > 1),
+        births=births,
+        years=years_of(last)[0],
+        other_births=births / base - 1,
+        base=base,
+        lowest=last["births_change_since"].min(),
     )
     # Limits do not add up over areas.
     by_year = rows.groupby("year")[_BIRTHS if len(last) == 1 else ["births"]].sum()

@@ -14,8 +14,7 @@ from geofert.analyses.inputs.standards import AgeRange, StandardChoice, resolve
 from geofert.analyses.rates.indirect_tfr import indirect_tfr
 from geofert.estimators.indirect import standard_rates
 from geofert.estimators.poisson_gamma import FEWEST_AREAS
-from geofert.messages import journal
-from geofert.messages.errors import InputError, ModelError, listing
+from geofert.messages import InputError, Message, ModelError, journal, listing
 from geofert.projection.yearly.base import STEP, Base
 from geofert.projection.yearly.shape import has_all_ages
 from geofert.smoothing.observed import has_data
@@ -32,8 +31,8 @@ from geofert.table.columns import (
     split_years,
     years_of,
 )
+from geofert.table.frames import has_shapes
 from geofert.table.results import NORMAL_QUANTILE
-from geofert.tracking.fingerprints import has_shapes
 from geofert.tracking.record import computed, decoded, entries
 
 _SMOOTHED = ["tfr_smoothed", "tfr_smoothed_lo", "tfr_smoothed_hi"]
@@ -67,11 +66,15 @@ def start_of(
     latest = latest_year(table)
     rows = latest[has_data(latest)].sort_index()
     if not counts(rows, "births").sum() > 0:
-        raise ModelError(f"No area has both births and women in {year}, so there is nothing to forecast.")
+        raise ModelError(
+            "No area has both births and women in {year}, so there is nothing to forecast.", year=year
+        )
     if len(rows) < len(latest):
         lacking = area_names(latest, ~has_data(latest))
         journal.warn(
-            f"There is no forecast for {lacking}: births or women of {year} are missing, or no women."
+            "There is no forecast for {lacking}: births or women of {year} are missing, or no women.",
+            lacking=lacking,
+            year=year,
         )
 
     pattern = _pattern(standard_rates(rows, rates))
@@ -95,8 +98,9 @@ def _up_to_last_births(frame: pd.DataFrame) -> pd.DataFrame:
     if "births" not in frame or not ages_of(frame, "women"):
         lacking = "births" if ages_of(frame, "women") else "women by age (women_15_19 and so on)"
         raise InputError(
-            f"A forecast needs births and women by age, and there are no {lacking}. "
-            "Add the file that has them, or map your own headings with --column NAME=HEADING."
+            "A forecast needs births and women by age, and there are no {lacking}. "
+            "Add the file that has them, or map your own headings with --column NAME=HEADING.",
+            lacking=lacking,
         )
     if not years_of(frame):
         raise InputError("A forecast needs the year of the births. Give --year, or add a year column.")
@@ -106,10 +110,10 @@ def _up_to_last_births(frame: pd.DataFrame) -> pd.DataFrame:
         raise InputError("The table's births are all missing. Add the file that has them.")
     last = with_births[-1]
     if last < years_of(frame)[-1]:
-        journal.warn(f"There are no births after {last}, so the forecast starts from that year.")
+        journal.warn("There are no births after {last}, so the forecast starts from that year.", last=last)
     used = [year for year in with_births if year >= last - _LONGEST_RECORD]
     if used != with_births:
-        journal.note(f"The forecast does not use the years before {used[0]}.")
+        journal.note("The forecast does not use the years before {used}.", used=used[0])
     return frame[numbers(frame, "year").isin(used)]
 
 
@@ -121,8 +125,9 @@ def _since_last_break(table: pd.DataFrame) -> pd.DataFrame:
     if not others:
         return table
     journal.warn(
-        f"The forecast leaves out the years up to {others[-1]}: the table counts other people since, "
-        "and that would be taken for migration and for a trend."
+        "The forecast leaves out the years up to {others}: the table counts other people since, and that "
+        "would be taken for migration and for a trend.",
+        others=others[-1],
     )
     return table[numbers(table, "year") > others[-1]]
 
@@ -149,8 +154,9 @@ def _pattern(rates: pd.DataFrame) -> pd.DataFrame:
     firsts = sorted(first for first in map(_first_age, rates.columns) if first)
     if len(firsts) < max(len(rates.columns), 2) or (np.diff(firsts) != STEP).any():
         raise InputError(
-            f"A forecast moves women on in consecutive five-year groups, but the ages are {listing(rates)}. "
-            "Give women and the standard in such groups."
+            "A forecast moves women on in consecutive five-year groups, but the ages are {rates}. "
+            "Give women and the standard in such groups.",
+            rates=listing(rates),
         )
     by_first_age = rates.rename(columns=_first_age)[firsts]
     return by_first_age.div(STEP * by_first_age.sum(axis=1), axis=0)
@@ -225,8 +231,9 @@ def _comparable_years(table: pd.DataFrame, rows: pd.DataFrame, ages: list[int]) 
             record.append(part)
     if unused:
         journal.warn(
-            f"The forecast takes neither migration nor a trend from {listing(unused)}, for want of women "
-            "and births of that date in these areas. Add a count for each year."
+            "The forecast takes neither migration nor a trend from {unused}, for want of women and births "
+            "of that date in these areas. Add a count for each year.",
+            unused=listing(unused),
         )
     return record
 
@@ -247,9 +254,10 @@ def _earlier_women(
     jumps = ((relative > _JUMP) | (relative < 1 / _JUMP)) & (np.maximum(before, after) >= _FEWEST_FOR_JUMP)
     if jumps.any():
         journal.warn(
-            f"The women of {area_names(rows, jumps)} changed too much since {years_of(record[nearest])[0]} "
-            "for that to go on, so their migration is judged from the pyramid. "
-            "If they merged, give --crosswalk."
+            "The women of {areas} changed too much since {years} for that to go on, so their migration is "
+            "judged from the pyramid. If they merged, give --crosswalk.",
+            areas=area_names(rows, jumps),
+            years=years_of(record[nearest])[0],
         )
     earlier.loc[jumps] = np.nan
     if before[~jumps].isna().all():
@@ -281,17 +289,21 @@ def _report_evidence(base: Base, rows: pd.DataFrame) -> None:
         )
     else:
         journal.note(
-            f"Migration is each area's own over the last {base.span:.2g} years, shrunk toward what the shape "
-            "of its pyramid implied in Japan's municipalities in 2005-15."
+            "Migration is each area's own over the last {span:.2g} years, shrunk toward what the shape of "
+            "its pyramid implied in Japan's municipalities in 2005-15.",
+            span=base.span,
         )
         if unrecorded.any():
-            journal.note(f"Only the pyramid tells the migration of {area_names(rows, unrecorded)}.")
+            journal.note(
+                "Only the pyramid tells the migration of {areas}.", areas=area_names(rows, unrecorded)
+            )
     is_partial = ~has_all_ages(base.women)
     if is_partial.any():
-        where = "" if is_partial.all() else f" in {area_names(rows, is_partial)}"
+        where = "" if is_partial.all() else Message(" in {areas}", areas=area_names(rows, is_partial))
         journal.note(
-            f"Women are not known in every five-year group from 0 to 69{where}, so the girls who will come "
-            "of age are inferred from the youngest women."
+            "Women are not known in every five-year group from 0 to 69{where}, so the girls who will come "
+            "of age are inferred from the youngest women.",
+            where=where,
         )
     fraction = _date(rows, "date_of_births") % 1
     if abs(fraction - 0.5) > 0.1:

@@ -15,8 +15,7 @@ from geofert.analyses.inputs.national_paths import YearlyPath, along_years
 from geofert.analyses.inputs.standards import in_japan
 from geofert.estimators.inputs import as_series, on_year_index
 from geofert.japan.standards import is_published, published_tfr
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.projection.yearly.constants import Constants
 from geofert.projection.yearly.whole import tfr_path, women_path
 from geofert.table.columns import is_simulated
@@ -48,16 +47,18 @@ def _by_year(path: YearlyPath, column: str, start: Start, years: int) -> pd.Seri
         name = Path(path).name
     given = along_years(path, column)
     if not isinstance(given, pd.Series | Mapping):
-        raise InputError(f"{name} must be a file, or a Series or dict by year.")
+        raise InputError("{name} must be a file, or a Series or dict by year.", name=name)
     values = on_year_index(as_series(given, name), name).dropna()
     if not (np.isfinite(values) & (values > 0)).all():
-        raise InputError(f"{name} must have one value above 0 for each of its years. Correct it.")
+        raise InputError("{name} must have one value above 0 for each of its years. Correct it.", name=name)
     last = start.year + years
     if values.empty or values.index[-1] < last:
-        raise InputError(f"{name} does not reach {last}. Add the later years, or lower --years.")
+        raise InputError(
+            "{name} does not reach {last}. Add the later years, or lower --years.", name=name, last=last
+        )
     gaps = [year for year in range(start.year + 1, last + 1) if year not in values.index]
     if gaps:
-        journal.note(f"{name} is interpolated for {listing(gaps, 10)}.")
+        journal.note("{name} is interpolated for {gaps}.", name=name, gaps=listing(gaps, 10))
     return values
 
 
@@ -71,9 +72,10 @@ def _national_tfr_of_base_year(start: Start) -> float:
     if in_japan(rows) and not is_simulated(rows) and is_published(start.year):
         official = published_tfr(start.year)
         journal.note(
-            f"The path of the TFR starts after {start.year}, so it is taken to be Japan's official TFR, and "
-            f"followed in proportion to that year's {official:.2f}. "
-            f"For any other, add its value in {start.year}."
+            "The path of the TFR starts after {year}, so it is taken to be Japan's official TFR, and "
+            "followed in proportion to that year's {official:.2f}. For any other, add its value in {year}.",
+            year=start.year,
+            official=official,
         )
         return official
     exposure = rows["exposure"]
@@ -82,8 +84,11 @@ def _national_tfr_of_base_year(start: Start) -> float:
     own = float(rows["births"].sum() / exposure.sum())
     basis = " on the official basis" if "basis_factor" in rows else ""
     journal.warn(
-        f"The path of the TFR starts after {start.year}, so it is taken to go on from these areas' "
-        f"{own:.2f}{basis}. If it is of other areas or on another basis, add its value in {start.year}."
+        "The path of the TFR starts after {year}, so it is taken to go on from these areas' "
+        "{own:.2f}{basis}. If it is of other areas or on another basis, add its value in {year}.",
+        year=start.year,
+        own=own,
+        basis=basis,
     )
     return own
 
@@ -97,8 +102,12 @@ def _given_tfr(path: YearlyPath, start: Start, years: int) -> np.ndarray:
     ratios = tfr[1:] / tfr[0]
     if not 1 / 3 < ratios.min() <= ratios.max() < 3:
         raise InputError(
-            f"The path takes the TFR from {tfr[0]:.3g} in {start.year} to {tfr[1:].min():.3g}-"
-            f"{tfr[1:].max():.3g}. Give births per woman."
+            "The path takes the TFR from {tfr:.3g} in {year} to {lowest:.3g}-{highest:.3g}. "
+            "Give births per woman.",
+            tfr=tfr[0],
+            year=start.year,
+            lowest=tfr[1:].min(),
+            highest=tfr[1:].max(),
         )
     return ratios
 
@@ -117,16 +126,21 @@ def given_births(given: YearlyPath | BirthsOfSelection, start: Start, shares: pd
     if min(gap_to_all, gap_to_selected) > np.log(_OTHER_POPULATION):
         if not has_base_year:
             raise InputError(
-                f"The path starts at {first:,.0f} births, but these areas had {observed.sum():,.0f} in "
-                f"{start.year}. Give their own total or, to follow the path in proportion, add its births of "
-                f"{start.year}."
+                "The path starts at {first:,.0f} births, but these areas had {count:,.0f} in {year}. "
+                "Give their own total or, to follow the path in proportion, add its births of {year}.",
+                first=first,
+                count=observed.sum(),
+                year=start.year,
             )
         journal.warn(
-            f"The path has {first:,.0f} births in {start.year} and these areas {observed.sum():,.0f}, "
-            "so they follow it in proportion, and do not add up to it."
+            "The path has {first:,.0f} births in {year} and these areas {count:,.0f}, so they follow it "
+            "in proportion, and do not add up to it.",
+            first=first,
+            year=start.year,
+            count=observed.sum(),
         )
         births = _from_base_year(values, start, years)[1:] * observed.sum() / first
-        return Totals(births, np.zeros(years), "in proportion to the births given")
+        return Totals(births, np.zeros(years), Message("in proportion to the births given"))
 
     is_counted = is_selected if gap_to_selected < gap_to_all else np.ones(len(observed), bool)
     counted = observed[is_counted].sum()
@@ -136,11 +150,15 @@ def given_births(given: YearlyPath | BirthsOfSelection, start: Start, shares: pd
         values = pd.concat([pd.Series({start.year: counted}), values])
     elif abs(first / counted - 1) > _NOTABLE_GAP:
         journal.warn(
-            f"The path has {first:,.0f} births in {start.year} and the areas {counted:,.0f}. They add up to "
-            f"the path, so every change includes that gap of {first / counted - 1:+.1%}."
+            "The path has {first:,.0f} births in {year} and the areas {counted:,.0f}. "
+            "They add up to the path, so every change includes that gap of {other_first:+.1%}.",
+            first=first,
+            year=start.year,
+            counted=counted,
+            other_first=first / counted - 1,
         )
     births = _from_base_year(values, start, years)[1:] / shares[is_counted].sum().to_numpy()
-    return Totals(births, np.zeros(years), "adding up to the births given")
+    return Totals(births, np.zeros(years), Message("adding up to the births given"))
 
 
 def _is_all_of_japan(start: Start) -> bool:
@@ -161,10 +179,14 @@ def from_fertility(path: YearlyPath | None, start: Start, years: int, constants:
     women = women_path(start.base, years, _is_all_of_japan(start), constants)
     steady = start.rows["births"].sum() * women.ratio
     if path is not None:
-        return Totals(steady * _given_tfr(path, start, years), women.variance, "on the TFR given")
+        return Totals(steady * _given_tfr(path, start, years), women.variance, Message("on the TFR given"))
     tfr = tfr_path(start.tfr, years, constants)
     level = start.tfr.iloc[-1]
-    basis = f"with the table's TFR staying at {level:.2f}"
+    basis = Message("with the table's TFR staying at {level:.2f}", level=level)
     if (tfr.ratio != 1).any():
-        basis = f"with the table's TFR going from {level:.2f} to {level * tfr.ratio[-1]:.2f}"
+        basis = Message(
+            "with the table's TFR going from {level:.2f} to {other_level:.2f}",
+            level=level,
+            other_level=level * tfr.ratio[-1],
+        )
     return Totals(steady * tfr.ratio, women.variance + tfr.variance, basis)

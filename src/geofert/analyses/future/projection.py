@@ -19,8 +19,7 @@ from geofert.analyses.inputs.standards import (
     national_schedules,
 )
 from geofert.analyses.options import documented
-from geofert.messages import journal
-from geofert.messages.errors import listing
+from geofert.messages import Message, Topic, journal, listing
 from geofert.projection.blend.childbearing import Scenario
 from geofert.projection.components import BLEND
 from geofert.table.columns import AgeGroup, age_labels, ages_of, counts, divide, is_count, latest_year, total
@@ -57,11 +56,14 @@ def _with_evacuation(adjusted: pd.Series, population: pd.DataFrame) -> pd.Series
     if not is_evacuated.any():
         return adjusted
     journal.warn(
-        f"The projections of the evacuated Fukushima towns ({listing(adjusted.index[is_evacuated])}) say "
-        "little about who will live there: registers count evacuees, and censuses a return that cannot "
-        "go on. They are flagged."
+        "The projections of the evacuated Fukushima towns ({areas}) say little about who will live there: "
+        "registers count evacuees, and censuses a return that cannot go on. They are flagged.",
+        Topic.MISSING_RATES,
+        areas=listing(adjusted.index[is_evacuated]),
     )
-    return adjusted.mask(is_evacuated, (adjusted.astype("string") + "; evacuated").fillna("evacuated"))
+    return adjusted.mask(
+        is_evacuated, (adjusted.astype("string") + Message("; evacuated")).fillna("evacuated")
+    )
 
 
 def _share(rows: pd.DataFrame, first: int, end: float) -> pd.Series:
@@ -156,7 +158,7 @@ def project(
     scenario = Scenario(target_tfr, target_year, no_migration)
     if scenario:
         journal.remember(scenario=str(scenario))
-        journal.summarise("scenario", f"A scenario, not a forecast: {scenario}.")
+        journal.summarise("scenario", "A scenario, not a forecast: {scenario}.", scenario=scenario)
     journal.remember(
         projection={"measure": measure, "until": until, "smooth": smooth, "controlled": is_controlled}
     )

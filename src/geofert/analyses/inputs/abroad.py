@@ -7,8 +7,7 @@ import pandas as pd
 from geofert.estimators.ages import shared_ages, span_of
 from geofert.estimators.direct import births_by_age
 from geofert.estimators.indirect import BY_AREA, Standard
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, Topic, journal, listing
 from geofert.table.columns import ages_of, area_names, names_by_age, split_years
 from geofert.table.rows import id_texts
 from geofert.world.countries import country_name, find_country
@@ -55,12 +54,20 @@ def own_rates(frame: pd.DataFrame, year: int | None) -> pd.Series:
         )
     nearest = min(usable, key=lambda other: abs((other or 0) - (year or 0)))
     if nearest != year:
-        journal.warn(f"There are no births by mother's age in {year}, so the standard is that of {nearest}.")
+        journal.warn(
+            "There are no births by mother's age in {year}, so the standard is that of {nearest}.",
+            year=year,
+            nearest=nearest,
+        )
     rows = usable[nearest]
     births, women = _complete(rows)
     first, last = span_of(births.columns) or (0, 0)
-    journal.note(f"The standard is the table's own births by age, {first}-{last}, pooled over its areas.")
-    _report_pool(rows, births, women, f" in {nearest}" if nearest else "")
+    journal.note(
+        "The standard is the table's own births by age, {first}-{last}, pooled over its areas.",
+        first=first,
+        last=last,
+    )
+    _report_pool(rows, births, women, Message(" in {nearest}", nearest=nearest) if nearest else "")
     return births.sum() / women.sum()
 
 
@@ -68,13 +75,20 @@ def _report_pool(rows: pd.DataFrame, births: pd.DataFrame, women: pd.DataFrame, 
     _, all_women = births_by_age(rows, list(births.columns))
     share = women.to_numpy().sum() / all_women.sum().sum()
     text = f"The standard{when} rests on the {len(births):,} areas that have births and women at every age"
-    remedy = "If they are not typical, give --standard COUNTRY or --standard FILE."
+    remedy = Message("If they are not typical, give --standard COUNTRY or --standard FILE.")
     if births.to_numpy().sum() < _FEWEST_BIRTHS:
-        journal.warn(f"{text}, with only {births.to_numpy().sum():,.0f} births. {remedy}")
+        journal.warn(
+            "{text}, with only {count:,.0f} births. {remedy}",
+            text=text,
+            count=births.to_numpy().sum(),
+            remedy=remedy,
+        )
     elif share < 0.5:
-        journal.warn(f"{text}, with only {share:.0%} of the women. {remedy}")
+        journal.warn(
+            "{text}, with only {share:.0%} of the women. {remedy}", text=text, share=share, remedy=remedy
+        )
     elif share < 0.999:
-        journal.note(f"{text}, with {share:.1%} of the women.")
+        journal.note("{text}, with {share:.1%} of the women.", text=text, share=share)
 
 
 def _stated(frame: pd.DataFrame, column: str) -> pd.Series:
@@ -112,7 +126,11 @@ def named_countries(frame: pd.DataFrame) -> list[str]:
 
 def one_country_rates(code: str, year: int | None) -> pd.Series:
     """A country's schedule, by its ISO code."""
-    journal.note(f"The standard is the UN's schedule for {country_name(code)} ({code}), year by year.")
+    journal.note(
+        "The standard is the UN's schedule for {country_name} ({code}), year by year.",
+        country_name=country_name(code),
+        code=code,
+    )
     return country_rates(year).loc[code]
 
 
@@ -123,8 +141,10 @@ def warn_of_namesake(frame: pd.DataFrame, word: str, code: str) -> None:
     stated = _as_countries(_stated(frame, "country")).dropna().unique()
     if code not in stated and (is_a_region or len(stated)):
         journal.warn(
-            f"The standard {word} is that of the country {country_name(code)}, which these areas do not "
-            "seem to be in. For a region's rates, give --standard FILE."
+            "The standard {word} is that of the country {country_name}, which these areas do not seem to "
+            "be in. For a region's rates, give --standard FILE.",
+            word=word,
+            country_name=country_name(code),
         )
 
 
@@ -136,8 +156,10 @@ def warn_if_regions_may_be_states(frame: pd.DataFrame) -> None:
     is_stated = regions.notna().to_numpy()
     if not all(map(str.startswith, id_texts(frame.index)[is_stated], regions[is_stated])):
         journal.warn(
-            f"The regions {listing(regions.dropna().unique())} are taken as countries: "
-            f"{listing(map(country_name, named_countries(frame)))}. If they are not, give --standard COUNTRY."
+            "The regions {regions} are taken as countries: {named_countries}. "
+            "If they are not, give --standard COUNTRY.",
+            regions=listing(regions.dropna().unique()),
+            named_countries=listing(map(country_name, named_countries(frame))),
         )
 
 
@@ -154,13 +176,17 @@ def rates_of_countries(frame: pd.DataFrame, year: int | None) -> Standard:
     unknown = listing(labels[is_unknown].fillna("(empty)").unique())
     if is_unknown.mean() > 0.5:
         raise InputError(
-            f"The standard countries needs each area's country, but most are in {unknown}. Give ISO codes or "
-            "English names in a column country or region, or give --standard COUNTRY."
+            "The standard countries needs each area's country, but most are in {unknown}. "
+            "Give ISO codes or English names in a column country or region, or give --standard COUNTRY.",
+            unknown=unknown,
         )
     if is_unknown.any():
         journal.warn(
-            f"geofert has no schedule for the country {unknown}, and so no TFR in "
-            f"{area_names(rows, is_unknown)}. Name a country like theirs in the column country."
+            "geofert has no schedule for the country {unknown}, and so no TFR in {areas}. "
+            "Name a country like theirs in the column country.",
+            Topic.MISSING_RATES,
+            unknown=unknown,
+            areas=area_names(rows, is_unknown),
         )
     elif codes.nunique() == 1:
         return one_country_rates(codes.iloc[0], year)

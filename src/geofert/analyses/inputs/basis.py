@@ -10,8 +10,7 @@ from geofert.japan.basis.correction import official_exposure
 from geofert.japan.basis.model import bundled_models
 from geofert.japan.basis.pyramid import NEEDED_AGES
 from geofert.japan.codes import is_known, is_prefecture
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.table.columns import (
     REPRODUCTIVE_AGES,
     AgeGroup,
@@ -32,7 +31,7 @@ _UNSTATED_BIRTHS_ERROR = 0.015  # about the share of births that are to foreign 
 def _residents(frame: pd.DataFrame, column: str) -> pd.Series:
     """japanese or all, where the source says; else empty."""
     sources = frame.get(column, pd.Series(None, frame.index)).astype(object).fillna("").astype(str)
-    kinds = [sources.str.contains("Japanese"), sources.str.contains("all residents")]
+    kinds = [sources.str.contains("Japanese"), sources.str.contains(Message("all residents"))]
     return pd.Series(np.select(kinds, ["japanese", "all"], ""), frame.index)
 
 
@@ -47,20 +46,20 @@ def has_anchor(frame: pd.DataFrame) -> bool:
 
 def _obstacle(frame: pd.DataFrame) -> str | None:
     if not in_japan(frame):
-        return "It is made for Japan's municipalities, and these areas are elsewhere."
+        return Message("It is made for Japan's municipalities, and these areas are elsewhere.")
     if not counts_register(frame):
-        return (
-            "It is made for Japan's Basic Resident Register. Give its workbooks or, if the table is from "
-            "them, a column source_of_women that says 'Japanese residents in the register' or "
-            "'all residents in the register'."
+        return Message(
+            "It is made for Japan's Basic Resident Register. "
+            "Give its workbooks or, if the table is from them, a column source_of_women that says "
+            "'Japanese residents in the register' or 'all residents in the register'."
         )
     codes = municipal_codes(frame).unique()
     is_municipal = [is_known(code) and not is_prefecture(code) for code in codes]
     if np.mean(is_municipal) < 0.5 or frame.index.astype(str).str.len().max() <= 2:
-        return "It is made for municipalities. MHLW publishes the TFR of prefectures every year."
+        return Message("It is made for municipalities. MHLW publishes the TFR of prefectures every year.")
     is_to_old_age = any(AgeGroup.parse(age).last is None for age in ages_of(frame, "women"))
     if not has_ages(frame, "women", NEEDED_AGES) or not is_to_old_age or not years_of(frame):
-        return "It needs the year, and women of all ages in five-year groups."
+        return Message("It needs the year, and women of all ages in five-year groups.")
     return None
 
 
@@ -76,20 +75,21 @@ def correction(frame: pd.DataFrame, exposure: pd.Series, *, is_required: bool) -
     residents = women.where(is_register & ((births == women) | (births == "")), "")
     obstacle = _obstacle(frame)
     if not obstacle and (residents == "").all():
-        obstacle = "It needs births and women of the same residents: all of them, or the Japanese."
+        obstacle = Message("It needs births and women of the same residents: all of them, or the Japanese.")
     if obstacle and is_required:
-        raise InputError(f"The TFR cannot be put on the official basis. {obstacle}")
+        raise InputError("The TFR cannot be put on the official basis. {obstacle}", obstacle=obstacle)
     if obstacle:
         if counts_register(frame):
-            journal.note(f"There is no TFR on the official basis. {obstacle}")
+            journal.note("There is no TFR on the official basis. {obstacle}", obstacle=obstacle)
         return pd.DataFrame(index=frame.index)
 
     official = official_exposure(frame, residents, bundled_models())
     is_assumed = (residents != "") & (births == "") & frame["births"].notna()
     if is_assumed.any():
         journal.warn(
-            f"The births of {listing(years_of(frame[is_assumed]))} do not say whom they count. For the "
-            "official basis they are taken to be of the same residents as the women."
+            "The births of {years} do not say whom they count. "
+            "For the official basis they are taken to be of the same residents as the women.",
+            years=listing(years_of(frame[is_assumed])),
         )
     error = np.hypot(official["error"], _UNSTATED_BIRTHS_ERROR * is_assumed)
     return pd.DataFrame({"basis_factor": exposure / official["exposure"], "basis_error": error})

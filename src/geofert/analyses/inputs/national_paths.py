@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError
 from geofert.readers.standards import read_path
 
 YearlyPath: TypeAlias = str | PathLike[str] | pd.Series | Mapping[int, float]
@@ -21,5 +21,9 @@ def along_years(path: YearlyPath | None, column: str) -> pd.Series | Mapping[int
         return path
     table = read_path(Path(path))
     if column not in table:
-        raise InputError(f"{Path(path).name} has no column {column}. Give it the columns year and {column}.")
+        raise InputError(
+            "{name} has no column {column}. Give it the columns year and {column}.",
+            name=Path(path).name,
+            column=column,
+        )
     return table[column]

@@ -9,21 +9,20 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message, journal
 from geofert.spatial import Neighbourhood
 from geofert.spatial.contiguity import found_among, in_words
 from geofert.spatial.kernels import NEAREST, by_distance
 from geofert.spatial.links import Links, as_graph, links_among, relabelled
+from geofert.table.frames import has_shapes
 from geofert.table.rows import positions_among
-from geofert.tracking.fingerprints import has_shapes
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
     from libpysal.weights import W
 
 Neighbours: TypeAlias = "Graph | W | Neighbourhood | str | PathLike[str]"
-OWN_GRAPH = "own graph"
+OWN_GRAPH = Message("own graph")
 
 
 def by_rule(frame: pd.DataFrame, **rule: Any) -> Neighbourhood:
@@ -41,7 +40,9 @@ def graph_for(
         own = as_graph(graph)
         journal.remember(neighbours=OWN_GRAPH)
         journal.note(
-            f"Neighbours (own graph): {own.n:,} areas with {own.n_edges / own.n:.1f} each on average."
+            "Neighbours (own graph): {n:,} areas with {n_edges:.1f} each on average.",
+            n=own.n,
+            n_edges=own.n_edges / own.n,
         )
         return own
     rule = graph or by_rule(frame, islands=islands)
@@ -74,15 +75,17 @@ def weights_for(
     is_linked = rule.islands == "nearest"
     shapes = rule.areas.geometry.reindex(codes)
     weights, alone = by_distance(shapes, band=band, kernel=kernel, nearest=nearest, link_islands=is_linked)
-    reach = f"{nearest} nearest" if band is None else f"within {band:,.0f} m"
+    reach = Message("{nearest} nearest", nearest=nearest) if band is None else f"within {band:,.0f} m"
     name = f"{reach}, {kernel} kernel" if kernel else reach
     if alone > len(codes) / 2:
-        journal.warn(f"Most areas have no other {reach}. The band is in metres: give a wider one.")
+        journal.warn(
+            "Most areas have no other {reach}. The band is in metres: give a wider one.", reach=reach
+        )
     fate = "Linked to their nearest area" if is_linked else "Left out"
     journal.remember(islands=rule.islands, neighbours=name)
     journal.note(
         f"Neighbours ({name}): {weights.n:,} areas with {weights.n_edges / weights.n:.1f} each on average."
-        + (f" {fate}, with none in reach: {alone:,}." if alone else "")
+        + (Message(" {fate}, with none in reach: {alone:,}.", fate=fate, alone=alone) if alone else "")
     )
     return weights
 

@@ -16,14 +16,13 @@ from geofert.japan.boundaries import lies_in_japan
 from geofert.japan.evidence import Evidence, weigh
 from geofert.japan.regions import find_prefecture
 from geofert.japan.standards import national_rates, prefecture_rates
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.files.locations import readable_name
 from geofert.readers.sheets.facts import JAPAN, country_code
 from geofert.readers.standards import read_standard
 from geofert.table.columns import names_by_age, require_columns, years_of
+from geofert.table.frames import has_shapes
 from geofert.table.rows import id_texts
-from geofert.tracking.fingerprints import has_shapes
 from geofert.tracking.record import entries
 from geofert.world.countries import country_name, find_country
 
@@ -60,7 +59,7 @@ def chosen_ages(frame: pd.DataFrame, ages: AgeRange | None) -> AgeRange:
 
 
 def describe(choice: StandardChoice) -> str:
-    return readable_name(Path(choice)) if isinstance(choice, str | PathLike) else "own rates"
+    return readable_name(Path(choice)) if isinstance(choice, str | PathLike) else Message("own rates")
 
 
 def loaded(choice: StandardChoice) -> str | Standard:
@@ -77,7 +76,8 @@ def _own_prefectures(frame: pd.DataFrame, year: int | None) -> pd.DataFrame:
     unknown = [region for region, code in regions.items() if code is None]
     if unknown:
         raise InputError(
-            f"The regions {listing(unknown)} are not prefectures. Give their names or codes in region."
+            "The regions {unknown} are not prefectures. Give their names or codes in region.",
+            unknown=listing(unknown),
         )
     return prefecture_rates(year).loc[list(regions.values())].set_axis(list(regions))
 
@@ -86,7 +86,8 @@ def _from_table(rates: pd.DataFrame, frame: pd.DataFrame, year: int | None) -> S
     if rates.index.name == "year":
         if year not in rates.index and len(rates) > 1:
             raise InputError(
-                f"The standard has no rates for {year or 'a table without a year'}. Add them, or give --year."
+                "The standard has no rates for {year}. Add them, or give --year.",
+                year=year or Message("a table without a year"),
             )
         return rates.loc[year] if year in rates.index else rates.iloc[0]
     if len(rates) == 1:
@@ -118,7 +119,7 @@ def name_in_use(choice: StandardChoice, frame: pd.DataFrame) -> str:
         return describe(choice)
     word = _meant(choice, frame)
     if word == abroad.OWN:
-        return "own births"
+        return Message("own births")
     countries = abroad.named_countries(frame) if word == abroad.COUNTRIES else [find_country(word)]
     is_one_country = len(countries) == 1 and word not in _JAPANESE
     return country_name(countries[0]) if is_one_country and countries[0] else word
@@ -160,8 +161,9 @@ def _meant(word: str, frame: pd.DataFrame) -> str:
             "and the table has neither births by mother's age nor a column country to give them a standard"
         )
     raise InputError(
-        f"These areas are not in Japan, {reason}. Give --standard COUNTRY, by its English name or ISO code, "
-        "or your own rates with --standard FILE (standard= in Python)."
+        "These areas are not in Japan, {reason}. Give --standard COUNTRY, by its English name or ISO "
+        "code, or your own rates with --standard FILE (standard= in Python).",
+        reason=reason,
     )
 
 
@@ -189,8 +191,10 @@ def _of_world(word: str, frame: pd.DataFrame, year: int | None) -> Standard:
     if in_japan(frame):
         words = "national, prefecture, a prefecture's name or code (Niigata, 新潟県, 15), own, a country"
     raise InputError(
-        f"{word!r} is neither a file nor a standard that geofert knows. "
-        f"Give {words}, or the path of a table of rates."
+        "{word!r} is neither a file nor a standard that geofert knows. "
+        "Give {words}, or the path of a table of rates.",
+        word=word,
+        words=words,
     )
 
 

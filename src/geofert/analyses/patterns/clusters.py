@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geofert import spatial
-from geofert.analyses.inputs.frames import by_code, first_present
+from geofert.analyses.inputs.frames import first_present
 from geofert.analyses.inputs.neighbours import Neighbours, on_codes, weights_for
 from geofert.analyses.options import documented
 from geofert.analyses.patterns.levels import with_levels
@@ -26,11 +26,11 @@ from geofert.analyses.patterns.tested import (
     warn_of_smoothing,
 )
 from geofert.analyses.rates.indirect_tfr import indirect_tfr
-from geofert.messages import journal
-from geofert.messages.errors import InputError, ModelError, require_choice
+from geofert.messages import InputError, Message, ModelError, Topic, journal, require_choice
 from geofert.spatial import association
 from geofert.spatial.autocorrelation import against_equal_rates
 from geofert.table.columns import ages_of, names_by_age
+from geofert.table.frames import by_code
 from geofert.tracking.fingerprints import LATEST_YEAR, SHAPES
 from geofert.tracking.ledger import Outcome
 from geofert.tracking.record import Entry, decoded
@@ -70,7 +70,8 @@ def _warn_if_raw(values: pd.Series) -> None:
     if values.name == "tfr_indirect":
         journal.warn(
             "This test takes the noise of small areas in tfr_indirect for pattern. "
-            "Name no column, and the raw TFR is scaled by its chance error."
+            "Name no column, and the raw TFR is scaled by its chance error.",
+            Topic.PATTERN,
         )
 
 
@@ -191,7 +192,7 @@ def _describe_clusters(areas: pd.DataFrame, entry: Entry) -> None:
     lines = [f"{found.summary()}."]
     if "hot_spot" in entry.wrote and "hot_spot" in rows:
         sizes = ", ".join(f"{size:,} {name}" for name, size in rows["hot_spot"].value_counts().items())
-        lines.append(f"Getis-Ord G* of {found.tested}: {sizes}.")
+        lines.append(Message("Getis-Ord G* of {tested}: {sizes}.", tested=found.tested, sizes=sizes))
     journal.summarise("clusters", "\n".join(lines))
 
 
@@ -206,7 +207,13 @@ def _cluster_reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]
     return [LATEST_YEAR, SHAPES, *names]
 
 
-@step("clusters", "Moran's I", _cluster_reads, describe=_describe_clusters, retest=_retest)
+@step(
+    "clusters",
+    Message("Moran's I", Topic.PATTERN),
+    _cluster_reads,
+    describe=_describe_clusters,
+    retest=_retest,
+)
 def local_tests(
     frame: pd.DataFrame,
     column: str | None = None,
@@ -232,7 +239,9 @@ def local_tests(
         _warn_if_raw(values)
         columns = columns.join(association.getis_ord(values, weights, alpha))
     if tested.period:
-        journal.note(f"Moran's I pools the births of {tested.period}. Name a year to test it alone.")
+        journal.note(
+            "Moran's I pools the births of {period}. Name a year to test it alone.", period=tested.period
+        )
         columns["cluster_since"] = tested.years[0]
     on_scores = values.name != tested.values.name
     if on_scores:

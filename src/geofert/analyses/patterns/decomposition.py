@@ -17,12 +17,12 @@ from geofert.decomposition import PUBLISHED_2015, Coefficients, completed
 from geofert.decomposition.counts import areas_with_counts
 from geofert.decomposition.loglinear import KINDS_OF_ERRORS
 from geofert.japan.regions import BLOCKS, find_prefecture
-from geofert.messages import journal
-from geofert.messages.errors import InputError, require_choice
+from geofert.messages import InputError, Message, Topic, journal, require_choice
 from geofert.spatial.blocks import compact_blocks
 from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age, years_of
+from geofert.table.frames import has_shapes
 from geofert.table.rows import id_texts
-from geofert.tracking.fingerprints import LATEST_YEAR, SHAPES, has_shapes
+from geofert.tracking.fingerprints import LATEST_YEAR, SHAPES
 from geofert.tracking.ledger import Outcome
 from geofert.tracking.record import Entry, computed
 from geofert.tracking.steps import step
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _ESTIMATES = ("tfr", "tfr_smoothed", "tfr_indirect")
 _UNSMOOTHED = ("tfr_indirect", "tfr_clipped", "tfr_direct", "true_tfr", "tfr_raw")
 _IN_WORDS = {
-    "plain": "no sign of a spillover",
+    "plain": Message("no sign of a spillover"),
     "error": "neighbours share marital fertility (ρ = {rho:.3f}), with no sign that marriage spills over",
     "lag": "lag model, β = {beta:.3f}, ρ = {rho:.3f}",
     "durbin": "durbin model, β = {beta:.3f}, θ = {theta:.3f}, ρ = {rho:.3f}",
@@ -54,14 +54,16 @@ def _explained(frame: pd.DataFrame, tfr: str | None, is_fitted: bool) -> str:
     if not tfr:
         raise InputError("There is no TFR to explain. Add a tfr column, or births and women by age.")
     origin = "our own estimate" if tfr in computed(frame) else "from the table"
-    journal.note(f"The decomposition explains {tfr}, {origin}.")
+    journal.note("The decomposition explains {tfr}, {origin}.", tfr=tfr, origin=origin)
     if is_fitted and tfr not in _UNSMOOTHED:
         cause = f"If {tfr} was smoothed, as published Bayesian TFRs are, that"
         if tfr in ("tfr_smoothed", "tfr_comparable"):
             cause = f"{tfr} is smoothed, which"
         journal.warn(
-            f"{cause} shrinks the marriage slope β, and inflates ρ and the neighbours' effects. "
-            "Give births and leave out --tfr, and they are fitted instead."
+            "{cause} shrinks the marriage slope β, and inflates ρ and the neighbours' effects. "
+            "Give births and leave out --tfr, and they are fitted instead.",
+            Topic.DECOMPOSITION,
+            cause=cause,
         )
     return tfr
 
@@ -99,7 +101,7 @@ def _describe(areas: pd.DataFrame, entry: Entry) -> None:
         by_group = completed.by_group(effects, people, _groups(latest))
         journal.current().add_table("decomposition_by_region", by_group)
         means = by_group.xs("weighted_mean", level="statistic").to_string(float_format="{:.3f}".format)
-        journal.summarise("regional_tables", f"\nWeighted means by region\n{means}")
+        journal.summarise("regional_tables", "\nWeighted means by region\n{means}", means=means)
 
 
 def _in_a_line(explained: str, areas: int, beta: float, beta_iv: float, doubt: str | None) -> str:
@@ -122,10 +124,12 @@ def _of_tfr(
         result = decomposition.decompose_spatially(plain, graph, model=spatial, insist=options["insist"])
         journal.current().add_statistics(result.statistics())
         journal.summarise("spatial_tables", result.summary())
-        journal.note(f"The spatial decomposition uses the {result.model} model.")
-        summary += f"; {result.model} model, ρ = {result.fits[result.model].params['rho']:.3f}"
+        journal.note("The spatial decomposition uses the {model} model.", model=result.model)
+        summary += Message(
+            "; {model} model, ρ = {rho:.3f}", model=result.model, rho=result.fits[result.model].params["rho"]
+        )
         columns = columns.join(result.frame.drop(columns="tfr").rename(columns=_SPATIAL_NAMES))
-    journal.summarise("decomposition", f"{summary}.")
+    journal.summarise("decomposition", "{summary}.", summary=summary)
     return columns
 
 
@@ -150,7 +154,7 @@ def _of_births(
     if spatial != "none":
         journal.remember(decomposition_model=result.model)
         summary += f"; {_IN_WORDS[result.model].format(**params)}"
-    journal.summarise("decomposition", f"{summary}.")
+    journal.summarise("decomposition", "{summary}.", summary=summary)
     return result.frame.drop(columns=["tfr_lo", "tfr_hi"])
 
 

@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geofert.analyses.inputs.frames import indexed_like
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.patterns.tested import has_counts, in_year, rows_of
 from geofert.analyses.patterns.zones import zone_names
 from geofert.analyses.rates.smoothing import smooth  # noqa: F401 (declares the step whose model is fitted here)
-from geofert.messages import journal
-from geofert.messages.errors import InputError, ModelError
+from geofert.messages import InputError, Message, ModelError, journal
 from geofert.smoothing.observed import has_data
 from geofert.smoothing.registry import default_method
 from geofert.spatial import Neighbourhood
 from geofert.spatial.levels import WRONG_SIGNS, chance_of_repeat, levels, zones
 from geofert.spatial.links import links_among
-from geofert.tracking.fingerprints import LATEST_YEAR, has_shapes
+from geofert.table.frames import has_shapes, indexed_like
+from geofert.tracking.fingerprints import LATEST_YEAR
 from geofert.tracking.ledger import STEPS, Outcome
 from geofert.tracking.record import Entry, beside, computed
 from geofert.tracking.steps import noting, skipped, step
@@ -48,9 +47,20 @@ def _describe(areas: pd.DataFrame, _: Entry) -> None:
     counted = ", ".join(f"{sizes.get(name, 0):,} {name}" for name in ("Above", "Below", "Unclear"))
     references = rows["level_reference"].round(2).unique()
     reference = f"a TFR of {references[0]:.2f}" if len(references) == 1 else "each area's reference"
-    year = f" in {rows['year'].max():.0f}" if "year" in rows and rows["year"].notna().any() else ""
+    year = (
+        Message(" in {highest:.0f}", highest=rows["year"].max())
+        if "year" in rows and rows["year"].notna().any()
+        else ""
+    )
     basis = ", as counted" if "basis_factor" in areas and "basis" not in areas else ""
-    journal.summarise("levels", f"Levels{year} against {reference}{basis}: {counted}.")
+    journal.summarise(
+        "levels",
+        "Levels{year} against {reference}{basis}: {counted}.",
+        year=year,
+        reference=reference,
+        basis=basis,
+        counted=counted,
+    )
 
 
 def _for_the_model(frame: pd.DataFrame, graph: Neighbours | None) -> Neighbours | None:
@@ -77,7 +87,10 @@ def _posterior(frame: pd.DataFrame, graph: Neighbours | None, islands: str) -> p
     with journal.recording(journal.Journal()) as of_model:
         fitted = STEPS["smooth"].compute(frame, graph=graph, islands=islands).columns
     journal.current().warnings += of_model.warnings
-    journal.note(f"The levels come from a fit of the default model ({default_method(frame)}) of their own.")
+    journal.note(
+        "The levels come from a fit of the default model ({default_method}) of their own.",
+        default_method=default_method(frame),
+    )
     return fitted
 
 
@@ -93,7 +106,10 @@ def _levels(
         "level_probability": posterior["prob_above"],
         "level_reference": posterior["reference"],
     }
-    journal.note(f"Of the areas marked Above or Below, at most {WRONG_SIGNS:.1%} are expected to be wrong.")
+    journal.note(
+        "Of the areas marked Above or Below, at most {wrong_signs:.1%} are expected to be wrong.",
+        wrong_signs=WRONG_SIGNS,
+    )
     tolerance = graph.tolerance if isinstance(graph, Neighbourhood) else None
     if has_shapes(frame):
         rows = rows_of(frame, year)
@@ -104,7 +120,9 @@ def _levels(
 def with_levels(frame: pd.DataFrame, **options: Any) -> pd.DataFrame:
     """The frame with levels and zones where it has births, and else with a note."""
     if not has_counts(frame):
-        return noting(frame, "clusters", "There are no levels or zones: they need births, and the raw TFR.")
+        return noting(
+            frame, "clusters", Message("There are no levels or zones: they need births, and the raw TFR.")
+        )
     try:
         return _levels(frame, **options)
     except (InputError, ModelError) as error:  # the tests stand, though the model cannot take these areas

@@ -8,8 +8,7 @@ import pandas as pd
 
 from geofert.analyses.inputs.frames import first_present
 from geofert.decomposition.variables import proportion_married
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, Topic, journal, listing
 from geofert.spatial.autocorrelation import rate_scores
 from geofert.table.columns import (
     age_labels,
@@ -53,8 +52,10 @@ def rows_of(frame: pd.DataFrame, year: int | None) -> pd.DataFrame:
     if year is None:
         return latest_year(frame)
     if year not in years_of(frame):
-        held = listing(years_of(frame), 30) or "no stated year"
-        raise InputError(f"The table is of {held}, not of {year}. Change the year, or leave it out.")
+        held = listing(years_of(frame), 30) or Message("no stated year")
+        raise InputError(
+            "The table is of {held}, not of {year}. Change the year, or leave it out.", held=held, year=year
+        )
     return split_years(frame)[year]
 
 
@@ -116,9 +117,11 @@ def warn_of_smoothing(column: object) -> None:
     if column == "tfr":
         journal.warn(
             "Moran's I is of the table's own tfr. If that was smoothed, as published ones are, "
-            "it is too high."
+            "it is too high.",
+            Topic.PATTERN,
         )
     if column in ("tfr_smoothed", "tfr_comparable"):
         journal.warn(
-            "A smoothed map is autocorrelated by construction. Test tfr_indirect to learn about the data."
+            "A smoothed map is autocorrelated by construction. Test tfr_indirect to learn about the data.",
+            Topic.PATTERN,
         )

@@ -13,8 +13,8 @@ from geofert.export.cartography.outlines import each_joined
 from geofert.japan.regions import PREFECTURES
 from geofert.spatial.levels import zones
 from geofert.table.columns import counts, in_latest_year, numbers
+from geofert.table.frames import has_shapes
 from geofert.table.rows import id_texts
-from geofert.tracking.fingerprints import has_shapes
 from geofert.tracking.record import computed, entries
 
 _PREFECTURES_NAMED = 2

@@ -8,20 +8,18 @@ import numpy as np
 import pandas as pd
 
 from geofert.analyses.inputs.basis import ANCHOR_COLUMNS
-from geofert.analyses.inputs.frames import by_code, indexed_like
 from geofert.analyses.inputs.standards import in_japan, municipal_codes
 from geofert.analyses.options import documented
 from geofert.japan.basis.pyramid import national_exposure
 from geofert.japan.boundaries import municipality_codes
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message, journal
 from geofert.readers.cells.dates import year_in_name
 from geofert.readers.inputs import Source
 from geofert.readers.options import FilePath, ReadOptions
 from geofert.readers.sheets.extracts import Extract
 from geofert.readers.sources import read_sources
 from geofert.table.columns import REPRODUCTIVE_AGES, area_names, has_ages, years_of
-from geofert.tracking.fingerprints import has_shapes
+from geofert.table.frames import by_code, has_shapes, indexed_like
 
 _CENSUS_INTERVAL = 5
 
@@ -60,8 +58,9 @@ def anchor(
         found = [part.reindex(codes).set_axis(areas.index) for part in parts if part is not None]
         if not found:
             raise InputError(
-                f"The anchor {stocks[0].source if stocks else ''} has neither a census's women by age "
-                "(women_15_19 to women_45_49) nor a tfr column. Give a table with one of them."
+                "The anchor {value} has neither a census's women by age (women_15_19 to women_45_49) nor "
+                "a tfr column. Give a table with one of them.",
+                value=stocks[0].source if stocks else "",
             )
         columns = pd.concat(found, axis=1)
         _report_missing(areas, columns.filter(["anchor_exposure", "anchor_tfr"]).isna().all(axis=1))
@@ -86,7 +85,10 @@ def _report_missing(areas: pd.DataFrame, is_missing: pd.Series) -> None:
     if is_missing.all():
         raise InputError("The anchor has a value for none of these areas. Check its codes.")
     if is_missing.any():
-        journal.note(f"The anchor has no value for {area_names(areas, is_missing)}, which keep the model's.")
+        journal.note(
+            "The anchor has no value for {areas}, which keep the model's.",
+            areas=area_names(areas, is_missing),
+        )
 
 
 def _census(stocks: list[Extract], named_year: int | None, latest: int) -> pd.DataFrame | None:
@@ -99,21 +101,30 @@ def _census(stocks: list[Extract], named_year: int | None, latest: int) -> pd.Da
     is_census = is_census_year and census.coverage.survey in (None, "census")
     if not is_census and "tfr" in census.frame:
         journal.note(
-            f"The women of {census.source} are not dated to a census, so only its TFR is the anchor."
+            "The women of {source} are not dated to a census, so only its TFR is the anchor.",
+            source=census.source,
         )
         return None
     if not is_census:
         raise InputError(
-            f"The women of {census.source} are not dated to a census. Give a census table, with its year "
-            "(2020, say) in a column or in the file's name."
+            "The women of {source} are not dated to a census. "
+            "Give a census table, with its year (2020, say) in a column or in the file's name.",
+            source=census.source,
         )
     whom = "Japanese" if census.coverage.residents == "japanese" else "all"
     journal.note(
-        f"The official basis is anchored on the census of {year} ({whom} residents, {census.source})."
+        "The official basis is anchored on the census of {year} ({whom} residents, {source}).",
+        year=year,
+        whom=whom,
+        source=census.source,
     )
     exposure = national_exposure(census.frame, year)
     return pd.DataFrame(
-        {"anchor_exposure": exposure, "anchor_year": year, "anchor_source": f"{whom} residents in the census"}
+        {
+            "anchor_exposure": exposure,
+            "anchor_year": year,
+            "anchor_source": Message("{whom} residents in the census", whom=whom),
+        }
     )
 
 
@@ -129,8 +140,17 @@ def _published(
     table = min(tables, key=lambda one: abs((one.year or latest) - target))
     first, last = period or _period_of(table, named_year)
     if not 1980 <= first <= last <= first + 2 * _CENSUS_INTERVAL:
-        raise InputError(f"{first}-{last} is not the period of a published TFR. Write it like 2018-2022.")
-    journal.note(f"The official basis is anchored on the published TFR of {first}-{last} ({table.source}).")
+        raise InputError(
+            "{first}-{last} is not the period of a published TFR. Write it like 2018-2022.",
+            first=first,
+            last=last,
+        )
+    journal.note(
+        "The official basis is anchored on the published TFR of {first}-{last} ({source}).",
+        first=first,
+        last=last,
+        source=table.source,
+    )
     return pd.DataFrame({"anchor_tfr": table.frame["tfr"], "anchor_from": first, "anchor_to": last})
 
 
@@ -138,8 +158,9 @@ def _period_of(table: Extract, named_year: int | None) -> tuple[int, int]:
     year = table.year or named_year
     if year is None:
         raise InputError(
-            f"{table.source} does not say which years its TFR is for. Give --anchor-period 2018-2022, "
-            "or the columns year_from and year_to."
+            "{source} does not say which years its TFR is for. "
+            "Give --anchor-period 2018-2022, or the columns year_from and year_to.",
+            source=table.source,
         )
     if table.year_to:
         return year, table.year_to

@@ -7,15 +7,16 @@ from collections.abc import Sequence
 import pandas as pd
 
 from geofert import estimators, smoothing
-from geofert.analyses.inputs.frames import first_present, require_linked_years
+from geofert.analyses.inputs.frames import first_present
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for, on_codes
 from geofert.analyses.inputs.standards import StandardChoice, describe, loaded, resolve
 from geofert.analyses.options import documented
 from geofert.analyses.rates.indirect_tfr import needs_exposure
 from geofert.estimators.comparison import StandardComparison
-from geofert.messages.errors import InputError
+from geofert.messages import InputError
 from geofert.smoothing.observed import has_data
 from geofert.table.columns import counts, latest_year, numbers, years_of
+from geofert.table.frames import require_linked_years
 from geofert.tracking.steps import resumed
 
 _ESTIMATES = ("tfr_indirect", "tfr_clipped", "tfr_smoothed", "tfr_direct", "tfr_age_bayes", "itfr", "xtfr")

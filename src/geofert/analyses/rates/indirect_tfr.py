@@ -17,8 +17,7 @@ from geofert.decomposition import child_woman_decomposition, coale_indices
 from geofert.estimators.ages import span_of, within, women_ages
 from geofert.estimators.direct import DIRECT_MEASURES, available_measures
 from geofert.estimators.indirect import standard_rates
-from geofert.messages import journal
-from geofert.messages.errors import InputError, require_choice
+from geofert.messages import InputError, Message, journal, require_choice
 from geofert.table.columns import (
     ages_of,
     area_names,
@@ -34,14 +33,19 @@ from geofert.tracking.record import Entry, entries
 from geofert.tracking.steps import step
 
 _FAR_FROM_STANDARD = 2
-_STAND_IN = "children aged 0"
+_STAND_IN = Message("children aged 0")
 _RAW_COLUMNS = ["expected_births", "exposure", "sfr", "tfr_indirect", "tfr_indirect_lo", "tfr_indirect_hi"]
 _CHILDREN = ["children_0_4", "men_0_4", "women_0_4"]
 
 
 def span(values: pd.Series) -> str:
     """A result's range, for a summary."""
-    return f"{values.min():.3g} to {values.max():.3g}, mean {values.mean():.4g}"
+    return Message(
+        "{lowest:.3g} to {highest:.3g}, mean {mean:.4g}",
+        lowest=values.min(),
+        highest=values.max(),
+        mean=values.mean(),
+    )
 
 
 def _at_ages(frame: pd.DataFrame, options: Mapping[str, Any], *measures: str) -> list[str]:
@@ -56,7 +60,13 @@ def _describe_raw(areas: pd.DataFrame, _: Entry) -> None:
     basis = ", official basis" if official.is_official(areas) else ""
     if "tfr_indirect" in areas:
         tfr = latest_year(areas)["tfr_indirect"]
-        journal.summarise("tfr", f"Raw TFR ({standard} standard{basis}): {span(tfr)}.")
+        journal.summarise(
+            "tfr",
+            "Raw TFR ({standard} standard{basis}): {span}.",
+            standard=standard,
+            basis=basis,
+            span=span(tfr),
+        )
 
 
 def _recognise_raw(frame: pd.DataFrame) -> list[str]:
@@ -145,10 +155,11 @@ def _warn_of_stand_in(frame: pd.DataFrame) -> None:
     sources = frame["source_of_births"].dropna().unique() if "source_of_births" in frame else []
     for source in sources:
         if str(source).startswith(_STAND_IN):
-            journal.credit(f"In place of births: {source}")
+            journal.credit("In place of births: {source}", source=source)
             journal.warn(
-                f"The table has no births: {source} stand in for them. "
-                "Infants who moved or died make these rates differ from official ones."
+                "The table has no births: {source} stand in for them. "
+                "Infants who moved or died make these rates differ from official ones.",
+                source=source,
             )
 
 
@@ -159,12 +170,14 @@ def _warn_if_implausible(rows: pd.DataFrame) -> None:
     beyond_biology = (rows["tfr_indirect"] > 15) & (rows["births"] >= 20)
     if max(births, expected) >= 100 and not 1 / _FAR_FROM_STANDARD < births / expected < _FAR_FROM_STANDARD:
         journal.warn(
-            f"The births are {births / expected:.2g} times what the standard expects. "
-            "Check that they are those of one year, and that the standard suits these areas."
+            "The births are {births:.2g} times what the standard expects. "
+            "Check that they are those of one year, and that the standard suits these areas.",
+            births=births / expected,
         )
     elif beyond_biology.any():
         journal.warn(
-            f"The TFR is above 15 in {area_names(rows, beyond_biology)}. Check their births and women."
+            "The TFR is above 15 in {areas}. Check their births and women.",
+            areas=area_names(rows, beyond_biology),
         )
 
 
@@ -276,7 +289,7 @@ def age_bayes(frame: pd.DataFrame, ages: AgeRange | None = None) -> Outcome:
 
 def _describe_parity(areas: pd.DataFrame, _: Entry) -> None:
     if {"tfr_parity", "negative_gains"} <= set(areas):
-        journal.summarise("parity", f"{estimators.ParityTFR(latest_year(areas)).summary()}.")
+        journal.summarise("parity", "{summary}.", summary=estimators.ParityTFR(latest_year(areas)).summary())
 
 
 @step(
@@ -393,7 +406,9 @@ def estimate(
     """
     require_choice("measure", measure, ESTIMATES)
     if basis and measure in ("cbr", "tfr_parity", "tfr_mortara"):
-        raise InputError(f"{measure} does not rest on the register's women, so it has no other basis.")
+        raise InputError(
+            "{measure} does not rest on the register's women, so it has no other basis.", measure=measure
+        )
     if basis or measure == "tfr_indirect":
         frame = indirect_tfr(frame, standard, ages=ages, basis=basis or _basis_of(frame))
     if measure in _BY_NAME:

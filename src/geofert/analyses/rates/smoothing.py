@@ -15,8 +15,7 @@ from geofert.analyses.inputs.standards import in_japan
 from geofert.analyses.options import documented
 from geofert.analyses.rates.indirect_tfr import needs_exposure, span
 from geofert.japan.standards import national_rates
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message, journal
 from geofert.smoothing.observed import has_data, with_own_interval
 from geofert.smoothing.registry import default_method, is_built_in
 from geofert.smoothing.spatial_poisson.pyramid import pyramid_columns
@@ -55,7 +54,13 @@ def _describe_clipped(areas: pd.DataFrame, entry: Entry) -> None:
     latest = latest_year(areas).dropna(subset="clipped")
     count = (counts(latest, "population") < small).sum()
     clipped = (latest["clipped"] == 1).sum()
-    journal.summarise("clip", f"Clipped {clipped:,} of {count:,} areas under {small:,.0f} people.")
+    journal.summarise(
+        "clip",
+        "Clipped {clipped:,} of {count:,} areas under {small:,.0f} people.",
+        clipped=clipped,
+        count=count,
+        small=small,
+    )
 
 
 @step(
@@ -107,10 +112,17 @@ def _describe_smoothed(areas: pd.DataFrame, entry: Entry) -> None:
     latest = latest_year(areas)
     method = journal.current().options.get("outliers") or entry.options.get("method") or "default"
     unreliable = (latest["reliable"] == 0).sum()
-    text = f"Smoothed TFR ({method}): {span(latest['tfr_smoothed'])}; {unreliable:,} areas unreliable."
+    text = Message(
+        "Smoothed TFR ({method}): {span}; {unreliable:,} areas unreliable.",
+        method=method,
+        span=span(latest["tfr_smoothed"]),
+        unreliable=unreliable,
+    )
     journal.summarise("smooth", text)
     if "tfr_comparable" in entry.wrote and "tfr_comparable" in areas:
-        headline = f"Estimated TFR, comparable with the official figure: {span(latest['tfr_comparable'])}."
+        headline = Message(
+            "Estimated TFR, comparable with the official figure: {span}.", span=span(latest["tfr_comparable"])
+        )
         journal.summarise("headline", headline)
     if "prob_above" in entry.wrote and "reference" in entry.options:
         reference = entry.options["reference"]
@@ -123,7 +135,10 @@ def _reference_level(frame: pd.DataFrame, reference: Any) -> Any:
     if not isinstance(reference, str):
         return reference
     if reference != "national" or not in_japan(frame):
-        raise InputError(f"The reference {reference!r} is not known here. Give a TFR or, in Japan, national.")
+        raise InputError(
+            "The reference {reference!r} is not known here. Give a TFR or, in Japan, national.",
+            reference=reference,
+        )
     return pd.Series({year: 5 * national_rates(year or None).sum() for year in years_of(frame) or [0]})
 
 

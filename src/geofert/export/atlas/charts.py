@@ -1,7 +1,5 @@
 """The diagnostic plots as SVG: where each mark goes. templates/atlas_chart.html writes the elements."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """All that the atlas's script reads, packed to go into the page."""
 
-from __future__ import annotations
-
 import base64
 import json
 import zlib

@@ -3,8 +3,6 @@
 Classes are assigned here, before values are rounded, so that the browser's colours are those of QGIS.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,13 +12,14 @@ import pandas as pd
 from geofert.export.cartography.themes import Theme
 from geofert.export.contents import ZONES, Contents
 from geofert.export.words import Words
+from geofert.messages import Message
 from geofert.table.columns import numbers
 
 _COUNTS = ("population", "births", "children_0_4", "children_0_14", "women_20_39")
 # Counts of a base year, and the column that says which year that is.
 _BASES = {"base_population": "population_change_since", "base_births": "births_change_since"}
 _WHOLE_NUMBERS = (*_COUNTS, *_BASES, "area_count")
-_STAND_IN = "children aged 0"
+_STAND_IN = Message("children aged 0")
 _NO_CLASS = -1
 _MOST_DECIMALS = 8
 

@@ -1,7 +1,5 @@
 """The main results in plain words."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from geofert.export.contents import ZONES, Contents

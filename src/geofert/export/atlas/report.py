@@ -1,7 +1,5 @@
 """One offline HTML file: an atlas to explore, with the findings, the diagnostics and a table of areas."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import geopandas as gpd

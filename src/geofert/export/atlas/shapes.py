@@ -1,7 +1,5 @@
 """The atlas's map as SVG paths, on a page that has the insets of the printed maps."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import geopandas as gpd

@@ -1,7 +1,5 @@
 """The report's tables, as text."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from geofert.export.atlas.figures import decimals, figure_name

@@ -1,7 +1,5 @@
 """Rounded class breaks that suit a set of TFRs."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,14 +1,12 @@
 """The part of the world that a user asks to see."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError
 
 
 def edge_of(extent: Sequence[float], geometry: gpd.GeoSeries) -> np.ndarray:
@@ -20,8 +18,9 @@ def edge_of(extent: Sequence[float], geometry: gpd.GeoSeries) -> np.ndarray:
     width = east - west + (360 if east < west else 0)
     if not (-180 <= west <= 180 and -180 <= east <= 180 and width > 0 and -90 <= south < north <= 90):
         raise InputError(
-            f"The extent {extent!r} is not west, south, east and north in degrees. "
-            "Write it like -125,24,-66,50."
+            "The extent {extent!r} is not west, south, east and north in degrees. "
+            "Write it like -125,24,-66,50.",
+            extent=extent,
         )
     if geometry.crs is None:
         raise InputError("The areas have no CRS, so an extent in degrees cannot be placed. Set their CRS.")
@@ -31,7 +30,12 @@ def edge_of(extent: Sequence[float], geometry: gpd.GeoSeries) -> np.ndarray:
     if not any(in_degrees.intersects(copy).any() for copy in copies):
         held = ",".join(f"{limit:.4g}" for limit in in_degrees.total_bounds)
         raise InputError(
-            f"No area lies in the extent {west:g},{south:g},{east:g},{north:g}. "
-            f"Give west, south, east and north in that order; the areas span {held}."
+            "No area lies in the extent {west:g},{south:g},{east:g},{north:g}. "
+            "Give west, south, east and north in that order; the areas span {held}.",
+            west=west,
+            south=south,
+            east=east,
+            north=north,
+            held=held,
         )
     return shapely.get_coordinates(shapely.segmentize(box, max(width, north - south) / 100))

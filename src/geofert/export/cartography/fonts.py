@@ -1,7 +1,5 @@
 """A font for every letter: the bundled ones, and then whatever is installed."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections.abc import Iterable
 from functools import cache
@@ -12,8 +10,7 @@ from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from geofert.messages import journal
-from geofert.messages.errors import listing
+from geofert.messages import journal, listing
 
 
 @cache
@@ -43,8 +40,9 @@ def add_fallbacks(texts: Iterable[Text]) -> set[str]:
     if missing:
         letters = listing([f"{letter} (U+{ord(letter):04X})" for letter in sorted(missing)])
         journal.warn(
-            f"No installed font has {letters}, so the picture shows boxes in their place. "
-            "Install a font for that script, such as Noto Sans, and draw it again."
+            "No installed font has {letters}, so the picture shows boxes in their place. "
+            "Install a font for that script, such as Noto Sans, and draw it again.",
+            letters=letters,
         )
     return missing
 

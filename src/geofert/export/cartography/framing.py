@@ -1,7 +1,5 @@
 """Where a map looks: the mainland and its insets, each with a projection and a place on the page."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,7 +16,7 @@ from geofert.export.cartography.placing import TALLEST, Box, Request, arrange
 from geofert.export.cartography.projections import equal_area, is_worldwide, registered
 from geofert.export.cartography.territories import Territories, divide
 from geofert.export.words import Words
-from geofert.messages.errors import InputError
+from geofert.messages import InputError
 
 __all__ = ["Frame", "Framing", "ScaleBar", "frame_map", "opening_view"]
 

@@ -1,7 +1,5 @@
 """What an inset is called."""
 
-from __future__ import annotations
-
 import unicodedata
 
 import numpy as np

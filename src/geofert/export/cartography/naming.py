@@ -1,7 +1,5 @@
 """The areas' names on a picture: which of them fit, and where. Lengths are in points."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Which maps show the Northern Territories. They are only drawn: no result has a row for them."""
 
-from __future__ import annotations
-
 import geopandas as gpd
 import pandas as pd
 import shapely

@@ -1,7 +1,5 @@
 """The outlines of groups of areas."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor

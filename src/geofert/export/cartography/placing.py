@@ -3,8 +3,6 @@
 Lengths are in cells of a grid. The page is ``CELLS`` wide until it has to grow.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Which projection suits a piece of the world."""
 
-from __future__ import annotations
-
 import numpy as np
 import pyproj
 from pyproj.crs import ProjectedCRS

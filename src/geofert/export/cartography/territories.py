@@ -1,7 +1,5 @@
 """Which land is the mainland, and which is remote enough for an inset."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -3,8 +3,6 @@
 The colours are ColorBrewer's colour-blind-safe schemes (Cynthia Brewer, Pennsylvania State University).
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,7 +13,7 @@ import pandas as pd
 
 from geofert.export.cartography.classes import even_breaks
 from geofert.export.words import Words
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message
 from geofert.table.catalogue import find
 from geofert.table.columns import TFR_BANDS, numbers, years_of
 
@@ -108,7 +106,10 @@ def is_dark(colour: str) -> bool:
 
 
 def _is_categorical(values: pd.Series) -> bool:
-    return values.name in CATEGORIES and values.dropna().isin([*CATEGORIES[values.name], "No data"]).all()
+    return (
+        values.name in CATEGORIES
+        and values.dropna().isin([*CATEGORIES[values.name], Message("No data")]).all()
+    )
 
 
 def _can_be_mapped(values: pd.Series) -> bool:
@@ -170,7 +171,7 @@ def _own_scale(breaks: Sequence[float]) -> Scale:
         or not (np.diff(breaks) > 0).all()
         or not np.isfinite(breaks).all()
     ):
-        raise InputError(f"Give up to {len(_LONG_SEQUENTIAL) - 1} class breaks, in rising order.")
+        raise InputError("Give up to {count} class breaks, in rising order.", count=len(_LONG_SEQUENTIAL) - 1)
     steps = np.linspace(0, len(_LONG_SEQUENTIAL) - 1, len(breaks) + 1).round().astype(int)
     return breaks, [_LONG_SEQUENTIAL[step] for step in steps]
 

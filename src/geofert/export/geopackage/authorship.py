@@ -1,7 +1,5 @@
 """Which parts of a GeoPackage are as geofert wrote them, and which are someone's work."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import marshal

@@ -1,7 +1,5 @@
 """The GeoPackage: layers, tables, default styles and a QGIS project in one file."""
 
-from __future__ import annotations
-
 import filecmp
 import sqlite3
 import warnings
@@ -25,8 +23,7 @@ from geofert.export.geopackage.qgis_labels import labels_of
 from geofert.export.geopackage.run_info import contents_from, own_tables, run_info
 from geofert.export.geopackage.users_work import carry_over, require_no_work_on_data
 from geofert.export.words import Words
-from geofert.messages import journal
-from geofert.messages.errors import InputError, OutputError
+from geofert.messages import InputError, OutputError, journal
 from geofert.readers.files.grid import damage_reported
 from geofert.readers.files.limits import require_readable
 from geofert.readers.files.locations import for_gdal, readable_name, readable_path
@@ -65,8 +62,9 @@ def _without_work_on_data(path: Path) -> Iterator[sqlite3.Connection]:
             require_no_work_on_data(database, readable_path(path))
         except (sqlite3.Error, ValueError, ParseError) as error:
             raise OutputError(
-                f"{readable_path(path)} cannot be checked for others' layers ({error}). "
-                "Delete it, or choose another name."
+                "{file} cannot be checked for others' layers ({error}). Delete it, or choose another name.",
+                file=readable_path(path),
+                error=error,
             ) from error
         yield database
 
@@ -99,7 +97,7 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
         while name.lower() in taken and column != shapes:
             name += "_"
         if name != str(column):
-            journal.note(f"The column {column} is stored as {name}.")
+            journal.note("The column {column} is stored as {name}.", column=column, name=name)
         taken.add(name.lower())
         names.append(name)
     return frame.set_axis(names, axis=1)
@@ -193,7 +191,7 @@ def read_tables(path: Path) -> dict[str, pd.DataFrame]:
         in_place.recover(path)
         if not is_from_geofert(path):
             raise InputError(
-                f"{readable_name(path)} was not written by geofert. Give the output of geofert run."
+                "{file} was not written by geofert. Give the output of geofert run.", file=readable_name(path)
             )
         with for_gdal(path) as source:
             present = set(pyogrio.list_layers(source)[:, 0])

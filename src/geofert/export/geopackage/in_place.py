@@ -4,14 +4,12 @@ QGIS holds a file that it shows open, but takes no lock. Were another file moved
 go on showing the old one, and Windows would refuse the move.
 """
 
-from __future__ import annotations
-
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from geofert.messages.errors import OutputError
+from geofert.messages import OutputError
 from geofert.readers.files.locations import readable_path
 
 _PATIENCE = 1.0  # seconds, for a program that is only reading
@@ -37,8 +35,9 @@ def require_no_logs(path: Path) -> None:
         log = Path(f"{path.resolve()}{ending}")
         if log.exists():
             raise OutputError(
-                f"{readable_path(log)} is left from an earlier file of this name. "
-                "Close QGIS and delete it, or choose another name."
+                "{file} is left from an earlier file of this name. "
+                "Close QGIS and delete it, or choose another name.",
+                file=readable_path(log),
             )
 
 
@@ -57,8 +56,9 @@ def locked(path: Path) -> Iterator[sqlite3.Connection]:
         reason = getattr(error, "sqlite_errorname", "")
         if reason.startswith("SQLITE_BUSY"):
             raise OutputError(
-                f"{readable_path(path)} is open for editing in QGIS, or locked by another program. "
-                "Save or discard your edits and close it there, or choose another name."
+                "{file} is open for editing in QGIS, or locked by another program. "
+                "Save or discard your edits and close it there, or choose another name.",
+                file=readable_path(path),
             ) from error
         if reason.startswith("SQLITE_READONLY"):
             raise PermissionError(str(error)) from error

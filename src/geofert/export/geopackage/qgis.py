@@ -1,7 +1,5 @@
 """QGIS styles and the stored project, written without QGIS."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Mapping
 from typing import Any
@@ -17,6 +15,7 @@ from geofert.export.files import zipped
 from geofert.export.geopackage.qgis_labels import Labels
 from geofert.export.templating import render
 from geofert.export.words import Words
+from geofert.messages import Message
 
 _MAP_WIDTH, _MARGIN, _MAP_TOP = 190, 10, 30  # millimetres on upright A4
 _MAP_HEIGHT = 178  # at most, so that the longest legend fits below
@@ -71,7 +70,15 @@ def _zone_tip(contents: Contents, layer: str, words: Words) -> str:
     for column in contents.mapped(layer) if layer == ZONES else []:
         if f"{column}_lo" in contents.layers[layer]:
             tfr, low, high = (f'[% round("{column}{end}", 2) %]' for end in ("", "_lo", "_hi"))
-            lines.append(f"<br>{contents.label(layer, column, words)}: {tfr} ({low} – {high})")
+            lines.append(
+                Message(
+                    "<br>{label}: {tfr} ({low} – {high})",
+                    label=contents.label(layer, column, words),
+                    tfr=tfr,
+                    low=low,
+                    high=high,
+                )
+            )
     return "".join(lines)
 
 

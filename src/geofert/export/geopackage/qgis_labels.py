@@ -1,7 +1,5 @@
 """The areas' names in QGIS: what they say, and from which scale they show."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import geopandas as gpd

@@ -1,7 +1,5 @@
 """The ``run_info`` table, and a file's contents put together again from its tables."""
 
-from __future__ import annotations
-
 import json
 
 import geopandas as gpd
@@ -9,8 +7,7 @@ import pandas as pd
 
 from geofert._version import __version__
 from geofert.export.contents import PROVENANCE, SCENERY, Contents
-from geofert.messages.errors import InputError
-from geofert.messages.journal import Journal
+from geofert.messages import InputError, Journal
 
 FORMAT_VERSION = 1
 _LISTS = {"warning": "warnings", "note": "notes", "credit": "credits"}
@@ -40,7 +37,9 @@ def own_tables(info: pd.DataFrame, source: str) -> list[str]:
     values = info.drop_duplicates("key").set_index("key")["value"]
     if int(values["format_version"]) > FORMAT_VERSION:
         raise InputError(
-            f"{source} was written by a later geofert ({values['program_version']}). Upgrade geofert."
+            "{source} was written by a later geofert ({program_version}). Upgrade geofert.",
+            source=source,
+            program_version=values["program_version"],
         )
     return json.loads(values["tables"])
 

@@ -4,8 +4,6 @@ Projects and styles are carried over. Work on the data stops the writing, becaus
 numbers, and would look current beside the new ones.
 """
 
-from __future__ import annotations
-
 import sqlite3
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -13,8 +11,7 @@ from itertools import count
 
 from geofert.export.geopackage import authorship
 from geofert.export.geopackage.authorship import OWNER, PROJECT_METADATA, digest, recorded
-from geofert.messages import journal
-from geofert.messages.errors import OutputError, listing
+from geofert.messages import OutputError, journal, listing
 
 _STYLE_COLUMNS = (
     "f_table_catalog",
@@ -45,20 +42,26 @@ class Kept:
         """Say what was kept, and what may no longer fit the numbers."""
         if self.projects:
             journal.warn(
-                f"Your projects in {shown} are kept: {listing(self.projects)}. They now show the new "
-                "numbers, so check their titles, years and classes. The project geofert is new."
+                "Your projects in {shown} are kept: {projects}. They now show the new numbers, so check "
+                "their titles, years and classes. The project geofert is new.",
+                shown=shown,
+                projects=listing(self.projects),
             )
         if self.styles:
-            journal.warn(f"Your styles in {shown} are kept: {listing(self.styles)}.")
+            journal.warn(
+                "Your styles in {shown} are kept: {styles}.", shown=shown, styles=listing(self.styles)
+            )
         if self.no_longer_default:
             journal.warn(
                 "These styles are no longer the default, because their legends may not fit the new "
-                f"numbers: {listing(self.no_longer_default)}. Load them in QGIS under Layer Properties."
+                "numbers: {no_longer_default}. Load them in QGIS under Layer Properties.",
+                no_longer_default=listing(self.no_longer_default),
             )
         if self.has_other_legends:
             journal.warn(
-                f"The titles or legends in {shown} have changed. If QGIS has it open, open the project or "
-                "add the layers again, or the new numbers will be shown under the old titles."
+                "The titles or legends in {shown} have changed. If QGIS has it open, open the project or "
+                "add the layers again, or the new numbers will be shown under the old titles.",
+                shown=shown,
             )
 
 
@@ -66,23 +69,29 @@ def require_no_work_on_data(database: sqlite3.Connection, shown: str) -> None:
     """Refuse a file with layers, columns, edits or metadata that geofert did not write."""
     if tables := authorship.added_tables(database):
         raise OutputError(
-            f"{shown} holds what geofert did not write: {listing(tables)}. Choose another name, "
-            "so that it is kept."
+            "{shown} holds what geofert did not write: {tables}. Choose another name, so that it is kept.",
+            shown=shown,
+            tables=listing(tables),
         )
     if columns := authorship.added_columns(database):
         raise OutputError(
-            f"{shown} has columns that geofert did not write: {listing(columns)}. Choose another name, "
-            "so that they are kept, or delete the file."
+            "{shown} has columns that geofert did not write: {columns}. "
+            "Choose another name, so that they are kept, or delete the file.",
+            shown=shown,
+            columns=listing(columns),
         )
     if edited := authorship.edited_tables(database):
         raise OutputError(
-            f"{shown} has been edited since geofert wrote it, in {listing(edited)}. Choose another name, "
-            "so that the edits are kept, or delete the file."
+            "{shown} has been edited since geofert wrote it, in {edited}. "
+            "Choose another name, so that the edits are kept, or delete the file.",
+            shown=shown,
+            edited=listing(edited),
         )
     if authorship.has_descriptions(database):
         raise OutputError(
-            f"{shown} has layer metadata or field descriptions that geofert did not write. "
-            "Choose another name, so that they are kept, or delete the file."
+            "{shown} has layer metadata or field descriptions that geofert did not write. "
+            "Choose another name, so that they are kept, or delete the file.",
+            shown=shown,
         )
 
 

@@ -1,7 +1,5 @@
 """What the papers' plots show. plots.py draws them for print, and atlas_charts.py for the browser."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,7 +12,7 @@ from scipy.special import gammaincinv
 from geofert.export.cartography.themes import CATEGORIES
 from geofert.export.contents import Contents
 from geofert.export.words import Words
-from geofert.messages.errors import InputError, listing, require_choice
+from geofert.messages import InputError, listing, require_choice
 from geofert.table.columns import SMALL_POPULATION
 from geofert.table.results import TAILS
 
@@ -236,8 +234,10 @@ def chart_of(contents: Contents, kind: str, words: Words, title: str | None = No
     plot = PLOTS[kind]
     if not plot.is_possible(contents):
         raise InputError(
-            f"The {kind} plot needs the {plot.layer} results of several areas, "
-            f"with {listing(plot.needs).replace('|', ' or ')}."
+            "The {kind} plot needs the {layer} results of several areas, with {replace}.",
+            kind=kind,
+            layer=plot.layer,
+            replace=listing(plot.needs).replace("|", " or "),
         )
     period = contents.period(plot.layer, "cluster") if kind == "moran" else contents.year(plot.layer)
     heading = words.heading(title) if title else words.heading(words(f"plot_{kind}"), period)

@@ -1,7 +1,5 @@
 """What maps and plots share: a house style and reproducible files."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The areas' names, written on a page or on the caller's axes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

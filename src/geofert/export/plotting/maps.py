@@ -31,7 +31,7 @@ from geofert.export.cartography.themes import BLANK_COLOUR, NO_DATA_COLOUR, Them
 from geofert.export.plotting.figures import GREY, INK, Picture, house_style
 from geofert.export.plotting.lettering import name_axes, names_on_sheet, write_names
 from geofert.export.words import Words
-from geofert.messages.errors import InputError
+from geofert.messages import InputError
 
 _WIDTH, _MARGIN, _TITLE, _LINE, _LEGEND = 7.0, 0.15, 0.5, 0.12, 0.65  # inches
 _POINTS = 72  # to an inch

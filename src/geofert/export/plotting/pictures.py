@@ -1,7 +1,5 @@
 """Any map or plot of a set of results, by name."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
@@ -10,7 +8,7 @@ from geofert.export.contents import ZONES, Contents
 from geofert.export.plotting.figures import Picture, figure_of, lettered
 from geofert.export.plotting.maps import ZONES_NUMBERED, Atlas
 from geofert.export.plotting.plots import PLOTS, draw_plot
-from geofert.messages.errors import InputError, listing, require_choice
+from geofert.messages import InputError, Message, listing, require_choice
 from geofert.table.catalogue import find
 
 
@@ -35,7 +33,8 @@ def picture(
     if kind != "map":
         if column or layer or len(breaks) or extent is not None:
             raise InputError(
-                f"The {kind} plot chooses its own columns. Leave out column, layer, breaks and extent."
+                "The {kind} plot chooses its own columns. Leave out column, layer, breaks and extent.",
+                kind=kind,
             )
         _require_year(contents, shown, PLOTS[kind].layer)
         return lettered(draw_plot(shown, kind, words, title, ax), ax)
@@ -49,7 +48,8 @@ def picture(
     frame = shown.layers[layer]
     if frame[column].isna().all():
         raise InputError(
-            f"{column} is empty in every area, so there is nothing to map. See the run's warnings for why."
+            "{column} is empty in every area, so there is nothing to map. See the run's warnings for why.",
+            column=column,
         )
     # One set of classes serves every year, so that maps of several years can be compared.
     look = contents.theme(layer, column, words, breaks)
@@ -71,8 +71,9 @@ def picture(
 def _require_year(contents: Contents, shown: Contents, layer: str) -> None:
     if layer in contents.layers and layer not in shown.layers:
         raise InputError(
-            f"The {layer} results are for {contents.year(layer) or 'no stated year'} alone. "
-            "Leave out the year, or select it before the analysis."
+            "The {layer} results are for {year} alone. Leave out the year, or select it before the analysis.",
+            layer=layer,
+            year=contents.year(layer) or Message("no stated year"),
         )
 
 
@@ -93,4 +94,8 @@ def _locate(contents: Contents, layer: str | None, column: str | None) -> tuple[
             return name, stored
     known = listing(dict.fromkeys(name for names in maps.values() for name in names), 30)
     wanted = f"column {column!r}" if column else "result"
-    raise InputError(f"There is no {wanted} to map. Choose among: {known or 'nothing yet; estimate first'}.")
+    raise InputError(
+        "There is no {wanted} to map. Choose among: {known}.",
+        wanted=wanted,
+        known=known or Message("nothing yet; estimate first"),
+    )

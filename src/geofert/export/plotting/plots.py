@@ -1,7 +1,5 @@
 """The plots that the papers use, drawn by matplotlib."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One area's figures, from one file or several."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What an area's TFR is set against: its region and the whole, on the same basis and rightly named."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The small print of a profile: the basis, the warnings that bear on the area, and the credits."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 

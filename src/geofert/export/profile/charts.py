@@ -1,7 +1,5 @@
 """The charts of a profile, each within its box."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """The layout of a profile. The text is measured first, and the pictures share the height that is left."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """What the figures of one area say, and no more than their intervals allow."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 

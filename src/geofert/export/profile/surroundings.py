@@ -1,7 +1,5 @@
 """The map of an area and its neighbours, with as many names as fit."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

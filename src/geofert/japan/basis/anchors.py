@@ -1,7 +1,5 @@
 """How a town departs from the correction's model, as a census or a published TFR shows it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +9,7 @@ from geofert.japan.basis.model import Model
 from geofert.japan.basis.pyramid import Pyramids
 from geofert.japan.codes import EVACUATED
 from geofert.japan.standards import published_tfr
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message, journal
 from geofert.table.columns import area_names, counts, numbers
 from geofert.table.rows import id_texts
 
@@ -43,14 +40,16 @@ def _credible(departure: pd.Series, table: pd.DataFrame, has_births_enough: pd.S
     typical = departure[has_births_enough].median()
     if abs(typical) > _WIDEST_TYPICAL:
         raise InputError(
-            f"The anchor would multiply the typical TFR by {np.exp(typical):.2g}, so it cannot be of the "
-            "same areas and period. Check its units, its year and its boundaries."
+            "The anchor would multiply the typical TFR by {exp:.2g}, so it cannot be of the same areas "
+            "and period. Check its units, its year and its boundaries.",
+            exp=np.exp(typical),
         )
     is_wild = (departure.abs() > _WIDEST) & has_births_enough
     if is_wild.any():
         journal.warn(
-            f"The anchor is too far from the register to be used in {area_names(table, is_wild)}. "
-            "Check whether their boundaries have changed."
+            "The anchor is too far from the register to be used in {areas}. "
+            "Check whether their boundaries have changed.",
+            areas=area_names(table, is_wild),
         )
     return departure.mask(is_wild)
 
@@ -58,8 +57,10 @@ def _credible(departure: pd.Series, table: pd.DataFrame, has_births_enough: pd.S
 def _warn_if_distant(years_apart: pd.Series, what: str) -> None:
     if years_apart.median() > _HALF_A_PERIOD:
         journal.warn(
-            f"The anchor is {years_apart.median():.0f} years from the nearest register count, "
-            f"so it has little weight. Add the workbooks of {what}."
+            "The anchor is {median:.0f} years from the nearest register count, so it has little weight. "
+            "Add the workbooks of {what}.",
+            median=years_apart.median(),
+            what=what,
         )
 
 
@@ -82,7 +83,7 @@ def from_census(table: pd.DataFrame, pyramids: Pyramids, growth: pd.Series, mode
     is_nearest = _is_nearest(years_carried.abs().where(unexpected.notna()))
     departure = _credible(_of_area(unexpected, is_nearest), table, pyramids.exposure > 20)
     years_apart = _of_area(years_carried.abs(), is_nearest)
-    _warn_if_distant(years_apart, "the census's year")
+    _warn_if_distant(years_apart, Message("the census's year"))
     reliability = link.gap_variance / (link.gap_variance + (model.growth_error * years_apart) ** 2)
     years_away = ((pyramids.births_date - census_date).abs() - _HALF_A_PERIOD).clip(lower=0)
     memory = model.persistence**years_away
@@ -122,7 +123,7 @@ def from_published(table: pd.DataFrame, exposure: pd.Series, variance: pd.Series
     all_births = _of_area(births, is_nearest) * years_used
     departure = _credible(np.log((all_expected + 0.5) / (all_births + 0.5)), table, all_expected > 100)
     years_apart = _of_area(years_away, is_nearest)
-    _warn_if_distant(years_apart, "its period")
+    _warn_if_distant(years_apart, Message("its period"))
 
     # With all its years, the period's births are the same on both sides; with fewer, they also moved.
     from_middle = (_of_area(year, is_nearest) - (first + last) / 2).abs()

@@ -1,7 +1,5 @@
 """Each row's exposure on the official basis, and the error of that correction."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

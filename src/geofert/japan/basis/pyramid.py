@@ -1,7 +1,5 @@
 """What the correction needs to know of each row of a register table."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

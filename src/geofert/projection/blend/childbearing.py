@@ -1,15 +1,12 @@
 """The births behind the default method's children, and the scenarios that change them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from geofert.estimators.inputs import as_years
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message, journal
 from geofert.projection.blend.model import Blend, Move
 from geofert.projection.components import Fertility, Step, cohorts, ratio
 from geofert.projection.history import STEP
@@ -42,7 +39,8 @@ def children_per_birth(measure: Fertility, base_year: int) -> np.ndarray:
         births = history.births(start, ["births"])[:, 0]
     except InputError as error:
         journal.note(
-            f"Births are derived from the children aged 0-4 and the moves of children, because {error}."
+            "Births are derived from the children aged 0-4 and the moves of children, because {error}.",
+            error=error,
         )
         return np.full(len(after), _INFANT_SURVIVAL)
     older = after[..., 1].sum(axis=1)
@@ -82,9 +80,16 @@ class Scenario:
         return self.no_migration or self.target_tfr is not None or self.target_year is not None
 
     def __str__(self) -> str:
-        parts = ["nobody moves in or out, on balance"] if self.no_migration else []
+        parts = [Message("nobody moves in or out, on balance")] if self.no_migration else []
         if self.target_tfr is not None:
-            parts.insert(0, f"each area's TFR reaches {self.target_tfr:g} by {self.target_year}")
+            parts.insert(
+                0,
+                Message(
+                    "each area's TFR reaches {target_tfr:g} by {target_year}",
+                    target_tfr=self.target_tfr,
+                    target_year=self.target_year,
+                ),
+            )
         return ", and ".join(parts)
 
     def check(self, base_year: int) -> None:
@@ -94,9 +99,16 @@ class Scenario:
         if self.target_tfr is None or self.target_year is None:
             raise InputError("A target needs both its TFR and its year. Give --target-tfr and --target-year.")
         if not 0 < self.target_tfr < _HIGHEST_TFR:
-            raise InputError(f"The target TFR is {self.target_tfr}. Give children per woman, such as 1.8.")
+            raise InputError(
+                "The target TFR is {target_tfr}. Give children per woman, such as 1.8.",
+                target_tfr=self.target_tfr,
+            )
         if as_years([self.target_year], "target_year")[0] <= base_year:
-            raise InputError(f"The target year is {self.target_year}. Give one after {base_year}.")
+            raise InputError(
+                "The target year is {target_year}. Give one after {base_year}.",
+                target_year=self.target_year,
+                base_year=base_year,
+            )
 
     def applied(self, steps: list[Step], blend: Blend, measure: Fertility, base_year: int) -> list[Step]:
         """The steps with what is supposed in place of what is expected."""

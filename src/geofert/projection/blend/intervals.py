@@ -1,14 +1,11 @@
 """Intervals from past errors: an area's own share, by its size and the horizon, and the total's."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from geofert.messages import journal
-from geofert.messages.errors import listing
+from geofert.messages import journal, listing
 from geofert.projection.blend.constants import TOTAL_WIDTHS, WEIGHTS, WIDTHS
 from geofert.projection.blend.model import Blend, Weights
 from geofert.projection.blend.signals import Peers
@@ -134,13 +131,16 @@ def usable(past: list[Trial]) -> list[Trial]:
     errors = sum(len(one.actual) for one in past if one.steps == 1)
     if len(bases) >= _ENOUGH_BASES and errors >= _ENOUGH_ERRORS:
         journal.note(
-            f"The intervals are calibrated on these areas' own errors from {listing(bases)}, up to "
-            f"{STEP * max(one.steps for one in past)} years ahead. Beyond that they widen as Japan's did."
+            "The intervals are calibrated on these areas' own errors from {bases}, up to {step} years "
+            "ahead. Beyond that they widen as Japan's did.",
+            bases=listing(bases),
+            step=STEP * max(one.steps for one in past),
         )
         return past
     journal.note(
-        "The intervals rest on past errors in Japan's municipalities, 1995-2015. To calibrate them on your "
-        f"own areas takes at least four counts, of about {_ENOUGH_ERRORS // _ENOUGH_BASES} areas."
+        "The intervals rest on past errors in Japan's municipalities, 1995-2015. "
+        "To calibrate them on your own areas takes at least four counts, of about {enough_errors} areas.",
+        enough_errors=_ENOUGH_ERRORS // _ENOUGH_BASES,
     )
     return []
 

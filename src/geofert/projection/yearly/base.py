@@ -1,7 +1,5 @@
 """What a forecast starts from."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """The forecast: a total for each year, shared out among the areas."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """The forecast's fitted constants. ``tools/benchmarks/forecast_fit.py`` fits them, and prints ``FITTED``."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

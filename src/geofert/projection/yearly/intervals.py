@@ -1,7 +1,5 @@
 """How far an area's births may fall from their forecast."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Each area's women, moved on by cohort. Areas only trade women: the whole is in :mod:`.whole`."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """What the shape of an area's pyramid says about who arrives and who leaves."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 

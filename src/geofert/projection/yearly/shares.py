@@ -1,7 +1,5 @@
 """Each area's share of all births in the years ahead."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

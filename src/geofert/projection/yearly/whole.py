@@ -1,7 +1,5 @@
 """All areas together: their women, their TFR, and how far each may be off."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

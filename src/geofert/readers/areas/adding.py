@@ -1,21 +1,18 @@
 """Adding rows up to the areas of the map, and checking that nothing is lost or doubled on the way."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from geofert.japan import codes as japanese
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.areas.subtotals import OUTSIDE
 from geofert.readers.sheets.extracts import KEYS, Extract
 from geofert.readers.sheets.origins import OF_BIRTHS, OF_WOMEN
 from geofert.table.columns import is_count
 
-NATIONAL_ROW = "the national row"
+NATIONAL_ROW = Message("the national row")
 # Vital statistics count births of unknown residence in the national row alone.
 _NATIONAL_TOLERANCE = 0.005
 
@@ -42,8 +39,10 @@ def require_distinct(
     repeated = codes.duplicated(keep=False)
     if repeated.any():
         raise InputError(
-            f"{source}: {listing(filled.loc[repeated, 'code'].unique())} is a duplicate: the same area "
-            "under two spellings or codes. Keep one row per area."
+            "{source}: {loc} is a duplicate: the same area under two spellings or codes. "
+            "Keep one row per area.",
+            source=source,
+            loc=listing(filled.loc[repeated, "code"].unique()),
         )
 
 
@@ -61,12 +60,17 @@ def check_national_total(rows: pd.DataFrame, kinds: np.ndarray, extract: Extract
         is_short_by_blanks = added < stated and parts.isna().any()
         if abs(added - stated) <= slack or np.isnan(stated) or is_short_by_blanks:
             if added == stated and measure == "births":
-                journal.note(f"{extract.source}: the areas' births add up to its national row.")
+                journal.note("{source}: the areas' births add up to its national row.", source=extract.source)
             continue
-        when = f" in {extract.year}" if extract.year else ""
+        when = Message(" in {year}", year=extract.year) if extract.year else ""
         raise InputError(
-            f"{extract.source}: the areas' {measure}{when} add up to {added:,.0f}, but its national row says "
-            f"{stated:,.0f}. Download it again; if you removed areas on purpose, remove that row too."
+            "{source}: the areas' {measure}{when} add up to {added:,.0f}, but its national row says "
+            "{stated:,.0f}. Download it again; if you removed areas on purpose, remove that row too.",
+            source=extract.source,
+            measure=measure,
+            when=when,
+            added=added,
+            stated=stated,
         )
 
 
@@ -88,7 +92,11 @@ def add_up(
         if loosely(old) != loosely(new) and len(new) > 2 and old not in joins
     ]
     if moves:
-        journal.note(f"{source}: counted wards or former codes under their present area: {listing(moves)}.")
+        journal.note(
+            "{source}: counted wards or former codes under their present area: {moves}.",
+            source=source,
+            moves=listing(moves),
+        )
     rows = rows.set_axis(pd.Index(targets, name="code", dtype=str))
     del rows["code"]
     for label in ("name", "region"):
@@ -112,6 +120,9 @@ def add_up(
     lost = [name for name in rows if name not in sums and name not in KEYS]
     if lost:
         journal.warn(
-            f"{source}: {listing(lost)} cannot be added up, and stay empty for {listing(sums.index)}."
+            "{source}: {lost} cannot be added up, and stay empty for {areas}.",
+            source=source,
+            lost=listing(lost),
+            areas=listing(sums.index),
         )
     return pd.concat([rows[~shared], sums.assign(region=rows.loc[shared, "region"].groupby("code").first())])

@@ -1,7 +1,5 @@
 """A user's boundary file: valid polygons, one row per code."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -15,8 +13,7 @@ from geofert.japan import codes as japanese
 from geofert.japan.boundaries import english_names, lies_in_japan
 from geofert.japan.evidence import look_japanese
 from geofert.japan.regions import PREFECTURES
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Topic, journal, listing
 from geofert.readers.areas.shape_files import codes_held
 from geofert.readers.cells.labels import meaning, simplify
 from geofert.readers.files import limits
@@ -61,7 +58,9 @@ def prepare_boundaries(
     codes = pd.Series(_japanese_codes(written, source) if japan else written, dtype=str)
     uncoded = codes == ""
     if uncoded.any():
-        journal.warn(f"{source}: {uncoded.sum():,} shapes have no code and are left out.")
+        journal.warn(
+            "{source}: {count:,} shapes have no code and are left out.", source=source, count=uncoded.sum()
+        )
 
     labels = pd.DataFrame(
         {role: attributes[keys[role]] for role in ("name", "name_en", "region") if role in keys},
@@ -92,8 +91,12 @@ def prepare_boundaries(
     shapeless = shapely.is_missing(areas.geometry.to_numpy())
     if shapeless.any():
         journal.warn(
-            f"{source}: {shapeless.sum():,} areas have no shape: {listing(areas.index[shapeless])}. "
-            "They get estimates, but have no neighbours and do not show on the map."
+            "{source}: {count:,} areas have no shape: {areas}. "
+            "They get estimates, but have no neighbours and do not show on the map.",
+            Topic.MAP,
+            source=source,
+            count=shapeless.sum(),
+            areas=listing(areas.index[shapeless]),
         )
     return Boundaries(areas, data, japan, source)
 
@@ -146,8 +149,10 @@ def _key_columns(
         keys["code"] = keys["name"]
     if "code" not in keys:
         raise InputError(
-            f"{source} has no column of area codes that geofert recognises among {listing(attributes, 12)}. "
-            "Name it with --column code=HEADING."
+            "{source} has no column of area codes that geofert recognises among {attributes}. "
+            "Name it with --column code=HEADING.",
+            source=source,
+            attributes=listing(attributes, 12),
         )
     return keys
 
@@ -172,7 +177,7 @@ def _column_with(codes: Collection[str], attributes: pd.DataFrame, source: str) 
     fitting = [name for name in held if held[name] > enough and held[name] == max(held.values())]
     if len({tuple(attributes[name].map(code_text)) for name in fitting}) != 1:
         return {}
-    journal.note(f"{source}: took the codes from the column {fitting[0]!r}.")
+    journal.note("{source}: took the codes from the column {fitting!r}.", source=source, fitting=fitting[0])
     return {"code": fitting[0]}
 
 
@@ -181,9 +186,17 @@ def _with_crs(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
         return geometry
     west, south, east, north = geometry.total_bounds
     if max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90:
-        journal.warn(f"{source} has no CRS. Its coordinates look like degrees and are read as WGS 84.")
+        journal.warn(
+            "{source} has no CRS. Its coordinates look like degrees and are read as WGS 84.",
+            Topic.MAP,
+            source=source,
+        )
         return geometry.set_crs(4326)
-    journal.warn(f"{source} has no CRS. Its coordinates are used as they are, on a plane; set one in QGIS.")
+    journal.warn(
+        "{source} has no CRS. Its coordinates are used as they are, on a plane; set one in QGIS.",
+        Topic.MAP,
+        source=source,
+    )
     return geometry
 
 
@@ -193,13 +206,13 @@ def _repaired(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
     broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
     if broken.any():
         shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
-        journal.note(f"{source}: repaired {broken.sum():,} invalid shapes.")
+        journal.note("{source}: repaired {count:,} invalid shapes.", source=source, count=broken.sum())
     for position in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
         parts = shapely.get_parts(shapes[position])
         shapes[position] = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
     shapes[(shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)] = None
     if shapely.is_missing(shapes).all():
-        raise InputError(f"{source} holds no polygons. Give a file of area boundaries.")
+        raise InputError("{source} holds no polygons. Give a file of area boundaries.", source=source)
     return gpd.GeoSeries(gpd.array.GeometryArray(shapes, geometry.crs), index=geometry.index)
 
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from geofert.japan.codes import five_digit_codes
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, listing
 from geofert.readers.cells.labels import simplify
 from geofert.readers.files.grid import code_text, read_grids
 from geofert.readers.files.locations import readable_name
@@ -21,7 +21,9 @@ def read_crosswalk(path: Path, japan: bool, encoding: str | None) -> dict[str, s
     headings = [simplify(" ".join(labels)) for labels in sheet.headings] if sheet else []
     old, new = ([j for j, text in enumerate(headings) if pattern.fullmatch(text)] for pattern in (_OLD, _NEW))
     if not sheet or not new:
-        raise InputError(f"{readable_name(path)} is no crosswalk. Give it the columns old_code and new_code.")
+        raise InputError(
+            "{file} is no crosswalk. Give it the columns old_code and new_code.", file=readable_name(path)
+        )
     columns = [
         [code_text(cell) for cell in sheet.body[:, j]] for j in (old[0], max(new, key=headings.__getitem__))
     ]
@@ -32,11 +34,15 @@ def read_crosswalk(path: Path, japan: bool, encoding: str | None) -> dict[str, s
     pairs = {pair for pair in zip(*columns, strict=True) if all(pair)}
     changes = dict(pairs)
     if not changes:
-        raise InputError(f"{readable_name(path)} has no row with both an old and a new code. Fill them in.")
+        raise InputError(
+            "{file} has no row with both an old and a new code. Fill them in.", file=readable_name(path)
+        )
     split = sorted({code for code, target in pairs if changes[code] != target})
     if split:
         raise InputError(
-            f"{readable_name(path)}: {listing(split)} lead to more than one new code, "
-            "and counts cannot be divided. Keep one row for each old code."
+            "{file}: {split} lead to more than one new code, and counts cannot be divided. "
+            "Keep one row for each old code.",
+            file=readable_name(path),
+            split=listing(split),
         )
     return changes

@@ -1,7 +1,5 @@
 """Whether tables without boundaries are of Japan, and of which of its bundled maps."""
 
-from __future__ import annotations
-
 import geopandas as gpd
 import pandas as pd
 
@@ -42,8 +40,9 @@ def is_japanese(extracts: list[Extract], names_prefecture: bool) -> bool:
     evidence = weigh(keys["code"].tolist(), keys["name"].tolist())
     if evidence is Evidence.WEAK:
         journal.warn(
-            f"{extracts[0].source} does not say that it is of Japan, but its codes are taken as Japan's. "
-            "If they are another country's, give its areas with --boundaries."
+            "{source} does not say that it is of Japan, but its codes are taken as Japan's. "
+            "If they are another country's, give its areas with --boundaries.",
+            source=extracts[0].source,
         )
     return evidence is not Evidence.NONE
 

@@ -1,7 +1,5 @@
 """Areas that some table counts only together: their shapes are joined, and their other rows added up."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable, Mapping
 
@@ -10,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.japan.codes import REDRAWN
-from geofert.messages import journal
-from geofert.messages.errors import listing
+from geofert.messages import journal, listing
 
 _SEPARATOR = re.compile(r"\s*(?:[,;+&/]|\band\b)\s*")
 
@@ -27,15 +24,18 @@ def joined_codes(
     for group in _connected(groups):
         parts = sorted(code for code in group if code in (known or ()))
         joins |= dict.fromkeys(group, ", ".join(parts))
-        journal.note(f"{listing(parts)} are one area here, because a table counts them only together.")
+        journal.note(
+            "{parts} are one area here, because a table counts them only together.", parts=listing(parts)
+        )
     secrets = {
         secret: _host(host, known) for secret, host in hosts.items() if known is None or secret in known
     }
     secrets = {secret: host for secret, host in secrets.items() if host != secret}
     if secrets:
         journal.note(
-            f"Areas whose counts are secret ({len(secrets):,}) are joined to those that hold their people: "
-            f"{listing(f'{secret} → {host}' for secret, host in secrets.items())}."
+            "Areas whose counts are secret ({count:,}) are joined to those that hold their people: {items}.",
+            count=len(secrets),
+            items=listing((f"{secret} → {host}" for secret, host in secrets.items())),
         )
     return joins | secrets
 

@@ -14,8 +14,7 @@ import pandas as pd
 
 from geofert.japan import codes as japanese
 from geofert.japan.regions import find_prefecture
-from geofert.messages import journal
-from geofert.messages.errors import listing
+from geofert.messages import Message, journal, listing
 from geofert.readers.areas.adding import NATIONAL_ROW, add_up, check_national_total, loosely, require_distinct
 from geofert.readers.areas.subtotals import above_finest, other_tiers, sums_of_others
 from geofert.readers.areas.unmatched import Strays, report_strays
@@ -23,7 +22,7 @@ from geofert.readers.cells.names import NameIndex, fold, is_total
 from geofert.readers.sheets.extracts import KEYS, Extract
 from geofert.table.columns import is_count
 
-_SUMS = "sums of other rows"
+_SUMS = Message("sums of other rows")
 _FORMER_CODES = {new: old for old, new in japanese.RENAMED.items()}
 
 
@@ -192,20 +191,20 @@ class Matcher:
         if code in self.known and (is_neighbourhood or "旧" not in name):
             return None
         if code in self.other_levels:
-            return "areas of other levels"
+            return Message("areas of other levels")
         label = fold(name or region)
         if is_total(code or label) or (self.japan and code == japanese.NATION):
             return NATIONAL_ROW
         if not self.japan or is_neighbourhood:
             return None
         if japanese.is_prefecture(code):
-            return None if self._by_prefecture else "prefecture subtotals"
+            return None if self._by_prefecture else Message("prefecture subtotals")
         kind = japanese.subtotal_kind(code, label)
         city = re.match("(.+市).+区$", label)
         if not kind and not code and city and self._names.find(city[1], region, ""):
-            kind = "wards of cities"
+            kind = Message("wards of cities")
         is_municipal = japanese.is_known(code) or japanese.has_wards(code, name)
-        return kind or ("municipal rows" if self._by_prefecture and is_municipal else None)
+        return kind or (Message("municipal rows") if self._by_prefecture and is_municipal else None)
 
     def _overlapping(self, rows: pd.DataFrame, codes: np.ndarray) -> np.ndarray:
         """Of a city and its wards, the level that the boundaries lack; and empty northern villages."""
@@ -214,12 +213,14 @@ class Matcher:
         split = {city for ward, city in city_of.items() if ward in self.known} - self.known
         wards = {ward for ward, city in city_of.items() if city in present and city not in split}
         kinds = np.full(len(codes), None, dtype=object)
-        kinds[_among(codes, split)] = "cities given by ward"
-        kinds[_among(codes, wards)] = "wards of cities"
+        kinds[_among(codes, split)] = Message("cities given by ward")
+        kinds[_among(codes, wards)] = Message("wards of cities")
         northern = np.flatnonzero(_among(codes, japanese.NORTHERN_TERRITORIES))
         if len(northern):
             counts = rows.select_dtypes("number").to_numpy(float)[northern]
-            kinds[northern[~np.nan_to_num(counts).any(axis=1)]] = "empty Northern Territories villages"
+            kinds[northern[~np.nan_to_num(counts).any(axis=1)]] = Message(
+                "empty Northern Territories villages"
+            )
         return kinds
 
     @cached_property
@@ -278,7 +279,9 @@ def _report_distant(is_stray: np.ndarray, source: str) -> None:
     """The boundaries need not cover the prefectures that will not be shown."""
     if is_stray.any():
         journal.note(
-            f"{source}: left out {is_stray.sum():,} rows of other prefectures that match no boundary."
+            "{source}: left out {count:,} rows of other prefectures that match no boundary.",
+            source=source,
+            count=is_stray.sum(),
         )
 
 
@@ -291,4 +294,6 @@ def _report_left_out(extract: Extract, kinds: np.ndarray) -> None:
         parts.append(kind if kind == NATIONAL_ROW else f"{kind} ({which})")
     tiers = [] if extract.tiers is None else extract.tiers.reindex(rows.index)[is_area].unique()
     kept = f"kept {listing(tiers)}; " if len(tiers) else ""
-    journal.note(f"{extract.source}: {kept}left out {', '.join(parts)}.")
+    journal.note(
+        "{source}: {kept}left out {parts}.", source=extract.source, kept=kept, parts=", ".join(parts)
+    )

@@ -1,15 +1,12 @@
 """Boundary files that hold several levels at once, such as countries, regions and districts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
-from geofert.messages import journal
-from geofert.messages.errors import listing
+from geofert.messages import journal, listing
 
 _INSIDE = 0.5  # generalised borders of two levels need not coincide
 _FILLED = 0.8  # less, and the inner shapes are enclaves rather than a level
@@ -31,9 +28,13 @@ def one_level(
     is_covered[inner[is_kept[outer]]] = True
     is_kept |= ~has_data & ~is_covered
     journal.note(
-        f"{source} has areas within areas. Kept the smallest that have data ({is_kept.sum():,}, "
-        f"such as {listing(areas.index[is_kept][:2])}), and left out the other levels "
-        f"({(~is_kept).sum():,}: {listing(areas.index[~is_kept], 4)})."
+        "{source} has areas within areas. Kept the smallest that have data ({n_is_kept:,}, such as "
+        "{areas}), and left out the other levels ({n_value:,}: {other_areas}).",
+        source=source,
+        n_is_kept=is_kept.sum(),
+        areas=listing(areas.index[is_kept][:2]),
+        n_value=(~is_kept).sum(),
+        other_areas=listing(areas.index[~is_kept], 4),
     )
     return areas[is_kept]
 
@@ -63,7 +64,8 @@ def _nested_pairs(areas: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
     is_level = filled[outer] > _FILLED * size[outer]
     if not is_level.all():
         journal.warn(
-            f"The shapes of {listing(areas.index[np.unique(outer[~is_level])])} also cover those of other "
-            "areas. All are kept; if the counts include those areas too, remove one or the other."
+            "The shapes of {areas} also cover those of other areas. "
+            "All are kept; if the counts include those areas too, remove one or the other.",
+            areas=listing(areas.index[np.unique(outer[~is_level])]),
         )
     return outer[is_level], inner[is_level]

@@ -1,7 +1,5 @@
 """The polygon layer of a boundary file, as it stands."""
 
-from __future__ import annotations
-
 import struct
 import warnings
 import zipfile
@@ -12,8 +10,7 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.files import limits
 from geofert.readers.files.archives import gunzipped
 from geofert.readers.files.grid import code_text, damage_reported, parquet_footer, require_small_parquet
@@ -94,8 +91,9 @@ def _zipped_layer(path: Path) -> tuple[str, str | None]:
         ]
         if len(layers) != 1:
             raise InputError(
-                f"{readable_name(path)} holds {len(layers)} boundary files. "
-                "Unpack it and give the one you mean."
+                "{file} holds {count} boundary files. Unpack it and give the one you mean.",
+                file=readable_name(path),
+                count=len(layers),
             )
         stem = layers[0].rpartition(".")[0]
         has_code_page = f"{stem}.cpg" in members and archive.read(members[f"{stem}.cpg"]).strip()
@@ -123,8 +121,14 @@ def _polygon_layer(location: Location, source: str, codes: Collection[str]) -> s
     if by_codes:
         return by_codes
     if len(layers) != 1:
-        remedy = f"Choose among {listing(layers)} with --layer." if layers else "Give a file of polygons."
-        raise InputError(f"{source} has {len(layers)} polygon layers. {remedy}")
+        remedy = (
+            Message("Choose among {layers} with --layer.", layers=listing(layers))
+            if layers
+            else Message("Give a file of polygons.")
+        )
+        raise InputError(
+            "{source} has {count} polygon layers. {remedy}", source=source, count=len(layers), remedy=remedy
+        )
     return layers[0]
 
 
@@ -143,5 +147,9 @@ def _layer_with(codes: Collection[str], location: Location, layers: list[str], s
     best, second = sorted(layers, key=held.__getitem__, reverse=True)[:2]
     if held[best] <= 2 * held[second]:
         return None
-    journal.note(f"{source}: took the layer {best!r}, which has the tables' codes; --layer chooses.")
+    journal.note(
+        "{source}: took the layer {best!r}, which has the tables' codes; --layer chooses.",
+        source=source,
+        best=best,
+    )
     return best

@@ -1,13 +1,12 @@
 """Rows that are sums of other rows, found by their tier where a layout knows it, and else by arithmetic."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
+from geofert.messages import Message
 from geofert.readers.cells.names import fold
 
-OUTSIDE = "areas outside the boundaries"
+OUTSIDE = Message("areas outside the boundaries")
 
 _SURE_COLUMNS = 3  # so many columns do not add up by chance
 _SURE_TOTAL = 100  # nor does a single one this large, if it adds up exactly

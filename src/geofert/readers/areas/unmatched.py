@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, Topic, journal, listing
 from geofert.readers.sheets.extracts import Extract
 
 MAX_UNMATCHED_SHARE = 0.05
@@ -42,10 +41,17 @@ def report_strays(strays: list[Strays], with_births: frozenset[str], are_kept: b
         worst = max(reversed(of_file), key=lambda one: one.share)
         rows = worst.rows
         labels = (rows["code"] + " " + rows["name"]).str.strip().replace("", "(no code)")
-        when = f" in {worst.extract.year}" if len(of_file) > 1 else ""
-        message = (
-            f"{source}: no boundary matches {len(rows):,} of its rows{when}, "
-            f"with {worst.share:.1%} of its {worst.measure}: {listing(labels)}."
+        when = Message(" in {year}", year=worst.extract.year) if len(of_file) > 1 else ""
+        message = Message(
+            "{source}: no boundary matches {count:,} of its rows{when}, with {share:.1%} of its "
+            "{measure}: {labels}.",
+            Topic.MAP,
+            source=source,
+            count=len(rows),
+            when=when,
+            share=worst.share,
+            measure=worst.measure,
+            labels=listing(labels),
         )
         is_one_of_many = len(rows) == 1 and len(worst.extract.frame) > 2
         decides = (is_births or source not in with_births) and not is_one_of_many
@@ -56,11 +62,17 @@ def report_strays(strays: list[Strays], with_births: frozenset[str], are_kept: b
                 else "the rows to keep (--layout)"
             )
             raise InputError(
-                f"{message} Give boundaries of the same date and level (--boundaries), a table of old and "
-                f"new codes (--crosswalk), or {cut}."
+                "{message} Give boundaries of the same date and level (--boundaries), a table of old and "
+                "new codes (--crosswalk), or {cut}.",
+                message=message,
+                cut=cut,
             )
         outcome = "Those with a code stay in this table, but would be" if are_kept else "They are"
-        journal.warn(f"{message} {outcome} left off the map, and listed in its table 'unmatched'.")
+        journal.warn(
+            "{message} {outcome} left off the map, and listed in its table 'unmatched'.",
+            message=message,
+            outcome=outcome,
+        )
     if strays:
         journal.current().add_table("unmatched", _listed(strays))
 

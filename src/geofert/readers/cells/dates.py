@@ -1,9 +1,9 @@
 """Years and dates, as tables write them."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
+
+from geofert.messages import Message
 
 _ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "大正": 1911}
 _ERA_LETTERS = {"r": "令和", "h": "平成", "s": "昭和"}
@@ -42,7 +42,7 @@ def fraction_of_year(month: int, day: int) -> float:
     (0.25, 0.5, 1.0)
     """
     if not (1 <= month <= 12 and 1 <= day <= 31):
-        raise ValueError(f"there is no day {day} of month {month}")
+        raise ValueError(Message("there is no day {day} of month {month}", day=day, month=month))
     is_last_day = day >= (28 if month == 2 else 30 if month in (4, 6, 9, 11) else 31)
     return (month if is_last_day else month - 1 + (day - 1) / 30) / 12
 
@@ -80,7 +80,7 @@ def find_day(text: str) -> Date | None:
     if match:
         month, day = sorted([int(match["first"]), int(match["second"])])
         if month < day <= 12:
-            raise ValueError("its day and month could be either way round")
+            raise ValueError(Message("its day and month could be either way round"))
         return Date(year_from_match(match), fraction_of_year(month, day))
     match = re.search(rf"\bmid[- ]?{_WESTERN}", text)
     return Date(year_from_match(match), 0.5) if match else None
@@ -94,5 +94,5 @@ def parse_date(text: str) -> Date:
     if day:
         return day
     if len(years) != 1:
-        raise ValueError("it is not one year")
+        raise ValueError(Message("it is not one year"))
     return Date(years.pop())

@@ -7,7 +7,7 @@ from collections import defaultdict
 import pandas as pd
 
 from geofert.japan.regions import PREFECTURES, find_prefecture
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, listing
 from geofert.readers.files.grid import plain
 
 _VARIANTS = str.maketrans("ヶヵ檮﨑龍竈", "ケカ梼崎竜釜", " *")
@@ -76,7 +76,11 @@ class NameIndex:
             codes = {code for code in codes if fold(self._regions[code]) == fold(region)}
         if len(codes) > 1:
             raise InputError(
-                f"{source}: {name} is the name of more than one area ({listing(sorted(codes))}). "
-                f"Add a code column, or a column with the {'prefecture' if self._japan else 'region'}."
+                "{source}: {name} is the name of more than one area ({codes}). "
+                "Add a code column, or a column with the {value}.",
+                source=source,
+                name=name,
+                codes=listing(sorted(codes)),
+                value="prefecture" if self._japan else "region",
             )
         return next(iter(codes), None)

@@ -1,7 +1,5 @@
 """Numbers as people write them: thousands separators, decimal commas and marks for zero or missing."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence
@@ -12,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message
 from geofert.readers.files.grid import plain
 
 _ZERO = frozenset("-‐‑–—―−ー")
@@ -51,7 +49,9 @@ class Cells:
 
     def place(self, cell: Any) -> str:
         row = self.row_numbers[np.flatnonzero(self.values == cell)[0]]
-        return f"{self.source}, row {row}, column {self.heading!r}"
+        return Message(
+            "{source}, row {row}, column {heading!r}", source=self.source, row=row, heading=self.heading
+        )
 
     def texts(self) -> list[str]:
         return list(dict.fromkeys([cell for cell in self.values.tolist() if isinstance(cell, str)]))
@@ -112,20 +112,25 @@ def decimal_mark(columns: Sequence[Cells]) -> str:
             if _EITHER.fullmatch(text):
                 key = (text[-4], column.is_count)
                 if key not in doubtful:
-                    doubtful[key] = f"{column.place(cell)} holds {text}"
+                    doubtful[key] = Message("{place} holds {text}", place=column.place(cell), text=text)
             elif not _MISSING.fullmatch(text):
                 fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
                 if len(fits) == 1 and fits[0] not in proof:
-                    proof[fits[0]] = f"{column.place(cell)} holds {text}"
+                    proof[fits[0]] = Message("{place} holds {text}", place=column.place(cell), text=text)
     if len(proof) == 2:
-        raise InputError(f"{proof['.']}, but {proof[',']}. Use one decimal mark throughout.")
+        raise InputError(
+            "{proof}, but {other_proof}. Use one decimal mark throughout.",
+            proof=proof["."],
+            other_proof=proof[","],
+        )
     if proof:
         return next(iter(proof))
     if (".", True) in doubtful:
         if (",", True) in doubtful or (".", False) in doubtful or not has_whole_counts:
             raise InputError(
-                f"{doubtful['.', True]}, which may have a decimal point or a thousands separator. "
-                "Say which with --decimal . or --decimal , or save the file without separators."
+                "{doubtful}, which may have a decimal point or a thousands separator. "
+                "Say which with --decimal . or --decimal , or save the file without separators.",
+                doubtful=doubtful[".", True],
             )
         return ","  # among whole counts, 1.234 is one too
     return "," if (",", False) in doubtful and (",", True) not in doubtful else "."
@@ -171,12 +176,19 @@ def to_numbers(column: Cells, mark: str) -> np.ndarray:
     values, rejected = try_numbers(column, mark)
     if rejected:
         raise InputError(
-            f"{column.place(rejected[0])}: {str(rejected[0])[:40]!r} is not a number. "
-            "Correct it, or leave the cell empty if the value is unknown."
+            "{place}: {rejected!r} is not a number. "
+            "Correct it, or leave the cell empty if the value is unknown.",
+            place=column.place(rejected[0]),
+            rejected=str(rejected[0])[:40],
         )
     impossible = (values < 0) | (values > 1e12)
     if impossible.any():
         cell = column.values[impossible][0]
         problem = "negative" if values[impossible][0] < 0 else "impossibly large"
-        raise InputError(f"{column.place(cell)}: {plain(cell)} is {problem}. Correct it.")
+        raise InputError(
+            "{place}: {plain} is {problem}. Correct it.",
+            place=column.place(cell),
+            plain=plain(cell),
+            problem=problem,
+        )
     return values

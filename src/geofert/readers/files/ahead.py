@@ -1,7 +1,5 @@
 """Open the next files while the present one is being understood."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor

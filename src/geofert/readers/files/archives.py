@@ -1,14 +1,12 @@
 """The tables inside a gzip or zip file."""
 
-from __future__ import annotations
-
 import gzip
 import io
 import zipfile
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message
 from geofert.readers.files import limits
 
 GZIP_MARK = b"\x1f\x8b"
@@ -33,7 +31,7 @@ def unpacked(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
         members = [member for member in archive.infolist() if _is_table(member.filename)]
         if not members:
             raise InputError(
-                f"{name} holds no CSV, text, Excel or Parquet file. Unpack it, and give the table."
+                "{name} holds no CSV, text, Excel or Parquet file. Unpack it, and give the table.", name=name
             )
         for member in members:
             yield f"{name}/{_member_name(member)}", archive.read(member)
@@ -43,7 +41,7 @@ def gunzipped(name: str, content: bytes) -> bytes:
     """The content of a gzip file, which does not state its true size."""
     with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
         inside = file.read(limits.MAX_BYTES + 1)
-    limits.require_within(name, len(inside), limits.MAX_BYTES, "bytes when unpacked")
+    limits.require_within(name, len(inside), limits.MAX_BYTES, Message("bytes when unpacked"))
     return inside
 
 

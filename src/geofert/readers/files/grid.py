@@ -16,7 +16,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from geofert.messages.errors import GeofertError, InputError
+from geofert.messages import GeofertError, InputError, Message
 from geofert.readers.files import limits
 from geofert.readers.files.archives import ZIP_MARK, unpacked
 from geofert.readers.files.locations import readable_name
@@ -138,8 +138,10 @@ def damage_reported(path: Path) -> Iterator[None]:
         raise
     except BaseException as error:  # a panic in calamine is not an Exception
         raise InputError(
-            f"{readable_name(path)} cannot be read ({error}). It may be damaged, cut short or locked; "
-            "download or save it again."
+            "{file} cannot be read ({error}). "
+            "It may be damaged, cut short or locked; download or save it again.",
+            file=readable_name(path),
+            error=error,
         ) from error
 
 
@@ -151,7 +153,7 @@ def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
         grids = [grid for name, content in files for grid in _grids(name, content, encoding)]
     grids = [grid for grid in grids if grid.cells.size]
     if not grids:
-        raise InputError(f"{readable_name(path)} is empty. Download or save it again.")
+        raise InputError("{file} is empty. Download or save it again.", file=readable_name(path))
     return grids
 
 
@@ -170,7 +172,8 @@ def parquet_footer(name: str, file: IO[bytes]) -> Any:
         import pyarrow.parquet
     except ImportError:
         raise InputError(
-            f"{name} is a Parquet file, which needs pyarrow. Run pip install pyarrow, or save it as CSV."
+            "{name} is a Parquet file, which needs pyarrow. Run pip install pyarrow, or save it as CSV.",
+            name=name,
         ) from None
     return pyarrow.parquet.read_metadata(file)
 
@@ -181,7 +184,7 @@ def require_small_parquet(name: str, file: IO[bytes], max_rows: int) -> None:
     size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     limits.require_within(name, about.num_rows, max_rows, "rows")
     limits.require_within(name, about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")
-    limits.require_within(name, size, limits.MAX_BYTES, "bytes when unpacked")
+    limits.require_within(name, size, limits.MAX_BYTES, Message("bytes when unpacked"))
 
 
 def _read_workbook(name: str, content: bytes) -> list[Grid]:
@@ -192,7 +195,7 @@ def _read_workbook(name: str, content: bytes) -> list[Grid]:
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     return [
         Grid.from_rows(
-            name if len(book.sheet_names) == 1 else f"{name}, sheet {sheet}",
+            name if len(book.sheet_names) == 1 else Message("{name}, sheet {sheet}", name=name, sheet=sheet),
             book.get_sheet_by_name(sheet).to_python(skip_empty_area=False),
             sheet,
         )
@@ -204,7 +207,7 @@ def _require_small_sheets(name: str, content: bytes) -> None:
     """One stray cell far down and right makes a tiny file into billions of cells."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
-        limits.require_within(name, size, limits.MAX_BYTES, "bytes when unpacked")
+        limits.require_within(name, size, limits.MAX_BYTES, Message("bytes when unpacked"))
         for member in archive.namelist():
             if member.startswith("xl/worksheets/") and member.endswith(".xml"):
                 with archive.open(member) as sheet:

@@ -1,7 +1,5 @@
 """File names that are legal on disk, but that text outputs or GDAL cannot take as they are."""
 
-from __future__ import annotations
-
 import os
 import re
 import secrets

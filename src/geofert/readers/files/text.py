@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Iterator
 
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, listing
 from geofert.readers.files import limits
 
 _MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
@@ -25,11 +25,16 @@ def read_rows(name: str, content: bytes, encoding: str | None) -> Iterator[list[
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     except (UnicodeError, LookupError) as error:
         raise InputError(
-            f"{name} cannot be read as {encoding} ({error}). "
-            "It may be cut short; download it again, or name its encoding with --encoding."
+            "{name} cannot be read as {encoding} ({error}). "
+            "It may be cut short; download it again, or name its encoding with --encoding.",
+            name=name,
+            encoding=encoding,
+            error=error,
         ) from error
     if "\0" in text:
-        raise InputError(f"{name} is not a CSV, TSV, Excel or Parquet file, or is damaged. Save it again.")
+        raise InputError(
+            "{name} is not a CSV, TSV, Excel or Parquet file, or is damaged. Save it again.", name=name
+        )
     # Excel's hint of the delimiter is no row, but leaves a blank one so that the others keep their numbers.
     hint = re.match(r'"?sep=."?(?=[\r\n])', text)
     text = text[hint.end() :] if hint else text
@@ -40,11 +45,18 @@ def read_rows(name: str, content: bytes, encoding: str | None) -> Iterator[list[
             count += 1
             yield row
     except csv.Error as error:
-        raise InputError(f"{name}, row {reader.line_num}: {error}. Check its quotation marks.") from error
+        raise InputError(
+            "{name}, row {line_num}: {error}. Check its quotation marks.",
+            name=name,
+            line_num=reader.line_num,
+            error=error,
+        ) from error
     if text.count('"') % 2 and _ends_inside_quotes(text):
         raise InputError(
-            f"{name}, row {count}: a quotation mark is never closed. "
-            "The file may be cut short; download or save it again."
+            "{name}, row {count}: a quotation mark is never closed. "
+            "The file may be cut short; download or save it again.",
+            name=name,
+            count=count,
         )
 
 
@@ -72,7 +84,10 @@ def _refuse_damaged_utf8(name: str, content: bytes) -> None:
         lines = dict.fromkeys(text.count("\n", 0, place) + 1 for place in strays[:100])
         amount = "one byte" if len(strays) == 1 else f"{len(strays):,} bytes"
         raise InputError(
-            f"{name} is UTF-8 but for {amount}, on line {listing(lines)}. Retype the damaged text there."
+            "{name} is UTF-8 but for {amount}, on line {lines}. Retype the damaged text there.",
+            name=name,
+            amount=amount,
+            lines=listing(lines),
         )
 
 

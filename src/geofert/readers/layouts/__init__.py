@@ -1,7 +1,5 @@
 """The layouts that geofert knows, one to a file. Each says where its cells are, what they count and when."""
 
-from __future__ import annotations
-
 from geofert.readers.files.grid import Grid
 from geofert.readers.layouts import tidy
 from geofert.readers.layouts.abroad import eurostat, kosis, ons, us_census

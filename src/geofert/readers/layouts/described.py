@@ -1,7 +1,5 @@
 """One table's sheets, read by the layout that knows them and by what the user says of them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -9,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.cells.labels import simplify
 from geofert.readers.files.grid import Grid, code_text, distinct_map, plain
 from geofert.readers.layouts import sheets_by_layout, tidy
@@ -39,19 +36,24 @@ def read_described(grids: list[Grid], description: Description, options: ReadOpt
         its_extracts = as_stated(read_extracts(_as_described(sheet, description, names), options))
         extracts += its_extracts
         if its_extracts and grids[0].is_file:
-            journal.note(f"{sheet.source}: read as {layout.name}.")
+            journal.note("{source}: read as {name}.", source=sheet.source, name=layout.name)
     if not extracts:
         first_row = listing(filter(None, (text[:30] for text in grids[0].top[0])), 6)
         lacks = "births, women or population" if found else "area codes or names"
         raise UnknownLayout(
-            f"{grids[0].source} has no column of {lacks} that geofert recognises; "
-            f"it starts with {first_row}. "
-            "Head the columns code, births, women_15_19 and so on, or map yours with --column NAME=HEADING."
+            Message(
+                "{source} has no column of {lacks} that geofert recognises; it starts with {first_row}. "
+                "Head the columns code, births, women_15_19 and so on, or map yours with --column "
+                "NAME=HEADING.",
+                source=grids[0].source,
+                lacks=lacks,
+                first_row=first_row,
+            )
         )
     if not any(layout.choose for layout, _ in found):
         for grid in grids:
             if all(extract.source != grid.source for extract in extracts):
-                journal.note(f"{grid.source} holds no table of areas and is left out.")
+                journal.note("{source} holds no table of areas and is left out.", source=grid.source)
     return extracts
 
 
@@ -63,7 +65,9 @@ def _chosen_sheets(grids: list[Grid], description: Description) -> list[Grid]:
     for name in description.sheets:
         if name.casefold() not in by_name:
             held = listing((grid.sheet or grid.source for grid in grids), 20)
-            raise InputError(f"The layout names a sheet {name!r}, but there are only: {held}.")
+            raise InputError(
+                "The layout names a sheet {name!r}, but there are only: {held}.", name=name, held=held
+            )
     return [by_name[name.casefold()] for name in description.sheets]
 
 
@@ -97,7 +101,12 @@ def _position(sheet: Sheet, heading: str) -> int:
     position = sheet.position(heading)
     if position is None:
         held = listing(map(repr, filter(None, sheet.written)), 12)
-        raise InputError(f"The layout names a column {heading!r}, but {sheet.source} has only: {held}.")
+        raise InputError(
+            "The layout names a column {heading!r}, but {source} has only: {held}.",
+            heading=heading,
+            source=sheet.source,
+            held=held,
+        )
     return position
 
 
@@ -107,11 +116,19 @@ def _kept(sheet: Sheet, heading: str, wanted: tuple[str, ...]) -> Sheet:
     absent = [value for value in wanted if not (values == _comparable(value)).any()]
     if absent:
         raise InputError(
-            f"The layout keeps the rows where {heading} is {absent[0]!r}, but {sheet.source} has only: "
-            f"{listing(dict.fromkeys(sheet.texts(j)))}."
+            "The layout keeps the rows where {heading} is {absent!r}, but {source} has only: {fromkeys}.",
+            heading=heading,
+            absent=absent[0],
+            source=sheet.source,
+            fromkeys=listing(dict.fromkeys(sheet.texts(j))),
         )
     is_kept = np.isin(values, [_comparable(value) for value in wanted])
-    journal.note(f"{sheet.source}: kept the rows where {heading} is {listing(wanted)}.")
+    journal.note(
+        "{source}: kept the rows where {heading} is {wanted}.",
+        source=sheet.source,
+        heading=heading,
+        wanted=listing(wanted),
+    )
     return sheet.where(is_kept)
 
 
@@ -129,8 +146,10 @@ def _with_code(sheet: Sheet, parts: Mapping[str, int]) -> Sheet:
         is_ragged = len({len(text) for text in texts if text.isdecimal()}) > 1
         if is_ragged and not width and j != positions[0]:
             raise InputError(
-                f"{sheet.source}: the numbers in {sheet.written[j]} have lost their leading zeros. "
-                "Give each part's digits in the layout, as in code = { STATE = 2, COUNTY = 3 }."
+                "{source}: the numbers in {written} have lost their leading zeros. "
+                "Give each part's digits in the layout, as in code = {{ STATE = 2, COUNTY = 3 }}.",
+                source=sheet.source,
+                written=sheet.written[j],
             )
         codes += np.array([text.zfill(width) if text else "" for text in texts], dtype=object)
     coded = sheet.headed({j: [] for j in positions}).with_column("code", codes)

@@ -1,7 +1,5 @@
 """A user's layout file: what geofert needs to know of tables in no layout of its own."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from collections.abc import Mapping
@@ -11,7 +9,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message
 from geofert.readers.cells.dates import fraction_of_year, parse_date
 from geofert.readers.files import limits
 from geofert.readers.files.grid import plain
@@ -62,7 +60,7 @@ def read_layout(layout: FilePath | Mapping[str, Any]) -> list[Description]:
     try:
         return [_described(content | dict(one)) for one in ([files] if isinstance(files, Mapping) else files)]
     except (ValueError, TypeError) as error:
-        raise InputError(f"{source}: {error}.") from error
+        raise InputError("{source}: {error}.", source=source, error=error) from error
 
 
 def _parsed(path: Path) -> dict[str, Any]:
@@ -72,7 +70,9 @@ def _parsed(path: Path) -> dict[str, Any]:
         return tomllib.loads(content.decode(detect_encoding(content)))
     except ValueError as error:
         raise InputError(
-            f'{readable_name(path)} is no layout file ({error}). Write its lines like sex = "female".'
+            '{file} is no layout file ({error}). Write its lines like sex = "female".',
+            file=readable_name(path),
+            error=error,
         ) from error
 
 
@@ -81,14 +81,26 @@ def _described(given: dict[str, Any]) -> Description:
         if key not in _KEYS:
             near = get_close_matches(key, _KEYS, 1)
             raise ValueError(
-                f"there is no key {key!r}. Choose {'among ' * (not near)}{', '.join(near or _KEYS)}"
+                Message(
+                    "there is no key {key!r}. Choose {value}{near}",
+                    key=key,
+                    value="among " * (not near),
+                    near=", ".join(near or _KEYS),
+                )
             )
         if key in _CHOICES and value not in _CHOICES[key]:
-            raise ValueError(f"{key} is {value!r}. Choose one of: {', '.join(_CHOICES[key])}")
+            raise ValueError(
+                Message(
+                    "{key} is {value!r}. Choose one of: {choices}",
+                    key=key,
+                    value=value,
+                    choices=", ".join(_CHOICES[key]),
+                )
+            )
         if key in ("keep", "columns", "labels") and not isinstance(value, Mapping):
-            raise ValueError(f'{key} needs pairs. Write them like {key}."Heading" = "value"')
+            raise ValueError(Message('{key} needs pairs. Write them like {key}."Heading" = "value"', key=key))
         if key in ("header_row", "unit") and not (type(value) is int and value > 0):
-            raise ValueError(f"{key} is {value!r}. Give a whole number from 1")
+            raise ValueError(Message("{key} is {value!r}. Give a whole number from 1", key=key, value=value))
     code = given.get("code", {})
     if isinstance(code, Mapping) and not all(
         type(width) is int and 0 <= width < 30 for width in code.values()
@@ -128,7 +140,9 @@ def _facts(given: dict[str, Any]) -> dict[str, Any]:
 def _day_of_any_year(text: str, key: str) -> float:
     match = re.fullmatch(r"(\d\d?)-(\d\d?)", text)
     if not match:
-        raise ValueError(f'{key} is {text!r}. Give the month and the day, as in "12-31"')
+        raise ValueError(
+            Message('{key} is {text!r}. Give the month and the day, as in "12-31"', key=key, text=text)
+        )
     return fraction_of_year(int(match[1]), int(match[2]))
 
 
@@ -138,6 +152,10 @@ def _date(text: str) -> dict[str, Any]:
     try:
         date = parse_date(text)
     except ValueError as error:
-        raise ValueError(f"date {text!r} cannot be read, as {error}. Write it like 2020-12-31") from error
+        raise ValueError(
+            Message(
+                "date {text!r} cannot be read, as {error}. Write it like 2020-12-31", text=text, error=error
+            )
+        ) from error
     day = {} if date.fraction is None else {"fraction": date.fraction}
     return {"year": date.year, "births_year": date.year, **day}

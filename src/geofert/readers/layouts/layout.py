@@ -1,7 +1,5 @@
 """What a layout is."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 

@@ -1,10 +1,8 @@
 """Workbooks that geofert wrote, which have two rows of headings and a sheet of notes."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError
 from geofert.readers.files.grid import Grid
 
 _TITLES_OF_ONE_TABLE = ("Table", "表")
@@ -17,8 +15,9 @@ def without_own_additions(grids: list[Grid], source: str) -> list[Grid]:
         return grids
     if len(tables) != 1 or tables[0].sheet not in _TITLES_OF_ONE_TABLE:
         raise InputError(
-            f"{source} is a workbook of geofert's results, which cannot be read as input. "
-            "Give the original tables, the GeoPackage, or the output of geofert tidy."
+            "{source} is a workbook of geofert's results, which cannot be read as input. "
+            "Give the original tables, the GeoPackage, or the output of geofert tidy.",
+            source=source,
         )
     table = tables[0]
     has_two_headings = len(table.cells) > 1 and "code" in table.top[1]

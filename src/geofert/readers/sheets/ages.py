@@ -1,15 +1,12 @@
 """From the age groups that a file happens to use to the table's own: five-year ones wherever it allows."""
 
-from __future__ import annotations
-
 from functools import reduce
 from operator import add
 
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import listing
+from geofert.messages import Message, journal, listing
 from geofert.table.columns import AgeGroup
 
 Age = AgeGroup | int | str | None  # None is the total, and "unknown" is what it says
@@ -78,7 +75,10 @@ def with_implied_zeros(by_age: ByAge, source: str) -> ByAge:
     adds_up = (counts.sum(axis=1, min_count=1) == by_age[None]) & counts.isna().any(axis=1)
     if not adds_up.any():
         return by_age
-    journal.note(f"{source}: marks for a missing count are zero where the other ages add up to the total.")
+    journal.note(
+        "{source}: marks for a missing count are zero where the other ages add up to the total.",
+        source=source,
+    )
     rows = adds_up.index[adds_up]
     return by_age | {
         age: by_age[age].mask(by_age[age].isna() & by_age[age].index.isin(rows), 0) for age in parts
@@ -109,7 +109,13 @@ def in_five_years(by_age: ByAge, source: str) -> ByAge:
     if unused:
         is_childbearing = has_adults and any(15 <= age.first < 50 for age in groups if age.label in unused)
         report = journal.warn if is_childbearing else journal.note
-        report(f"{source}: left out the ages {listing(unused)}, which make no usable age group.")
+        report(
+            Message(
+                "{source}: left out the ages {unused}, which make no usable age group.",
+                source=source,
+                unused=listing(unused),
+            )
+        )
     return result
 
 
@@ -135,7 +141,12 @@ def within_mothers_ages(births: ByAge, source: str) -> ByAge:
         closed = _closed(group)
         result[closed] = births[group]
         if closed != group:
-            journal.note(f"{source}: births at ages {_spoken(group)} count as {_spoken(closed)}.")
+            journal.note(
+                "{source}: births at ages {spoken} count as {other_spoken}.",
+                source=source,
+                spoken=_spoken(group),
+                other_spoken=_spoken(closed),
+            )
     for outer, nearest in ((young, inner[0]), (old, inner[-1])):
         is_next = (
             _closed(nearest).first <= _FIRST_MOTHERS if outer is young else _last(nearest) >= _LAST_MOTHERS
@@ -146,7 +157,8 @@ def within_mothers_ages(births: ByAge, source: str) -> ByAge:
             elif not _overlap(group, nearest):
                 result[_closed(nearest)] = result[_closed(nearest)] + births[group].fillna(0)
                 journal.note(
-                    f"{source}: births to mothers under 15 or over 49 count in the nearest age group."
+                    "{source}: births to mothers under 15 or over 49 count in the nearest age group.",
+                    source=source,
                 )
                 if _last(group) - group.first == 4:  # emptied, for those who ask for ages 10-54
                     result[group] = births[group] * 0
@@ -172,5 +184,5 @@ def _closed(group: AgeGroup) -> AgeGroup:
 
 def _spoken(group: AgeGroup) -> str:
     if group.last is None:
-        return f"{group.first} and over"
-    return f"{group.first}-{group.last}" if group.first else f"under {group.last + 1}"
+        return Message("{first} and over", first=group.first)
+    return f"{group.first}-{group.last}" if group.first else Message("under {last}", last=group.last + 1)

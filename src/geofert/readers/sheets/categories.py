@@ -1,15 +1,12 @@
 """The rows of a long table, grouped by their date, sex, age and so on."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.cells.dates import Date, parse_date
 from geofert.readers.cells.labels import Meaning, meaning, simplify
 from geofert.readers.cells.names import is_total
@@ -40,7 +37,11 @@ def categories_of(sheet: Sheet, roles: Roles) -> list[Category]:
         parts = [meanings[j][row[j]] for j in roles.dimensions]
         is_undated = "year" in roles.keys and not row[roles.keys["year"]]
         if is_undated and all(any(map(is_total, sheet.body[i])) for i in rows):
-            journal.note(f"{sheet.source}: left out the total in row {sheet.row_numbers[rows[0]]}.")
+            journal.note(
+                "{source}: left out the total in row {row}.",
+                source=sheet.source,
+                row=sheet.row_numbers[rows[0]],
+            )
         elif all(parts):
             date, end = (_date(sheet, roles.keys.get(role), rows[0]) for role in ("year", "year_to"))
             is_fiscal = "度" in row.get(roles.keys.get("year"), "")
@@ -64,8 +65,13 @@ def _date(sheet: Sheet, j: int | None, row: int) -> Date | None:
         return parse_date(text)
     except ValueError as error:
         raise InputError(
-            f"{sheet.source}, row {sheet.row_numbers[row]}, column {sheet.headings[j][-1]!r}: "
-            f"{text!r} cannot be read, as {error}. Write it like 2020 or 2020-12-31."
+            "{source}, row {row}, column {headings!r}: {text!r} cannot be read, as {error}. "
+            "Write it like 2020 or 2020-12-31.",
+            source=sheet.source,
+            row=sheet.row_numbers[row],
+            headings=sheet.headings[j][-1],
+            text=text,
+            error=error,
         ) from error
 
 
@@ -86,12 +92,23 @@ def _dimension_meanings(sheet: Sheet, j: int, kind: str, labels: pd.Series) -> d
     if misspelt or len(strange) == len(distinct):
         label = (misspelt or strange)[0]
         raise UnknownLayout(
-            f"{sheet.source}, row {sheet.row_numbers[(labels == label).to_numpy()][0]}, column {heading!r}: "
-            f"geofert does not understand {label!r}. Write it out (female, male, 15-19, births, population), "
-            "or include the total of that category."
+            Message(
+                "{source}, row {row}, column {heading!r}: geofert does not understand {label!r}. "
+                "Write it out (female, male, 15-19, births, population), or include the total of that "
+                "category.",
+                source=sheet.source,
+                row=sheet.row_numbers[(labels == label).to_numpy()][0],
+                heading=heading,
+                label=label,
+            )
         )
     if strange:
-        journal.note(f"{sheet.source}: left out the rows where {heading} is {listing(strange, 4)}.")
+        journal.note(
+            "{source}: left out the rows where {heading} is {strange}.",
+            source=sheet.source,
+            heading=heading,
+            strange=listing(strange, 4),
+        )
     return found
 
 

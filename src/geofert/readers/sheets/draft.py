@@ -1,13 +1,11 @@
 """A first draft of a layout file, for a table that cannot be read as it is."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Sequence
 
 import numpy as np
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message
 from geofert.readers.files.grid import Grid, distinct_map, plain
 
 _SAMPLED_ROWS = 20_000
@@ -31,17 +29,37 @@ def draft(name: str, grids: Sequence[Grid]) -> str:
     numbers = [heading for heading in values if heading not in (*words, areas)]
     lines = ["[[file]]", f"name = {_quoted(name)}"]
     if len(grids) > 1 and grid.sheet:
-        lines.append(f"sheet = {_quoted(grid.sheet)}  # of {_some([one.sheet for one in grids])}")
+        lines.append(
+            Message(
+                "sheet = {quoted}  # of {some}",
+                quoted=_quoted(grid.sheet),
+                some=_some([one.sheet for one in grids]),
+            )
+        )
     lines.append(f"header_row = {grid.row_numbers[header]}")
-    lines.append(f"code = {_quoted(areas)}  # or several, of {_some(list(values))}")
+    lines.append(
+        Message("code = {quoted}  # or several, of {some}", quoted=_quoted(areas), some=_some(list(values)))
+    )
     if numbers:
-        lines.append(f"# columns.births = {_quoted(numbers[-1])}  # or population, name, year, sex, age")
+        lines.append(
+            Message(
+                "# columns.births = {quoted}  # or population, name, year, sex, age",
+                quoted=_quoted(numbers[-1]),
+            )
+        )
     for heading in words:
         if heading != areas and 1 < len(values[heading]) <= _MOST_CATEGORIES:
             first = _quoted(values[heading][0])
-            lines.append(f"# keep.{_quoted(heading)} = {first}  # of {_some(values[heading])}")
-    lines.append('# sex = "female"  # if the people are of one sex')
-    lines.append('# date = "12-31"  # when the people were counted, or 2020-12-31')
+            lines.append(
+                Message(
+                    "# keep.{quoted} = {first}  # of {some}",
+                    quoted=_quoted(heading),
+                    first=first,
+                    some=_some(values[heading]),
+                )
+            )
+    lines.append(Message('# sex = "female"  # if the people are of one sex'))
+    lines.append(Message('# date = "12-31"  # when the people were counted, or 2020-12-31'))
     return "\n".join(lines)
 
 

@@ -1,7 +1,5 @@
 """What was read from one sheet for one date."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """What a table counts and when, where its cells do not say. A layout states these, or the user does."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

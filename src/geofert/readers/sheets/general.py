@@ -1,7 +1,5 @@
 """The general reader: one sheet, wide or long, as a frame of the table's columns for each date."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from dataclasses import replace
@@ -10,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message, journal
 from geofert.readers.cells.dates import find_day
 from geofert.readers.cells.labels import Meaning
 from geofert.readers.cells.numbers import Cells, decimal_mark, to_numbers, try_numbers
@@ -125,12 +122,14 @@ def _check_dates_of_births(source: str, dates: list[_When]) -> None:
     years = [(when.year, when.year_to) for when in dates]
     if len(set(years)) < len(years):
         raise InputError(
-            f"{source} has births at several dates of one year. Add them up to years, or keep one date."
+            "{source} has births at several dates of one year. Add them up to years, or keep one date.",
+            source=source,
         )
     if any(when.fraction not in (None, 0, 0.5, 1) for when in dates):
         journal.warn(
-            f"{source}: births beside a date are taken to be those of its calendar year. "
-            "If their twelve months start on another day, give births_start with --layout."
+            "{source}: births beside a date are taken to be those of its calendar year. "
+            "If their twelve months start on another day, give births_start with --layout.",
+            source=source,
         )
 
 
@@ -144,7 +143,9 @@ def _sex_of_bare_ages(sheet: Sheet, roles: Roles) -> str | None:
         return None
     sex = sex_named(sheet.title) or sex_named(sheet.source.partition(", sheet ")[2])
     if sex:
-        journal.note(f"{sheet.source}: took the people to be {sex}, as its title says.")
+        journal.note(
+            "{source}: took the people to be {sex}, as its title says.", source=sheet.source, sex=sex
+        )
     return sex
 
 
@@ -162,7 +163,7 @@ def _as_decimal_year(cell: object) -> float:
     """A date in the columns date_of_women and date_of_births may be written out."""
     date = find_day(plain(cell))
     if date is None:
-        raise ValueError(f"{cell!r} is no date")
+        raise ValueError(Message("{cell!r} is no date", cell=cell))
     return date.year + (date.fraction or 0)
 
 
@@ -174,7 +175,9 @@ def _extra(cells: Cells, mark: str) -> np.ndarray:
         try:
             days = {cell: _as_decimal_year(cell) for cell in rejected}
         except ValueError as error:
-            raise InputError(f"{cells.place(rejected[0])}: {error}. Write it like 2020-12-31.") from error
+            raise InputError(
+                "{place}: {error}. Write it like 2020-12-31.", place=cells.place(rejected[0]), error=error
+            ) from error
         return np.where(np.isnan(values), distinct_map(cells.values, days.get).astype(float), values)
     return distinct_map(cells.values, lambda cell: cell_text(cell) or None) if rejected else values
 
@@ -203,9 +206,11 @@ def _add(
         if differs.any():
             area = " ".join(areas.loc[differs.idxmax(), ["code", "name"]]).strip()
             raise InputError(
-                f"{cells.source}, column {cells.heading!r}: "
-                f"{area} has two different values for the same thing. "
-                "Delete the repeated column or rows, or choose one with --column NAME=HEADING."
+                "{source}, column {heading!r}: {area} has two different values for the same thing. "
+                "Delete the repeated column or rows, or choose one with --column NAME=HEADING.",
+                source=cells.source,
+                heading=cells.heading,
+                area=area,
             )
         series = first.fillna(second)
     values[key] = series
@@ -236,7 +241,9 @@ def _choose_group(meanings: list[Meaning], wanted: str, source: str) -> str:
     widest = min(groups, key=["all", "japanese", "foreign"].index, default="all")
     chosen = wanted if wanted in groups else widest
     if len(groups) > 1:
-        journal.note(f"{source}: read {Coverage(chosen)}; --residents chooses.")
+        journal.note(
+            "{source}: read {coverage}; --residents chooses.", source=source, coverage=Coverage(chosen)
+        )
     return chosen
 
 

@@ -1,13 +1,11 @@
 """Split a grid into its title, its headings and its body."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError
 from geofert.readers.cells.labels import meaning, simplify
 from geofert.readers.files.grid import Grid, plain
 from geofert.readers.sheets.sheet import Sheet
@@ -109,7 +107,9 @@ def _data_rows(grid: Grid, start: int, anchor: int, key: int) -> np.ndarray:
 def _whole(sheet: Sheet) -> Sheet:
     """The sheet, unless a row is cut short or spills over."""
     if not len(sheet.body):
-        raise InputError(f"{sheet.source} has a header but no rows. It may be cut short; save it again.")
+        raise InputError(
+            "{source} has a header but no rows. It may be cut short; save it again.", source=sheet.source
+        )
     last = max(j for j, text in enumerate(sheet.written) if text)
     lengths = np.full(len(sheet.body), sheet.body.shape[1])
     is_padded = np.array([cell is None for cell in sheet.body[:, -1].tolist()])
@@ -117,13 +117,17 @@ def _whole(sheet: Sheet) -> Sheet:
     short = lengths <= last
     if short.any():
         raise InputError(
-            f"{sheet.source}, row {sheet.row_numbers[short][0]} has fewer cells than the header. "
-            "The file may be cut short; download or save it again."
+            "{source}, row {row} has fewer cells than the header. "
+            "The file may be cut short; download or save it again.",
+            source=sheet.source,
+            row=sheet.row_numbers[short][0],
         )
     for row in np.flatnonzero(lengths > last + 1):
         if any(re.fullmatch(r"[\d.]+", plain(cell)) for cell in sheet.body[row, last + 1 :]):
             raise InputError(
-                f"{sheet.source}, row {sheet.row_numbers[row]} has more cells than the header. "
-                "Put quotes round values that hold a comma, or give every column a heading."
+                "{source}, row {row} has more cells than the header. "
+                "Put quotes round values that hold a comma, or give every column a heading.",
+                source=sheet.source,
+                row=sheet.row_numbers[row],
             )
     return sheet

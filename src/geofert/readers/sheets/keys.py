@@ -1,11 +1,9 @@
 """Which area each row of a sheet is about."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, listing
 from geofert.readers.files import limits
 from geofert.readers.files.grid import cell_text, code_text, column_texts, distinct_map, plain
 from geofert.readers.sheets.draft import UnknownLayout
@@ -88,22 +86,29 @@ def unique_areas(
     area = index[index.duplicated()][0]
     repeated = rows[index == area]
     code, name = areas.loc[area, ["code", "name"]]
-    problem = (
-        f"{sheet.source}, rows {listing(sheet.row_numbers[repeated], 4)}: "
-        f"{f'{code} {name}'.strip() or 'a row without a code'} is a duplicate."
+    problem = Message(
+        "{source}, rows {row}: {value} is a duplicate.",
+        source=sheet.source,
+        row=listing(sheet.row_numbers[repeated], 4),
+        value=f"{code} {name}".strip() or Message("a row without a code"),
     )
     splitting = _splitting_columns(sheet, roles, repeated)
     if splitting:
         raise UnknownLayout(
-            f"{problem} Its rows differ in {listing(map(repr, splitting))}. Say what that column is, "
-            f"as in --column 'age={splitting[0]}', or which rows to keep."
+            Message(
+                "{problem} Its rows differ in {splitting}. "
+                "Say what that column is, as in --column 'age={first}', or which rows to keep.",
+                problem=problem,
+                splitting=listing(map(repr, splitting)),
+                first=splitting[0],
+            )
         )
     remedy = (
-        "Keep one row per area, or add the column (year, sex, age) that tells them apart."
+        Message("Keep one row per area, or add the column (year, sex, age) that tells them apart.")
         if code
-        else "Add a column of codes, or of the region, to tell them apart."
+        else Message("Add a column of codes, or of the region, to tell them apart.")
     )
-    raise InputError(f"{problem} {remedy}")
+    raise InputError("{problem} {remedy}", problem=problem, remedy=remedy)
 
 
 def _splitting_columns(sheet: Sheet, roles: Roles, rows: np.ndarray) -> list[str]:

@@ -1,7 +1,5 @@
 """From the categories that a file happens to use to the table's own columns."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,8 +7,7 @@ from itertools import pairwise
 
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message, journal
 from geofert.readers.cells.labels import Meaning
 from geofert.readers.sheets.ages import (
     Age,
@@ -145,9 +142,9 @@ def _settle_unknown_age(by_age: ByAge, name: str, source: str, spread: bool) -> 
         by_age.update(
             {age: series * factor for age, series in by_age.items() if age not in (None, "unknown")}
         )
-        journal.note(f"{source}: spread unknown ages in proportion to the known ones.")
+        journal.note("{source}: spread unknown ages in proportion to the known ones.", source=source)
     elif name in ("women", "births"):
-        _report_unknown(unknown, everyone, f"{name} have no known age", source)
+        _report_unknown(unknown, everyone, Message("{name} have no known age", name=name), source)
 
 
 def _settle_unknown_marital(measures: dict[str, ByAge], source: str, spread: bool) -> None:
@@ -159,14 +156,17 @@ def _settle_unknown_marital(measures: dict[str, ByAge], source: str, spread: boo
         for age in ages:
             known = women[age] - unknown[age].fillna(0)
             married[age] = married[age] * (women[age] / known).where(known > 0, 1)
-        journal.note(f"{source}: spread unknown marital status in proportion to the known ones.")
+        journal.note(
+            "{source}: spread unknown marital status in proportion to the known ones.", source=source
+        )
     elif groups:
         totals = (sum(part[age] for age in groups) for part in (unknown, women))
-        _report_unknown(next(totals), next(totals), "women have no known marital status", source)
+        _report_unknown(next(totals), next(totals), Message("women have no known marital status"), source)
     for age in ages:
         if (married[age] > women[age] * (1 + 1e-9)).any() and spread:
             raise InputError(
-                f"{source}: married and unknown women add up to more than all women. Check the file."
+                "{source}: married and unknown women add up to more than all women. Check the file.",
+                source=source,
             )
 
 
@@ -175,8 +175,13 @@ def _report_unknown(unknown: pd.Series, everyone: pd.Series, what: str, source: 
         share = unknown.sum() / everyone.sum()
         if share > _NOTABLE_UNKNOWN_SHARE:
             journal.warn(
-                f"{source}: about {share:.1%} of {what}, which biases the rates. "
-                "--spread-unknown shares them out."
+                "{source}: about {share:.1%} of {what}, which biases the rates. "
+                "--spread-unknown shares them out.",
+                source=source,
+                share=share,
+                what=what,
             )
         else:
-            journal.note(f"{source}: under 1% of {what}. --spread-unknown shares them out.")
+            journal.note(
+                "{source}: under 1% of {what}. --spread-unknown shares them out.", source=source, what=what
+            )

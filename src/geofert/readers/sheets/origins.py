@@ -1,7 +1,5 @@
 """Whom each row counts, and when: the columns ``source_of_*`` and ``date_of_*``, written and read back."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import pandas as pd

@@ -1,14 +1,12 @@
 """The part that each column of a sheet plays: key, dimension, value or extra."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 from operator import or_
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError
 from geofert.readers.cells.labels import Meaning, meaning, simplify
 from geofert.readers.sheets.sheet import TIER, Sheet
 
@@ -88,9 +86,12 @@ def find_keys(source: str, headings: Sequence[str], mapped: frozenset[int]) -> d
         ranked = sorted((j not in mapped, rank, j) for j, rank in ranks.items() if rank is not None)
         if len(ranked) > 1 and ranked[0][:2] == ranked[1][:2] and role in ("code", "year"):
             raise InputError(
-                f"{source}: both {headings[ranked[0][2]]!r} and "
-                f"{headings[ranked[1][2]]!r} may hold the {role}. "
-                f"Choose with --column {role}=HEADING, or delete one."
+                "{source}: both {headings!r} and {other_headings!r} may hold the {role}. "
+                "Choose with --column {role}=HEADING, or delete one.",
+                source=source,
+                headings=headings[ranked[0][2]],
+                other_headings=headings[ranked[1][2]],
+                role=role,
             )
         if ranked:
             keys[role] = ranked[0][2]

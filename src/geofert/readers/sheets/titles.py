@@ -1,10 +1,9 @@
 """What the rows above a header say of the table."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 
+from geofert.messages import Message
 from geofert.readers.cells.dates import YEAR, Date, find_day, year_from_match
 from geofert.readers.sheets.facts import JAPAN, Facts
 from geofert.table.columns import Coverage
@@ -45,7 +44,7 @@ def read_title(title: str) -> Facts:
         residents = "japanese" if "日本人" in title and not names_others else None
         return Facts(year=year, fraction=CENSUS_DAY, coverage=Coverage(residents, "census"), country=JAPAN)
     if "人口動態" in title:
-        coverage = Coverage("japanese", "vital statistics")
+        coverage = Coverage("japanese", Message("vital statistics"))
         return Facts(counts=counts, births_year=year, coverage=coverage, country=JAPAN)
     day = _reference_day(title)
     return Facts(counts=counts, year=day.year if day else None, fraction=day.fraction if day else None)

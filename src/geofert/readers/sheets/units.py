@@ -5,8 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, journal
 from geofert.readers.files.grid import plain
 from geofert.readers.sheets.roles import Roles
 from geofert.readers.sheets.sheet import Sheet
@@ -26,8 +25,10 @@ def in_persons(sheet: Sheet, roles: Roles, counts: dict[int, np.ndarray]) -> dic
     stated = re.search(r"単位\W*[千万]人|in thousands", sheet.title.lower())
     if counts and stated and sheet.facts.unit is None:
         raise InputError(
-            f"{sheet.source}: its title says {stated[0]!r}, and geofert cannot tell of which columns. "
-            "Put the unit in their headings, like women_20_24 [thousands], or give a unit with --layout."
+            "{source}: its title says {stated!r}, and geofert cannot tell of which columns. "
+            "Put the unit in their headings, like women_20_24 [thousands], or give a unit with --layout.",
+            source=sheet.source,
+            stated=stated[0],
         )
     of_row = np.full(len(sheet.body), float(sheet.facts.unit or 1))
     for j, labels in enumerate(sheet.headings):
@@ -36,5 +37,5 @@ def in_persons(sheet: Sheet, roles: Roles, counts: dict[int, np.ndarray]) -> dic
             of_row = np.maximum(of_row, np.array([_factor(plain(cell)) for cell in distinct])[positions])
     factors = {j: np.maximum(of_row, _factor(" ".join(sheet.headings[j]))) for j in counts}
     if any(factor.max() > 1 for factor in factors.values()):
-        journal.note(f"{sheet.source}: turned counts in thousands into persons.")
+        journal.note("{source}: turned counts in thousands into persons.", source=sheet.source)
     return {j: values * factors[j] for j, values in counts.items()}

@@ -1,7 +1,5 @@
 """Each year's births beside the people of that year, with a word on how they were paired."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.japan.codes import EVACUATED, EVACUATION_CENSUSES
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, Topic, journal, listing
 from geofert.readers.sheets.extracts import Extract
 from geofert.readers.sheets.origins import OF_WOMEN, moment, women_columns
 from geofert.readers.years.breaks import spans
@@ -42,14 +39,18 @@ def align(stocks: list[Extract], births: list[Extract], year: int | None) -> pd.
     if not chosen:
         held = listing((one.year for one in births or stocks), 20)
         raise InputError(
-            f"The files hold {'births' if births else 'data'} for {held}, not for {year}. Change --year."
+            "The files hold {value} for {held}, not for {year}. Change --year.",
+            value="births" if births else "data",
+            held=held,
+            year=year,
         )
     if not births or not stocks:
         return as_panel(chosen)
     if any(one.year_to for one in chosen):
         raise InputError(
-            f"{chosen[0].source} holds births over several years, which suits only project and backtest. "
-            "Give births by single year."
+            "{source} holds births over several years, which suits only project and backtest. "
+            "Give births by single year.",
+            source=chosen[0].source,
         )
     stocks = _with_one_open_group(stocks)
     plans = _plans(chosen, births, stocks)
@@ -77,8 +78,10 @@ def _within_reach(births: list[Extract], stocks: list[Extract]) -> list[Extract]
     if 0 < len(near) < len(births):
         distant = {one.year for one in births} - {one.year for one in near}
         journal.warn(
-            f"The births of {spans(distant)} are left out: the files count no women within a year of them. "
-            "Add those years' women, or take one such year with --year."
+            "The births of {spans} are left out: the files count no women within a year of them. "
+            "Add those years' women, or take one such year with --year.",
+            Topic.MISSING_RATES,
+            spans=spans(distant),
         )
     return near or births
 
@@ -93,7 +96,9 @@ def _with_one_open_group(stocks: list[Extract]) -> list[Extract]:
         if len(ends) < 2:
             continue
         end = min(ends)
-        journal.note(f"The files' oldest age groups differ, so every year has one group of {end} and over.")
+        journal.note(
+            "The files' oldest age groups differ, so every year has one group of {end} and over.", end=end
+        )
         for position, groups in enumerate(ages):
             older = [group for group in groups if group.first >= end]
             if older and older[0].first == end and older[-1].last is None:
@@ -190,9 +195,13 @@ def _without_trend(pairing: Pairing) -> pd.Index:
     areas = near.index[is_missing | jumps]
     if len(areas):
         journal.warn(
-            f"For the births of {pairing.births.year}, {listing(areas)} keep the count of {first.year}, "
-            f"which is not of mid-year: that of {second.year} is missing or over twice as large. "
-            "If they merged, give --crosswalk."
+            "For the births of {births_year}, {areas} keep the count of {first_year}, which is not of "
+            "mid-year: that of {second_year} is missing or over twice as large. "
+            "If they merged, give --crosswalk.",
+            births_year=pairing.births.year,
+            areas=listing(areas),
+            first_year=first.year,
+            second_year=second.year,
         )
     return areas
 
@@ -250,8 +259,10 @@ def _without_evacuees_marriage(people: pd.DataFrame, lenders: pd.DataFrame) -> p
     is_emptied = lenders.loc[towns].sum(axis=1) < people.loc[towns, list(lenders)].sum(axis=1) / 2
     if is_emptied.any():
         journal.warn(
-            f"The evacuated Fukushima towns ({listing(towns[is_emptied])}) get no married women: "
-            "the table of marriage counts too few of the women who are registered there."
+            "The evacuated Fukushima towns ({towns}) get no married women: the table of marriage counts "
+            "too few of the women who are registered there.",
+            Topic.MISSING_RATES,
+            towns=listing(towns[is_emptied]),
         )
         people.loc[towns[is_emptied], names_by_age(people, "married")] = np.nan
     return people
@@ -261,8 +272,10 @@ def _without_evacuated(stocks: pd.DataFrame, women: list[str]) -> pd.DataFrame:
     towns = stocks.index[stocks.index.isin(EVACUATED)]
     if len(towns):
         journal.warn(
-            f"The evacuated Fukushima towns ({listing(towns)}) get no rates: their births are registered "
-            "there, but the census counted the mothers elsewhere. The register's women would match."
+            "The evacuated Fukushima towns ({towns}) get no rates: their births are registered there, but "
+            "the census counted the mothers elsewhere. The register's women would match.",
+            Topic.MISSING_RATES,
+            towns=listing(towns),
         )
         stocks.loc[towns, [*women, *names_by_age(stocks, "married")]] = np.nan
     return stocks
@@ -277,24 +290,34 @@ def _report_series(plan: Sequence[Pairing], what: str) -> None:
         if pairing.is_carried:
             first, second = pairing.stocks
             journal.note(
-                f"{what.capitalize()} for the births of {pairing.births.year} are carried to mid-year along "
-                f"the line through the counts of {first.year} and {second.year} ({_files(pairing)}), "
-                "never below 0, so that every year is paired alike."
+                "{what} for the births of {births_year} are carried to mid-year along the line through "
+                "the counts of {first_year} and {second_year} ({files}), never below 0, so that every "
+                "year is paired alike.",
+                what=what.capitalize(),
+                births_year=pairing.births.year,
+                first_year=first.year,
+                second_year=second.year,
+                files=_files(pairing),
             )
     if plan[0].is_fallback:
         journal.note(
-            f"Every year's births are paired with the {what} at the year's "
-            f"{'end' if plan[0].offset > 0 else 'start'}, so that the years compare. Mid-year needs, "
-            "for each year, two counts of the same people about a year apart."
+            "Every year's births are paired with the {what} at the year's {value}, so that the years "
+            "compare. Mid-year needs, for each year, two counts of the same people about a year apart.",
+            what=what,
+            value="end" if plan[0].offset > 0 else "start",
         )
     if not are_alike(plan):
         years: dict[str, list[int | None]] = defaultdict(list)
         for pairing in plan:
             years[_from_mid_year(pairing.offset)].append(pairing.births.year)
-        dates = "; ".join(f"{when} in {listing(some)}" for when, some in years.items())
+        dates = "; ".join(
+            Message("{when} in {some}", when=when, some=listing(some)) for when, some in years.items()
+        )
         journal.warn(
-            f"The years are not paired alike: the {what} are counted {dates}. Part of the change between "
-            "years comes from this, often 1% for each half year. Add a count for each year."
+            "The years are not paired alike: the {what} are counted {dates}. Part of the change between "
+            "years comes from this, often 1% for each half year. Add a count for each year.",
+            what=what,
+            dates=dates,
         )
 
 
@@ -312,14 +335,22 @@ def _report_other_years(plan: Sequence[Pairing], what: str) -> None:
             )
     for (counted, files), of_births in years.items():
         journal.warn(
-            f"The births are of {spans(of_births)} but the {what} of {counted} ({files}). "
-            "A distant count biases the rates, often by 1-2% a year; add one nearer in time."
+            "The births are of {spans} but the {what} of {counted} ({files}). "
+            "A distant count biases the rates, often by 1-2% a year; add one nearer in time.",
+            spans=spans(of_births),
+            what=what,
+            counted=counted,
+            files=files,
         )
 
 
 def _from_mid_year(offset: float) -> str:
     months = round(12 * offset)
-    return f"{abs(months)} months {'after' if months > 0 else 'before'} mid-year" if months else "at mid-year"
+    return (
+        f"{abs(months)} months {'after' if months > 0 else 'before'} mid-year"
+        if months
+        else Message("at mid-year")
+    )
 
 
 def _report_borrowed(pairing: Pairing) -> None:
@@ -327,8 +358,10 @@ def _report_borrowed(pairing: Pairing) -> None:
     is_own = stock.is_paired and stock.year == pairing.births.year
     if abs(moment(stock) - moment(pairing.births)) > 0.75 and not is_own:
         journal.warn(
-            f"The TFR or marriage data of {stock.source} are of {stock.year}, but go with the births "
-            "of another year, whose date the maps carry."
+            "The TFR or marriage data of {source} are of {year}, but go with the births of another year, "
+            "whose date the maps carry.",
+            source=stock.source,
+            year=stock.year,
         )
 
 
@@ -337,27 +370,43 @@ def _report_women(pairing: Pairing, stocks: list[Extract]) -> None:
     if len(pairing.shares) == 2 and not pairing.is_carried:
         how = "the mean of" if np.isclose(pairing.shares[0][1], 0.5, atol=0.01) else "interpolated between"
         journal.note(
-            f"Women for the births of {births.year} are {how} the counts of {stock.year} "
-            f"and {pairing.stocks[1].year} ({files})."
+            "Women for the births of {births_year} are {how} the counts of {stock_year} and {stocks_year} "
+            "({files}).",
+            births_year=births.year,
+            how=how,
+            stock_year=stock.year,
+            stocks_year=pairing.stocks[1].year,
+            files=files,
         )
     elif _is_near_count(pairing) and stock.source != births.source and births.year:
         journal.note(
-            f"Women for the births of {births.year} are the one count of {stock.year} ({files})."
+            Message(
+                "Women for the births of {births_year} are the one count of {stock_year} ({files}).",
+                births_year=births.year,
+                stock_year=stock.year,
+                files=files,
+            )
             + _way_to_mid_year(pairing, stocks)
         )
     ours, theirs = births.coverage, stock.coverage
     surveys = {ours.survey, theirs.survey} - {None}
     if len({ours.residents, theirs.residents} - {None}) > 1 or (len(surveys) > 1 and "register" in surveys):
         journal.warn(
-            f"Births and women cover different populations: {births.source} counts {ours}, and {files} "
-            f"counts {theirs}. This biases the rates; use files that count the same people."
+            "Births and women cover different populations: {source} counts {ours}, and {files} counts "
+            "{theirs}. This biases the rates; use files that count the same people.",
+            source=births.source,
+            ours=ours,
+            files=files,
+            theirs=theirs,
         )
 
 
 def _way_to_mid_year(pairing: Pairing, stocks: list[Extract]) -> str:
     """Advice that asks for no file that was given."""
     if pairing.stocks[0].fraction is None:
-        return " It states no day, and is taken as mid-year; if it is not, give its date with --layout."
+        return " " + Message(
+            "It states no day, and is taken as mid-year; if it is not, give its date with --layout."
+        )
     if pairing.is_fallback or abs(pairing.offset) < 0.45:
         return ""
     other_end = moment(pairing.births) - np.sign(pairing.offset) / 2
@@ -365,6 +414,11 @@ def _way_to_mid_year(pairing: Pairing, stocks: list[Extract]) -> str:
         is_other_people = stock.coverage != pairing.stocks[0].coverage
         if abs(moment(stock) - other_end) < 0.3 and women_columns(stock.frame):
             return (
-                f" {stock.source} is not used with it, because it counts {stock.coverage}." * is_other_people
+                Message(
+                    " {source} is not used with it, because it counts {coverage}.",
+                    source=stock.source,
+                    coverage=stock.coverage,
+                )
+                * is_other_people
             )
-    return " Add the count at the year's other end, and their mean is used."
+    return " " + Message("Add the count at the year's other end, and their mean is used.")

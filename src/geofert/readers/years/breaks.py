@@ -1,12 +1,10 @@
 """Warn where a series changes whom it counts, or when. All is seen in the source and date columns."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import pandas as pd
 
-from geofert.messages import journal
+from geofert.messages import Message, journal
 from geofert.readers.sheets.origins import OF_BIRTHS, OF_WOMEN
 from geofert.readers.years.residents import JAPANESE_TABLES
 from geofert.table.columns import Coverage
@@ -49,7 +47,9 @@ def spans(years: Iterable[float | None]) -> str:
             runs[-1].append(year)
         else:
             runs.append([year])
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs) or "some areas"
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs) or Message(
+        "some areas"
+    )
 
 
 def _report_coverage(origins: dict[str, pd.DataFrame]) -> None:
@@ -64,18 +64,22 @@ def _report_coverage(origins: dict[str, pd.DataFrame]) -> None:
         aspects |= changed
     if not changes:
         return
-    parts = "; ".join(f"the {' and '.join(whats)} are of {told}" for told, whats in changes.items())
-    text = f"The series has a break in coverage: {parts}."
+    parts = "; ".join(
+        Message("the {whats} are of {told}", whats=" and ".join(whats), told=told)
+        for told, whats in changes.items()
+    )
+    text = Message("The series has a break in coverage: {parts}.", parts=parts)
     if "residents" in aspects and any((rows["residents"] == "japanese").any() for rows in origins.values()):
-        text += (
-            " Counting foreign residents adds about 2% to Japan's population and lowers its TFR by 2-3%, "
+        text += " " + Message(
+            "Counting foreign residents adds about 2% to Japan's population and lowers its TFR by 2-3%, "
             "in some towns by over 10%. A comparison takes that for real change, and a projection uses no "
-            f"period that spans it. From the 2013 edition on, give {JAPANESE_TABLES}, "
-            "with --residents japanese."
+            "period that spans it. From the 2013 edition on, give {japanese_tables}, with --residents "
+            "japanese.",
+            japanese_tables=JAPANESE_TABLES,
         )
     if "survey" in aspects:
-        text += (
-            " The register, the census and vital statistics place people differently: a town's young women "
+        text += " " + Message(
+            "The register, the census and vital statistics place people differently: a town's young women "
             "often differ by 5% or more, which is taken for real change. Use one source for every year."
         )
     journal.warn(text)
@@ -91,15 +95,22 @@ def _report_periods(births: pd.DataFrame) -> None:
     if fiscal.empty or calendar.empty:
         return
     twice = "".join(
-        f" Those of January to March {year + 1:.0f} are in both {year:.0f} and {year + 1:.0f}, "
-        "whose middles are nine months apart."
+        " "
+        + Message(
+            "Those of January to March {other_year:.0f} are in both {year:.0f} and {other_year:.0f}, "
+            "whose middles are nine months apart.",
+            other_year=year + 1,
+            year=year,
+        )
         for year in sorted(set(fiscal) & set(calendar - 1))
     )
     journal.warn(
-        f"The births are of fiscal years from April ({spans(fiscal)}) but of calendar years "
-        f"({spans(calendar)}).{twice} Every period has twelve months, so a change across this break lacks "
-        "only three months of trend, usually under 1%. For exact trends use date_of_births, "
-        "or years on one side."
+        "The births are of fiscal years from April ({spans}) but of calendar years "
+        "({other_spans}).{twice} Every period has twelve months, so a change across this break lacks only "
+        "three months of trend, usually under 1%. For exact trends use date_of_births, or years on one side.",
+        spans=spans(fiscal),
+        other_spans=spans(calendar),
+        twice=twice,
     )
 
 
@@ -108,7 +119,9 @@ def _report_count_dates(people: pd.DataFrame) -> None:
     january = _register_years(people, 0)
     if len(march) and len(january):
         journal.warn(
-            f"The register's counts are of 31 March ({spans(march)}) but of 1 January ({spans(january)}). "
+            "The register's counts are of 31 March ({spans}) but of 1 January ({other_spans}). "
             "A step across this break is three months short, so five years lack about 5% of their change, "
-            "and the young who move in March are counted in other places. Use editions on one side of it."
+            "and the young who move in March are counted in other places. Use editions on one side of it.",
+            spans=spans(march),
+            other_spans=spans(january),
         )

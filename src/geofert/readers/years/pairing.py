@@ -1,7 +1,5 @@
 """Which counts stand for each year's births, and with what weights, so that every year is paired alike."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,14 +1,13 @@
 """What ``--residents`` does across files: choose between the two tables of an edition, or refuse."""
 
-from __future__ import annotations
-
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.sheets.extracts import Extract
 from geofert.readers.sheets.origins import OF_BIRTHS, OF_WOMEN, women_columns
 from geofert.table.columns import Coverage, is_count
 
-JAPANESE_TABLES = "the register's Japanese-resident tables (日本人住民: YY07 for births, YY08 for ages)"
+JAPANESE_TABLES = Message(
+    "the register's Japanese-resident tables (日本人住民: YY07 for births, YY08 for ages)"
+)
 
 
 def choose_residents(extracts: list[Extract], wanted: str) -> list[Extract]:
@@ -21,8 +20,10 @@ def choose_residents(extracts: list[Extract], wanted: str) -> list[Extract]:
             kept.append(one)
         else:
             journal.note(
-                f"{one.source} is left out for {twin.source}, which counts {Coverage(wanted)}; "
-                "--residents chooses."
+                "{one_source} is left out for {twin_source}, which counts {coverage}; --residents chooses.",
+                one_source=one.source,
+                twin_source=twin.source,
+                coverage=Coverage(wanted),
             )
     if wanted == "japanese":
         _require_japanese(kept)
@@ -63,17 +64,20 @@ def _require_japanese(extracts: list[Extract]) -> None:
         is_unsaid = one.coverage.residents is None
         if one.is_births and is_unsaid and one.source in with_japanese - with_japanese_births:
             journal.warn(
-                f"{one.source} counts Japanese residents separately, but does not say whose births it holds. "
-                "If they include foreign residents', the rates are too high."
+                "{source} counts Japanese residents separately, but does not say whose births it holds. "
+                "If they include foreign residents', the rates are too high.",
+                source=one.source,
             )
         elif not (_is_total_beside_births(one) and is_unsaid and _states_births(one, counted)):
             refused.append(one.source)
     if refused:
         raise InputError(
-            "--residents japanese needs counts of Japanese residents, and there are none, or none marked so, "
-            f"in {listing(dict.fromkeys(refused))}. Give {JAPANESE_TABLES} or a census table by nationality, "
-            "or leave the option out. If a table of your own counts Japanese residents only, write "
-            "'Japanese residents' in its columns source_of_births and source_of_women."
+            "--residents japanese needs counts of Japanese residents, and there are none, or none marked "
+            "so, in {fromkeys}. Give {japanese_tables} or a census table by nationality, or leave the "
+            "option out. If a table of your own counts Japanese residents only, write 'Japanese "
+            "residents' in its columns source_of_births and source_of_women.",
+            fromkeys=listing(dict.fromkeys(refused)),
+            japanese_tables=JAPANESE_TABLES,
         )
 
 

@@ -1,15 +1,12 @@
 """What was read, as the one table or as panels of people and births."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Topic, journal, listing
 from geofert.readers.sheets.extracts import Extract
 from geofert.readers.sheets.facts import JAPAN
 from geofert.readers.sheets.origins import women_columns
@@ -56,7 +53,8 @@ class Reading:
         """The counts of people, at their own dates."""
         if not self.stocks:
             raise InputError(
-                f"{self.births[0].source} holds only births. Add a table of people by sex and age."
+                "{source} holds only births. Add a table of people by sex and age.",
+                source=self.births[0].source,
             )
         people = as_panel(self.stocks)
         report_breaks(people, self.birth_panel())
@@ -114,7 +112,10 @@ class Reading:
         absent = codes.difference(table.index)
         if len(absent):
             journal.warn(
-                f"{len(absent):,} areas of the map are in no table and show as No data: {listing(absent)}."
+                "{count:,} areas of the map are in no table and show as No data: {absent}.",
+                Topic.MAP,
+                count=len(absent),
+                absent=listing(absent),
             )
         if "year" not in table:
             return table.reindex(codes)
@@ -135,8 +136,10 @@ def _in_complete_regions(table: pd.DataFrame) -> pd.DataFrame:
     if is_kept.all() or not is_kept.any():
         return table
     journal.warn(
-        f"The files lack the births or the women of {listing(sorted(set(table.loc[~is_kept, 'region'])))}, "
-        f"whose {table.index[~is_kept].nunique():,} areas are left out."
+        "The files lack the births or the women of {loc}, whose {count:,} areas are left out.",
+        Topic.MAP,
+        loc=listing(sorted(set(table.loc[~is_kept, "region"]))),
+        count=table.index[~is_kept].nunique(),
     )
     return table[is_kept]
 
@@ -149,7 +152,10 @@ def _without_motherless_births(table: pd.DataFrame) -> pd.DataFrame:
     is_motherless = (table["births"].to_numpy() > 0) & (table[women].to_numpy().sum(axis=1) == 0)
     if not is_motherless.any() or is_motherless.mean() > _FEW_AREAS:
         return table
-    journal.warn(f"{area_names(table, is_motherless)}: there are births but no women, so there are no rates.")
+    journal.warn(
+        "{areas}: there are births but no women, so there are no rates.",
+        areas=area_names(table, is_motherless),
+    )
     table.loc[is_motherless, women] = np.nan
     return table
 

@@ -1,7 +1,5 @@
 """Put the extracts of several files together, one for each date."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,8 +7,7 @@ from itertools import groupby
 
 import pandas as pd
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.cells.dates import year_in_name
 from geofert.readers.sheets.extracts import Extract
 from geofert.readers.sheets.origins import OF_BIRTHS, OF_WOMEN, moment, with_origin, women_columns
@@ -50,8 +47,11 @@ def _with_common_groups(extracts: list[Extract]) -> list[Extract]:
     holders = [one for one in extracts if one.frame.columns.isin(odd).any()]
     if holders and not any(name.startswith(("ever_", "mean_")) for name in by_age):
         journal.warn(
-            f"{listing(dict.fromkeys(one.source for one in holders))}: {listing(odd, 3)} do not fit the "
-            f"five-year groups of the other counts, and are left out ({spans(one.year for one in holders)})."
+            "{fromkeys}: {odd} do not fit the five-year groups of the other counts, and are left out "
+            "({spans}).",
+            fromkeys=listing(dict.fromkeys(one.source for one in holders)),
+            odd=listing(odd, 3),
+            spans=spans(one.year for one in holders),
         )
         return [replace(one, frame=one.frame.drop(columns=odd, errors="ignore")) for one in extracts]
     return extracts
@@ -115,7 +115,9 @@ def _dated(extracts: Sequence[Extract], year: int | None) -> list[Extract]:
         named = {one.source: year_in_name(one.source) for one in extracts if one.year is None}
         if any(one.year for one in extracts) or len(set(named.values()) - {None}) > 1:
             for source in sorted(source for source, found in named.items() if found):
-                journal.note(f"{source} states no year; took {named[source]} from its name.")
+                journal.note(
+                    "{source} states no year; took {named} from its name.", source=source, named=named[source]
+                )
             extracts = [replace(one, year=one.year or named[one.source]) for one in extracts]
     undated = sorted({one.source for one in extracts if one.year is None})
     years = {one.year for one in extracts if one.year and one.is_births} or {
@@ -124,12 +126,15 @@ def _dated(extracts: Sequence[Extract], year: int | None) -> list[Extract]:
     if undated and year is None and years:
         if len(years) > 1:
             raise InputError(
-                f"{listing(undated)} states no year, and the other files cover several. Add a year column, "
-                "or give --year."
+                "{undated} states no year, and the other files cover several. "
+                "Add a year column, or give --year.",
+                undated=listing(undated),
             )
         year = years.pop()
         journal.warn(
-            f"{listing(undated)} states no year, so it is taken to be for {year}. If not, add a year column."
+            "{undated} states no year, so it is taken to be for {year}. If not, add a year column.",
+            undated=listing(undated),
+            year=year,
         )
     return [replace(one, year=one.year or year) for one in extracts]
 
@@ -145,10 +150,16 @@ def _merge(extracts: list[Extract]) -> Extract:
             if differs.any():
                 code = differs.idxmax()
                 raise InputError(
-                    f"{merged.source} and {other.source} disagree on {name} of {code}"
-                    f"{f' in {merged.year}' if merged.year else ''}: "
-                    f"{ours[name][code]} against {theirs[name][code]}. "
-                    "Give only one of them, or add a year column if they are for different years."
+                    "{merged_source} and {other_source} disagree on {name} of {code}{value}: {ours} "
+                    "against {theirs}. Give only one of them, or add a year column if they are for "
+                    "different years.",
+                    merged_source=merged.source,
+                    other_source=other.source,
+                    name=name,
+                    code=code,
+                    value=Message(" in {year}", year=merged.year) if merged.year else "",
+                    ours=ours[name][code],
+                    theirs=theirs[name][code],
                 )
         frame = merged.frame.combine_first(other.frame)[list(dict.fromkeys([*merged.frame, *other.frame]))]
         known = max(merged, other, key=_authority)
@@ -157,8 +168,12 @@ def _merge(extracts: list[Extract]) -> Extract:
         }
         if len(days) > 1 and max(days) - min(days) > _SAME_DAY:
             journal.warn(
-                f"{merged.source} and {other.source} count their people on different days of {known.year}. "
-                f"All are paired with births as if counted on the day of {known.source}."
+                "{merged_source} and {other_source} count their people on different days of {year}. "
+                "All are paired with births as if counted on the day of {known_source}.",
+                merged_source=merged.source,
+                other_source=other.source,
+                year=known.year,
+                known_source=known.source,
             )
         merged = replace(known, frame=frame, source=f"{merged.source} and {other.source}")
     return merged
@@ -180,7 +195,10 @@ def _one_a_year(extracts: Sequence[Extract]) -> list[Extract]:
             counts = [max(counts, key=lambda one: (days[one.fraction], moment(one)))]
             taken = counts[0]
             journal.note(
-                f"{taken.source} has several counts of {taken.year}; took that of {moment(taken):.2f}."
+                "{source} has several counts of {year}; took that of {moment:.2f}.",
+                source=taken.source,
+                year=taken.year,
+                moment=moment(taken),
             )
         chosen += counts
     return chosen

@@ -3,8 +3,6 @@
 Their posterior is then wide and skewed, so it is integrated by importance sampling.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -10,8 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from geofert.estimators.inputs import Values
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message, journal
 from geofert.smoothing.observed import observed, row_years
 from geofert.smoothing.spatial_poisson.model import (
     Evidence,
@@ -73,14 +72,17 @@ def _around(values: np.ndarray, expected: np.ndarray, links: sparse.csr_array) -
 def _obstacle(rows: pd.DataFrame, terms: pd.DataFrame, counted: pd.DataFrame) -> str | None:
     """Why the children cannot be used, if so."""
     if CHILDREN not in terms or counted.index.nunique() < _FEWEST_AREAS:
-        return f"under {_FEWEST_AREAS} areas have a count of children that adds to their births"
+        return Message(
+            "under {fewest_areas} areas have a count of children that adds to their births",
+            fewest_areas=_FEWEST_AREAS,
+        )
     years_with_births = row_years(counted)[counted["births"].to_numpy() > 0]
     if years_with_births.nunique() < row_years(rows).nunique():
-        return "the areas with a count of children have no births in some year"
+        return Message("the areas with a count of children have no births in some year")
     # If a count never held the births taken out of it, it now mirrors their chance. A slope would fit that.
     _, shared = _Areas.of(counted, terms[CHILDREN]).covariances()
     if shared <= 0:
-        return "areas with more children do not have more births here"
+        return Message("areas with more children do not have more births here")
     return None
 
 
@@ -124,7 +126,7 @@ def fit_children(
     counted = rows[is_counted]
     obstacle = _obstacle(rows, terms, counted)
     if obstacle:
-        journal.note(f"The smoothed TFR rests on births alone: {obstacle}.")
+        journal.note("The smoothed TFR rests on births alone: {obstacle}.", obstacle=obstacle)
         return fit_spatial_poisson(table, graph, covariates=covariates, reference=reference)
 
     evidence = _evidence(counted, terms, graph)
@@ -133,8 +135,8 @@ def fit_children(
 
     # The narrow prior that is left once children are known would be too sure of an area without them.
     journal.note(
-        f"The smoothed TFR of {area_names(rows, ~is_counted)} rests on births alone: "
-        "the count of children is missing or implausible."
+        "The smoothed TFR of {areas} rests on births alone: the count of children is missing or implausible.",
+        areas=area_names(rows, ~is_counted),
     )
     plain = fit_spatial_poisson(table, graph, covariates=covariates, reference=reference).frame
     levels = plain["reference"].groupby(row_years(table).to_numpy()).first().to_numpy()

@@ -1,7 +1,5 @@
 """The spatial Poisson model's field: how it adds up to log rates, and its sparse system of equations."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofert.messages.errors import ModelError
+from geofert.messages import ModelError
 from geofert.smoothing.spatial_poisson.design import Blocks, Design, Field, product
 from geofert.spatial.cholesky import Factor
 

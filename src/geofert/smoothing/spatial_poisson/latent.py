@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from geofert.messages.errors import ModelError
+from geofert.messages import ModelError
 from geofert.smoothing.spatial_poisson.design import Design
 from geofert.smoothing.spatial_poisson.laplace import FLAT_VARIANCE, Counts, Curvature, Mode, Prior, find_mode
 from geofert.smoothing.spatial_poisson.sensitivity import Responses, responses

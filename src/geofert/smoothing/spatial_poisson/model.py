@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.inputs import Values, as_series, locate, on_year_index, take
-from geofert.messages.errors import InputError, ModelError
+from geofert.messages import InputError, Message, ModelError
 from geofert.smoothing.observed import fitting_order, observed, on_all_rows, row_years
 from geofert.smoothing.spatial_poisson.latent import LatentModel
 from geofert.smoothing.spatial_poisson.summaries import Mixture, slopes_of, tfr_columns
@@ -63,7 +63,14 @@ class SpatialPoisson(Result):
         Summary
         """
         tfr = self.frame["tfr"]
-        return Summary(f"Spatial Poisson model: TFR from {tfr.min():.2f} to {tfr.max():.2f}", self.parameters)
+        return Summary(
+            Message(
+                "Spatial Poisson model: TFR from {lowest:.2f} to {highest:.2f}",
+                lowest=tfr.min(),
+                highest=tfr.max(),
+            ),
+            self.parameters,
+        )
 
 
 class Evidence(NamedTuple):
@@ -118,10 +125,12 @@ def _standardized(rows: pd.DataFrame, covariates: Sequence[str]) -> tuple[np.nda
     for name in covariates:
         if values[name].isna().any():
             raise InputError(
-                f"The covariate {name} is missing in {area_names(rows, values[name].isna())}. Fill it in."
+                "The covariate {name} is missing in {areas}. Fill it in.",
+                name=name,
+                areas=area_names(rows, values[name].isna()),
             )
         if values[name].nunique() < 2:
-            raise InputError(f"The covariate {name} is the same in every area. Leave it out.")
+            raise InputError("The covariate {name} is the same in every area. Leave it out.", name=name)
     units = values.std()
     standardized = (values - values.mean()) / units
     return standardized.to_numpy(float), units.to_numpy(float)
@@ -214,7 +223,8 @@ def fit_with_evidence(
     births_by_year = rows["births"].groupby(layout.year).sum()
     if len(layout.codes) < _FEWEST_AREAS or not (births_by_year > 0).all():
         raise ModelError(
-            f"The spatial Poisson model needs at least {_FEWEST_AREAS} areas, and some births in every year."
+            "The spatial Poisson model needs at least {fewest_areas} areas, and some births in every year.",
+            fewest_areas=_FEWEST_AREAS,
         )
     standardized, units = _standardized(rows, covariates)
     terms = evidence.terms if evidence else pd.DataFrame(index=rows.index)

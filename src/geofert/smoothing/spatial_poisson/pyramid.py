@@ -1,7 +1,5 @@
 """What an area's age pyramid says about its fertility, beyond the births that the table holds."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """How the Laplace approximation's mode and evidence follow changes of the prior."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What is reported of the spatial Poisson model's posterior: TFRs, their changes, and slopes."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

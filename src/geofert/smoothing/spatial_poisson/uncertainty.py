@@ -1,7 +1,5 @@
 """The posterior of the log rates, with the uncertainty of the variances carried into it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple

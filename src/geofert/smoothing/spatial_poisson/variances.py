@@ -1,7 +1,5 @@
 """The spatial Poisson model's variance parameters, with their priors and their unbounded coordinates."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple, get_type_hints
 

@@ -1,20 +1,23 @@
 """Eurostat's bulk files, old and new, and its SDMX-CSV: live births, and people on 1 January."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.files.grid import Grid, distinct_map, plain
 from geofert.readers.layouts.layout import Layout, Names
 from geofert.readers.sheets.header import sheet_at
 from geofert.readers.sheets.sheet import TIER, Sheet
 
-_TIERS = ("groups of countries", "countries", "NUTS 1 regions", "NUTS 2 regions", "NUTS 3 regions")
+_TIERS = (
+    Message("groups of countries"),
+    "countries",
+    Message("NUTS 1 regions"),
+    Message("NUTS 2 regions"),
+    Message("NUTS 3 regions"),
+)
 _GROUPS = re.compile(r"(EU|EA|EEA)\d.*|EFTA|.*_.*|EU|EA|EEA")
 _DATA_SETS = {"births": r"demo_(r_)?(births|fagec|fasec|fager|fordagec)", "people": r"demo_(r_)?(pjan|d2jan)"}
 _INDICATORS = {"LBIRTH": "births", "JAN": "population"}
@@ -36,7 +39,11 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     codes = sheet.texts(dimensions["geo"])
     sheet = sheet.with_column("region", distinct_map(codes, lambda code: code[:2]))
     sheet = sheet.with_column(TIER, distinct_map(codes, _tier))
-    facts = {"fraction": 0.0, "subtotal_tiers": _TIERS[:-1], "credit": "Births and population: Eurostat"}
+    facts = {
+        "fraction": 0.0,
+        "subtotal_tiers": _TIERS[:-1],
+        "credit": Message("Births and population: Eurostat"),
+    }
     return [sheet.stating(counts=counts, **facts)]
 
 
@@ -56,7 +63,11 @@ def _bulk_file(grid: Grid) -> Sheet | None:
     cells = [",".join(map(plain, row)).split(",") for row in sheet.body[:, : joined + 1]]
     broken = next((i for i, row in enumerate(cells) if len(row) != len(dimensions)), None)
     if broken is not None:
-        raise InputError(f"{sheet.source}, row {sheet.row_numbers[broken]} is damaged. Download it again.")
+        raise InputError(
+            "{source}, row {row} is damaged. Download it again.",
+            source=sheet.source,
+            row=sheet.row_numbers[broken],
+        )
     first = len(sheet.written)
     sheet = replace(sheet, body=body, written=[""] * (joined + 1) + sheet.written[joined + 1 :]).headed(years)
     for dimension, column in zip(dimensions, zip(*cells, strict=True), strict=True):
@@ -106,14 +117,22 @@ def _what_is_counted(sheet: Sheet, dimensions: dict[str, int]) -> str | None:
             if re.match(pattern, named[0]):
                 return counts
         raise InputError(
-            f"{sheet.source} is Eurostat's {named[0]}, which geofert does not know as births or people. "
-            "Give demo_r_births or demo_r_fagec3, with demo_r_pjangrp3."
+            "{source} is Eurostat's {named}, which geofert does not know as births or people. "
+            "Give demo_r_births or demo_r_fagec3, with demo_r_pjangrp3.",
+            source=sheet.source,
+            named=named[0],
         )
     counts = "people" if "sex" in dimensions else "births"
     what = "people on 1 January" if counts == "people" else "live births"
     says_so = re.search("birth" if counts == "births" else "pop|wom[ae]n|female|pjan", sheet.source.lower())
     report = journal.note if says_so else journal.warn
-    report(f"{sheet.source} does not name its data set. Its numbers are taken to be {what}.")
+    report(
+        Message(
+            "{source} does not name its data set. Its numbers are taken to be {what}.",
+            source=sheet.source,
+            what=what,
+        )
+    )
     return counts
 
 
@@ -125,7 +144,8 @@ def _with_dimension(sheet: Sheet, dimension: str, j: int) -> Sheet:
     if dimension == "geo":
         if any(not re.fullmatch("[A-Z0-9_]+", code) for code in distinct):
             raise InputError(
-                f"{sheet.source} has something other than NUTS codes under geo. Download it with codes."
+                "{source} has something other than NUTS codes under geo. Download it with codes.",
+                source=sheet.source,
             )
         return sheet.headed({j: "code"})
     if dimension == "sex":
@@ -138,18 +158,29 @@ def _with_dimension(sheet: Sheet, dimension: str, j: int) -> Sheet:
         return _relabelled(sheet, j, "age", {age: _age(age) for age in distinct - repeats})
     wanted = {"unit": _PERSONS, "freq": ["A"]}.get(dimension, ["TOTAL", "T"])
     if len(distinct) == 1 and dimension not in ("unit", "freq"):
-        journal.note(f"{sheet.source}: its {dimension} is {values[0]}.")
+        journal.note(
+            "{source}: its {dimension} is {values}.",
+            source=sheet.source,
+            dimension=dimension,
+            values=values[0],
+        )
         return sheet
     if not distinct & set(wanted):
         raise InputError(
-            f"{sheet.source}: its {dimension} is {listing(sorted(distinct))}, and geofert needs {wanted[0]}. "
-            "Download the yearly counts of everyone."
+            "{source}: its {dimension} is {distinct}, and geofert needs {wanted}. "
+            "Download the yearly counts of everyone.",
+            source=sheet.source,
+            dimension=dimension,
+            distinct=listing(sorted(distinct)),
+            wanted=wanted[0],
         )
     is_wanted = np.isin(values, wanted)
     if not is_wanted.all():
         journal.note(
-            f"{sheet.source}: left out the rows whose {dimension} is "
-            f"{listing(sorted(distinct - set(wanted)))}."
+            "{source}: left out the rows whose {dimension} is {distinct}.",
+            source=sheet.source,
+            dimension=dimension,
+            distinct=listing(sorted(distinct - set(wanted))),
         )
     return sheet.where(is_wanted)
 
@@ -181,4 +212,4 @@ def _tier(code: str) -> str:
     return _TIERS[0] if _GROUPS.fullmatch(code) else _TIERS[min(max(len(code) - 1, 1), 4)]
 
 
-LAYOUT = Layout("a Eurostat file", read)
+LAYOUT = Layout(Message("a Eurostat file"), read)

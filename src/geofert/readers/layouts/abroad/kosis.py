@@ -1,14 +1,12 @@
 """Tables from Korea's KOSIS, in English or Korean: dimensions on the left, and a column for each period."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from geofert.messages import journal
+from geofert.messages import Message, journal
 from geofert.readers.files.grid import Grid, distinct_map, plain
 from geofert.readers.layouts.abroad.korea import PROVINCES, province_named
 from geofert.readers.layouts.layout import Layout, Names
@@ -34,7 +32,7 @@ _WORDS = {
     r"세\s*이상": "+",
     "세": "",
 }
-_PROVINCES, _DISTRICTS = "provinces", "cities and districts"
+_PROVINCES, _DISTRICTS = "provinces", Message("cities and districts")
 
 
 def read(grid: Grid, names: Names) -> list[Sheet]:
@@ -52,17 +50,23 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     about = " ".join([sheet.source, *(text for row in top[: end + 30] for text in row[: min(periods) + 3])])
     counts = "births" if re.search("birth|mother|출생|모의", about.lower()) else "people"
     if counts == "people" and not re.search("population|인구", about.lower()):
-        raise UnknownLayout(f"{sheet.source} is a KOSIS table, but names neither births nor population.")
+        raise UnknownLayout(
+            Message(
+                "{source} is a KOSIS table, but names neither births nor population.", source=sheet.source
+            )
+        )
 
     sheet = _with_dimensions(_with_areas(sheet, left), left)
     spellings = {names[0]: names for names in PROVINCES}
-    sheet = sheet.stating(counts=counts, country="KR", spellings=spellings, credit="Statistics Korea, KOSIS")
+    sheet = sheet.stating(
+        counts=counts, country="KR", spellings=spellings, credit=Message("Statistics Korea, KOSIS")
+    )
     sheets = []
     for period in dict.fromkeys(match[0] for match in periods.values()):
         columns = [j for j, match in periods.items() if match[0] == period]
         year, month = _year_and_month(periods[columns[0]])
         if month and counts == "births":
-            journal.note(f"{sheet.source}: left out the births of single months.")
+            journal.note("{source}: left out the births of single months.", source=sheet.source)
             continue
         one = _without_absent_areas(sheet, columns).headed({j: across[j] or ["value"] for j in columns})
         fraction = month / 12 if month else _day_of_count(about)
@@ -135,4 +139,4 @@ def _without_absent_areas(sheet: Sheet, columns: list[int]) -> Sheet:
     return sheet.where(~pd.Series(is_dash).groupby(areas).transform("all").to_numpy())
 
 
-LAYOUT = Layout("a KOSIS table", read)
+LAYOUT = Layout(Message("a KOSIS table"), read)

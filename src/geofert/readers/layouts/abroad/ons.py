@@ -1,13 +1,12 @@
 """The workbooks of the Office for National Statistics: births by area, and mid-year people by sex and age."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from geofert.messages import Message
 from geofert.readers.cells.dates import YEAR, year_from_match
 from geofert.readers.cells.labels import meaning
 from geofert.readers.files.grid import Grid, distinct_map
@@ -27,7 +26,7 @@ _TFR = re.compile(rf"total fertility rate( \(tfr\))?{_NOTE}", re.IGNORECASE)
 _TITLE = re.compile(r"\bMYE\d|\bmid-\d{4}|births.*\d{4}", re.IGNORECASE)
 _SUBTOTALS = ("Country", "Region", "County", "Metropolitan County")
 _SEXES = {"1": "male", "2": "female"}
-_FACTS = {"country": "GB", "credit": "Births and population: Office for National Statistics"}
+_FACTS = {"country": "GB", "credit": Message("Births and population: Office for National Statistics")}
 
 
 def read(grid: Grid, names: Names) -> list[Sheet]:
@@ -132,4 +131,4 @@ def _stacked(sheets: list[Sheet]) -> list[Sheet]:
     return [whole]
 
 
-LAYOUT = Layout("an ONS workbook", read, choose)
+LAYOUT = Layout(Message("an ONS workbook"), read, choose)

@@ -1,13 +1,10 @@
 """The US Census Bureau's county estimates: births (co-est), and people by sex and age (cc-est)."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np
 
-from geofert.messages import journal
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message, journal
 from geofert.readers.files.grid import Grid, code_text, distinct_map
 from geofert.readers.layouts.layout import Layout, Names
 from geofert.readers.sheets.header import sheet_at
@@ -47,7 +44,7 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     sheet = sheet.headed({column["CTYNAME"]: "name", column["STNAME"]: "region"})
     sheet = sheet.with_column("code", codes).with_column(TIER, np.where(is_state, "states", "counties"))
     sheet = _by_age(sheet, column) if "YEAR" in column else _totals(sheet, column)
-    credit = "Births and population: US Census Bureau, Population Estimates Program"
+    credit = Message("Births and population: US Census Bureau, Population Estimates Program")
     return [sheet.stating(fraction=_JULY, country="US", subtotal_tiers=("states",), credit=credit)]
 
 
@@ -61,9 +58,15 @@ def _totals(sheet: Sheet, column: dict[str, int]) -> Sheet:
     is_base_year = f"ESTIMATESBASE{first}" in column or not any("ESTIMATESBASE" in text for text in column)
     if first % 10 == 0 and is_base_year:
         del births[first]
-        journal.note(f"{sheet.source}: left out the births of {first}, which are of April to June only.")
+        journal.note(
+            "{source}: left out the births of {first}, which are of April to June only.",
+            source=sheet.source,
+            first=first,
+        )
     if births:
-        journal.note(f"{sheet.source}: each year's births are those of the twelve months to 30 June.")
+        journal.note(
+            "{source}: each year's births are those of the twelve months to 30 June.", source=sheet.source
+        )
     headings = {j: f"births {year}" for year, j in births.items()}
     headings |= {j: f"population {year}" for year, j in people.items()}
     return sheet.headed(headings).stating(births_start=-_JULY)
@@ -88,8 +91,9 @@ def _julys(source: str, numbers: set[str]) -> dict[str, str]:
     base = None if vintage is None else (vintage - 1) // 10 * 10
     if vintage is None or base not in _FIRST_JULY:
         raise InputError(
-            f"{source}: YEAR numbers the dates from a census, and geofert cannot tell which. "
-            "Give a vintage from 2011 on under the Bureau's own name, such as cc-est2023-agesex-39.csv."
+            "{source}: YEAR numbers the dates from a census, and geofert cannot tell which. "
+            "Give a vintage from 2011 on under the Bureau's own name, such as cc-est2023-agesex-39.csv.",
+            source=source,
         )
     julys = {str(year - base + _FIRST_JULY[base]): str(year) for year in range(base, vintage + 1)}
     if vintage == 2020 and "14" in numbers:  # that edition has 1 April 2020 too
@@ -97,4 +101,4 @@ def _julys(source: str, numbers: set[str]) -> dict[str, str]:
     return julys
 
 
-LAYOUT = Layout("US Census Bureau county estimates", read)
+LAYOUT = Layout(Message("US Census Bureau county estimates"), read)

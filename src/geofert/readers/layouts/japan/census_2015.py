@@ -1,13 +1,11 @@
 """The CSV files of the censuses up to 2015: numbered lines, and a column that says each area's kind."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from geofert.messages import journal
+from geofert.messages import Message, journal
 from geofert.readers.files.grid import Grid
 from geofert.readers.layouts.layout import Layout, Names
 from geofert.readers.sheets.header import sheet_at
@@ -25,7 +23,10 @@ def present_areas(sheet: Sheet) -> Sheet:
         return sheet
     is_present = np.isin(sheet.texts(kinds), _PRESENT_AREAS)
     if not is_present.all():
-        journal.note(f"{sheet.source}: left out former municipalities, and parts and sums of present ones.")
+        journal.note(
+            "{source}: left out former municipalities, and parts and sums of present ones.",
+            source=sheet.source,
+        )
     return sheet.where(is_present)
 
 
@@ -47,4 +48,4 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     return [replace(sheet, facts=replace(read_title(first_line), has_extras=False))]
 
 
-LAYOUT = Layout("a census file of 2015 or before", read)
+LAYOUT = Layout(Message("a census file of 2015 or before"), read)

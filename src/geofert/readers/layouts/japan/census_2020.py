@@ -1,12 +1,11 @@
 """The workbooks of the census since 2020: numbered labels (01_0～4歳) under the rows 表章項目 and 項目名."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 
 import numpy as np
 
+from geofert.messages import Message
 from geofert.readers.files.grid import Grid
 from geofert.readers.layouts.japan.census_2015 import present_areas
 from geofert.readers.layouts.layout import Layout, Names
@@ -51,4 +50,4 @@ def _with_keys(sheet: Sheet) -> Sheet:
     return sheet.with_column("code", [number if re.fullmatch(r"\d{5}", number) else "" for number in numbers])
 
 
-LAYOUT = Layout("a census workbook of 2020 or later", read)
+LAYOUT = Layout(Message("a census workbook of 2020 or later"), read)

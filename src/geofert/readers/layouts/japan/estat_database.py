@@ -1,10 +1,9 @@
 """Downloads from e-Stat's database, wide or long: each dimension is a column of codes and one of labels."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 
+from geofert.messages import Message
 from geofert.readers.cells.labels import simplify
 from geofert.readers.files.grid import Grid
 from geofert.readers.layouts.japan import register
@@ -103,4 +102,4 @@ def _without_key_headings(grid: Grid) -> Sheet | None:
     return None
 
 
-LAYOUT = Layout("a download from e-Stat's database", read)
+LAYOUT = Layout(Message("a download from e-Stat's database"), read)

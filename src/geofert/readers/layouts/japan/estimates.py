@@ -1,12 +1,11 @@
 """The Statistics Bureau's yearly population estimates by prefecture and sex, as laid out for print."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np
 
 from geofert.japan.regions import find_prefecture
+from geofert.messages import Message
 from geofert.readers.cells.labels import simplify
 from geofert.readers.files.grid import Grid
 from geofert.readers.layouts.layout import Layout, Names
@@ -46,4 +45,4 @@ def _code_and_name(cells: list[str]) -> tuple[str, str]:
     return code, simplify(name)
 
 
-LAYOUT = Layout("the Statistics Bureau's population estimates", read)
+LAYOUT = Layout(Message("the Statistics Bureau's population estimates"), read)

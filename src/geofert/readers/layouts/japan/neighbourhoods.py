@@ -1,13 +1,11 @@
 """The census by neighbourhood (小地域), from e-Stat's GIS downloads: subtotals and secret areas mixed in."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np
 import pandas as pd
 
-from geofert.messages.errors import InputError
+from geofert.messages import InputError, Message
 from geofert.readers.files.grid import Grid, code_text, distinct_map
 from geofert.readers.layouts.layout import Layout, Names
 from geofert.readers.sheets.facts import JAPAN
@@ -16,7 +14,7 @@ from geofert.readers.sheets.sheet import TIER, Sheet
 from geofert.readers.sheets.titles import CENSUS_DAY
 from geofert.table.columns import Coverage
 
-CITIES, DIVIDED, NEIGHBOURHOODS = "cities", "sums of a town's blocks", "neighbourhoods"
+CITIES, DIVIDED, NEIGHBOURHOODS = "cities", Message("sums of a town's blocks"), "neighbourhoods"
 _TIERS = {"1": CITIES, "2": NEIGHBOURHOODS, "3": DIVIDED, "4": NEIGHBOURHOODS}
 _DIGITS = {"1": 5, "2": 9, "3": 9, "4": 11}
 # Only the table's number, in the identifiers of its columns, tells which census it is.
@@ -40,7 +38,11 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     is_strange = ~np.isin(levels, list(_TIERS))
     if is_strange.any():
         row = sheet.row_numbers[is_strange][0]
-        raise InputError(f"{sheet.source}, row {row}: HYOSYO is not a level from 1 to 4. Download it again.")
+        raise InputError(
+            "{source}, row {row}: HYOSYO is not a level from 1 to 4. Download it again.",
+            source=sheet.source,
+            row=row,
+        )
     written = distinct_map(sheet.body[:, column["KEY_CODE"]], code_text)
     codes = [code.zfill(_DIGITS[level]) for code, level in zip(written, levels, strict=True)]
     cities, own_names = (_texts(sheet, column.get(heading)) for heading in ("CITYNAME", "NAME"))
@@ -88,4 +90,4 @@ def _hosts(codes: list[str], are_secret: np.ndarray, hosts: np.ndarray) -> dict[
     return found
 
 
-LAYOUT = Layout("the census by neighbourhood", read)
+LAYOUT = Layout(Message("the census by neighbourhood"), read)

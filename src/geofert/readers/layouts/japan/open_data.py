@@ -1,9 +1,8 @@
 """A town's people by neighbourhood, sex and age, in the Digital Agency's standard open data set."""
 
-from __future__ import annotations
-
 import re
 
+from geofert.messages import Message
 from geofert.readers.files.grid import Grid
 from geofert.readers.layouts.layout import Layout, Names
 from geofert.readers.sheets.facts import JAPAN
@@ -31,4 +30,4 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     ]
 
 
-LAYOUT = Layout("a town's standard open data", read)
+LAYOUT = Layout(Message("a town's standard open data"), read)

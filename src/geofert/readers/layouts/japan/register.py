@@ -3,11 +3,10 @@
 Their merged headings move between editions, and are read by meaning. The title has the dates.
 """
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 
+from geofert.messages import Message
 from geofert.readers.cells.dates import YEAR, year_from_match
 from geofert.readers.files.grid import Grid
 from geofert.readers.layouts.layout import Layout, Names
@@ -52,4 +51,4 @@ def _residents(title: str, year: int | None) -> str | None:
     return "japanese" if year and year <= _LAST_WITHOUT_FOREIGNERS else None
 
 
-LAYOUT = Layout("a Basic Resident Register workbook", read)
+LAYOUT = Layout(Message("a Basic Resident Register workbook"), read)

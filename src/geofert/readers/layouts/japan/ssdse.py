@@ -1,7 +1,6 @@
 """The National Statistics Center's SSDSE: a row of identifiers, a row of years, then the headings."""
 
-from __future__ import annotations
-
+from geofert.messages import Message
 from geofert.readers.files.grid import Grid
 from geofert.readers.layouts.layout import Layout, Names
 from geofert.readers.sheets.facts import JAPAN
@@ -40,7 +39,7 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
         if identifier in _INDICATORS
     }
     sheet = sheet.headed(keys).headed(counts)
-    births = Coverage("japanese", "vital statistics")
+    births = Coverage("japanese", Message("vital statistics"))
     return [sheet.stating(fraction=CENSUS_DAY, coverage_of_births=births, country=JAPAN)]
 
 

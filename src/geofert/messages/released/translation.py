@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from geofert.messages.templates import JAPANESE_HOLE, Template, templates
+from geofert.messages.released.templates import JAPANESE_HOLE, Template, templates
 
 SENTENCE_END = re.compile(r"(?<=\S[.?])(?<!\b[SMF]t\.)(?<!\bSte\.)(?<!\bNo\.) +")  # but not in St. Louis
 

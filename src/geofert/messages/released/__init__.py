@@ -1,0 +1,1 @@
+"""Messages that releases stored as finished English, without their templates."""
