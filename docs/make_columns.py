@@ -1,14 +1,13 @@
-"""Write columns.md from src/geofert/catalogue.toml. Run it after declaring a column."""
+"""Write columns.md from the declarations. Run it after declaring a column."""
 
 from pathlib import Path
 
-from geofert.export.words import vocabulary
-from geofert.table.catalogue import Column, catalogue
+from geofert.table.catalogue import Column, catalogue, layers
 
 PAGE = Path(__file__).with_name("columns.md")
 HEAD = """# Columns
 
-<!-- Made by make_columns.py from the catalogue. -->
+<!-- Made by make_columns.py from the declarations. -->
 
 Endings `_lo` and `_hi` are the limits of a 95% interval, unless `interval_level` says 80.
 `<age>` is a group like `15_19`.
@@ -30,7 +29,7 @@ def section(title: str, columns: list[Column]) -> str:
 
 def page() -> str:
     results = [column for column in catalogue() if column.step]
-    by_layer = {layer: [one for one in results if layer in one.layers] for layer in vocabulary()["layers"]}
+    by_layer = {layer: [one for one in results if layer in one.layers] for layer in layers()}
     sections = [section(f"Layer `{layer}`", columns) for layer, columns in by_layer.items() if columns]
     inputs = [column for column in catalogue() if not column.step]
     return "\n".join([HEAD, *sections, section("From the input", inputs)])

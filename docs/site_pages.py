@@ -46,7 +46,7 @@ def directive(name: str, value: object) -> str:
         return f".. py:data:: {name.rpartition('.')[2]}\n   :value: {value!r}"
     if issubclass(value, Exception):
         return f".. autoexception:: {name}"
-    if issubclass(value, tuple):  # its docstring has the fields
+    if issubclass(value, tuple) or name.startswith("geofert.analyses."):  # its docstring has the fields
         return f".. autoclass:: {name}"
     # A result is never built by hand, so its arguments are left out.
     signature = "()" if issubclass(value, Result) else ""

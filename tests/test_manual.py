@@ -25,6 +25,7 @@ from geofert.simulation import grid, simulate
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("README*.md"), *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = {path.stem: path for path in sorted(ROOT.glob("examples/**/*.py"))}
+SCRIPTS = [name for name in EXAMPLES if name != "geofert_shortfall"]  # which test_plug_ins.py installs
 
 
 def blocks(page, language):
@@ -54,13 +55,13 @@ def run_example(name, arguments, monkeypatch, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", SCRIPTS)
 def test_examples_run_offline_and_say_what_they_count(name, monkeypatch, tmp_path, capsys):
     run_example(name, [], monkeypatch, tmp_path)
     assert re.search("simulated|children aged 0", capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", SCRIPTS)
 @pytest.mark.slow
 def test_examples_take_real_files(name, data, register, monkeypatch, tmp_path, capsys):
     arguments = {

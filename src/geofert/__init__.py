@@ -34,7 +34,16 @@ __all__ = [
     "read_table",
 ]
 _MODULE_OF = {"example": "world.example", "read_geopackage": "workflow.archive"}
-_SUBPACKAGES = ("decomposition", "estimators", "japan", "projection", "simulation", "smoothing", "spatial")
+_SUBPACKAGES = (
+    "analyses",
+    "decomposition",
+    "estimators",
+    "japan",
+    "projection",
+    "simulation",
+    "smoothing",
+    "spatial",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,41 +1,27 @@
-"""The ``fertility`` accessor. Its methods are the pipeline's own functions, and it keeps no state."""
+"""The ``fertility`` accessor. It has a method for each declared analysis, and keeps no state."""
 
-from __future__ import annotations
-
+import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Any
 
 import pandas as pd
 
-from geofert.analyses.future import backtest as backtesting
-from geofert.analyses.future import forecast as forecasting
-from geofert.analyses.future import projection as projecting
-from geofert.analyses.inputs import frames
-from geofert.analyses.patterns import clusters as diagnosing
-from geofert.analyses.patterns import decomposition as explaining
-from geofert.analyses.rates import anchor as anchoring
-from geofert.analyses.rates import comparisons as comparing
-from geofert.analyses.rates import indirect_tfr as estimating
-from geofert.analyses.rates import smoothing as stabilising
-from geofert.messages import Message
-from geofert.tracking import findings as accounts
+from geofert import plugins
+from geofert.tracking.findings import statistics, summary
 from geofert.tracking.record import entries
-from geofert.workflow import writing
-
-Options = ParamSpec("Options")
-Returned = TypeVar("Returned")
+from geofert.workflow.writing import plot, to_geopackage
 
 
-def _method(
-    function: Callable[Concatenate[pd.DataFrame, Options], Returned],
-) -> Callable[Concatenate[FertilityAccessor, Options], Returned]:
+def _method(function: Callable[..., Any], returns: str | None = None) -> Callable[..., Any]:
     """A function of a frame as a method, with its signature and docstring."""
 
-    @wraps(function)
-    def method(self: FertilityAccessor, /, *args: Options.args, **kwargs: Options.kwargs) -> Returned:
+    @wraps(function, updated=())
+    def method(self: "FertilityAccessor", /, *args: Any, **kwargs: Any) -> Any:
         return function(self._frame, *args, **kwargs)
 
+    if returns:
+        method.__signature__ = inspect.signature(function).replace(return_annotation=returns)  # type: ignore[attr-defined]
     return method
 
 
@@ -60,31 +46,28 @@ class FertilityAccessor:
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
+        _add_analyses()  # one may have been declared since, as in a notebook
 
     def __repr__(self) -> str:
         steps = ", ".join(entries(self._frame)) or "none"
-        return Message(
-            "<fertility accessor: {count:,} rows; steps taken: {steps}>", count=len(self._frame), steps=steps
-        )
+        return f"<fertility accessor: {len(self._frame):,} rows; steps taken: {steps}>"
 
-    map_columns = _method(frames.map_columns)
-    anchor = _method(anchoring.anchor)
-    indirect_tfr = _method(estimating.indirect_tfr)
-    clip = _method(stabilising.clip)
-    smooth = _method(stabilising.smooth)
-    fertility_index = _method(estimating.fertility_index)
-    direct_measures = _method(estimating.direct_measures)
-    estimate = _method(estimating.estimate)
-    compare_standards = _method(comparing.compare_standards)
-    compare_by_size = _method(comparing.compare_by_size)
-    validate = _method(comparing.validate)
-    moran = _method(diagnosing.moran)
-    clusters = _method(diagnosing.clusters)
-    decompose = _method(explaining.decompose)
-    project = _method(projecting.project)
-    forecast = _method(forecasting.forecast)
-    backtest = _method(backtesting.backtest)
-    statistics = _method(accounts.statistics)
-    summary = _method(accounts.summary)
-    plot = _method(writing.plot)
-    to_geopackage = _method(writing.to_geopackage)
+    statistics = _method(statistics)
+    summary = _method(summary)
+    plot = _method(plot)
+    to_geopackage = _method(to_geopackage)
+
+
+_OWN_METHODS = set(dir(FertilityAccessor))
+
+
+def _add_analyses() -> None:
+    for name, analysis in plugins.analyses().items():
+        is_new = getattr(vars(FertilityAccessor).get(name), "__wrapped__", None) is not analysis
+        if analysis.method and is_new and name not in _OWN_METHODS:
+            returns = None if analysis.reads is None else "pd.DataFrame"
+            setattr(FertilityAccessor, name, _method(analysis, returns))
+
+
+_add_analyses()
+plugins.warn_of_failures()

@@ -17,28 +17,17 @@ from .analysis import Analysis
 from .base import Algorithm, Command
 from .environment import ready_command
 from .installation import home, install, own_setting
-from .options import Value, choice, label_of, named_choices
+from .options import Value, choice, declared_commands, label_of, named_choices
 from .words import say
 
 _NEED_MORE_THAN_A_LAYER = ("space-time", "pooled", "age-bayes", "children")
-
-
-class Run(Analysis):
-    key, command, shown = "run", "run", "fertility"
-    topics = ("register", "abroad", "results")
-
-    def add_inputs(self) -> None:
-        self.add_tables()
-        self.add_options("standardizing", leading=["BASIS"], without=["STANDARD"])
-        self.add_standard()
-        self.add_options("smoothing", leading=["OUTLIERS"])
-        self.add_neighbours()
-        self.add_options("anchoring")
-        self.add_options("decomposing")
+# The paragraphs of help that follow an analysis's own.
+_USUAL_TOPICS = ("register", "abroad", "results")
+_TOPICS = {"decompose": ("marriage", "register", "results"), "project": ("censuses", "results")}
 
 
 class Smooth(Analysis):
-    key, command, shown = "smooth", "run", "fertility"
+    key, command = "smooth", "run"
     topics = ("results",)
 
     def add_inputs(self) -> None:
@@ -60,11 +49,11 @@ class Smooth(Analysis):
         possible = [name for name in methods if name not in _NEED_MORE_THAN_A_LAYER]
         self.removeParameter("OUTLIERS")
         self.addParameter(choice("OUTLIERS", label_of("OUTLIERS"), named_choices("OUTLIERS", possible)))
-        self.add_neighbours()
+        self.add_options("neighbours")
 
 
 class Moran(Analysis):
-    key, command, shown = "moran", "moran", "clusters"
+    key = command = "moran"
     topics = ("results",)
 
     def add_inputs(self) -> None:
@@ -73,7 +62,7 @@ class Moran(Analysis):
         self.parameterDefinition("VARIABLE").setDefaultValue("tfr_indirect")
         self.add_field("AGAINST", optional=True)
         self.add_options("testing", leading=["STATISTIC"], without=["VARIABLE", "AGAINST"])
-        self.add_neighbours(leading=["ISLANDS"])
+        self.add_options("neighbours", leading=["ISLANDS"])
         self.add_options("weighting")
 
     def column_name(self, parameter: str, field: str) -> str:
@@ -89,44 +78,6 @@ class Moran(Analysis):
         other = self.parameterAsString(parameters, "AGAINST", context)
         against = other and self.column_name("AGAINST", other)
         return {**super().options(parameters, context), "VARIABLE": column, "AGAINST": against}
-
-
-class Decompose(Analysis):
-    key, command, shown = "decompose", "decompose", "decomposition"
-    topics = ("marriage", "register", "results")
-
-    def add_inputs(self) -> None:
-        self.add_tables()
-        self.add_options("standardizing", leading=["BASIS"], without=["STANDARD", "AGES"])
-        self.add_options("decomposing", leading=["SPATIAL", "ERRORS", "PUBLISHED"])
-        self.add_standard(is_advanced=True)
-        self.add_neighbours()
-
-
-class Forecast(Analysis):
-    key, command, shown = "forecast", "forecast", "forecast"
-    topics = ("register", "abroad", "results")
-
-    def add_inputs(self) -> None:
-        self.add_tables()
-        self.add_options("forecasting", leading=["YEARS", "NATIONAL_TFR"])
-        self.add_standard()
-        self.add_options("standardizing", without=["STANDARD", "BASIS"])
-        self.add_neighbours()
-
-
-class Project(Analysis):
-    key, command, shown = "project", "project", "projection"
-    topics = ("censuses", "results")
-
-    def add_inputs(self) -> None:
-        self.add_tables()
-        self.parameterDefinition("YEAR").setDescription(label_of("YEAR.project"))
-        self.add_options(
-            "projecting", leading=["MEASURE", "UNTIL", "TARGET_TFR", "TARGET_YEAR", "NO_MIGRATION"]
-        )
-        self.add_standard(is_advanced=True)
-        self.add_options("standardizing", without=["STANDARD", "BASIS"])
 
 
 class Atlas(Command):
@@ -175,4 +126,15 @@ class Install(Algorithm):
         return {"FOLDER": str(home())}
 
 
-ALGORITHMS = (Run, Smooth, Moran, Decompose, Forecast, Project, Atlas, TownPage, Install)
+def algorithms() -> list[type[Algorithm]]:
+    """One for each command that makes maps of tables, except where there is a dialog for a layer."""
+    declared = [
+        type(
+            name,
+            (Analysis,),
+            {"key": name.replace("-", "_"), "command": name, "topics": _TOPICS.get(name, _USUAL_TOPICS)},
+        )
+        for name in declared_commands()
+        if name != Moran.command
+    ]
+    return [*declared, Smooth, Moran, Atlas, TownPage, Install]

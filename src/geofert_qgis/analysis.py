@@ -25,7 +25,7 @@ from qgis.core import (
 from .base import Command
 from .errors import Refusal
 from .loaded import LoadedLayers
-from .options import Value, choice, declared_options, label_of, named_choices, parameter_for
+from .options import Value, choice, declared_commands, label_of, named_choices, parameter_for
 from .titles import default_titles
 from .words import find, language, packed, say
 
@@ -51,10 +51,33 @@ _STYLERS: list[_Styler] = []  # QGIS keeps no Python reference to them
 
 
 class Analysis(Command):
-    """Writes a GeoPackage and loads it, with the layer ``shown`` ticked. A field picker names a column."""
+    """Writes a GeoPackage and loads it. Its dialog is made from the declaration of its command.
+
+    A subclass may offer a layer in place of the tables. A field picker then names a column.
+    """
 
     suffix = "gpkg"
-    shown = ""
+
+    @property
+    def declared(self) -> dict[str, Any]:
+        return declared_commands()[self.command]
+
+    def displayName(self) -> str:
+        return super().displayName() or self.declared["title"]
+
+    def shortHelpString(self) -> str:
+        own = "" if find("help", self.key) else self.declared["help"]
+        return own + super().shortHelpString()
+
+    def add_inputs(self) -> None:
+        self.add_tables()
+        year = self.parameterDefinition("YEAR")
+        year.setDescription(label_of(f"YEAR.{self.key}", year.description()))
+        for option in self.declared["options"]:
+            if option["name"] == "STANDARD":
+                self.add_standard(is_advanced=not option["leading"])
+            elif option["group"] not in ("reading", "selecting", "writing", "mapping"):
+                self._add(parameter_for(option), is_advanced=not option["leading"])
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         # QGIS 3.22 overlooks the defaults of field pickers here, though it uses them later.
@@ -74,8 +97,8 @@ class Analysis(Command):
 
     def add_options(self, group: str, leading: Sequence[str] = (), without: Sequence[str] = ()) -> None:
         """A group of geofert's options. All but the ``leading`` ones are among the advanced parameters."""
-        for option in declared_options(group):
-            if option["name"] not in without:
+        for option in self.declared["options"]:
+            if option["group"] == group and option["name"] not in without:
                 self._add(parameter_for(option), is_advanced=option["name"] not in leading)
 
     def add_tables(self) -> None:
@@ -95,9 +118,6 @@ class Analysis(Command):
         self._add(choice("COUNTRY", label_of("COUNTRY"), countries), is_advanced)
         file = QgsProcessingParameterFile("STANDARD_FILE", label_of("STANDARD_FILE"), optional=True)
         self._add(file, is_advanced=True)
-
-    def add_neighbours(self, leading: Sequence[str] = ()) -> None:
-        self.add_options("neighbours", leading)
 
     def add_layer(self) -> None:
         polygons = [QgsProcessing.SourceType.TypeVectorPolygon]
@@ -176,7 +196,7 @@ class Analysis(Command):
             if table not in self.loaded.tables:
                 details = QgsProcessingContext.LayerDetails(title, context.project(), table)
                 details.forceName = True
-                styler = _Styler(is_shown=table in (self.shown, "northern_territories"))
+                styler = _Styler(is_shown=table in (self.declared["shown"], "northern_territories"))
                 _STYLERS.append(styler)
                 details.setPostProcessor(styler)
                 context.addLayerToLoadOnCompletion(f"{self.output}|layername={table}", details)

@@ -20,9 +20,9 @@ Value = Union[str, bool, list, None]  # noqa: UP007 (some builds of QGIS have Py
 _SEPARATOR = ";"
 
 
-def declared_options(group: str) -> list[dict[str, Any]]:
-    """A group of options, from the list that geofert put in the plugin's zip."""
-    return packed("options").get(group, [])
+def declared_commands() -> dict[str, dict[str, Any]]:
+    """geofert's commands that make maps of tables, from the list that it put in the plugin's zip."""
+    return packed("commands")
 
 
 def label_of(name: str, fallback: str = "") -> str:

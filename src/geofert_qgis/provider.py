@@ -7,7 +7,7 @@ from typing import Any
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsApplication, QgsProcessingProvider
 
-from .algorithms import ALGORITHMS
+from .algorithms import algorithms
 from .base import plugin_icon
 from .installation import SETTING
 from .words import say, speak
@@ -35,7 +35,7 @@ class Provider(QgsProcessingProvider):
         ProcessingConfig.removeSetting(SETTING)
 
     def loadAlgorithms(self) -> None:
-        for algorithm in ALGORITHMS:
+        for algorithm in algorithms():
             self.addAlgorithm(algorithm())
 
 

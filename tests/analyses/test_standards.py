@@ -13,6 +13,7 @@ from geofert.estimators import direct_measures
 from geofert.readers.standards import read_standard
 from geofert.simulation import grid, simulate_censuses
 from geofert.table.columns import REPRODUCTIVE_AGES as AGES
+from geofert.workflow.job import Job
 from geofert.world.countries import find_country
 from geofert.world.standards import country_rates
 
@@ -260,14 +261,11 @@ def test_coarse_women_average_the_standard_with_a_warning():
     ],
 )
 def test_the_whole_job_runs(shape, standard, columns):
-    from geofert.workflow.job import Job
-
     shapes = grid(12)
     women = pd.concat([WOMEN] * 4).set_axis(shapes.index)
     counts = shape(table(AGES, women * np.arange(1, 13)[:, None]))
-    result = Job(standardizing={"standard": standard[0]} if standard else {}).run(
-        shapes[["geometry"]].join(counts)
-    )
+    job = Job(preset={"indirect_tfr": {"standard": standard[0]} if standard else {}})
+    result = job.analyse(shapes[["geometry"]].join(counts))
     assert result[["tfr_indirect", "tfr_smoothed", "fertility_index", "gfr", *columns]].iloc[0].notna().all()
 
 

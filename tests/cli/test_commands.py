@@ -1,4 +1,5 @@
 import io
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,8 +9,10 @@ import pandas as pd
 import pyogrio
 import pytest
 from layouts import WOMEN, invented, register_births, register_stock, save, tidy_rows
+from typer.main import get_command
 
-from geofert.analyses.rates.indirect_tfr import ESTIMATES
+from geofert.analyses.rates.estimate import ESTIMATES
+from geofert.cli import app
 from geofert.simulation import grid, simulate, simulate_censuses
 
 
@@ -31,6 +34,11 @@ def test_help_imports_nothing_heavy():
     )
     assert "decompose" in trace.stdout
     assert " pandas" not in trace.stderr and " numpy" not in trace.stderr
+
+
+def test_help_lists_the_commands_that_there_are(cli):
+    listed = re.findall(r"^│ ([a-z][a-z-]+) ", cli("--help").out, re.MULTILINE)
+    assert sorted(listed) == sorted(get_command(app).commands)
 
 
 def test_run(cli, workbooks):

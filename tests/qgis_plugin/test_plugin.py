@@ -21,8 +21,8 @@ from layouts import invented, register_births, register_stock, save
 
 import geofert
 from geofert.cli import app
-from geofert.export.plugin import write_plugin
 from geofert.simulation import grid, simulate, simulate_censuses
+from geofert.workflow.qgis_plugin import write_plugin
 
 SCRIPTS = Path(__file__).parents[1] / "qgis_scripts"
 JAPANESE = re.compile("[ぁ-ヿ一-鿿]")
@@ -97,11 +97,10 @@ def test_dialogs_follow_the_language_and_keep_what_was_released(drive, archive, 
         tmp_path / "new" / "geofert_qgis",
         ignore=lambda *_: ["program", "installer"],
     )
-    options = json.loads((copy / "options.json").read_text())
-    options["forecasting"].append(
-        {"name": "NEW", "help": "Brand new. Yes.", "kind": "choice", "choices": ["x"]}
-    )
-    (copy / "options.json").write_text(json.dumps(options))
+    declared = json.loads((copy / "commands.json").read_text())
+    new = {"name": "NEW", "help": "Brand new. Yes.", "kind": "choice", "choices": ["x"]}
+    declared["forecast"]["options"].append(new | {"group": "forecasting", "leading": False})
+    (copy / "commands.json").write_text(json.dumps(declared))
     japanese, german = drive("describe_again_in", "ja_JP", "de", plugins=copy.parent)
     check_japanese(japanese)
     check_english(german)

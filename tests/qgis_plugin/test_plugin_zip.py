@@ -21,7 +21,7 @@ from conftest import FIXTURES
 
 import geofert
 from geofert.export import bundle
-from geofert.export.plugin import write_plugin
+from geofert.workflow.qgis_plugin import write_plugin
 
 ROOT = Path(__file__).parents[2]
 

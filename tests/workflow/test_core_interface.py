@@ -16,13 +16,9 @@ from libpysal.graph import Graph
 from matplotlib.figure import Figure
 
 import geofert
-from geofert import GeofertWarning, InputError
+from geofert import GeofertWarning, InputError, plugins
 from geofert.accessor import FertilityAccessor
-from geofert.analyses.options import GROUPS
-from geofert.analyses.patterns import clusters as diagnosing
-from geofert.analyses.patterns import decomposition as explaining
-from geofert.analyses.rates import indirect_tfr as estimating
-from geofert.analyses.rates import smoothing as stabilising
+from geofert.analyses import options
 from geofert.simulation import grid, simulate
 from geofert.workflow import reading, writing
 
@@ -162,18 +158,16 @@ def test_every_argument_of_a_public_function_is_documented(function):
 
 
 @pytest.mark.parametrize(
-    ("group", "function"),
+    ("declared", "function"),
     [
-        ("reading", reading.read),
-        ("standardizing", estimating.indirect_tfr),
-        ("neighbours", geofert.spatial.neighbours),
-        ("smoothing", stabilising.smooth),
-        ("testing", diagnosing.clusters),
-        ("decomposing", explaining.decompose),
-        ("drawing", writing.plot),
+        (options.READING, reading.read),
+        (options.NEIGHBOURS, geofert.spatial.neighbours),
+        (options.DRAWING, writing.plot),
+        *((one.options, one) for one in plugins.analyses().values() if one.reads is not None),
     ],
 )
-def test_the_defaults_that_help_shows_are_the_functions_own(group, function):
+def test_the_defaults_that_help_shows_are_the_functions_own(declared, function):
     parameters = inspect.signature(function).parameters
-    shown = {option.name: option.default for option in GROUPS[group] if option.default}
+    given = [name for name, parameter in parameters.items() if parameter.default is not None]
+    shown = {option.name: option.default for option in declared if option.default and option.name in given}
     assert shown == {name: str(parameters[name].default) for name in shown}

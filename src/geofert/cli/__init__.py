@@ -1,40 +1,24 @@
-"""The command line: a thin front with no arithmetic. Heavy packages are imported inside the commands."""
+"""The command line: a thin front, made from the declared commands."""
 
+import ast
 import atexit
 import gc
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from geofert import plugins
 from geofert._version import __version__
-from geofert.cli import analyses, checks, forecasts, handouts, outputs, projections, terminal
-from geofert.cli.options import with_groups
+from geofert.cli import terminal
 from geofert.messages import GeofertError, GeofertWarning
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (
-    analyses.demo,
-    analyses.run,
-    outputs.tidy,
-    analyses.estimate,
-    checks.compare,
-    checks.validate,
-    checks.moran,
-    analyses.decompose,
-    projections.project,
-    projections.backtest,
-    forecasts.forecast,
-    outputs.map,
-    outputs.report,
-    handouts.profile,
-    handouts.workbook,
-    outputs.qgis_plugin,
-):
-    app.command()(with_groups(_command))
+_PACKAGE = Path(__file__).parents[1]
 
 
 def _show_version(wanted: bool) -> None:
@@ -43,7 +27,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _geofert(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
@@ -54,6 +37,39 @@ def _geofert(
 ) -> None:
     """Estimate, test, explain and map fertility in small areas."""
     terminal.start(progress)
+
+
+def _app_of(commands: list[tuple[str, str, Callable[..., None]]]) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_geofert)
+    for name, text, callback in commands:
+        app.command(name, help=text)(callback)
+    return app
+
+
+@cache
+def _whole_app() -> typer.Typer:
+    from geofert.cli.flags import callback_of
+    from geofert.workflow.commands import commands
+
+    return _app_of([(one.name, one.help, callback_of(one)) for one in commands()])
+
+
+def _app_for_help() -> typer.Typer:
+    """geofert's own commands by name, read from their source: importing them would take seconds."""
+    listed = []
+    for file in [_PACKAGE / "workflow" / "commands.py", *sorted(_PACKAGE.glob("analyses/*/*.py"))]:
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            match node:
+                case ast.Call(ast.Name("Command"), [ast.Constant(str(name)), ast.Constant(str(text)), *_]):
+                    listed.append((name, text, lambda: None))
+    return _app_of(listed)
+
+
+def __getattr__(name: str) -> typer.Typer:
+    if name != "app":
+        raise AttributeError(f"module 'geofert.cli' has no attribute {name!r}")
+    return _whole_app()
 
 
 @contextmanager
@@ -73,6 +89,9 @@ def main(arguments: list[str] | None = None) -> None:
     with _collecting_seldom(), warnings.catch_warnings():
         warnings.simplefilter("always", GeofertWarning)
         warnings.showwarning = terminal.show_warning
+        typed = sys.argv[1:] if arguments is None else arguments
+        names_no_command = set(typed) <= {"--help", "--version", "--progress"}
+        app = _app_for_help() if names_no_command and not plugins.outside() else _whole_app()
         try:
             app(arguments, prog_name="geofert")
         except GeofertError as error:

@@ -7,10 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from geofert.messages import Message, in_language
+from geofert.messages import in_language
 
 if TYPE_CHECKING:
-    import pandas as pd
     from rich.status import Status
 
     from geofert.messages import Journal
@@ -53,11 +52,10 @@ def _tell(kind: str, text: object) -> None:
     print(label + _translated(text), file=sys.stderr, flush=True)
 
 
-def progress(template: str) -> None:
-    text = Message(template)
-    if _state.prints_steps:
+def progress(text: str) -> None:
+    if text and _state.prints_steps:
         _tell("Step", text)
-    elif sys.stderr.isatty():
+    elif text and sys.stderr.isatty():
         from rich.console import Console
 
         _state.spinner = _state.spinner or Console(stderr=True).status("")
@@ -82,25 +80,10 @@ def show_refusal(error: Exception) -> None:
     _tell("Error", error)
 
 
-def say(*texts: object) -> None:
-    stop()
-    print(*map(_translated, texts), sep="\n")
-
-
-def show_notes(journals: Sequence[Journal]) -> None:
+def tell_findings(journals: Sequence[Journal], lines: Sequence[str], tables: bool) -> None:
+    """The notes, then the summary of each step, with its ``tables`` if wanted, then these lines."""
     stop()
     for note in dict.fromkeys(note for found in journals for note in found.notes):
         _tell("Note", note)
-
-
-def tell_findings(journals: Sequence[Journal], *lines: str, tables: bool = False) -> None:
-    """The notes, then the summary of each step, with its ``tables`` if wanted, then these lines."""
-    show_notes(journals)
-    say(*dict.fromkeys(line for found in journals for line in found.lines(tables=tables)), *lines)
-
-
-def conclude(frames: Sequence[pd.DataFrame], *lines: str, tables: bool = False) -> None:
-    """Tell what has been found of these frames."""
-    from geofert.tracking.findings import findings
-
-    tell_findings(findings(frames), *lines, tables=tables)
+    for line in [*dict.fromkeys(line for found in journals for line in found.lines(tables=tables)), *lines]:
+        print(_translated(line))

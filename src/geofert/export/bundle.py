@@ -1,7 +1,10 @@
 """What the QGIS plugin carries so that it needs no installed geofert: the package, its needs, and pip."""
 
+import inspect
+import re
 import tomllib
-from importlib import metadata
+from collections.abc import Sequence
+from importlib import import_module, metadata
 from pathlib import Path
 
 from geofert.messages import OutputError
@@ -48,16 +51,36 @@ def package_files() -> dict[str, bytes]:
     return files
 
 
-def requirements() -> list[str]:
-    """The libraries that geofert needs, with those for Parquet, which a plugin's user could not add.
+def requirements(plug_ins: Sequence[metadata.EntryPoint] = ()) -> list[str]:
+    """The libraries that geofert and these need, with those for Parquet, which a user in QGIS could not add.
 
     An editable install's own record of them goes stale.
     """
+    theirs = [line for point in plug_ins if point.dist for line in point.dist.requires or []]
+    theirs = [line for line in theirs if not re.match(r"geofert(?![\w.-])|.*\bextra\b", line)]
     if _is_checkout():
         project = tomllib.loads((_CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-        return sorted(project["dependencies"] + project["optional-dependencies"]["parquet"])
+        return sorted({*project["dependencies"], *project["optional-dependencies"]["parquet"], *theirs})
     declared = (line.partition(";") for line in metadata.requires("geofert") or [])
-    return sorted(library for library, _, extra in declared if not extra or "parquet" in extra)
+    return sorted({*theirs, *(library for library, _, extra in declared if not extra or "parquet" in extra)})
+
+
+def plug_in_files(plug_ins: Sequence[metadata.EntryPoint]) -> dict[str, bytes]:
+    """The code of outside analyses, and metadata by which geofert finds them again, by path."""
+    files = {}
+    for place, point in enumerate(plug_ins):
+        top = point.module.partition(".")[0]
+        source = Path(inspect.getfile(import_module(top)))
+        if source.name == "__init__.py":
+            files |= {f"{top}/{name}": content for name, content in _files_in(source.parent).items()}
+        else:
+            files[source.name] = source.read_bytes()
+        folder = f"geofert_plug_in_{place}-0.dist-info"
+        files[f"{folder}/METADATA"] = (
+            f"Metadata-Version: 2.1\nName: geofert_plug_in_{place}\nVersion: 0\n".encode()
+        )
+        files[f"{folder}/entry_points.txt"] = f"[{point.group}]\n{point.name} = {point.value}\n".encode()
+    return files
 
 
 def licence() -> bytes:

@@ -8,7 +8,7 @@ from importlib.resources import files
 from typing import Any
 
 from geofert.messages import require_choice, translate
-from geofert.table.catalogue import catalogue, find
+from geofert.table.catalogue import find, layers
 
 LANGUAGES = ("en", "ja")
 
@@ -21,7 +21,7 @@ def vocabulary() -> dict[str, dict[str, list[str]]]:
         if file.name.startswith("words") and file.name.endswith(".toml"):
             for section, entries in tomllib.loads(file.read_text(encoding="utf-8")).items():
                 words.setdefault(section, {}).update(entries)
-    return words | {"columns": {column.name: list(column.label) for column in catalogue()}}
+    return words
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,11 @@ class Words:
 
     def find(self, section: str, key: str) -> str:
         """The wording of a key; an unknown key stands for itself."""
-        return vocabulary()[section].get(key, [key, key])[LANGUAGES.index(self.lang)]
+        layer = layers().get(key) if section == "layers" else None
+        wording = (
+            [layer.english, layer.japanese or layer.english] if layer else vocabulary()[section].get(key)
+        )
+        return wording[LANGUAGES.index(self.lang)] if wording else key
 
     def __call__(self, key: str, *values: Any, **named: Any) -> str:
         return self.find("phrases", key).format(*values, **{"level": self.level, **named})

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geofert.analyses.inputs.frames import span
 from geofert.analyses.inputs.standards import in_japan
-from geofert.analyses.rates.indirect_tfr import span
 from geofert.japan.boundaries import municipalities
 from geofert.messages import GeofertError, Journal, Message, journal
 from geofert.readers.sources import SURVEY_CREDITS

@@ -9,7 +9,6 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
@@ -65,25 +64,25 @@ class Step:
         return chosen_rows(frame, in_latest_year(frame)) if is_of_one_year else frame
 
 
-class _Steps(dict[str, Step]):
-    """A step is declared when its module is imported, but a frame may hold the results of any."""
+class _Steps(Mapping):
+    def _all(self):
+        from geofert import plugins
 
-    def knows(self, name: str) -> bool:
-        if name not in self:
-            for module in _MODULES_WITH_STEPS:
-                import_module(f"geofert.{module}")
-        return name in self
+        return {name: one.step for name, one in plugins.analyses().items() if one.reads is not None}
 
-    def __missing__(self, name: str) -> Step:
-        if not self.knows(name):
-            raise KeyError(name)
-        return self[name]
+    def knows(self, name):
+        return name in self._all()
+
+    def __getitem__(self, name):
+        return self._all()[name]
+
+    def __iter__(self):
+        return iter(self._all())
+
+    def __len__(self):
+        return len(self._all())
 
 
-_MODULES_WITH_STEPS = (
-    "workflow.job",
-    *(f"analyses.future.{name}" for name in ("backtest", "forecast", "projection")),
-)
 STEPS = _Steps()
 
 

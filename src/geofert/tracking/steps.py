@@ -1,19 +1,16 @@
 """A step: its declaration, and what happens around its computation."""
 
-import inspect
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import wraps
-from typing import Any, Concatenate, ParamSpec
+from typing import ParamSpec
 
 import numpy as np
 import pandas as pd
 
-from geofert.analyses.inputs.neighbours import on_codes
 from geofert.messages import Journal, ModelError, journal
 from geofert.table.columns import is_simulated
 from geofert.table.frames import by_code, indexed_like, require_linked_years
-from geofert.tracking.ledger import STEPS, Ledger, Outcome, Reads, Step
+from geofert.tracking.ledger import Ledger
 
 Options = ParamSpec("Options")
 
@@ -42,45 +39,28 @@ def up_to_date(frame: pd.DataFrame) -> pd.DataFrame:
         return journal.current().attach(areas)
 
 
-def step(
-    name: str, title: str, reads: Reads, *, needs: Callable[[Ledger], None] | None = None, **traits: Any
-) -> Callable[
-    [Callable[Concatenate[pd.DataFrame, Options], Outcome]],
-    Callable[Concatenate[pd.DataFrame, Options], pd.DataFrame],
-]:
-    """Declare a step; :class:`Step` explains the arguments. ``needs`` first adds what it builds on.
+@contextmanager
+def taking(step, frame, options, needs):
+    from dataclasses import replace
+    from types import SimpleNamespace
 
-    The function computes new columns. Decorated, it returns the caller's frame with them and their record.
-    """
+    with _recording(frame) as record:
+        ledger = Ledger.open(by_code(frame))
+        if not step.by_row:
+            require_linked_years(ledger.frame)
+        ledger.refresh(sparing=step.name)
+        needs(ledger)
+        taken = SimpleNamespace(areas=ledger._as_seen_by(step.name), options=options)
+        with journal.recording(Journal()) as found:
+            yield taken
 
-    def declare(
-        compute: Callable[Concatenate[pd.DataFrame, Options], Outcome],
-    ) -> Callable[Concatenate[pd.DataFrame, Options], pd.DataFrame]:
-        declared = Step(name, title, compute, reads, **traits)
-        STEPS[name] = declared
-        signature = inspect.signature(compute)
+        def again(*a, **k):
+            journal.current().absorb(found)
+            return taken.outcome
 
-        @wraps(compute)
-        def take(frame: pd.DataFrame, /, *args: Options.args, **kwargs: Options.kwargs) -> pd.DataFrame:
-            signature.bind(frame, *args, **kwargs)
-            options = dict(zip(list(signature.parameters)[1:], args, strict=False)) | kwargs
-            with _recording(frame) as record:
-                ledger = Ledger.open(by_code(frame))
-                if not declared.by_row:
-                    require_linked_years(ledger.frame)
-                if "graph" in options:
-                    options["graph"] = on_codes(options["graph"], frame.index, ledger.frame)
-                ledger.refresh(sparing=name)
-                if needs:
-                    needs(ledger)
-                ledger.take(declared, options)
-                result = ledger.stamped()
-                return record.attach(result if declared.makes_rows else indexed_like(result, frame))
-
-        take.__signature__ = signature.replace(return_annotation="pd.DataFrame")  # type: ignore[attr-defined]
-        return take
-
-    return declare
+        ledger.take(replace(step, compute=again), options)
+        result = ledger.stamped()
+        taken.result = record.attach(result if step.makes_rows else indexed_like(result, frame))
 
 
 def skipped(frame: pd.DataFrame, name: str, reason: object, *empty: str) -> pd.DataFrame:

@@ -1,7 +1,5 @@
 """The results that a GeoPackage promises, added to a frame that lacks them."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from geofert.analyses.inputs.neighbours import Neighbours
@@ -26,17 +24,17 @@ def completed(frame: pd.DataFrame, graph: "Neighbours | None") -> pd.DataFrame:
         neighbours = {name: earlier[name] for name in ("graph", "islands") if name in earlier}
     used_own_graph = any(isinstance(taken[name].options.get("graph"), str) for name in spatial_steps)
 
-    job = Job(neighbours=neighbours)
     promised = {
-        "clip": ("tfr_clipped", job.clip),
-        "smooth": ("tfr_smoothed", replace(job, smoothing=as_before.get("smooth", {})).smooth),
-        "fertility_index": ("fertility_index", job.index),
-        "clusters": ("local_i", replace(job, testing=as_before.get("clusters", {})).test),
+        "clip": "tfr_clipped",
+        "smooth": "tfr_smoothed",
+        "fertility_index": "fertility_index",
+        "clusters": "local_i",
     }
-    for name, (column, add) in promised.items():
+    job = Job(preset={name: neighbours | as_before.get(name, {}) for name in ("smooth", "clusters")})
+    for name, column in promised.items():
         if column in computed(frame):
             continue
-        frame = add(frame)
+        frame = job.analyse(frame, [name])
         if graph is None and used_own_graph and name in ("smooth", "clusters") and name in entries(frame):
             warning = Message(
                 "{column} is added on queen contiguity, not on your own graph. Give that as graph= here too.",
@@ -44,5 +42,5 @@ def completed(frame: pd.DataFrame, graph: "Neighbours | None") -> pd.DataFrame:
             )
             frame = remarking(frame, name, warning)
     if "level" not in computed(frame) and "prob_above" in computed(frame) and "clusters" in entries(frame):
-        frame = with_levels(frame, **neighbours, year=entries(frame)["clusters"].options.get("year"))
+        frame = with_levels(frame, neighbours | {"year": entries(frame)["clusters"].options.get("year")})
     return frame

@@ -1,35 +1,31 @@
 """The demos: every analysis on simulated counts for Japan, and a plain run on real ones from Italy."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import pandas as pd
 
 from geofert.analyses.future.backtest import backtest
 from geofert.analyses.future.projection import project
-from geofert.analyses.inputs.neighbours import by_rule
-from geofert.analyses.rates.indirect_tfr import parity_tfr
+from geofert.analyses.options import SEED
+from geofert.analyses.rates.parity import parity
+from geofert.messages import Message
 from geofert.simulation import simulate, simulate_censuses
 from geofert.workflow.job import Job
 from geofert.world.example import example
 
+_DECOMPOSING = {"tfr": "true_tfr", "married_at_50": 0.8, "completed_fertility": 1.8}
 
-def demonstrate(progress: Callable[[str], None], seed: int = 0) -> list[pd.DataFrame]:
-    progress("Simulating")
+
+def simulated_japan(job: Job) -> list[pd.DataFrame]:
+    job.progress(Message("Simulating"))
+    seed = job.values.get(SEED, 0)
     towns = simulate(years=(2019, 2020, 2021), seed=seed)
-    job = Job(
-        testing={"seed": seed},
-        decomposing={"tfr": "true_tfr", "married_at_50": 0.8, "completed_fertility": 1.8},
-        neighbours={"graph": by_rule(towns)},
-        progress=progress,
-    )
-    analysed = job.run(towns)
-    progress("Projecting")
+    analysed = replace(job, preset={"decompose": _DECOMPOSING}).analyse(towns)
+    job.progress(Message("Projecting"))
     people, births = simulate_censuses(seed=seed)
     decade = people[people["year"].isin([2010, 2020])]
-    return [analysed, parity_tfr(decade), project(people, births), backtest(people, births, [2005])]
+    return [analysed, parity(decade), project(people, births), backtest(people, births, [2005])]
 
 
-def demonstrate_real(progress: Callable[[str], None], seed: int = 0) -> list[pd.DataFrame]:
-    towns = example()
-    job = Job(testing={"seed": seed}, neighbours={"graph": by_rule(towns)}, progress=progress)
-    return [job.run(towns)]
+def real_towns(job: Job) -> list[pd.DataFrame]:
+    return [job.analyse(example())]

@@ -1,160 +1,210 @@
-"""The whole job: all that the columns allow."""
+"""A job: what a command was given, and the reading, analysing and writing that commands share."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from geofert.analyses.inputs.basis import has_anchor
-from geofert.analyses.inputs.frames import first_present
-from geofert.analyses.inputs.standards import chosen_ages, is_available
-from geofert.analyses.patterns.clusters import clusters
-from geofert.analyses.patterns.decomposition import decompose
-from geofert.analyses.patterns.tested import UNSMOOTHED
-from geofert.analyses.rates import indirect_tfr as estimating
-from geofert.analyses.rates.smoothing import clip, smooth
-from geofert.estimators.ages import women_ages
-from geofert.estimators.direct import available_measures
-from geofert.messages import InputError, Message, ModelError, journal, listing
-from geofert.table.columns import REPRODUCTIVE_AGES, ages_of, has_ages, has_children, years_of
-from geofert.tracking.record import computed
-from geofert.tracking.steps import remarking, skipped, where_possible, without_results
+from geofert import plugins
+from geofert.analyses.declaration import Analysis, Arguments
+from geofert.analyses.inputs.neighbours import by_rule
+from geofert.analyses.options import INPUT, MAPPING, NEIGHBOURS, WRITING, Option
+from geofert.analyses.rates.anchor import ANCHORING, anchor
+from geofert.export.contents import CLASSES, Contents
+from geofert.export.files import require_writable
+from geofert.export.geopackage.file import require_replaceable
+from geofert.messages import (
+    GeofertError,
+    InputError,
+    Journal,
+    Message,
+    ModelError,
+    OutputError,
+    require_choice,
+)
+from geofert.readers.options import ReadOptions
+from geofert.spatial import Neighbourhood
+from geofert.tracking.findings import findings
+from geofert.tracking.steps import skipped
+from geofert.workflow import writing
+from geofert.workflow.layers import contents_of
+from geofert.workflow.reading import at_own_dates, side_by_side
+from geofert.workflow.selecting import prefecture_codes, select
 
-Given = Mapping[str, Any]
 
-
-@dataclass(frozen=True)
+@dataclass
 class Job:
-    """The options of a run, in the groups of ``options``. ``progress`` is told each stage."""
+    """``values`` holds only the options that the user gave, so that every default is its function's own.
 
-    standardizing: Given = field(default_factory=dict)
-    smoothing: Given = field(default_factory=dict)
-    testing: Given = field(default_factory=dict)
-    decomposing: Given = field(default_factory=dict)
-    neighbours: Given = field(default_factory=dict)
+    ``preset`` has further arguments, by the name of the analysis. ``progress`` is told each stage, and
+    ``tell`` is given the journals of the results, some closing lines, and whether to show long tables.
+    """
+
+    values: Mapping[Option, Any] = field(default_factory=dict)
+    preset: Mapping[str, Arguments] = field(default_factory=dict)
     progress: Callable[[str], None] = lambda text: None
+    tell: Callable[[Sequence[Journal], Sequence[str], bool], None] = lambda *_: None
+    _neighbourhood: Neighbourhood | None = field(default=None, init=False)
 
-    def _wants_official_basis(self, frame: pd.DataFrame) -> bool:
-        """Then the raw TFR is never passed over, so that a table which cannot have it is refused."""
-        return self.standardizing.get("basis") == "official" or has_anchor(frame)
+    def given(self, options: Iterable[Option]) -> dict[str, Any]:
+        """Those of these options that the user gave, by name."""
+        return {one.name: self.values[one] for one in options if one in self.values}
 
-    def run(self, frame: pd.DataFrame) -> pd.DataFrame:
-        frame = without_results(frame, keeping=self.smoothing.get("covariates", ()))
-        if self._wants_official_basis(frame) or ("births" in frame and ages_of(frame, "women")):
-            frame = estimating.indirect_tfr(frame, **self.standardizing)
-            frame = self.measure(frame)
-            frame = self.stabilise(frame)
-            frame = self.index(frame)
-        else:
-            frame = _without_births(self.measure(frame))
-        frame = self.test(frame)
-        can_decompose = ages_of(frame, "married") and first_present(frame, "tfr", "tfr_indirect")
-        if self.decomposing or can_decompose:
-            frame = where_possible(frame, "decompose", self.decompose)
-        return frame
+    # Reading
 
-    def explain(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The decompositions alone, with an estimate of the TFR if the table has none."""
-        wanted = self.decomposing.get("tfr")
-        has_tfr = wanted in frame if wanted else first_present(frame, "tfr")
-        has_standard = is_available(self.standardizing.get("standard", "national"), frame)
-        has_counts = "births" in frame and ages_of(frame, "women") and has_standard
-        if self._wants_official_basis(frame) or has_counts or ("births" in frame and not has_tfr):
-            frame = estimating.indirect_tfr(frame, **self.standardizing)
-        if "births" in frame and not has_tfr:
-            frame = self.stabilise(frame)
-        return self.marriage_indices(self.decompose(frame))
-
-    def diagnose(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The tests of pattern alone, with the raw TFR if that is to be tested."""
-        self.progress("Testing for spatial pattern")
-        wants_raw = self.testing.get("column") in (None, "tfr_indirect")
-        is_there = "tfr_indirect" in (frame if "column" in self.testing else computed(frame))
-        if self._wants_official_basis(frame) or (
-            wants_raw
-            and "births" in frame
-            and ages_of(frame, "women")
-            and (self.standardizing or not is_there)
-        ):
-            frame = estimating.indirect_tfr(frame, **self.standardizing)
-        return clusters(frame, **self.neighbours, **self.testing)
-
-    def measure(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The measures that need no neighbours."""
-        ages = chosen_ages(frame, self.standardizing.get("ages"))
-        names = available_measures(frame, women_ages(frame, *ages))
-        if names:
-            frame = estimating.add_measures(frame, names, ages)
-        if "asfr" in names:
-            frame = estimating.age_bayes(frame, ages)
-        if ages_of(frame, "ever_born") or ages_of(frame, "mean_born"):
-            frame = estimating.parity_tfr(frame, one_census=len(years_of(frame)) < 2)
-        return self.marriage_indices(frame)
-
-    def marriage_indices(self, frame: pd.DataFrame) -> pd.DataFrame:
-        ages = women_ages(frame, *chosen_ages(frame, self.standardizing.get("ages")))
-        has_standard = is_available(self.standardizing.get("standard", "national"), frame)
-        if has_ages(frame, "married", REPRODUCTIVE_AGES):
-            frame = estimating.coale(frame)
-        if has_ages(frame, "married", ages) and has_children(frame) and has_standard:
-            options = {name: value for name, value in self.standardizing.items() if name != "basis"}
-            frame = estimating.child_woman(frame, **options)
-        return frame
-
-    def stabilise(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Clipping and smoothing, side by side."""
-        return self.smooth(self.clip(frame))
-
-    def clip(self, frame: pd.DataFrame) -> pd.DataFrame:
-        if "population" not in frame:
-            return skipped(frame, "clip", Message("It needs a population column."), "tfr_clipped")
-        return clip(frame)
-
-    def smooth(self, frame: pd.DataFrame) -> pd.DataFrame:
-        self.progress("Smoothing")
-        as_asked = partial(smooth, **{**self.neighbours, **self.smoothing})
-        if self.smoothing.get("method"):
-            return as_asked(frame)
-        return where_possible(frame, "smooth", as_asked, "tfr_smoothed", "tfr_smoothed_lo", "tfr_smoothed_hi")
-
-    def index(self, frame: pd.DataFrame) -> pd.DataFrame:
-        self.progress("Fitting the fertility index")
-        columns = ("fertility_index", "fertility_index_lo", "fertility_index_hi")
-        return where_possible(frame, "fertility_index", estimating.fertility_index, *columns)
-
-    def test(self, frame: pd.DataFrame) -> pd.DataFrame:
-        self.progress("Testing for spatial pattern")
-        return where_possible(frame, "clusters", partial(clusters, **{**self.neighbours, **self.testing}))
-
-    def decompose(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """The plain decomposition stands if no spatial model fits, unless one was named."""
-        self.progress("Decomposing")
-        options = {**self.neighbours, **self.decomposing, "seed": self.testing.get("seed", 0)}
-        try:
-            return decompose(frame, **options)
-        except ModelError as error:
-            if options.get("spatial") not in (None, "auto"):
-                raise
-            options["spatial"] = "none"
-            plain = decompose(frame, **options)
-            return remarking(
-                plain, "decompose", Message("The spatial decomposition is left out. {error}", error=error)
-            )
-
-
-def _without_births(frame: pd.DataFrame) -> pd.DataFrame:
-    """Go on with a warning if there is another measure of fertility, and else refuse."""
-    is_half_a_pair = "births" in frame and not first_present(frame, "tfr")
-    if is_half_a_pair or not first_present(frame, *UNSMOOTHED):
-        lacking = "births" if ages_of(frame, "women") else "women by age (women_15_19 and so on)"
-        raise InputError(
-            "There are no {lacking} in {checksums}. "
-            "Add the file that has them, or map your own headings with --column NAME=HEADING.",
-            lacking=lacking,
-            checksums=listing(journal.Journal.of(frame).checksums) or Message("the table"),
+    def read(self, *, on_map: bool = True, **instead: Any) -> pd.DataFrame:
+        """Births and women side by side, for the areas to fit."""
+        anchoring = self.given(ANCHORING)
+        if anchoring and "source" not in anchoring:
+            raise InputError("--anchor-period needs the table that it is the period of. Add --anchor FILE.")
+        frame = self._to_fit(side_by_side(*self._sources(instead), on_map))
+        return (
+            anchor(frame, crosswalk=self.given(INPUT).get("crosswalk"), **anchoring) if anchoring else frame
         )
-    return skipped(frame, "indirect_tfr", Message("It needs births, and women by age."))
+
+    def read_censuses(self, *, need_map: bool, **instead: Any) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """People and births at their own dates, for the areas to fit."""
+        people, births = at_own_dates(*self._sources({"spread_unknown": True, **instead}), need_map)
+        return self._to_fit(people), births
+
+    def _sources(self, instead: Arguments) -> tuple[list[Path], Path | None, ReadOptions]:
+        self.progress(Message("Reading"))
+        given = self.given(INPUT)
+        prefectures = given.pop("prefectures", ())
+        prefecture_codes(prefectures)  # refuses a misspelt name before the work
+        given["prefectures" if given.get("fit_selected") else "focus"] = prefectures
+        return given.get("tables", []), given.get("boundaries"), ReadOptions.among({**given, **instead})
+
+    def _to_fit(self, frame: pd.DataFrame) -> pd.DataFrame:
+        kept = self.keep(frame)  # refuses an unknown town before the work
+        return kept if self.given(INPUT).get("fit_selected") else frame
+
+    def keep(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The rows that were asked for."""
+        given = self.given(INPUT)
+        return select(frame, given.get("prefectures", ()), given.get("areas", ()))
+
+    # Analysing
+
+    def arguments(self, analysis: Analysis, frame: pd.DataFrame) -> dict[str, Any]:
+        """What to call an analysis with. All analyses of a job share one set of neighbours."""
+        accepted = inspect.signature(analysis.function).parameters
+        own = [one for one in analysis.options if one.name in accepted and one not in NEIGHBOURS]
+        arguments = self.given(own) | dict(self.preset.get(analysis.name, {}))
+        if "graph" in accepted and "graph" not in arguments:
+            self._neighbourhood = self._neighbourhood or by_rule(frame, **self.given(NEIGHBOURS))
+            arguments["graph"] = self._neighbourhood
+        return arguments
+
+    def analyse(self, frame: pd.DataFrame, names: Sequence[str] | None = None) -> pd.DataFrame:
+        """Take in turn each analysis of ``run`` that the columns allow, or each of those named.
+
+        One that cannot be fitted is left out with a warning, unless the user chose its method.
+        """
+        for analysis in plugins.analyses().values():
+            if not analysis.is_in_run or (names is not None and analysis.name not in names):
+                continue
+            verdict = analysis.applies(frame, self.given(analysis.options))
+            if isinstance(verdict, str):
+                frame = skipped(frame, analysis.name, verdict, *analysis.promised)
+            elif verdict:
+                self.progress(analysis.progress)
+                arguments = self.arguments(analysis, frame)
+                try:
+                    frame = (analysis.run_as or analysis)(frame, **arguments)
+                except Exception as error:
+                    frame = _left_out(frame, analysis, arguments, error)
+        return frame
+
+    # Writing
+
+    @property
+    def output(self) -> Path:
+        (path,) = (value for option, value in self.values.items() if option.suffixes)
+        return path
+
+    @property
+    def has_output(self) -> bool:
+        return any(option.suffixes for option in self.values)
+
+    @property
+    def writes_maps(self) -> bool:
+        """A CSV file or a workbook needs no shapes."""
+        return self.output.suffix.lower() == ".gpkg"
+
+    @property
+    def overwrite(self) -> bool:
+        return self.given(WRITING).get("overwrite", False)
+
+    @property
+    def lang(self) -> str | None:
+        return self.given(WRITING).get("lang")
+
+    def check_output(self) -> None:
+        """Refuse before the work rather than after it."""
+        require_choice("kind of classes", self.given(MAPPING).get("classes", "data"), CLASSES)
+        for option in filter(lambda one: one.suffixes, self.values):
+            self._require_new(self.output, *option.suffixes)
+            if self.writes_maps:
+                require_replaceable(self.output, self.overwrite)
+
+    def beside_output(self, ending: str) -> Path:
+        """A further file to write, named after the output."""
+        path = self.output.with_name(self.output.stem + ending)
+        self._require_new(path, path.suffix)
+        return path
+
+    def _require_new(self, path: Path, *suffixes: str) -> None:
+        given = [value for option, value in self.values.items() if not option.suffixes]
+        items = [item for value in given for item in (value if isinstance(value, list) else [value])]
+        if path.exists() and any(
+            isinstance(one, Path) and one.exists() and path.samefile(one) for one in items
+        ):
+            raise OutputError(
+                "{path} is one of the inputs, which geofert never replaces. Choose another name.", path=path
+            )
+        require_writable(path, self.overwrite, *suffixes)
+
+    def contents_of(self, *frames: pd.DataFrame) -> Contents:
+        """The layers of these frames, to be drawn as the user chose."""
+        return contents_of(*frames).drawn_with(**self.given(MAPPING))
+
+    def write(self, *frames: pd.DataFrame, tables: bool = False) -> None:
+        """Write the rows that were asked for, if there is an output, and tell what was found."""
+        kept = [self.keep(frame) for frame in frames]
+        if not self.has_output:
+            return self.tell(findings(kept), [], tables)
+        self.progress(Message("Writing"))
+        written = self.write_layers(kept, self.output)
+        return self.tell(written.found, [written.words], tables)
+
+    def write_layers(self, frames: Sequence[pd.DataFrame], path: Path) -> writing.Written:
+        return writing.write(frames, path, **self.given(WRITING), **self.given(MAPPING))
+
+    def write_table(self, table: pd.DataFrame, origin: pd.DataFrame, path: Path | None = None) -> list[str]:
+        """Write a table that was made from ``origin``, if there is an output. Returns the lines to say."""
+        if not self.has_output:
+            return []
+        return [writing.write_table(table, origin, path or self.output, **self.given(WRITING))]
+
+    def conclude(self, frame: pd.DataFrame, *lines: str, tables: bool = False) -> None:
+        """Tell what has been found of a frame, and then these lines."""
+        self.tell(findings([frame]), lines, tables)
+
+    def say(self, line: str) -> None:
+        self.tell([], [line], False)
+
+
+def _left_out(
+    frame: pd.DataFrame, analysis: Analysis, arguments: Arguments, error: Exception
+) -> pd.DataFrame:
+    """No fault of a plug-in may cost the user the rest of the run."""
+    if analysis.is_built_in and (not isinstance(error, ModelError) or arguments.get("method")):
+        raise error
+    reason = error if isinstance(error, GeofertError) else f"{type(error).__name__}: {error}"
+    return skipped(frame, analysis.name, reason, *analysis.promised)

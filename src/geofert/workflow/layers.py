@@ -12,9 +12,9 @@ from geofert.analyses.inputs.standards import in_japan
 from geofert.analyses.patterns.tested import in_year, rows_of
 from geofert.analyses.patterns.zones import rezoned, zone_layer
 from geofert.export.contents import ZONES, Contents
-from geofert.export.words import vocabulary
 from geofert.messages import InputError, journal, listing
 from geofert.table.catalogue import catalogue, find
+from geofert.table.catalogue import layers as layers_in_order
 from geofert.table.columns import LABELS, in_latest_year, split_age, years_of
 from geofert.table.frames import has_shapes, on_rows_of
 from geofert.table.rows import id_texts
@@ -111,7 +111,7 @@ def _split(areas: gpd.GeoDataFrame, ours: list[str], main: str) -> dict[str, lis
     needed = {layers[0] for name, layers in declared.items() if name in ours and main not in layers} - {_MAIN}
     others = {
         layer: [name for name, layers in declared.items() if layer in layers]
-        for layer in vocabulary()["layers"]
+        for layer in layers_in_order()
         if layer in needed
     }
     rest = [name for name in data if all(name not in names for names in others.values())]

@@ -12,7 +12,7 @@ from geofert.export.plotting.figures import Picture
 from geofert.export.profile.area import Area
 from geofert.export.profile.page import draw_profile
 from geofert.export.words import Words
-from geofert.messages import InputError, journal, listing
+from geofert.messages import InputError, joined, journal, listing
 from geofert.readers.cells.names import fold
 from geofert.readers.files.locations import readable_name
 from geofert.workflow.archive import current_contents
@@ -22,7 +22,7 @@ _SHOWN = ("fertility", "decomposition", "forecast", "projection")
 
 
 def profile_of(
-    paths: Sequence[Path], names: Sequence[str], prefecture: str | None, lang: str | None
+    paths: Sequence[Path], names: Sequence[str] = (), prefecture: str | None = None, lang: str | None = None
 ) -> Picture:
     """The page of the one area named. The language is by default that of the file with the rates."""
     return draw_profile(area_in(paths, names, prefecture, lang))
@@ -45,7 +45,7 @@ def area_in(paths: Sequence[Path], names: Sequence[str], prefecture: str | None,
     code = _chosen(main, main_source, names, prefecture)
     files = [main]
     for source, contents in others:
-        _require_alike(main, contents, code, f"{main_source} and {source}")
+        _require_alike(main, contents, code, joined([main_source, source], " and "))
         held = {layer for file in files for layer in file.layers}
         if code not in _areas(contents).index:
             journal.warn(

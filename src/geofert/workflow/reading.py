@@ -12,7 +12,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from geofert.analyses.options import documented
+from geofert.analyses.options import READING, SELECTING, documented
 from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.inputs import Source
 from geofert.readers.options import FilePath, ReadOptions
@@ -41,15 +41,15 @@ def _with_journal(table: pd.DataFrame) -> pd.DataFrame:
     record = journal.current()
     latest = latest_year(table)
     years = years_of(table)
-    text = Message("Read {count:,} areas", count=len(latest))
+    read = Message("Read {count:,} areas", count=len(latest))
     if "births" in latest:
-        text += f" and {latest['births'].sum():,.0f} births"
+        read = Message("{read} and {births:,.0f} births", read=read, births=latest["births"].sum())
     if years:
-        text += Message(" in {years}", years=years[-1])
+        read = Message("{read} in {year}", read=read, year=years[-1])
     if len(years) > 1:
-        text += f" (all years: {listing(years)})"
+        read = Message("{read} (all years: {years})", read=read, years=listing(years))
     journal.summarise(
-        "read", "{text} from {checksums}.", text=text, checksums=listing(record.checksums) or "memory"
+        "read", "{read} from {files}.", read=read, files=listing(record.checksums) or Message("memory")
     )
     record.simulated |= is_simulated(table)
     return record.attach(table.assign(simulated=True) if record.simulated else table)
@@ -77,7 +77,7 @@ def at_own_dates(
         return _with_journal(found.stock_panel()), found.birth_panel()
 
 
-@documented("reading", "selecting")
+@documented(*READING, *SELECTING)
 def read(
     *tables: Source,
     boundaries: Source | None = None,
@@ -116,7 +116,7 @@ def read(
     return side_by_side(tables, boundaries, ReadOptions.among(locals()), on_map=True)
 
 
-@documented("reading", "selecting")
+@documented(*READING, *SELECTING)
 def read_table(
     *tables: Source,
     boundaries: Source | None = None,
@@ -147,7 +147,7 @@ def read_table(
     return side_by_side(tables, boundaries, ReadOptions.among(locals()), on_map=False)
 
 
-@documented("reading", "selecting")
+@documented(*READING, *SELECTING)
 def read_censuses(
     *tables: Source,
     boundaries: Source | None = None,

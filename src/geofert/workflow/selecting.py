@@ -41,9 +41,9 @@ def select(frame: pd.DataFrame, prefectures: Sequence[str] = (), areas: Sequence
         journal.remember(prefectures=prefectures or None, areas=areas or None)
         journal.summarise(
             "select",
-            "Kept {n_index:,} of {other_n_index:,} areas.",
-            n_index=kept.index.nunique(),
-            other_n_index=frame.index.nunique(),
+            "Kept {kept:,} of {count:,} areas.",
+            kept=kept.index.nunique(),
+            count=frame.index.nunique(),
         )
     return record.attach(kept)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from geofert.analyses.inputs.neighbours import Neighbours, on_codes
-from geofert.analyses.options import documented
-from geofert.analyses.patterns.clusters import local_tests
+from geofert.analyses.options import DRAWING, MAPPING, NEIGHBOURS, WRITING, documented
+from geofert.analyses.patterns.clusters import clusters
 from geofert.export.files import write_csv
 from geofert.export.geopackage.file import write_geopackage
 from geofert.messages import Journal, Message, journal, listing
@@ -21,7 +22,6 @@ from geofert.tracking.findings import findings
 from geofert.tracking.ledger import STEPS, Ledger
 from geofert.tracking.record import Entry, computed, entries, unstamped
 from geofert.tracking.steps import remarking, up_to_date
-from geofert.workflow.completing import completed
 from geofert.workflow.layers import account_for_maps, contents_from_accounts, contents_of
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@documented("writing", "neighbours", "mapping")
+@documented(*WRITING, *NEIGHBOURS, *MAPPING)
 def to_geopackage(
     frame: pd.DataFrame,
     path: str | PathLike[str],
@@ -55,6 +55,8 @@ def to_geopackage(
     --------
     geofert.read_geopackage : The way back.
     """
+    from geofert.workflow.completing import completed
+
     areas = by_code(frame)
     require_linked_years(areas)
     whole = completed(frame, on_codes(graph, frame.index, areas))
@@ -88,7 +90,7 @@ def _surprise(earlier: Entry, written: Entry | None, has_graph: bool) -> str | N
     return None
 
 
-@documented("drawing", "writing", "mapping")
+@documented(*DRAWING, *WRITING, *MAPPING)
 def plot(
     frame: pd.DataFrame,
     column: str | None = None,
@@ -130,7 +132,8 @@ def plot(
     frame = up_to_date(frame)
     if kind == "moran" and "local_i" not in computed(frame):
         is_of_one_year = year in years_of(frame)
-        frame = local_tests(frame[numbers(frame, "year") == year] if is_of_one_year else frame)
+        without_levels = replace(clusters, then=None)
+        frame = without_levels(frame[numbers(frame, "year") == year] if is_of_one_year else frame)
     contents = contents_of(frame).drawn_with(classes, northern_territories)
     return picture(
         contents,

@@ -1,14 +1,17 @@
-"""The back-test step: the paper's test of its measures, and that of whole projections."""
+"""The back-test: the paper's test of its fertility measures, and that of whole projections."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from geofert import projection
+from geofert.analyses.declaration import Column, Command, Layer, Outcome, analysis
+from geofert.analyses.future.projection import PROJECTING, births_of
 from geofert.analyses.inputs.censuses import areas_of, evacuated, neighbours_of
 from geofert.analyses.inputs.standards import (
     AgeRange,
@@ -17,8 +20,9 @@ from geofert.analyses.inputs.standards import (
     describe,
     national_schedules,
 )
-from geofert.analyses.options import documented
+from geofert.analyses.options import INPUT, MAPPING, STANDARDIZING, WRITING, Option, group, only, output
 from geofert.estimators.inputs import as_years, by_code
+from geofert.export.contents import Contents
 from geofert.messages import InputError, Message, journal, listing, require_choice
 from geofert.projection import scoring
 from geofert.projection.components import BLEND, MEASURES
@@ -27,16 +31,41 @@ from geofert.readers.options import ReadOptions
 from geofert.readers.sources import read_sources
 from geofert.table.catalogue import find
 from geofert.table.columns import age_labels, ages_of, years_of
+from geofert.table.frames import has_shapes
 from geofert.table.results import Summary
-from geofert.tracking.ledger import Outcome
-from geofert.tracking.record import Entry
-from geofert.tracking.steps import step
+from geofert.tracking.findings import account
+from geofert.tracking.record import Entry, entries
 
-FORWARD = "backtest_forward"
+if TYPE_CHECKING:
+    from geofert.workflow.job import Job
+
+
+_FORWARD = "backtest_forward"
 _PAPERS_HORIZON = 15
 
 
-def errors_by_test(areas: pd.DataFrame, entry: Entry) -> projection.Backtest:
+BACKTESTING = group(
+    "backtesting",
+    Option(
+        "base_years", "A year to project from; by default all that the data allow.", list[int], "--base-year"
+    ),
+    Option("measures", "asbr, cwr, gfr, sbr or blend; by default all.", list[str], "--measure"),
+    Option("horizon", "Years to project; by default 15, or as many as the counts allow.", int),
+    Option("outside", "A table of someone else's projection, to score beside geofert's.", Path),
+)
+COLUMNS = [
+    Column(
+        "alpe_<measure>_<year>",
+        "Error in the share of children, %",
+        "子どものシェアの差率（％）",
+        map=(-10, -5, -2, 2, 5, 10),
+        diverging=True,
+        about="By fertility measure and base year",
+    )
+]
+
+
+def _errors_by_test(areas: pd.DataFrame, entry: Entry) -> projection.Backtest:
     """The back-test's columns as the long table that its summaries are made from."""
     tests = []
     for column in entry.wrote:
@@ -50,8 +79,8 @@ def errors_by_test(areas: pd.DataFrame, entry: Entry) -> projection.Backtest:
     return projection.Backtest(pd.concat(tests).loc[areas.index], {})
 
 
-def _describe_backtest(areas: pd.DataFrame, entry: Entry) -> None:
-    result = errors_by_test(areas, entry)
+def _summary(areas: pd.DataFrame, entry: Entry) -> None:
+    result = _errors_by_test(areas, entry)
     journal.current().add_table("backtest_errors", result.errors())
     journal.current().add_table("backtest_ranks", result.ranks())
     journal.summarise("backtest_tables", result.summary())
@@ -70,9 +99,9 @@ def _tests(
     lacking = [year for year in wanted if year not in possible]
     if lacking or not wanted:
         raise InputError(
-            "A back-test{value} needs counts of the same people in the base year, {step} years before it "
+            "A back-test{since} needs counts of the same people in the base year, {step} years before it "
             "and {step} or more after it. These are of {years}. Add counts, or change --base-year.",
-            value=" from " + listing(lacking) if lacking else "",
+            since=Message(" from {years}", years=listing(lacking)) if lacking else "",
             step=STEP,
             years=listing(years_of(frame)) or Message("no stated year"),
         )
@@ -94,7 +123,7 @@ def _outside(source: str | PathLike[str] | pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _summarise(scores: pd.DataFrame) -> None:
+def _summarise_scores(scores: pd.DataFrame) -> None:
     def shown(rows: pd.DataFrame, keys: list[str], prefix: str) -> str:
         means = rows.groupby(keys, sort=False).mean(numeric_only=True).filter(like=prefix)
         means = means.rename(columns=lambda name: name.removeprefix(prefix))
@@ -114,8 +143,58 @@ def _summarise(scores: pd.DataFrame) -> None:
     journal.summarise("backtest_forward_tables", Summary(*parts))
 
 
-@step("backtest", "The back-test", lambda *_: [], describe=_describe_backtest, makes_rows=True)
-@documented("backtesting", "projecting", "standardizing")
+def _command(job: Job) -> None:
+    """Write the errors and, beside them, their box plots, the scores of whole projections and a map."""
+    from geofert.export.plotting.figures import write_figure
+    from geofert.export.plotting.pictures import picture
+    from geofert.export.plotting.plots import available_plots
+
+    paths = {kind: job.beside_output(f"_{kind}.png") for kind in ("alpe", "ape", "map")}
+    layers = job.beside_output("_map.gpkg")
+    forward = job.beside_output(f"_forward{job.output.suffix.lower()}")
+    people, births = job.read_censuses(need_map=False)
+    job.progress(Message("Projecting"))
+    tested = job.keep(backtest(people, births_of(people, births), **job.arguments(backtest, people)))
+
+    job.progress(Message("Writing"))
+    is_mapped = has_shapes(tested)
+    contents = job.contents_of(tested) if is_mapped else Contents({"backtest": tested}, account(tested).found)
+    kinds = available_plots(contents) + (["map"] if is_mapped else [])
+    figures = {kind: picture(contents, kind=kind, lang=job.lang or "en") for kind in kinds}
+    lines = [
+        job.write_layers([tested], layers).words if is_mapped else Message("No map without --boundaries.")
+    ]
+    for kind, figure in figures.items():
+        write_figure(figure, paths[kind], job.overwrite)
+        lines.append(Message("Wrote {path}.", path=paths[kind]))
+    if _FORWARD in contents.journal.tables:
+        scores = pd.DataFrame(contents.journal.tables[_FORWARD]).set_index("base_year")
+        lines += job.write_table(scores, tested, forward)
+    errors = _errors_by_test(tested, entries(tested)["backtest"])
+    job.conclude(tested, *lines, *job.write_table(errors.frame, tested), tables=True)
+
+
+_OPTIONS = [*BACKTESTING, *only(STANDARDIZING, "standard", "ages")]
+_OUTPUT = output("A .csv or .xlsx file; box plots and maps go beside it.", ".csv", ".xlsx")
+_COMMAND = Command(
+    "backtest",
+    "Test each fertility measure, and whole projections, by projecting the past.\n\n"
+    "Give the tables of population and, if there are any, of births.",
+    _command,
+    [*INPUT, *_OPTIONS, _OUTPUT, *WRITING, *only(MAPPING, "northern_territories")],
+)
+
+
+@analysis(
+    Message("The back-test"),
+    reads=[],
+    options=[*_OPTIONS, *only(PROJECTING, "births")],
+    columns=COLUMNS,
+    layers=[Layer("backtest", "Back-test", "推計の事後検証", rank=80)],
+    summary=_summary,
+    command=_COMMAND,
+    tracking={"makes_rows": True},
+)
 def backtest(
     frame: pd.DataFrame,
     births: pd.DataFrame | None = None,
@@ -186,8 +265,8 @@ def backtest(
         journal.note("The evacuated Fukushima towns are left out of the scores of whole projections.")
     errors = scoring.errors_by_area(frame[~is_evacuated], made | theirs, tests)
     scores = scoring.scores(errors)
-    journal.current().add_table(FORWARD, scores)
-    _summarise(scores)
+    journal.current().add_table(_FORWARD, scores)
+    _summarise_scores(scores)
     if not of_paper:
         last = errors[(errors["horizon"] == longest) & (errors["method"] == BLEND)]
         by_measure = last.rename(columns={"method": "measure", "error_children_0_14": "alpe"})

@@ -1,31 +1,57 @@
-"""The step that forecasts births."""
+"""Each area's births in each of the next years. The method is in ``geofert.projection.yearly``."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from geofert.analyses.declaration import Column, Command, Layer, Outcome, analysis
 from geofert.analyses.future.forecast_base import Start, start_of
 from geofert.analyses.future.forecast_totals import BirthsOfSelection, from_fertility, given_births
 from geofert.analyses.inputs.censuses import areas_of
 from geofert.analyses.inputs.national_paths import YearlyPath
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice, describe, in_japan
-from geofert.analyses.options import documented
-from geofert.messages import InputError, journal
+from geofert.analyses.options import INPUT, LEVEL, NEIGHBOURS, OUTPUT, STANDARDIZING, Option, group, only
+from geofert.messages import InputError, Message, journal
 from geofert.projection.yearly.births import shared_out
 from geofert.projection.yearly.constants import FITTED, Constants
 from geofert.projection.yearly.shares import shares
 from geofert.table.columns import area_names, latest_year, numbers, years_of
-from geofert.tracking.ledger import Outcome
 from geofert.tracking.record import Entry
-from geofert.tracking.steps import step
+
+if TYPE_CHECKING:
+    from geofert.workflow.job import Job
+
 
 _MOST_YEARS = 10
 _LEVELS = (95, 80)
 _BIRTHS = ["births", "births_lo", "births_hi"]
+
+
+FORECASTING = group(
+    "forecasting",
+    Option("years", "How many years to forecast.", int, default="5", limits=(1, 10)),
+    Option("national_tfr", "A table of year and tfr for fertility to follow.", Path),
+    Option("national_births", "A table of year and births for the areas to add up to.", Path),
+    LEVEL,
+)
+COLUMNS = [
+    Column(
+        "births_change",
+        "Forecast births against the base",
+        "出生数の予測（基準比）",
+        map=(0.75, 0.85, 0.95, 1.05, 1.15, 1.3),
+        diverging=True,
+        interval=True,
+    ),
+    Column("base_births", "Births in the base year, smoothed", "基準年の出生数（平滑化）"),
+    Column("births_change_since", "Base year", "基準年"),
+]
 
 
 def _check(years: int, level: int, national_tfr: object, national_births: object) -> None:
@@ -56,10 +82,16 @@ def births_ahead(
     else:
         totals = given_births(national_births, start, of_areas.by_horizon)
     is_given = national_tfr is not None or national_births is not None
-    doubt = "take that as certain" if is_given else "allow for a TFR as uncertain as Japan's has been"
-    journal.note(
-        "All areas together are forecast {basis}. The intervals {doubt}.", basis=totals.basis, doubt=doubt
-    )
+    if is_given:
+        journal.note(
+            "All areas together are forecast {basis}. The intervals take that as certain.", basis=totals.basis
+        )
+    else:
+        journal.note(
+            "All areas together are forecast {basis}. "
+            "The intervals allow for a TFR as uncertain as Japan's has been.",
+            basis=totals.basis,
+        )
     rows = shared_out(start.base, of_areas, totals.births, totals.variance, level, constants)
     return rows.assign(year=start.year + rows["horizon"])[["year", *_BIRTHS]]
 
@@ -86,7 +118,7 @@ def _warn_of_former_areas(areas: pd.DataFrame, frame: pd.DataFrame, year: int) -
         )
 
 
-def _describe(rows: pd.DataFrame, entry: Entry) -> None:
+def _summary(rows: pd.DataFrame, entry: Entry) -> None:
     if not {"year", "base_births", "births_change_since", *_BIRTHS} <= set(rows):
         return
     last = latest_year(rows).dropna(subset="births")
@@ -96,23 +128,51 @@ def _describe(rows: pd.DataFrame, entry: Entry) -> None:
     base = last["base_births"].sum()
     journal.summarise(
         "forecast",
-        "Forecast for {count:,} area{value}: {births:,.0f} births in {years}, {other_births:+.1%} on the "
-        "smoothed {base:,.0f} of {lowest:.0f}.",
-        count=len(last),
-        value="s" * (len(last) > 1),
+        "Forecast for {areas}: {births:,.0f} births in {year}, {change:+.1%} on the smoothed {base:,.0f} of "
+        "{since:.0f}.",
+        areas=Message("{count:,} areas", count=len(last)) if len(last) > 1 else Message("1 area"),
         births=births,
-        years=years_of(last)[0],
-        other_births=births / base - 1,
+        year=years_of(last)[0],
+        change=births / base - 1,
         base=base,
-        lowest=last["births_change_since"].min(),
+        since=last["births_change_since"].min(),
     )
     # Limits do not add up over areas.
     by_year = rows.groupby("year")[_BIRTHS if len(last) == 1 else ["births"]].sum()
     journal.summarise("forecast_tables", by_year.reset_index().to_string(index=False, float_format="%.0f"))
 
 
-@step("forecast", "The forecast", lambda *_: ["year"], describe=_describe, makes_rows=True)
-@documented("forecasting", "standardizing", "neighbours")
+def _command(job: Job) -> None:
+    frame = job.read()
+    arguments = job.arguments(forecast, frame)
+    if "national_births" in arguments:
+        arguments["national_births"] = BirthsOfSelection(arguments["national_births"], job.keep(frame).index)
+    job.progress(Message("Forecasting"))
+    job.write(forecast(frame, **arguments), tables=True)
+
+
+_OPTIONS = [*FORECASTING, *only(STANDARDIZING, "standard", "ages"), *NEIGHBOURS]
+_COMMAND = Command(
+    "forecast",
+    "Forecast each area's births for each of the next years.\n\n"
+    "Give births and women by age, for one year or for many.",
+    _command,
+    [*INPUT, *_OPTIONS, *OUTPUT],
+    leading=["years", "national_tfr", "standard"],
+    shown="forecast",
+)
+
+
+@analysis(
+    Message("The forecast"),
+    reads=["year"],
+    options=_OPTIONS,
+    columns=COLUMNS,
+    layers=[Layer("forecast", "Forecast of births", "出生数の予測", rank=70)],
+    summary=_summary,
+    command=_COMMAND,
+    tracking={"makes_rows": True},
+)
 def forecast(
     frame: pd.DataFrame,
     years: int = 5,

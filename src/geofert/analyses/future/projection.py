@@ -1,13 +1,15 @@
-"""The projection step."""
+"""The population by sex and age, in steps of five years. The methods are in ``geofert.projection``."""
 
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from geofert import projection, smoothing
+from geofert.analyses.declaration import Column, Command, Layer, Outcome, analysis
 from geofert.analyses.inputs.censuses import areas_of, evacuated, neighbours_of
 from geofert.analyses.inputs.national_paths import YearlyPath, along_years
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
@@ -18,17 +20,63 @@ from geofert.analyses.inputs.standards import (
     describe,
     national_schedules,
 )
-from geofert.analyses.options import documented
+from geofert.analyses.options import INPUT, LEVEL, NEIGHBOURS, OUTPUT, STANDARDIZING, Option, group, only
 from geofert.messages import Message, Topic, journal, listing
 from geofert.projection.blend.childbearing import Scenario
 from geofert.projection.components import BLEND
 from geofert.table.columns import AgeGroup, age_labels, ages_of, counts, divide, is_count, latest_year, total
-from geofert.tracking.ledger import Outcome
 from geofert.tracking.record import Entry, beside
-from geofert.tracking.steps import step
+
+if TYPE_CHECKING:
+    from geofert.workflow.job import Job
 
 
-def areas_controlled(everyone: pd.DataFrame, kept: pd.DataFrame, path: Path) -> pd.DataFrame:
+PROJECTING = group(
+    "projecting",
+    Option("births", "Births by area and year or period, as read_censuses gives them.", None),
+    Option(
+        "measure",
+        "One of the paper's fertility measures; by default blend, geofert's own method.",
+        choices=("sbr", "cwr", "gfr", "asbr", "blend"),
+    ),
+    Option("base_year", "The year to project from; by default the last.", None),
+    Option("until", "The last year; by default 30 years on.", int),
+    Option("national_tfr", "A table of year and tfr for fertility to follow.", Path),
+    Option("national_population", "A table of year and population to scale the areas to.", Path),
+    Option("smooth", "Smooth the base period's fertility.", bool),
+    LEVEL,
+    Option("target_tfr", "A scenario: each area's TFR reaches this value by the target year.", float),
+    Option("target_year", "The year by which the target TFR is reached.", int),
+    Option("no_migration", "A scenario: nobody moves in or out, on balance.", bool),
+)
+COLUMNS = [
+    Column(
+        "population_change",
+        "Projected population ratio",
+        "推計人口の基準年比",
+        map=(0.4, 0.6, 0.9, 1.1, 1.5, 2.0),
+        diverging=True,
+        about="Against the base year",
+    ),
+    Column("base_population", "Population in the base year", "基準年の人口"),
+    Column("population_change_since", "Base year", "基準年"),
+    Column("share_0_14", "Projected share aged 0–14", "0～14歳割合（推計）", map="quantiles"),
+    Column("share_65_plus", "Projected share aged 65 and over", "65歳以上割合（推計）", map="quantiles"),
+    Column(
+        "adjusted",
+        "Rules and cautions",
+        "適用した補正と注意",
+        about="The [rules](methods.md#projection) that applied",
+    ),
+    Column("children_0_14", "Children aged 0–14", "0～14歳人口", interval=True, also_input=True),
+    Column("women_20_39", "Women aged 20–39", "20～39歳女性人口", interval=True, also_input=True),
+    Column(
+        "interval_level", "Level of the intervals, %", "区間の水準（％）", layers=["projection", "forecast"]
+    ),
+]
+
+
+def _areas_controlled(everyone: pd.DataFrame, kept: pd.DataFrame, path: Path) -> pd.DataFrame:
     """All areas, or only those kept for the output: whichever a file of total population is about."""
     totals = pd.Series(along_years(path, "population")).dropna()
     if totals.empty:  # which the projection refuses
@@ -61,9 +109,7 @@ def _with_evacuation(adjusted: pd.Series, population: pd.DataFrame) -> pd.Series
         Topic.MISSING_RATES,
         areas=listing(adjusted.index[is_evacuated]),
     )
-    return adjusted.mask(
-        is_evacuated, (adjusted.astype("string") + Message("; evacuated")).fillna("evacuated")
-    )
+    return adjusted.mask(is_evacuated, (adjusted.astype("string") + "; evacuated").fillna("evacuated"))
 
 
 def _share(rows: pd.DataFrame, first: int, end: float) -> pd.Series:
@@ -74,7 +120,7 @@ def _share(rows: pd.DataFrame, first: int, end: float) -> pd.Series:
     return divide(total(rows, "women", ages) + total(rows, "men", ages), rows["population"])
 
 
-def _describe_projection(rows: pd.DataFrame, entry: Entry) -> None:
+def _summary(rows: pd.DataFrame, entry: Entry) -> None:
     if {"year", "population", "births", "adjusted"} <= set(rows):
         adjusted = rows["adjusted"][~rows.index.duplicated()]
         result = projection.Projection(pd.DataFrame(rows), adjusted, entry.options.get("measure", ""))
@@ -83,14 +129,37 @@ def _describe_projection(rows: pd.DataFrame, entry: Entry) -> None:
         journal.summarise("projection_tables", totals)
 
 
-@step(
+def _command(job: Job) -> None:
+    projecting = job.given(PROJECTING)
+    people, births = job.read_censuses(year=None, need_map="smooth" in projecting or job.writes_maps)
+    if "national_population" in projecting:
+        people = _areas_controlled(people, job.keep(people), projecting["national_population"])
+    job.progress(Message("Projecting"))
+    arguments = {"base_year": job.given(INPUT).get("year"), **projecting, **job.given(STANDARDIZING)}
+    job.write(project(people, births_of(people, births), **arguments), tables=True)
+
+
+_COMMAND = Command(
     "project",
-    "The projection",
-    lambda frame, _: ["year", *filter(is_count, frame)],
-    describe=_describe_projection,
-    makes_rows=True,
+    "Project by sex and age from two or more counts five years apart, with intervals.\n\n"
+    "--year is the base year; by default the last.",
+    _command,
+    [*INPUT, *PROJECTING, *only(STANDARDIZING, "standard", "ages"), *OUTPUT],
+    leading=["measure", "until", "target_tfr", "target_year", "no_migration"],
+    shown="projection",
 )
-@documented("projecting", "standardizing", "neighbours")
+
+
+@analysis(
+    Message("The projection"),
+    reads=lambda frame, _: ["year", *filter(is_count, frame)],
+    options=[*PROJECTING, *STANDARDIZING, *NEIGHBOURS],
+    columns=COLUMNS,
+    layers=[Layer("projection", "Projection", "将来推計", rank=60)],
+    summary=_summary,
+    command=_COMMAND,
+    tracking={"makes_rows": True},
+)
 def project(
     frame: pd.DataFrame,
     births: pd.DataFrame | None = None,

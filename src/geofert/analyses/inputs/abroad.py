@@ -67,28 +67,28 @@ def own_rates(frame: pd.DataFrame, year: int | None) -> pd.Series:
         first=first,
         last=last,
     )
-    _report_pool(rows, births, women, Message(" in {nearest}", nearest=nearest) if nearest else "")
+    _report_pool(rows, births, women, Message(" in {year}", year=nearest) if nearest else "")
     return births.sum() / women.sum()
 
 
 def _report_pool(rows: pd.DataFrame, births: pd.DataFrame, women: pd.DataFrame, when: str) -> None:
     _, all_women = births_by_age(rows, list(births.columns))
     share = women.to_numpy().sum() / all_women.sum().sum()
-    text = f"The standard{when} rests on the {len(births):,} areas that have births and women at every age"
+    pool = Message(
+        "The standard{when} rests on the {count:,} areas that have births and women at every age",
+        when=when,
+        count=len(births),
+    )
     remedy = Message("If they are not typical, give --standard COUNTRY or --standard FILE.")
-    if births.to_numpy().sum() < _FEWEST_BIRTHS:
-        journal.warn(
-            "{text}, with only {count:,.0f} births. {remedy}",
-            text=text,
-            count=births.to_numpy().sum(),
-            remedy=remedy,
-        )
+    total = births.to_numpy().sum()
+    if total < _FEWEST_BIRTHS:
+        journal.warn("{pool}, with only {total:,.0f} births. {remedy}", pool=pool, total=total, remedy=remedy)
     elif share < 0.5:
         journal.warn(
-            "{text}, with only {share:.0%} of the women. {remedy}", text=text, share=share, remedy=remedy
+            "{pool}, with only {share:.0%} of the women. {remedy}", pool=pool, share=share, remedy=remedy
         )
     elif share < 0.999:
-        journal.note("{text}, with {share:.1%} of the women.", text=text, share=share)
+        journal.note("{pool}, with {share:.1%} of the women.", pool=pool, share=share)
 
 
 def _stated(frame: pd.DataFrame, column: str) -> pd.Series:
@@ -127,8 +127,8 @@ def named_countries(frame: pd.DataFrame) -> list[str]:
 def one_country_rates(code: str, year: int | None) -> pd.Series:
     """A country's schedule, by its ISO code."""
     journal.note(
-        "The standard is the UN's schedule for {country_name} ({code}), year by year.",
-        country_name=country_name(code),
+        "The standard is the UN's schedule for {country} ({code}), year by year.",
+        country=country_name(code),
         code=code,
     )
     return country_rates(year).loc[code]
@@ -141,10 +141,10 @@ def warn_of_namesake(frame: pd.DataFrame, word: str, code: str) -> None:
     stated = _as_countries(_stated(frame, "country")).dropna().unique()
     if code not in stated and (is_a_region or len(stated)):
         journal.warn(
-            "The standard {word} is that of the country {country_name}, which these areas do not seem to "
+            "The standard {word} is that of the country {country}, which these areas do not seem to "
             "be in. For a region's rates, give --standard FILE.",
             word=word,
-            country_name=country_name(code),
+            country=country_name(code),
         )
 
 
@@ -156,10 +156,10 @@ def warn_if_regions_may_be_states(frame: pd.DataFrame) -> None:
     is_stated = regions.notna().to_numpy()
     if not all(map(str.startswith, id_texts(frame.index)[is_stated], regions[is_stated])):
         journal.warn(
-            "The regions {regions} are taken as countries: {named_countries}. "
+            "The regions {regions} are taken as countries: {countries}. "
             "If they are not, give --standard COUNTRY.",
             regions=listing(regions.dropna().unique()),
-            named_countries=listing(map(country_name, named_countries(frame))),
+            countries=listing(map(country_name, named_countries(frame))),
         )
 
 

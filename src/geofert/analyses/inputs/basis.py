@@ -31,7 +31,7 @@ _UNSTATED_BIRTHS_ERROR = 0.015  # about the share of births that are to foreign 
 def _residents(frame: pd.DataFrame, column: str) -> pd.Series:
     """japanese or all, where the source says; else empty."""
     sources = frame.get(column, pd.Series(None, frame.index)).astype(object).fillna("").astype(str)
-    kinds = [sources.str.contains("Japanese"), sources.str.contains(Message("all residents"))]
+    kinds = [sources.str.contains("Japanese"), sources.str.contains("all residents")]
     return pd.Series(np.select(kinds, ["japanese", "all"], ""), frame.index)
 
 

@@ -1,14 +1,18 @@
-"""The caller's columns: their names, and which of them to use."""
+"""The caller's columns: their names, which of them to use, and a few words on them."""
 
 from __future__ import annotations
 
 import pandas as pd
 
-from geofert.messages import InputError, listing
+from geofert.analyses.declaration import analysis
+from geofert.messages import InputError, Message, joined, listing, term
 from geofert.table.columns import latest_year
 from geofert.table.frames import by_code, indexed_like
 from geofert.table.rows import id_texts
 from geofert.tracking.record import computed
+
+# Measures that no neighbour has entered, the rawest first.
+UNSMOOTHED = ("tfr_indirect", "tfr_direct", "tfr", "tfr_parity", "xtfr", "cwr", "gfr", "cbr")
 
 
 def first_present(frame: pd.DataFrame, *columns: str) -> str | None:
@@ -22,6 +26,7 @@ def first_present(frame: pd.DataFrame, *columns: str) -> str | None:
     return min(filled, key=lambda name: name not in ours, default=None)
 
 
+@analysis()
 def map_columns(frame: pd.DataFrame, /, **headings: str) -> pd.DataFrame:
     """Give your columns the table's names.
 
@@ -57,3 +62,20 @@ def map_columns(frame: pd.DataFrame, /, **headings: str) -> pd.DataFrame:
     if "code" in headings and mapped["code"].notna().all():
         mapped = mapped.assign(code=id_texts(pd.Index(mapped["code"])).astype("string"))
     return indexed_like(by_code(mapped), mapped)
+
+
+def span(values: pd.Series) -> str:
+    """A result's range, for a summary."""
+    return Message(
+        "{lowest:.3g} to {highest:.3g}, mean {mean:.4g}",
+        lowest=values.min(),
+        highest=values.max(),
+        mean=values.mean(),
+    )
+
+
+def tally(sizes: pd.Series) -> str:
+    """How many areas each category has, for a summary."""
+    return joined(
+        (Message("{size:,} {kind}", size=size, kind=term(kind)) for kind, size in sizes.items()), ", "
+    )

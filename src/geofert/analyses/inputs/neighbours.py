@@ -39,11 +39,7 @@ def graph_for(
     if graph is not None and not isinstance(graph, Neighbourhood):
         own = as_graph(graph)
         journal.remember(neighbours=OWN_GRAPH)
-        journal.note(
-            "Neighbours (own graph): {n:,} areas with {n_edges:.1f} each on average.",
-            n=own.n,
-            n_edges=own.n_edges / own.n,
-        )
+        journal.note(_on_average(OWN_GRAPH, own))
         return own
     rule = graph or by_rule(frame, islands=islands)
     found = found_among(rule, codes)
@@ -75,19 +71,31 @@ def weights_for(
     is_linked = rule.islands == "nearest"
     shapes = rule.areas.geometry.reindex(codes)
     weights, alone = by_distance(shapes, band=band, kernel=kernel, nearest=nearest, link_islands=is_linked)
-    reach = Message("{nearest} nearest", nearest=nearest) if band is None else f"within {band:,.0f} m"
-    name = f"{reach}, {kernel} kernel" if kernel else reach
+    reach = (
+        Message("{count} nearest", count=nearest)
+        if band is None
+        else Message("within {band:,.0f} m", band=band)
+    )
+    name = Message("{reach}, {kernel} kernel", reach=reach, kernel=kernel) if kernel else reach
     if alone > len(codes) / 2:
         journal.warn(
             "Most areas have no other {reach}. The band is in metres: give a wider one.", reach=reach
         )
-    fate = "Linked to their nearest area" if is_linked else "Left out"
+    fate = Message("Linked to their nearest area") if is_linked else Message("Left out")
+    beyond_reach = Message("{fate}, with none in reach: {alone:,}.", fate=fate, alone=alone)
     journal.remember(islands=rule.islands, neighbours=name)
-    journal.note(
-        f"Neighbours ({name}): {weights.n:,} areas with {weights.n_edges / weights.n:.1f} each on average."
-        + (Message(" {fate}, with none in reach: {alone:,}.", fate=fate, alone=alone) if alone else "")
-    )
+    journal.note(_on_average(name, weights) + (" " + beyond_reach if alone else ""))
     return weights
+
+
+def _on_average(name: str, graph: Graph | Links) -> Message:
+    each = graph.n_edges / graph.n
+    return Message(
+        "Neighbours ({name}): {count:,} areas with {each:.1f} each on average.",
+        name=name,
+        count=graph.n,
+        each=each,
+    )
 
 
 def on_codes(graph: Neighbours | None, given: pd.Index, areas: pd.DataFrame) -> Neighbours | None:

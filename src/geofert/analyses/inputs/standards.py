@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from geofert.analyses.inputs import abroad
+from geofert.estimators.ages import within
 from geofert.estimators.indirect import Standard, as_standard
 from geofert.estimators.schedules import on_table_ages
 from geofert.japan.boundaries import lies_in_japan
@@ -20,7 +21,7 @@ from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.files.locations import readable_name
 from geofert.readers.sheets.facts import JAPAN, country_code
 from geofert.readers.standards import read_standard
-from geofert.table.columns import names_by_age, require_columns, years_of
+from geofert.table.columns import ages_of, names_by_age, require_columns, years_of
 from geofert.table.frames import has_shapes
 from geofert.table.rows import id_texts
 from geofert.tracking.record import entries
@@ -56,6 +57,14 @@ def chosen_ages(frame: pd.DataFrame, ages: AgeRange | None) -> AgeRange:
     raw = entries(frame).get("indirect_tfr")
     ages = ages or (raw.options.get("ages") if raw else None)
     return (ages[0], ages[1]) if ages else (15, 49)
+
+
+def names_at_ages(frame: pd.DataFrame, options: Mapping[str, Any], *measures: str) -> list[str]:
+    """The columns of these measures within the ages that an analysis was given."""
+    first, last = options.get("ages") or (15, 49)
+    return [
+        f"{measure}_{age}" for measure in measures for age in within(ages_of(frame, measure), first, last)
+    ]
 
 
 def describe(choice: StandardChoice) -> str:
@@ -154,16 +163,13 @@ def _meant(word: str, frame: pd.DataFrame) -> str:
     default = abroad.default_standard(frame) if word == "national" else None
     if default:
         return default
-    if word == "prefecture":
-        reason = "so they have no prefectures"
-    else:
-        reason = (
-            "and the table has neither births by mother's age nor a column country to give them a standard"
-        )
+    reason = Message(
+        "and the table has neither births by mother's age nor a column country to give them a standard"
+    )
     raise InputError(
         "These areas are not in Japan, {reason}. Give --standard COUNTRY, by its English name or ISO "
         "code, or your own rates with --standard FILE (standard= in Python).",
-        reason=reason,
+        reason=Message("so they have no prefectures") if word == "prefecture" else reason,
     )
 
 
@@ -187,9 +193,11 @@ def _of_world(word: str, frame: pd.DataFrame, year: int | None) -> Standard:
     if code:
         abroad.warn_of_namesake(frame, word, code)
         return abroad.one_country_rates(code, year)
-    words = "a country's English name or ISO code (South Korea, KR, KOR), countries, own"
+    words = Message("a country's English name or ISO code (South Korea, KR, KOR), countries, own")
     if in_japan(frame):
-        words = "national, prefecture, a prefecture's name or code (Niigata, 新潟県, 15), own, a country"
+        words = Message(
+            "national, prefecture, a prefecture's name or code (Niigata, 新潟県, 15), own, a country"
+        )
     raise InputError(
         "{word!r} is neither a file nor a standard that geofert knows. "
         "Give {words}, or the path of a table of rates.",

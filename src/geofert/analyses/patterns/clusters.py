@@ -1,22 +1,37 @@
-"""Tests of spatial pattern."""
+"""Tests of spatial pattern: Moran's I of the whole map, and the clusters of local Moran's I.
+
+``geofert.spatial`` has the statistics. Here the values and weights are chosen, and the results recorded.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from geofert import spatial
-from geofert.analyses.inputs.frames import first_present
+from geofert.analyses.declaration import Arguments, Column, Command, Layer, Outcome, analysis
+from geofert.analyses.inputs.frames import UNSMOOTHED, first_present, tally
 from geofert.analyses.inputs.neighbours import Neighbours, on_codes, weights_for
-from geofert.analyses.options import documented
+from geofert.analyses.options import (
+    INPUT,
+    MAPPING,
+    NEIGHBOURS,
+    SEED,
+    STANDARDIZING,
+    WRITING,
+    Option,
+    group,
+    only,
+    output,
+)
 from geofert.analyses.patterns.levels import with_levels
 from geofert.analyses.patterns.tested import (
     MARRIED,
-    UNSMOOTHED,
     Tested,
     has_counts,
     in_year,
@@ -25,30 +40,126 @@ from geofert.analyses.patterns.tested import (
     variable,
     warn_of_smoothing,
 )
-from geofert.analyses.rates.indirect_tfr import indirect_tfr
-from geofert.messages import InputError, Message, ModelError, Topic, journal, require_choice
+from geofert.analyses.rates.anchor import ANCHORING
+from geofert.analyses.rates.indirect_tfr import (
+    has_births_and_women,
+    has_raw_tfr,
+    indirect_tfr,
+    insists_on_basis,
+)
+from geofert.messages import InputError, Message, ModelError, Topic, joined, journal, require_choice
 from geofert.spatial import association
 from geofert.spatial.autocorrelation import against_equal_rates
-from geofert.table.columns import ages_of, names_by_age
+from geofert.table.columns import names_by_age
 from geofert.table.frames import by_code
 from geofert.tracking.fingerprints import LATEST_YEAR, SHAPES
-from geofert.tracking.ledger import Outcome
 from geofert.tracking.record import Entry, decoded
-from geofert.tracking.steps import resumed, step
+from geofert.tracking.steps import resumed
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
+
+    from geofert.workflow.job import Job
 
 _GLOBAL_PERMUTATIONS = 9_999
 _WEIGHTING = ("graph", "islands", "band", "kernel")
 
 
-def _with_a_measure(frame: pd.DataFrame, column: str | None) -> pd.DataFrame:
-    """The frame with a raw TFR, if that is to be tested and only its counts are there."""
-    if "tfr_indirect" in frame or "births" not in frame or not ages_of(frame, "women"):
-        return frame
-    chosen = column or first_present(by_code(frame), *UNSMOOTHED)
-    return indirect_tfr(frame) if chosen in (None, "tfr_indirect") else frame
+TESTING = group(
+    "testing",
+    Option("column", "The column to test; by default the raw TFR.", flag="--variable"),
+    Option(
+        "year",
+        "The one year to test. By default the raw TFR pools a panel's years, "
+        "and levels and any named column are of the latest.",
+        None,
+    ),
+    Option(
+        "statistic",
+        "Moran's I, or also Geary's C of the whole map or each area's Getis-Ord G*.",
+        choices=("moran", "geary", "getis-ord"),
+        default="moran",
+    ),
+    Option(
+        "against",
+        "The neighbours' column for bivariate Moran's I, such as proportion_married.",
+        metavar="COLUMN",
+    ),
+    Option(
+        "permutations",
+        "Random draws for the tests. By default, local tests count every permutation where they can.",
+        int,
+        limits=(1, 999_999),
+    ),
+    Option("alpha", "The false-discovery rate.", float, default="0.05"),
+    in_run=False,
+)
+WEIGHTING = group(
+    "weighting",
+    Option("band", "Test with the areas whose centroids are within this distance.", float, metavar="METRES"),
+    Option(
+        "kernel",
+        "Weight by distance, within the band or else over the nearest areas (by default 8).",
+        choices=("triangular", "parabolic", "bisquare", "gaussian"),
+        metavar="KERNEL",
+    ),
+    Option("graph", "Your own weights, from a GAL or GWT file of the areas' codes.", Path, "--weights"),
+    in_run=False,
+)
+_OPTIONS = [*TESTING, SEED, *NEIGHBOURS, *WEIGHTING]
+COLUMNS = [
+    Column(
+        "hot_spot",
+        "Hot and cold spots (Getis-Ord G*)",
+        "ホットスポット（Getis-Ord G*）",
+        map="hot_spot",
+        about="With `--statistic getis-ord`: Hot spot, Cold spot, Not significant, No neighbours or No data",
+    ),
+    Column("g_star", "Getis-Ord G*", about="Empty if any value is negative, as in `rate_score`"),
+    Column("g_star_z", "z-score of G*", "G*のz値"),
+    Column("g_star_p", "p-value of G* (two-sided)", "G*のp値（両側）"),
+    Column(
+        "cluster_tier",
+        "Clusters in two tiers",
+        "クラスター（2段階）",
+        map="cluster_tier",
+        about="As `cluster`, with High-High (unadjusted) and so on where only the unadjusted p is under 0.05",
+    ),
+    Column(
+        "cluster",
+        "Clusters",
+        "クラスター",
+        map="cluster",
+        about="High-High, Low-Low, High-Low, Low-High, Not significant, No neighbours or No data",
+    ),
+    Column(
+        "cluster_since",
+        "First year pooled",
+        "合算した最初の年",
+        about="In a panel, the tests are of the years from this to `year`",
+    ),
+    Column("tested", "Column tested", "検定した列"),
+    Column("local_i", "Local Moran's I", "ローカル・モランのI"),
+    Column("p_value", "p-value (two-sided)", "p値（両側）"),
+    Column("q_value", "p-value adjusted for false discovery", "偽発見率で調整したp値"),
+    Column("z_value", "Standardized value", "標準化した値"),
+    Column("z_lag", "Neighbours' mean", "近隣の平均"),
+    Column(
+        "rate_score",
+        "Raw TFR scaled by its chance error",
+        "偶然誤差で標準化した合計特殊出生率",
+        layers=["fertility"],
+        about="Its distance from the overall TFR, in its own standard errors",
+    ),
+]
+
+
+def _needs(frame: pd.DataFrame, arguments: Arguments) -> list[str]:
+    """The raw TFR, if that is to be tested and only its counts are there."""
+    if "tfr_indirect" in frame or not has_births_and_women(frame):
+        return []
+    chosen = arguments.get("column") or first_present(frame, *UNSMOOTHED)
+    return ["indirect_tfr"] if chosen in (None, "tfr_indirect") else []
 
 
 def _moran(tested: Tested, weights: Graph, permutations: int, draws: int, seed: int) -> spatial.Moran:
@@ -75,7 +186,7 @@ def _warn_if_raw(values: pd.Series) -> None:
         )
 
 
-@documented("testing", "neighbours", "weighting")
+@analysis(options=_OPTIONS)
 def moran(
     frame: pd.DataFrame,
     column: str | None = None,
@@ -114,7 +225,8 @@ def moran(
     require_choice("statistic", statistic, ("moran", "geary"))
     if against and statistic != "moran":
         raise InputError("Only Moran's I has a bivariate form. Leave out against, or the statistic.")
-    with resumed(_with_a_measure(frame, column)) as areas:
+    needs = indirect_tfr.ensure if _needs(by_code(frame), {"column": column}) else None
+    with resumed(frame, needs) as areas:
         tested = to_test(areas, column, year)
         warn_of_smoothing(tested.values.name)
         weighting: dict[str, Any] = {"graph": on_codes(graph, frame.index, areas), "islands": islands}
@@ -170,8 +282,10 @@ def _record_global_tests(frame: pd.DataFrame, tested: Tested, options: Mapping[s
         other = variable(rows_of(frame, options.get("year")), options["against"])
         tests.append(("moran_bivariate", _bivariate(frame, values, other, weighting, draws, seed)))
     journal.current().add_statistics(pd.concat(test.statistics(model) for model, test in tests))
-    lines = (f"{replace(test, _period=tested.period).summary()}." for _, test in tests)
-    journal.summarise("moran", "\n".join(lines))
+    lines = (
+        Message("{sentence}.", sentence=replace(test, _period=tested.period).summary()) for _, test in tests
+    )
+    journal.summarise("moran", joined(lines, "\n"))
     return weights
 
 
@@ -184,19 +298,19 @@ def _retest(areas: pd.DataFrame, entry: Entry) -> None:
         _record_global_tests(areas, to_test(areas, options.get("column"), options.get("year")), options)
 
 
-def _describe_clusters(areas: pd.DataFrame, entry: Entry) -> None:
+def _summary(areas: pd.DataFrame, entry: Entry) -> str | None:
     if not {"cluster", "tested"} <= set(areas) or areas["tested"].isna().all():
-        return
+        return None
     rows = areas[areas["tested"].notna()]
     found = spatial.LocalMoran(rows["tested"].iloc[0], entry.options.get("alpha", 0.05), rows)
-    lines = [f"{found.summary()}."]
+    lines = [Message("{sentence}.", sentence=found.summary())]
     if "hot_spot" in entry.wrote and "hot_spot" in rows:
-        sizes = ", ".join(f"{size:,} {name}" for name, size in rows["hot_spot"].value_counts().items())
+        sizes = tally(rows["hot_spot"].value_counts())
         lines.append(Message("Getis-Ord G* of {tested}: {sizes}.", tested=found.tested, sizes=sizes))
-    journal.summarise("clusters", "\n".join(lines))
+    return joined(lines, "\n")
 
 
-def _cluster_reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
+def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
     column = options.get("column")
     names = [column] if column not in (None, "tfr_indirect") else ["tfr_indirect", "births", "exposure"]
     names += filter(None, [options.get("against")])
@@ -207,50 +321,46 @@ def _cluster_reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]
     return [LATEST_YEAR, SHAPES, *names]
 
 
-@step(
-    "clusters",
-    Message("Moran's I", Topic.PATTERN),
-    _cluster_reads,
-    describe=_describe_clusters,
-    retest=_retest,
+def _command(job: Job) -> None:
+    if "graph" in job.given(WEIGHTING) and job.given(NEIGHBOURS):
+        raise InputError("--weights settles who the neighbours are. Leave out the other options for them.")
+    frame = job.read()
+    job.progress(clusters.progress)
+    standardizing = job.given(STANDARDIZING)
+    column = job.given(TESTING).get("column")
+    is_there = column in frame or has_raw_tfr(frame, {})
+    wants_raw = column in (None, "tfr_indirect") and has_births_and_women(frame)
+    if insists_on_basis(frame, standardizing) or (wants_raw and (standardizing or not is_there)):
+        frame = indirect_tfr(frame, **standardizing)
+    job.write(clusters(frame, **job.arguments(clusters, frame)))
+
+
+_OUTPUT = output("A .gpkg, .csv or .xlsx file for the clusters.", ".gpkg", ".csv", ".xlsx", required=False)
+_COMMAND = Command(
+    "moran",
+    "Test for spatial pattern, and find levels, zones and clusters.\n\n"
+    "Several years are pooled for the tests; --year takes one alone.",
+    _command,
+    [*INPUT, *ANCHORING, *_OPTIONS, *only(STANDARDIZING, "standard", "basis"), _OUTPUT, *WRITING, *MAPPING],
+    shown="clusters",
 )
-def local_tests(
-    frame: pd.DataFrame,
-    column: str | None = None,
-    *,
-    year: int | None = None,
-    statistic: str = "moran",
-    permutations: int | None = None,
-    alpha: float = 0.05,
-    seed: int = 0,
-    **others: Any,
-) -> Outcome:
-    """The tests of :func:`clusters`, without the levels. ``others`` are ``against`` and the weighting."""
-    require_choice("statistic", statistic, ("moran", "geary", "getis-ord"))
-    tested = to_test(frame, column, year)
-    warn_of_smoothing(tested.values.name)
-    options = {"column": column, "year": year, "statistic": statistic, "permutations": permutations}
-    weights = _record_global_tests(frame, tested, options | {"seed": seed} | others)
-    values = _to_permute(tested, column)
-    local = spatial.local_moran(values, weights, permutations=permutations, alpha=alpha, seed=seed)
-    journal.remember(seed=seed, permutations=permutations or "all", alpha=alpha)
-    columns = local.frame.rename(columns={"value": "z_value", "lag": "z_lag"}).assign(tested=local.tested)
-    if statistic == "getis-ord":
-        _warn_if_raw(values)
-        columns = columns.join(association.getis_ord(values, weights, alpha))
-    if tested.period:
-        journal.note(
-            "Moran's I pools the births of {period}. Name a year to test it alone.", period=tested.period
-        )
-        columns["cluster_since"] = tested.years[0]
-    on_scores = values.name != tested.values.name
-    if on_scores:
-        journal.note("Clusters are found on rate_score: the unsmoothed TFR, scaled by its chance error.")
-        columns.insert(0, "rate_score", values)
-    return Outcome(in_year(frame, columns, year), {"column": None if on_scores else values.name})
 
 
-@documented("testing", "neighbours", "weighting")
+@analysis(
+    Message("Moran's I", Topic.PATTERN),
+    reads=_reads,
+    needs=_needs,
+    options=_OPTIONS,
+    columns=COLUMNS,
+    layers=[Layer("clusters", "Clusters", "クラスター", rank=10)],
+    summary=_summary,
+    order=85,
+    when=lambda *_: True,
+    progress=Message("Testing for spatial pattern"),
+    then=with_levels,
+    command=_COMMAND,
+    tracking={"retest": _retest},
+)
 def clusters(
     frame: pd.DataFrame,
     column: str | None = None,
@@ -265,7 +375,7 @@ def clusters(
     permutations: int | None = None,
     alpha: float = 0.05,
     seed: int = 0,
-) -> pd.DataFrame:
+) -> Outcome:
     """Add each area's level of fertility and its zone, and its local Moran's I and cluster.
 
     The level comes from the smoother's ``prob_above``. Without that, the default model is fitted for it;
@@ -289,16 +399,26 @@ def clusters(
     >>> sorted(towns["level"].unique())
     ['Above', 'Below', 'Unclear']
     """
-    measured = _with_a_measure(frame, column)
-    # The first step indexes the rows by code, so a graph by the caller's index is translated before it.
-    graph = on_codes(graph, frame.index, by_code(frame))
-    options: dict[str, Any] = {
-        "graph": graph,
-        "islands": islands,
-        "band": band,
-        "kernel": kernel,
-        "year": year,
-    }
-    options |= {"statistic": statistic, "against": against, "permutations": permutations}
-    tested = local_tests(measured, column, **options, alpha=alpha, seed=seed)
-    return with_levels(tested, graph=graph, islands=islands, year=year)
+    require_choice("statistic", statistic, ("moran", "geary", "getis-ord"))
+    tested = to_test(frame, column, year)
+    warn_of_smoothing(tested.values.name)
+    options: dict[str, Any] = {"graph": graph, "islands": islands, "band": band, "kernel": kernel}
+    options |= {"column": column, "year": year, "statistic": statistic, "against": against}
+    weights = _record_global_tests(frame, tested, options | {"permutations": permutations, "seed": seed})
+    values = _to_permute(tested, column)
+    local = spatial.local_moran(values, weights, permutations=permutations, alpha=alpha, seed=seed)
+    journal.remember(seed=seed, permutations=permutations or "all", alpha=alpha)
+    columns = local.frame.rename(columns={"value": "z_value", "lag": "z_lag"}).assign(tested=local.tested)
+    if statistic == "getis-ord":
+        _warn_if_raw(values)
+        columns = columns.join(association.getis_ord(values, weights, alpha))
+    if tested.period:
+        journal.note(
+            "Moran's I pools the births of {period}. Name a year to test it alone.", period=tested.period
+        )
+        columns["cluster_since"] = tested.years[0]
+    on_scores = values.name != tested.values.name
+    if on_scores:
+        journal.note("Clusters are found on rate_score: the unsmoothed TFR, scaled by its chance error.")
+        columns.insert(0, "rate_score", values)
+    return Outcome(in_year(frame, columns, year), {"column": None if on_scores else values.name})

@@ -1,4 +1,7 @@
-"""The decomposition step."""
+"""The TFR split into the effects of marriage and of marital fertility, an area's own and its neighbours'.
+
+``geofert.decomposition`` has the models. Here it is chosen what they explain: the births, or a given TFR.
+"""
 
 from __future__ import annotations
 
@@ -9,37 +12,179 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from geofert import decomposition, estimators
+from geofert.analyses.declaration import Arguments, Column, Command, Layer, Outcome, analysis
 from geofert.analyses.inputs.frames import first_present
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
-from geofert.analyses.inputs.standards import AgeRange, in_japan, resolve
-from geofert.analyses.options import documented
+from geofert.analyses.inputs.standards import AgeRange, in_japan, is_available, resolve
+from geofert.analyses.options import (
+    INPUT,
+    NEIGHBOURS,
+    OUTPUT,
+    SEED,
+    STANDARDIZING,
+    Option,
+    group,
+    only,
+    parse_range,
+)
+from geofert.analyses.rates.anchor import ANCHORING
+from geofert.analyses.rates.indirect_tfr import has_births_and_women, indirect_tfr, insists_on_basis
 from geofert.decomposition import PUBLISHED_2015, Coefficients, completed
 from geofert.decomposition.counts import areas_with_counts
 from geofert.decomposition.loglinear import KINDS_OF_ERRORS
 from geofert.japan.regions import BLOCKS, find_prefecture
-from geofert.messages import InputError, Message, Topic, journal, require_choice
+from geofert.messages import InputError, Message, ModelError, Topic, joined, journal, require_choice, term
 from geofert.spatial.blocks import compact_blocks
 from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age, years_of
 from geofert.table.frames import has_shapes
 from geofert.table.rows import id_texts
 from geofert.tracking.fingerprints import LATEST_YEAR, SHAPES
-from geofert.tracking.ledger import Outcome
 from geofert.tracking.record import Entry, computed
-from geofert.tracking.steps import step
+from geofert.tracking.steps import remarking
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
+    from geofert.workflow.job import Job
+
 _ESTIMATES = ("tfr", "tfr_smoothed", "tfr_indirect")
 _UNSMOOTHED = ("tfr_indirect", "tfr_clipped", "tfr_direct", "true_tfr", "tfr_raw")
-_IN_WORDS = {
-    "plain": Message("no sign of a spillover"),
-    "error": "neighbours share marital fertility (ρ = {rho:.3f}), with no sign that marriage spills over",
-    "lag": "lag model, β = {beta:.3f}, ρ = {rho:.3f}",
-    "durbin": "durbin model, β = {beta:.3f}, θ = {theta:.3f}, ρ = {rho:.3f}",
-}
 _SPATIAL_NAMES = {"baseline": "baseline_spatial", "class": "class_spatial"}
 _ENOUGH_REGIONS = 20  # to cluster errors by
+_SPATIAL = ["decomposition_spatial"]
+DECOMPOSING = group(
+    "decomposing",
+    Option("tfr", "A TFR column for the paper's regression; by default the births are fitted, or else tfr."),
+    Option(
+        "spatial",
+        "The spatial model; by default auto, the one that the data support.",
+        choices=("lag", "durbin", "lag-2sls", "none"),
+    ),
+    Option(
+        "ages",
+        "Ages of the proportion married; by default 20-39.",
+        flag="--marriage-ages",
+        metavar="FIRST-LAST",
+        parse=parse_range,
+    ),
+    Option(
+        "clip",
+        "Clip regressors at this many SD; by default 3, and 0 for never.",
+        float,
+        in_python="None also means never.",
+    ),
+    Option("instrument", "The instrument's column; by default male_share."),
+    Option(
+        "errors",
+        "Standard errors of the regression on a TFR; cluster is by region.",
+        choices=("classic", "robust", "cluster"),
+        default="classic",
+    ),
+    Option(
+        "coefficients",
+        "Apply the published 2015 coefficients without fitting.",
+        bool,
+        "--published",
+        parse=lambda _: "published",
+        in_python="Give 'published', or Coefficients of your own.",
+    ),
+    Option("insist", "Give quantum and timing even if not credible.", bool),
+    Option("married_at_50", "The national proportion married at 50.", float),
+    Option("completed_fertility", "The national completed marital fertility.", float),
+)
+
+
+def _effect(name: str, english: str, japanese: str, **more: Any) -> Column:
+    return Column(name, english, japanese, map="ratio", interval=True, **more)
+
+
+COLUMNS = [
+    _effect(
+        "marriage_own",
+        "Marriage effect: own",
+        "結婚力効果：自地域",
+        layers=_SPATIAL,
+        about="The baseline and the four effects of marriage and marital fertility multiply to the TFR",
+    ),
+    _effect("marriage_neighbours", "Marriage effect: neighbours'", "結婚力効果：近隣", layers=_SPATIAL),
+    _effect("marital_own", "Marital fertility effect: own", "夫婦出生力効果：自地域", layers=_SPATIAL),
+    _effect(
+        "marital_neighbours", "Marital fertility effect: neighbours'", "夫婦出生力効果：近隣", layers=_SPATIAL
+    ),
+    Column(
+        "class",
+        "Marriage and marital fertility",
+        "結婚力と夫婦出生力の類型",
+        map="class",
+        about="A: neither effect is above 1; B: only marriage; C: only marital; D: both",
+    ),
+    Column(
+        "class_spatial",
+        "Marriage and marital fertility",
+        "結婚力と夫婦出生力の類型",
+        layers=_SPATIAL,
+        stored_as="class",
+        about="Of own and neighbours' effects together",
+    ),
+    Column(
+        "class_probability",
+        "Probability of that class",
+        "類型の確率",
+        about="Like the effects' intervals, only where births were fitted",
+    ),
+    Column(
+        "class_spatial_probability",
+        "Probability of that class",
+        "類型の確率",
+        layers=_SPATIAL,
+        stored_as="class_probability",
+    ),
+    _effect("marriage", "Marriage effect", "結婚力効果", about="TFR = baseline × marriage × marital"),
+    _effect("marital", "Marital fertility effect", "夫婦出生力効果"),
+    _effect(
+        "quantum",
+        "Quantum effect",
+        "結婚量効果",
+        about="Marriage = quantum × timing; both are empty unless credible",
+    ),
+    _effect("timing", "Timing effect", "タイミング効果"),
+    _effect("quantum_own", "Quantum effect: own", "結婚量効果：自地域", layers=_SPATIAL),
+    _effect("quantum_neighbours", "Quantum effect: neighbours'", "結婚量効果：近隣", layers=_SPATIAL),
+    _effect("timing_own", "Timing effect: own", "タイミング効果：自地域", layers=_SPATIAL),
+    _effect("timing_neighbours", "Timing effect: neighbours'", "タイミング効果：近隣", layers=_SPATIAL),
+    Column("baseline", "Baseline TFR", "標準合計特殊出生率"),
+    Column("baseline_spatial", "Baseline TFR", "標準合計特殊出生率", layers=_SPATIAL, stored_as="baseline"),
+    Column(
+        "tfr_explained",
+        "TFR",
+        "合計特殊出生率",
+        layers=["decomposition", "decomposition_spatial"],
+        stored_as="tfr",
+        about="The one that is explained: the model's own, where births were fitted",
+    ),
+    Column(
+        "proportion_married", "Proportion married", "有配偶者割合", also_input=True, about="Before clipping"
+    ),
+    Column(
+        "married_at_50",
+        "Proportion married at 50",
+        "50歳時有配偶者割合",
+        map="quantiles",
+        about="With `--married-at-50`",
+    ),
+    Column("married_above_one", "Proportion married at 50 is above 1", "50歳時割合が1を超える"),
+    Column(
+        "completed_fertility",
+        "Completed marital fertility",
+        "夫婦完結出生児数",
+        map="quantiles",
+        about="With `--completed-fertility`",
+    ),
+]
+LAYERS = [
+    Layer("decomposition", "Decomposition", "要因分解", rank=30),
+    Layer("decomposition_spatial", "Spatial decomposition", "空間的要因分解", rank=40),
+]
 
 
 def _explains_births(frame: pd.DataFrame) -> bool:
@@ -53,12 +198,12 @@ def _explained(frame: pd.DataFrame, tfr: str | None, is_fitted: bool) -> str:
     tfr = tfr or first_present(frame, *_ESTIMATES)
     if not tfr:
         raise InputError("There is no TFR to explain. Add a tfr column, or births and women by age.")
-    origin = "our own estimate" if tfr in computed(frame) else "from the table"
+    origin = Message("our own estimate") if tfr in computed(frame) else Message("from the table")
     journal.note("The decomposition explains {tfr}, {origin}.", tfr=tfr, origin=origin)
     if is_fitted and tfr not in _UNSMOOTHED:
-        cause = f"If {tfr} was smoothed, as published Bayesian TFRs are, that"
+        cause = Message("If {tfr} was smoothed, as published Bayesian TFRs are, that", tfr=tfr)
         if tfr in ("tfr_smoothed", "tfr_comparable"):
-            cause = f"{tfr} is smoothed, which"
+            cause = Message("{tfr} is smoothed, which", tfr=tfr)
         journal.warn(
             "{cause} shrinks the marriage slope β, and inflates ρ and the neighbours' effects. "
             "Give births and leave out --tfr, and they are fitted instead.",
@@ -89,7 +234,7 @@ def _groups(latest: pd.DataFrame) -> pd.Series:
     return regions
 
 
-def _describe(areas: pd.DataFrame, entry: Entry) -> None:
+def _summary(areas: pd.DataFrame, entry: Entry) -> None:
     """The paper's tables 4 and 5, of the rows that are there."""
     latest = latest_year(areas)
     effects = pd.DataFrame(latest).filter(entry.wrote)
@@ -104,9 +249,29 @@ def _describe(areas: pd.DataFrame, entry: Entry) -> None:
         journal.summarise("regional_tables", "\nWeighted means by region\n{means}", means=means)
 
 
-def _in_a_line(explained: str, areas: int, beta: float, beta_iv: float, doubt: str | None) -> str:
-    text = f"Decomposed {explained} in {areas:,} areas: marriage slope {beta:.3f}"
-    return f"{text}; quantum and timing not credible" if doubt else f"{text}, of which quantum {beta_iv:.3f}"
+def _in_a_line(explained: str, areas: int, beta: float, beta_iv: float, is_credible: bool) -> Message:
+    slope = Message(
+        "Decomposed {explained} in {areas:,} areas: marriage slope {beta:.3f}",
+        explained=explained,
+        areas=areas,
+        beta=beta,
+    )
+    if not is_credible:
+        return Message("{slope}; quantum and timing not credible", slope=slope)
+    return Message("{slope}, of which quantum {beta_iv:.3f}", slope=slope, beta_iv=beta_iv)
+
+
+def _spatial_finding(model: str, params: Mapping[str, float]) -> Message:
+    if model == "error":
+        return Message(
+            "neighbours share marital fertility (ρ = {rho:.3f}), with no sign that marriage spills over",
+            **params,
+        )
+    if model == "lag":
+        return Message("lag model, β = {beta:.3f}, ρ = {rho:.3f}", **params)
+    if model == "durbin":
+        return Message("durbin model, β = {beta:.3f}, θ = {theta:.3f}, ρ = {rho:.3f}", **params)
+    return Message("no sign of a spillover")
 
 
 def _of_tfr(
@@ -117,7 +282,7 @@ def _of_tfr(
     journal.current().add_statistics(plain.statistics())
     journal.summarise("decomposition_tables", plain.summary())
     used = plain.coefficients
-    summary = _in_a_line(tfr, len(plain.variables), used.beta, used.beta_iv, plain.doubt)
+    summary = _in_a_line(tfr, len(plain.variables), used.beta, used.beta_iv, not plain.doubt)
     columns = plain.frame
     if spatial != "none":
         graph = links(plain.variables.index)
@@ -125,11 +290,12 @@ def _of_tfr(
         journal.current().add_statistics(result.statistics())
         journal.summarise("spatial_tables", result.summary())
         journal.note("The spatial decomposition uses the {model} model.", model=result.model)
-        summary += Message(
-            "; {model} model, ρ = {rho:.3f}", model=result.model, rho=result.fits[result.model].params["rho"]
+        rho = result.fits[result.model].params["rho"]
+        summary = joined(
+            [summary, Message("{model} model, ρ = {rho:.3f}", model=result.model, rho=rho)], "; "
         )
         columns = columns.join(result.frame.drop(columns="tfr").rename(columns=_SPATIAL_NAMES))
-    journal.summarise("decomposition", "{summary}.", summary=summary)
+    journal.summarise("decomposition", "{sentence}.", sentence=summary)
     return columns
 
 
@@ -149,17 +315,74 @@ def _of_births(
     )
     params = result.params
     summary = _in_a_line(
-        "births", result.frame["tfr"].count(), params["beta_plain"], params["beta_iv"], result.doubt
+        term("births"), result.frame["tfr"].count(), params["beta_plain"], params["beta_iv"], not result.doubt
     )
     if spatial != "none":
         journal.remember(decomposition_model=result.model)
-        summary += f"; {_IN_WORDS[result.model].format(**params)}"
-    journal.summarise("decomposition", "{summary}.", summary=summary)
+        summary = joined([summary, _spatial_finding(result.model, params)], "; ")
+    journal.summarise("decomposition", "{sentence}.", sentence=summary)
     return result.frame.drop(columns=["tfr_lo", "tfr_hi"])
 
 
-@step("decompose", "The decomposition", _reads, describe=_describe)
-@documented("decomposing", "neighbours", "testing")
+def _when(frame: pd.DataFrame, arguments: Arguments) -> bool:
+    is_asked_for = any(option.name in arguments for option in DECOMPOSING)
+    return is_asked_for or bool(ages_of(frame, "married") and first_present(frame, "tfr", "tfr_indirect"))
+
+
+def _at_least_plain(frame: pd.DataFrame, **arguments: Any) -> pd.DataFrame:
+    """The plain decomposition stands if no spatial model fits, unless one was named."""
+    try:
+        return decompose(frame, **arguments)
+    except ModelError as error:
+        if arguments.get("spatial") not in (None, "auto"):
+            raise
+        plain = decompose(frame, **arguments | {"spatial": "none"})
+        return remarking(
+            plain, "decompose", Message("The spatial decomposition is left out. {error}", error=error)
+        )
+
+
+def _command(job: Job) -> None:
+    """The decompositions alone, with an estimate of the TFR if the table has none."""
+    frame = job.read()
+    standardizing = job.given(STANDARDIZING)
+    wanted = job.given(DECOMPOSING).get("tfr")
+    lacks_tfr = "births" in frame and not (wanted in frame if wanted else first_present(frame, "tfr"))
+    has_counts = has_births_and_women(frame) and is_available(
+        standardizing.get("standard", "national"), frame
+    )
+    if insists_on_basis(frame, standardizing) or has_counts or lacks_tfr:
+        frame = indirect_tfr(frame, **standardizing)
+    if lacks_tfr:
+        frame = job.analyse(frame, ["clip", "smooth"])
+    job.progress(decompose.progress)
+    frame = _at_least_plain(frame, **job.arguments(decompose, frame))
+    job.write(job.analyse(frame, ["coale", "child_woman"]), tables=True)
+
+
+_COMMAND = Command(
+    "decompose",
+    "Split the TFR into marriage and marital fertility, an area's own and its neighbours'.",
+    _command,
+    [*INPUT, *ANCHORING, *only(STANDARDIZING, "standard", "basis"), *DECOMPOSING, *NEIGHBOURS, *OUTPUT],
+    leading=["basis", "spatial", "errors", "coefficients"],
+    shown="decomposition",
+)
+
+
+@analysis(
+    Message("The decomposition"),
+    reads=_reads,
+    options=[*DECOMPOSING, *NEIGHBOURS, SEED],
+    columns=COLUMNS,
+    layers=LAYERS,
+    summary=_summary,
+    order=90,
+    when=_when,
+    run_as=_at_least_plain,
+    progress=Message("Decomposing"),
+    command=_COMMAND,
+)
 def decompose(
     frame: pd.DataFrame,
     tfr: str | None = None,

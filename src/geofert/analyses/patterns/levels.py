@@ -1,4 +1,4 @@
-"""The step that says which areas are above or below the reference TFR."""
+"""Which areas are above or below the reference TFR, and the zones that they form."""
 
 from __future__ import annotations
 
@@ -8,21 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geofert.analyses.declaration import Arguments, Column, Layer, Outcome, analysis
+from geofert.analyses.inputs.frames import tally
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.patterns.tested import has_counts, in_year, rows_of
 from geofert.analyses.patterns.zones import zone_names
-from geofert.analyses.rates.smoothing import smooth  # noqa: F401 (declares the step whose model is fitted here)
+from geofert.analyses.rates.smoothing import smooth
 from geofert.messages import InputError, Message, ModelError, journal
 from geofert.smoothing.observed import has_data
 from geofert.smoothing.registry import default_method
 from geofert.spatial import Neighbourhood
-from geofert.spatial.levels import WRONG_SIGNS, chance_of_repeat, levels, zones
+from geofert.spatial.levels import WRONG_SIGNS, chance_of_repeat, zones
+from geofert.spatial.levels import levels as level_of
 from geofert.spatial.links import links_among
+from geofert.table.columns import years_of
 from geofert.table.frames import has_shapes, indexed_like
 from geofert.tracking.fingerprints import LATEST_YEAR
-from geofert.tracking.ledger import STEPS, Outcome
 from geofert.tracking.record import Entry, beside, computed
-from geofert.tracking.steps import noting, skipped, step
+from geofert.tracking.steps import noting, skipped
 
 _POSTERIOR = {
     "prob_above": "prob_above",
@@ -33,33 +36,63 @@ _POSTERIOR = {
 }
 
 
+_BOTH = ["clusters", "zones"]
+COLUMNS = [
+    Column(
+        "level",
+        "Level",
+        "水準",
+        map="level",
+        rank=0,
+        layers=_BOTH,
+        about="Above or Below the reference TFR, or Unclear. Of one year",
+    ),
+    Column(
+        "level_probability",
+        "Probability behind the level",
+        "基準を上回る確率（水準の根拠）",
+        layers=["clusters"],
+        about="`prob_above`, or that of the default model if the smoother gave none",
+    ),
+    Column("level_reference", "Reference TFR of the level", "水準の基準の合計特殊出生率", layers=_BOTH),
+    Column("zone", "Zone", "ゾーン", layers=_BOTH, about="The zone's `name`; empty if the level is Unclear"),
+    Column("area_count", "Number of areas", "地域数"),
+    Column(
+        "tfr_pooled_comparable",
+        "Pooled TFR, comparable with the official figure",
+        "ゾーンの合計特殊出生率（公表値と同じ基準）",
+        map="tfr",
+        interval=True,
+        about="For Japan's register: on the basis of `tfr_comparable`",
+    ),
+    Column(
+        "tfr_pooled",
+        "Pooled TFR",
+        "ゾーンの合計特殊出生率",
+        map="tfr",
+        interval=True,
+        about="The zone's `births` over its `exposure`, on the basis of the level",
+    ),
+]
+
+
 def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
-    of_model = STEPS["smooth"].reads(frame, {"method": default_method(frame)})
+    of_model = smooth.step.reads(frame, {"method": default_method(frame)})
     latest = [LATEST_YEAR] if options.get("year") is None else []
     return [*latest, *_POSTERIOR, *of_model]
 
 
-def _describe(areas: pd.DataFrame, _: Entry) -> None:
+def _summary(areas: pd.DataFrame, _: Entry) -> str | None:
     if not {"level", "level_reference"} <= set(areas) or areas["level"].isna().all():
-        return
+        return None
     rows = areas[areas["level"].notna()]
-    sizes = rows["level"].value_counts()
-    counted = ", ".join(f"{sizes.get(name, 0):,} {name}" for name in ("Above", "Below", "Unclear"))
-    references = rows["level_reference"].round(2).unique()
-    reference = f"a TFR of {references[0]:.2f}" if len(references) == 1 else "each area's reference"
-    year = (
-        Message(" in {highest:.0f}", highest=rows["year"].max())
-        if "year" in rows and rows["year"].notna().any()
-        else ""
-    )
-    basis = ", as counted" if "basis_factor" in areas and "basis" not in areas else ""
-    journal.summarise(
-        "levels",
-        "Levels{year} against {reference}{basis}: {counted}.",
-        year=year,
-        reference=reference,
-        basis=basis,
-        counted=counted,
+    first, *others = rows["level_reference"].round(2).unique()
+    return Message(
+        "Levels{when} against {reference}{basis}: {sizes}.",
+        when=Message(" in {year}", year=years_of(rows)[-1]) if years_of(rows) else "",
+        reference=Message("each area's reference") if others else Message("a TFR of {tfr:.2f}", tfr=first),
+        basis=Message(", as counted") if "basis_factor" in areas and "basis" not in areas else "",
+        sizes=tally(rows["level"].value_counts().reindex(["Above", "Below", "Unclear"], fill_value=0)),
     )
 
 
@@ -85,22 +118,32 @@ def _posterior(frame: pd.DataFrame, graph: Neighbours | None, islands: str) -> p
         raise InputError("Levels need births, and the raw TFR.")
     graph = _for_the_model(frame, graph)
     with journal.recording(journal.Journal()) as of_model:
-        fitted = STEPS["smooth"].compute(frame, graph=graph, islands=islands).columns
+        fitted = smooth.step.compute(frame, graph=graph, islands=islands).columns
     journal.current().warnings += of_model.warnings
     journal.note(
-        "The levels come from a fit of the default model ({default_method}) of their own.",
-        default_method=default_method(frame),
+        "The levels come from a fit of the default model ({method}) of their own.",
+        method=default_method(frame),
     )
     return fitted
 
 
-@step("levels", "Each area's level", _reads, describe=_describe, follows="smooth")
-def _levels(
+@analysis(
+    Message("Each area's level"),
+    reads=_reads,
+    columns=COLUMNS,
+    layers=[Layer("zones", "Zones", "ゾーン", rank=20)],
+    summary=_summary,
+    order=86,
+    when=False,
+    method=False,
+    tracking={"follows": "smooth"},
+)
+def levels(
     frame: pd.DataFrame, *, graph: Neighbours | None = None, islands: str = "nearest", year: int | None = None
 ) -> Outcome:
     fitted = _posterior(frame, graph, islands).reindex(columns=list(_POSTERIOR)).rename(columns=_POSTERIOR)
     posterior = rows_of(beside(fitted.astype(float), frame.filter(["year", "exposure"])), year)
-    level = levels(posterior["prob_above"], chance_of_repeat(posterior, posterior.get("exposure", np.nan)))
+    level = level_of(posterior["prob_above"], chance_of_repeat(posterior, posterior.get("exposure", np.nan)))
     columns = {
         "level": level,
         "level_probability": posterior["prob_above"],
@@ -117,13 +160,15 @@ def _levels(
     return Outcome(in_year(frame, pd.DataFrame(columns), year))
 
 
-def with_levels(frame: pd.DataFrame, **options: Any) -> pd.DataFrame:
+def with_levels(frame: pd.DataFrame, arguments: Arguments) -> pd.DataFrame:
     """The frame with levels and zones where it has births, and else with a note."""
     if not has_counts(frame):
         return noting(
             frame, "clusters", Message("There are no levels or zones: they need births, and the raw TFR.")
         )
     try:
-        return _levels(frame, **options)
+        return levels(
+            frame, **{name: arguments[name] for name in ("graph", "islands", "year") if name in arguments}
+        )
     except (InputError, ModelError) as error:  # the tests stand, though the model cannot take these areas
         return indexed_like(skipped(frame, "levels", error), frame)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from geofert.analyses.inputs.frames import first_present
+from geofert.analyses.inputs.frames import UNSMOOTHED, first_present
 from geofert.decomposition.variables import proportion_married
 from geofert.messages import InputError, Message, Topic, journal, listing
 from geofert.spatial.autocorrelation import rate_scores
@@ -23,7 +23,6 @@ from geofert.table.columns import (
 from geofert.table.rows import take
 from geofert.tracking.record import computed
 
-UNSMOOTHED = ("tfr_indirect", "tfr_direct", "tfr", "tfr_parity", "xtfr", "cwr", "gfr", "cbr")
 MARRIED = "proportion_married"
 
 

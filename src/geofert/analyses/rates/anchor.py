@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geofert.analyses.declaration import analysis
 from geofert.analyses.inputs.basis import ANCHOR_COLUMNS
 from geofert.analyses.inputs.standards import in_japan, municipal_codes
-from geofert.analyses.options import documented
+from geofert.analyses.options import READING, Option, group, parse_range
 from geofert.japan.basis.pyramid import national_exposure
 from geofert.japan.boundaries import municipality_codes
-from geofert.messages import InputError, Message, journal
+from geofert.messages import InputError, journal, term
 from geofert.readers.cells.dates import year_in_name
 from geofert.readers.inputs import Source
 from geofert.readers.options import FilePath, ReadOptions
@@ -24,7 +25,27 @@ from geofert.table.frames import by_code, has_shapes, indexed_like
 _CENSUS_INTERVAL = 5
 
 
-@documented("anchoring", "reading")
+ANCHORING = group(
+    "anchoring",
+    Option(
+        "source",
+        "A census of women by age, or a published TFR, to sharpen the official basis.",
+        Path,
+        "--anchor",
+        in_python="Also a DataFrame.",
+    ),
+    Option(
+        "period",
+        "The years of the anchor's TFR, if its table does not say.",
+        flag="--anchor-period",
+        metavar="FIRST-LAST",
+        parse=parse_range,
+        in_python="A pair such as (2018, 2022).",
+    ),
+)
+
+
+@analysis(options=[*ANCHORING, *READING])
 def anchor(
     frame: pd.DataFrame,
     source: Source,
@@ -58,9 +79,9 @@ def anchor(
         found = [part.reindex(codes).set_axis(areas.index) for part in parts if part is not None]
         if not found:
             raise InputError(
-                "The anchor {value} has neither a census's women by age (women_15_19 to women_45_49) nor "
+                "The anchor {source} has neither a census's women by age (women_15_19 to women_45_49) nor "
                 "a tfr column. Give a table with one of them.",
-                value=stocks[0].source if stocks else "",
+                source=stocks[0].source if stocks else "",
             )
         columns = pd.concat(found, axis=1)
         _report_missing(areas, columns.filter(["anchor_exposure", "anchor_tfr"]).isna().all(axis=1))
@@ -115,17 +136,12 @@ def _census(stocks: list[Extract], named_year: int | None, latest: int) -> pd.Da
     journal.note(
         "The official basis is anchored on the census of {year} ({whom} residents, {source}).",
         year=year,
-        whom=whom,
+        whom=term(whom),
         source=census.source,
     )
     exposure = national_exposure(census.frame, year)
-    return pd.DataFrame(
-        {
-            "anchor_exposure": exposure,
-            "anchor_year": year,
-            "anchor_source": Message("{whom} residents in the census", whom=whom),
-        }
-    )
+    covered = f"{whom} residents in the census"
+    return pd.DataFrame({"anchor_exposure": exposure, "anchor_year": year, "anchor_source": covered})
 
 
 def _published(

@@ -1,58 +1,71 @@
-"""Comparisons: of standards, of estimates with a reference, and of the smoothers' predictions."""
+"""Comparisons of standards with each other, and of estimates with a reference TFR."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from geofert import estimators, smoothing
+from geofert import estimators
+from geofert.analyses.declaration import Command, analysis
 from geofert.analyses.inputs.frames import first_present
-from geofert.analyses.inputs.neighbours import Neighbours, graph_for, on_codes
 from geofert.analyses.inputs.standards import StandardChoice, describe, loaded, resolve
-from geofert.analyses.options import documented
-from geofert.analyses.rates.indirect_tfr import needs_exposure
+from geofert.analyses.options import INPUT, STANDARDIZING, TABLE_OUTPUT, Option, group, only
+from geofert.analyses.rates.anchor import ANCHORING
+from geofert.analyses.rates.indirect_tfr import indirect_tfr
 from geofert.estimators.comparison import StandardComparison
 from geofert.messages import InputError
-from geofert.smoothing.observed import has_data
 from geofert.table.columns import counts, latest_year, numbers, years_of
-from geofert.table.frames import require_linked_years
+from geofert.table.results import Summary
 from geofert.tracking.steps import resumed
+
+if TYPE_CHECKING:
+    from geofert.workflow.job import Job
+
 
 _ESTIMATES = ("tfr_indirect", "tfr_clipped", "tfr_smoothed", "tfr_direct", "tfr_age_bayes", "itfr", "xtfr")
 
 
-@documented("validating", "neighbours")
-def validate(
-    frame: pd.DataFrame,
-    *,
-    graph: Neighbours | None = None,
-    islands: str = "nearest",
-    methods: Sequence[str] | None = None,
-    year: int | None = None,
-    forecast: bool = False,
-    seed: int = 0,
-    scored: Sequence[str] | None = None,
-) -> smoothing.Validation:
-    """Score the smoothers on births that they have not seen.
+COMPARING = group(
+    "comparing",
+    Option("standard", "A standard to compare; by default national and prefecture.", list[str]),
+    Option("reference", "Compare estimates with this column by size class instead."),
+)
+_BASIS = only(STANDARDIZING, "basis")
 
-    Parameters
-    ----------
-    {options}
 
-    Returns
-    -------
-    geofert.smoothing.Validation
-        Each method's mean Poisson deviance; the lowest predicts best.
-    """
-    with resumed(frame, needs_exposure) as areas:
-        require_linked_years(areas)
-        links = graph_for(areas, areas.index[has_data(areas)], on_codes(graph, frame.index, areas), islands)
-        return smoothing.validate(
-            areas, links, methods=methods, year=year, forecast=forecast, seed=seed, scored=scored
+def _command(job: Job) -> None:
+    named = job.given(COMPARING).get("standard", [])
+    reference = job.given(COMPARING).get("reference")
+    basis = job.given(_BASIS)
+    if reference and len(named) > 1:
+        raise InputError("--reference compares estimates under one standard. Give --standard once.")
+    if not reference and (basis.get("basis") == "official" or job.given(ANCHORING)):
+        raise InputError(
+            "The official basis is the same under every standard. Add --reference, or leave it out."
         )
+    if reference:
+        frame = job.keep(job.analyse(indirect_tfr(job.read(), *named, **basis), ["clip", "smooth"]))
+        table = compare_by_size(frame, reference)
+        text = Summary(table)
+    else:
+        frame = job.keep(job.read(on_map=False))
+        result = compare_standards(
+            frame, named if len(named) > 1 else ["national", *(named or ["prefecture"])]
+        )
+        table, text = result.frame, result.summary()
+    job.conclude(frame, text, *job.write_table(table, frame))
 
 
+@analysis(
+    command=Command(
+        "compare",
+        "Compare standards, or estimates with a reference TFR.",
+        _command,
+        [*INPUT, *ANCHORING, *COMPARING, *_BASIS, *TABLE_OUTPUT],
+    )
+)
 def compare_standards(
     frame: pd.DataFrame, standards: Sequence[StandardChoice] = ("national", "prefecture")
 ) -> StandardComparison:
@@ -85,6 +98,7 @@ def compare_standards(
         return estimators.compare_standards(latest, schedules)
 
 
+@analysis()
 def compare_by_size(frame: pd.DataFrame, reference: str | pd.Series = "tfr") -> pd.DataFrame:
     """Compare every estimate of the TFR that the frame has with a reference, by size class.
 

@@ -1,4 +1,4 @@
-"""Steps that treat outliers: clipping and smoothing."""
+"""The smoothed TFR, in which small areas borrow from others. The methods are in ``geofert.smoothing``."""
 
 from __future__ import annotations
 
@@ -9,30 +9,22 @@ import numpy as np
 import pandas as pd
 
 from geofert import smoothing
+from geofert.analyses.declaration import Column, Outcome, analysis
 from geofert.analyses.inputs.basis import comparable
+from geofert.analyses.inputs.frames import span
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import in_japan
-from geofert.analyses.options import documented
-from geofert.analyses.rates.indirect_tfr import needs_exposure, span
+from geofert.analyses.options import NEIGHBOURS, SMALL, Option, group
+from geofert.analyses.rates.indirect_tfr import has_raw_tfr
 from geofert.japan.standards import national_rates
 from geofert.messages import InputError, Message, journal
 from geofert.smoothing.observed import has_data, with_own_interval
 from geofert.smoothing.registry import default_method, is_built_in
 from geofert.smoothing.spatial_poisson.pyramid import pyramid_columns
 from geofert.table.catalogue import step_of
-from geofert.table.columns import (
-    SMALL_POPULATION,
-    children,
-    counts,
-    each_year,
-    latest_year,
-    names_by_age,
-    years_of,
-)
+from geofert.table.columns import SMALL_POPULATION, children, counts, latest_year, names_by_age, years_of
 from geofert.tracking.fingerprints import SHAPES
-from geofert.tracking.ledger import Outcome
 from geofert.tracking.record import Entry
-from geofert.tracking.steps import step
 
 _WIDEST_RELIABLE = 0.5  # the 95% interval's width over the estimate
 _FEWEST_CHILDREN = 20  # the usual least number of events for a published rate
@@ -47,51 +39,94 @@ _NAMES = {
 }
 
 
-def _describe_clipped(areas: pd.DataFrame, entry: Entry) -> None:
-    if not {"clipped", "population"} <= set(areas):
-        return
-    small = entry.options.get("small", SMALL_POPULATION)
-    latest = latest_year(areas).dropna(subset="clipped")
-    count = (counts(latest, "population") < small).sum()
-    clipped = (latest["clipped"] == 1).sum()
-    journal.summarise(
-        "clip",
-        "Clipped {clipped:,} of {count:,} areas under {small:,.0f} people.",
-        clipped=clipped,
-        count=count,
-        small=small,
-    )
+# In the order in which QGIS stores them.
+_METHODS = ("spatial-poisson", "poisson-gamma", "poisson-gamma-region", "local-eb", "window", "clip", "raw")
+_NEEDING_MORE = ("space-time", "pooled", "age-bayes", "children")  # than one year's births and women
 
 
-@step(
-    "clip",
-    "Clipping",
-    lambda *_: ["tfr_indirect", "population", "year"],
-    needs=needs_exposure,
-    describe=_describe_clipped,
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+SMOOTHING = group(
+    "smoothing",
+    Option(
+        "method",
+        "The method behind tfr_smoothed, or a plug-in's. By default, the best that the data allow.",
+        flag="--outliers",
+        choices=_METHODS + _NEEDING_MORE,
+        metavar="METHOD",
+    ),
+    Option("covariates", "A column for the spatial Poisson model to use.", list[str], "--covariate"),
+    Option("scale", "Make smoothed births add up to each region's.", bool),
+    Option(
+        "reference",
+        "The TFR that prob_above refers to: a number, or national for Japan's published one. "
+        "By default, the pooled TFR of the areas fitted.",
+        metavar="TFR|national",
+        parse=_number_or_word,
+        in_python="Also a Series or dict by year.",
+    ),
+    SMALL,
 )
-@documented("clipping")
-def clip(frame: pd.DataFrame, *, small: float = SMALL_POPULATION, deviations: float = 2) -> Outcome:
-    """Add the raw TFR with the outliers among small areas clipped, as the papers do.
+COLUMNS = [
+    Column(
+        "tfr_comparable",
+        "Estimated TFR (comparable with the official figure)",
+        "合計特殊出生率の推定値（公表値と同じ基準）",
+        map="tfr",
+        rank=1,
+        interval=True,
+        about="For Japan's register: the smoothed TFR on the [official basis](official.md)",
+    ),
+    Column(
+        "tfr_smoothed",
+        "Smoothed TFR",
+        "合計特殊出生率（平滑化）",
+        map="tfr",
+        rank=1,
+        interval=True,
+        about="By the method of `--outliers`; `clip` and `age-bayes` give no interval",
+    ),
+    Column(
+        "reliable",
+        "Reliable",
+        "精度十分",
+        about="Whether that interval, or else the raw one stretched to hold the estimate, is no wider "
+        "than half the estimate. Under `children`, the area must also have 20 children aged 0–4",
+    ),
+    Column(
+        "prob_above",
+        "Probability of being above the reference TFR",
+        "基準水準を上回る確率",
+        map=(0.025, 0.1, 0.3, 0.7, 0.9, 0.975),
+        diverging=True,
+        rank=9,
+    ),
+    Column(
+        "reference_tfr",
+        "Reference TFR",
+        "基準の合計特殊出生率",
+        about="The pooled TFR of all the areas fitted, unless `--reference` gives another",
+    ),
+    Column(
+        "tfr_change",
+        "Change in TFR",
+        "合計特殊出生率の変化",
+        map=(-0.2, -0.1, -0.03, 0.03, 0.1, 0.2),
+        diverging=True,
+        rank=9,
+        interval=True,
+        about="Smoothed, since the first year",
+    ),
+    Column("tfr_change_since", "First year", "変化の起点年"),
+]
 
-    Parameters
-    ----------
-    {options}
 
-    Returns
-    -------
-    GeoDataFrame
-        With ``tfr_clipped``, and ``clipped`` for the areas that changed.
-    """
-
-    def of_year(rows: pd.DataFrame, _: int | None) -> pd.DataFrame:
-        tfr = counts(rows, "tfr_indirect")
-        return smoothing.clip(tfr, counts(rows, "population"), small=small, deviations=deviations)
-
-    return Outcome(each_year(frame, of_year))
-
-
-def _smoother_reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
+def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
     method = options.get("method")
     names = ["births", "exposure", "year", "region", SHAPES, *options.get("covariates", ())]
     names += ["basis", "basis_factor", "basis_error"]
@@ -106,24 +141,23 @@ def _smoother_reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str
     return names
 
 
-def _describe_smoothed(areas: pd.DataFrame, entry: Entry) -> None:
+def _summary(areas: pd.DataFrame, entry: Entry) -> None:
     if not {"tfr_smoothed", "reliable"} <= set(areas):
         return
     latest = latest_year(areas)
     method = journal.current().options.get("outliers") or entry.options.get("method") or "default"
-    unreliable = (latest["reliable"] == 0).sum()
-    text = Message(
+    journal.summarise(
+        "smooth",
         "Smoothed TFR ({method}): {span}; {unreliable:,} areas unreliable.",
         method=method,
         span=span(latest["tfr_smoothed"]),
-        unreliable=unreliable,
+        unreliable=(latest["reliable"] == 0).sum(),
     )
-    journal.summarise("smooth", text)
     if "tfr_comparable" in entry.wrote and "tfr_comparable" in areas:
-        headline = Message(
-            "Estimated TFR, comparable with the official figure: {span}.", span=span(latest["tfr_comparable"])
+        headline = span(latest["tfr_comparable"])
+        journal.summarise(
+            "headline", "Estimated TFR, comparable with the official figure: {span}.", span=headline
         )
-        journal.summarise("headline", headline)
     if "prob_above" in entry.wrote and "reference" in entry.options:
         reference = entry.options["reference"]
         journal.remember(
@@ -142,8 +176,19 @@ def _reference_level(frame: pd.DataFrame, reference: Any) -> Any:
     return pd.Series({year: 5 * national_rates(year or None).sum() for year in years_of(frame) or [0]})
 
 
-@step("smooth", "Smoothing", _smoother_reads, needs=needs_exposure, describe=_describe_smoothed)
-@documented("smoothing", "neighbours")
+@analysis(
+    Message("Smoothing"),
+    reads=_reads,
+    needs=["indirect_tfr"],
+    options=[*SMOOTHING, *NEIGHBOURS],
+    columns=COLUMNS,
+    summary=_summary,
+    order=70,
+    when=has_raw_tfr,
+    progress=Message("Smoothing"),
+    promised=["tfr_smoothed", "tfr_smoothed_lo", "tfr_smoothed_hi"],
+    command=False,
+)
 def smooth(
     frame: pd.DataFrame,
     method: str | None = None,

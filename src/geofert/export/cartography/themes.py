@@ -3,7 +3,7 @@
 The colours are ColorBrewer's colour-blind-safe schemes (Cynthia Brewer, Pennsylvania State University).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
@@ -13,8 +13,8 @@ import pandas as pd
 
 from geofert.export.cartography.classes import even_breaks
 from geofert.export.words import Words
-from geofert.messages import InputError, Message
-from geofert.table.catalogue import find
+from geofert.messages import InputError
+from geofert.table.catalogue import catalogue, find
 from geofert.table.columns import TFR_BANDS, numbers, years_of
 
 Scale: TypeAlias = tuple[Sequence[float], Sequence[str]]  # breaks, and a colour for each class
@@ -54,15 +54,7 @@ CATEGORIES = {
     "level": {"Above": "#b2182b", "Unclear": BLANK_COLOUR, "Below": "#2166ac"},
     "class": {"A": "#f3eedd", "B": "#f1a340", "C": "#92c5de", "D": "#542788"},
 }
-# Scales with a centre, by their names in catalogue.toml.
-_FIXED_BREAKS = {
-    "ratio": (0.8, 0.9, 0.98, 1.02, 1.1, 1.25),
-    "growth": (0.4, 0.6, 0.9, 1.1, 1.5, 2.0),
-    "short_growth": (0.75, 0.85, 0.95, 1.05, 1.15, 1.3),
-    "probability": (0.025, 0.1, 0.3, 0.7, 0.9, 0.975),
-    "change": (-0.2, -0.1, -0.03, 0.03, 0.1, 0.2),
-    "percent_error": (-10, -5, -2, 2, 5, 10),
-}
+_RATIO_BREAKS = (0.8, 0.9, 0.98, 1.02, 1.1, 1.25)
 _HEADLINES = ("tfr_comparable", "tfr_smoothed", "tfr_clipped", "tfr_indirect")
 
 
@@ -105,30 +97,31 @@ def is_dark(colour: str) -> bool:
     return 0.3 * red + 0.59 * green + 0.11 * blue < 100
 
 
-def _is_categorical(values: pd.Series) -> bool:
-    return (
-        values.name in CATEGORIES
-        and values.dropna().isin([*CATEGORIES[values.name], Message("No data")]).all()
-    )
-
-
-def _can_be_mapped(values: pd.Series) -> bool:
-    return values.notna().any() and (pd.api.types.is_numeric_dtype(values) or _is_categorical(values))
-
-
-def _scale_name(column: str) -> str | None:
+def _style(column: object) -> str | Sequence[float] | Mapping[str, str] | None:
     found = find(column)
     return found.column.map if found else None
 
 
+def _categories(values: pd.Series) -> Mapping[str, str]:
+    """The colour of each category, if the column is declared to have categories and holds no others."""
+    style = _style(values.name)
+    colours = style if isinstance(style, Mapping) else CATEGORIES.get(str(style), {})
+    return colours if colours and values.dropna().isin([*colours, "No data"]).all() else {}
+
+
+def _can_be_mapped(values: pd.Series) -> bool:
+    return values.notna().any() and (pd.api.types.is_numeric_dtype(values) or bool(_categories(values)))
+
+
 def indicators(frame: pd.DataFrame, first: str | None = None) -> list[str]:
     """The columns that get a map, in the catalogue's order. The map of ``first`` leads, if it is one."""
+    places = {column.name: place for place, column in enumerate(catalogue())}
     ranks = {}
     for name in frame:
         found = find(name)
         if found and found.column.map and not found.limit and _can_be_mapped(frame[name]):
             is_first = bool(first and name.startswith(first))
-            ranks[name] = (not is_first, found.column.rank)
+            ranks[name] = (not is_first, places[found.column.name])
     return sorted(ranks, key=ranks.__getitem__)
 
 
@@ -143,7 +136,7 @@ def _quantile_breaks(values: pd.Series, classes: int) -> list[float]:
 
 
 def _tfr_scale(frame: pd.DataFrame, column: str, japan: bool) -> Scale:
-    tfrs = [name for name in indicators(frame) if _scale_name(name) == "tfr"]
+    tfrs = [name for name in indicators(frame) if _style(name) == "tfr"]
     leading = [name for name in tfrs if name in _HEADLINES] or tfrs[:1] or [column]
     # The latest year is the one most often mapped, so it counts as much as all the years together.
     years = years_of(frame)
@@ -159,21 +152,19 @@ def _quantile_scale(frame: pd.DataFrame, column: str) -> Scale:
 
 
 def _scale(frame: pd.DataFrame, column: str) -> Scale:
-    name = _scale_name(column)
-    if name in _FIXED_BREAKS:
-        return _FIXED_BREAKS[name], _DIVERGING
+    found = find(column)
+    if found and found.column.map == "ratio":
+        return _RATIO_BREAKS, _DIVERGING
+    if found and isinstance(found.column.map, tuple | list):
+        return _own_scale(found.column.map, _DIVERGING if found.column.diverging else _LONG_SEQUENTIAL)
     return _quantile_scale(frame, column)
 
 
-def _own_scale(breaks: Sequence[float]) -> Scale:
-    if (
-        len(breaks) >= len(_LONG_SEQUENTIAL)
-        or not (np.diff(breaks) > 0).all()
-        or not np.isfinite(breaks).all()
-    ):
-        raise InputError("Give up to {count} class breaks, in rising order.", count=len(_LONG_SEQUENTIAL) - 1)
-    steps = np.linspace(0, len(_LONG_SEQUENTIAL) - 1, len(breaks) + 1).round().astype(int)
-    return breaks, [_LONG_SEQUENTIAL[step] for step in steps]
+def _own_scale(breaks: Sequence[float], colours: Sequence[str] = _LONG_SEQUENTIAL) -> Scale:
+    if len(breaks) >= len(colours) or not (np.diff(breaks) > 0).all() or not np.isfinite(breaks).all():
+        raise InputError("Give up to {count} class breaks, in rising order.", count=len(colours) - 1)
+    steps = np.linspace(0, len(colours) - 1, len(breaks) + 1).round().astype(int)
+    return breaks, [colours[step] for step in steps]
 
 
 def _range_label(low: float, high: float, words: Words, digits: str) -> str:
@@ -206,12 +197,12 @@ def theme(
 
     All TFRs share one scale: the paper's bands, or classes that suit ``tfrs``, by default the frame itself.
     """
-    if _is_categorical(frame[column]):
-        colours = CATEGORIES[column]
+    colours = _categories(frame[column])
+    if colours:
         shades = [Shade(words.find("categories", value), colours[value], value) for value in colours]
     elif len(own_breaks):
         shades = _ranges(_own_scale(own_breaks), words)
-    elif _scale_name(column) != "tfr":
+    elif _style(column) != "tfr":
         shades = _ranges(_scale(frame, column), words)
     elif classes == "paper":
         shades = _ranges((TFR_BANDS, _BANDS), words)

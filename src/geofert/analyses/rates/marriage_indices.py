@@ -1,0 +1,89 @@
+"""Indices that split fertility into marriage and marital fertility by arithmetic: Coale's and Yamauchi's."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from geofert.analyses.declaration import Arguments, Column, Outcome, analysis
+from geofert.analyses.inputs import basis as official
+from geofert.analyses.inputs import standards
+from geofert.analyses.inputs.standards import (
+    AgeRange,
+    StandardChoice,
+    chosen_ages,
+    is_available,
+    loaded,
+    resolve,
+)
+from geofert.analyses.options import STANDARDIZING
+from geofert.decomposition import child_woman_decomposition, coale_indices
+from geofert.estimators.ages import women_ages
+from geofert.messages import Message
+from geofert.table.columns import REPRODUCTIVE_AGES, each_year, has_ages, has_children, names_by_age
+
+_CHILDREN = ["children_0_4", "men_0_4", "women_0_4"]
+
+
+COALE_COLUMNS = [
+    Column("i_f", "Coale's overall fertility (If)", "コールの総出生力指標（If）", map="quantiles"),
+    Column("i_g", "Coale's marital fertility (Ig)", "コールの有配偶出生力指標（Ig）", map="quantiles"),
+    Column("i_m", "Coale's index of marriage (Im)", "コールの結婚力指標（Im）", map="quantiles"),
+    Column("i_h", "Coale's non-marital fertility (Ih)", "コールの無配偶出生力指標（Ih）", map="quantiles"),
+]
+CHILD_WOMAN_COLUMNS = [
+    Column("c_f", "Children against expected", "子ども数の標準化比", map="ratio", about="Yamauchi's ratios"),
+    Column("c_m", "Married women against expected", "標準化有配偶者割合比", map="ratio"),
+    Column("c_g", "Children per marriage against expected", "夫婦出生力の標準化比", map="ratio"),
+    Column("s_cwr", "Standardized child-woman ratio", "標準化子ども女性比"),
+    Column("s_mr", "Standardized proportion married", "標準化有配偶者割合"),
+    Column("s_cmwr", "Standardized child-married-woman ratio", "標準化子ども有配偶女性比"),
+]
+
+
+@analysis(
+    Message("Each of Coale's indices"),
+    reads=lambda frame, _: [
+        "births",
+        "marital_births",
+        *names_by_age(frame, "women", "married"),
+        *official.reads(frame),
+    ],
+    columns=COALE_COLUMNS,
+    order=50,
+    when=lambda frame, _: has_ages(frame, "married", REPRODUCTIVE_AGES),
+    method=False,
+    tracking={"by_row": True},
+)
+def coale(frame: pd.DataFrame) -> Outcome:
+    return Outcome(coale_indices(official.on_basis(frame)))
+
+
+def _has_children_and_marriage(frame: pd.DataFrame, arguments: Arguments) -> bool:
+    ages = women_ages(frame, *chosen_ages(frame, arguments.get("ages")))
+    has_standard = is_available(arguments.get("standard", "national"), frame)
+    return has_ages(frame, "married", ages) and has_children(frame) and has_standard
+
+
+@analysis(
+    Message("The decomposition of the child-woman ratio"),
+    reads=lambda frame, arguments: [
+        *standards.reads(frame, arguments),
+        *_CHILDREN,
+        *names_by_age(frame, "married"),
+        *official.reads(frame),
+    ],
+    options=STANDARDIZING,
+    columns=CHILD_WOMAN_COLUMNS,
+    order=55,
+    when=_has_children_and_marriage,
+    method=False,
+)
+def child_woman(
+    frame: pd.DataFrame, standard: StandardChoice = "national", ages: AgeRange | None = None
+) -> Outcome:
+    rates = loaded(standard)
+
+    def of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
+        return child_woman_decomposition(rows, resolve(rates, frame, year, ages))
+
+    return Outcome(each_year(official.on_basis(frame), of_year), {"standard": rates})
