@@ -10,7 +10,7 @@ import geofert
 from geofert import GeofertWarning, InputError, ModelError
 from geofert.analyses.future.forecast import births_ahead, forecast
 from geofert.analyses.future.forecast_base import start_of
-from geofert.projection.yearly.intervals import limits
+from geofert.projection.yearly.births import limits
 from geofert.simulation import grid
 
 RATES = {15: 0.004, 20: 0.03, 25: 0.08, 30: 0.1, 35: 0.055, 40: 0.012, 45: 0.001}

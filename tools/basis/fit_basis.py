@@ -17,7 +17,7 @@ import statsmodels.api as sm
 from statsmodels.regression.linear_model import RegressionResults
 
 import geofert
-from geofert.japan.basis.anchors import CENSUS_DAY
+from geofert.japan.basis.correction import CENSUS_DAY
 from geofert.japan.basis.model import PATH, CensusLink, Model, Regression
 from geofert.japan.basis.pyramid import Pyramids, national_exposure, pyramids_of
 from geofert.japan.codes import EVACUATED

@@ -14,10 +14,9 @@ from geofert.japan.codes import EVACUATED
 from geofert.projection.blend import constants as calibration
 from geofert.projection.blend.intervals import Trial, local_width, trials
 from geofert.projection.blend.model import Blend, Weights, mothers_of
-from geofert.projection.blend.signals import Peers
+from geofert.projection.blend.predictors import Peers
 from geofert.projection.components import OUTCOMES, Fertility, outcomes
-from geofert.projection.counts import Counts, with_unknown_ages
-from geofert.projection.history import STEP, History
+from geofert.projection.history import STEP, Counts, History, with_unknown_ages
 from geofert.spatial.links import links_among
 from geofert.table.columns import REPRODUCTIVE_AGES, regions_of
 

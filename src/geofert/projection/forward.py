@@ -12,14 +12,21 @@ import pandas as pd
 from geofert.estimators.indirect import StandardLike
 from geofert.estimators.inputs import as_years, by_code, in_order_of
 from geofert.messages import InputError, Message, journal, require_choice
-from geofert.projection.assumptions import THIN, UPHEAVAL, Smoother
 from geofert.projection.blend import intervals
 from geofert.projection.blend.childbearing import Scenario
-from geofert.projection.components import BLEND, MEASURES, OUTCOMES, Fertility, outcomes, ratio
-from geofert.projection.counts import require_comparable, with_unknown_ages
-from geofert.projection.history import SEXES, STEP, History
-from geofert.projection.inputs import ByYear, national_path, national_standard
-from geofert.projection.plans import Plan, blended, repeated
+from geofert.projection.components import (
+    BLEND,
+    MEASURES,
+    OUTCOMES,
+    ByYear,
+    Fertility,
+    national_path,
+    national_standard,
+    outcomes,
+    ratio,
+)
+from geofert.projection.history import SEXES, STEP, History, require_comparable, with_unknown_ages
+from geofert.projection.plans import THIN, UPHEAVAL, Plan, Smoother, blended, repeated
 from geofert.table.columns import REPRODUCTIVE_AGES, numbers, split_years, years_of
 from geofert.table.results import Result, Summary
 

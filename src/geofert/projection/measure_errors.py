@@ -9,9 +9,8 @@ import pandas as pd
 from geofert.estimators.indirect import StandardLike
 from geofert.estimators.inputs import as_years, by_code, in_order_of
 from geofert.messages import InputError, Message, journal, listing, require_choice
-from geofert.projection.components import MEASURES, Fertility, Step, cohorts, ratio
+from geofert.projection.components import MEASURES, Fertility, Step, cohorts, national_standard, ratio
 from geofert.projection.history import STEP, History
-from geofert.projection.inputs import national_standard
 from geofert.table.columns import REPRODUCTIVE_AGES, area_names
 from geofert.table.results import Result, Summary
 

@@ -14,9 +14,8 @@ from geofert.estimators.indirect import StandardLike
 from geofert.messages import InputError, Message, journal, listing
 from geofert.projection.blend.intervals import SIZES
 from geofert.projection.components import OUTCOMES
-from geofert.projection.counts import require_comparable, with_unknown_ages
 from geofert.projection.forward import project
-from geofert.projection.history import SEXES, STEP
+from geofert.projection.history import SEXES, STEP, require_comparable, with_unknown_ages
 from geofert.table.columns import (
     REPRODUCTIVE_AGES,
     AgeGroup,

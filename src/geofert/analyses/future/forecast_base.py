@@ -15,8 +15,7 @@ from geofert.analyses.rates.indirect_tfr import indirect_tfr
 from geofert.estimators.indirect import standard_rates
 from geofert.estimators.poisson_gamma import FEWEST_AREAS
 from geofert.messages import InputError, Message, ModelError, journal, listing
-from geofert.projection.yearly.base import STEP, Base
-from geofert.projection.yearly.shape import has_all_ages
+from geofert.projection.yearly.shares import STEP, Base, has_all_ages
 from geofert.smoothing.observed import has_data
 from geofert.smoothing.registry import default_method
 from geofert.table.columns import (

@@ -16,8 +16,8 @@ from geofert.analyses.inputs.standards import in_japan
 from geofert.estimators.inputs import as_series, on_year_index
 from geofert.japan.standards import is_published, published_tfr
 from geofert.messages import InputError, Message, journal, listing
+from geofert.projection.yearly.births import tfr_path, women_path
 from geofert.projection.yearly.constants import Constants
-from geofert.projection.yearly.whole import tfr_path, women_path
 from geofert.table.columns import is_simulated
 
 _JAPANS_WOMEN = 18e6  # of childbearing age: fewer are only a part of the country

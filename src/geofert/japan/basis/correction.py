@@ -1,14 +1,138 @@
 """Each row's exposure on the official basis, and the error of that correction."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geofert.japan.basis.anchors import from_census, from_published
 from geofert.japan.basis.model import Model
-from geofert.japan.basis.pyramid import pyramids_of
-from geofert.table.columns import numbers
+from geofert.japan.basis.pyramid import Pyramids, pyramids_of
+from geofert.japan.codes import EVACUATED
+from geofert.japan.standards import published_tfr
+from geofert.messages import InputError, Message, journal
+from geofert.table.columns import area_names, counts, numbers
+from geofert.table.rows import id_texts
+
+CENSUS_DAY = 0.75  # 1 October
+_HALF_A_PERIOD = 2.5  # a census serves for the five years around it
+_WIDEST_TYPICAL, _WIDEST = 0.25, 0.7  # log departures of the median town, and of any one
+
+
+class Departure(NamedTuple):
+    """For each row, what to add to the log factor, and the share of its error variance that this removes."""
+
+    log_factor: pd.Series
+    explained: pd.Series
+
+
+def _of_area(values: pd.Series, chosen: pd.Series) -> pd.Series:
+    """The mean over each area's chosen rows, on all of its rows."""
+    return values.where(chosen).groupby(level=0).transform("mean")
+
+
+def _is_nearest(distance: pd.Series) -> pd.Series:
+    return distance <= distance.groupby(level=0).transform("min") + 0.01
+
+
+def _credible(departure: pd.Series, table: pd.DataFrame, has_births_enough: pd.Series) -> pd.Series:
+    """An anchor in other units would pass for a finding; and evacuees are registered where none live."""
+    departure = departure.mask(id_texts(table.index).str.zfill(5).isin(EVACUATED))
+    typical = departure[has_births_enough].median()
+    if abs(typical) > _WIDEST_TYPICAL:
+        raise InputError(
+            "The anchor would multiply the typical TFR by {exp:.2g}, so it cannot be of the same areas "
+            "and period. Check its units, its year and its boundaries.",
+            exp=np.exp(typical),
+        )
+    is_wild = (departure.abs() > _WIDEST) & has_births_enough
+    if is_wild.any():
+        journal.warn(
+            "The anchor is too far from the register to be used in {areas}. "
+            "Check whether their boundaries have changed.",
+            areas=area_names(table, is_wild),
+        )
+    return departure.mask(is_wild)
+
+
+def _warn_if_distant(years_apart: pd.Series, what: str) -> None:
+    if years_apart.median() > _HALF_A_PERIOD:
+        journal.warn(
+            "The anchor is {median:.0f} years from the nearest register count, so it has little weight. "
+            "Add the workbooks of {what}.",
+            median=years_apart.median(),
+            what=what,
+        )
+
+
+def _faded(departure: pd.Series, weight: pd.Series, explained: pd.Series, memory: pd.Series) -> Departure:
+    """Rows without an anchor keep the model as it is."""
+    log_factor = weight * departure * memory
+    return Departure(log_factor.fillna(0), (explained * memory**2).where(log_factor.notna(), 0))
+
+
+def from_census(table: pd.DataFrame, pyramids: Pyramids, growth: pd.Series, model: Model) -> Departure:
+    """From the women that the census counted, against the register's at that date."""
+    is_japanese = table.get("anchor_source", pd.Series("")).astype(str).str.contains("Japanese").any()
+    link = model.censuses["japanese" if is_japanese else "all"]
+    census_date = numbers(table, "anchor_year") + CENSUS_DAY
+    census = counts(table, "anchor_exposure")
+    years_carried = census_date - pyramids.women_date
+    gap = np.log(pyramids.exposure / census.where(census > 0)) + growth * years_carried
+    unexpected = gap - link.gap.at(pyramids.terms, census_date)
+
+    is_nearest = _is_nearest(years_carried.abs().where(unexpected.notna()))
+    departure = _credible(_of_area(unexpected, is_nearest), table, pyramids.exposure > 20)
+    years_apart = _of_area(years_carried.abs(), is_nearest)
+    _warn_if_distant(years_apart, Message("the census's year"))
+    reliability = link.gap_variance / (link.gap_variance + (model.growth_error * years_apart) ** 2)
+    years_away = ((pyramids.births_date - census_date).abs() - _HALF_A_PERIOD).clip(lower=0)
+    memory = model.persistence**years_away
+    return _faded(departure, link.weight * reliability, link.explained * reliability, memory)
+
+
+def _national_tfr(first: pd.Series, last: pd.Series) -> np.ndarray:
+    """The mean of Japan's published TFR over each row's years."""
+    periods = list(zip(first, last, strict=True))
+    means = {
+        (start, end): np.mean([published_tfr(year) for year in range(int(start), int(end) + 1)])
+        for start, end in set(periods)
+        if start <= end
+    }
+    return np.array([means.get(period, np.nan) for period in periods])
+
+
+def from_published(table: pd.DataFrame, exposure: pd.Series, variance: pd.Series, model: Model) -> Departure:
+    """From a published TFR, against what the register's births of its period give.
+
+    It counts for as much as the model's error ``variance`` outweighs the chance in those births. So a
+    village's figure, which is mostly its prefecture's, counts for little.
+    """
+    year = numbers(table, "year")
+    first = numbers(table, "anchor_from")
+    last = numbers(table, "anchor_to")
+    published = counts(table, "anchor_tfr")
+    # The table may have only some of the period's years, or none.
+    national_change = _national_tfr(year, year) / _national_tfr(first, last)
+    expected = published.where(published > 0) * national_change * exposure
+    births = counts(table, "births")
+
+    years_away = (year - year.clip(first, last)).abs()
+    is_nearest = _is_nearest(years_away.where(expected.notna() & births.notna()))
+    years_used = is_nearest.groupby(level=0).transform("sum")
+    all_expected = _of_area(expected, is_nearest) * years_used
+    all_births = _of_area(births, is_nearest) * years_used
+    departure = _credible(np.log((all_expected + 0.5) / (all_births + 0.5)), table, all_expected > 100)
+    years_apart = _of_area(years_away, is_nearest)
+    _warn_if_distant(years_apart, Message("its period"))
+
+    # With all its years, the period's births are the same on both sides; with fewer, they also moved.
+    from_middle = (_of_area(year, is_nearest) - (first + last) / 2).abs()
+    noise = 1 / all_expected + (model.change * from_middle) ** 2
+    own_variance = _of_area(variance, is_nearest)
+    weight = own_variance / (own_variance + noise)
+    memory = model.persistence ** (years_away - years_apart).clip(lower=0)
+    return _faded(departure, weight, explained=weight, memory=memory)
 
 
 def _of_one_register(table: pd.DataFrame, model: Model) -> pd.DataFrame:

@@ -8,10 +8,9 @@ import numpy as np
 from geofert.messages import journal, listing
 from geofert.projection.blend.constants import TOTAL_WIDTHS, WEIGHTS, WIDTHS
 from geofert.projection.blend.model import Blend, Weights
-from geofert.projection.blend.signals import Peers
+from geofert.projection.blend.predictors import Peers
 from geofert.projection.components import OUTCOMES, outcomes
-from geofert.projection.counts import Counts
-from geofert.projection.history import STEP
+from geofert.projection.history import STEP, Counts
 
 LEVELS = (95, 80)
 SIZES = (5_000, 20_000, 100_000)  # the limits of the size classes

@@ -1,12 +1,111 @@
 """The forecast: a total for each year, shared out among the areas."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from geofert.projection.yearly.base import Base
 from geofert.projection.yearly.constants import Constants
-from geofert.projection.yearly.intervals import limits, variance_terms
-from geofert.projection.yearly.shares import Shares
+from geofert.projection.yearly.shares import STEP, Base, Shares
+
+TREND_YEARS = 5
+_HALF_WEIGHT_YEARS = 1.0  # a record of this length counts half
+
+
+class Path(NamedTuple):
+    """A quantity in each year ahead over that of the base year, and the variance of its log."""
+
+    ratio: np.ndarray
+    variance: np.ndarray
+
+
+def _exposure_after(women: pd.Series, pattern: pd.Series, years: np.ndarray) -> np.ndarray:
+    """The exposure if nobody moved, by a smooth curve through the number of women under each age."""
+    from scipy.interpolate import PchipInterpolator
+
+    # Groups that the table lacks are taken to be as large as the nearest that it has.
+    edges = np.arange(-3 * STEP, max(pattern.index) + 3 * STEP, STEP)
+    sizes = women.reindex(edges[:-1]).bfill().ffill()
+    under = PchipInterpolator(edges, np.r_[0, sizes.cumsum()])
+    first_ages = pattern.index.to_numpy() - years[:, None]
+    return (under(first_ages + STEP) - under(first_ages)) @ pattern.to_numpy()
+
+
+def _totals(women: pd.DataFrame, reference: int) -> pd.Series:
+    """Women by age. An area that lacks an age is taken to have the others' proportion of it."""
+    share_known = women.notna().mul(women[reference], axis=0).sum() / max(women[reference].sum(), 1)
+    is_complete = women.notna().all()
+    return (women.sum() / share_known.where(share_known > 0)).mask(is_complete, women.sum())
+
+
+def women_path(base: Base, years: int, is_closed: bool, constants: Constants) -> Path:
+    """The exposure of all areas: aged, and with the net migration that their record shows.
+
+    ``is_closed`` says that few cross their outer border, as in a whole country with little migration.
+    """
+    horizons = np.arange(1, years + 1)
+    youngest = min(base.pattern.columns)
+    exposure = base.exposure(base.women)
+    pattern = base.pattern.mul(exposure, axis=0).sum() / exposure.sum()
+    stayed = _exposure_after(_totals(base.women, youngest), pattern, np.arange(years + 1))
+    migration = 0.0
+    weight = 0.0
+    if base.earlier is not None:
+        is_known = base.exposure(base.earlier).notna()
+        earlier = _totals(base.earlier[is_known], youngest)
+        expected = _exposure_after(earlier, pattern, np.array([base.span]))[0]
+        found = base.women.loc[is_known, pattern.index].sum() @ pattern
+        migration = np.log(found / expected) / base.span
+        weight = base.span / (base.span + _HALF_WEIGHT_YEARS)
+    unseen = 0.0 if is_closed else (1 - weight) * constants.unseen_migration**2
+    variance = (constants.women_error**2 + unseen) * horizons**2
+    return Path(stayed[1:] / stayed[0] * np.exp(weight * migration * horizons), variance)
+
+
+def tfr_path(record: pd.Series, years: int, constants: Constants) -> Path:
+    """The last TFR of a record by date, with a damped part of its recent trend."""
+    horizons = np.arange(1, years + 1)
+    recent = record[record.index >= record.index[-1] - TREND_YEARS - 0.5]
+    span = recent.index[-1] - recent.index[0]
+    slope = np.log(recent.iloc[-1] / recent.iloc[0]) / (span + 2 * _HALF_WEIGHT_YEARS)
+    change = constants.trend_weight * slope * np.cumsum(constants.trend_damping**horizons)
+    error, power = constants.tfr_error_with_trend if span >= TREND_YEARS / 2 else constants.tfr_error
+    return Path(np.exp(change), (error * horizons**power) ** 2)
+
+
+_LEAST_VARIANCE = 1e-6
+
+
+def variance_terms(base: Base, inflow: pd.Series, horizon: int) -> pd.DataFrame:
+    """The sources of error in the log of an area's expected share, which fitted weights add up."""
+    steps = horizon / STEP
+    terms = {
+        "estimate": base.error**2,
+        "smallness": steps / np.sqrt(base.births + 1),
+        "mobility": (steps * inflow) ** 2,
+        "short_record": steps**2 / (1 + base.span),
+    }
+    return pd.DataFrame(terms)
+
+
+def limits(mean: np.ndarray, log_variance: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """Whole births between which a negative binomial count falls in ``level`` per cent of cases.
+
+    A count at a limit is counted half in the tail (mid-p). Exact limits would cover far more in a village.
+
+    >>> [limit.tolist() for limit in limits(np.array([0.1, 100]), np.zeros(2), 95)]
+    [[0.0, 81.0], [1.0, 120.0]]
+    """
+    from scipy.stats import nbinom
+
+    size = 1 / np.expm1(np.maximum(log_variance, _LEAST_VARIANCE))
+    births = nbinom(size, size / (size + mean))
+    tail = (1 - level / 100) / 2
+    lower = births.ppf(tail)
+    lower += births.cdf(lower) - births.pmf(lower) / 2 < tail
+    upper = births.isf(tail)
+    upper -= births.sf(upper) + births.pmf(upper) / 2 < tail
+    return np.clip(lower, 0, np.floor(mean)), np.maximum(upper, np.ceil(mean))
 
 
 def shared_out(

@@ -1,9 +1,9 @@
 """The forecast's fitted constants. ``tools/benchmarks/forecast_fit.py`` fits them, and prints ``FITTED``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from geofert.projection.yearly.shape import Slopes
+Slopes = Mapping[int, Sequence[float]]
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from geofert.projection.components import cohorts, ratio
-from geofert.projection.counts import Counts, opened
-from geofert.projection.history import STEP
+from geofert.projection.history import STEP, Counts, opened
 
 RECENCY = 0.6  # the weight of a period against the next one's
 _CHANCE = 15  # people, at which a ratio is half believed
