@@ -1,5 +1,8 @@
 """The default projection, its intervals and scenarios, and the counts that it accepts."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +13,7 @@ from geofert import GeofertWarning, InputError
 from geofert.japan import national_rates
 from geofert.messages import journal
 from geofert.projection import project, scoring
+from geofert.projection.blend import constants
 from geofert.projection.components import OUTCOMES
 from geofert.simulation import grid, simulate_censuses
 from geofert.table.columns import REPRODUCTIVE_AGES, ages_of, names_by_age
@@ -261,3 +265,26 @@ def test_a_blank_first_total_does_not_change_which_areas_are_scaled(censuses, cl
     cli("project", "people.csv", *flags, "--area", people.index[0], "-o", "one.csv")
     expected = project(people, until=2025, national_population={2025: total}).frame.loc[people.index[0]]
     assert np.allclose(pd.read_csv("one.csv")["population"], expected["population"])
+
+
+def test_past_projections_can_be_made_at_another_level(censuses):
+    def width(level):
+        made = scoring.past_projections(censuses[0], None, {2005: [5]}, ["blend"], level=level)[2005, "blend"]
+        return (made["population_hi"] - made["population_lo"]).sum()
+
+    assert 0 < width(80) < width(95)
+
+
+def test_the_summary_can_be_translated(censuses):
+    for measure in ("blend", "cwr"):
+        assert "将来推計" in project(censuses[0], measure=measure).summary().translated("ja")
+
+
+def test_refitting_changes_only_the_numbers_of_the_constants():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "tools/calibration/fit_projection.py"))
+    source = Path(constants.__file__).read_text(encoding="utf-8")
+    assert list(script["PRIOR"]) == list(constants.WEIGHTS)
+    for name in ("WEIGHTS", "WIDTHS", "TOTAL_WIDTHS"):
+        assert script["with_numbers"](source, name, getattr(constants, name)) == source
+    refitted = script["with_numbers"](source, "TOTAL_WIDTHS", {"population": [1, 2]})
+    assert refitted == source.replace(str(constants.TOTAL_WIDTHS["population"]), "[1.0, 2.0]")

@@ -1,5 +1,6 @@
 """Refit src/geofert/projection/blend/constants.py: python tools/calibration/fit_projection.py DATA_FOLDER"""
 
+import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +13,8 @@ from geofert.analyses.inputs.neighbours import graph_for
 from geofert.analyses.inputs.standards import national_schedules
 from geofert.japan.codes import EVACUATED
 from geofert.projection.blend import constants as calibration
-from geofert.projection.blend.intervals import Trial, local_width, trials
-from geofert.projection.blend.model import Blend, Weights, mothers_of
+from geofert.projection.blend.intervals import Trial, share_width, trials
+from geofert.projection.blend.model import Blend, Weights, schedules_at_end
 from geofert.projection.blend.predictors import Peers
 from geofert.projection.components import OUTCOMES, Fertility, outcomes
 from geofert.projection.history import STEP, Counts, History, with_unknown_ages
@@ -24,26 +25,15 @@ LAST_TARGET = 2015
 BASE_YEARS = (1995, 2000, 2005, 2010)
 MIYAKE = "13381"  # evacuated at the census of 2000
 BANDS = 7
-SIGNALS = [
-    "own",
-    "own_if_small",
-    "own_if_one_period",
-    "like",
-    "near",
-    "change",
-    "level",
-    "boom",
-    "level_change",
-    "echo",
-    "crowding",
-]
+TERMS = [name for name, row in calibration.WEIGHTS.items() if len(row) == BANDS + 2]
 # What the weights are drawn toward: an area keeps most of its usual ratios.
 PRIOR = {
-    name: [{"own": 0.8, "like": 1, "change": 0.15}.get(name, 0)] * BANDS + [0.8, 0.8] for name in SIGNALS
+    name: [{"own": 0.8, "similar_areas": 1, "own_change": 0.15}.get(name, 0)] * BANDS + [0.8, 0.8]
+    for name in TERMS
 }
-PRIOR |= {"sex_gap": [0.7, 0.8], "timing": [0]}
-RIDGE = 300
-MOST_KEPT = 0.95  # so that every signal fades
+PRIOR |= {"sex_difference": [0.7, 0.8], "age_structure": [0]}
+RIDGE = 300  # the penalty on a weight's squared distance from its prior
+LARGEST_DAMPING = 0.95  # so that every term fades
 # The error that counts as 1, for the outcomes and then for the other groups of `log_shares`.
 UNITS = np.array([0.7, 6, 2.5, 6, 8, 10, 3, 3]) / 100
 LATER_COUNTS_MORE = 1.25  # a base year's weight against that of the one before
@@ -68,7 +58,7 @@ def read(path: Path, with_neighbours: bool = True) -> Past:
     codes = history.areas.index
     links = links_among(graph_for(people, codes, None), codes) if with_neighbours else None
     peers = Peers(regions_of(history.areas), links)
-    return Past(counts, mothers_of(measure, counts.starts), peers, ~codes.isin([*EVACUATED, MIYAKE]))
+    return Past(counts, schedules_at_end(measure, counts.starts), peers, ~codes.isin([*EVACUATED, MIYAKE]))
 
 
 def log_shares(people: np.ndarray) -> np.ndarray:
@@ -97,15 +87,15 @@ def fit_weights(past: Past, base_years: tuple[int, ...] = BASE_YEARS) -> Weights
     def errors(values: np.ndarray) -> np.ndarray:
         found = []
         for year, blend in cases:
-            moves = blend.moves(min(3, (LAST_TARGET - year) // STEP), as_weights(values))
+            projected = blend.project(min(3, (LAST_TARGET - year) // STEP), as_weights(values))
             weight = LATER_COUNTS_MORE ** ((year - 2005) / STEP)
-            for step, move in enumerate(moves, 1):
-                error = log_shares(move.people[past.scored]) - actual[year + step * STEP]
+            for step, (people, _) in enumerate(projected, 1):
+                error = log_shares(people[past.scored]) - actual[year + step * STEP]
                 found.append(weight * error / UNITS / step**0.9)
         return np.concatenate(found).ravel().astype("float32")
 
     prior = np.concatenate(list(PRIOR.values()))
-    is_kept = np.concatenate([[0] * BANDS + [1, 1]] * len(SIGNALS) + [[0, 1], [0]]).astype(bool)
+    is_damping = np.concatenate([[0] * BANDS + [1, 1]] * len(TERMS) + [[0, 1], [0]]).astype(bool)
     values = prior.copy()
     for _ in range(5):
         now = errors(values)
@@ -117,10 +107,10 @@ def fit_weights(past: Past, base_years: tuple[int, ...] = BASE_YEARS) -> Weights
             weighted = slopes / np.sqrt((now + change.astype("float32") @ slopes) ** 2 + 0.1)
             gradient = weighted @ now + ridge * (values - wanted)
             change = -np.linalg.solve(weighted @ slopes.T + np.diag(ridge), gradient)
-            beyond = is_kept & (values + change > MOST_KEPT)
+            beyond = is_damping & (values + change > LARGEST_DAMPING)
             ridge[beyond] = 1e9
-            wanted[beyond] = MOST_KEPT
-        values = np.where(is_kept, np.clip(values + change, 0, MOST_KEPT), values + change)
+            wanted[beyond] = LARGEST_DAMPING
+        values = np.where(is_damping, np.clip(values + change, 0, LARGEST_DAMPING), values + change)
     return as_weights(values)
 
 
@@ -130,11 +120,11 @@ def fit_widths(tried: list[Trial], scored: np.ndarray) -> Weights:
     pairs = list(zip(tried, kept, strict=True))
     errors = np.concatenate([np.abs(one.share_error)[rows] for one, rows in pairs])
     projected = np.concatenate([one.projected[rows] for one, rows in pairs])
-    unrest = np.concatenate([one.blend.signals.unrest[one.areas][rows] for one, rows in pairs])
+    volatility = np.concatenate([one.blend.predictors.volatility[one.areas][rows] for one, rows in pairs])
     steps = np.concatenate([np.full(rows.sum(), one.steps) for one, rows in pairs])
 
     def loss(terms: np.ndarray, outcome: int) -> float:
-        width = local_width(projected[:, outcome], unrest, steps, terms)
+        width = share_width(projected[:, outcome], volatility, steps, terms)
         excess = np.log((errors[:, outcome] + 1e-6) / width)
         return float(np.maximum(0.95 * excess, -0.05 * excess).mean())
 
@@ -160,9 +150,14 @@ def early_trials(folder: Path, weights: Weights) -> list[Trial]:
     return [one for one in tried if one.base_year < BASE_YEARS[0]]
 
 
-def as_source(name: str, about: str, table: Weights) -> str:
-    rows = "".join(f'    "{key}": {[round(float(one), 4) for one in row]},\n' for key, row in table.items())
-    return f"\n{about}\n{name}: dict[str, list[float]] = {{\n{rows}}}\n"
+def with_numbers(source: str, name: str, table: Weights) -> str:
+    """The source with these numbers in the table ``name``. Its comments stay."""
+    before, heading, rest = source.partition(f"\n{name}:")
+    for key, row in table.items():
+        numbers = [round(float(one), 4) for one in row]
+        rest, found = re.subn(rf'"{key}": \[.*\]', f'"{key}": {numbers}', rest, count=1)
+        assert found, f"{name} has no row {key}"
+    return before + heading + rest
 
 
 def main(folder: Path) -> None:
@@ -170,21 +165,11 @@ def main(folder: Path) -> None:
     weights = fit_weights(past)
     tried = list(trials(past.counts, past.mothers, past.peers, weights))
     of_nation = tried + early_trials(folder, weights)
-    by_band = (
-        "# For ages 0-4, 5-14, 15-24, 25-34, 35-49, 50-69 and 70 or over at a step's end; then the share\n"
-        "# of a weight that is kept from step to step, for ages 0-4 and for the others."
-    )
-    Path(calibration.__file__).write_text(
-        f'"""{calibration.__doc__}"""\n'
-        + as_source("WEIGHTS", by_band, weights)
-        + as_source("WIDTHS", "# The terms of intervals.local_width.", fit_widths(tried, past.scored))
-        + as_source(
-            "TOTAL_WIDTHS",
-            "# The total's standard error after one step, in logs, and its power of the horizon.",
-            fit_total_widths(of_nation),
-        ),
-        encoding="utf-8",
-    )
+    path = Path(calibration.__file__)
+    source = with_numbers(path.read_text(encoding="utf-8"), "WEIGHTS", weights)
+    source = with_numbers(source, "WIDTHS", fit_widths(tried, past.scored))
+    source = with_numbers(source, "TOTAL_WIDTHS", fit_total_widths(of_nation))
+    path.write_text(source, encoding="utf-8")
 
 
 if __name__ == "__main__":

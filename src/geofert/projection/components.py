@@ -1,4 +1,19 @@
-"""One five-year step: cohorts age, and one of four fertility measures fills ages 0-4."""
+"""One step of the cohort-component method, after Yamauchi (2014), and the national figures that it takes.
+
+For each area and sex, over five years::
+
+    P[x](t + 5) = CCR[x] · P[x − 5](t)                  ages 5 and over, by a cohort change ratio
+    P[0](t + 5) = children per event · Σ fertility · base
+
+The fertility measure says what the events and their base are:
+
+====  ======================  ==============================================================
+asbr  births by mother's age  women of that age, the mean of both ends of the step
+gfr   births                  those women, added up
+sbr   births                  the births that the national schedule expects of them
+cwr   children aged 0-4       women at the end of the step
+====  ======================  ==============================================================
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,11 +30,21 @@ from geofert.projection.history import STEP, History
 MEASURES = ("asbr", "cwr", "gfr", "sbr")
 BLEND = "blend"
 OUTCOMES = ("population", "children_0_4", "children_0_14", "women_20_39")
+_FARTHEST = 200  # years from the base year; an index beyond that holds row numbers or codes
+
+ByYear: TypeAlias = pd.Series | Mapping[Any, float]
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
     """A ratio that is ``otherwise`` where the denominator is zero."""
     return np.where(denominator > 0, numerator / np.where(denominator > 0, denominator, 1), otherwise)
+
+
+def region_sums(values: np.ndarray, regions: np.ndarray) -> np.ndarray:
+    """For each area, the sum over the areas of its region."""
+    sums = np.zeros((regions.max() + 1, *values.shape[1:]))
+    np.add.at(sums, regions, values)
+    return sums[regions]
 
 
 def cohorts(people: np.ndarray) -> np.ndarray:
@@ -29,10 +54,7 @@ def cohorts(people: np.ndarray) -> np.ndarray:
 
 def outcomes(people: np.ndarray) -> np.ndarray:
     """The :data:`OUTCOMES` of each area."""
-    under_5 = people[..., :1]
-    under_15 = people[..., :3]
-    women_20_39 = people[:, :1, 4:8]
-    parts = (people, under_5, under_15, women_20_39)
+    parts = (people, people[..., :1], people[..., :3], people[:, :1, 4:8])
     return np.stack([part.sum(axis=(1, 2)) for part in parts], axis=1)
 
 
@@ -51,11 +73,9 @@ class Fertility:
 
     def __post_init__(self) -> None:
         require_choice("fertility measure", self.name, MEASURES)
-        lacking = [age for age in self.ages if age not in self.history.ages]
+        lacking = listing(age for age in self.ages if age not in self.history.ages)
         if lacking:
-            raise InputError(
-                "The population has no women aged {lacking}. Check the age range.", lacking=listing(lacking)
-            )
+            raise InputError("The population has no women aged {ages}. Check the age range.", ages=lacking)
 
     def schedule(self, start: int) -> np.ndarray:
         """The national rates over the step from ``start``."""
@@ -68,7 +88,7 @@ class Fertility:
         rates = rates.reindex(self.ages)
         lacking = rates.index[~rates.between(0, np.inf, inclusive="left")]
         if len(lacking):
-            raise InputError("the standard has no rates for the ages {lacking}", lacking=listing(lacking))
+            raise InputError("the standard has no rates for the ages {ages}", ages=listing(lacking))
         return rates.to_numpy(float)
 
     def women(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -85,8 +105,7 @@ class Fertility:
 
     def observed(self, start: int) -> tuple[np.ndarray, np.ndarray]:
         """The events and the base of the step from ``start``."""
-        before = self.history.people[start]
-        after = self.history.people[start + STEP]
+        before, after = self.history.ends(start)
         base = self.base(self.women(before, after), start)
         if self.name == "cwr":
             return after[:, :, :1].sum(axis=1), base
@@ -114,18 +133,12 @@ class Step:
         return after, events
 
 
-ByYear: TypeAlias = pd.Series | Mapping[Any, float]
-
-_FARTHEST = 200  # years from the base year; an index beyond that holds row numbers or codes
-
-
 def _dated(data: Any, name: str, base_year: int) -> Any:
     dated = on_year_index(data, name)
     if not (np.abs(dated.index - base_year) <= _FARTHEST).any():
+        index = listing(data.index, 3)
         raise InputError(
-            "{name} is indexed by {areas}. Index it by years, such as 2020.",
-            name=name,
-            areas=listing(data.index, 3),
+            "{name} is indexed by {index}. Index it by years, such as 2020.", name=name, index=index
         )
     return dated
 

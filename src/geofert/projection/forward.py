@@ -33,8 +33,11 @@ from geofert.table.results import Result, Summary
 if TYPE_CHECKING:
     from geofert.spatial.links import GraphLike
 
-_LONGEST_HORIZON = 100
-_LARGEST_CORRECTION = 1.25
+_LONGEST_HORIZON = 100  # years
+_USUAL_HORIZON = 30
+_LARGEST_CORRECTION = (
+    1.25  # a total that is farther off than this factor is of other areas, or in other units
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,13 +68,22 @@ class Projection(Result):
         Summary
         """
         totals = self.frame.groupby("year")[["population", "births"]].sum(min_count=1)
-        method = f"{self.measure.upper()}; a steadying rule touched"
+        count, flagged = len(self.adjusted), int(self.adjusted.count())
         if self.measure == BLEND:
-            method = "the default method, blend; the column adjusted flags"
-        return Summary(
-            f"Projection of {len(self.adjusted):,} areas by {method} {self.adjusted.count():,} of them",
-            totals.dropna(axis=1, how="all").map("{:,.0f}".format, na_action="ignore"),
-        )
+            headline = Message(
+                "Projection of {count:,} areas by the default method, blend; "
+                "the column adjusted flags {flagged:,} of them",
+                count=count,
+                flagged=flagged,
+            )
+        else:
+            headline = Message(
+                "Projection of {count:,} areas by {measure}; a steadying rule touched {flagged:,} of them",
+                count=count,
+                measure=self.measure.upper(),
+                flagged=flagged,
+            )
+        return Summary(headline, totals.dropna(axis=1, how="all").map("{:,.0f}".format, na_action="ignore"))
 
 
 def _fertility_levels(path: pd.Series | None, measure: Fertility, starts: np.ndarray) -> np.ndarray:
@@ -84,13 +96,12 @@ def _fertility_levels(path: pd.Series | None, measure: Fertility, starts: np.nda
     if path.index.min() > base_start + STEP / 2:
         if measure.standard is None:
             raise InputError(
-                "Start the national path of the TFR by {base_start}, so that it covers the base period.",
-                base_start=base_start + 2,
+                "Start the national path of the TFR by {year}, so that it covers the base period.",
+                year=base_start + 2,
             )
         levels[0] = STEP * measure.schedule(base_start).sum()
     journal.note(
-        "Fertility follows the national path, against a TFR of {levels:.3f} in the base period.",
-        levels=levels[0],
+        "Fertility follows the national path, against a TFR of {tfr:.3f} in the base period.", tfr=levels[0]
     )
     return levels[1:] / levels[0]
 
@@ -218,9 +229,8 @@ def _follow(
     plan: Plan, base_year: int, fertility_levels: np.ndarray, totals: pd.Series | None
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The rows of the base year and of each step, and whether each area's growth was ever capped."""
-    history = plan.measure.history
-    people = history.people[base_year]
-    parts = [_rows(history, base_year, people, np.nan, plan.half_widths(people, 0))]
+    people = plan.measure.history.people[base_year]
+    parts = [_rows(plan, base_year, 0, people, np.nan)]
     is_capped = np.zeros(len(people), dtype=bool)
     for count, (step, level) in enumerate(zip(plan.steps, fertility_levels, strict=True), start=1):
         year = base_year + count * STEP
@@ -234,7 +244,7 @@ def _follow(
             factor *= _control_factor(totals, year, float(factor @ projected))
         people = after * factor[:, None, None]
         born = np.nan if plan.measure.name == "cwr" else events * factor  # CWR's events are children
-        parts.append(_rows(history, year, people, born, plan.half_widths(people, count)))
+        parts.append(_rows(plan, year, count, people, born))
     return pd.concat(parts), is_capped
 
 
@@ -243,15 +253,15 @@ def _span(population: pd.DataFrame, base_year: int | None, until: int | None) ->
     if not years:
         raise InputError("A projection needs two counts {step} years apart. Add a year column.", step=STEP)
     base_year = years[-1] if base_year is None else as_years([base_year], "base_year")[0]
-    until = base_year + 30 if until is None else as_years([until], "until")[0]
+    until = base_year + _USUAL_HORIZON if until is None else as_years([until], "until")[0]
     if not 0 < until - base_year <= _LONGEST_HORIZON or (until - base_year) % STEP:
         raise InputError(
-            "The projection moves in steps of {step} years from {base_year}, for up to {longest_horizon}. "
-            "End it in a year like {other_base_year}.",
+            "The projection moves in steps of {step} years from {base_year}, for up to {longest}. "
+            "End it in a year like {example}.",
             step=STEP,
             base_year=base_year,
-            longest_horizon=_LONGEST_HORIZON,
-            other_base_year=base_year + 30,
+            longest=_LONGEST_HORIZON,
+            example=base_year + _USUAL_HORIZON,
         )
     return base_year, until
 
@@ -272,22 +282,23 @@ def _check_scenario(
 
 def _note_rules(rules: pd.DataFrame) -> None:
     journal.note(
-        "Ratios that rest on under {thin} people lean on the region's ({n_rules:,} areas). "
+        "Ratios that rest on under {thin} people lean on the region's ({n_thin:,} areas). "
         "Areas that grew or shrank by a factor over {upheaval} in the base period take the region's "
-        "({n_upheaval:,}). Growth is capped at that factor per step ({other_n_rules:,}). "
+        "({n_upheaval:,}). Growth is capped at that factor per step ({n_capped:,}). "
         "See the column adjusted.",
         thin=THIN,
-        n_rules=rules["thin cohorts"].sum(),
+        n_thin=rules["thin cohorts"].sum(),
         upheaval=UPHEAVAL,
         n_upheaval=rules["upheaval"].sum(),
-        other_n_rules=rules["growth capped"].sum(),
+        n_capped=rules["growth capped"].sum(),
     )
 
 
-def _rows(
-    history: History, year: int, people: np.ndarray, births: np.ndarray | float, half_widths: np.ndarray
-) -> pd.DataFrame:
-    values = dict(zip(OUTCOMES, outcomes(people).T, strict=True))
+def _rows(plan: Plan, year: int, steps: int, people: np.ndarray, births: np.ndarray | float) -> pd.DataFrame:
+    history = plan.measure.history
+    projected = outcomes(people)
+    half_widths = plan.half_widths(projected, steps) if plan.half_widths else np.full(projected.shape, np.nan)
+    values = dict(zip(OUTCOMES, projected.T, strict=True))
     widths = dict(zip(OUTCOMES, half_widths.T, strict=True))
     values["births"] = np.broadcast_to(births, len(people))
     widths["births"] = widths["children_0_4"]

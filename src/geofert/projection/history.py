@@ -1,4 +1,9 @@
-"""The observed past as arrays: people by area, sex and age at each date, and births between dates."""
+"""The observed past as arrays: people by area, sex and age at each date, and births between dates.
+
+A :class:`History` has the years that a projection cannot do without, and :class:`Counts` every period
+before them that can be used too. Two counts can be compared if they are five years apart and of the same
+people. Those of unknown age are first spread over the age groups, so that nobody is left out.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.inputs import locate
-from geofert.messages import InputError, Message, journal, listing
+from geofert.messages import InputError, Message, journal, listing, term
 from geofert.table.columns import (
     AgeGroup,
     Coverage,
@@ -30,6 +35,11 @@ from geofert.table.rows import take
 STEP = 5
 SEXES = ("women", "men")
 _OPEN_AGE = 90  # older groups are too small to carry ratios of their own
+_MEMORY = 30  # years; older periods would get under 4% of the weight
+_SLACK = 0.3  # years by which a period may miss five
+_MOST_UNKNOWN = 0.25  # of an area; beyond it the total is probably of other people
+
+Dated = Mapping[int | None, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -76,40 +86,39 @@ class History:
         ages = [*age_labels(0, open_age - 1), AgeGroup(open_age, None).label]
         return cls(areas[complete], ages, {year: array[complete] for year, array in people.items()}, births)
 
-    def births(self, start: int, columns: Sequence[str]) -> np.ndarray:
-        """The births of the step from ``start``, of shape (areas, columns)."""
-        if self._births is None or not set(columns) <= set(self._births):
-            raise InputError(
-                Message("there are no births") + (" by mother's age" if list(columns) != ["births"] else "")
-            )
-        inside = {
-            span: rows for span, rows in self._spans.items() if start <= span[0] and span[1] <= start + STEP
-        }
-        whole_step = (start, start + STEP)
-        if whole_step in inside:
-            inside = {whole_step: inside[whole_step]}
+    def ends(self, start: int) -> tuple[np.ndarray, np.ndarray]:
+        """The people at both ends of the step from ``start``."""
+        return self.people[start], self.people[start + STEP]
+
+    def births(self, start: int, names: Sequence[str]) -> np.ndarray:
+        """The births of the step from ``start``, of shape (areas, names)."""
+        if self._births is None or not set(names) <= set(self._births):
+            if list(names) == ["births"]:
+                raise InputError("there are no births")
+            raise InputError("there are no births by mother's age")
+        end = start + STEP
+        inside = {span: rows for span, rows in self._spans.items() if start <= span[0] and span[1] <= end}
+        if (start, end) in inside:
+            inside = {(start, end): inside[start, end]}
         covered = [year for span in inside for year in range(*span)]
         if not covered or len(covered) != len(set(covered)):
             raise InputError(
-                "the births from {start} to {other_start} are missing, or in periods that overlap",
+                "the births from {start} to {end} are missing, or in periods that overlap",
                 start=start,
-                other_start=start + STEP,
+                end=end,
             )
-        born = np.sum([[counts(rows, name) for name in columns] for rows in inside.values()], axis=0).T
+        born = np.sum([[counts(rows, name) for name in names] for rows in inside.values()], axis=0).T
         gaps = np.isnan(born).any(axis=1)
         if gaps.any():
+            areas = area_names(self.areas, gaps)
             raise InputError(
-                "births from {start} to {other_start} are missing for {areas}",
-                start=start,
-                other_start=start + STEP,
-                areas=area_names(self.areas, gaps),
+                "births from {start} to {end} are missing for {areas}", start=start, end=end, areas=areas
             )
         if len(covered) < STEP:
             journal.warn(
-                "Births from {start} to {other_start} are known for {covered} only, and scaled up to "
-                "{step} years.",
+                "Births from {start} to {end} are known for {covered} only, and scaled up to {step} years.",
                 start=start,
-                other_start=start + STEP,
+                end=end,
                 covered=listing(covered),
                 step=STEP,
             )
@@ -123,16 +132,14 @@ class History:
         undated = births["year"].isna()
         if undated.any():
             raise InputError("the births have no year in {areas}", areas=area_names(births, undated))
-        if (locate(births.index.unique(), self.areas.index, "the births") < 0).all():
+        if (locate(births.index.unique(), self.areas.index, Message("the births")) < 0).all():
+            found, wanted = listing(births.index.unique(), 3), listing(self.areas.index, 3)
             raise InputError(
-                "the births have the codes {areas}, and none for {other_areas}",
-                areas=listing(births.index.unique(), 3),
-                other_areas=listing(self.areas.index, 3),
+                "the births have the codes {found}, and none for {wanted}", found=found, wanted=wanted
             )
         ends = births["year_to"].fillna(births["year"] + 1) if "year_to" in births else births["year"] + 1
-        spans = {
-            (int(first), int(end)): rows for (first, end), rows in births.groupby([births["year"], ends])
-        }
+        groups = births.groupby([births["year"], ends])
+        spans = {(int(first), int(end)): rows for (first, end), rows in groups}
         # 2015 to 2019, both included, is also five years.
         if all(end - first == STEP - 1 for first, end in spans):
             spans = {(first, end + 1): rows for (first, end), rows in spans.items()}
@@ -143,7 +150,7 @@ class History:
         return take(births, locate(births.index, self.areas.index, Message("the births")), self.areas.index)
 
 
-def as_array(table: pd.DataFrame, codes: pd.Index, year: int) -> np.ndarray:
+def _as_array(table: pd.DataFrame, codes: pd.Index, year: int) -> np.ndarray:
     """One year's people by area, sex and age, up to that year's own open group."""
     rows = pd.DataFrame(table).dropna(axis=1, how="all").reindex(codes)
     open_age = min(_OPEN_AGE, *(_open_age(rows, sex, year) for sex in SEXES))
@@ -154,18 +161,18 @@ def _open_age(table: pd.DataFrame, sex: str, year: int) -> int:
     groups = [AgeGroup.parse(age) for age in ages_of(table, sex)]
     if not groups or groups[-1].first < 55:
         raise InputError(
-            "The counts of {year} lack {sex} by age. "
+            "The counts of {year} lack {who} by age. "
             "Give both sexes from {sex}_0_4 to an open group like {sex}_85_plus.",
             year=year,
+            who=term(sex),
             sex=sex,
         )
-    if groups[-1].last is not None:
+    first, last = groups[-1]
+    if last is not None:
         journal.note(
-            "The oldest group, {first}-{last}, is taken to include everyone older.",
-            first=groups[-1].first,
-            last=groups[-1].last,
+            "The oldest group, {first}-{last}, is taken to include everyone older.", first=first, last=last
         )
-    return groups[-1].first
+    return first
 
 
 def _people(table: pd.DataFrame, open_age: int) -> np.ndarray:
@@ -176,14 +183,6 @@ def _people(table: pd.DataFrame, open_age: int) -> np.ndarray:
         closed = by_age(table, sex, age_labels(0, open_age - 1))
         by_sex.append(np.c_[closed, total(table, sex, older)])
     return np.stack(by_sex, axis=1)
-
-
-_ORIGIN = ("source_of_women", "date_of_women")
-_MEMORY = 30  # years; older periods would get under 4% of the weight
-_SLACK = 0.3  # years by which a period may miss five
-_MOST_UNKNOWN = 0.25  # of an area; beyond it the total is probably of other people
-
-Dated = Mapping[int | None, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -208,7 +207,7 @@ class Counts:
                 continue
             try:
                 require_comparable(dated, start, end)
-                ends = {year: as_array(dated[year], history.areas.index, year) for year in (start, end)}
+                ends = {year: _as_array(dated[year], history.areas.index, year) for year in (start, end)}
             except InputError as error:
                 journal.note(
                     "The period from {start} to {end} is left out. {error}", start=start, end=end, error=error
@@ -240,7 +239,7 @@ def opened(people: np.ndarray, groups: int) -> np.ndarray:
 
 def require_comparable(dated: Dated, first: int, last: int) -> None:
     """Refuse two counts that say they are of different people, or not as far apart as their years."""
-    source, date = _ORIGIN
+    source, date = "source_of_women", "date_of_women"
     ends = [pd.DataFrame(dated[year]).reindex(columns=[source, date]) for year in (first, last)]
     before, after = ends[0].align(ends[1], join="inner", axis=0)
     for texts in dict.fromkeys(zip(before[source].astype(str), after[source].astype(str), strict=True)):
@@ -259,13 +258,13 @@ def require_comparable(dated: Dated, first: int, last: int) -> None:
     apart = (numbers(after, date) - numbers(before, date)).dropna().median()
     if abs(apart - (last - first)) > _SLACK:
         raise InputError(
-            "The counts of {first} and {last} are {apart:.2f} years apart by {date}, not {other_last}. "
+            "The counts of {first} and {last} are {apart:.2f} years apart by {date}, not {expected}. "
             "Give counts of the same day of the year.",
             first=first,
             last=last,
             apart=apart,
             date=date,
-            other_last=last - first,
+            expected=last - first,
         )
 
 
@@ -288,21 +287,19 @@ def with_unknown_ages(population: pd.DataFrame) -> pd.DataFrame:
         left_out = (rest > 0) & ~is_credible
         if left_out.any():
             journal.warn(
-                "Over {most_unknown:.0%} of the population is in no age group in {areas}. "
+                "Over {share:.0%} of the population is in no age group in {areas}. "
                 "Only those with an age are projected. Check the totals.",
-                most_unknown=_MOST_UNKNOWN,
+                share=_MOST_UNKNOWN,
                 areas=area_names(spread, left_out),
             )
     added = spread[by_age].sum(axis=1) - known
     if added.sum() >= 1:
         by_year = added.groupby(numbers(spread, "year").to_numpy()).sum()
-        told = (
+        in_years = listing(
             Message("{people:,.0f} in {year:.0f}", people=people, year=year)
             for year, people in by_year[by_year >= 0.5].items()
         )
-        journal.note(
-            "People of unknown age are spread over their area's age groups: {told}.", told=listing(told)
-        )
+        journal.note("People of unknown age are spread over their area's age groups: {who}.", who=in_years)
     return spread
 
 

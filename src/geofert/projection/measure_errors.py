@@ -1,4 +1,10 @@
-"""The back-test: project the past with everything but fertility as observed."""
+"""Yamauchi's (2014) back-test: project the past with everything but fertility as observed.
+
+Each area's fertility measure is held at its base-period ratio to that of all areas together. The error is
+in the area's share of all children aged 0-14::
+
+    ALPE = 100 (projected share / actual share − 1)        APE = |ALPE|
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +21,7 @@ from geofert.table.columns import REPRODUCTIVE_AGES, area_names
 from geofert.table.results import Result, Summary
 
 _CHILD_GROUPS = 3  # ages 0-14
+_QUARTILES = {"q1": 0.25, "median": 0.5, "q3": 0.75}
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,10 +49,8 @@ class Backtest(Result):
             The mean and quartiles of ``alpe`` and ``ape``, by base year and measure.
         """
         groups = self.frame.groupby(["base_year", "measure"])[["alpe", "ape"]]
-        quartiles = {
-            name: groups.quantile(share) for name, share in {"q1": 0.25, "median": 0.5, "q3": 0.75}.items()
-        }
-        parts = {"mean": groups.mean(), **quartiles}
+        parts = {"mean": groups.mean()}
+        parts |= {name: groups.quantile(share) for name, share in _QUARTILES.items()}
         return pd.DataFrame(
             {f"{error}_{name}": part[error] for error in ("alpe", "ape") for name, part in parts.items()}
         )
@@ -60,11 +65,8 @@ class Backtest(Result):
         """
         rows = self.frame.dropna(subset="ape").rename_axis("code").reset_index()
         rank = rows.groupby(["code", "base_year"])["ape"].rank(method="min").astype(int)
-        return (
-            pd.crosstab([rows["base_year"], rows["measure"]], rank)
-            .add_prefix("rank_")
-            .rename_axis(columns=None)
-        )
+        table = pd.crosstab([rows["base_year"], rows["measure"]], rank)
+        return table.add_prefix("rank_").rename_axis(columns=None)
 
     def summary(self) -> Summary:
         """The :meth:`errors`, the :meth:`ranks` and the measures that were skipped.
@@ -78,10 +80,7 @@ class Backtest(Result):
             self.errors(),
             Message("\nAreas by each measure's rank, from the smallest error"),
             self.ranks(),
-            *(
-                Message("Skipped {name}: {reason}.", name=name, reason=reason)
-                for name, reason in self.skipped.items()
-            ),
+            *(Message("Skipped {name}: {why}.", name=name, why=why) for name, why in self.skipped.items()),
         )
 
 
@@ -90,21 +89,13 @@ def observed_step(measure: Fertility, start: int, fertility: np.ndarray) -> Step
 
     Where no ratio exists, the people counted moved in: they are added to any that the projection brings.
     """
-    before = measure.history.people[start]
-    after = measure.history.people[start + STEP]
+    before, after = measure.history.ends(start)
     events, base = measure.observed(start)
     born = np.where(base > 0, events, 0).sum(axis=1)[:, None]
-    sources = np.concatenate(
-        [np.broadcast_to(born[:, :, None], after[..., :1].shape), cohorts(before)], axis=-1
-    )
-    arrivals = np.where(sources > 0, 0, after)
-    return Step(
-        cohort_change=ratio(after[..., 1:], cohorts(before), 1),
-        fertility=fertility,
-        children_per_event=ratio(after[..., 0], born, 0.5),
-        schedule_year=start,
-        arrivals=arrivals,
-    )
+    origins = np.concatenate([np.repeat(born[:, :, None], 2, axis=1), cohorts(before)], axis=-1)
+    cohort_change = ratio(after[..., 1:], cohorts(before), 1)
+    arrivals = np.where(origins > 0, 0, after)
+    return Step(cohort_change, fertility, ratio(after[..., 0], born, 0.5), start, arrivals)
 
 
 def replay(measure: Fertility, base_year: int, steps: int, *, fertility_observed: bool = False) -> np.ndarray:
@@ -133,17 +124,13 @@ def _errors(measure: Fertility, base_year: int, steps: int) -> pd.DataFrame:
     actual = _children(history.people[base_year + steps * STEP])
     childless = actual == 0
     if childless.any():
-        journal.warn(
-            "There is no percentage error where no children were counted: {areas}.",
-            areas=area_names(history.areas, childless),
-        )
+        areas = area_names(history.areas, childless)
+        journal.warn("There is no percentage error where no children were counted: {areas}.", areas=areas)
     projected_share = ratio(projected, projected.sum())
     actual_share = ratio(actual, actual.sum())
     alpe = 100 * (ratio(projected_share, actual_share, np.nan) - 1)
-    return pd.DataFrame(
-        {"base_year": base_year, "measure": measure.name, "alpe": alpe, "ape": np.abs(alpe)},
-        history.areas.index,
-    )
+    columns = {"base_year": base_year, "measure": measure.name, "alpe": alpe, "ape": np.abs(alpe)}
+    return pd.DataFrame(columns, history.areas.index)
 
 
 def backtest(
@@ -209,7 +196,6 @@ def backtest(
                 skipped[name.upper()] = str(error)
                 journal.warn("{name} is skipped because {error}.", name=name.upper(), error=error)
     if not parts:
-        raise InputError(
-            "No measure can be tested: {fromkeys}.", fromkeys=listing(dict.fromkeys(skipped.values()))
-        )
+        reasons = listing(dict.fromkeys(skipped.values()))
+        raise InputError("No measure can be tested: {reasons}.", reasons=reasons)
     return Backtest(in_order_of(pd.concat(parts), population.index), skipped)

@@ -1,10 +1,21 @@
-"""The steps that a projection takes, by the default method or by one of the paper's measures."""
+"""What each step of a projection assumes: by one of the paper's measures, or by the blend.
+
+Yamauchi (2014) repeats the cohort change ratios and the fertility of the last five years. That paper
+projects prefectures, so three rules are added here for villages:
+
+- **thin cohorts:** a ratio that rests on n < 20 people or births is (n / 20) · own + (1 − n / 20) · region's.
+- **upheaval:** an area that grew or shrank by a factor over 1.25 against all areas takes its region's ratios.
+- **growth capped:** no area grows by more than that factor in a step, beyond any growth of all areas.
+
+Both limits are set by hand.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +24,15 @@ from geofert.estimators.inputs import Values, aligned
 from geofert.messages import InputError, Message, ModelError, journal, listing
 from geofert.projection.blend import intervals
 from geofert.projection.blend.childbearing import Scenario, as_steps, usual_schedule
-from geofert.projection.blend.model import Blend, mothers_of
-from geofert.projection.blend.predictors import Peers, sources
-from geofert.projection.components import OUTCOMES, Fertility, Step, cohorts, outcomes, ratio
+from geofert.projection.blend.model import Blend, schedules_at_end
+from geofert.projection.blend.predictors import Peers, origins_of
+from geofert.projection.components import Fertility, Step, cohorts, ratio, region_sums
 from geofert.projection.history import STEP, Counts
 from geofert.spatial.links import links_among
 from geofert.table.columns import area_names, regions_of
+
+if TYPE_CHECKING:
+    from geofert.spatial.links import GraphLike
 
 THIN = 20  # people, or births
 UPHEAVAL = 1.25  # an area's growth in one step, over that of all areas
@@ -26,73 +40,39 @@ UPHEAVAL = 1.25  # an area's growth in one step, over that of all areas
 Smoother = Callable[[pd.DataFrame], Values]
 
 
-@dataclass(frozen=True)
-class _Pools:
-    """Each area's region, whose settled areas lend it their ratios."""
+class Plan(NamedTuple):
+    """The steps to take, and what goes with them."""
 
-    regions: np.ndarray
-    unsettled: np.ndarray
-
-    def steadied(
-        self, numerator: np.ndarray, denominator: np.ndarray, people: np.ndarray | None = None
-    ) -> np.ndarray:
-        """The ratio, as if a group of under THIN ``people`` were topped up with the region's."""
-        people = denominator if people is None else people
-        settled = ~self.unsettled.reshape(-1, *[1] * (numerator.ndim - 1))
-
-        def of_regions(values: np.ndarray) -> np.ndarray:
-            sums = np.zeros((self.regions.max() + 1, *numerator.shape[1:]))
-            np.add.at(sums, self.regions, values * settled)
-            return sums
-
-        overall = ratio(numerator.sum(axis=0), denominator.sum(axis=0))
-        regional = _blend(ratio(of_regions(numerator), of_regions(denominator)), overall, of_regions(people))
-        return _blend(ratio(numerator, denominator), regional[self.regions], people * settled)
+    measure: Fertility
+    steps: list[Step]
+    rules: pd.DataFrame  # whether each rule touched each area
+    fastest_growth: float | None = None  # as a factor in one step
+    half_widths: Callable[[np.ndarray, int], np.ndarray] | None = None  # of the outcomes after so many steps
 
 
-def _blend(own: np.ndarray, pooled: np.ndarray, people: np.ndarray) -> np.ndarray:
-    weight = np.minimum(people / THIN, 1)
-    return weight * own + (1 - weight) * pooled
-
-
-def smoothed_events(
-    events: np.ndarray, base: np.ndarray, areas: pd.DataFrame, smoother: Smoother
-) -> np.ndarray:
-    """The events of each part, such as an age of mother, as the smoother has them."""
-    smoothed = events.copy()
-    for part in np.flatnonzero(events.any(axis=0)):
-        exposure = base[:, part] * events[:, part].sum() / base[:, part].sum()
-        table = areas.assign(births=events[:, part], exposure=exposure)
-        ratios = aligned(smoother(table), areas.index, Message("The smoother's result")).to_numpy()
-        lacking = np.isnan(ratios) & (exposure > 0)
-        if lacking.any():
-            raise ModelError(
-                "The smoother gave no ratio for {areas}. Make it return one for each area.",
-                areas=area_names(areas, lacking),
-            )
-        smoothed[:, part] = np.where(exposure > 0, ratios * exposure, 0)
-    return smoothed
-
-
-def base_period_step(
-    measure: Fertility, base_year: int, smoother: Smoother | None
-) -> tuple[Step, float, pd.DataFrame]:
-    """The step that repeats the last five years, their growth, and the areas that a rule touched."""
+def repeated(measure: Fertility, base_year: int, count: int, smoother: Smoother | None) -> Plan:
+    """The paper's way: the last five years, again and again."""
     history = measure.history
     start = base_year - STEP
-    before = history.people[start]
-    after = history.people[base_year]
+    try:
+        events, base = measure.observed(start)
+    except InputError as error:
+        name = measure.name.upper()
+        raise InputError(
+            "{name} cannot be used because {error}. Add them, or use CWR.", name=name, error=error
+        ) from error
+    before, after = history.ends(start)
     growth = float(ratio(after.sum(), before.sum(), 1))
     relative = ratio(after.sum(axis=(1, 2)), growth * before.sum(axis=(1, 2)))
-    pools = _Pools(regions_of(history.areas), (relative > UPHEAVAL) | (relative < 1 / UPHEAVAL))
+    had_upheaval = (relative > UPHEAVAL) | (relative < 1 / UPHEAVAL)
+    steadied = partial(_steadied, regions=regions_of(history.areas), had_upheaval=had_upheaval)
 
-    events, base = measure.observed(start)
+    cohort_change = steadied(after[..., 1:], cohorts(before), cohorts(before))
     women = measure.women(before, after)
     women = women if measure.name == "asbr" else women.sum(axis=1, keepdims=True)
-    steady_events = smoothed_events(events, base, history.areas, smoother) if smoother else events
+    smoothed = _smoothed_events(events, base, history.areas, smoother) if smoother else events
     children = after[..., 0]
     born = events.sum(axis=1)
-    cohort_change = pools.steadied(after[..., 1:], cohorts(before))
     children_per_event = np.ones(len(born))
     if measure.name != "cwr":
         # The area's own children over its own births would cancel the births. Children under 5 have had
@@ -101,48 +81,27 @@ def base_period_step(
         children_per_event = moved * ratio(children.sum(), born @ moved)
     sex_shares = ratio(children.sum(axis=0), children.sum(), 0.5)
     step = Step(
-        cohort_change=cohort_change,
-        fertility=pools.steadied(steady_events, base, women),
-        children_per_event=children_per_event[:, None] * sex_shares,
-        schedule_year=start,
+        cohort_change, steadied(smoothed, base, women), children_per_event[:, None] * sex_shares, start
     )
+
     is_thin = (cohorts(before) < THIN).any(axis=(1, 2)) | (women < THIN).any(axis=1) | (born < THIN)
-    rules = pd.DataFrame({"thin cohorts": is_thin, "upheaval": pools.unsettled}, history.areas.index)
-    return step, growth, rules
-
-
-if TYPE_CHECKING:
-    from geofert.spatial.links import GraphLike
-
-
-def _no_intervals(people: np.ndarray, _steps: int) -> np.ndarray:
-    return np.full((len(people), len(OUTCOMES)), np.nan)
-
-
-@dataclass(frozen=True)
-class Plan:
-    """``rules`` flags areas. ``half_widths`` takes the people after so many steps."""
-
-    measure: Fertility
-    steps: list[Step]
-    rules: pd.DataFrame
-    fastest_growth: float | None = None
-    half_widths: Callable[[np.ndarray, int], np.ndarray] = _no_intervals
-
-
-def repeated(measure: Fertility, base_year: int, count: int, smoother: Smoother | None) -> Plan:
-    """The paper's way: the last five years, again and again."""
-    try:
-        measure.observed(base_year - STEP)
-    except InputError as error:
-        raise InputError(
-            "{name} cannot be used because {error}. Add them, or use CWR.",
-            name=measure.name.upper(),
-            error=error,
-        ) from error
-    step, growth, rules = base_period_step(measure, base_year, smoother)
+    rules = pd.DataFrame({"thin cohorts": is_thin, "upheaval": had_upheaval}, history.areas.index)
     journal.note("The paper's measures have no intervals. The default method, blend, has.")
     return Plan(measure, [step] * count, rules, fastest_growth=UPHEAVAL * max(growth, 1))
+
+
+def _steadied(
+    events: np.ndarray, base: np.ndarray, people: np.ndarray, regions: np.ndarray, had_upheaval: np.ndarray
+) -> np.ndarray:
+    """events / base, as if a group of under THIN ``people`` were topped up with its region's."""
+    is_settled = ~had_upheaval.reshape(-1, *[1] * (events.ndim - 1))
+    of_regions = [region_sums(values * is_settled, regions) for values in (events, base, people)]
+    steady = ratio(events.sum(axis=0), base.sum(axis=0))
+    # Each region leans on all areas, and then each area on its region.
+    for numerator, denominator, size in (of_regions, (events, base, people * is_settled)):
+        weight = np.minimum(size / THIN, 1)
+        steady = weight * ratio(numerator, denominator) + (1 - weight) * steady
+    return steady
 
 
 def blended(
@@ -163,37 +122,48 @@ def blended(
     counts = Counts.behind(history, population)
     periods = (f"{start}-{start + STEP}" for start in reversed(counts.starts))
     journal.note("The projection rests on {periods}.", periods=listing(periods))
-    mothers = mothers_of(measure, counts.starts)
+    schedules = schedules_at_end(measure, counts.starts)
     links = None if graph is None else links_among(graph, history.areas.index)
     peers = Peers(regions_of(history.areas), links)
-    evidence = counts if smoother is None else _smoothed(counts, mothers, history.areas, smoother)
-    blend = replace(Blend.of(evidence, mothers, peers), people=history.people[counts.base_year])
-    steps = as_steps(blend, list(blend.moves(count)), measure, counts.base_year)
+    evidence = counts if smoother is None else _smoothed_children(counts, schedules, history.areas, smoother)
+    blend = Blend.of(evidence, schedules, peers)._replace(people=history.people[counts.base_year])
+    steps = as_steps(blend, count, measure, counts.base_year)
     is_empty = ~blend.people.any(axis=(1, 2))
-    rules = pd.DataFrame({"upheaval": blend.signals.is_unsettled | is_empty}, history.areas.index)
+    rules = pd.DataFrame({"upheaval": blend.predictors.had_upheaval | is_empty}, history.areas.index)
     if scenario:
-        journal.note(
-            "This is a scenario, not a forecast, and has no intervals: {scenario}.", scenario=scenario
-        )
+        journal.note("This is a scenario, not a forecast, and has no intervals: {what}.", what=scenario)
         return Plan(measure, scenario.applied(steps, blend, measure, counts.base_year), rules)
-    past = intervals.usable(list(intervals.trials(counts, mothers, peers)))
-
-    def half_widths(people: np.ndarray, steps: int) -> np.ndarray:
-        if not steps:
-            return np.zeros((len(people), len(OUTCOMES)))
-        return intervals.half_widths(blend, outcomes(people), steps, past, level)
-
-    return Plan(measure, steps, rules, half_widths=half_widths)
+    past = intervals.usable(list(intervals.trials(counts, schedules, peers)))
+    return Plan(measure, steps, rules, half_widths=partial(intervals.half_widths, blend, past, level))
 
 
-def _smoothed(
-    counts: Counts, mothers: dict[int, np.ndarray], areas: pd.DataFrame, smoother: Smoother
+def _smoothed_children(
+    counts: Counts, schedules: dict[int, np.ndarray], areas: pd.DataFrame, smoother: Smoother
 ) -> Counts:
     """The counts with the base year's children under 5 as the smoother has them."""
     start = counts.starts[0]
     people = counts.people[counts.base_year].copy()
-    women = sources(counts.people[start], people, mothers[start])[:, :1, 0]
+    women = origins_of(counts.people[start], people, schedules[start])[:, :1, 0]
     children = people[..., 0].sum(axis=1, keepdims=True)
-    smoothed = smoothed_events(children, women, areas, smoother)
+    smoothed = _smoothed_events(children, women, areas, smoother)
     people[..., 0] = smoothed * ratio(people[..., 0], children, 0.5)
     return Counts(counts.people | {counts.base_year: people}, counts.starts)
+
+
+def _smoothed_events(
+    events: np.ndarray, base: np.ndarray, areas: pd.DataFrame, smoother: Smoother
+) -> np.ndarray:
+    """The events of each part, such as an age of mother, as the smoother has them."""
+    smoothed = events.copy()
+    for part in np.flatnonzero(events.any(axis=0)):
+        exposure = base[:, part] * events[:, part].sum() / base[:, part].sum()
+        table = areas.assign(births=events[:, part], exposure=exposure)
+        ratios = aligned(smoother(table), areas.index, Message("The smoother's result")).to_numpy()
+        lacking = np.isnan(ratios) & (exposure > 0)
+        if lacking.any():
+            raise ModelError(
+                "The smoother gave no ratio for {areas}. Make it return one for each area.",
+                areas=area_names(areas, lacking),
+            )
+        smoothed[:, part] = np.where(exposure > 0, ratios * exposure, 0)
+    return smoothed

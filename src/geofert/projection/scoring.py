@@ -1,23 +1,23 @@
-"""The back-test of whole projections: nothing after the base year is known to them."""
+"""The back-test of whole projections: nothing after the base year is known to them.
 
-from __future__ import annotations
+:func:`horizons` finds what can be tested, :func:`past_projections` makes the projections,
+:func:`errors_by_area` compares them with the counts, and :func:`scores` averages the errors.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geofert.estimators.ages import finest_groups, span_of, within
-from geofert.estimators.indirect import StandardLike
-from geofert.messages import InputError, Message, journal, listing
+from geofert.messages import InputError, journal, listing
 from geofert.projection.blend.intervals import SIZES
 from geofert.projection.components import OUTCOMES
 from geofert.projection.forward import project
 from geofert.projection.history import SEXES, STEP, require_comparable, with_unknown_ages
 from geofert.table.columns import (
-    REPRODUCTIVE_AGES,
     AgeGroup,
     ages_of,
     counts,
@@ -29,25 +29,17 @@ from geofert.table.columns import (
     years_of,
 )
 
-if TYPE_CHECKING:
-    from geofert.spatial.links import GraphLike
-
 OUTSIDE = "outside"
 ALL_SIZES = "all"
-_SIZE_NAMES = np.array(
-    [
-        Message("under {sizes:,}", sizes=SIZES[0]),
-        *(f"{low:,}-{high - 1:,}" for low, high in pairwise(SIZES)),
-        Message("{sizes:,} or more", sizes=SIZES[-1]),
-    ]
-)
+_BETWEEN = [f"{low:,}-{high - 1:,}" for low, high in pairwise(SIZES)]
+_SIZE_NAMES = np.array([f"under {SIZES[0]:,}", *_BETWEEN, f"{SIZES[-1]:,} or more"])  # values in a table
 _PARTS = {
     "children_0_4": (SEXES, ["0_4"]),
     "children_0_14": (SEXES, ["0_4", "5_9", "10_14"]),
     "women_20_39": (["women"], ["20_24", "25_29", "30_34", "35_39"]),
 }
 
-Forecasts = dict[tuple[int, str], pd.DataFrame]  # by base year and method
+Projections = dict[tuple[int, str], pd.DataFrame]  # by base year and method
 
 
 def _of_all_ages(table: pd.DataFrame, sex: str) -> pd.Series:
@@ -104,12 +96,12 @@ def past_projections(
     births: pd.DataFrame | None,
     tests: Mapping[int, list[int]],
     methods: Sequence[str],
-    *,
-    standard: StandardLike | None = None,
-    ages: Sequence[str] = REPRODUCTIVE_AGES,
-    graph: GraphLike | None = None,
-) -> Forecasts:
-    """Each method's projection from each base year. One that the data cannot support is left out."""
+    **options: Any,
+) -> Projections:
+    """Each method's projection from each base year. One that the data cannot support is left out.
+
+    The ``options`` go to :func:`project`.
+    """
     made = {}
     for base_year, ahead in tests.items():
         known = population[numbers(population, "year") <= base_year]
@@ -117,9 +109,7 @@ def past_projections(
         for method in methods:
             try:
                 with journal.recording(journal.Journal()), journal.unspoken():
-                    result = project(
-                        known, births, measure=method, until=until, standard=standard, ages=ages, graph=graph
-                    )
+                    result = project(known, births, measure=method, until=until, **options)
             except InputError as error:
                 journal.note(
                     "No projection from {base_year} is scored for {method}. {error}",
@@ -134,7 +124,7 @@ def past_projections(
 
 def outside_projection(
     outside: pd.DataFrame, population: pd.DataFrame, tests: Mapping[int, list[int]]
-) -> Forecasts:
+) -> Projections:
     """Someone else's projection, taken to start from the last count before its first projected year."""
     dated = split_years(outside)
     counted = split_years(population)
@@ -148,20 +138,18 @@ def outside_projection(
             base_year = years[0]
     if not any(base_year + ahead in dated for ahead in tests.get(base_year, [])):
         raise InputError(
-            "The outside projection runs from {base_year} to {years}, and the back-test from {tests}. "
-            "Add the counts of {other_base_year}, {base_year} and a projected year.",
+            "The outside projection runs from {base_year} to {years}, and the back-test from {bases}. "
+            "Add the counts of {earlier}, {base_year} and a projected year.",
             base_year=base_year,
             years=listing(years),
-            tests=listing(tests),
-            other_base_year=base_year - STEP,
+            bases=listing(tests),
+            earlier=base_year - STEP,
         )
     if not outside.index.isin(population.index).any():
-        raise InputError(
-            "The outside projection has other codes, such as {areas}. Check them.", areas=outside.index[0]
-        )
+        code = outside.index[0]
+        raise InputError("The outside projection has other codes, such as {code}. Check them.", code=code)
     journal.note(
-        "The outside projection is taken to start from {base_year}, and is compared on its areas.",
-        base_year=base_year,
+        "The outside projection is taken to start from {year}, and is compared on its areas.", year=base_year
     )
     return {(base_year, OUTSIDE): outside}
 
@@ -185,7 +173,7 @@ def _coverage(projected: pd.DataFrame, actual: pd.DataFrame) -> pd.DataFrame:
 
 
 def _tests(
-    population: pd.DataFrame, made: Forecasts, tests: Mapping[int, list[int]]
+    population: pd.DataFrame, made: Projections, tests: Mapping[int, list[int]]
 ) -> Iterator[pd.DataFrame]:
     counted = {year: outcomes_of(rows) for year, rows in split_years(population).items()}
     for base_year, aheads in tests.items():
@@ -205,11 +193,13 @@ def _tests(
                 yield found.assign(base_year=base_year, horizon=ahead, method=method, size=classes)
 
 
-def errors_by_area(population: pd.DataFrame, made: Forecasts, tests: Mapping[int, list[int]]) -> pd.DataFrame:
+def errors_by_area(
+    population: pd.DataFrame, made: Projections, tests: Mapping[int, list[int]]
+) -> pd.DataFrame:
     """Each area's signed share errors, and whether its intervals held, by base year, horizon and method."""
     if not made:
         raise InputError(
-            "No projection can be made from {tests}. Check the counts and the births.", tests=listing(tests)
+            "No projection can be made from {bases}. Check the counts and the births.", bases=listing(tests)
         )
     with journal.recording(journal.Journal()), journal.unspoken():
         everyone = with_unknown_ages(population)

@@ -1,4 +1,4 @@
-"""From a table to what a forecast starts from: the years that compare, and the smoothed base year."""
+"""From a table to what the model in ``projection.yearly`` starts from: the years that compare, smoothed."""
 
 from __future__ import annotations
 
@@ -15,21 +15,11 @@ from geofert.analyses.rates.indirect_tfr import indirect_tfr
 from geofert.estimators.indirect import standard_rates
 from geofert.estimators.poisson_gamma import FEWEST_AREAS
 from geofert.messages import InputError, Message, ModelError, journal, listing
-from geofert.projection.yearly.shares import STEP, Base, has_all_ages
+from geofert.projection.history import STEP
+from geofert.projection.yearly.shares import Base, has_all_ages
 from geofert.smoothing.observed import has_data
 from geofert.smoothing.registry import default_method
-from geofert.table.columns import (
-    AgeGroup,
-    ages_of,
-    area_names,
-    by_age,
-    counts,
-    latest_year,
-    numbers,
-    regions_of,
-    split_years,
-    years_of,
-)
+from geofert.table import columns
 from geofert.table.frames import has_shapes
 from geofert.table.results import NORMAL_QUANTILE
 from geofert.tracking.record import computed, decoded, entries
@@ -38,8 +28,8 @@ _SMOOTHED = ["tfr_smoothed", "tfr_smoothed_lo", "tfr_smoothed_hi"]
 _SOURCES = ["source_of_births", "source_of_women"]
 _LONGEST_RECORD = 10  # years; older ones add time to the fit, and nothing to the base year
 _LARGEST_SHIFT = 0.8  # years by which two counts may differ in their distance from their births
-_JUMP = 1.6  # an area's growth over that of all areas
-_FEWEST_FOR_JUMP = 200  # women
+_JUMP = 1.6  # an area's growth over the median area's, beyond which it probably merged or split
+_FEWEST_FOR_JUMP = 200  # women; fewer may change that much by chance
 
 
 class Start(NamedTuple):
@@ -56,23 +46,22 @@ def start_of(
 ) -> Start:
     """The start of a forecast from the table's last year of births."""
     table = _since_last_break(_up_to_last_births(frame))
-    year = years_of(table)[-1]
+    year = columns.years_of(table)[-1]
     # The bare computation, so that its warnings are recorded as the forecast's.
     raw = unwrap(indirect_tfr)(table, **_standardizing(frame, standard, ages))
     rates = resolve(raw.settled["standard"], table, year, raw.settled["ages"])
     own = _own_smoothing(table) if graph is None else None
     table = table.assign(**raw.columns.filter(["exposure", "basis_factor"]))
-    latest = latest_year(table)
+    latest = columns.latest_year(table)
     rows = latest[has_data(latest)].sort_index()
-    if not counts(rows, "births").sum() > 0:
+    if not columns.counts(rows, "births").sum() > 0:
         raise ModelError(
             "No area has both births and women in {year}, so there is nothing to forecast.", year=year
         )
     if len(rows) < len(latest):
-        lacking = area_names(latest, ~has_data(latest))
         journal.warn(
-            "There is no forecast for {lacking}: births or women of {year} are missing, or no women.",
-            lacking=lacking,
+            "There is no forecast for {areas}: births or women of {year} are missing, or no women.",
+            areas=columns.area_names(latest, ~has_data(latest)),
             year=year,
         )
 
@@ -80,55 +69,50 @@ def start_of(
     smoothed = (_smoothed(table, graph) if own is None else own).loc[rows.index]
     record = _comparable_years(table, rows, list(pattern.columns))
     earlier, span = _earlier_women(record, rows, list(pattern.columns))
-    base = Base(
-        births=smoothed["births"],
-        error=smoothed["error"],
-        regions=pd.Series(regions_of(rows), rows.index),
-        women=_women(rows),
-        pattern=pattern,
-        earlier=earlier,
-        span=span,
-    )
+    regions = pd.Series(columns.regions_of(rows), rows.index)
+    base = Base(smoothed["births"], smoothed["error"], regions, _women(rows), pattern, earlier, span)
     _report_evidence(base, rows)
     return Start(year, rows, base, _tfr_by_date(record, rows))
 
 
 def _up_to_last_births(frame: pd.DataFrame) -> pd.DataFrame:
-    if "births" not in frame or not ages_of(frame, "women"):
-        lacking = "births" if ages_of(frame, "women") else "women by age (women_15_19 and so on)"
+    if "births" not in frame or not columns.ages_of(frame, "women"):
+        women = Message("women by age (women_15_19 and so on)")
         raise InputError(
             "A forecast needs births and women by age, and there are no {lacking}. "
             "Add the file that has them, or map your own headings with --column NAME=HEADING.",
-            lacking=lacking,
+            lacking=Message("births") if columns.ages_of(frame, "women") else women,
         )
-    if not years_of(frame):
+    if not columns.years_of(frame):
         raise InputError("A forecast needs the year of the births. Give --year, or add a year column.")
-    split_years(frame)  # refuses repeated areas and empty years
-    with_births = years_of(frame[counts(frame, "births").notna()])
+    columns.split_years(frame)  # refuses repeated areas and empty years
+    with_births = columns.years_of(frame[columns.counts(frame, "births").notna()])
     if not with_births:
         raise InputError("The table's births are all missing. Add the file that has them.")
     last = with_births[-1]
-    if last < years_of(frame)[-1]:
+    if last < columns.years_of(frame)[-1]:
         journal.warn("There are no births after {last}, so the forecast starts from that year.", last=last)
     used = [year for year in with_births if year >= last - _LONGEST_RECORD]
     if used != with_births:
-        journal.note("The forecast does not use the years before {used}.", used=used[0])
-    return frame[numbers(frame, "year").isin(used)]
+        journal.note("The forecast does not use the years before {first}.", first=used[0])
+    return frame[columns.numbers(frame, "year").isin(used)]
 
 
 def _since_last_break(table: pd.DataFrame) -> pd.DataFrame:
     """The years that count the same people as the last."""
-    stated = {year: rows.filter(_SOURCES).dropna(how="all") for year, rows in split_years(table).items()}
+    stated = {
+        year: rows.filter(_SOURCES).dropna(how="all") for year, rows in columns.split_years(table).items()
+    }
     sources = [set(map(tuple, rows.fillna("").to_numpy())) for rows in stated.values()]
-    others = [year for year, own in zip(years_of(table), sources, strict=True) if own != sources[-1]]
+    others = [year for year, own in zip(columns.years_of(table), sources, strict=True) if own != sources[-1]]
     if not others:
         return table
     journal.warn(
-        "The forecast leaves out the years up to {others}: the table counts other people since, and that "
+        "The forecast leaves out the years up to {year}: the table counts other people since, and that "
         "would be taken for migration and for a trend.",
-        others=others[-1],
+        year=others[-1],
     )
-    return table[numbers(table, "year") > others[-1]]
+    return table[columns.numbers(table, "year") > others[-1]]
 
 
 def _standardizing(
@@ -144,7 +128,7 @@ def _standardizing(
 
 def _first_age(label: str) -> int | None:
     """The first age of a five-year group; None for any other."""
-    group = AgeGroup.parse(label)
+    group = columns.AgeGroup.parse(label)
     return group.first if group.first % STEP == 0 and group.last == group.first + STEP - 1 else None
 
 
@@ -153,30 +137,28 @@ def _pattern(rates: pd.DataFrame) -> pd.DataFrame:
     firsts = sorted(first for first in map(_first_age, rates.columns) if first)
     if len(firsts) < max(len(rates.columns), 2) or (np.diff(firsts) != STEP).any():
         raise InputError(
-            "A forecast moves women on in consecutive five-year groups, but the ages are {rates}. "
+            "A forecast moves women on in consecutive five-year groups, but the ages are {ages}. "
             "Give women and the standard in such groups.",
-            rates=listing(rates),
+            ages=listing(rates),
         )
     by_first_age = rates.rename(columns=_first_age)[firsts]
     return by_first_age.div(STEP * by_first_age.sum(axis=1), axis=0)
 
 
 def _women(rows: pd.DataFrame) -> pd.DataFrame:
-    labels = [label for label in ages_of(rows, "women") if _first_age(label) is not None]
-    return by_age(rows, "women", labels).rename(columns=_first_age)
+    labels = [label for label in columns.ages_of(rows, "women") if _first_age(label) is not None]
+    return columns.by_age(rows, "women", labels).rename(columns=_first_age)
 
 
-def _births_and_error(
-    exposure: pd.Series, tfr: pd.Series, lower: pd.Series, upper: pd.Series
-) -> pd.DataFrame:
-    return pd.DataFrame({"births": tfr * exposure, "error": (upper - lower) / (2 * NORMAL_QUANTILE * tfr)})
+def _births_and_error(exposure: pd.Series, tfr: pd.Series, lo: pd.Series, hi: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame({"births": tfr * exposure, "error": (hi - lo) / (2 * NORMAL_QUANTILE * tfr)})
 
 
 def _own_smoothing(table: pd.DataFrame) -> pd.DataFrame | None:
     """The frame's smoothed births, if it has them with an interval in every area."""
     if not {*_SMOOTHED, "exposure"} <= set(computed(table)) & set(table):
         return None
-    latest = latest_year(table)
+    latest = columns.latest_year(table)
     rows = latest[has_data(latest)]
     if len(rows) and (rows[_SMOOTHED] > 0).all(axis=None):
         journal.note("The forecast starts from the frame's smoothed TFR.")
@@ -187,8 +169,8 @@ def _own_smoothing(table: pd.DataFrame) -> pd.DataFrame | None:
 
 def _smoothed(table: pd.DataFrame, graph: Neighbours | None) -> pd.DataFrame:
     """The base year's births and their relative error, by the best smoother that the table allows."""
-    latest = latest_year(table)
-    births = counts(latest, "births")
+    latest = columns.latest_year(table)
+    births = columns.counts(latest, "births")
     if (births[has_data(latest)] > 0).sum() < FEWEST_AREAS:
         journal.warn(
             "There are too few areas to smooth, so each starts from its own births of the last year."
@@ -203,14 +185,16 @@ def _smoothed(table: pd.DataFrame, graph: Neighbours | None) -> pd.DataFrame:
         method = default_method(table)
         journal.remember(outliers=method)
         links = graph_for(table, table.index[has_data(table)], graph)
-        fit = latest_year(smoothing.smooth(table, links, method).assign(year=table["year"].to_numpy()))
+        fit = columns.latest_year(
+            smoothing.smooth(table, links, method).assign(year=table["year"].to_numpy())
+        )
     return _births_and_error(latest["exposure"], fit["tfr"], fit["lo"], fit["hi"])
 
 
 def _date(rows: pd.DataFrame, name: str) -> float:
     """When most rows' births or women are dated; by default in the middle of their year."""
-    stated = numbers(rows, name).dropna() if name in rows else []
-    return float(np.median(stated)) if len(stated) else years_of(rows)[0] + 0.5
+    stated = columns.numbers(rows, name).dropna() if name in rows else []
+    return float(np.median(stated)) if len(stated) else columns.years_of(rows)[0] + 0.5
 
 
 def _comparable_years(table: pd.DataFrame, rows: pd.DataFrame, ages: list[int]) -> list[pd.DataFrame]:
@@ -221,7 +205,7 @@ def _comparable_years(table: pd.DataFrame, rows: pd.DataFrame, ages: list[int]) 
 
     record = []
     unused = []
-    for year, whole in list(split_years(table).items())[:-1]:
+    for year, whole in list(columns.split_years(table).items())[:-1]:
         part = whole[has_data(whole) & whole.index.isin(rows.index)]
         is_repeat = np.array_equal(_women(part)[ages], _women(rows).loc[part.index, ages])
         if is_repeat or not part["births"].sum() > 0 or abs(lag(part) - lag(rows)) > _LARGEST_SHIFT:
@@ -230,9 +214,9 @@ def _comparable_years(table: pd.DataFrame, rows: pd.DataFrame, ages: list[int]) 
             record.append(part)
     if unused:
         journal.warn(
-            "The forecast takes neither migration nor a trend from {unused}, for want of women and births "
+            "The forecast takes neither migration nor a trend from {years}, for want of women and births "
             "of that date in these areas. Add a count for each year.",
-            unused=listing(unused),
+            years=listing(unused),
         )
     return record
 
@@ -253,10 +237,10 @@ def _earlier_women(
     jumps = ((relative > _JUMP) | (relative < 1 / _JUMP)) & (np.maximum(before, after) >= _FEWEST_FOR_JUMP)
     if jumps.any():
         journal.warn(
-            "The women of {areas} changed too much since {years} for that to go on, so their migration is "
+            "The women of {areas} changed too much since {year} for that to go on, so their migration is "
             "judged from the pyramid. If they merged, give --crosswalk.",
-            areas=area_names(rows, jumps),
-            years=years_of(record[nearest])[0],
+            areas=columns.area_names(rows, jumps),
+            year=columns.years_of(record[nearest])[0],
         )
     earlier.loc[jumps] = np.nan
     if before[~jumps].isna().all():
@@ -294,18 +278,21 @@ def _report_evidence(base: Base, rows: pd.DataFrame) -> None:
         )
         if unrecorded.any():
             journal.note(
-                "Only the pyramid tells the migration of {areas}.", areas=area_names(rows, unrecorded)
+                "Only the pyramid tells the migration of {areas}.", areas=columns.area_names(rows, unrecorded)
             )
     is_partial = ~has_all_ages(base.women)
-    if is_partial.any():
-        where = "" if is_partial.all() else Message(" in {areas}", areas=area_names(rows, is_partial))
+    if is_partial.all():
         journal.note(
-            "Women are not known in every five-year group from 0 to 69{where}, so the girls who will come "
-            "of age are inferred from the youngest women.",
-            where=where,
+            "Women are not known in every five-year group from 0 to 69, so the girls who will come "
+            "of age are inferred from the youngest women."
         )
-    fraction = _date(rows, "date_of_births") % 1
-    if abs(fraction - 0.5) > 0.1:
+    elif is_partial.any():
+        journal.note(
+            "Women are not known in every five-year group from 0 to 69 in {areas}, so the girls who will "
+            "come of age are inferred from the youngest women.",
+            areas=columns.area_names(rows, is_partial),
+        )
+    if abs(_date(rows, "date_of_births") % 1 - 0.5) > 0.1:
         journal.note(
             "The base year's births are not of a calendar year, and each forecast year runs like it."
         )

@@ -1,7 +1,5 @@
 """The births of all areas together in each year ahead: on geofert's path, or on the user's."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -16,21 +14,13 @@ from geofert.analyses.inputs.standards import in_japan
 from geofert.estimators.inputs import as_series, on_year_index
 from geofert.japan.standards import is_published, published_tfr
 from geofert.messages import InputError, Message, journal, listing
-from geofert.projection.yearly.births import tfr_path, women_path
+from geofert.projection.yearly.births import Totals, tfr_path, women_path
 from geofert.projection.yearly.constants import Constants
 from geofert.table.columns import is_simulated
 
 _JAPANS_WOMEN = 18e6  # of childbearing age: fewer are only a part of the country
 _OTHER_POPULATION = 1.5  # a path that starts this many times above or below the table is not about it
-_NOTABLE_GAP = 0.01
-
-
-class Totals(NamedTuple):
-    """Births in each year ahead, the variance of their log, and the ``basis`` of both in words."""
-
-    births: np.ndarray
-    variance: np.ndarray
-    basis: str
+_NOTABLE_GAP = 0.01  # between a path's births of the base year and the table's
 
 
 class BirthsOfSelection(NamedTuple):
@@ -41,10 +31,8 @@ class BirthsOfSelection(NamedTuple):
 
 
 def _by_year(path: YearlyPath, column: str, start: Start, years: int) -> pd.Series:
-    """A path from its last value at or before the base year on. It must reach the last year."""
-    name = f"national_{column}"
-    if isinstance(path, str | PathLike):
-        name = Path(path).name
+    """A path's values by year. It must reach the last year."""
+    name = Path(path).name if isinstance(path, str | PathLike) else f"national_{column}"
     given = along_years(path, column)
     if not isinstance(given, pd.Series | Mapping):
         raise InputError("{name} must be a file, or a Series or dict by year.", name=name)
@@ -56,9 +44,8 @@ def _by_year(path: YearlyPath, column: str, start: Start, years: int) -> pd.Seri
         raise InputError(
             "{name} does not reach {last}. Add the later years, or lower --years.", name=name, last=last
         )
-    gaps = [year for year in range(start.year + 1, last + 1) if year not in values.index]
-    if gaps:
-        journal.note("{name} is interpolated for {gaps}.", name=name, gaps=listing(gaps, 10))
+    if gaps := [year for year in range(start.year + 1, last + 1) if year not in values.index]:
+        journal.note("{name} is interpolated for {years}.", name=name, years=listing(gaps, 10))
     return values
 
 
@@ -78,17 +65,13 @@ def _national_tfr_of_base_year(start: Start) -> float:
             official=official,
         )
         return official
-    exposure = rows["exposure"]
-    if "basis_factor" in rows:
-        exposure = exposure / rows["basis_factor"].fillna(1)
-    own = float(rows["births"].sum() / exposure.sum())
-    basis = " on the official basis" if "basis_factor" in rows else ""
+    own = float(rows["births"].sum() / rows["exposure"].div(rows.get("basis_factor", 1), fill_value=1).sum())
+    tfr = Message("{tfr:.2f} on the official basis", tfr=own) if "basis_factor" in rows else f"{own:.2f}"
     journal.warn(
-        "The path of the TFR starts after {year}, so it is taken to go on from these areas' "
-        "{own:.2f}{basis}. If it is of other areas or on another basis, add its value in {year}.",
+        "The path of the TFR starts after {year}, so it is taken to go on from these areas' {tfr}. "
+        "If it is of other areas or on another basis, add its value in {year}.",
         year=start.year,
-        own=own,
-        basis=basis,
+        tfr=tfr,
     )
     return own
 
@@ -102,12 +85,11 @@ def _given_tfr(path: YearlyPath, start: Start, years: int) -> np.ndarray:
     ratios = tfr[1:] / tfr[0]
     if not 1 / 3 < ratios.min() <= ratios.max() < 3:
         raise InputError(
-            "The path takes the TFR from {tfr:.3g} in {year} to {lowest:.3g}-{highest:.3g}. "
-            "Give births per woman.",
+            "The path takes the TFR from {tfr:.3g} in {year} to {low:.3g}-{high:.3g}. Give births per woman.",
             tfr=tfr[0],
             year=start.year,
-            lowest=tfr[1:].min(),
-            highest=tfr[1:].max(),
+            low=tfr[1:].min(),
+            high=tfr[1:].max(),
         )
     return ratios
 
@@ -118,46 +100,40 @@ def given_births(given: YearlyPath | BirthsOfSelection, start: Start, shares: pd
     years = len(shares.columns)
     values = _by_year(path, "births", start, years)
     first = np.interp(start.year, values.index, values)
-    observed = start.rows["births"]
-    is_selected = observed.index.isin(codes)
-    gap_to_all = abs(np.log(first / observed.sum()))
-    gap_to_selected = abs(np.log(first / max(observed[is_selected].sum(), 0.5)))
+    of_all = start.rows["births"].sum()
+    is_selected = start.rows.index.isin(codes)
+    of_selected = start.rows["births"][is_selected].sum()
+    gap_to_all, gap_to_selected = np.abs(np.log(first / np.array([of_all, max(of_selected, 0.5)])))
     has_base_year = values.index[0] <= start.year
+    figures = {"first": first, "year": start.year, "count": of_all}
     if min(gap_to_all, gap_to_selected) > np.log(_OTHER_POPULATION):
         if not has_base_year:
             raise InputError(
                 "The path starts at {first:,.0f} births, but these areas had {count:,.0f} in {year}. "
                 "Give their own total or, to follow the path in proportion, add its births of {year}.",
-                first=first,
-                count=observed.sum(),
-                year=start.year,
+                **figures,
             )
         journal.warn(
             "The path has {first:,.0f} births in {year} and these areas {count:,.0f}, so they follow it "
             "in proportion, and do not add up to it.",
-            first=first,
-            year=start.year,
-            count=observed.sum(),
+            **figures,
         )
-        births = _from_base_year(values, start, years)[1:] * observed.sum() / first
+        births = _from_base_year(values, start, years)[1:] * of_all / first
         return Totals(births, np.zeros(years), Message("in proportion to the births given"))
 
-    is_counted = is_selected if gap_to_selected < gap_to_all else np.ones(len(observed), bool)
-    counted = observed[is_counted].sum()
-    if not is_counted.all():
+    counted = of_all
+    if gap_to_selected < gap_to_all:
         journal.note("The births given are about as many as those of the areas kept, which add up to them.")
+        counted, shares = of_selected, shares[is_selected]
     if not has_base_year:
         values = pd.concat([pd.Series({start.year: counted}), values])
     elif abs(first / counted - 1) > _NOTABLE_GAP:
         journal.warn(
-            "The path has {first:,.0f} births in {year} and the areas {counted:,.0f}. "
-            "They add up to the path, so every change includes that gap of {other_first:+.1%}.",
-            first=first,
-            year=start.year,
-            counted=counted,
-            other_first=first / counted - 1,
+            "The path has {first:,.0f} births in {year} and the areas {count:,.0f}. "
+            "They add up to the path, so every change includes that gap of {gap:+.1%}.",
+            **figures | {"count": counted, "gap": first / counted - 1},
         )
-    births = _from_base_year(values, start, years)[1:] / shares[is_counted].sum().to_numpy()
+    births = _from_base_year(values, start, years)[1:] / shares.sum().to_numpy()
     return Totals(births, np.zeros(years), Message("adding up to the births given"))
 
 
@@ -181,12 +157,8 @@ def from_fertility(path: YearlyPath | None, start: Start, years: int, constants:
     if path is not None:
         return Totals(steady * _given_tfr(path, start, years), women.variance, Message("on the TFR given"))
     tfr = tfr_path(start.tfr, years, constants)
-    level = start.tfr.iloc[-1]
-    basis = Message("with the table's TFR staying at {level:.2f}", level=level)
+    first, last = start.tfr.iloc[-1] * np.array([1, tfr.ratio[-1]])
+    basis = Message("with the table's TFR staying at {first:.2f}", first=first)
     if (tfr.ratio != 1).any():
-        basis = Message(
-            "with the table's TFR going from {level:.2f} to {other_level:.2f}",
-            level=level,
-            other_level=level * tfr.ratio[-1],
-        )
+        basis = Message("with the table's TFR going from {first:.2f} to {last:.2f}", first=first, last=last)
     return Totals(steady * tfr.ratio, women.variance + tfr.variance, basis)

@@ -1,1 +1,8 @@
-"""Yearly forecasts of births. They are not public: ``.fertility.forecast()`` is their front."""
+"""Yearly forecasts of births: a total for each year, times each area's share of it.
+
+They are not public: ``.fertility.forecast()`` is their front. In reading order:
+
+- ``shares``: each area's women moved on by cohort, times its TFR.
+- ``births``: the total, and each area's births with their limits.
+- ``constants``: what was fitted. The constants in the other two files are set by hand.
+"""

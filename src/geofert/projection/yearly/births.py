@@ -1,18 +1,47 @@
-"""The forecast: a total for each year, shared out among the areas."""
+"""The forecast: the births of all areas together in each year, shared out among the areas, with limits.
+
+After h years the total is::
+
+    B(h)        = B(0) · E(h) / E(0) · F(h) / F(0)
+    E(h)        = the exposure of the base year's women, aged by h years, times exp(t / (t + 1) · M · h)
+    ln F(h)     = ln F(0) + θ · slope · (φ + φ² + ... + φʰ)
+    Var ln B(h) = (σ_W² + σ_M² / (t + 1)) · h²  +  (σ_F · h^κ)²
+
+M is the yearly net migration rate that a record of t years shows, and σ_M is left out for a whole country.
+F is the TFR, with a damped trend: its slope is the change in ln F over up to five years, divided by two
+years more than that took. A path that the user gives takes the place of F or of B, and adds no variance.
+
+An area's births are negative binomial: Poisson about a mean that is itself uncertain::
+
+    mean        = B(h) · share(h)
+    Var ln mean = Var ln B(h) + Σⱼ ωⱼ vⱼ(h)
+    size        = 1 / (exp(Var ln mean) − 1)
+
+The shares are those of ``shares``, and v the :func:`variance_terms`. The Greek letters are in ``constants``.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from geofert.projection.history import STEP
 from geofert.projection.yearly.constants import Constants
-from geofert.projection.yearly.shares import STEP, Base, Shares
+from geofert.projection.yearly.shares import HALF_WEIGHT_YEARS, Base, Shares
 
-TREND_YEARS = 5
-_HALF_WEIGHT_YEARS = 1.0  # a record of this length counts half
+TREND_YEARS = 5  # the longest record that the TFR's slope is taken from
+_LEAST_VARIANCE = 1e-6  # so that the size is finite
 
 
-class Path(NamedTuple):
+class Totals(NamedTuple):
+    """B in each year ahead, the variance of their log, and the ``basis`` of both in words."""
+
+    births: np.ndarray
+    variance: np.ndarray
+    basis: str
+
+
+class Course(NamedTuple):
     """A quantity in each year ahead over that of the base year, and the variance of its log."""
 
     ratio: np.ndarray
@@ -38,8 +67,8 @@ def _totals(women: pd.DataFrame, reference: int) -> pd.Series:
     return (women.sum() / share_known.where(share_known > 0)).mask(is_complete, women.sum())
 
 
-def women_path(base: Base, years: int, is_closed: bool, constants: Constants) -> Path:
-    """The exposure of all areas: aged, and with the net migration that their record shows.
+def women_path(base: Base, years: int, is_closed: bool, constants: Constants) -> Course:
+    """E of all areas: aged, and with the net migration that their record shows.
 
     ``is_closed`` says that few cross their outer border, as in a whole country with little migration.
     """
@@ -48,41 +77,37 @@ def women_path(base: Base, years: int, is_closed: bool, constants: Constants) ->
     exposure = base.exposure(base.women)
     pattern = base.pattern.mul(exposure, axis=0).sum() / exposure.sum()
     stayed = _exposure_after(_totals(base.women, youngest), pattern, np.arange(years + 1))
-    migration = 0.0
-    weight = 0.0
+    migration = weight = 0.0
     if base.earlier is not None:
         is_known = base.exposure(base.earlier).notna()
         earlier = _totals(base.earlier[is_known], youngest)
         expected = _exposure_after(earlier, pattern, np.array([base.span]))[0]
         found = base.women.loc[is_known, pattern.index].sum() @ pattern
         migration = np.log(found / expected) / base.span
-        weight = base.span / (base.span + _HALF_WEIGHT_YEARS)
+        weight = base.span / (base.span + HALF_WEIGHT_YEARS)
     unseen = 0.0 if is_closed else (1 - weight) * constants.unseen_migration**2
     variance = (constants.women_error**2 + unseen) * horizons**2
-    return Path(stayed[1:] / stayed[0] * np.exp(weight * migration * horizons), variance)
+    return Course(stayed[1:] / stayed[0] * np.exp(weight * migration * horizons), variance)
 
 
-def tfr_path(record: pd.Series, years: int, constants: Constants) -> Path:
-    """The last TFR of a record by date, with a damped part of its recent trend."""
+def tfr_path(record: pd.Series, years: int, constants: Constants) -> Course:
+    """F: the last TFR of a record by date, with a damped part of its recent trend."""
     horizons = np.arange(1, years + 1)
     recent = record[record.index >= record.index[-1] - TREND_YEARS - 0.5]
     span = recent.index[-1] - recent.index[0]
-    slope = np.log(recent.iloc[-1] / recent.iloc[0]) / (span + 2 * _HALF_WEIGHT_YEARS)
+    slope = np.log(recent.iloc[-1] / recent.iloc[0]) / (span + 2 * HALF_WEIGHT_YEARS)
     change = constants.trend_weight * slope * np.cumsum(constants.trend_damping**horizons)
     error, power = constants.tfr_error_with_trend if span >= TREND_YEARS / 2 else constants.tfr_error
-    return Path(np.exp(change), (error * horizons**power) ** 2)
-
-
-_LEAST_VARIANCE = 1e-6
+    return Course(np.exp(change), (error * horizons**power) ** 2)
 
 
 def variance_terms(base: Base, inflow: pd.Series, horizon: int) -> pd.DataFrame:
-    """The sources of error in the log of an area's expected share, which fitted weights add up."""
+    """v: the sources of error in the log of an area's expected share."""
     steps = horizon / STEP
     terms = {
-        "estimate": base.error**2,
-        "smallness": steps / np.sqrt(base.births + 1),
-        "mobility": (steps * inflow) ** 2,
+        "base_error": base.error**2,
+        "small_area": steps / np.sqrt(base.births + 1),
+        "migration": (steps * inflow) ** 2,
         "short_record": steps**2 / (1 + base.span),
     }
     return pd.DataFrame(terms)

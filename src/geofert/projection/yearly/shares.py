@@ -1,18 +1,63 @@
-"""Each area's share of all births in the years ahead."""
+"""Each area's share of all births in the years ahead: its women moved on by cohort, times its TFR.
 
-from dataclasses import dataclass
+W[i, x] are the women of area i in the five-year group x, and p[i, x] its schedule for a TFR of 1. After h
+years::
+
+    share[i](h) ∝ TFR[i] · exp(d[i] · (1 − 0.95ʰ) / (1 − 0.95⁵)) · E[i](h)
+    E[i](h)     = Σₓ p[i, x] W[i, x](h)                              the exposure
+    d[i]        = γ · inflow[i] − ρ · (ln TFR[i] − its region's mean)
+
+TFR is the smoothed one of the base year, and d its drift in the first five years. It returns toward the
+region's, and rises where women arrive, since many move in order to start a family. The inflow is the log of
+E(5) over what it would be if nobody moved.
+
+**Women** move in steps of five years, with straight lines between the steps::
+
+    W[i, x](h + 5) = c[x] · exp m[i, x] · W[i, x − 5](h)
+    m[i, x]        = b[x] · z[i, x]  +  λ · t / (t + 1 + 100 / (Ŵ + 1)) · (5 / t) · ln(W / Ŵ)
+
+m is the log cohort change ratio against that of all areas, which at these ages is net migration. The
+control factor c keeps each cohort's total, so that areas only trade women; ``births`` has the total.
+
+The first part of m is a regression on the pyramid's shape z, and needs only one count: see :func:`terms`.
+The second is the area's own record. Ŵ are the women whom the regression would have predicted for the base
+year from the count of t years before. That part is held within ±0.4.
+
+b, λ, ρ and γ are in ``constants``.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geofert.projection.yearly.constants import Constants, Slopes
+from geofert.projection.history import STEP
+from geofert.projection.yearly.constants import Constants
 
-STEP = 5  # the years in an age group
+MOTHERS = range(15, 50, STEP)
+# Each contrast is the log ratio of two bands of ages, against that of all areas.
+_BANDS = {
+    "young_to_girls": ((20, 34), (10, 19)),
+    "young_to_old": ((25, 44), (50, 69)),
+    "infants_to_girls": ((0, 4), (5, 14)),
+    "young_to_teens": ((20, 34), (15, 19)),
+    "thirties_to_forties": ((25, 39), (40, 49)),
+}
+OF_ALL_AGES = ["young_to_girls", "young_to_old", "infants_to_girls"]
+OF_MOTHERS = ["young_to_teens", "thirties_to_forties"]
+_PRIOR_WOMEN = 10  # added to a count and to its expectation, so that a small count says little
+_LARGEST_LOG_RATIO = 1.2  # so that no outlying area has an extreme forecast
+
+# An area's own record counts half after this many years, and a cohort of this many women needs twice as long.
+HALF_WEIGHT_YEARS = 1.0
+_HALF_WEIGHT_WOMEN = 100
+_LARGEST_OWN_MIGRATION = 0.4  # in five years; more is a housing estate or a disaster, and will not recur
+
+_REGION_PRIOR_AREAS = 3  # a region of few areas says little about where they are heading
+_DRIFT_DAMPING = 0.95  # the share of the TFR's yearly drift that is left a year later
 
 
-@dataclass(frozen=True)
-class Base:
+class Base(NamedTuple):
     """The base year of some areas. Frames have a column for each age group, named by its first age.
 
     ``births`` are smoothed, with the standard ``error`` of their log. ``pattern`` is each area's schedule for
@@ -28,23 +73,8 @@ class Base:
     span: float = 0.0
 
     def exposure(self, women: pd.DataFrame) -> pd.Series:
-        """The births that a TFR of 1 would give these women."""
+        """E: the births that a TFR of 1 would give these women."""
         return (self.pattern * women[self.pattern.columns]).sum(axis=1, skipna=False)
-
-
-MOTHERS = range(15, 50, STEP)
-# Each contrast is the log ratio of two bands of ages, against that of all areas.
-_BANDS = {
-    "young_to_girls": ((20, 34), (10, 19)),
-    "young_to_old": ((25, 44), (50, 69)),
-    "infants_to_girls": ((0, 4), (5, 14)),
-    "young_to_teens": ((20, 34), (15, 19)),
-    "thirties_to_forties": ((25, 39), (40, 49)),
-}
-OF_ALL_AGES = ["young_to_girls", "young_to_old", "infants_to_girls"]
-OF_MOTHERS = ["young_to_teens", "thirties_to_forties"]
-_PRIOR_WOMEN = 10  # added to a count and to its expectation, so that a small count says little
-_LARGEST_LOG_RATIO = 1.2
 
 
 def log_ratio(count: pd.Series, base: pd.Series, prior: float = _PRIOR_WOMEN) -> pd.Series:
@@ -61,10 +91,8 @@ def _band(women: pd.DataFrame, first: int, last: int) -> pd.Series:
 
 def contrasts(women: pd.DataFrame) -> pd.DataFrame:
     """Each area's contrasts; missing where it lacks one of their ages."""
-    ratios = {
-        name: log_ratio(_band(women, *upper), _band(women, *lower)) for name, (upper, lower) in _BANDS.items()
-    }
-    return pd.DataFrame(ratios)
+    bands = {name: [_band(women, *ages) for ages in pair] for name, pair in _BANDS.items()}
+    return pd.DataFrame({name: log_ratio(*pair) for name, pair in bands.items()})
 
 
 def has_all_ages(women: pd.DataFrame) -> pd.Series:
@@ -85,78 +113,59 @@ def cohorts(women: pd.DataFrame, youngest: int, oldest: int) -> pd.DataFrame:
 
 
 def terms(groups: pd.DataFrame, shape: pd.DataFrame, age: int) -> np.ndarray:
-    """The predictors of the cohort that reaches an age: the pyramid's own step there, then the contrasts.
+    """z for the cohort that reaches an age: the pyramid's own step there, then the contrasts.
 
+    The step is the log ratio of that group to the one below it, against that of all areas.
     A pyramid that kept its shape would have a slope of 1 on that step, and one that nobody left a slope of 0.
     """
     step = log_ratio(groups[age], groups[age - STEP])
     return np.nan_to_num(np.c_[step, shape])  # a log ratio that is not known is taken as that of all areas
 
 
-def implied_ratios(
-    women: pd.DataFrame, groups: pd.DataFrame, of_all_ages: Slopes, of_mothers: Slopes
-) -> pd.DataFrame:
-    """Log cohort ratios over five years against those of all areas, by the age that is reached."""
+def _from_shape(women: pd.DataFrame, base: Base, constants: Constants) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """W from age 0 on, and b · z by the age that a cohort reaches."""
+    groups = cohorts(women, min(base.pattern.columns), max(base.pattern.columns))
     shape = contrasts(women)
     is_whole = has_all_ages(women)
-    ratios = pd.DataFrame(0.0, groups.index, groups.columns)
-    for age in groups.columns.intersection(list(of_all_ages)):
-        rich = terms(groups, shape[OF_ALL_AGES], age) @ np.array(of_all_ages[age])
-        plain = terms(groups, shape[OF_MOTHERS], age) @ np.array(of_mothers[age])
-        ratios[age] = np.where(is_whole, rich, plain)
-    return ratios
+    migration = pd.DataFrame(0.0, groups.index, groups.columns)
+    for age in groups.columns.intersection(list(constants.of_all_ages)):
+        of_all_ages = terms(groups, shape[OF_ALL_AGES], age) @ constants.of_all_ages[age]
+        of_mothers = terms(groups, shape[OF_MOTHERS], age) @ constants.of_mothers[age]
+        migration[age] = np.where(is_whole, of_all_ages, of_mothers)
+    return groups, migration
 
 
-# An area's own record counts half after this many years, and a cohort of this many women needs twice as long.
-_HALF_WEIGHT_YEARS = 1.0
-_HALF_WEIGHT_WOMEN = 100
-_LARGEST_DEPARTURE = 0.4  # in five years; more is a housing estate or a disaster, which will not recur
-
-
-def aged(groups: pd.DataFrame) -> pd.DataFrame:
+def _aged(groups: pd.DataFrame) -> pd.DataFrame:
     """The groups five years on, if nobody moved. The youngest, who bear no child in ten years, stay."""
     older = groups.shift(axis=1)
     older[0] = groups[0]
     return older
 
 
-def _stepped(groups: pd.DataFrame, ratios: pd.DataFrame) -> pd.DataFrame:
-    stayed = aged(groups)
-    traded = stayed * np.exp(ratios)
-    whole = traded.sum()
-    return traded * (stayed.sum() / whole.where(whole > 0, 1))
-
-
-def moved(groups: pd.DataFrame, ratios: pd.DataFrame, years: float) -> pd.DataFrame:
-    """The groups some years on, along straight lines between steps of five years."""
-    following = _stepped(groups, ratios)
+def _projected(groups: pd.DataFrame, migration: pd.DataFrame, years: float) -> pd.DataFrame:
+    """W some years on, along straight lines between steps of five years."""
+    stayed = _aged(groups)
+    moved = stayed * np.exp(migration)
+    whole = moved.sum()
+    following = moved * (stayed.sum() / whole.where(whole > 0, 1))
     if years > STEP:
-        return moved(following, ratios, years - STEP)
+        return _projected(following, migration, years - STEP)
     return groups + (following - groups) * (years / STEP)
 
 
-def _from_shape(women: pd.DataFrame, base: Base, constants: Constants) -> tuple[pd.DataFrame, pd.DataFrame]:
-    groups = cohorts(women, min(base.pattern.columns), max(base.pattern.columns))
-    return groups, implied_ratios(women, groups, constants.of_all_ages, constants.of_mothers)
-
-
-def groups_and_ratios(base: Base, constants: Constants) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The base year's groups, and their log cohort ratios: an area's own, shrunk toward its shape's."""
-    groups, ratios = _from_shape(base.women, base, constants)
+def _women_and_migration(base: Base, constants: Constants) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The base year's W, and m: an area's own record, shrunk toward what its shape implies."""
+    groups, migration = _from_shape(base.women, base, constants)
     if base.earlier is None:
-        return groups, ratios
-    expected = moved(*_from_shape(base.earlier, base, constants), base.span)
+        return groups, migration
+    predicted = _projected(*_from_shape(base.earlier, base, constants), base.span)
     for age in base.pattern.columns:
-        departure = log_ratio(groups[age], expected[age], prior=2) * STEP / base.span
-        noise = _HALF_WEIGHT_YEARS * (1 + _HALF_WEIGHT_WOMEN / (expected[age] + 1))
+        residual = log_ratio(groups[age], predicted[age], prior=2) * STEP / base.span
+        noise = HALF_WEIGHT_YEARS * (1 + _HALF_WEIGHT_WOMEN / (predicted[age] + 1))
         weight = constants.own_weight * base.span / (base.span + noise)
-        own = (weight * departure).clip(-_LARGEST_DEPARTURE, _LARGEST_DEPARTURE)
-        ratios[age] += own.fillna(0)  # an area without a record keeps the ratios of its shape
-    return groups, ratios
-
-
-_REGION_PRIOR_AREAS = 3  # a region of few areas says little about where they are heading
-_DRIFT_DAMPING = 0.95  # a year
+        own = (weight * residual).clip(-_LARGEST_OWN_MIGRATION, _LARGEST_OWN_MIGRATION)
+        migration[age] += own.fillna(0)  # an area without a record keeps that of its shape
+    return groups, migration
 
 
 class Shares(NamedTuple):
@@ -166,7 +175,7 @@ class Shares(NamedTuple):
     inflow: pd.Series
 
 
-def _departure(log_tfr: pd.Series, regions: pd.Series) -> pd.Series:
+def _gap_to_region(log_tfr: pd.Series, regions: pd.Series) -> pd.Series:
     """ln TFR less the mean of the area's region."""
     centred = log_tfr - log_tfr.mean()
     by_region = centred.groupby(regions)
@@ -174,17 +183,19 @@ def _departure(log_tfr: pd.Series, regions: pd.Series) -> pd.Series:
 
 
 def shares(base: Base, years: int, constants: Constants) -> Shares:
-    """Women moved on by cohort, times a TFR that drifts.
+    """Each area's share of the births in each of the next ``years``."""
+    groups, migration = _women_and_migration(base, constants)
 
-    It returns toward its region's, and rises where women arrive, as many move in order to start a family.
-    """
-    groups, ratios = groups_and_ratios(base, constants)
+    def exposure_after(horizon: int) -> pd.Series:
+        return base.exposure(_projected(groups, migration, horizon))
+
     tfr = base.births / base.exposure(groups)
-    inflow = np.log((base.exposure(moved(groups, ratios, STEP)) + 1) / (base.exposure(aged(groups)) + 1))
-    drift = constants.drift_with_inflow * inflow - constants.reversion * _departure(np.log(tfr), base.regions)
+    inflow = np.log((exposure_after(STEP) + 1) / (base.exposure(_aged(groups)) + 1))
+    gap = _gap_to_region(np.log(tfr), base.regions)
+    drift = constants.drift_with_inflow * inflow - constants.reversion * gap
     births = {}
     for horizon in range(1, years + 1):
         steps = (1 - _DRIFT_DAMPING**horizon) / (1 - _DRIFT_DAMPING**STEP)
-        births[horizon] = tfr * np.exp(drift * steps) * base.exposure(moved(groups, ratios, horizon))
+        births[horizon] = tfr * np.exp(drift * steps) * exposure_after(horizon)
     by_horizon = pd.DataFrame(births)
     return Shares(by_horizon / by_horizon.sum(), inflow)
