@@ -1,6 +1,6 @@
 """Refit the correction from the register's TFR to the official one, and rewrite its bundled coefficients.
 
-    python tools/basis/fit_basis.py ../shared/data
+    python tools/basis/fit_basis.py DATA_FOLDER
 
 README.md lists the files that the folder must have.
 """

@@ -1,6 +1,6 @@
 """Score tfr_comparable against MHLW's TFR for 2018-22, out of sample by prefecture.
 
-    python tools/basis/score_basis.py ../shared/data
+    python tools/basis/score_basis.py DATA_FOLDER
 
 Each prefecture is corrected by a model that was fitted without its towns.
 """

@@ -41,15 +41,17 @@ CITY_OF_WARD = {
     for number in range(int(city[3:]) + 1, 70)
     if f"{city[:3]}{number:02d}" not in _CITIES_WITH_WARDS
 }
+_KNOWN = {NATION, *(f"{code}000" for code in PREFECTURES), *CITY_OF_WARD, *RENAMED, *MERGED}
 
+_OTHER_SUBTOTALS = Message("other subtotals")
 _SUBTOTAL_NAMES = {
-    "former municipalities": re.compile(r"^\(?旧[:\s]|\(旧"),
-    "county subtotals": re.compile(r"(郡|支庁|振興局)計?$"),
-    "health-centre subtotals": re.compile(r"保健所$"),
-    "other subtotals": re.compile(
+    Message("former municipalities"): re.compile(r"^\(?旧[:\s]|\(旧"),
+    Message("county subtotals"): re.compile(r"(郡|支庁|振興局)計?$"),
+    Message("health-centre subtotals"): re.compile(r"保健所$"),
+    _OTHER_SUBTOTALS: re.compile(
         r"(島しょ|島部|区部|市部|郡部|町村部|市|町村|小|合)計$|(島しょ|島部|区部|市部|郡部)$|人口集中地区|DIDs?$"
     ),
-    "rows for abroad or unknown residence": re.compile(r"^(外国|不詳|住所地?不詳)$"),
+    Message("rows for abroad or unknown residence"): re.compile(r"^(外国|不詳|住所地?不詳)$"),
 }
 
 
@@ -66,9 +68,6 @@ def check_digit(code: str) -> str:
 def is_known(code: str) -> bool:
     """Whether a five-digit code is the nation, a prefecture, a ward or a present municipality."""
     return code in _KNOWN or code in municipality_codes()
-
-
-_KNOWN = {NATION, *(f"{code}000" for code in PREFECTURES), *CITY_OF_WARD, *RENAMED, *MERGED}
 
 
 def is_prefecture(code: str) -> bool:
@@ -95,7 +94,7 @@ def subtotal_kind(code: str, name: str) -> str | None:
         if pattern.search(name):
             return kind
     if code == "13100" or (len(code) == 5 and code[2:] in ("001", "002")):
-        return Message("other subtotals")
+        return _OTHER_SUBTOTALS
     return None
 
 
@@ -114,10 +113,10 @@ def five_digit_codes(spellings: Iterable[str], source: str) -> dict[str, str]:
     wrong = sorted(digits for digits in checked if not passes_check(digits) and int(digits))
     if wrong:
         raise InputError(
-            "{source}: the check digit is wrong in {wrong}. "
+            "{source}: the check digit is wrong in {codes}. "
             "Correct those codes, or write every code with five digits.",
             source=source,
-            wrong=listing(wrong),
+            codes=listing(wrong),
         )
 
     def padded(digits: str) -> str:

@@ -11,7 +11,7 @@ from geofert.japan.codes import is_known, passes_check
 from geofert.japan.regions import PREFECTURES, find_prefecture
 
 _JAPANESE_NAME = re.compile(r"[\u3040-\u30ff]|[都道府県市区町村郡]")
-_MOST, _NEARLY_ALL = 0.6, 0.9
+_MOST, _NEARLY_ALL = 0.6, 0.9  # shares of a table's codes
 _MANY = 8  # so many codes of another country are not all Japanese ones too
 _SAME_START = 4  # letters; Sapporo, Sapporo-shi and Sapporo City
 
@@ -73,9 +73,8 @@ def _is_japanese_name(code: str, name: str) -> bool:
 
 
 def _start(name: str) -> str:
-    return (
-        unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()[:_SAME_START] or name
-    )
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return letters.lower()[:_SAME_START] or name
 
 
 @cache

@@ -10,7 +10,6 @@ from geofert.messages import InputError, Message, journal
 from geofert.table.columns import REPRODUCTIVE_AGES
 
 _PREFECTURE_YEARS = range(2018, 2023)
-_RETABULATED = Message(", from a third party's re-tabulation")
 
 
 @cache
@@ -53,19 +52,19 @@ def national_rates(year: int | None = None) -> pd.Series:
     1.3
     """
     rates = _national()
-    journal.credit(
-        "National fertility rates: IPSS, 人口統計資料集 2025{retabulated}", retabulated=_RETABULATED
-    )
+    journal.credit("National fertility rates: IPSS, 人口統計資料集 2025, from a third party's re-tabulation")
     if year is None:
         return rates.loc[list(_PREFECTURE_YEARS)].mean()
     year = _whole_year(year)
     nearest = min(max(year, rates.index.min()), rates.index.max())
     if nearest != year:
+        beyond = Message("after {nearest}", nearest=nearest)
+        if year < nearest:
+            beyond = Message("before {nearest}", nearest=nearest)
         journal.warn(
-            "geofert has no national fertility schedule {value} {nearest}, and uses that year's. "
+            "geofert has no national fertility schedule {beyond}, and uses that year's. "
             "Only its age pattern matters; give your own with --standard FILE.",
-            value="after" if year > nearest else "before",
-            nearest=nearest,
+            beyond=beyond,
         )
     return rates.loc[nearest].copy()
 
@@ -96,8 +95,8 @@ def prefecture_rates(year: int | None = None) -> pd.DataFrame:
     """
     rates = _published("prefecture_asfr_2018_2022.csv", "code")
     journal.credit(
-        "Prefecture fertility rates: MHLW, 平成30年～令和4年 人口動態保健所・市区町村別統計{retabulated}",
-        retabulated=_RETABULATED,
+        "Prefecture fertility rates: MHLW, 平成30年～令和4年 人口動態保健所・市区町村別統計, "
+        "from a third party's re-tabulation"
     )
     if year is None or _whole_year(year) in _PREFECTURE_YEARS:
         return rates.copy()

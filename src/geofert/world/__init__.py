@@ -1,1 +1,6 @@
-"""What geofert knows of other countries: their names, their fertility schedules, and one real example."""
+"""What geofert knows of other countries.
+
+- ``countries``: their codes and names.
+- ``standards``: their fertility schedules.
+- ``example``: one real table, of Italian towns.
+"""

@@ -2,65 +2,19 @@
 
 import csv
 import re
+import tomllib
 import unicodedata
 from functools import cache
 from pathlib import Path
 
-# Everyday names that are not the UN's. The first is the one that geofert shows.
-_EVERYDAY_NAMES = {
-    "AE": ["United Arab Emirates", "UAE"],
-    "BA": ["Bosnia and Herzegovina", "Bosnia"],
-    "BN": ["Brunei"],
-    "BO": ["Bolivia"],
-    "CD": ["DR Congo", "DRC", "Congo-Kinshasa"],
-    "CG": ["Republic of the Congo", "Congo-Brazzaville"],
-    "CI": ["Côte d'Ivoire", "Ivory Coast"],
-    "CV": ["Cabo Verde", "Cape Verde"],
-    "CZ": ["Czechia", "Czech Republic"],
-    "FK": ["Falkland Islands"],
-    "FM": ["Micronesia"],
-    "GB": [
-        "United Kingdom",
-        "Great Britain",
-        "Britain",
-        "England and Wales",
-        "England",
-        "Wales",
-        "Scotland",
-        "Northern Ireland",
-    ],
-    "HK": ["Hong Kong"],
-    "IR": ["Iran"],
-    "KP": ["North Korea", "DPRK"],
-    "KR": ["South Korea", "Korea", "Korea, Republic of"],
-    "LA": ["Laos"],
-    "MD": ["Moldova"],
-    "MF": ["Saint Martin"],
-    "MK": ["North Macedonia", "Macedonia"],
-    "MM": ["Myanmar", "Burma"],
-    "MO": ["Macao", "Macau"],
-    "NL": ["Netherlands", "Holland"],
-    "PS": ["Palestine"],
-    "RU": ["Russia"],
-    "SK": ["Slovakia", "Slovak Republic"],
-    "SX": ["Sint Maarten"],
-    "SY": ["Syria"],
-    "SZ": ["Eswatini", "Swaziland"],
-    "TL": ["Timor-Leste", "East Timor"],
-    "TR": ["Türkiye", "Turkey"],
-    "TW": ["Taiwan"],
-    "TZ": ["Tanzania"],
-    "US": ["United States"],
-    "VE": ["Venezuela"],
-    "VI": ["US Virgin Islands"],
-    "XK": ["Kosovo"],
-}
+_DATA = Path(__file__).parent / "data"
+_EVERYDAY_NAMES = tomllib.loads((_DATA / "everyday_names.toml").read_text(encoding="utf-8"))
 _EUROSTAT_CODES = {"EL": "GR", "UK": "GB"}
 
 
 @cache
 def _listed() -> dict[str, dict[str, str]]:
-    text = (Path(__file__).parent / "data" / "countries.csv").read_text(encoding="utf-8")
+    text = (_DATA / "countries.csv").read_text(encoding="utf-8")
     return {row["code"]: row for row in csv.DictReader(text.splitlines())}
 
 

@@ -27,24 +27,25 @@ def country_rates(year: int | None) -> pd.DataFrame:
     rates = _published()
     journal.credit(_CREDIT)
     if year is None:
-        journal.warn(
-            "The table states no year, so the standard is that of {last_estimate}. "
-            "Give --year or a year column.",
-            last_estimate=_LAST_ESTIMATE,
-        )
         year = _LAST_ESTIMATE
+        journal.warn(
+            "The table states no year, so the standard is that of {year}. Give --year or a year column.",
+            year=year,
+        )
     years = rates.index.unique("year")
     nearest = min(max(year, years.min()), years.max())
     if nearest != year:
+        beyond = Message("after {nearest}", nearest=nearest)
+        if year < nearest:
+            beyond = Message("before {nearest}", nearest=nearest)
         journal.warn(
-            "geofert has no national fertility schedule {value} {nearest}, and uses that year's. "
+            "geofert has no national fertility schedule {beyond}, and uses that year's. "
             "Only its age pattern matters; give your own with --standard FILE.",
-            value="after" if year > nearest else "before",
-            nearest=nearest,
+            beyond=beyond,
         )
     if nearest > _LAST_ESTIMATE:
         journal.note(
-            "The UN's rates after {last_estimate} are its medium projection of 2022, not estimates.",
-            last_estimate=_LAST_ESTIMATE,
+            "The UN's rates after {year} are its medium projection of 2022, not estimates.",
+            year=_LAST_ESTIMATE,
         )
     return rates.loc[nearest].copy()

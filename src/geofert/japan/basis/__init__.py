@@ -1,1 +1,8 @@
-"""From the register's TFR to the basis of MHLW's: Japanese births over the census's Japanese women."""
+"""From the register's TFR to the basis of MHLW's: Japanese births over the census's Japanese women.
+
+In reading order:
+
+- ``correction``: the equations, with and without an anchor.
+- ``pyramid``: the terms of their regressions.
+- ``model``: the fitted coefficients, and how each was fitted.
+"""

@@ -1,4 +1,29 @@
-"""Each row's exposure on the official basis, and the error of that correction."""
+"""Each row's exposure on the official basis, and the error of that correction.
+
+The register lists young women who have left, and may count foreign residents. From its exposure E, counted
+Δ years before the middle of the births, and the terms z of its pyramid::
+
+    E*        = E · exp(g(z) · Δ − F(z))
+    Var ln E* = σ₀² + (δ · years outside 2018-21)² + σ₁² / E* + (σ_g · Δ)²
+
+The register's births over E* estimate the official TFR. F is the log of the official TFR over the
+register's, and g the yearly growth of the exposure. Each is a regression on z, with an intercept by date.
+
+**An anchor** shows a town's own residual e from F. It adds to F, and removes a share of the variance::
+
+    F += weight · e · φʸ        variance *= 1 − explained · φ²ʸ
+
+y counts the years for which the residual must be carried beyond the anchor's period.
+
+- A census counted the exposure C. Then e = ln(E at the census's date / C) − G(z), where G is a third
+  regression. If the nearest register count is t years from the census, its reliability is
+  ρ = σ_G² / (σ_G² + (σ_g · t)²). The weight is b · ρ, and it explains R² · ρ of the first three variances.
+- A published TFR expects B̂ births of E*, where the register has B. Then e = ln((B̂ + ½) / (B + ½)). With V
+  for the first two variances, the weight and the share of V explained are V / (V + 1 / B̂ + (τ · t)²), where
+  the register's years lie t years from the middle of the period.
+
+``pyramid`` has E and z, and ``model`` every fitted constant.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -16,14 +41,53 @@ from geofert.table.rows import id_texts
 
 CENSUS_DAY = 0.75  # 1 October
 _HALF_A_PERIOD = 2.5  # a census serves for the five years around it
-_WIDEST_TYPICAL, _WIDEST = 0.25, 0.7  # log departures of the median town, and of any one
+_WIDEST_TYPICAL, _WIDEST = 0.25, 0.7  # the largest credible e of the median town, and of any one
 
 
-class Departure(NamedTuple):
-    """For each row, what to add to the log factor, and the share of its error variance that this removes."""
+class Adjustment(NamedTuple):
+    """For each row, what an anchor adds to F, and the share of the variance that this removes."""
 
     log_factor: pd.Series
     explained: pd.Series
+
+
+def official_exposure(table: pd.DataFrame, residents: pd.Series, models: Mapping[str, Model]) -> pd.DataFrame:
+    """The ``exposure`` over which the register's births give the official TFR, and its relative ``error``.
+
+    ``residents`` says whom each row counts; a row that it leaves empty gets no correction. The table's
+    anchor columns, where it has them, tell how each town departs from the model.
+    """
+    parts = pd.DataFrame(np.nan, table.index, ["exposure", "town", "other"])
+    for whom, model in models.items():
+        rows = (residents == whom).to_numpy()
+        if rows.any():
+            parts.iloc[rows] = _of_one_register(table[rows], model).to_numpy()
+    if "anchor_tfr" in table:
+        adjustment = _from_published(table, parts["exposure"], parts["town"], models["japanese"])
+        parts["exposure"] /= np.exp(adjustment.log_factor)
+        parts["town"] *= 1 - adjustment.explained
+    return pd.DataFrame({"exposure": parts["exposure"], "error": np.sqrt(parts["town"] + parts["other"])})
+
+
+def _of_one_register(table: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """E*, the variance V of the ``town``, and the ``other`` two variances."""
+    pyramids = pyramids_of(table)
+    growth = model.growth.at(pyramids.terms, pyramids.women_date)
+    years_carried = pyramids.births_date - pyramids.women_date
+    log_factor = model.factor.at(pyramids.terms, pyramids.women_date)
+    exposure = pyramids.exposure * np.exp(growth * years_carried - log_factor)
+
+    year = numbers(table, "year")
+    years_beyond = (year - year.clip(*model.fitted)).abs()
+    town_variance = model.variance + (model.drift * years_beyond) ** 2
+    small_variance = model.small_variance / exposure
+    if "anchor_exposure" in table:
+        adjustment = _from_census(table, pyramids, growth, model)
+        exposure = exposure / np.exp(adjustment.log_factor)
+        town_variance = town_variance * (1 - adjustment.explained)
+        small_variance = small_variance * (1 - adjustment.explained)
+    other_variance = small_variance + (model.growth_error * years_carried) ** 2
+    return pd.DataFrame({"exposure": exposure, "town": town_variance, "other": other_variance})
 
 
 def _of_area(values: pd.Series, chosen: pd.Series) -> pd.Series:
@@ -35,43 +99,43 @@ def _is_nearest(distance: pd.Series) -> pd.Series:
     return distance <= distance.groupby(level=0).transform("min") + 0.01
 
 
-def _credible(departure: pd.Series, table: pd.DataFrame, has_births_enough: pd.Series) -> pd.Series:
+def _credible(residual: pd.Series, table: pd.DataFrame, has_births_enough: pd.Series) -> pd.Series:
     """An anchor in other units would pass for a finding; and evacuees are registered where none live."""
-    departure = departure.mask(id_texts(table.index).str.zfill(5).isin(EVACUATED))
-    typical = departure[has_births_enough].median()
+    residual = residual.mask(id_texts(table.index).str.zfill(5).isin(EVACUATED))
+    typical = residual[has_births_enough].median()
     if abs(typical) > _WIDEST_TYPICAL:
         raise InputError(
-            "The anchor would multiply the typical TFR by {exp:.2g}, so it cannot be of the same areas "
+            "The anchor would multiply the typical TFR by {factor:.2g}, so it cannot be of the same areas "
             "and period. Check its units, its year and its boundaries.",
-            exp=np.exp(typical),
+            factor=np.exp(typical),
         )
-    is_wild = (departure.abs() > _WIDEST) & has_births_enough
+    is_wild = (residual.abs() > _WIDEST) & has_births_enough
     if is_wild.any():
         journal.warn(
             "The anchor is too far from the register to be used in {areas}. "
             "Check whether their boundaries have changed.",
             areas=area_names(table, is_wild),
         )
-    return departure.mask(is_wild)
+    return residual.mask(is_wild)
 
 
-def _warn_if_distant(years_apart: pd.Series, what: str) -> None:
+def _warn_if_distant(years_apart: pd.Series, date: str) -> None:
     if years_apart.median() > _HALF_A_PERIOD:
         journal.warn(
-            "The anchor is {median:.0f} years from the nearest register count, so it has little weight. "
-            "Add the workbooks of {what}.",
-            median=years_apart.median(),
-            what=what,
+            "The anchor is {years:.0f} years from the nearest register count, so it has little weight. "
+            "Add the workbooks of {date}.",
+            years=years_apart.median(),
+            date=date,
         )
 
 
-def _faded(departure: pd.Series, weight: pd.Series, explained: pd.Series, memory: pd.Series) -> Departure:
+def _faded(residual: pd.Series, weight: pd.Series, explained: pd.Series, decay: pd.Series) -> Adjustment:
     """Rows without an anchor keep the model as it is."""
-    log_factor = weight * departure * memory
-    return Departure(log_factor.fillna(0), (explained * memory**2).where(log_factor.notna(), 0))
+    log_factor = weight * residual * decay
+    return Adjustment(log_factor.fillna(0), (explained * decay**2).where(log_factor.notna(), 0))
 
 
-def from_census(table: pd.DataFrame, pyramids: Pyramids, growth: pd.Series, model: Model) -> Departure:
+def _from_census(table: pd.DataFrame, pyramids: Pyramids, growth: pd.Series, model: Model) -> Adjustment:
     """From the women that the census counted, against the register's at that date."""
     is_japanese = table.get("anchor_source", pd.Series("")).astype(str).str.contains("Japanese").any()
     link = model.censuses["japanese" if is_japanese else "all"]
@@ -82,13 +146,13 @@ def from_census(table: pd.DataFrame, pyramids: Pyramids, growth: pd.Series, mode
     unexpected = gap - link.gap.at(pyramids.terms, census_date)
 
     is_nearest = _is_nearest(years_carried.abs().where(unexpected.notna()))
-    departure = _credible(_of_area(unexpected, is_nearest), table, pyramids.exposure > 20)
+    residual = _credible(_of_area(unexpected, is_nearest), table, pyramids.exposure > 20)
     years_apart = _of_area(years_carried.abs(), is_nearest)
     _warn_if_distant(years_apart, Message("the census's year"))
     reliability = link.gap_variance / (link.gap_variance + (model.growth_error * years_apart) ** 2)
     years_away = ((pyramids.births_date - census_date).abs() - _HALF_A_PERIOD).clip(lower=0)
-    memory = model.persistence**years_away
-    return _faded(departure, link.weight * reliability, link.explained * reliability, memory)
+    decay = model.persistence**years_away
+    return _faded(residual, link.weight * reliability, link.explained * reliability, decay)
 
 
 def _national_tfr(first: pd.Series, last: pd.Series) -> np.ndarray:
@@ -102,7 +166,9 @@ def _national_tfr(first: pd.Series, last: pd.Series) -> np.ndarray:
     return np.array([means.get(period, np.nan) for period in periods])
 
 
-def from_published(table: pd.DataFrame, exposure: pd.Series, variance: pd.Series, model: Model) -> Departure:
+def _from_published(
+    table: pd.DataFrame, exposure: pd.Series, variance: pd.Series, model: Model
+) -> Adjustment:
     """From a published TFR, against what the register's births of its period give.
 
     It counts for as much as the model's error ``variance`` outweighs the chance in those births. So a
@@ -122,7 +188,7 @@ def from_published(table: pd.DataFrame, exposure: pd.Series, variance: pd.Series
     years_used = is_nearest.groupby(level=0).transform("sum")
     all_expected = _of_area(expected, is_nearest) * years_used
     all_births = _of_area(births, is_nearest) * years_used
-    departure = _credible(np.log((all_expected + 0.5) / (all_births + 0.5)), table, all_expected > 100)
+    residual = _credible(np.log((all_expected + 0.5) / (all_births + 0.5)), table, all_expected > 100)
     years_apart = _of_area(years_away, is_nearest)
     _warn_if_distant(years_apart, Message("its period"))
 
@@ -131,44 +197,5 @@ def from_published(table: pd.DataFrame, exposure: pd.Series, variance: pd.Series
     noise = 1 / all_expected + (model.change * from_middle) ** 2
     own_variance = _of_area(variance, is_nearest)
     weight = own_variance / (own_variance + noise)
-    memory = model.persistence ** (years_away - years_apart).clip(lower=0)
-    return _faded(departure, weight, explained=weight, memory=memory)
-
-
-def _of_one_register(table: pd.DataFrame, model: Model) -> pd.DataFrame:
-    """The exposure, and the error variances that are the town's own and that come from elsewhere."""
-    pyramids = pyramids_of(table)
-    growth = model.growth.at(pyramids.terms, pyramids.women_date)
-    years_carried = pyramids.births_date - pyramids.women_date
-    log_factor = model.factor.at(pyramids.terms, pyramids.women_date)
-    exposure = pyramids.exposure * np.exp(growth * years_carried - log_factor)
-
-    year = numbers(table, "year")
-    years_beyond = (year - year.clip(*model.fitted)).abs()
-    of_town = model.variance + (model.drift * years_beyond) ** 2
-    of_few_women = model.small_variance / exposure
-    of_date = (model.growth_error * years_carried) ** 2
-    if "anchor_exposure" in table:
-        departure = from_census(table, pyramids, growth, model)
-        exposure = exposure / np.exp(departure.log_factor)
-        of_town = of_town * (1 - departure.explained)
-        of_few_women = of_few_women * (1 - departure.explained)
-    return pd.DataFrame({"exposure": exposure, "of_town": of_town, "other": of_few_women + of_date})
-
-
-def official_exposure(table: pd.DataFrame, residents: pd.Series, models: Mapping[str, Model]) -> pd.DataFrame:
-    """The ``exposure`` over which the register's births give the official TFR, and its relative ``error``.
-
-    ``residents`` says whom each row counts; a row that it leaves empty gets no correction. The table's
-    anchor columns, where it has them, tell how each town departs from the model.
-    """
-    parts = pd.DataFrame(np.nan, table.index, ["exposure", "of_town", "other"])
-    for whom, model in models.items():
-        rows = (residents == whom).to_numpy()
-        if rows.any():
-            parts.iloc[rows] = _of_one_register(table[rows], model).to_numpy()
-    if "anchor_tfr" in table:
-        departure = from_published(table, parts["exposure"], parts["of_town"], models["japanese"])
-        parts["exposure"] /= np.exp(departure.log_factor)
-        parts["of_town"] *= 1 - departure.explained
-    return pd.DataFrame({"exposure": parts["exposure"], "error": np.sqrt(parts["of_town"] + parts["other"])})
+    decay = model.persistence ** (years_away - years_apart).clip(lower=0)
+    return _faded(residual, weight, explained=weight, decay=decay)

@@ -1,4 +1,8 @@
-"""The fitted coefficients of the correction. tools/basis/fit_basis.py makes them."""
+"""The fitted coefficients of the correction, with their symbols in ``correction``.
+
+``tools/basis/fit_basis.py`` fits them to Japan's municipalities, and writes ``data/official_basis.json``.
+Its regressions are by weighted least squares, with more weight for a town with more births.
+"""
 
 from __future__ import annotations
 
@@ -31,8 +35,14 @@ class Regression:
 class CensusLink:
     """What a census says beyond the pyramid.
 
-    ``gap`` predicts the log of register over census women. Its error, of variance ``gap_variance``, goes
-    into the factor with this ``weight``, and explains a share ``explained`` of the factor's own error.
+    Attributes
+    ----------
+    gap, gap_variance
+        G and σ_G²: the log of the register's exposure over the census's, and its residual variance. The
+        slopes are fitted to the census of 2020, and there is an intercept for each census.
+    weight, explained
+        b and R²: the slope, held to 1 or less, and the fit of a regression of the factor's residuals on
+        the gap's.
     """
 
     gap: Regression
@@ -48,17 +58,24 @@ class Model:
     Attributes
     ----------
     factor
-        The official TFR over the register's.
+        F: the official TFR over the register's. The slopes are fitted to MHLW's unsmoothed TFR of 2018-22
+        over the register's of 2018-21. Each year's intercept makes Japan as a whole follow the register's
+        Japanese residents, at the level of the published TFR in the census years.
     growth, growth_error
-        The yearly change in exposure and its error, for women who were not counted at mid-year.
+        g and σ_g: the change in exposure in a year, and its residual SD. The slopes are fitted to 2019-21.
     variance, small_variance
-        The factor's error variance is the first, plus the second over the exposure.
+        σ₀² and σ₁²: the intercept and the slope of the factor's squared residuals, less the part that chance
+        in the births explains, on 1 / exposure.
     fitted, drift
-        The first and last year that were fitted, and the SD that each year beyond them adds.
+        The first and last year that were fitted; and δ, the SD that each year beyond them adds. It is the
+        rate at which the residuals of the census gap grow from 2020 back to 2005. For all residents it
+        includes the yearly change in the share of foreign ones.
     persistence
-        The share of a town's own departure from the factor that is left a year later.
+        φ: the share of a town's residual that is left a year later. It is the tenth root of the slope of
+        the census gap's residuals in 2020 on those in 2010.
     change
-        The SD of the yearly trend in a town's TFR against the nation's.
+        τ: the SD of the yearly trend in a town's TFR against the nation's, in large towns from 2009-11 to
+        2019-21.
     censuses
         By whom the census counts.
     """

@@ -1,4 +1,17 @@
-"""What the correction needs to know of each row of a register table."""
+"""What the correction needs to know of each row of a register table: its exposure E and its terms z.
+
+E = Σₓ pₓ Wₓ, where W are the women by age and p is the national schedule for a TFR of 1. The terms are logs:
+
+================  ===========================================  ==========================================
+size              all women                                    Small and old towns keep absent young
+old               the share of them aged 65 and over           women on the register
+pattern           E over that on the prefecture's schedule     The error of indirect standardization
+20_24 over 10_14  the ratio of those groups; and so for        Students and young workers who came or
+                  25_29 over 10_14, and 30_34 over 20_24       left
+================  ===========================================  ==========================================
+
+The constants here are set by hand. The coefficients must be refitted if one is changed.
+"""
 
 from typing import NamedTuple
 
@@ -20,7 +33,7 @@ from geofert.table.rows import id_texts
 
 NEEDED_AGES = age_labels(0, 64)
 _PRIOR_WOMEN = 20  # added to both sides of a ratio, which a village's few women would make wild
-_TYPICAL_OLD_SHARE = 0.35
+_TYPICAL_OLD_SHARE = 0.35  # of those added women
 _SIZES = (500, 500_000)  # women; beyond these, size says nothing more
 _RATIOS = [("20_24", "10_14"), ("25_29", "10_14"), ("30_34", "20_24")]
 
@@ -74,7 +87,5 @@ def _dates(table: pd.DataFrame, name: str) -> pd.Series:
 def pyramids_of(table: pd.DataFrame) -> Pyramids:
     """Where the table gives no date, it is the middle of the row's year."""
     columns = each_year(table, _of_year)
-    terms = columns.drop(columns="exposure")
-    return Pyramids(
-        columns["exposure"], terms, _dates(table, "date_of_women"), _dates(table, "date_of_births")
-    )
+    dates = _dates(table, "date_of_women"), _dates(table, "date_of_births")
+    return Pyramids(columns["exposure"], columns.drop(columns="exposure"), *dates)
