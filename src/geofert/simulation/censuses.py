@@ -1,4 +1,12 @@
-"""A run of censuses, with the births between them and children ever born."""
+"""A run of censuses, with the births between them and children ever born.
+
+Each area keeps its rates throughout. Over five years, for each sex and age group x::
+
+    E P[x](t + 5) = P[x − 5](t) · survival[x] · exp(net migration · mobility[x])
+    births[x]     ~ Poisson(5 · TFR · schedule[x] · the mean of the women at both ends)
+
+Net migration is 0.07 ln(people / 150,000) plus a smooth surface, so the young leave villages for cities.
+"""
 
 import geopandas as gpd
 import numpy as np
@@ -10,6 +18,7 @@ from geofert.simulation.areas import surface
 from geofert.simulation.towns import AGES, MOTHERS, by_age_columns, labelled, pyramids, schedules, town_sizes
 from geofert.table.columns import REPRODUCTIVE_AGES
 
+# Over five years, by a cohort's age group at the start; the last is 85 and over.
 _SURVIVAL = np.r_[np.full(8, 0.998), 0.995, 0.99, 0.985, 0.98, 0.965, 0.945, 0.91, 0.85, 0.74, 0.45]
 _MOBILITY = np.r_[0.2, 0.1, 0.6, 1.0, 0.5, 0.3, 0.2, 0.1, np.full(10, 0.05)]
 _PARITY_GROUPS = slice(3, 12)  # ages 15-59
@@ -56,8 +65,8 @@ def simulate_censuses(
     rates = np.zeros((len(areas), len(AGES)))
     rates[:, MOTHERS] = true_tfr[:, None] * pattern
     parity = 5 * (rates.cumsum(axis=1) - rates / 2)
-    pull = 0.07 * np.log(sizes / 150_000) + 0.05 * surface(areas, random)
-    change = _SURVIVAL * np.exp(pull[:, None] * _MOBILITY)
+    net_migration = 0.07 * np.log(sizes / 150_000) + 0.05 * surface(areas, random)
+    cohort_change = _SURVIVAL * np.exp(net_migration[:, None] * _MOBILITY)
     people = random.poisson(pyramids(sizes, random) / 2, (2, len(areas), len(AGES)))
 
     censuses, periods = [], []
@@ -74,7 +83,7 @@ def simulate_censuses(
         }
         censuses.append(pd.DataFrame(census, areas.index))
 
-        people, births = _five_years_on(people, change, rates, random)
+        people, births = _five_years_on(people, cohort_change, rates, random)
         period = {"year": year, "year_to": year + 5, "births": births.sum(axis=1)}
         period |= by_age_columns("births", REPRODUCTIVE_AGES, births)
         periods.append(pd.DataFrame(period, areas.index))
@@ -83,11 +92,11 @@ def simulate_censuses(
 
 
 def _five_years_on(
-    people: np.ndarray, change: np.ndarray, rates: np.ndarray, random: np.random.Generator
+    people: np.ndarray, cohort_change: np.ndarray, rates: np.ndarray, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The people by sex, area and age at the next census, and the births by mother's age until then."""
     after = np.zeros_like(people)
-    expected = np.add.reduceat(people, np.arange(len(AGES) - 1), axis=2) * change
+    expected = np.add.reduceat(people, np.arange(len(AGES) - 1), axis=2) * cohort_change
     # Most of a cohort stays, so it varies less than a Poisson count would.
     trials = np.ceil(expected * 1.2)
     after[..., 1:] = random.binomial(trials.astype(int), expected / np.maximum(trials, 1))

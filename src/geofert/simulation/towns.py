@@ -1,4 +1,12 @@
-"""Towns with births, marriage and a known TFR."""
+"""Towns with births, marriage and a known TFR.
+
+For each town, with u for the marriage that the male share does not explain::
+
+    ln marriage = 1.2 · ln(male share / 0.51) + u
+    ln TFR      = ln 1.35 + TRUE_QUANTUM · ln marriage + TRUE_TIMING · u
+                  + a smooth surface + a region effect + heavy-tailed noise + trend · (year − last year)
+    births[x]   ~ Poisson(TFR · schedule[x] · women[x])
+"""
 
 from collections.abc import Sequence
 
@@ -19,10 +27,11 @@ TRUE_QUANTUM, TRUE_TIMING = 0.55, 0.3
 AGES = [*age_labels(0, 89), "90_plus"]
 MOTHERS = [AGES.index(age) for age in REPRODUCTIVE_AGES]
 _LABELS = ["name", "name_en", "region", "prefecture"]
+# The relative sizes of the AGES.
 _CITY_PYRAMID = np.array([36, 41, 43, 45, 50, 52, 53, 60, 66, 78, 72, 62, 58, 62, 76, 55, 44, 31, 20])
 _VILLAGE_PYRAMID = np.array([26, 33, 38, 38, 31, 29, 35, 44, 53, 60, 59, 62, 73, 88, 98, 68, 63, 54, 40])
-_MARRIED = np.array([0.004, 0.07, 0.32, 0.58, 0.68, 0.71, 0.70])
-_MEDIAN_SIZE = {"区": 350_000, "市": 75_000, "町": 10_000, "村": 2_400}
+_MARRIED = np.array([0.004, 0.07, 0.32, 0.58, 0.68, 0.71, 0.70])  # shares of women, from 15-19 to 45-49
+_MEDIAN_SIZE = {"区": 350_000, "市": 75_000, "町": 10_000, "村": 2_400}  # people, by a name's ending
 
 
 def town_sizes(areas: gpd.GeoDataFrame, random: np.random.Generator) -> np.ndarray:
