@@ -20,7 +20,7 @@ from geofert.export.cartography.classes import even_breaks
 from geofert.export.cartography.northern import islands_beside
 from geofert.export.cartography.themes import NO_DATA_COLOUR, theme
 from geofert.export.contents import Contents
-from geofert.export.plotting.lettering import AreaName
+from geofert.export.plotting.maps import AreaName
 from geofert.export.words import Words
 from geofert.japan import municipalities
 from geofert.japan.boundaries import northern_territories

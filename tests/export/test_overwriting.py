@@ -95,13 +95,13 @@ def test_the_log_of_a_deleted_file_is_not_applied_to_a_new_one(tmp_path):
 
 COPY_UNTIL_THE_DISK_IS_FULL = """
 import pathlib, resource, signal, sys
-from geofert.export.geopackage import in_place
+from geofert.export.geopackage import overwriting
 old, draft = map(pathlib.Path, sys.argv[1:3])
 signal.signal(signal.SIGXFSZ, getattr(signal, sys.argv[3]))
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 resource.setrlimit(resource.RLIMIT_FSIZE, (2 * old.stat().st_size,) * 2)
-with in_place.locked(old) as database:
-    in_place.copy_into(database, draft)
+with overwriting.locked(old) as database:
+    overwriting.copy_into(database, draft)
 """
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofert.export.cartography.inset_names import first_names
+from geofert.export.cartography.territories import first_names
 
 MOST_NAMED = 200  # areas on one map
 JAPANESE_KINDS = " (City|Town|Village|Ward)$"

@@ -16,12 +16,16 @@ import pyogrio
 from geofert.export.cartography.outlines import region_outlines
 from geofert.export.contents import NORTHERN, OUTLINES, Contents
 from geofert.export.files import drafting, move_into_place, refusing_plainly, require_writable
-from geofert.export.geopackage import authorship, in_place
-from geofert.export.geopackage.authorship import NO_DATE, OWNER, PROJECT_METADATA
-from geofert.export.geopackage.qgis import layer_style, project_archive
-from geofert.export.geopackage.qgis_labels import labels_of
+from geofert.export.geopackage import overwriting
+from geofert.export.geopackage.overwriting import (
+    NO_DATE,
+    OWNER,
+    PROJECT_METADATA,
+    carry_over,
+    require_no_work_on_data,
+)
+from geofert.export.geopackage.qgis import labels_of, layer_style, project_archive
 from geofert.export.geopackage.run_info import contents_from, own_tables, run_info
-from geofert.export.geopackage.users_work import carry_over, require_no_work_on_data
 from geofert.export.words import Words
 from geofert.messages import InputError, OutputError, journal
 from geofert.readers.files.grid import damage_reported
@@ -46,8 +50,8 @@ def require_replaceable(path: Path, overwrite: bool) -> None:
     """Refuse to replace a GeoPackage that is being edited, or that holds work which cannot be kept."""
     require_writable(path, overwrite, ".gpkg")
     with refusing_plainly(path):
-        if not in_place.is_database(path):
-            in_place.require_no_logs(path)
+        if not overwriting.is_database(path):
+            overwriting.require_no_logs(path)
             return
         with _without_work_on_data(path):
             pass
@@ -58,7 +62,7 @@ def _without_work_on_data(path: Path) -> Iterator[sqlite3.Connection]:
     """The database, checked and locked, so that no edit can overtake the check."""
     with ExitStack() as lock:
         try:
-            database = lock.enter_context(in_place.locked(path))
+            database = lock.enter_context(overwriting.locked(path))
             require_no_work_on_data(database, readable_path(path))
         except (sqlite3.Error, ValueError, ParseError) as error:
             raise OutputError(
@@ -72,17 +76,17 @@ def _without_work_on_data(path: Path) -> Iterator[sqlite3.Connection]:
 def _publish(draft: Path, path: Path, overwrite: bool) -> None:
     """Put a whole draft in the file's place, with the user's projects and styles."""
     require_writable(path, overwrite, ".gpkg")  # drafting takes time, in which someone may have made it
-    if not in_place.is_database(path):
-        in_place.require_no_logs(path)
+    if not overwriting.is_database(path):
+        overwriting.require_no_logs(path)
         move_into_place(draft, path)
         return
     is_same = filecmp.cmp(draft, path, shallow=False)
     with _without_work_on_data(path) as old:
         if is_same:
             return
-        with closing(in_place.connect(draft)) as new, new:
+        with closing(overwriting.connect(draft)) as new, new:
             kept = carry_over(old, new)
-        in_place.copy_into(old, draft)
+        overwriting.copy_into(old, draft)
     with journal.recording(journal.Journal()):  # this is about the file, not about the results
         kept.report(readable_name(path))
 
@@ -143,7 +147,7 @@ def _gdal_for_drafts() -> Iterator[None]:
 
 def _add_qgis_tables(draft: Path, contents: Contents, file_name: str, words: Words) -> None:
     labels = labels_of(contents, words.lang)
-    with closing(in_place.connect(draft)) as database, database:
+    with closing(overwriting.connect(draft)) as database, database:
         database.execute("PRAGMA synchronous = OFF")
         database.executescript(_QGIS_TABLES)
         for layer in contents.layers:
@@ -157,7 +161,7 @@ def _add_qgis_tables(draft: Path, contents: Contents, file_name: str, words: Wor
             database.execute("UPDATE gpkg_contents SET description = ? WHERE table_name = ?", [title, layer])
         project = project_archive(contents, file_name, labels, words).hex()
         database.execute("INSERT INTO qgis_projects VALUES (?, ?, ?)", [OWNER, PROJECT_METADATA, project])
-        authorship.record(database)
+        overwriting.record(database)
 
 
 def write_geopackage(contents: Contents, path: Path, *, overwrite: bool, lang: str) -> list[str]:
@@ -188,7 +192,7 @@ def read_tables(path: Path) -> dict[str, pd.DataFrame]:
     """Every layer and table that geofert wrote to a GeoPackage, as it is stored."""
     with damage_reported(path):
         require_readable(path)
-        in_place.recover(path)
+        overwriting.recover(path)
         if not is_from_geofert(path):
             raise InputError(
                 "{file} was not written by geofert. Give the output of geofert run.", file=readable_name(path)
