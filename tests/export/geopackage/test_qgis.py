@@ -19,7 +19,7 @@ import geofert
 from geofert.export.geopackage.file import read_geopackage
 from geofert.export.words import Words
 
-SCRIPTS = Path(__file__).parents[1] / "qgis_scripts"
+SCRIPTS = Path(__file__).parents[2] / "qgis_scripts"
 BANDS = ["Under 1.3", "1.3 to under 1.5", "1.5 to under 1.8", "1.8 or more", "No data"]
 
 

@@ -16,7 +16,7 @@ from geofert.export.geopackage.file import read_geopackage, write_geopackage
 
 pytestmark = pytest.mark.slow
 
-SCRIPT = Path(__file__).parents[1] / "qgis_scripts" / "keep_open.py"
+SCRIPT = Path(__file__).parents[2] / "qgis_scripts" / "keep_open.py"
 FORMAT_1 = FIXTURES / "format_1.gpkg"
 
 
