@@ -1,4 +1,7 @@
-"""Writing a file without harming the one that is there."""
+"""Writing a file without harming the one that is there, and the two plain formats: zip and CSV.
+
+A writer calls :func:`require_writable` before its work, and writes within :func:`replacing`.
+"""
 
 import hashlib
 import io
@@ -8,64 +11,66 @@ import sqlite3
 import stat
 import sys
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geofert.messages import OutputError, journal
+from geofert.messages import Message, OutputError, journal
 from geofert.readers.files.locations import readable_path, scratch_folder
 
 _ACCESS_LIST = "system.posix_acl_access"
+# What a spreadsheet takes for the start of a formula.
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 
 def require_writable(path: Path, overwrite: bool, *suffixes: str) -> None:
     """Refuse a path of the wrong kind, one of the journal's inputs, or an unasked replacement."""
-    shown = readable_path(path)
+    file = readable_path(path)
     if path.suffix.lower() not in suffixes:
-        raise OutputError(
-            "{shown}: the name must end in {suffixes}.", shown=shown, suffixes=" or ".join(suffixes)
-        )
+        raise OutputError("{file}: the name must end in {suffixes}.", file=file, suffixes=either(suffixes))
     if not path.parent.is_dir():
+        folder = readable_path(path.parent)
         raise OutputError(
-            "{shown}: the folder {file} does not exist. Make it first.",
-            shown=shown,
-            file=readable_path(path.parent),
+            "{file}: the folder {folder} does not exist. Make it first.", file=file, folder=folder
         )
-    _require_open_folder(path)
-    if not path.exists():
-        return
-    if not path.is_file():
-        raise OutputError("{shown} is a folder or a device. Give the name of a file.", shown=shown)
-    if not overwrite:
-        raise OutputError(
-            "{shown} exists. Choose another name, or replace it with --overwrite (overwrite=True).",
-            shown=shown,
-        )
-    inputs = journal.current().checksums
-    if inputs:
-        with path.open("rb") as file:
-            if hashlib.file_digest(file, "sha256").hexdigest() in inputs.values():
-                raise OutputError(
-                    "{shown} is one of the inputs, which geofert never replaces. Choose another name.",
-                    shown=shown,
-                )
-
-
-def _require_open_folder(path: Path) -> None:
-    # Only trying tells: on Windows os.access ignores a folder's rights.
-    try:
+    try:  # only trying tells: on Windows os.access ignores a folder's rights
         with scratch_folder(path.resolve().parent):
             pass
     except OSError as error:
         raise OutputError(
-            "{file}: nothing can be written in its folder ({strerror}). Choose another folder.",
-            file=readable_path(path),
-            strerror=error.strerror,
+            "{file}: nothing can be written in its folder ({reason}). Choose another folder.",
+            file=file,
+            reason=error.strerror,
         ) from error
+    if not path.exists():
+        return
+    if not path.is_file():
+        raise OutputError("{file} is a folder or a device. Give the name of a file.", file=file)
+    if not overwrite:
+        raise OutputError(
+            "{file} exists. Choose another name, or replace it with --overwrite (overwrite=True).", file=file
+        )
+    if _is_an_input(path):
+        raise OutputError(
+            "{file} is one of the inputs, which geofert never replaces. Choose another name.", file=file
+        )
+
+
+def either(choices: Sequence[str]) -> str:
+    """Names with "or" between them, which stays translatable though they are not."""
+    first, *others = choices
+    return Message("{one} or {other}", one=first, other=either(others)) if others else first
+
+
+def _is_an_input(path: Path) -> bool:
+    inputs = journal.current().checksums.values()
+    if not inputs:
+        return False
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest() in inputs
 
 
 def _keep_access(target: Path, draft: Path) -> None:
@@ -118,18 +123,18 @@ def move_into_place(draft: Path, path: Path) -> None:
 @contextmanager
 def refusing_plainly(path: Path) -> Iterator[None]:
     """Turn a failure to write this file into a refusal that names the remedy."""
+    file = readable_path(path)
     try:
         yield
     except PermissionError as error:
         raise OutputError(
-            "{file} is locked or read-only. Close it in QGIS or Excel, or choose another name.",
-            file=readable_path(path),
+            "{file} is locked or read-only. Close it in QGIS or Excel, or choose another name.", file=file
         ) from error
     except (OSError, sqlite3.Error, DataLayerError, DataSourceError) as error:
         reason = str(error).rpartition("failed: ")[2][:200]
         raise OutputError(
             "{file} could not be written ({reason}), and is as it was. Is the disk full?",
-            file=readable_path(path),
+            file=file,
             reason=reason,
         ) from error
 
@@ -153,11 +158,8 @@ def csv_text(table: pd.DataFrame) -> str:
 
     table = pd.DataFrame(table).drop(columns="geometry", errors="ignore").reset_index()
     texts = {name: table[name].map(guarded) for name in table.select_dtypes(exclude=["number", "bool"])}
-    return (
-        table.assign(**texts)
-        .rename(columns=guarded)
-        .to_csv(index=False, lineterminator="\r\n", float_format="%.15g")
-    )
+    table = table.assign(**texts).rename(columns=guarded)
+    return table.to_csv(index=False, lineterminator="\r\n", float_format="%.15g")
 
 
 def write_csv(table: pd.DataFrame, path: Path, overwrite: bool) -> None:

@@ -1,13 +1,10 @@
 """The GeoPackage: layers, tables, default styles and a QGIS project in one file."""
 
-import filecmp
-import sqlite3
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from xml.etree.ElementTree import ParseError
 
 import geopandas as gpd
 import pandas as pd
@@ -15,22 +12,16 @@ import pyogrio
 
 from geofert.export.cartography.outlines import region_outlines
 from geofert.export.contents import NORTHERN, OUTLINES, Contents
-from geofert.export.files import drafting, move_into_place, refusing_plainly, require_writable
+from geofert.export.files import drafting, refusing_plainly, require_writable
 from geofert.export.geopackage import overwriting
-from geofert.export.geopackage.overwriting import (
-    NO_DATE,
-    OWNER,
-    PROJECT_METADATA,
-    carry_over,
-    require_no_work_on_data,
-)
+from geofert.export.geopackage.overwriting import NO_DATE, OWNER, PROJECT_METADATA
 from geofert.export.geopackage.qgis import labels_of, layer_style, project_archive
 from geofert.export.geopackage.run_info import contents_from, own_tables, run_info
 from geofert.export.words import Words
-from geofert.messages import InputError, OutputError, journal
+from geofert.messages import InputError, journal
 from geofert.readers.files.grid import damage_reported
 from geofert.readers.files.limits import require_readable
-from geofert.readers.files.locations import for_gdal, readable_name, readable_path
+from geofert.readers.files.locations import for_gdal, readable_name
 
 _GEOMETRY = "geom"
 # No date, so that a rerun gives the same bytes. A draft is flushed to the disk once, when it is published.
@@ -49,46 +40,8 @@ CREATE TABLE qgis_projects (name TEXT PRIMARY KEY, metadata BLOB, content BLOB);
 def require_replaceable(path: Path, overwrite: bool) -> None:
     """Refuse to replace a GeoPackage that is being edited, or that holds work which cannot be kept."""
     require_writable(path, overwrite, ".gpkg")
-    with refusing_plainly(path):
-        if not overwriting.is_database(path):
-            overwriting.require_no_logs(path)
-            return
-        with _without_work_on_data(path):
-            pass
-
-
-@contextmanager
-def _without_work_on_data(path: Path) -> Iterator[sqlite3.Connection]:
-    """The database, checked and locked, so that no edit can overtake the check."""
-    with ExitStack() as lock:
-        try:
-            database = lock.enter_context(overwriting.locked(path))
-            require_no_work_on_data(database, readable_path(path))
-        except (sqlite3.Error, ValueError, ParseError) as error:
-            raise OutputError(
-                "{file} cannot be checked for others' layers ({error}). Delete it, or choose another name.",
-                file=readable_path(path),
-                error=error,
-            ) from error
-        yield database
-
-
-def _publish(draft: Path, path: Path, overwrite: bool) -> None:
-    """Put a whole draft in the file's place, with the user's projects and styles."""
-    require_writable(path, overwrite, ".gpkg")  # drafting takes time, in which someone may have made it
-    if not overwriting.is_database(path):
-        overwriting.require_no_logs(path)
-        move_into_place(draft, path)
-        return
-    is_same = filecmp.cmp(draft, path, shallow=False)
-    with _without_work_on_data(path) as old:
-        if is_same:
-            return
-        with closing(overwriting.connect(draft)) as new, new:
-            kept = carry_over(old, new)
-        overwriting.copy_into(old, draft)
-    with journal.recording(journal.Journal()):  # this is about the file, not about the results
-        kept.report(readable_name(path))
+    with refusing_plainly(path), overwriting.replaceable(path):
+        pass
 
 
 def _storable(frame: pd.DataFrame) -> pd.DataFrame:
@@ -123,7 +76,8 @@ def _write_table(path: str, name: str, frame: pd.DataFrame) -> None:
         )
 
 
-def _with_outlines(contents: Contents) -> Contents:
+def _as_stored(contents: Contents) -> Contents:
+    """With the layers that are only drawn, and with the code as a column."""
     layers = dict(contents.layers)
     outlines = region_outlines(next(iter(layers.values())))
     if outlines is not None:
@@ -169,38 +123,33 @@ def write_geopackage(contents: Contents, path: Path, *, overwrite: bool, lang: s
     words = contents.words(lang)
     with journal.recording(contents.journal), _gdal_for_drafts():
         require_writable(path, overwrite, ".gpkg")
-        contents = _with_outlines(contents)
+        contents = _as_stored(contents)
         tables = {name: _storable(table) for name, table in contents.tables().items()}
+        tables["run_info"] = run_info(contents, lang)
         with drafting(path) as draft:
             with for_gdal(draft) as target:
-                for name, frame in (
-                    contents.layers | tables | {"run_info": run_info(contents, lang)}
-                ).items():
+                for name, frame in (contents.layers | tables).items():
                     _write_table(target, name, frame)
             _add_qgis_tables(draft, contents, readable_name(path), words)
-            _publish(draft, path, overwrite)
+            require_writable(path, overwrite, ".gpkg")  # someone may have made it in the meantime
+            overwriting.publish(draft, path)
     return list(contents.layers)
-
-
-def is_from_geofert(path: Path) -> bool:
-    """Whether a file that GDAL can open has geofert's own tables."""
-    with for_gdal(path) as source:
-        return {"run_info", "statistics"} <= set(pyogrio.list_layers(source)[:, 0])
 
 
 def read_tables(path: Path) -> dict[str, pd.DataFrame]:
     """Every layer and table that geofert wrote to a GeoPackage, as it is stored."""
+    file = readable_name(path)
     with damage_reported(path):
         require_readable(path)
         overwriting.recover(path)
-        if not is_from_geofert(path):
-            raise InputError(
-                "{file} was not written by geofert. Give the output of geofert run.", file=readable_name(path)
-            )
         with for_gdal(path) as source:
             present = set(pyogrio.list_layers(source)[:, 0])
+            if not {"run_info", "statistics"} <= present:
+                raise InputError(
+                    "{file} was not written by geofert. Give the output of geofert run.", file=file
+                )
             info = pyogrio.read_dataframe(source, layer="run_info")
-            names = [name for name in own_tables(info, readable_name(path)) if name in present]
+            names = [name for name in own_tables(info, file) if name in present]
             return {name: _read_table(source, name) for name in names} | {"run_info": info}
 
 

@@ -1,30 +1,92 @@
-"""Writing a GeoPackage anew, without harm to the user's work in it."""
+"""Writing a GeoPackage anew, without harm to the user's work in it.
 
+QGIS holds a file that it shows open, but takes no lock. Were another file moved into its place, QGIS would
+go on showing the old one, and Windows would refuse the move. So a draft is copied into the old database.
+
+The user's projects and styles are carried over. Work on the data stops the writing, because it may rest on
+the old numbers, and would look current beside the new ones. To tell whose work is whose, every file has a
+table with a digest of each part as geofert wrote it. Early files lack that table.
+"""
+
+import filecmp
 import hashlib
 import json
 import marshal
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from geofert.export.files import move_into_place
 from geofert.messages import OutputError, journal, listing
-from geofert.readers.files.locations import readable_path
+from geofert.readers.files.locations import readable_name, readable_path
 
-_PATIENCE = 1.0  # seconds, for a program that is only reading
-_LOGS = ("-wal", "-journal")
+OWNER = "geofert"
+NO_DATE = "2000-01-01T00:00:00.000Z"  # so that the same input gives the same bytes
+PROJECT_METADATA = json.dumps({"last_modified_time": NO_DATE[:19], "last_modified_user": OWNER})
+
+# The last version that writes equal values as equal bytes. It is ten times as fast as writing them as text.
+_PLAIN_MARSHAL = 2
+_RECORD = "geofert_written"  # not in gpkg_contents, so that QGIS does not offer it as a layer
+_SYSTEM_PREFIXES = ("gpkg_", "rtree_", "sqlite_")
+# Layer metadata, and the comments and domains of fields.
+_DESCRIPTIONS = {
+    "gpkg_metadata": "SELECT 1 FROM gpkg_metadata WHERE md_standard_uri != 'http://gdal.org'",
+    "gpkg_data_columns": "SELECT 1 FROM gpkg_data_columns WHERE coalesce(name, title, description) NOT NULL",
+    "gpkg_data_column_constraints": "SELECT 1 FROM gpkg_data_column_constraints",
+}
+_LOCK_TIMEOUT = 1.0  # seconds, for a program that is only reading
+
+
+def publish(draft: Path, path: Path) -> None:
+    """Put a whole draft in the file's place, with the user's projects and styles."""
+    is_same = path.is_file() and filecmp.cmp(draft, path, shallow=False)
+    with replaceable(path) as old:
+        if old is None:
+            move_into_place(draft, path)
+        if old is None or is_same:
+            return
+        with closing(connect(draft)) as new, new:
+            projects = _carry_projects(old, new)
+            styles, demoted = _carry_styles(old, new)
+            is_restyled = any(_recorded(old, kind) != _recorded(new, kind) for kind in ("project", "style"))
+        copy_into(old, draft)
+    with journal.recording(journal.Journal()):  # this is about the file, not about the results
+        _warn_of_kept(readable_name(path), projects, styles, demoted, is_restyled)
+
+
+@contextmanager
+def replaceable(path: Path) -> Iterator[sqlite3.Connection | None]:
+    """The database that is there, if any: checked and locked, so that no edit can overtake the check."""
+    if not _is_database(path):
+        _require_no_logs(path)
+        yield None
+        return
+    with ExitStack() as lock:
+        try:
+            database = lock.enter_context(locked(path))
+            _require_no_work_on_data(database, readable_path(path))
+        except (sqlite3.Error, ValueError, ElementTree.ParseError) as error:
+            raise OutputError(
+                "{file} cannot be checked for others' layers ({error}). Delete it, or choose another name.",
+                file=readable_path(path),
+                error=error,
+            ) from error
+        yield database
+
+
+# The file itself.
 
 
 def connect(path: Path) -> sqlite3.Connection:
     """Open by path: the URI of a file on a mapped drive names a server, which SQLite refuses."""
-    return sqlite3.connect(path.absolute(), timeout=_PATIENCE)
+    return sqlite3.connect(path.absolute(), timeout=_LOCK_TIMEOUT)
 
 
-def is_database(path: Path) -> bool:
+def _is_database(path: Path) -> bool:
     """Whether the file exists and is SQLite's. Ask before :func:`locked`: closing a file drops its locks."""
     if not path.is_file():
         return False
@@ -32,9 +94,9 @@ def is_database(path: Path) -> bool:
         return file.read(15) == b"SQLite format 3"
 
 
-def require_no_logs(path: Path) -> None:
+def _require_no_logs(path: Path) -> None:
     """Refuse a name beside which lies the log of a deleted file. SQLite would apply it to the new one."""
-    for ending in _LOGS:
+    for ending in ("-wal", "-journal"):
         log = Path(f"{path.resolve()}{ending}")
         if log.exists():
             raise OutputError(
@@ -83,212 +145,129 @@ def recover(path: Path) -> None:
             database.execute("SELECT count(*) FROM sqlite_master")
 
 
-OWNER = "geofert"
-NO_DATE = "2000-01-01T00:00:00.000Z"  # so that the same input gives the same bytes
-PROJECT_METADATA = json.dumps({"last_modified_time": NO_DATE[:19], "last_modified_user": OWNER})
-
-# The last version that writes equal values as equal bytes. It is ten times as fast as writing them as text.
-_PLAIN_MARSHAL = 2
-_RECORD = "geofert_written"  # not in gpkg_contents, so that QGIS does not offer it as a layer
-_QGIS_TABLES = {"layer_styles", "qgis_projects"}
-_SYSTEM_PREFIXES = ("gpkg_", "rtree_", "sqlite_")
-_DESCRIPTIONS = {
-    "gpkg_metadata": "SELECT 1 FROM gpkg_metadata WHERE md_standard_uri != 'http://gdal.org'",
-    "gpkg_data_columns": "SELECT 1 FROM gpkg_data_columns WHERE coalesce(name, title, description) NOT NULL",
-    "gpkg_data_column_constraints": "SELECT 1 FROM gpkg_data_column_constraints",
-}
+# Whose work is whose.
 
 
-def digest(rows: Iterable[Any]) -> str:
+def record(database: sqlite3.Connection) -> None:
+    """Note in a new file what its tables, styles and project are like."""
+    parts = [
+        ("table", name, json.dumps(_columns(database, name)), _table_digest(database, name))
+        for name in _own_tables(database)
+    ]
+    for layer, style in database.execute("SELECT f_table_name, styleQML FROM layer_styles"):
+        parts.append(("style", layer, "[]", _digest([style])))
+    for name, project in database.execute("SELECT name, content FROM qgis_projects"):
+        parts.append(("project", name, "[]", _digest([project])))
+    database.execute(f"CREATE TABLE {_RECORD} (kind TEXT, name TEXT, columns TEXT, digest TEXT)")
+    database.executemany(f"INSERT INTO {_RECORD} VALUES (?, ?, ?, ?)", parts)
+
+
+def _recorded(database: sqlite3.Connection, kind: str) -> dict[str, str]:
+    """The digests of each "table", "style" or "project" as written."""
+    query = f"SELECT name, digest FROM {_RECORD} WHERE kind = ?"
+    return dict(_select(database, _RECORD, query, kind))
+
+
+def _digest(rows: Iterable[Any]) -> str:
     total = hashlib.sha256()
     for row in rows:
         total.update(marshal.dumps(row, _PLAIN_MARSHAL))
     return total.hexdigest()
 
 
-def tables(database: sqlite3.Connection) -> set[str]:
+def _table_digest(database: sqlite3.Connection, table: str) -> str:
+    quoted = table.replace('"', '""')
+    return _digest(database.execute(f'SELECT * FROM "{quoted}" ORDER BY rowid'))
+
+
+def _tables(database: sqlite3.Connection) -> set[str]:
     found = database.execute("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")
     return {name for (name,) in found}
 
 
-def _rows(database: sqlite3.Connection, table: str) -> sqlite3.Cursor:
-    quoted = table.replace('"', '""')
-    return database.execute(f'SELECT * FROM "{quoted}" ORDER BY rowid')
+def _select(database: sqlite3.Connection, table: str, query: str, *values: str) -> list[Any]:
+    """The rows of a query on a table, and none if the file lacks that table."""
+    return database.execute(query, values).fetchall() if table in _tables(database) else []
 
 
 def _columns(database: sqlite3.Connection, table: str) -> list[str]:
     return [name for (name,) in database.execute("SELECT name FROM pragma_table_info(?)", [table])]
 
 
-def _own_tables(database: sqlite3.Connection) -> set[str]:
-    present = tables(database)
-    if "run_info" not in present:
-        return set()
-    listed = database.execute("SELECT value FROM run_info WHERE key = 'tables'").fetchone()
-    return present & {"run_info", *json.loads(listed[0])} if listed else set()
+def _own_tables(database: sqlite3.Connection) -> list[str]:
+    listed = _select(database, "run_info", "SELECT value FROM run_info WHERE key = 'tables'")
+    return sorted(_tables(database) & {"run_info", *json.loads(listed[0][0])}) if listed else []
 
 
-def record(database: sqlite3.Connection) -> None:
-    """Note in a new file what its tables, styles and project are like."""
-    parts = [
-        ("table", name, json.dumps(_columns(database, name)), digest(_rows(database, name)))
-        for name in sorted(_own_tables(database))
-    ]
-    for layer, style in database.execute("SELECT f_table_name, styleQML FROM layer_styles"):
-        parts.append(("style", layer, "[]", digest([style])))
-    for name, project in database.execute("SELECT name, content FROM qgis_projects"):
-        parts.append(("project", name, "[]", digest([project])))
-    database.execute(f"CREATE TABLE {_RECORD} (kind TEXT, name TEXT, columns TEXT, digest TEXT)")
-    database.executemany(f"INSERT INTO {_RECORD} VALUES (?, ?, ?, ?)", parts)
-
-
-def recorded(database: sqlite3.Connection, kind: str) -> dict[str, str]:
-    """The digests of each "table", "style" or "project" as written. Early files have none."""
-    if _RECORD not in tables(database):
-        return {}
-    return dict(database.execute(f"SELECT name, digest FROM {_RECORD} WHERE kind = ?", [kind]))
-
-
-def added_tables(database: sqlite3.Connection) -> list[str]:
+def _added_tables(database: sqlite3.Connection) -> list[str]:
     """The layers and tables that geofert did not write."""
-    present = tables(database)
-    found = {name for name in present if not name.startswith(_SYSTEM_PREFIXES)}
-    if "gpkg_contents" in present:
-        found |= present & {name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
-    return sorted(found - _own_tables(database) - _QGIS_TABLES - {_RECORD})
+    layers = {name for (name,) in _select(database, "gpkg_contents", "SELECT table_name FROM gpkg_contents")}
+    found = {name for name in _tables(database) if name in layers or not name.startswith(_SYSTEM_PREFIXES)}
+    return sorted(found - {*_own_tables(database), "layer_styles", "qgis_projects", _RECORD})
 
 
-def added_columns(database: sqlite3.Connection) -> list[str]:
+def _added_columns(database: sqlite3.Connection) -> list[str]:
     """The columns added to geofert's tables, as ``table.column``."""
     added = []
-    for table in sorted(_own_tables(database)):
-        written = _written_columns(database, table)
-        if written:
+    for table in _own_tables(database):
+        if written := _written_columns(database, table):
             added += [f"{table}.{name}" for name in _columns(database, table) if name not in written]
     return added
 
 
 def _written_columns(database: sqlite3.Connection, table: str) -> list[str]:
-    present = tables(database)
-    if _RECORD in present:
+    if _RECORD in _tables(database):
         query = f"SELECT columns FROM {_RECORD} WHERE kind = 'table' AND name = ?"
         return [name for (names,) in database.execute(query, [table]) for name in json.loads(names)]
-    if "layer_styles" not in present:
-        return []
     # In an early file, geofert's style has an alias for each column.
     query = "SELECT styleQML FROM layer_styles WHERE f_table_name = ? AND owner = ?"
-    styles = [ElementTree.fromstring(text) for (text,) in database.execute(query, [table, OWNER])]
+    rows = _select(database, "layer_styles", query, table, OWNER)
+    styles = [ElementTree.fromstring(qml) for (qml,) in rows]
     aliased = [alias.get("field", "") for style in styles for alias in style.iter("alias")]
     return ["fid", "geom", *aliased] if aliased else []
 
 
-def edited_tables(database: sqlite3.Connection) -> list[str]:
+def _edited_tables(database: sqlite3.Connection) -> list[str]:
     """Those of geofert's tables whose rows or shapes have changed."""
-    own = sorted(_own_tables(database))
-    written = recorded(database, "table")
+    own, written = _own_tables(database), _recorded(database, "table")
     if written or not own:
-        return [name for name in own if digest(_rows(database, name)) != written.get(name)]
+        return [name for name in own if _table_digest(database, name) != written.get(name)]
     # In an early file only the date tells, which QGIS and GDAL set when they save an edit.
     dates = dict(database.execute("SELECT table_name, last_change FROM gpkg_contents"))
     return [name for name in own if dates.get(name) != NO_DATE]
 
 
-def has_descriptions(database: sqlite3.Connection) -> bool:
-    """Whether someone has saved layer metadata, or comments or domains of fields."""
-    present = tables(database)
-    queries = [query for table, query in _DESCRIPTIONS.items() if table in present]
-    return any(database.execute(query).fetchall() for query in queries)
+# What becomes of the user's work.
 
 
-_STYLE_COLUMNS = (
-    "f_table_catalog",
-    "f_table_schema",
-    "f_table_name",
-    "f_geometry_column",
-    "styleName",
-    "styleQML",
-    "styleSLD",
-    "useAsDefault",
-    "description",
-    "owner",
-    "ui",
-    "update_time",
-)
-
-
-@dataclass(frozen=True)
-class Kept:
-    """The names that the user's projects and styles have in the new file."""
-
-    projects: list[str]
-    styles: list[str]
-    no_longer_default: list[str]
-    has_other_legends: bool
-
-    def report(self, shown: str) -> None:
-        """Say what was kept, and what may no longer fit the numbers."""
-        if self.projects:
-            journal.warn(
-                "Your projects in {shown} are kept: {projects}. They now show the new numbers, so check "
-                "their titles, years and classes. The project geofert is new.",
-                shown=shown,
-                projects=listing(self.projects),
-            )
-        if self.styles:
-            journal.warn(
-                "Your styles in {shown} are kept: {styles}.", shown=shown, styles=listing(self.styles)
-            )
-        if self.no_longer_default:
-            journal.warn(
-                "These styles are no longer the default, because their legends may not fit the new "
-                "numbers: {no_longer_default}. Load them in QGIS under Layer Properties.",
-                no_longer_default=listing(self.no_longer_default),
-            )
-        if self.has_other_legends:
-            journal.warn(
-                "The titles or legends in {shown} have changed. If QGIS has it open, open the project or "
-                "add the layers again, or the new numbers will be shown under the old titles.",
-                shown=shown,
-            )
-
-
-def require_no_work_on_data(database: sqlite3.Connection, shown: str) -> None:
+def _require_no_work_on_data(database: sqlite3.Connection, file: str) -> None:
     """Refuse a file with layers, columns, edits or metadata that geofert did not write."""
-    if added := added_tables(database):
+    if tables := _added_tables(database):
         raise OutputError(
-            "{shown} holds what geofert did not write: {tables}. Choose another name, so that it is kept.",
-            shown=shown,
-            tables=listing(added),
+            "{file} holds what geofert did not write: {tables}. Choose another name, so that it is kept.",
+            file=file,
+            tables=listing(tables),
         )
-    if columns := added_columns(database):
+    if columns := _added_columns(database):
         raise OutputError(
-            "{shown} has columns that geofert did not write: {columns}. "
+            "{file} has columns that geofert did not write: {columns}. "
             "Choose another name, so that they are kept, or delete the file.",
-            shown=shown,
+            file=file,
             columns=listing(columns),
         )
-    if edited := edited_tables(database):
+    if tables := _edited_tables(database):
         raise OutputError(
-            "{shown} has been edited since geofert wrote it, in {edited}. "
+            "{file} has been edited since geofert wrote it, in {tables}. "
             "Choose another name, so that the edits are kept, or delete the file.",
-            shown=shown,
-            edited=listing(edited),
+            file=file,
+            tables=listing(tables),
         )
-    if has_descriptions(database):
+    if any(_select(database, table, query) for table, query in _DESCRIPTIONS.items()):
         raise OutputError(
-            "{shown} has layer metadata or field descriptions that geofert did not write. "
+            "{file} has layer metadata or field descriptions that geofert did not write. "
             "Choose another name, so that they are kept, or delete the file.",
-            shown=shown,
+            file=file,
         )
-
-
-def carry_over(old: sqlite3.Connection, new: sqlite3.Connection) -> Kept:
-    """Copy the user's projects and styles, beside geofert's new ones."""
-    present = tables(old)
-    projects = _carry_projects(old, new) if "qgis_projects" in present else []
-    styles, no_longer_default = _carry_styles(old, new) if "layer_styles" in present else ([], [])
-    has_other_legends = any(recorded(old, kind) != recorded(new, kind) for kind in ("project", "style"))
-    return Kept(projects, styles, no_longer_default, has_other_legends)
 
 
 def _name_for_edited(name: str, taken: Collection[str]) -> str:
@@ -297,45 +276,72 @@ def _name_for_edited(name: str, taken: Collection[str]) -> str:
 
 
 def _is_as_written(content: object, written: str | None) -> bool:
-    return written is None or digest([content]) == written
+    return written is None or _digest([content]) == written
 
 
 def _carry_projects(old: sqlite3.Connection, new: sqlite3.Connection) -> list[str]:
-    projects = old.execute("SELECT name, metadata, content FROM qgis_projects ORDER BY name").fetchall()
-    written = recorded(old, "project").get(OWNER)
+    """Copy the user's projects beside geofert's new one, and return their names there."""
+    query = "SELECT name, metadata, content FROM qgis_projects ORDER BY name"
+    projects = _select(old, "qgis_projects", query)
+    written = _recorded(old, "project").get(OWNER)
     kept = []
     for name, metadata, content in projects:
         if name == OWNER and metadata == PROJECT_METADATA and _is_as_written(content, written):
             continue
-        new_name = _name_for_edited(name, [row[0] for row in projects]) if name == OWNER else name
-        new.execute("INSERT INTO qgis_projects VALUES (?, ?, ?)", [new_name, metadata, content])
-        kept.append(new_name)
+        kept.append(_name_for_edited(name, [row[0] for row in projects]) if name == OWNER else name)
+        new.execute("INSERT INTO qgis_projects VALUES (?, ?, ?)", [kept[-1], metadata, content])
     return kept
 
 
 def _carry_styles(old: sqlite3.Connection, new: sqlite3.Connection) -> tuple[list[str], list[str]]:
-    columns = ", ".join(_STYLE_COLUMNS)
-    rows = old.execute(f"SELECT {columns} FROM layer_styles ORDER BY rowid")
-    styles = [dict(zip(_STYLE_COLUMNS, row, strict=True)) for row in rows]
-    before, after = recorded(old, "style"), recorded(new, "style")
+    """Copy the user's styles. Return their names, and the names of those that are no longer the default."""
+    columns = [name for name in _columns(new, "layer_styles") if name != "id"]
+    rows = _select(old, "layer_styles", f"SELECT {', '.join(columns)} FROM layer_styles ORDER BY rowid")
+    styles = [dict(zip(columns, row, strict=True)) for row in rows]
+    before, after = _recorded(old, "style"), _recorded(new, "style")
     taken = [style["styleName"] for style in styles]
-    kept, no_longer_default = [], []
+    kept, demoted = [], []
     for style in styles:
         layer = style["f_table_name"]
-        if style["owner"] == OWNER and _is_as_written(style["styleQML"], before.get(layer)):
-            continue
         if style["owner"] == OWNER:
+            if _is_as_written(style["styleQML"], before.get(layer)):
+                continue
             style["owner"] = ""
         if style["styleName"] == layer:  # the name of geofert's own
             style["styleName"] = _name_for_edited(layer, taken)
-        label = f"{layer}: {style['styleName']}"
-        kept.append(label)
+        kept.append(f"{layer}: {style['styleName']}")
         # A legend can name the year and the reference, and says if the data are simulated.
         if style["useAsDefault"] and before.get(layer) != after.get(layer):
             style["useAsDefault"] = 0
-            no_longer_default.append(label)
+            demoted.append(kept[-1])
         if style["useAsDefault"]:
             new.execute("UPDATE layer_styles SET useAsDefault = 0 WHERE f_table_name = ?", [layer])
-        places = ", ".join("?" * len(style))
-        new.execute(f"INSERT INTO layer_styles ({columns}) VALUES ({places})", list(style.values()))
-    return kept, no_longer_default
+        new.execute(f"INSERT INTO layer_styles VALUES (NULL{', ?' * len(style)})", list(style.values()))
+    return kept, demoted
+
+
+def _warn_of_kept(
+    file: str, projects: list[str], styles: list[str], demoted: list[str], is_restyled: bool
+) -> None:
+    """Say what was kept, and what may no longer fit the numbers."""
+    if projects:
+        journal.warn(
+            "Your projects in {file} are kept: {projects}. They now show the new numbers, so check "
+            "their titles, years and classes. The project geofert is new.",
+            file=file,
+            projects=listing(projects),
+        )
+    if styles:
+        journal.warn("Your styles in {file} are kept: {styles}.", file=file, styles=listing(styles))
+    if demoted:
+        journal.warn(
+            "These styles are no longer the default, because their legends may not fit the new "
+            "numbers: {styles}. Load them in QGIS under Layer Properties.",
+            styles=listing(demoted),
+        )
+    if is_restyled:
+        journal.warn(
+            "The titles or legends in {file} have changed. If QGIS has it open, open the project or "
+            "add the layers again, or the new numbers will be shown under the old titles.",
+            file=file,
+        )

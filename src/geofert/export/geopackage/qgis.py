@@ -1,4 +1,7 @@
-"""QGIS styles and the stored project, written without QGIS."""
+"""QGIS labels, styles and the stored project, written without QGIS.
+
+This works out the values. The XML is in ``templates``: ``style.qml``, ``project.qgs`` and ``parts.xml``.
+"""
 
 import textwrap
 from collections.abc import Mapping
@@ -11,20 +14,21 @@ import shapely
 
 from geofert.export.cartography.framing import Frame, Framing, frame_map, opening_view
 from geofert.export.cartography.land import Land
-from geofert.export.cartography.naming import JAPANESE_KINDS, MOST_NAMED, area_names, name_columns
+from geofert.export.cartography.naming import JAPANESE_KINDS, MOST_NAMED, area_names, letters, name_columns
 from geofert.export.cartography.northern import with_islands
-from geofert.export.cartography.territories import letters
 from geofert.export.cartography.themes import NO_DATA_COLOUR, Shade, Theme, border_width, is_dark
 from geofert.export.contents import NORTHERN, SCENERY, ZONES, Contents
 from geofert.export.files import zipped
 from geofert.export.templating import render
 from geofert.export.words import Words
-from geofert.messages import Message
 
 # Metres on the screen or page: a narrow letter, and the side of the smallest map that names its few areas.
 _LETTER, _MAP_SIDE = 0.0014, 0.02
-_SHORTEST = 6  # letters
+_SHORTEST = 6  # letters for which a name is given room
 _NAMES_MEASURED = 400  # enough to find the typical length
+_MAP_WIDTH, _MARGIN, _MAP_TOP = 190, 10, 30  # millimetres on upright A4
+_MAP_HEIGHT = 178  # at most, so that the longest legend fits below
+_MILLIMETRES_PER_POINT = 0.353
 
 
 class Labels(NamedTuple):
@@ -61,6 +65,7 @@ def _expression(columns: list[str], drops_kinds: bool) -> str:
 
 
 def _scale(names: pd.Series, sizes: np.ndarray) -> float:
+    """The scale at which a typical name spans a typical area, or a smaller one if the areas are few."""
     typical = _LETTER * max(names.map(letters).median() if len(names) else 0, _SHORTEST)
     scale = np.sqrt(np.median(sizes)) / typical
     if len(sizes) <= MOST_NAMED:
@@ -81,19 +86,14 @@ def _sizes(areas: gpd.GeoDataFrame) -> np.ndarray:
     return sizes[sizes > 0]
 
 
-_MAP_WIDTH, _MARGIN, _MAP_TOP = 190, 10, 30  # millimetres on upright A4
-_MAP_HEIGHT = 178  # at most, so that the longest legend fits below
-_MILLIMETRES_PER_POINT = 0.353
+# A layer's style.
 
 
 def _condition(column: str, shade: Shade) -> str:
     if shade.value:
         return f"\"{column}\" = '{shade.value}'"
-    limits = [
-        f'"{column}" {sign} {limit:.12g}'
-        for sign, limit in ((">=", shade.low), ("<", shade.high))
-        if np.isfinite(limit)
-    ]
+    signs = {">=": shade.low, "<": shade.high}
+    limits = [f'"{column}" {sign} {limit:.12g}' for sign, limit in signs.items() if np.isfinite(limit)]
     return " AND ".join(limits) or f'"{column}" IS NOT NULL'
 
 
@@ -102,9 +102,9 @@ def _rules(theme: Theme, words: Words) -> list[dict[str, str]]:
         {"label": shade.label, "filter": _condition(theme.column, shade), "colour": shade.colour}
         for shade in theme.shades
     ]
-    missing = f'"{theme.column}" IS NULL' + (
-        f" OR \"{theme.column}\" = 'No data'" if theme.shades[0].value else ""
-    )
+    missing = f'"{theme.column}" IS NULL'
+    if theme.shades[0].value:
+        missing += f" OR \"{theme.column}\" = 'No data'"
     rules.append({"label": words("no_data"), "filter": missing, "colour": NO_DATA_COLOUR})
     for rule in rules:
         rule["edge"] = "208,208,208,130" if is_dark(rule["colour"]) else "70,70,70,150"
@@ -115,7 +115,9 @@ def _rules(theme: Theme, words: Words) -> list[dict[str, str]]:
     return rules
 
 
-def _map_tip(theme: Theme, words: Words) -> str:
+def _map_tip(contents: Contents, layer: str, theme: Theme, words: Words) -> str:
+    """What QGIS shows under the pointer. A zone adds its pooled TFRs with their intervals."""
+
     def shown(column: str) -> str:
         value = f'"{column}"' if theme.shades[0].value else f'round("{column}", 3)'
         return f"[% coalesce({value}, '–') %]"
@@ -125,25 +127,11 @@ def _map_tip(theme: Theme, words: Words) -> str:
     lines = [f"<b>{name}</b>", f"{words.heading(theme.title)}: {shown(theme.column)}"]
     if theme.has_interval:
         lines.append(f"{words('interval')}: {shown(f'{theme.column}_lo')} – {shown(f'{theme.column}_hi')}")
-    return "<br>".join(lines)
-
-
-def _zone_tip(contents: Contents, layer: str, words: Words) -> str:
-    """Further lines for a zone: its pooled TFRs with their intervals."""
-    lines = []
     for column in contents.mapped(layer) if layer == ZONES else []:
         if f"{column}_lo" in contents.layers[layer]:
             tfr, low, high = (f'[% round("{column}{end}", 2) %]' for end in ("", "_lo", "_hi"))
-            lines.append(
-                Message(
-                    "<br>{label}: {tfr} ({low} – {high})",
-                    label=contents.label(layer, column, words),
-                    tfr=tfr,
-                    low=low,
-                    high=high,
-                )
-            )
-    return "".join(lines)
+            lines.append(f"{contents.label(layer, column, words)}: {tfr} ({low} – {high})")
+    return "<br>".join(lines)
 
 
 def _aliases(contents: Contents, layer: str, words: Words) -> dict[str, str]:
@@ -152,12 +140,11 @@ def _aliases(contents: Contents, layer: str, words: Words) -> dict[str, str]:
 
 
 def _style(contents: Contents, layer: str, theme: Theme | None, words: Words) -> dict[str, Any]:
-    frame = contents.layers[layer]
     return {
         "rules": _rules(theme, words) if theme else [],
-        "tip": _map_tip(theme, words) + _zone_tip(contents, layer, words) if theme else "",
+        "tip": _map_tip(contents, layer, theme, words) if theme else "",
         "fill": NO_DATA_COLOUR if layer == NORTHERN else "",
-        "border": border_width(len(frame)) * _MILLIMETRES_PER_POINT,
+        "border": border_width(len(contents.layers[layer])) * _MILLIMETRES_PER_POINT,
     }
 
 
@@ -171,6 +158,9 @@ def layer_style(contents: Contents, layer: str, labels: Labels | None, words: Wo
     lead = f"{theme.caption}: " if theme and theme.caption else ""
     style["rules"] = [rule | {"label": words.heading(lead + rule["label"])} for rule in style["rules"]]
     return render("style.qml", style=style, labels=labels)
+
+
+# The project, with its page for print.
 
 
 def _map_item(frame: Frame, corner: np.ndarray, size: np.ndarray) -> dict[str, Any]:
