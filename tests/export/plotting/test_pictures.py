@@ -17,8 +17,8 @@ from geofert import InputError
 from geofert.export.cartography import fonts
 from geofert.export.cartography.themes import theme
 from geofert.export.geopackage.file import read_geopackage
+from geofert.export.plotting.diagnostics import PLOTS
 from geofert.export.plotting.pictures import picture
-from geofert.export.plotting.plots import PLOTS
 from geofert.export.words import Words, vocabulary
 
 

@@ -1,4 +1,8 @@
-"""Rounded class breaks that suit a set of TFRs."""
+"""Rounded class breaks that suit a set of TFRs.
+
+Of all the runs of evenly spaced round breaks, the best has the greatest entropy, H = -Σ p log p, where p is
+each class's share of the areas. H is greatest when the classes hold equally many.
+"""
 
 from collections.abc import Sequence
 
@@ -8,7 +12,7 @@ _BREAKS = 6
 # In hundredths of a child: each width of a class, and the number that its breaks are multiples of.
 # Classes under 0.05 wide would tell apart what no estimate can.
 _WIDTHS = {100: 100, 50: 50, 25: 25, 20: 10, 10: 10, 5: 5}
-_ROUNDER_WINS = 0.05  # a narrower class must gain this much entropy
+_LEAST_GAIN = 0.05  # of entropy, in nats, for a narrower class to win over a rounder one
 
 
 def even_breaks(samples: Sequence[np.ndarray]) -> list[float]:
@@ -21,12 +25,12 @@ def even_breaks(samples: Sequence[np.ndarray]) -> list[float]:
     if not finite:
         return []
     middle = float(np.median(finite[0]))
-    best, best_spread = np.empty(0), -np.inf
+    best, best_entropy = np.empty(0), -np.inf
     for width, unit in _WIDTHS.items():
         candidates = _candidates(middle, width, unit)
-        spreads = np.mean([_entropies(values, candidates) for values in finite], axis=0)
-        if spreads.max() > best_spread + _ROUNDER_WINS:
-            best, best_spread = candidates[spreads.argmax()], spreads.max()
+        entropies = np.mean([_entropies(values, candidates) for values in finite], axis=0)
+        if entropies.max() > best_entropy + _LEAST_GAIN:
+            best, best_entropy = candidates[entropies.argmax()], entropies.max()
     lowest = min(values[0] for values in finite)
     highest = max(values[-1] for values in finite)
     return best[(best > lowest) & (best <= highest)].tolist()

@@ -31,29 +31,23 @@ def add_fallbacks(texts: Iterable[Text]) -> set[str]:
         for letter in sorted(visible):
             if letter.isascii() or any(_has(family, letter) for family in families):
                 continue
-            family = _installed_with(letter)
-            if family:
+            if family := _installed_with(letter):
                 families.append(family)
             else:
                 missing.add(letter)
         text.set_fontfamily(families)
     if missing:
-        letters = listing([f"{letter} (U+{ord(letter):04X})" for letter in sorted(missing)])
         journal.warn(
             "No installed font has {letters}, so the picture shows boxes in their place. "
             "Install a font for that script, such as Noto Sans, and draw it again.",
-            letters=letters,
+            letters=listing(f"{letter} (U+{ord(letter):04X})" for letter in sorted(missing)),
         )
     return missing
 
 
-def width_in_ems(line: str) -> float:
-    """The width of a line of text. A letter that the first font lacks counts as a full square."""
-    return sum(map(_advance, line))
-
-
 @cache
-def _advance(letter: str) -> float:
+def width_in_ems(letter: str) -> float:
+    """A letter's width. One that the first font lacks counts as a full square."""
     font = _font(bundled_families()[0])
     if not font.get_char_index(ord(letter)):
         return 1

@@ -1,4 +1,8 @@
-"""Where a map looks: the mainland and its insets, each with a projection and a place on the page."""
+"""Where a map looks: the mainland and its insets, each with a projection and a place on the page.
+
+:func:`frame_map` gives each territory a frame, and asks for room for the insets and the scale bar. To find
+it, the page is divided into a grid, and grows until each of them has empty sea along its edge.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,122 +15,23 @@ import shapely
 from numpy.lib.stride_tricks import sliding_window_view
 
 from geofert.export.cartography.land import Land, edge_of, equal_area, is_worldwide, projected, registered
-from geofert.export.cartography.territories import TALLEST, Territories, divide, inset_name, letters
+from geofert.export.cartography.naming import letters
+from geofert.export.cartography.territories import TALLEST, Territories, divide, inset_name
 from geofert.export.words import Words
 from geofert.messages import InputError
 
 Box = tuple[float, float, float, float]
 
-CELLS = 120
-_CLEARANCE = 2  # cells around the land
-
-
-class Request(NamedTuple):
-    """A size as shares of the page's width, and the direction in which it would best lie from the centre."""
-
-    width: float
-    height: float
-    direction: tuple[float, float]
-
-
-class Page(NamedTuple):
-    """Places are left, bottom, width and height, from 0 to 1. ``aspect`` is height over width."""
-
-    aspect: float
-    mainland: Box
-    places: list[Box]
-
-
-def arrange(
-    land: np.ndarray, bounds: Box, requests: Sequence[Request], keeps_corner: bool = False
-) -> Page | None:
-    """Put each request on the edge of the page, which grows until all of them fit in the sea.
-
-    ``land`` is the polygons within ``bounds``. ``keeps_corner`` leaves the lower right free.
-    None means that they cannot fit.
-    """
-    size = np.subtract(bounds[2:], bounds[:2])
-    cell = max(size[0], size[1] / TALLEST) / CELLS
-    covered = _covered(land, bounds, cell)
-    for growth in range(0, 2 * CELLS, 2):
-        taken, corner = _grown(covered, growth)
-        page = np.array(taken.shape)
-        if keeps_corner:
-            taken[-int(0.3 * page[0]) :, : int(0.3 * page[0])] = True
-        places = _placed(taken, requests)
-        if places is not None:
-            break
-    else:
-        return None
-    mainland, *others = (np.array([[*corner, *size / cell], *places]) / np.tile(page, 2)).tolist()
-    return Page(float(page[1] / page[0]), tuple(mainland), [tuple(place) for place in others])
-
-
-def _covered(land: np.ndarray, bounds: Box, cell: float) -> np.ndarray:
-    """Which cells hold land or are close to it, by column and row."""
-    shape = np.ceil(np.subtract(bounds[2:], bounds[:2]) / cell - 1e-9).astype(int)
-    covered = np.zeros(shape, bool)
-    # A cell that holds a vertex needs no test.
-    places = ((shapely.get_coordinates(land) - bounds[:2]) // cell).astype(int)
-    covered[tuple(places.clip(0, shape - 1).T)] = True
-    others = np.argwhere(~covered)
-    west, south = (others * cell + bounds[:2]).T
-    cells = shapely.box(west, south, west + cell, south + cell)
-    covered[tuple(others[shapely.STRtree(cells).query(land, predicate="intersects")[1]].T)] = True
-    surroundings = sliding_window_view(np.pad(covered, _CLEARANCE), [2 * _CLEARANCE + 1] * 2)
-    return surroundings.sum(axis=(2, 3)) > 0
-
-
-def _grown(covered: np.ndarray, growth: int) -> tuple[np.ndarray, tuple[int, int]]:
-    """The page and the mainland's corner on it. Room below costs a wide map nothing; a tall one gives way."""
-    columns, rows = covered.shape
-    if rows < columns:
-        height = rows + growth
-        width = max(CELLS, int(np.ceil(height / TALLEST)))
-        left = (width - columns) // 2
-    else:
-        width, height = max(CELLS, columns + growth), rows
-        left = max((width - columns) // 2, min(growth, width - columns))
-        height = max(rows, growth)  # so that the tallest request fits in the end
-    below = height - rows
-    return np.pad(covered, [(left, width - columns - left), (below, 0)]), (left, below)
-
-
-def _placed(taken: np.ndarray, requests: Sequence[Request]) -> list[Box] | None:
-    page = np.array(taken.shape)
-    places: list[Box] = []
-    for request in requests:
-        size = np.array([request.width, request.height]) * page[0]
-        wide, tall = np.ceil(size).astype(int)
-        corners = _free_corners(taken, wide, tall)
-        if not len(corners):
-            return None
-        direction = np.array(request.direction)
-        aim = page / 2 + direction / max(np.abs(direction / (page / 2)).max(), 1e-9)
-        left, bottom = corners[np.linalg.norm(corners + size / 2 - aim, axis=1).argmin()]
-        taken[max(left - 1, 0) : left + wide + 1, max(bottom - 1, 0) : bottom + tall + 1] = True
-        places.append((left, bottom, *size))
-    return places
-
-
-def _free_corners(taken: np.ndarray, wide: int, tall: int) -> np.ndarray:
-    """The lower left corners of the empty boxes of a size that touch the edge of the page."""
-    if wide > taken.shape[0] or tall > taken.shape[1]:
-        return np.empty((0, 2), int)
-    sums = np.pad(taken.cumsum(axis=0).cumsum(axis=1), [(1, 0), (1, 0)])
-    is_free = sums[wide:, tall:] - sums[:-wide, tall:] - sums[wide:, :-tall] + sums[:-wide, :-tall] == 0
-    is_free[1:-1, 1:-1] = False
-    return np.argwhere(is_free)
-
-
-__all__ = ["Frame", "Framing", "ScaleBar", "frame_map", "opening_view"]
-
-# Shares of the page's width.
+FREE_CORNER = 0.3  # the side of the legend's corner on a map of all Japan, as a share of the page's width
+# An inset, in shares of the page's width: a letter and a line of its label, the strip for its scale bar, its
+# least width, and the limits of its land's longer side, which for the Ryukyu islands is more.
 _LETTER, _LINE, _BAR_STRIP, _NARROWEST = 0.0084, 0.018, 0.028, 0.11
 _SMALLEST, _LARGEST, _RYUKYU = 0.085, 0.36, 0.47
-_WIDEST_VIEW = 1.55  # times the mainland
-_BERTH = 0.02  # of sea around the main scale bar, or it would seem to touch the coast
-_MAIN_BAR = Request(0.16, 0.035, (-0.3, -1))
+# The main scale bar, in the same shares: its room, and the sea around that, lest it seem to touch the coast.
+_BAR_WIDTH, _BAR_HEIGHT, _BAR_MARGIN = 0.16, 0.035, 0.02
+_WIDEST_VIEW = 1.55  # times the mainland, for a viewer without insets
+_CELLS = 120  # across the page, until it has to grow
+_CLEARANCE = 2  # cells around the land
 
 
 class ScaleBar(NamedTuple):
@@ -189,6 +94,14 @@ class Framing(NamedTuple):
     land: Land | None = None
 
 
+class _Request(NamedTuple):
+    """A size as shares of the page's width, and the direction in which it would best lie from the centre."""
+
+    width: float
+    height: float
+    direction: tuple[float, float]
+
+
 def frame_map(
     areas: gpd.GeoDataFrame, japan: bool, lang: str = "en", extent: Sequence[float] | None = None
 ) -> Framing:
@@ -214,11 +127,12 @@ def frame_map(
     if extent is not None:
         return _of_extent(areas, edge_of(extent, areas.geometry))
     if areas.crs is None:
-        return _without_crs(areas)
+        is_drawn = shapely.get_num_coordinates(areas.geometry.to_numpy()) > 0
+        return _alone(areas.index[is_drawn], None, _around(areas.total_bounds.reshape(2, 2), 0.02))
     land = Land.of(areas.geometry)
     territories = divide(land, japan)
     labels = [inset_name(areas, land, mask, japan, Words(lang)) for mask in territories.remote]
-    undivided = Territories(np.ones_like(territories.mainland), [])
+    undivided = Territories(land.everything, [])
     framing = _laid_out(areas, land, territories, labels) or _laid_out(areas, land, undivided, [])
     assert framing, "a scale bar alone always fits"
     return framing
@@ -264,28 +178,22 @@ def _laid_out(
 ) -> Framing | None:
     mainland, remote, is_all_japan = territories
     main = _unplaced(areas, land, mainland, 0.02)
-    insets = [
-        _unplaced(areas, land, mask, 0.05)._replace(label=label)
-        for mask, label in zip(remote, labels, strict=True)
-    ]
-    requests = [
-        _request(inset, main, land.outline(mask), territories)
-        for inset, mask in zip(insets, remote, strict=True)
-    ]
-    # The largest have the fewest places to choose from.
-    order = sorted(range(len(insets)), key=lambda one: -requests[one].width * requests[one].height)
-    berth = _MAIN_BAR._replace(width=_MAIN_BAR.width + 2 * _BERTH, height=_MAIN_BAR.height + _BERTH)
-    wanted = [*(requests[one] for one in order), berth]
-    page = arrange(land.polygons(mainland, main.crs), main.bounds, wanted, is_all_japan)
+    insets = []
+    for mask, label in zip(remote, labels, strict=True):
+        inset = _unplaced(areas, land, mask, 0.05)._replace(label=label)
+        insets.append((inset, _request(inset, main, land.outline(mask), territories)))
+    insets.sort(key=lambda pair: -pair[1].width * pair[1].height)  # the largest have the least choice
+    bar = _Request(_BAR_WIDTH + 2 * _BAR_MARGIN, _BAR_HEIGHT + _BAR_MARGIN, direction=(-0.3, -1))
+    requests = [*(request for _, request in insets), bar]
+    page = _arrange(land.polygons(mainland, main.crs), main.bounds, requests, is_all_japan)
     if page is None:
         return None
-    *places, (left, bottom, _, _) = page.places
-    bar = (left + _BERTH, bottom, _MAIN_BAR.width, _MAIN_BAR.height / page.aspect)
-    main = main._replace(place=page.mainland)
+    aspect, (main_place, *places, (left, bottom, _, _)) = page
+    main = main._replace(place=main_place)
     if not is_worldwide(land.outline(mainland)):  # a map of the world has no one scale
-        main = _with_scale_bar(main, bar)
-    placed = [_inset_at(insets[one], place, page.aspect) for one, place in zip(order, places, strict=True)]
-    return Framing([main, *placed], page.aspect, is_all_japan, land)
+        main = _with_scale_bar(main, (left + _BAR_MARGIN, bottom, _BAR_WIDTH, _BAR_HEIGHT / aspect))
+    placed = [_inset_at(inset, place, aspect) for (inset, _), place in zip(insets, places, strict=True)]
+    return Framing([main, *placed], aspect, is_all_japan, land)
 
 
 def _around(points: np.ndarray, share: float) -> Box:
@@ -299,6 +207,11 @@ def _size(box: Box) -> np.ndarray:
     return np.subtract(box[2:], box[:2])
 
 
+def _page_width(box: Box) -> float:
+    """The width on the ground of a page that this box fills."""
+    return max(_size(box) / [1, TALLEST])
+
+
 def _within(points: np.ndarray, box: Box) -> np.ndarray:
     return np.all((points >= box[:2]) & (points <= box[2:]), axis=1)
 
@@ -310,28 +223,21 @@ def _overlap(shapes: np.ndarray, box: Box) -> np.ndarray:
 
 def _alone(areas: pd.Index, crs: pyproj.CRS | None, box: Box, below: float = 0) -> Framing:
     """One frame in the middle of the page, over a strip that is a share of the page's width."""
-    width, height = (_size(box) / max(_size(box) / [1, TALLEST])).tolist()
+    width, height = (_size(box) / _page_width(box)).tolist()
     aspect = height + below
-    return Framing(
-        [Frame(areas, crs, box, box, ((1 - width) / 2, below / aspect, width, height / aspect))], aspect
-    )
-
-
-def _without_crs(areas: gpd.GeoDataFrame) -> Framing:
-    is_drawn = shapely.get_num_coordinates(areas.geometry.to_numpy()) > 0
-    return _alone(areas.index[is_drawn], None, _around(areas.total_bounds.reshape(2, 2), 0.02))
+    place = ((1 - width) / 2, below / aspect, width, height / aspect)
+    return Framing([Frame(areas, crs, box, box, place)], aspect)
 
 
 def _of_extent(areas: gpd.GeoDataFrame, edge: np.ndarray) -> Framing:
     crs = equal_area(edge)
     box = _around(projected(edge, crs), 0)
-    framing = _alone(areas.index, crs, box, _MAIN_BAR.height)
+    framing = _alone(areas.index, crs, box, _BAR_HEIGHT)
     (frame,) = framing.frames
-    frame = frame._replace(
-        areas=areas.index[shapely.intersects(frame.project(areas.geometry), shapely.box(*box))]
-    )
+    is_shown = shapely.intersects(frame.project(areas.geometry), shapely.box(*box))
+    frame = frame._replace(areas=areas.index[is_shown])
     if not is_worldwide(edge):
-        frame = _with_scale_bar(frame, (frame.place[0], 0, _MAIN_BAR.width, frame.place[1]))
+        frame = _with_scale_bar(frame, (frame.place[0], 0, _BAR_WIDTH, frame.place[1]))
     return framing._replace(frames=[frame])
 
 
@@ -346,10 +252,10 @@ def _label_strip(label: str) -> float:
     return 0.006 + _LINE * len(label.splitlines())
 
 
-def _request(inset: Frame, main: Frame, outline: np.ndarray, territories: Territories) -> Request:
+def _request(inset: Frame, main: Frame, outline: np.ndarray, territories: Territories) -> _Request:
     """An inset at the mainland's scale, unless that is too large, or too small to tell its areas apart."""
     size = _size(inset.land)
-    true_side = size.max() / max(_size(main.land) / [1, TALLEST])
+    true_side = size.max() / _page_width(main.land)
     crowding = np.sqrt(len(inset.areas) - 1)
     smallest = min(_SMALLEST + 0.015 * crowding, 0.15)
     largest = min(0.2 + 0.05 * crowding, _LARGEST, 0.85 / np.sqrt(len(territories.remote)))
@@ -361,9 +267,8 @@ def _request(inset: Frame, main: Frame, outline: np.ndarray, territories: Territ
     direction = (east, north) if np.isfinite([east, north]).all() else (0, -1)
     if territories.is_all_japan:  # by custom in the Sea of Japan, and under Honshu
         direction = (-1, 1) if east < 0 else (0.05, -1)
-    return Request(
-        max(width, label_width, _NARROWEST), height + _label_strip(inset.label) + _BAR_STRIP, direction
-    )
+    height = height + _label_strip(inset.label) + _BAR_STRIP
+    return _Request(max(width, label_width, _NARROWEST), height, direction)
 
 
 def _inset_at(inset: Frame, place: Box, aspect: float) -> Frame:
@@ -387,3 +292,84 @@ def _with_scale_bar(frame: Frame, room: Box) -> Frame:
     unit = 10.0 ** int(np.floor(np.log10(longest)))
     length = max(step * unit for step in (1, 2, 5) if step == 1 or step * unit <= longest)
     return frame._replace(scale_bar=ScaleBar(left + margin, bottom + height / 4, length / metres, length))
+
+
+# Room on the page. Lengths are in cells of the grid.
+
+
+def _arrange(
+    land: np.ndarray, bounds: Box, requests: Sequence[_Request], keeps_corner: bool
+) -> tuple[float, list[Box]] | None:
+    """Put each request on the edge of the page, which grows until all of them fit in the sea.
+
+    ``land`` is the polygons within ``bounds``. ``keeps_corner`` leaves the lower right free.
+    Returns the page's aspect, and the places of the land and of each request; None if they cannot fit.
+    """
+    cell = _page_width(bounds) / _CELLS
+    covered = _covered(land, bounds, cell)
+    for growth in range(0, 2 * _CELLS, 2):
+        taken, corner = _grown(covered, growth)
+        width, height = taken.shape
+        if keeps_corner:
+            taken[-int(FREE_CORNER * width) :, : int(FREE_CORNER * width)] = True
+        if places := _placed(taken, requests):
+            shares = np.array([[*corner, *_size(bounds) / cell], *places]) / [width, height, width, height]
+            return height / width, [tuple(place) for place in shares.tolist()]
+    return None
+
+
+def _covered(land: np.ndarray, bounds: Box, cell: float) -> np.ndarray:
+    """Which cells hold land or are close to it, by column and row."""
+    shape = np.ceil(_size(bounds) / cell - 1e-9).astype(int)
+    covered = np.zeros(shape, bool)
+    # A cell that holds a vertex needs no test.
+    places = ((shapely.get_coordinates(land) - bounds[:2]) // cell).astype(int)
+    covered[tuple(places.clip(0, shape - 1).T)] = True
+    others = np.argwhere(~covered)
+    west, south = (others * cell + bounds[:2]).T
+    cells = shapely.box(west, south, west + cell, south + cell)
+    covered[tuple(others[shapely.STRtree(cells).query(land, predicate="intersects")[1]].T)] = True
+    surroundings = sliding_window_view(np.pad(covered, _CLEARANCE), [2 * _CLEARANCE + 1] * 2)
+    return surroundings.sum(axis=(2, 3)) > 0
+
+
+def _grown(covered: np.ndarray, growth: int) -> tuple[np.ndarray, tuple[int, int]]:
+    """The page and the mainland's corner on it. Room below costs a wide map nothing; a tall one gives way."""
+    columns, rows = covered.shape
+    if rows < columns:
+        height = rows + growth
+        width = max(_CELLS, int(np.ceil(height / TALLEST)))
+        left = (width - columns) // 2
+    else:
+        width, height = max(_CELLS, columns + growth), rows
+        left = max((width - columns) // 2, min(growth, width - columns))
+        height = max(rows, growth)  # so that the tallest request fits in the end
+    below = height - rows
+    return np.pad(covered, [(left, width - columns - left), (below, 0)]), (left, below)
+
+
+def _placed(taken: np.ndarray, requests: Sequence[_Request]) -> list[Box] | None:
+    page = np.array(taken.shape)
+    places: list[Box] = []
+    for request in requests:
+        size = np.array([request.width, request.height]) * page[0]
+        wide, tall = np.ceil(size).astype(int)
+        corners = _free_corners(taken, wide, tall)
+        if not len(corners):
+            return None
+        direction = np.array(request.direction)
+        aim = page / 2 + direction / max(np.abs(direction / (page / 2)).max(), 1e-9)
+        left, bottom = corners[np.linalg.norm(corners + size / 2 - aim, axis=1).argmin()]
+        taken[max(left - 1, 0) : left + wide + 1, max(bottom - 1, 0) : bottom + tall + 1] = True
+        places.append((left, bottom, *size))
+    return places
+
+
+def _free_corners(taken: np.ndarray, wide: int, tall: int) -> np.ndarray:
+    """The lower left corners of the empty boxes of a size that touch the edge of the page."""
+    if wide > taken.shape[0] or tall > taken.shape[1]:
+        return np.empty((0, 2), int)
+    sums = np.pad(taken.cumsum(axis=0).cumsum(axis=1), [(1, 0), (1, 0)])
+    is_free = sums[wide:, tall:] - sums[:-wide, tall:] - sums[wide:, :-tall] + sums[:-wide, :-tall] == 0
+    is_free[1:-1, 1:-1] = False
+    return np.argwhere(is_free)

@@ -1,4 +1,7 @@
-"""Polygons as points on the globe, and the projections that suit them."""
+"""Polygons as points on the globe, where no meridian cuts them apart, and the projections that suit them.
+
+``degrees`` is always an array with a longitude and a latitude in each row.
+"""
 
 from __future__ import annotations
 
@@ -18,15 +21,26 @@ from scipy.spatial import KDTree
 
 from geofert.messages import InputError
 
-RADIUS = 6_371_000  # metres
+_RADIUS = 6_371_000  # of the earth, in metres
+# For speed, outlines are thinned to about so many points in all, though each part keeps a few.
 _POINTS, _POINTS_PER_PART = 40_000, 8
+_WORLD_WIDE, _WORLD_TALL = 200, 130  # degrees of longitude and of latitude
+# Europe, the contiguous US, Alaska, Australia, Canada, South America, Africa, and north and south Asia.
+_CONTINENTAL = (
+    *("EPSG:3035", "EPSG:5070", "EPSG:3338", "EPSG:3577"),
+    *("ESRI:102001", "ESRI:102033", "ESRI:102022", "ESRI:102025", "ESRI:102028"),
+)
+# By central meridian.
+_EQUAL_EARTH = {0: "EPSG:8857", -90: "EPSG:8858", 150: "EPSG:8859"}
+# What a registered projection may do: degrees of turn from north and of shear, and a ratio of areas.
+_MOST_TURNED, _MOST_SHEARED, _MOST_ENLARGED = 8, 8, 1.05
 
 
-def on_globe(degrees: np.ndarray) -> np.ndarray:
+def _on_globe(degrees: np.ndarray) -> np.ndarray:
     """Longitudes and latitudes as metres from the centre of the earth."""
     longitude, latitude = np.radians(degrees).T
     from_axis = np.cos(latitude)
-    return RADIUS * np.c_[from_axis * np.cos(longitude), from_axis * np.sin(longitude), np.sin(latitude)]
+    return _RADIUS * np.c_[from_axis * np.cos(longitude), from_axis * np.sin(longitude), np.sin(latitude)]
 
 
 def projected(degrees: np.ndarray, crs: Any) -> np.ndarray:
@@ -44,6 +58,7 @@ class Land:
     """The parts of some areas, each with enough of its outline to frame it. A mask selects parts."""
 
     degrees: np.ndarray  # of each point
+    points: np.ndarray  # the same, in metres from the centre of the earth
     part: np.ndarray  # of each point
     owner: np.ndarray  # of each part: the position of its area
     size: np.ndarray  # of each part, in square metres
@@ -60,11 +75,13 @@ class Land:
         place_in_ring = np.arange(len(points)) - (np.cumsum(counts) - counts)[part]
         kept = place_in_ring % strides[part] == 0
         degrees = np.column_stack(_transformer(geometry.crs, 4326).transform(*points[kept].T))
-        return cls(degrees, part[kept], owner[is_drawn], _sizes(on_globe(degrees), part[kept]))
+        points = _on_globe(degrees)
+        return cls(degrees, points, part[kept], owner[is_drawn], _sizes(points, part[kept]))
 
-    @cached_property
-    def points(self) -> np.ndarray:
-        return on_globe(self.degrees)
+    @property
+    def everything(self) -> np.ndarray:
+        """The mask of all the parts."""
+        return np.ones(len(self.owner), bool)
 
     @cached_property
     def position(self) -> np.ndarray:
@@ -121,21 +138,14 @@ def _cells(points: np.ndarray, side: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _sizes(points: np.ndarray, part: np.ndarray) -> np.ndarray:
+    """The area within each ring: the length of half the sum of the cross products of its spokes."""
     spokes = points - points[np.searchsorted(part, part)]
     # A ring's first spoke is zero, so the step from one ring to the next adds nothing.
     triangles = np.cross(spokes, np.roll(spokes, -1, axis=0)) / 2
     return np.linalg.norm([np.bincount(part, side) for side in triangles.T], axis=0)
 
 
-_WORLD_WIDE, _WORLD_TALL = 200, 130  # degrees
-_POLAR = 60
-# Europe, the contiguous US, Alaska, Australia, Canada, South America, Africa, and north and south Asia.
-_CONTINENTAL = (
-    *("EPSG:3035", "EPSG:5070", "EPSG:3338", "EPSG:3577"),
-    *("ESRI:102001", "ESRI:102033", "ESRI:102022", "ESRI:102025", "ESRI:102028"),
-)
-_EQUAL_EARTH = {0: "EPSG:8857", -90: "EPSG:8858", 150: "EPSG:8859"}
-_MOST_TURNED, _MOST_SHEARED, _MOST_ENLARGED = 8, 8, 1.05  # degrees, degrees, ratio of areas
+# Projections.
 
 
 def _wrapped(longitude: float) -> float:
@@ -168,8 +178,8 @@ def equal_area(degrees: np.ndarray) -> pyproj.CRS:
         longitude, latitude = 0, np.copysign(90, latitude)
     centre = {"lon_0": longitude, "lat_0": latitude, "datum": "WGS84"}
     is_wide = width > 30 and width * np.cos(np.radians(latitude)) > 1.5 * (north - south)
-    if is_wide and 20 < abs(latitude) < _POLAR + 5:
-        sixth = (north - south) / 6
+    if is_wide and 20 < abs(latitude) < 65:
+        sixth = (north - south) / 6  # the standard parallels lie so far in from each end
         name = "Albers"
         crs = pyproj.CRS(proj="aea", lat_1=round(south + sixth, 1), lat_2=round(north - sixth, 1), **centre)
     else:
@@ -188,8 +198,7 @@ def registered(degrees: np.ndarray) -> pyproj.CRS:
     if is_worldwide(degrees):
         return pyproj.CRS(_EQUAL_EARTH[0])
     sample = degrees[:: len(degrees) // 500 + 1].T
-    for code in _CONTINENTAL:
-        crs = pyproj.CRS(code)
+    for crs in map(pyproj.CRS, _CONTINENTAL):
         if not _serves(crs, middle, latitude):
             continue
         projection = pyproj.Proj(crs)
@@ -218,9 +227,9 @@ def edge_of(extent: Sequence[float], geometry: gpd.GeoSeries) -> np.ndarray:
     width = east - west + (360 if east < west else 0)
     if not (-180 <= west <= 180 and -180 <= east <= 180 and width > 0 and -90 <= south < north <= 90):
         raise InputError(
-            "The extent {extent!r} is not west, south, east and north in degrees. "
+            "The extent {extent} is not west, south, east and north in degrees. "
             "Write it like -125,24,-66,50.",
-            extent=extent,
+            extent=repr(extent),
         )
     if geometry.crs is None:
         raise InputError("The areas have no CRS, so an extent in degrees cannot be placed. Set their CRS.")
@@ -228,14 +237,10 @@ def edge_of(extent: Sequence[float], geometry: gpd.GeoSeries) -> np.ndarray:
     in_degrees = geometry.to_crs(4326)
     copies = [shapely.box(west + turn, south, west + width + turn, north) for turn in (-360, 0, 360)]
     if not any(in_degrees.intersects(copy).any() for copy in copies):
-        held = ",".join(f"{limit:.4g}" for limit in in_degrees.total_bounds)
         raise InputError(
-            "No area lies in the extent {west:g},{south:g},{east:g},{north:g}. "
-            "Give west, south, east and north in that order; the areas span {held}.",
-            west=west,
-            south=south,
-            east=east,
-            north=north,
-            held=held,
+            "No area lies in the extent {extent}. "
+            "Give west, south, east and north in that order; the areas span {bounds}.",
+            extent=f"{west:g},{south:g},{east:g},{north:g}",
+            bounds=",".join(f"{limit:.4g}" for limit in in_degrees.total_bounds),
         )
     return shapely.get_coordinates(shapely.segmentize(box, max(width, north - south) / 100))

@@ -1,5 +1,6 @@
 """The areas' names on a picture: which of them fit, and where. Lengths are in points."""
 
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,19 +8,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofert.export.cartography.territories import first_names
-
 MOST_NAMED = 200  # areas on one map
 JAPANESE_KINDS = " (City|Town|Village|Ward)$"
-_SIZES = (7.0, 6.0, 5.0)
+_SIZES = (7.0, 6.0, 5.0)  # of type, in the order in which they are tried
 _LEAST_SHARE = 0.75  # with fewer names than this, those shown would look like a choice
 _MOST_BESIDE = 0.15  # of the names; more leaders than this call for smaller type
-_LINE, _PADDING = 1.15, 0.7  # ems, points
+_LINE, _PADDING = 1.15, 0.7  # a line's height in ems, and the points around a name
 _MOST_OUTSIDE = 0.65  # of a name's box; beyond that a line must show whose name it is
-_GRID = 9
-_REACHES = (7, 11, 16, 22, 30, 40)
+_GRID = 9  # places tried for a name, along each side of its area
+_LEADER_LENGTHS = (7, 11, 16, 22, 30, 40)
 _FURTHEST_ON_LAND = 18  # further off, a name would be read as that of the area under it
-_DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)  # of a leader, as complex numbers
 
 
 class Name(NamedTuple):
@@ -30,6 +29,18 @@ class Name(NamedTuple):
     size: float
     box: shapely.Polygon
     leader: shapely.LineString | None = None
+
+
+def letters(text: str) -> int:
+    """The width of a line, in narrow letters."""
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
+
+
+def first_names(areas: pd.DataFrame, columns: list[str]) -> pd.Series:
+    """The first of these columns, by position. A number is a code, not a name."""
+    column = next((name for name in columns if name in areas), None)
+    names = pd.Series(areas[column].to_numpy(object) if column else None, range(len(areas)), object)
+    return names.where(names.map(lambda name: isinstance(name, str) and any(map(str.isalpha, name))))
 
 
 def name_columns(areas: pd.DataFrame, lang: str) -> list[str]:
@@ -56,14 +67,15 @@ def _unless_alike(short: pd.Series, full: pd.Series) -> pd.Series:
 
 def place_names(
     shapes: np.ndarray, names: pd.DataFrame, room: np.ndarray, obstacles: Sequence[shapely.Geometry] = ()
-) -> list[Name]:
-    """Names that overlap neither each other nor an obstacle; none if too few of them fit.
+) -> tuple[list[Name], int]:
+    """Names that overlap neither each other nor an obstacle, and how many others found no room.
 
+    If too few of them fit, the map has no names, and none counts as left out.
     Each area has a shape, which is None if it is not shown, and a box of ``room`` that its name must stay in.
     """
     shown = names[~shapely.is_missing(shapes) & names["full"].notna()]
     if not 0 < len(shown) <= MOST_NAMED:
-        return []
+        return [], 0
     # Readers look for the cities first. Of the rest, the smallest have the fewest places to choose from.
     shown = shown.iloc[np.lexsort((shapely.area(shapes[shown.index]), ~shown["is_major"]))]
     texts = _unless_alike(shown["short"], shown["full"])
@@ -77,16 +89,21 @@ def place_names(
         areas = [area._replace(text=short[area.row]) for area in areas]
         placed, left = _inside(areas, size, obstacles)
     land = shapely.STRtree(shapes)
+    middles = [shapely.Point(area.spots[0]) for area in areas]
     for area in left:
-        name = _beside(area, size, placed, obstacles, land, areas)
-        placed += [name] if name else []
-    return sorted(placed, key=lambda name: name.row) if len(placed) >= _LEAST_SHARE * len(areas) else []
+        taken = [*obstacles, *(name.box for name in placed), *(name.leader for name in placed)]
+        if name := _beside(area, size, taken, middles, land):
+            placed.append(name)
+    if len(placed) < _LEAST_SHARE * len(areas):
+        return [], 0
+    return sorted(placed, key=lambda name: name.row), len(areas) - len(placed)
 
 
 def main_parts(shapes: np.ndarray, box: Sequence[float]) -> np.ndarray:
-    """Each shape's largest piece within a box, or None."""
+    """Each shape's largest piece within a box, or None. All are None if it holds too many to be named."""
     pieces = np.full(len(shapes), None, object)
-    for row in np.flatnonzero(shapely.intersects(shapely.envelope(shapes), shapely.box(*box))):
+    rows = np.flatnonzero(shapely.intersects(shapely.envelope(shapes), shapely.box(*box)))
+    for row in rows if len(rows) <= MOST_NAMED else []:
         whole = shapely.make_valid(shapes[row], method="structure", keep_collapsed=False)
         parts = shapely.get_parts(shapely.intersection(whole, shapely.box(*box)))
         if shapely.area(parts).sum() > 0:
@@ -105,10 +122,9 @@ class _Area(NamedTuple):
 def _spots(shape: shapely.Polygon) -> np.ndarray:
     """Points in a shape, starting from its centre, or else from where it is widest."""
     radius = shapely.maximum_inscribed_circle(shape)
-    is_round = (
-        shape.contains(shape.centroid) and shape.boundary.distance(shape.centroid) > 0.7 * radius.length
-    )
-    middle = shapely.get_coordinates(shape.centroid if is_round else radius)[0]
+    centre = shape.centroid
+    is_round = shape.contains(centre) and shape.boundary.distance(centre) > 0.7 * radius.length
+    middle = shapely.get_coordinates(centre if is_round else radius)[0]
     west, south, east, north = shape.bounds
     across, up = np.meshgrid(np.linspace(west, east, _GRID), np.linspace(south, north, _GRID))
     grid = np.c_[across.ravel(), up.ravel()]
@@ -129,7 +145,8 @@ def _half_size(text: str, size: float) -> np.ndarray:
     from geofert.export.cartography.fonts import width_in_ems  # matplotlib, which a GeoPackage does not need
 
     lines = text.split("\n")
-    return np.array([max(map(width_in_ems, lines)), _LINE * len(lines)]) * size / 2 + _PADDING
+    width = max(sum(map(width_in_ems, line)) for line in lines)
+    return np.array([width, _LINE * len(lines)]) * size / 2 + _PADDING
 
 
 def _boxes(centres: np.ndarray, half: np.ndarray) -> np.ndarray:
@@ -149,7 +166,7 @@ def _inside(
     placed: list[Name] = []
     left: list[_Area] = []
     for area in areas:
-        taken = [*obstacles, *(name.box for name in placed), *(_middle(other) for other in left)]
+        taken = [*obstacles, *(name.box for name in placed), *(shapely.Point(one.spots[0]) for one in left)]
         choices = []
         for text in _forms(area.text):
             boxes = _boxes(area.spots, _half_size(text, size))
@@ -165,28 +182,18 @@ def _inside(
     return placed, left
 
 
-def _middle(area: _Area) -> shapely.Point:
-    return shapely.Point(area.spots[0])
+def _beside(area: _Area, size: float, taken: list, middles: list, land: shapely.STRtree) -> Name | None:
+    """The name at the end of a short line, in the sea if that is near.
 
-
-def _beside(
-    area: _Area,
-    size: float,
-    placed: Sequence[Name],
-    obstacles: Sequence[shapely.Geometry],
-    land: shapely.STRtree,
-    areas: Sequence[_Area],
-) -> Name | None:
-    """The name at the end of a short line, in the sea if that is near."""
+    Neither may touch what is ``taken``, and the name may not hide any of the areas' ``middles``.
+    """
     half = _half_size(area.text, size)
-    steps = np.outer(_REACHES, _DIRECTIONS).ravel()
+    steps = np.outer(_LEADER_LENGTHS, _DIRECTIONS).ravel()
     steps = np.c_[steps.real, steps.imag]
     ends = area.spots[0] + steps
     # The line meets the box on the side that faces the area.
     boxes = _boxes(ends + half * steps / np.abs(steps).max(axis=1, keepdims=True), half)
     leaders = shapely.linestrings(np.stack([np.broadcast_to(area.spots[0], ends.shape), ends], axis=1))
-    taken = [*obstacles, *(name.box for name in placed), *(name.leader for name in placed)]
-    middles = [_middle(other) for other in areas]
     is_free = shapely.contains(area.room, boxes) & _are_clear(boxes, taken + middles)
     is_free &= _are_clear(leaders, taken)
     is_on_land = np.isin(np.arange(len(boxes)), land.query(boxes, predicate="intersects")[0])

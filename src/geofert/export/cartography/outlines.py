@@ -18,7 +18,8 @@ def region_outlines(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
         return None
     groups = areas.groupby(areas["region"].astype(str).rename("code"))
     wholes = each_joined([areas.geometry.to_numpy()[groups.indices[code]] for code in groups.groups])
-    shapes = [_without_holes(whole) for whole in wholes]
+    shells = [shapely.get_exterior_ring(shapely.get_parts(whole)) for whole in wholes]
+    shapes = [shapely.multipolygons(shapely.polygons(rings)) for rings in shells]
     names = groups["prefecture" if "prefecture" in areas else "region"].first().astype(str)
     return gpd.GeoDataFrame({"name": names}, geometry=shapes, crs=areas.crs)
 
@@ -39,7 +40,3 @@ def _joined(shapes: np.ndarray) -> shapely.Geometry:
     is_valid = shapely.is_valid(shapes)
     mended = shapely.make_valid(shapes[~is_valid], method="structure", keep_collapsed=False)
     return shapely.union_all([*shapes[is_valid], *mended])
-
-
-def _without_holes(shape: shapely.Geometry) -> shapely.Geometry:
-    return shapely.multipolygons(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(shape))))

@@ -1,19 +1,31 @@
 """Which land is the mainland, which is remote enough for an inset, and what an inset is called."""
 
-import unicodedata
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geofert.export.cartography.land import Land, equal_area, is_worldwide, projected
+from geofert.export.cartography.naming import first_names, letters, name_columns
 from geofert.export.words import Words
 
-TALLEST = 1.25  # height over width
+TALLEST = 1.25  # a map's height over its width, at most
 _MOST_INSETS = 12
-_NEAR = 0.08  # of the mainland's diagonal
-_OFFSHORE, _ARCHIPELAGO = 300_000, 250_000  # metres
-_JAPAN_SPAN = 1_400_000  # metres
+_NEAR = 0.08  # land is part of the mainland across a strait of this share of the mainland's diagonal
+# Metres: the widest strait between the mainland's own parts, and within one group of islands.
+_OFFSHORE, _ARCHIPELAGO = 300_000, 250_000
+_JAPAN_SPAN = 1_400_000  # metres; a map that is wider and taller than this shows all Japan
+_LINE, _LINES = 22, 2  # an inset's name: narrow letters to a line, and lines
+# West, south, east and north. The first that holds an inset's areas names it.
+_JAPANESE_ISLANDS = {
+    "ogasawara": (136, 20, 154, 30),
+    "izu": (138.9, 30, 141, 34.9),
+    "daito": (131, 24, 132, 26.5),
+    "sakishima": (122, 23, 126, 26),
+    "okinawa": (122, 23, 128.36, 27.2),
+    "amami": (128.36, 26.9, 131, 30),
+    "south_west": (122, 23, 132, 30),
+}
 
 
 class Territories(NamedTuple):
@@ -26,17 +38,14 @@ class Territories(NamedTuple):
 
 def divide(land: Land, japan: bool) -> Territories:
     """The land with most of the areas, and the territories that would make it small on the page."""
-    everything = np.ones(len(land.owner), bool)
-    customary = _of_japan(land) if japan else None
-    if customary:
+    if japan and (customary := _of_japan(land)):
         return customary
     mainland = _with_neighbours(land, _core(land))
     if mainland.all() or is_worldwide(land.outline(mainland)):
-        return Territories(everything, [])
-    remote = _archipelagos(land, mainland)
-    mainland, remote = _without_needless_insets(land, mainland, remote)
+        return Territories(land.everything, [])
+    mainland, remote = _without_needless_insets(land, mainland, _archipelagos(land, mainland))
     if len(remote) > _MOST_INSETS:  # scattered areas, such as a choice of cities
-        return Territories(everything, [])
+        return Territories(land.everything, [])
     return Territories(mainland, remote)
 
 
@@ -68,10 +77,9 @@ def _diagonal(land: Land, mask: np.ndarray) -> float:
 
 def _core(land: Land) -> np.ndarray:
     """The tightest group with over half of the areas."""
-    everything = np.ones(len(land.owner), bool)
-    gap = max(_diagonal(land, everything) / 1000, 1)
+    gap = max(_diagonal(land, land.everything) / 1000, 1)
     while True:
-        groups = land.groups(gap, everything)
+        groups = land.groups(gap, land.everything)
         areas = np.bincount(groups, land.is_home)
         if areas.max() > areas.sum() / 2:
             return groups == areas.argmax()
@@ -79,10 +87,10 @@ def _core(land: Land) -> np.ndarray:
 
 
 def _with_neighbours(land: Land, mainland: np.ndarray) -> np.ndarray:
-    everything = np.ones_like(mainland)
+    """The mainland with all that can be reached from it across narrow straits."""
     while not mainland.all():
         strait = np.clip(_NEAR * _diagonal(land, mainland), 1, _OFFSHORE)
-        groups = land.groups(strait, everything)
+        groups = land.groups(strait, land.everything)
         grown = np.isin(groups, groups[mainland])
         if grown.sum() == mainland.sum():
             break
@@ -106,15 +114,15 @@ def _archipelagos(land: Land, mainland: np.ndarray) -> list[np.ndarray]:
 
 def _with_their_islets(land: Land, groups: list[np.ndarray], gaps: np.ndarray) -> list[np.ndarray]:
     """A group that is no area's main part joins the rest of its area, unless that is far away."""
-    peopled = [group.copy() for group in groups if land.is_home[group].any()]
+    with_homes = [group.copy() for group in groups if land.is_home[group].any()]
     apart = []
     for islets in (group for group in groups if not land.is_home[group].any()):
-        home = next((group for group in peopled if group[land.home[islets]].any()), None)
+        home = next((group for group in with_homes if group[land.home[islets]].any()), None)
         if home is not None and land.gaps(home)[islets].min() < min(gaps[islets].min(), 3 * _ARCHIPELAGO):
             home |= islets
         else:
             apart.append(islets)
-    return peopled + apart
+    return with_homes + apart
 
 
 def _without_needless_insets(
@@ -128,6 +136,7 @@ def _without_needless_insets(
     for group in remote:
         wider, taller = _extent(land, mainland | group)
         gap = gaps[group].min()
+        # The share of its scale that the mainland would keep.
         scale = max(width, height / TALLEST) / max(wider, taller / TALLEST)
         is_within = wider * taller < 1.1 * width * height
         is_offshore = gap < _OFFSHORE and scale > 0.7
@@ -139,30 +148,13 @@ def _without_needless_insets(
     return mainland, insets
 
 
-_LINE, _LINES = 22, 2  # narrow letters
-# West, south, east and north. The first that holds an inset's areas names it.
-_JAPANESE_ISLANDS = {
-    "ogasawara": (136, 20, 154, 30),
-    "izu": (138.9, 30, 141, 34.9),
-    "daito": (131, 24, 132, 26.5),
-    "sakishima": (122, 23, 126, 26),
-    "okinawa": (122, 23, 128.36, 27.2),
-    "amami": (128.36, 26.9, 131, 30),
-    "south_west": (122, 23, 132, 30),
-}
+# What an inset is called.
 
 
 def inset_name(areas: pd.DataFrame, land: Land, mask: np.ndarray, japan: bool, words: Words) -> str:
     """The name of some parts of the areas, in lines; empty if the data give none."""
     name = _of_islands(land, mask, words) if japan else ""
     return _wrapped(name or _of_regions(areas, land, mask, words) or _of_areas(areas, land, mask, words))
-
-
-def letters(text: str) -> int:
-    """The width of a line, in narrow letters."""
-    if text.isascii():
-        return len(text)
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
 
 
 def _of_islands(land: Land, mask: np.ndarray, words: Words) -> str:
@@ -173,13 +165,6 @@ def _of_islands(land: Land, mask: np.ndarray, words: Words) -> str:
         if ((places >= box[:2]) & (places <= box[2:])).all():
             return words(key) if key == "ogasawara" or not is_one_area else ""
     return ""
-
-
-def first_names(areas: pd.DataFrame, columns: list[str]) -> pd.Series:
-    """The first of these columns, by position. A number is a code, not a name."""
-    column = next((name for name in columns if name in areas), None)
-    names = pd.Series(areas[column].to_numpy(object) if column else None, range(len(areas)), object)
-    return names.where(names.map(lambda name: isinstance(name, str) and any(map(str.isalpha, name))))
 
 
 def _of_regions(areas: pd.DataFrame, land: Land, mask: np.ndarray, words: Words) -> str:
@@ -194,7 +179,7 @@ def _of_regions(areas: pd.DataFrame, land: Land, mask: np.ndarray, words: Words)
 
 def _of_areas(areas: pd.DataFrame, land: Land, mask: np.ndarray, words: Words) -> str:
     """The areas, the largest first."""
-    names = first_names(areas, ["name_en", "name"] if words.lang == "en" else ["name"])
+    names = first_names(areas, name_columns(areas, words.lang))
     sizes = pd.Series(land.size[mask]).groupby(land.owner[mask]).sum()
     if land.is_home[mask].any():  # another area's islet does not count
         sizes = sizes[land.owner[mask & land.is_home]]

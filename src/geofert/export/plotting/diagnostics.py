@@ -1,4 +1,8 @@
-"""What the papers' plots show. plots.py draws them for print, and atlas_charts.py for the browser."""
+"""What the papers' plots show, apart from how they are drawn.
+
+Each kind in :data:`PLOTS` describes the results as a :class:`Chart`, which ``plots.py`` draws for print,
+and the atlas for the browser.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -11,12 +15,14 @@ from scipy.special import gammaincinv
 
 from geofert.export.cartography.themes import CATEGORIES
 from geofert.export.contents import Contents
+from geofert.export.files import either
 from geofert.export.words import Words
-from geofert.messages import InputError, listing, require_choice
+from geofert.messages import InputError, listing
 from geofert.table.columns import SMALL_POPULATION
 from geofert.table.results import TAILS
 
 _INK, _BLUE, _TEAL, _ORANGE, _GREY = "#333333", "#225ea8", "#41b6c4", "#d95f02", "#969696"
+# The key of each estimate's name among the words, and its colour.
 _ESTIMATES = {
     "tfr_indirect": ("raw", _GREY),
     "tfr_clipped": ("clipped", _ORANGE),
@@ -73,15 +79,12 @@ class Chart:
     title: str = ""
 
 
-def _sizes(frame: pd.DataFrame, words: Words) -> dict[str, pd.DataFrame]:
+def _by_size(frame: pd.DataFrame, words: Words) -> dict[str, pd.DataFrame]:
     if "population" not in frame:
         return {words("every_value"): frame}
     is_small = frame["population"] < SMALL_POPULATION
-    classes = {
-        words("large", SMALL_POPULATION): frame[~is_small],
-        words("small", SMALL_POPULATION): frame[is_small],
-    }
-    return {name: rows for name, rows in classes.items() if len(rows)}
+    classes = {"large": frame[~is_small], "small": frame[is_small]}
+    return {words(size, SMALL_POPULATION): rows for size, rows in classes.items() if len(rows)}
 
 
 def _boxes(groups: dict[str, dict[str, pd.Series]], colours: list[str]) -> list[Boxes]:
@@ -97,55 +100,60 @@ def _boxes(groups: dict[str, dict[str, pd.Series]], colours: list[str]) -> list[
     return boxes
 
 
-def _raw_and_smoothed(frame: pd.DataFrame) -> dict[str, tuple[str, str]]:
-    return {name: _ESTIMATES[name] for name in ("tfr_indirect", "tfr_smoothed") if name in frame}
+def _against(x: pd.Series, frame: pd.DataFrame, words: Words) -> list[Marks]:
+    """The raw and the smoothed TFR, as dots over ``x``."""
+    shown = {column: _ESTIMATES[column] for column in ("tfr_indirect", "tfr_smoothed") if column in frame}
+    return [Marks(x, frame[column], colour, words(key)) for column, (key, colour) in shown.items()]
 
 
 def _distribution(frame: pd.DataFrame, contents: Contents, words: Words) -> Chart:
+    """Box plots of each estimate, among large areas and among small ones."""
     shown = {column: look for column, look in _ESTIMATES.items() if column in frame}
     groups = {
         size: {words(key): rows[column] for column, (key, _) in shown.items()}
-        for size, rows in _sizes(frame, words).items()
+        for size, rows in _by_size(frame, words).items()
     }
     boxes = _boxes(groups, [colour for _, colour in shown.values()])
     return Chart(Axis(names=tuple(groups)), Axis(words.column("tfr")), boxes=boxes)
 
 
 def _reference(frame: pd.DataFrame, contents: Contents, words: Words) -> Chart:
+    """The estimates against the column ``tfr``, or else against the truth of a simulation."""
     name = "tfr" if "tfr" in frame else "true_tfr"
     reference = frame[name]
-    dots = [
-        Marks(reference, frame[column], colour, f"{words(key)} (r = {reference.corr(frame[column]):.2f})")
-        for column, (key, colour) in _raw_and_smoothed(frame).items()
-    ]
+    dots = _against(reference, frame, words)
+    dots = [marks._replace(label=f"{marks.label} (r = {reference.corr(marks.y):.2f})") for marks in dots]
     ends = reference.agg(["min", "max"])
     x = Axis(words("reference") if name == "tfr" else words.column(name))
     return Chart(x, Axis(words.column("tfr")), dots, [Marks(ends, ends, _INK, words("equal"))])
 
 
 def _funnel(frame: pd.DataFrame, contents: Contents, words: Words) -> Chart:
+    """The TFR against the population, between the limits within which Poisson chance would keep it.
+
+    An area's raw TFR is B / E, its births over its exposure. With the pooled TFR t = ΣB / ΣE, the limits at
+    an exposure E are the quantiles of Gamma(t E + 1/2), divided by E: a smooth stand-in for those of
+    Poisson(t E) / E. A population P has the E of the least-squares line log E = a + b log P.
+    """
     frame = frame[frame["tfr_indirect"].notna() & (frame["population"] > 0)]
-    dots = [
-        Marks(frame["population"], frame[column], colour, words(key))
-        for column, (key, colour) in _raw_and_smoothed(frame).items()
-    ]
-    level = frame["births"].sum() / frame["exposure"].sum()
+    pooled = frame["births"].sum() / frame["exposure"].sum()
     sizes = np.geomspace(frame["population"].min(), frame["population"].max(), 100)
     # Small places are older, so births per head are read off the areas of about each size.
     design = np.vander(np.log(frame["population"].to_numpy(float)), 2)
-    trend = np.linalg.lstsq(design, np.log(frame["exposure"]))[0]
-    exposure = np.exp(np.polyval(trend, np.log(sizes)))
-    lower, upper = (gammaincinv(level * exposure + 0.5, tail) / exposure for tail in TAILS)
+    line = np.linalg.lstsq(design, np.log(frame["exposure"]))[0]
+    exposure = np.exp(np.polyval(line, np.log(sizes)))
+    lower, upper = (gammaincinv(pooled * exposure + 0.5, tail) / exposure for tail in TAILS)
     return Chart(
         Axis(words.column("population"), is_log=True),
         Axis(words.column("tfr"), limits=(-0.05, 1.1 * frame["tfr_indirect"].max() or 1)),
-        dots,
+        _against(frame["population"], frame, words),
         [Marks(sizes, lower, _ORANGE, words("chance")), Marks(sizes, upper, _ORANGE)],
-        [Rule(level, _INK, words("all_areas"))],
+        [Rule(pooled, _INK, words("all_areas"))],
     )
 
 
 def _moran(frame: pd.DataFrame, contents: Contents, words: Words) -> Chart:
+    """The Moran scatterplot: the neighbours' mean against each area's standardised value."""
     frame = frame.dropna(subset="z_lag")
     dots = []
     for cluster, colour in reversed((CATEGORIES["cluster"] | {"Not significant": "#bdbdbd"}).items()):
@@ -169,17 +177,16 @@ def _moran(frame: pd.DataFrame, contents: Contents, words: Words) -> Chart:
 
 
 def _decomposition(frame: pd.DataFrame, contents: Contents, words: Words) -> Chart:
-    baseline, beta, beta_iv, national = (
-        contents.statistic("decomposition", term)
-        for term in ("baseline", "beta", "beta_iv", "national_married")
-    )
-    beta = contents.statistic("decomposition", "beta_plain") or beta
+    """The TFR against the proportion married M, with the fitted TFR = baseline (M / national M)^β."""
+    statistic = partial(contents.statistic, "decomposition")
+    baseline, beta_iv, national = statistic("baseline"), statistic("beta_iv"), statistic("national_married")
+    beta = statistic("beta_plain") or statistic("beta")
     married = national * frame["marriage"] ** (1 / beta)  # as it was fitted, after clipping
     ends = married.agg(["min", "max"]).to_numpy()
     lines = [Marks(ends, baseline * (ends / national) ** beta, _BLUE, words("slope_ols", beta))]
     if beta_iv is not None:
         label = words("slope_iv", beta_iv)
-        label = label if contents.statistic("decomposition", "credible") else words("not_credible", label)
+        label = label if statistic("credible") else words("not_credible", label)
         intercept = contents.statistic("iv", "intercept")
         level = baseline if intercept is None else np.exp(intercept)
         lines.append(Marks(ends, level * (ends / national) ** beta_iv, _ORANGE, label, is_dashed=True))
@@ -188,6 +195,7 @@ def _decomposition(frame: pd.DataFrame, contents: Contents, words: Words) -> Cha
 
 
 def _backtest(frame: pd.DataFrame, contents: Contents, words: Words, absolute: bool = False) -> Chart:
+    """Box plots of each measure's percentage errors, by base year: algebraic (ALPE) or absolute (APE)."""
     groups: dict[str, dict[str, pd.Series]] = {}
     for column in frame.filter(regex="^alpe_"):
         _, measure, year = column.split("_")
@@ -204,7 +212,7 @@ def _backtest(frame: pd.DataFrame, contents: Contents, words: Words, absolute: b
 class _Plot(NamedTuple):
     describe: Callable[[pd.DataFrame, Contents, Words], Chart]
     layer: str
-    needs: tuple[str, ...]  # patterns of columns
+    needs: tuple[str, ...]  # patterns of columns, with | between alternatives
     statistic: tuple[str, str] | None = None
 
     def is_possible(self, contents: Contents) -> bool:
@@ -230,14 +238,14 @@ def available_plots(contents: Contents) -> list[str]:
 
 
 def chart_of(contents: Contents, kind: str, words: Words, title: str | None = None) -> Chart:
-    require_choice("plot", kind, PLOTS)
+    """One of the :data:`PLOTS`, under its usual title or the user's."""
     plot = PLOTS[kind]
     if not plot.is_possible(contents):
         raise InputError(
-            "The {kind} plot needs the {layer} results of several areas, with {replace}.",
+            "The {kind} plot needs the {layer} results of several areas, with {columns}.",
             kind=kind,
             layer=plot.layer,
-            replace=listing(plot.needs).replace("|", " or "),
+            columns=listing(either(need.split("|")) for need in plot.needs),
         )
     period = contents.period(plot.layer, "cluster") if kind == "moran" else contents.year(plot.layer)
     heading = words.heading(title) if title else words.heading(words(f"plot_{kind}"), period)

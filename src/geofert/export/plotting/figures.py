@@ -1,4 +1,4 @@
-"""What maps and plots share: a house style and reproducible files."""
+"""What maps and plots share: a house style, fonts for their letters, and reproducible files."""
 
 import io
 import warnings
@@ -56,19 +56,14 @@ class Picture(Figure):
         self.savefig(file, format="png", dpi=130)
         return file.getvalue()
 
-    def _repr_png_(self) -> bytes:
-        return self.png()
+    _repr_png_ = png
 
 
-def figure_of(axes: Axes) -> Any:
-    """The whole figure, even of axes in a subfigure."""
-    return axes.figure.figure
-
-
-def lettered(figure: Any, axes: Axes | None = None) -> Any:
-    """The figure, with a font for every letter in it, or only for those on some axes."""
+def lettered(drawn: Figure | Axes) -> Any:
+    """The whole figure, once every letter in what was ``drawn`` has a font."""
     with house_style():  # looking for texts creates the ticks
-        missing = add_fallbacks((axes or figure).findobj(Text))
+        missing = add_fallbacks(drawn.findobj(Text))
+    figure = drawn.figure.figure  # axes may be in a subfigure
     if isinstance(figure, Picture):
         figure.missing_letters |= missing
     return figure

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from geofert.export.contents import ZONES, Contents
-from geofert.export.plotting.figures import Picture, figure_of, lettered
-from geofert.export.plotting.maps import ZONES_NUMBERED, Atlas
-from geofert.export.plotting.plots import PLOTS, draw_plot
+from geofert.export.plotting.diagnostics import PLOTS, chart_of
+from geofert.export.plotting.figures import Picture, lettered
+from geofert.export.plotting.maps import ZONES_NUMBERED, Choropleth
+from geofert.export.plotting.plots import draw_chart
 from geofert.messages import InputError, Message, listing, require_choice
 from geofert.table.catalogue import find
 
@@ -37,7 +38,7 @@ def picture(
                 kind=kind,
             )
         _require_year(contents, shown, PLOTS[kind].layer)
-        return lettered(draw_plot(shown, kind, words, title, ax), ax)
+        return lettered(draw_chart(chart_of(shown, kind, words, title), ax))
 
     if column == "zone" and ZONES in contents.layers:
         layer, column = ZONES, "level"
@@ -52,7 +53,7 @@ def picture(
             column=column,
         )
     # One set of classes serves every year, so that maps of several years can be compared.
-    look = contents.theme(layer, column, words, breaks)
+    theme = contents.theme(layer, column, words, breaks)
     name = shown.label(layer, column, words)
     heading = words.heading(title) if title else words.heading(name, shown.period(layer, column))
     credits = contents.credits(words)
@@ -61,11 +62,9 @@ def picture(
         backdrop = shown.layers.get("clusters", frame)
         numbered = shown.zone_names(words)[:ZONES_NUMBERED]
         credits = [*(f"{code}  {name}" for code, name in numbered.items()), *credits]
-    atlas = Atlas(frame, contents.japan, lang, backdrop, extent, names, contents.allows_northern_territories)
-    if ax is not None:
-        atlas.draw_on(ax, frame, look, heading, credits, words)
-        return lettered(figure_of(ax), ax)
-    return lettered(atlas.draw(frame, look, heading, credits, words))
+    japan, northern = contents.japan, contents.allows_northern_territories
+    choropleth = Choropleth(frame, theme, heading, credits, words, japan, northern, backdrop, extent, names)
+    return lettered(choropleth.page() if ax is None else choropleth.draw_on(ax))
 
 
 def _require_year(contents: Contents, shown: Contents, layer: str) -> None:
@@ -93,9 +92,9 @@ def _locate(contents: Contents, layer: str | None, column: str | None) -> tuple[
         if stored in contents.layers[name]:
             return name, stored
     known = listing(dict.fromkeys(name for names in maps.values() for name in names), 30)
-    wanted = f"column {column!r}" if column else "result"
-    raise InputError(
-        "There is no {wanted} to map. Choose among: {known}.",
-        wanted=wanted,
-        known=known or Message("nothing yet; estimate first"),
-    )
+    known = known or Message("nothing yet; estimate first")
+    if column:
+        raise InputError(
+            "There is no column {column!r} to map. Choose among: {known}.", column=column, known=known
+        )
+    raise InputError("There is no result to map. Choose among: {known}.", known=known)

@@ -1,4 +1,4 @@
-"""The plots that the papers use, drawn by matplotlib."""
+"""A :class:`Chart`, drawn by matplotlib."""
 
 from typing import Any
 
@@ -7,18 +7,17 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis as DrawnAxis
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator, StrMethodFormatter
 
-from geofert.export.contents import Contents
-from geofert.export.plotting.diagnostics import PLOTS, Axis, Chart, available_plots, chart_of
-from geofert.export.plotting.figures import Picture, figure_of, house_style
-from geofert.export.words import Words
+from geofert.export.plotting.diagnostics import Axis, Chart
+from geofert.export.plotting.diagnostics import available_plots as available_plots
+from geofert.export.plotting.figures import Picture, house_style
 
-__all__ = ["PLOTS", "available_plots", "draw_plot"]
+_MOST_VECTOR_DOTS = 5000  # more make a PDF slow to open
 
 
 def _draw_marks(axes: Axes, chart: Chart) -> None:
     for dots in chart.dots:
-        look: dict[str, Any] = {"color": dots.colour, "label": dots.label, "rasterized": len(dots.x) > 5000}
-        axes.scatter(dots.x, dots.y, s=7, alpha=0.6, linewidths=0, **look)
+        drawn = axes.scatter(dots.x, dots.y, s=7, alpha=0.6, linewidths=0, color=dots.colour)
+        drawn.set(label=dots.label, rasterized=len(dots.x) > _MOST_VECTOR_DOTS)
     for boxes in chart.boxes:
         axes.boxplot(
             boxes.samples,
@@ -48,18 +47,15 @@ def _mark_axis(drawn: DrawnAxis, axis: Axis) -> None:
     low, high = drawn.get_view_interval()
     if high > 10 * low:
         drawn.set(major_formatter=StrMethodFormatter("{x:,.10g}"), minor_formatter=NullFormatter())
-    else:
+    else:  # too narrow a range for powers of ten
         drawn.set_ticks([tick for tick in MaxNLocator(6).tick_values(low, high) if low <= tick <= high])
         drawn.set(major_formatter=StrMethodFormatter("{x:,.10g}"), minor_locator=NullLocator())
 
 
-def draw_plot(
-    contents: Contents, kind: str, words: Words, title: str | None = None, ax: Axes | None = None
-) -> Picture:
-    """A plot on a figure of its own, or on the caller's axes."""
-    chart = chart_of(contents, kind, words, title)
+def draw_chart(chart: Chart, ax: Axes | None = None) -> Axes | Picture:
+    """Draw on the caller's axes, or else on a figure of its own, and return that which was drawn on."""
     with house_style():
-        axes = Picture((6.4, 4.4), layout="constrained").subplots() if ax is None else ax
+        axes: Any = Picture((6.4, 4.4), layout="constrained").subplots() if ax is None else ax
         _draw_marks(axes, chart)
         if chart.x.is_log:
             axes.set_xscale("log")
@@ -75,4 +71,4 @@ def draw_plot(
             axes.figure.legend(loc="outside lower center", ncols=columns, fontsize=8, markerscale=2)
         else:
             axes.legend(fontsize=8, markerscale=2)
-    return figure_of(axes)
+    return ax or axes.figure
