@@ -1,6 +1,6 @@
 """Refit the correction from the register's TFR to the official one, and rewrite its bundled coefficients.
 
-    python tools/basis/fit_basis.py ../shared/data
+    python tools/basis/fit_basis.py DATA_FOLDER
 
 README.md lists the files that the folder must have.
 """
@@ -17,7 +17,7 @@ import statsmodels.api as sm
 from statsmodels.regression.linear_model import RegressionResults
 
 import geofert
-from geofert.japan.basis.anchors import CENSUS_DAY
+from geofert.japan.basis.correction import CENSUS_DAY
 from geofert.japan.basis.model import PATH, CensusLink, Model, Regression
 from geofert.japan.basis.pyramid import Pyramids, national_exposure, pyramids_of
 from geofert.japan.codes import EVACUATED
