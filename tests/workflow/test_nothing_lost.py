@@ -76,7 +76,7 @@ def test_a_file_that_another_program_has_locked_is_left_alone(result, written, s
     [
         ("import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (120_000, 120_000))", 2),
         (
-            "import os, geofert.export.geopackage as g; g.project_archive = lambda *_: "
+            "import os, geofert.export.geopackage.file as g; g.project_archive = lambda *_: "
             "os.kill(os.getpid(), 9)",
             -9,
         ),

@@ -1,4 +1,4 @@
-"""Fit the forecast's constants, and print them for forecasting/constants.py. Usage: DATA CACHE."""
+"""Fit the forecast's constants, and print them for projection/yearly/constants.py. Usage: DATA CACHE."""
 
 import sys
 import warnings
@@ -14,12 +14,11 @@ from scipy.stats import nbinom
 from geofert import GeofertWarning
 from geofert.analyses.future.forecast_base import Start, start_of
 from geofert.japan import national_rates
-from geofert.projection.yearly import shape
-from geofert.projection.yearly.base import STEP, Base
-from geofert.projection.yearly.constants import FITTED, Constants
-from geofert.projection.yearly.intervals import variance_terms
-from geofert.projection.yearly.shares import shares
-from geofert.projection.yearly.whole import TREND_YEARS, tfr_path, women_path
+from geofert.projection.history import STEP
+from geofert.projection.yearly import shares
+from geofert.projection.yearly.births import TREND_YEARS, tfr_path, variance_terms, women_path
+from geofert.projection.yearly.constants import FITTED, Constants, Slopes
+from geofert.projection.yearly.shares import Base
 
 FIRST_EDITION = 2005
 LAST_EDITION = 2015
@@ -31,17 +30,17 @@ def start(record: Record, first: int, last: int) -> Start:
     return start_of(frame[frame.index.isin(record.births.index)], None, None, None)
 
 
-def slopes(pairs: list[tuple[pd.DataFrame, pd.DataFrame]], names: list[str]) -> shape.Slopes:
+def slopes(pairs: list[tuple[pd.DataFrame, pd.DataFrame]], names: list[str]) -> Slopes:
     """Weighted least squares of five-year cohort ratios on the earlier pyramid."""
     fitted = {}
     for age in range(10, 50, STEP):
         parts = []
         for before, after in pairs:
-            seen = before if names == shape.OF_ALL_AGES else before[list(shape.MOTHERS)]
-            groups = shape.cohorts(seen, 15, 45)
+            seen = before if names == shares.OF_ALL_AGES else before[list(shares.MOTHERS)]
+            groups = shares.cohorts(seen, 15, 45)
             cohort = groups[age - STEP]
-            terms = shape.terms(groups, shape.contrasts(seen)[names], age)
-            ratio = shape.log_ratio(after[age], cohort, prior=2)
+            terms = shares.terms(groups, shares.contrasts(seen)[names], age)
+            ratio = shares.log_ratio(after[age], cohort, prior=2)
             spread = np.sqrt(0.003 + 0.5 / (cohort.to_numpy() + 1))
             parts.append(np.c_[ratio, np.ones(len(ratio)), terms] / spread[:, None])
         rows = np.vstack(parts)
@@ -53,7 +52,7 @@ def slopes(pairs: list[tuple[pd.DataFrame, pd.DataFrame]], names: list[str]) -> 
 def outcomes(one: Start, births: pd.DataFrame, constants: Constants) -> pd.DataFrame:
     """Each area's births in each later year, its part of their total as forecast, and its variance terms."""
     years = min(births.columns[-1] - one.year, 10)
-    ahead = shares(one.base, years, constants)
+    ahead = shares.shares(one.base, years, constants)
     parts = []
     for horizon, share in ahead.by_horizon.items():
         observed = births.loc[share.index, one.year + horizon]
@@ -166,7 +165,7 @@ def fit(record: Record, last: int = LAST_EDITION, last_for_error: int = 2023) ->
     women = [one.base.women for one in singles]
     pairs = list(zip(women, women[STEP:], strict=False))
     constants = replace(
-        FITTED, of_all_ages=slopes(pairs, shape.OF_ALL_AGES), of_mothers=slopes(pairs, shape.OF_MOTHERS)
+        FITTED, of_all_ages=slopes(pairs, shares.OF_ALL_AGES), of_mothers=slopes(pairs, shares.OF_MOTHERS)
     )
     constants = with_drifts(singles[:-1] + panels, births, constants)
     constants = with_variances(singles[:-1] + panels, births, constants)

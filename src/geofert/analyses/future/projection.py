@@ -124,7 +124,7 @@ def _summary(rows: pd.DataFrame, entry: Entry) -> None:
     if {"year", "population", "births", "adjusted"} <= set(rows):
         adjusted = rows["adjusted"][~rows.index.duplicated()]
         result = projection.Projection(pd.DataFrame(rows), adjusted, entry.options.get("measure", ""))
-        headline, _, totals = result.summary().partition("\n")
+        headline, totals = result.summary().arguments["parts"]
         journal.summarise("projection", headline)
         journal.summarise("projection_tables", totals)
 
