@@ -33,7 +33,7 @@ from geofert.decomposition import PUBLISHED_2015, Coefficients, completed
 from geofert.decomposition.counts import areas_with_counts
 from geofert.decomposition.loglinear import KINDS_OF_ERRORS
 from geofert.japan.regions import BLOCKS, find_prefecture
-from geofert.messages import InputError, Message, ModelError, Topic, joined, journal, require_choice, term
+from geofert.messages import InputError, Message, ModelError, Topic, journal, require_choice, term
 from geofert.spatial.blocks import compact_blocks
 from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age, years_of
 from geofert.table.frames import has_shapes
@@ -291,9 +291,8 @@ def _of_tfr(
         journal.summarise("spatial_tables", result.summary())
         journal.note("The spatial decomposition uses the {model} model.", model=result.model)
         rho = result.fits[result.model].params["rho"]
-        summary = joined(
-            [summary, Message("{model} model, ρ = {rho:.3f}", model=result.model, rho=rho)], "; "
-        )
+        finding = Message("{model} model, ρ = {rho:.3f}", model=result.model, rho=rho)
+        summary = Message("{plain}; {spatial}", plain=summary, spatial=finding)
         columns = columns.join(result.frame.drop(columns="tfr").rename(columns=_SPATIAL_NAMES))
     journal.summarise("decomposition", "{sentence}.", sentence=summary)
     return columns
@@ -319,7 +318,7 @@ def _of_births(
     )
     if spatial != "none":
         journal.remember(decomposition_model=result.model)
-        summary = joined([summary, _spatial_finding(result.model, params)], "; ")
+        summary = Message("{plain}; {spatial}", plain=summary, spatial=_spatial_finding(result.model, params))
     journal.summarise("decomposition", "{sentence}.", sentence=summary)
     return result.frame.drop(columns=["tfr_lo", "tfr_hi"])
 

@@ -87,13 +87,16 @@ def _summary(areas: pd.DataFrame, _: Entry) -> str | None:
         return None
     rows = areas[areas["level"].notna()]
     first, *others = rows["level_reference"].round(2).unique()
-    return Message(
-        "Levels{when} against {reference}{basis}: {sizes}.",
-        when=Message(" in {year}", year=years_of(rows)[-1]) if years_of(rows) else "",
-        reference=Message("each area's reference") if others else Message("a TFR of {tfr:.2f}", tfr=first),
-        basis=Message(", as counted") if "basis_factor" in areas and "basis" not in areas else "",
-        sizes=tally(rows["level"].value_counts().reindex(["Above", "Below", "Unclear"], fill_value=0)),
-    )
+    found = {
+        "reference": Message("each area's reference") if others else Message("a TFR of {tfr:.2f}", tfr=first),
+        "basis": Message(", as counted") if "basis_factor" in areas and "basis" not in areas else "",
+        "sizes": tally(rows["level"].value_counts().reindex(["Above", "Below", "Unclear"], fill_value=0)),
+    }
+    if years_of(rows):
+        return Message(
+            "Levels in {year} against {reference}{basis}: {sizes}.", year=years_of(rows)[-1], **found
+        )
+    return Message("Levels against {reference}{basis}: {sizes}.", **found)
 
 
 def _for_the_model(frame: pd.DataFrame, graph: Neighbours | None) -> Neighbours | None:

@@ -18,7 +18,7 @@ from geofert.analyses.inputs.standards import AgeRange, StandardChoice, loaded, 
 from geofert.analyses.options import STANDARDIZING
 from geofert.estimators.ages import span_of
 from geofert.estimators.indirect import standard_rates
-from geofert.messages import InputError, Message, journal, listing, require_choice
+from geofert.messages import InputError, Message, journal, listing, require_choice, term
 from geofert.table.columns import ages_of, area_names, each_year, latest_year
 from geofert.tracking.record import Entry, computed
 from geofert.tracking.steps import skipped
@@ -63,9 +63,10 @@ def insists_on_basis(frame: pd.DataFrame, arguments: Arguments) -> bool:
 def _summary(areas: pd.DataFrame, _: Entry) -> str | None:
     if "tfr_indirect" not in areas:
         return None
+    standard = journal.current().options.get("standard", "own")
     return Message(
         "Raw TFR ({standard} standard{basis}): {span}.",
-        standard=journal.current().options.get("standard", "own"),
+        standard=term(standard) if standard in ("national", "prefecture") else standard,
         basis=Message(", official basis") if official.is_official(areas) else "",
         span=span(latest_year(areas)["tfr_indirect"]),
     )
