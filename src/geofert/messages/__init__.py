@@ -1,15 +1,29 @@
-"""What geofert says: messages, errors, and the journal that keeps them."""
+"""What geofert says, in English and in Japanese.
 
-from geofert.messages.errors import (
-    GeofertError,
-    GeofertWarning,
-    InputError,
-    ModelError,
-    OutputError,
-    require_choice,
-)
+- ``message``: a text that keeps its template and arguments, and how it is stored.
+- ``errors``: the refusals and the warning.
+- ``journal``: the notes, warnings, credits and statistics that travel with a result.
+- ``locale``: the gettext catalogue, which ``tools/messages/update.py`` keeps in step with the source.
+- ``released``: the messages in files of earlier releases, which have no templates.
+"""
+
+from collections.abc import Iterable
+
+from geofert.messages.errors import GeofertError, GeofertWarning, InputError, ModelError, OutputError
 from geofert.messages.journal import Journal
-from geofert.messages.message import Message, Topic, in_language, joined, listing, term
+from geofert.messages.message import Message, Topic, as_message, in_language, joined, listing, term
+
+
+def require_choice(option: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    names = list(choices)
+    if value not in names:
+        raise InputError(
+            "Unknown {option} {value}. Choose one of: {names}.",
+            option=term(option),
+            value=repr(value),
+            names=", ".join(names),
+        )
 
 
 def translate(text: str, lang: str) -> str:
@@ -24,10 +38,11 @@ def translate(text: str, lang: str) -> str:
     Returns
     -------
     str
-        Names, flags and values are kept, and so is any sentence that the catalogue lacks.
-    """
-    if isinstance(text, Message) or lang == "en":
-        return in_language(text, lang)
-    from geofert.messages.released.translation import translate as of_released
+        Names, flags and values are kept. So is a line of plain text that is not wholly in geofert's words.
 
-    return of_released(text, lang)
+    Examples
+    --------
+    >>> translate("out.gpkg exists. Choose another name.", "ja")
+    'out.gpkg はすでにあります。別の名前にしてください。'
+    """
+    return as_message(text).translated(lang)

@@ -1,8 +1,6 @@
 """What geofert raises and warns. Every message names the place and the remedy."""
 
-from collections.abc import Iterable
-
-from geofert.messages.message import Message, term
+from geofert.messages.message import Message
 
 
 class GeofertError(Exception):
@@ -30,15 +28,3 @@ class OutputError(GeofertError):
 
 class GeofertWarning(UserWarning):
     """The result stands, but whoever publishes it should know this."""
-
-
-def require_choice(option: str, value: object, choices: Iterable[str]) -> None:
-    """Refuse a value that is not one of the choices."""
-    names = list(choices)
-    if value not in names:
-        raise InputError(
-            "Unknown {option} {value}. Choose one of: {names}.",
-            option=term(option),
-            value=repr(value),
-            names=", ".join(names),
-        )

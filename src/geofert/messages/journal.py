@@ -19,12 +19,15 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from geofert.messages.errors import GeofertWarning
-from geofert.messages.message import Message, from_data, to_data
+from geofert.messages.message import Message, dump_templates, restorer
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _ATTRIBUTE = "geofert_journal"
+_LISTS = ("notes", "warnings", "credits")
+# Releases refuse a field that they do not know, but pass over a step. So the templates are stored as one.
+_TEMPLATES = "message templates"
 
 
 @dataclass
@@ -54,12 +57,22 @@ class Journal:
 
     @classmethod
     def from_json(cls, text: str) -> Journal:
-        fields = json.loads(text, object_hook=from_data)
-        steps = {name: cls(**of_step) for name, of_step in fields.pop("steps", {}).items()}
-        return cls(**fields, steps=steps)
+        fields = json.loads(text)
+        steps = fields.pop("steps", {})
+        restored = restorer(steps.pop(_TEMPLATES, {}).get("fit"))
+        whole = cls(**fields, steps={name: cls(**of_step) for name, of_step in steps.items()})
+        for one in (whole, *whole.steps.values()):
+            one.summaries = {step: restored(summary) for step, summary in one.summaries.items()}
+            for name in _LISTS:
+                setattr(one, name, list(map(restored, getattr(one, name))))
+        return whole
 
     def to_json(self) -> str:
-        return json.dumps(self, default=_plain)
+        parts = (self, *self.steps.values())
+        said = [[*one.notes, *one.warnings, *one.credits, *one.summaries.values()] for one in parts]
+        steps = {name: vars(of_step) for name, of_step in self.steps.items()}
+        steps[_TEMPLATES] = {"fit": dump_templates(text for texts in said for text in texts)}
+        return json.dumps(vars(self) | {"steps": steps}, default=_plain)
 
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A shallow copy of the frame that carries this journal."""
@@ -85,7 +98,7 @@ class Journal:
 
     def absorb(self, other: Journal) -> None:
         """Add what another journal of the same job has recorded. Where both speak, this one stands."""
-        for name in ("notes", "warnings", "credits"):
+        for name in _LISTS:
             setattr(self, name, list(dict.fromkeys(getattr(self, name) + getattr(other, name))))
         for name in ("checksums", "options", "tables", "summaries"):
             for key, value in getattr(other, name).items():
@@ -95,8 +108,6 @@ class Journal:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Journal):
-        return to_data(vars(value))
     if str(value) == "<NA>":
         return None
     return value.tolist() if hasattr(value, "tolist") else str(value)

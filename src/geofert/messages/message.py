@@ -2,16 +2,30 @@
 
 The templates are the keys of the gettext catalogues in ``locale``. Arguments that are messages are
 translated too. Any other argument, such as the name of a place or a file, is never looked into.
+
+A stored message is its English text, so that any program can show it. The templates and arguments are
+stored beside the texts by :func:`dump_templates`, and :func:`restorer` puts the two together again.
 """
 
 from __future__ import annotations
 
 import gettext
-from collections.abc import Iterable, Iterator
+import json
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from enum import StrEnum
 from functools import cache
 from importlib.resources import files
 from typing import Any, Self
+
+from geofert.messages import released
+
+# A file may come from anyone. In a template like "{a.__class__}" or "{a:999999999}", str.format would read
+# attributes or fill the memory, so a stored template may have only plain holes, and nothing may be huge.
+_PLAIN_TEMPLATE = re.compile(r"(?:[^{]|\{\{|\{\w+(?:![rs])?(?::[<>^+]?\d?\d?,?(?:\.\d\d?)?[a-z%]?)?\})*+")
+_MOST = 50  # holes in a template, letters in a separator, and messages one within another
+_RELEASED = "{released}"  # stands for the template of a text that was stored without one
 
 
 class Topic(StrEnum):
@@ -22,6 +36,7 @@ class Topic(StrEnum):
     DECOMPOSITION = "decomposition"
     PATTERN = "pattern"  # the tests for spatial pattern
     CUT_LIST = "cut list"  # "a, b and 12 more"
+    EUROSTAT = "eurostat"  # the credit of Eurostat's tables, whose regions are countries
 
 
 class Message(str):
@@ -32,20 +47,20 @@ class Message(str):
 
     Examples
     --------
-    >>> message = Message("The table has no {name}.", name="Dr. Arroyo")
+    >>> message = Message("In the whole fit: {text}", text="Dr. Arroyo")
     >>> message
-    'The table has no Dr. Arroyo.'
+    'In the whole fit: Dr. Arroyo'
     >>> message.translated("ja")
-    '表に Dr. Arroyo がありません。'
+    '（推定した全地域について）Dr. Arroyo'
     """
 
-    template: str
+    template: str  # empty if the arguments are the parts and the separator of `joined`
     topic: str
     arguments: dict[str, Any]
 
     def __new__(cls, template: str, topic: str = "", /, **arguments: Any) -> Message:
-        if isinstance(template, Message) and not (topic or arguments):
-            return template
+        if isinstance(template, Message) and not arguments:
+            return cls._of(template, template.template, topic, template.arguments) if topic else template
         text = template.format(**arguments) if arguments else template
         return cls._of(text, template, topic, {name: _kept(value) for name, value in arguments.items()})
 
@@ -59,20 +74,28 @@ class Message(str):
         """The text in this language. A template that the catalogue lacks stays English."""
         if lang == "en":
             return str.__str__(self)
-        if "parts" in self.arguments and not self.template:
+        if lang == "ja" and self.template == _RELEASED:
+            return released.japanese(self)
+        if not self.template:
             return _translated_parts(lang, **self.arguments)
-        template = _catalogue(lang).gettext(self.template) if self.template else ""
+        template = _catalogue(lang).gettext(self.template)
         arguments = {name: in_language(value, lang) for name, value in self.arguments.items()}
         return template.format(**arguments) if arguments else template
 
     def topics(self) -> set[str]:
         """Its own topic, and those of the messages within it."""
-        return {self.topic}.union(*(inner.topics() for inner in self._inner())) - {""}
+        inner = [value.topics() for value in self._values if isinstance(value, Message)]
+        own = released.topics(self) if self.template == _RELEASED else set()
+        return own.union([self.topic], *inner) - {""}
 
-    def _inner(self) -> Iterator[Message]:
-        for value in self.arguments.values():
-            items = value if isinstance(value, list) else [value]
-            yield from (item for item in items if isinstance(item, Message))
+    def names(self) -> list[str]:
+        """The texts in its holes at any depth, such as areas' codes. Without a template, the whole text."""
+        texts = [value for value in self._values if isinstance(value, str)]
+        return [name for text in texts for name in (text.names() if isinstance(text, Message) else [text])]
+
+    @property
+    def _values(self) -> Iterable[Any]:
+        return self.arguments.values() if self.template else self.arguments.get("parts", [])
 
     def __str__(self) -> str:
         return self  # so that str(error) can still be translated
@@ -99,6 +122,11 @@ def in_language(value: Any, lang: str) -> Any:
     return value.translated(lang) if isinstance(value, Message) else value
 
 
+def as_message(text: str) -> Message:
+    """A message as it is. Plain text is taken for one that a release stored without its template."""
+    return text if isinstance(text, Message) else Message(_RELEASED, released=text)
+
+
 @cache
 def _catalogue(lang: str) -> gettext.NullTranslations:
     return gettext.translation("geofert", str(files(__package__) / "locale"), [lang], fallback=True)
@@ -115,7 +143,7 @@ def joined(items: Iterable[object], separator: str = " ") -> Message:
     return Message._of(separator.join(parts), "", "", {"parts": parts, "separator": separator})
 
 
-def _translated_parts(lang: str, parts: list[str], separator: str) -> str:
+def _translated_parts(lang: str, parts: Sequence[str] = (), separator: str = "") -> str:
     if any(isinstance(part, Message) for part in parts):
         separator = _catalogue(lang).pgettext("separator", separator)
     text = ""
@@ -144,6 +172,40 @@ def to_data(value: Any) -> Any:
 
 
 def from_data(fields: dict[str, Any]) -> Any:
-    """The ``object_hook`` with which ``json.loads`` undoes :func:`to_data`."""
-    is_message = list(fields) == ["message"] and isinstance(fields["message"], list)
-    return Message._of(*fields["message"]) if is_message else fields
+    """The ``object_hook`` with which ``json.loads`` undoes :func:`to_data`.
+
+    A message whose parts are unsafe, or do not give its text, comes back as the text alone.
+    """
+    match fields:
+        case {"message": [str(text), "", str(topic), {"parts": list(parts), "separator": str(separator)}]}:
+            message = Message(joined(parts, separator[:_MOST]), topic)
+        case {"message": [str(text), str(template), str(topic), dict(arguments)]}:
+            message = as_message(text)
+            if template and template.count("{") <= _MOST and _PLAIN_TEMPLATE.fullmatch(template):
+                with suppress(ValueError, TypeError, LookupError, OverflowError):
+                    message = Message(template, topic, **arguments)
+        case _:
+            return fields
+    return message if message == text and _depth(message) <= _MOST else as_message(text)
+
+
+def _depth(value: Any) -> int:
+    return 1 + max(map(_depth, value._values), default=0) if isinstance(value, Message) else 0
+
+
+def dump_templates(texts: Iterable[str]) -> str:
+    """The JSON of those texts that have a template or parts."""
+    messages = [text for text in dict.fromkeys(texts) if as_message(text).template != _RELEASED]
+    return json.dumps(to_data(messages), ensure_ascii=False)
+
+
+def restorer(stored: Any) -> Callable[[str], Message]:
+    """A function from a text to its message, given what :func:`dump_templates` wrote.
+
+    A text that has been changed or added since is known by its wording alone. So is every text if
+    ``stored`` is damaged.
+    """
+    known = {}
+    with suppress(ValueError, TypeError, RecursionError):
+        known = {one: one for one in json.loads(stored, object_hook=from_data) if isinstance(one, Message)}
+    return lambda text: as_message(known.get(text, text))

@@ -1,1 +1,0 @@
-"""Messages that releases stored as finished English, without their templates."""
