@@ -15,9 +15,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from geofert.export.contents import Contents
 from geofert.export.plotting.figures import house_style
-from geofert.export.profile import cautions, sentences
-from geofert.export.profile.area import Area, Estimate
-from geofert.export.profile.benchmarks import benchmarks
+from geofert.export.profile import sentences
+from geofert.export.profile.area import Area, Estimate, benchmarks
 from geofert.export.profile.page import draw_profile
 from geofert.export.words import Words
 from geofert.japan import municipalities
@@ -152,7 +151,7 @@ def test_only_warnings_that_bear_on_the_area_are_shown(japan):
         "The TFR is above 15 in 26212 京丹後市.",
         "towns.shp has no CRS.",
     ]
-    shown = cautions.warnings(Area(KYOTANGO, [contents], Words()))
+    shown = sentences.warnings(Area(KYOTANGO, [contents], Words()))
     assert shown == [contents.journal.warnings[2], contents.journal.warnings[0]]
 
 

@@ -1,21 +1,176 @@
 """What a workbook of results holds: its sheets, their headings, and the notes."""
 
+import io
 import json
-from collections.abc import Iterator
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+from xlsxwriter import Workbook
+from xlsxwriter.worksheet import Worksheet
 
 from geofert._version import __version__
 from geofert.export.contents import ZONES, Contents
+from geofert.export.files import replacing, require_writable
 from geofert.export.words import Words, vocabulary
-from geofert.export.workbook import Notes, Sheet, write_workbook
-from geofert.messages import journal
+from geofert.messages import OutputError, journal
 from geofert.table.columns import LABELS
 from geofert.table.rows import id_texts
 
+SUFFIX = ".xlsx"
+_MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767  # Excel's limits
+_HEADING_ROWS = 2
+_NO_DATE = datetime(2000, 1, 1)  # so that the same input gives the same bytes
+_YEAR = re.compile(r"(.*_)?year|.*_since|anchor_(from|to)")
+_LINE = 15  # points
+_NOTE_WIDTH = 110  # letters
+_HEADING = {"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#dce6f1", "num_format": "@"}
+_NAME = {"font_color": "#595959", "font_size": 9, "bg_color": "#dce6f1", "bottom": 1, "num_format": "@"}
 _CODES = ("code", "region", "linked_to")
 _HEADLINES = ("tfr_comparable", "tfr_smoothed")
+
+
+class Sheet(NamedTuple):
+    """A table with a readable heading for each of its columns."""
+
+    title: str
+    table: pd.DataFrame
+    headings: Sequence[str]
+
+
+class Notes(NamedTuple):
+    """The last sheet: texts, each with its kind."""
+
+    title: str
+    rows: Sequence[tuple[str, str]]
+
+
+def write_workbook(sheets: Sequence[Sheet], notes: Notes, path: Path, overwrite: bool) -> None:
+    """Write the sheets, each with the readable headings over the columns' own names, and then the notes."""
+    require_writable(path, overwrite, SUFFIX)
+    for sheet in sheets:
+        _require_room(sheet)
+    content = io.BytesIO()
+    with Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"author": "geofert", "created": _NO_DATE})
+        for sheet in sheets:
+            _add_table(book, sheet)
+        _add_notes(book, notes)
+    with replacing(path) as draft:
+        draft.write_bytes(content.getvalue())
+
+
+def _require_room(sheet: Sheet) -> None:
+    rows, columns = sheet.table.shape
+    if rows + _HEADING_ROWS > _MOST_ROWS or columns > _MOST_COLUMNS:
+        raise OutputError(
+            "{title} has {rows:,} rows and {columns:,} columns, more than a sheet of Excel holds. "
+            "Write a CSV file or a GeoPackage, or choose fewer areas.",
+            title=sheet.title,
+            rows=rows,
+            columns=columns,
+        )
+
+
+def _add_table(book: Workbook, sheet: Sheet) -> None:
+    page = book.add_worksheet(sheet.title)
+    heading_look = book.add_format(_HEADING)
+    name_look = book.add_format(_NAME)
+    text_look = book.add_format({"num_format": "@"})
+    heading_lines = 1
+    for place, (name, values) in enumerate(sheet.table.items()):
+        heading = sheet.headings[place]
+        _write_text(page, 0, place, heading, heading_look)
+        _write_text(page, 1, place, str(name), name_look)
+        number_look = book.add_format({"num_format": _number_format(str(name), values)})
+        _write_column(page, place, values, text_look, number_look)
+        width = _column_width(heading, str(name), values)
+        page.set_column(place, place, width)
+        heading_lines = max(heading_lines, math.ceil(1.25 * _breadth(heading) / width))
+    page.set_row(0, _LINE * min(heading_lines, 6))
+    last_cell = (len(sheet.table) + _HEADING_ROWS - 1, len(sheet.headings) - 1)
+    page.freeze_panes(_HEADING_ROWS, 2 if list(sheet.table.columns[:2]) == ["code", "name"] else 1)
+    page.autofilter(_HEADING_ROWS - 1, 0, *last_cell)
+    page.repeat_rows(0, _HEADING_ROWS - 1)
+    page.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
+
+
+def _write_column(page: Worksheet, place: int, values: pd.Series, text_look: Any, number_look: Any) -> None:
+    is_there = values.notna().to_numpy()
+    rows = (np.flatnonzero(is_there) + _HEADING_ROWS).tolist()
+    for row, value in zip(rows, values[is_there].tolist(), strict=True):
+        if isinstance(value, bool | np.bool_):
+            page.write_boolean(row, place, bool(value))
+        elif isinstance(value, int | float | np.number) and math.isfinite(value):
+            page.write_number(row, place, value, number_look)
+        else:
+            _write_text(page, row, place, str(value), text_look)
+
+
+def _write_text(page: Worksheet, row: int, place: int, text: str, look: Any) -> None:
+    if len(text) > _MOST_LETTERS:
+        raise OutputError(
+            "Row {row} of {name} has a text of {count:,} letters, more than a cell of Excel holds. "
+            "Write a CSV file or a GeoPackage.",
+            row=row + 1,
+            name=page.name,
+            count=len(text),
+        )
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would take this for its own markup, and leave it unescaped.
+        page.write_rich_string(row, place, text[0], text[1], text[2:], look)
+    else:
+        page.write_string(row, place, text, look)
+
+
+def _number_format(name: str, values: pd.Series) -> str:
+    """Only what is shown is rounded: a cell holds the whole number."""
+    if _YEAR.fullmatch(name):
+        return "0"
+    if not pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values):
+        return "General"
+    sizes = np.abs(values.to_numpy(float, na_value=np.nan))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    if "tfr" in name or name.startswith("date_of"):
+        return "0.00"
+    if (sizes % 1 == 0).all():
+        return "#,##0"
+    if np.median(sizes) >= 10 and sizes.min() >= 0.1:
+        return "#,##0.0"
+    return "0.0000" if np.median(sizes) < 0.1 or name in ("p_value", "q_value") else "#,##0.000"
+
+
+def _breadth(text: str) -> int:
+    """In Latin letters, of which a Japanese one takes two."""
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
+
+
+def _column_width(heading: str, name: str, values: pd.Series) -> float:
+    if pd.api.types.is_numeric_dtype(values):
+        sizes = np.abs(values.to_numpy(float, na_value=np.nan))
+        widest = len(f"{sizes[np.isfinite(sizes)].max(initial=0):,.3f}")
+    else:
+        widest = max((_breadth(str(value)) for value in values.dropna().unique()), default=0)
+    return min(max(widest + 2, len(name) + 2, _breadth(heading) / 3 + 2, 11), 42)
+
+
+def _add_notes(book: Workbook, notes: Notes) -> None:
+    page = book.add_worksheet(notes.title)
+    kind_look = book.add_format({"bold": True, "valign": "top", "text_wrap": True})
+    text_look = book.add_format({"text_wrap": True, "valign": "top", "quote_prefix": True})
+    page.set_column(0, 0, 20)
+    page.set_column(1, 1, _NOTE_WIDTH)
+    for row, (kind, text) in enumerate(notes.rows):
+        _write_text(page, row, 0, kind, kind_look)
+        _write_text(page, row, 1, text, text_look)
+    page.set_landscape()
+    page.fit_to_pages(1, 0)
 
 
 def write_sheets(contents: Contents, path: Path, *, overwrite: bool, lang: str) -> list[str]:

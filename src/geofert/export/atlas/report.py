@@ -1,24 +1,46 @@
 """One offline HTML file: an atlas to explore, with the findings, the diagnostics and a table of areas."""
 
+import base64
+import json
+import zlib
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
+import pandas as pd
 import pyogrio
 
 from geofert.export.atlas.charts import drawn
-from geofert.export.atlas.data import atlas_data, packed
-from geofert.export.atlas.figures import layer_words
-from geofert.export.atlas.findings import findings
-from geofert.export.atlas.tables import area_table, statistics_table, zone_table
-from geofert.export.contents import OUTLINES, Contents
+from geofert.export.atlas.figures import figures_of, layer_words, zone_of_areas
+from geofert.export.atlas.findings import area_table, findings, statistics_table, zone_table
+from geofert.export.atlas.shapes import map_shapes
+from geofert.export.cartography.outlines import region_outlines
+from geofert.export.cartography.themes import BLANK_COLOUR, NO_DATA_COLOUR
+from geofert.export.contents import OUTLINES, ZONES, Contents
 from geofert.export.files import replacing, require_writable
 from geofert.export.plotting.diagnostics import available_plots, chart_of
 from geofert.export.templating import render
+from geofert.export.words import Words
 from geofert.messages import journal
 from geofert.readers.files.grid import damage_reported
 from geofert.readers.files.locations import for_gdal
 
 _NOT_OF_FERTILITY = ("projection", "forecast", "backtest")
+_LABELS = ("name", "name_en", "prefecture", "region")
+_PHRASES = (
+    "no_data",
+    "unreliable",
+    "in_no_zone",
+    "in_year",
+    "simulated",
+    "atlas_no_match",
+    "atlas_more_matches",
+    "atlas_not_drawn",
+    "atlas_median",
+    "atlas_by_year",
+    "atlas_close",
+    "atlas_no_indicator",
+)
 
 
 def stored_regions(results: Path) -> gpd.GeoDataFrame | None:
@@ -72,3 +94,69 @@ def write_report(
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
+
+
+def _every_area(contents: Contents) -> gpd.GeoDataFrame:
+    """Names and shapes. A later layer, or an earlier year, may have areas that the first layer lacks."""
+    layers = [rows for name, rows in contents.layers.items() if name != ZONES]
+    crs = layers[0].crs
+    parts = []
+    seen = pd.Index([])
+    for rows in [*layers, *contents.series.values()]:
+        is_new = (seen.get_indexer(rows.index) < 0) & ~rows.index.duplicated(keep="last")
+        if is_new.any():
+            parts.append(_names_and_shapes(rows[is_new], crs))
+            seen = seen.append(parts[-1].index)
+    return pd.concat(parts)
+
+
+def _names_and_shapes(rows: gpd.GeoDataFrame, crs: Any) -> gpd.GeoDataFrame:
+    shapes = rows.geometry.to_crs(crs) if crs and rows.crs else rows.geometry
+    return gpd.GeoDataFrame(pd.DataFrame(rows).filter(_LABELS), geometry=shapes.to_numpy(), crs=crs)
+
+
+def _texts(rows: pd.DataFrame, column: str) -> list[str]:
+    if column not in rows:
+        return [""] * len(rows)
+    return ["" if pd.isna(value) else str(value) for value in rows[column]]
+
+
+def atlas_data(
+    contents: Contents, words: Words, regions: gpd.GeoDataFrame | None, without_data: gpd.GeoDataFrame | None
+) -> dict[str, Any]:
+    """Lists by area have the areas with figures first. In shapes and names, those without data follow."""
+    areas = _every_area(contents)
+    codes = areas.index
+    regions = region_outlines(areas) if regions is None else regions
+    if without_data is not None and len(without_data):
+        areas = pd.concat([areas, _names_and_shapes(without_data, areas.crs)], ignore_index=True)
+    zones = contents.layers.get(ZONES)
+    phrases = {key: words.find("phrases", key) for key in _PHRASES}
+    return {
+        "lang": words.lang,
+        "isSimulated": words.simulated,
+        "words": phrases,
+        "colours": {"noData": NO_DATA_COLOUR, "blank": BLANK_COLOUR},
+        "codes": list(map(str, codes)),
+        "names": _texts(areas, "name"),
+        "englishNames": _texts(areas, "name_en"),
+        "prefectures": _texts(areas, "prefecture"),
+        "zoneOfArea": zone_of_areas(contents, codes).tolist(),
+        "zoneCodes": [] if zones is None else list(map(str, zones.index)),
+        "zoneNames": [] if zones is None else list(map(str, contents.zone_names(words))),
+        "layers": {
+            layer: {
+                "name": words.find("layers", layer),
+                "interval": layer_words(contents, layer, words)("interval"),
+            }
+            for layer in contents.layers
+        },
+        "figures": figures_of(contents, codes, words),
+        "map": map_shapes(areas, zones, regions, contents.japan, words.lang),
+    }
+
+
+def packed(data: dict[str, Any]) -> str:
+    """Compressed JSON in base64: a third of the size, and no name in it can be taken for markup."""
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(zlib.compress(text.encode(), level=4)).decode()

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from geofert.export.plotting.figures import BLUE, GREY, INK, ORANGE
-from geofert.export.profile.area import Area, Estimate, capitalised, estimates, floats_of
-from geofert.export.profile.benchmarks import Benchmark
+from geofert.export.profile.area import Area, Benchmark, Estimate, capitalised, estimates, floats_of
 from geofert.export.profile.paper import MUTED, Box, Paper, line_height
 from geofert.export.profile.sentences import projected_births
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 from geofert._version import __version__
 from geofert.export.plotting.figures import BLUE, INK, Picture, house_style, lettered
-from geofert.export.profile import cautions, charts, sentences
-from geofert.export.profile.area import Area, capitalised, estimates
-from geofert.export.profile.benchmarks import Benchmark, benchmarks
+from geofert.export.profile import charts, sentences
+from geofert.export.profile.area import Area, Benchmark, benchmarks, capitalised, estimates
 from geofert.export.profile.paper import HEIGHT, MUTED, PANEL, RULE, WIDTH, Box, Paper, line_height
 from geofert.export.profile.surroundings import draw_surroundings, has_shape
 
@@ -183,9 +182,9 @@ def _small_print(paper: Paper, area: Area, compared: Sequence[Benchmark], room: 
     """Write it at the foot of the page, and return its top. Warnings that do not fit are counted."""
     words = area.words
     space = words("profile_space")
-    basis = space.join(cautions.basis(area, compared))
-    warnings = cautions.warnings(area)
-    sources = words("profile_sources", "; ".join(cautions.credits(area, compared)), version=__version__)
+    basis = space.join(sentences.basis(area, compared))
+    warnings = sentences.warnings(area)
+    sources = words("profile_sources", "; ".join(sentences.credits(area, compared)), version=__version__)
 
     def lines_with(shown: int, size: float) -> list[str]:
         texts = [basis, *(words("profile_warning", text) for text in warnings[:shown])]
