@@ -22,6 +22,7 @@ import geofert
 from geofert.export.atlas import shapes as atlas_shapes
 from geofert.export.atlas.charts import drawn
 from geofert.export.atlas.report import write_report
+from geofert.export.cartography.framing import frame_map
 from geofert.export.geopackage.file import read_geopackage
 from geofert.export.plotting.diagnostics import Axis, Boxes, Chart, Marks
 from geofert.japan import municipalities
@@ -125,7 +126,7 @@ def test_detailed_boundaries_are_thinned_and_no_area_is_lost(monkeypatch):
     monkeypatch.setattr(atlas_shapes, "_MOST_POINTS", 1000)
     circles = shapely.buffer(shapely.points([0, 3, 6], 0), [1, 1, 0.0001], quad_segs=2000)
     areas = gpd.GeoDataFrame(geometry=[*circles, None])
-    shapes = atlas_shapes.map_shapes(areas, None, None, False, "en")["areas"]
+    shapes = atlas_shapes.map_shapes(areas, None, None, frame_map(areas, False, "en"))["areas"]
     points = [len(re.findall(r"\d+", path)) // 2 for path in shapes["paths"]]
     assert sum(points) <= 1000 and min(points[:2]) > 100 and points[2] >= 3
     assert (shapes["paths"][3], shapes["places"][3]) == ("", None)

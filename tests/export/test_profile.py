@@ -20,7 +20,7 @@ from geofert.export.profile.area import Area, Estimate, benchmarks
 from geofert.export.profile.page import draw_profile
 from geofert.export.words import Words
 from geofert.japan import municipalities
-from geofert.messages import GeofertWarning, InputError
+from geofert.messages import GeofertWarning, InputError, Message, Topic, listing
 from geofert.messages.journal import Journal
 from geofert.simulation import grid
 from geofert.workflow.profile import area_in
@@ -115,7 +115,7 @@ def test_a_year_that_lacks_some_areas_has_no_pooled_rate(squares):
     ],
 )
 def test_a_difference_is_clear_only_beyond_both_errors(other, verdict):
-    assert sentences.side(Estimate(1.5, 1.4, 1.6), Estimate(*other)) == verdict
+    assert sentences.verdict_on(Estimate(1.5, 1.4, 1.6), Estimate(*other)) == verdict
 
 
 def test_without_an_interval_no_difference_is_called_clear(squares):
@@ -153,6 +153,39 @@ def test_only_warnings_that_bear_on_the_area_are_shown(japan):
     ]
     shown = sentences.warnings(Area(KYOTANGO, [contents], Words()))
     assert shown == [contents.journal.warnings[2], contents.journal.warnings[0]]
+
+
+def test_warnings_are_chosen_by_topic_and_by_the_areas_in_their_holes(squares):
+    def odd_in(*areas):
+        return Message("It is odd in {areas}.", areas=listing(areas, 2))
+
+    code, other, third, fourth = squares.index[:4]
+    own, general = odd_in(f"{code} Dr. Arroyo"), Message("{file} is old.", file="Moran's I has no CRS.csv")
+    perhaps = odd_in(other, third, fourth)
+    of_map = Message("Beware: {text}", text=Message("The map is odd.", Topic.MAP))
+    contents = results(squares)
+    contents.journal.warnings = [general, of_map, odd_in(other, "Mo and 3 more"), perhaps, own]
+    assert sentences.warnings(Area(code, [contents], Words())) == [own, general, perhaps]
+
+
+@pytest.mark.parametrize(
+    ("credit", "name"),
+    [
+        (Message("A source", Topic.EUROSTAT), "Italy"),
+        ("Births and population: Eurostat", "Italy"),  # as releases stored it
+        (Message("A source"), "IT"),
+    ],
+)
+def test_eurostats_regions_are_named_as_countries(squares, credit, name):
+    contents = results(squares.assign(region="IT"))
+    contents.journal.credits = [credit]
+    assert Area(squares.index[0], [contents], Words()).region_name == name
+
+
+@pytest.mark.slow
+def test_children_who_stand_in_for_births_are_not_called_births(squares):
+    contents = results(squares, source_of_births="children aged 0 on 1 January 2023")
+    assert Words()("profile_births_stand_in") in texts_that_fit(Area(squares.index[0], [contents], Words()))
 
 
 def texts_that_fit(area):

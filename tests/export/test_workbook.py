@@ -50,6 +50,8 @@ def test_a_geopackage_becomes_a_workbook_with_the_same_numbers(cli):
     notes = list(book["注記"].values)
     assert {"説明", "注意", "出典"} <= {kind for kind, _ in notes}
     assert "模擬データ" in notes[1][1]
+    assert not [text for kind, text in notes if kind in ("注意", "処理の記録") and text.isascii()]
+    assert "処理の記録" in {kind for kind, _ in notes}
     assert "exists" in cli("workbook", FORMAT_1, "-o", "out.xlsx", code=2).err
 
 

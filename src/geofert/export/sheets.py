@@ -1,4 +1,7 @@
-"""What a workbook of results holds: its sheets, their headings, and the notes."""
+"""Results as an Excel workbook: a sheet for each layer, series and table, and a last one of notes.
+
+The first half chooses the sheets and their headings. The second writes them, so that text stays text.
+"""
 
 import io
 import json
@@ -23,7 +26,6 @@ from geofert.messages import OutputError, journal
 from geofert.table.columns import LABELS
 from geofert.table.rows import id_texts
 
-SUFFIX = ".xlsx"
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767  # Excel's limits
 _HEADING_ROWS = 2
 _NO_DATE = datetime(2000, 1, 1)  # so that the same input gives the same bytes
@@ -51,133 +53,11 @@ class Notes(NamedTuple):
     rows: Sequence[tuple[str, str]]
 
 
-def write_workbook(sheets: Sequence[Sheet], notes: Notes, path: Path, overwrite: bool) -> None:
-    """Write the sheets, each with the readable headings over the columns' own names, and then the notes."""
-    require_writable(path, overwrite, SUFFIX)
-    for sheet in sheets:
-        _require_room(sheet)
-    content = io.BytesIO()
-    with Workbook(content, {"in_memory": True}) as book:
-        book.set_properties({"author": "geofert", "created": _NO_DATE})
-        for sheet in sheets:
-            _add_table(book, sheet)
-        _add_notes(book, notes)
-    with replacing(path) as draft:
-        draft.write_bytes(content.getvalue())
-
-
-def _require_room(sheet: Sheet) -> None:
-    rows, columns = sheet.table.shape
-    if rows + _HEADING_ROWS > _MOST_ROWS or columns > _MOST_COLUMNS:
-        raise OutputError(
-            "{title} has {rows:,} rows and {columns:,} columns, more than a sheet of Excel holds. "
-            "Write a CSV file or a GeoPackage, or choose fewer areas.",
-            title=sheet.title,
-            rows=rows,
-            columns=columns,
-        )
-
-
-def _add_table(book: Workbook, sheet: Sheet) -> None:
-    page = book.add_worksheet(sheet.title)
-    heading_look = book.add_format(_HEADING)
-    name_look = book.add_format(_NAME)
-    text_look = book.add_format({"num_format": "@"})
-    heading_lines = 1
-    for place, (name, values) in enumerate(sheet.table.items()):
-        heading = sheet.headings[place]
-        _write_text(page, 0, place, heading, heading_look)
-        _write_text(page, 1, place, str(name), name_look)
-        number_look = book.add_format({"num_format": _number_format(str(name), values)})
-        _write_column(page, place, values, text_look, number_look)
-        width = _column_width(heading, str(name), values)
-        page.set_column(place, place, width)
-        heading_lines = max(heading_lines, math.ceil(1.25 * _breadth(heading) / width))
-    page.set_row(0, _LINE * min(heading_lines, 6))
-    last_cell = (len(sheet.table) + _HEADING_ROWS - 1, len(sheet.headings) - 1)
-    page.freeze_panes(_HEADING_ROWS, 2 if list(sheet.table.columns[:2]) == ["code", "name"] else 1)
-    page.autofilter(_HEADING_ROWS - 1, 0, *last_cell)
-    page.repeat_rows(0, _HEADING_ROWS - 1)
-    page.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
-
-
-def _write_column(page: Worksheet, place: int, values: pd.Series, text_look: Any, number_look: Any) -> None:
-    is_there = values.notna().to_numpy()
-    rows = (np.flatnonzero(is_there) + _HEADING_ROWS).tolist()
-    for row, value in zip(rows, values[is_there].tolist(), strict=True):
-        if isinstance(value, bool | np.bool_):
-            page.write_boolean(row, place, bool(value))
-        elif isinstance(value, int | float | np.number) and math.isfinite(value):
-            page.write_number(row, place, value, number_look)
-        else:
-            _write_text(page, row, place, str(value), text_look)
-
-
-def _write_text(page: Worksheet, row: int, place: int, text: str, look: Any) -> None:
-    if len(text) > _MOST_LETTERS:
-        raise OutputError(
-            "Row {row} of {name} has a text of {count:,} letters, more than a cell of Excel holds. "
-            "Write a CSV file or a GeoPackage.",
-            row=row + 1,
-            name=page.name,
-            count=len(text),
-        )
-    if text.startswith("<r>") and text.endswith("</r>"):
-        # XlsxWriter would take this for its own markup, and leave it unescaped.
-        page.write_rich_string(row, place, text[0], text[1], text[2:], look)
-    else:
-        page.write_string(row, place, text, look)
-
-
-def _number_format(name: str, values: pd.Series) -> str:
-    """Only what is shown is rounded: a cell holds the whole number."""
-    if _YEAR.fullmatch(name):
-        return "0"
-    if not pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values):
-        return "General"
-    sizes = np.abs(values.to_numpy(float, na_value=np.nan))
-    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-    if "tfr" in name or name.startswith("date_of"):
-        return "0.00"
-    if (sizes % 1 == 0).all():
-        return "#,##0"
-    if np.median(sizes) >= 10 and sizes.min() >= 0.1:
-        return "#,##0.0"
-    return "0.0000" if np.median(sizes) < 0.1 or name in ("p_value", "q_value") else "#,##0.000"
-
-
-def _breadth(text: str) -> int:
-    """In Latin letters, of which a Japanese one takes two."""
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
-
-
-def _column_width(heading: str, name: str, values: pd.Series) -> float:
-    if pd.api.types.is_numeric_dtype(values):
-        sizes = np.abs(values.to_numpy(float, na_value=np.nan))
-        widest = len(f"{sizes[np.isfinite(sizes)].max(initial=0):,.3f}")
-    else:
-        widest = max((_breadth(str(value)) for value in values.dropna().unique()), default=0)
-    return min(max(widest + 2, len(name) + 2, _breadth(heading) / 3 + 2, 11), 42)
-
-
-def _add_notes(book: Workbook, notes: Notes) -> None:
-    page = book.add_worksheet(notes.title)
-    kind_look = book.add_format({"bold": True, "valign": "top", "text_wrap": True})
-    text_look = book.add_format({"text_wrap": True, "valign": "top", "quote_prefix": True})
-    page.set_column(0, 0, 20)
-    page.set_column(1, 1, _NOTE_WIDTH)
-    for row, (kind, text) in enumerate(notes.rows):
-        _write_text(page, row, 0, kind, kind_look)
-        _write_text(page, row, 1, text, text_look)
-    page.set_landscape()
-    page.fit_to_pages(1, 0)
-
-
 def write_sheets(contents: Contents, path: Path, *, overwrite: bool, lang: str) -> list[str]:
     """Write a sheet for each layer, series and table, and one of notes. Return their titles."""
     words = contents.words(lang)
     sheets = [*_of_layers(contents, words), *_of_tables(contents, words)]
-    notes = Notes(words.find("sheets", "notes"), list(_notes(contents, words)))
+    notes = _notes(contents, words)
     with journal.recording(contents.journal):
         write_workbook(sheets, notes, path, overwrite)
     return [*(sheet.title for sheet in sheets), notes.title]
@@ -226,6 +106,10 @@ def _heading(contents: Contents, layer: str, column: str, words: Words) -> str:
     return words.find("headings", column) if label == column else label
 
 
+def _heading_in_table(column: str, words: Words) -> str:
+    return words.find("headings", column) if column in vocabulary()["headings"] else words.column(column)
+
+
 def _of_layers(contents: Contents, words: Words) -> Iterator[Sheet]:
     for layer, latest in contents.layers.items():
         title = _title(layer, words)
@@ -242,14 +126,10 @@ def _of_tables(contents: Contents, words: Words) -> Iterator[Sheet]:
     for name, data in tables.items():
         table = _plain(pd.DataFrame(data), words)
         if len(table):
-            headings = [
-                words.find("headings", column) if column in vocabulary()["headings"] else words.column(column)
-                for column in map(str, table)
-            ]
-            yield Sheet(_title(name, words), table, headings)
+            yield Sheet(_title(name, words), table, [_heading_in_table(str(one), words) for one in table])
 
 
-def _notes(contents: Contents, words: Words) -> Iterator[tuple[str, str]]:
+def _notes(contents: Contents, words: Words) -> Notes:
     record = contents.journal
     about = [words("sheet_layout")]
     if record.simulated:
@@ -263,11 +143,128 @@ def _notes(contents: Contents, words: Words) -> Iterator[tuple[str, str]]:
         "about": about,
         "warning": [words.warning(text) for text in record.warnings],
         "credit": contents.credits(words),
-        "note": record.notes,
+        "note": [words.warning(text) for text in record.notes],
         "options": [json.dumps(options, ensure_ascii=False, sort_keys=True, default=str)],
         "input": [f"{name}  {digest}" for name, digest in sorted(record.checksums.items())],
     }
-    yield "geofert", __version__
-    for kind, of_kind in texts.items():
-        for text in of_kind:
-            yield words.find("note_kinds", kind), text
+    rows = [(words.find("note_kinds", kind), text) for kind, of_kind in texts.items() for text in of_kind]
+    return Notes(words.find("sheets", "notes"), [("geofert", __version__), *rows])
+
+
+def write_workbook(sheets: Sequence[Sheet], notes: Notes, path: Path, overwrite: bool) -> None:
+    """Write the sheets, each with the readable headings over the columns' own names, and then the notes."""
+    require_writable(path, overwrite, ".xlsx")
+    content = io.BytesIO()
+    with Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"author": "geofert", "created": _NO_DATE})
+        for sheet in sheets:
+            _add_table(book, sheet)
+        _add_notes(book, notes)
+    with replacing(path) as draft:
+        draft.write_bytes(content.getvalue())
+
+
+def _add_table(book: Workbook, sheet: Sheet) -> None:
+    rows, columns = sheet.table.shape
+    if rows + _HEADING_ROWS > _MOST_ROWS or columns > _MOST_COLUMNS:
+        raise OutputError(
+            "{title} has {rows:,} rows and {columns:,} columns, more than a sheet of Excel holds. "
+            "Write a CSV file or a GeoPackage, or choose fewer areas.",
+            title=sheet.title,
+            rows=rows,
+            columns=columns,
+        )
+    page = book.add_worksheet(sheet.title)
+    heading_look = book.add_format(_HEADING)
+    name_look = book.add_format(_NAME)
+    text_look = book.add_format({"num_format": "@"})
+    heading_lines = 1
+    for place, (name, values) in enumerate(sheet.table.items()):
+        heading = sheet.headings[place]
+        _write_text(page, 0, place, heading, heading_look)
+        _write_text(page, 1, place, str(name), name_look)
+        number_look = book.add_format({"num_format": _number_format(str(name), values)})
+        _write_column(page, place, values, text_look, number_look)
+        width = _column_width(heading, str(name), values)
+        page.set_column(place, place, width)
+        heading_lines = max(heading_lines, math.ceil(1.25 * _breadth(heading) / width))
+    page.set_row(0, _LINE * min(heading_lines, 6))
+    page.freeze_panes(_HEADING_ROWS, 2 if list(sheet.table.columns[:2]) == ["code", "name"] else 1)
+    page.autofilter(_HEADING_ROWS - 1, 0, rows + _HEADING_ROWS - 1, columns - 1)
+    page.repeat_rows(0, _HEADING_ROWS - 1)
+    page.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
+
+
+def _write_column(page: Worksheet, place: int, values: pd.Series, text_look: Any, number_look: Any) -> None:
+    is_there = values.notna().to_numpy()
+    rows = (np.flatnonzero(is_there) + _HEADING_ROWS).tolist()
+    for row, value in zip(rows, values[is_there].tolist(), strict=True):
+        if isinstance(value, bool | np.bool_):
+            page.write_boolean(row, place, bool(value))
+        elif isinstance(value, int | float | np.number) and math.isfinite(value):
+            page.write_number(row, place, value, number_look)
+        else:
+            _write_text(page, row, place, str(value), text_look)
+
+
+def _write_text(page: Worksheet, row: int, place: int, text: str, look: Any) -> None:
+    if len(text) > _MOST_LETTERS:
+        raise OutputError(
+            "Row {row} of {name} has a text of {count:,} letters, more than a cell of Excel holds. "
+            "Write a CSV file or a GeoPackage.",
+            row=row + 1,
+            name=page.name,
+            count=len(text),
+        )
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would take this for its own markup, and leave it unescaped.
+        page.write_rich_string(row, place, text[0], text[1], text[2:], look)
+    else:
+        page.write_string(row, place, text, look)
+
+
+def _number_format(name: str, values: pd.Series) -> str:
+    """Only what is shown is rounded: a cell holds the whole number."""
+    if _YEAR.fullmatch(name):
+        return "0"
+    if not pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values):
+        return "General"
+    sizes = _magnitudes(values)
+    if "tfr" in name or name.startswith("date_of"):
+        return "0.00"
+    if (sizes % 1 == 0).all():
+        return "#,##0"
+    if np.median(sizes) >= 10 and sizes.min() >= 0.1:
+        return "#,##0.0"
+    return "0.0000" if np.median(sizes) < 0.1 or name in ("p_value", "q_value") else "#,##0.000"
+
+
+def _magnitudes(values: pd.Series) -> np.ndarray:
+    sizes = np.abs(values.to_numpy(float, na_value=np.nan))
+    return sizes[np.isfinite(sizes) & (sizes > 0)]
+
+
+def _breadth(text: str) -> int:
+    """In Latin letters, of which a Japanese one takes two."""
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
+
+
+def _column_width(heading: str, name: str, values: pd.Series) -> float:
+    if pd.api.types.is_numeric_dtype(values):
+        widest = len(f"{_magnitudes(values).max(initial=0):,.3f}")
+    else:
+        widest = max((_breadth(str(value)) for value in values.dropna().unique()), default=0)
+    return min(max(widest + 2, len(name) + 2, _breadth(heading) / 3 + 2, 11), 42)
+
+
+def _add_notes(book: Workbook, notes: Notes) -> None:
+    page = book.add_worksheet(notes.title)
+    kind_look = book.add_format({"bold": True, "valign": "top", "text_wrap": True})
+    text_look = book.add_format({"text_wrap": True, "valign": "top", "quote_prefix": True})
+    page.set_column(0, 0, 20)
+    page.set_column(1, 1, _NOTE_WIDTH)
+    for row, (kind, text) in enumerate(notes.rows):
+        _write_text(page, row, 0, kind, kind_look)
+        _write_text(page, row, 1, text, text_look)
+    page.set_landscape()
+    page.fit_to_pages(1, 0)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geofert.export.plotting.diagnostics import Axis, Boxes, Chart, Marks
+from geofert.export.plotting.diagnostics import Axis, Boxes, Chart
 
 _WIDTH, _HEIGHT = 460, 300
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 444, 8, 256
@@ -75,10 +75,6 @@ def _dots(x: np.ndarray, y: np.ndarray) -> str:
     return "".join(f"M{point}h0" for point in dict.fromkeys(_points(x, y)))
 
 
-def _line(line: Marks, x: _Scale, y: _Scale) -> str:
-    return "M" + "L".join(_points(x(line.x), y(line.y)))
-
-
 def _box_paths(boxes: Boxes, x: _Scale, y: _Scale) -> dict[str, str]:
     outlines, strokes, outliers = "", "", ""
     for sample, position in zip(boxes.samples, boxes.positions, strict=True):
@@ -110,15 +106,11 @@ def drawn(chart: Chart) -> dict[str, Any]:
         paths.append(("rule", rule.colour, upright if rule.is_upright else across))
     for boxes in chart.boxes:
         paths += [(kind, boxes.colour, path) for kind, path in _box_paths(boxes, x, y).items()]
-    paths += [
-        ("dashed" if line.is_dashed else "line", line.colour, _line(line, x, y)) for line in chart.lines
-    ]
+    for line in chart.lines:
+        points = _points(x(line.x), y(line.y))
+        paths.append(("dashed" if line.is_dashed else "line", line.colour, "M" + "L".join(points)))
 
-    keys: dict[str, Sequence[Any]] = {
-        "dot": chart.dots,
-        "box": chart.boxes,
-        "line": [*chart.lines, *chart.rules],
-    }
+    keys: dict[str, Any] = {"dot": chart.dots, "box": chart.boxes, "line": [*chart.lines, *chart.rules]}
     legend = [(kind, one.colour, one.label) for kind, shown in keys.items() for one in shown if one.label]
     return {
         "title": chart.title,

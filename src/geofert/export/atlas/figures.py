@@ -12,21 +12,22 @@ import pandas as pd
 from geofert.export.cartography.themes import Theme
 from geofert.export.contents import ZONES, Contents
 from geofert.export.words import Words
-from geofert.messages import Message
 from geofert.table.columns import numbers
 
 _COUNTS = ("population", "births", "children_0_4", "children_0_14", "women_20_39")
 # Counts of a base year, and the column that says which year that is.
 _BASES = {"base_population": "population_change_since", "base_births": "births_change_since"}
 _WHOLE_NUMBERS = (*_COUNTS, *_BASES, "area_count")
-_STAND_IN = Message("children aged 0")
+_STAND_IN = "children aged 0"
 _NO_CLASS = -1
 _MOST_DECIMALS = 8
+_Json = dict[str, Any]
 
 
 class _Panel(NamedTuple):
     """A layer's rows in all years. ``cells`` has the row for each year and area, or -1."""
 
+    layer: str
     rows: pd.DataFrame
     years: list[int | None]
     cells: np.ndarray
@@ -47,9 +48,9 @@ def decimals(values: pd.Series) -> int:
     return int(np.clip(2 - magnitude, 0, _MOST_DECIMALS))
 
 
-def layer_words(contents: Contents, layer: str, words: Words) -> Words:
-    """Words with this layer's level of intervals: a projection's need not be that of the estimates."""
-    return replace(contents, layers={layer: contents.layers[layer]}).words(words.lang)
+def has_stand_in(rows: pd.DataFrame) -> bool:
+    """Whether any of the births are really children aged 0, as the column ``source_of_births`` then says."""
+    return any(str(source).startswith(_STAND_IN) for source in set(rows.get("source_of_births", [])))
 
 
 def figure_name(contents: Contents, layer: str, column: str, words: Words) -> str:
@@ -58,10 +59,8 @@ def figure_name(contents: Contents, layer: str, column: str, words: Words) -> st
         return contents.label(layer, column, words)
     if layer == "projection":
         return words("atlas_period_births")
-    rows = contents.layers.get("fertility" if layer == ZONES else layer, {})
-    sources = rows["source_of_births"].dropna().unique() if "source_of_births" in rows else []
-    has_stand_in = any(str(source).startswith(_STAND_IN) for source in sources)
-    return words("atlas_stand_in") if has_stand_in else words.column(column)
+    rows = contents.layers.get("fertility" if layer == ZONES else layer, pd.DataFrame())
+    return words("atlas_stand_in") if has_stand_in(rows) else words.column(column)
 
 
 def zone_of_areas(contents: Contents, codes: pd.Index) -> np.ndarray:
@@ -77,16 +76,16 @@ def _panel(contents: Contents, layer: str, codes: pd.Index) -> _Panel:
     rows = pd.DataFrame(contents.layers[layer])
     latest = contents.year(layer)
     if layer == ZONES:
-        return _Panel(rows, [latest], zone_of_areas(contents, codes)[None])
+        return _Panel(layer, rows, [latest], zone_of_areas(contents, codes)[None])
     if layer not in contents.series or latest is None:
-        return _Panel(rows, [latest], rows.index.get_indexer(codes)[None])
+        return _Panel(layer, rows, [latest], rows.index.get_indexer(codes)[None])
     # The latest year comes from the layer, which is what a user of QGIS sees and edits.
     series = pd.DataFrame(contents.series[layer])
     rows = pd.concat([series[numbers(series, "year") < latest], rows])
     year_of_row, years = pd.factorize(numbers(rows, "year").fillna(latest), sort=True)
     cells = np.full((len(years), len(codes)), -1)
     cells[year_of_row, codes.get_indexer(rows.index)] = np.arange(len(rows))
-    return _Panel(rows, [int(year) for year in years], cells)
+    return _Panel(layer, rows, [int(year) for year in years], cells)
 
 
 def _scaled(panel: _Panel, column: str, digits: int) -> list[list[int | None]]:
@@ -104,10 +103,9 @@ def _classes(values: pd.Series, theme: Theme) -> np.ndarray:
     return classes
 
 
-def _headings(
-    contents: Contents, layer: str, column: str, panel: _Panel, words: Words
-) -> tuple[list[str], list[str]]:
+def _headings(contents: Contents, panel: _Panel, column: str, words: Words) -> tuple[list[str], list[str]]:
     """A figure's name and period in each year."""
+    layer = panel.layer
     names = [figure_name(contents, layer, column, words)] * len(panel.years)
     if column in _BASES:
         return names, [str(contents.journal.options.get(_BASES[column], ""))] * len(panel.years)
@@ -123,17 +121,12 @@ def _headings(
     return names, periods
 
 
-def _figure(
-    contents: Contents, layer: str, column: str, panel: _Panel, theme: Theme | None, words: Words
-) -> dict[str, Any]:
-    rows = panel.rows
-    names, periods = _headings(contents, layer, column, panel, words)
+def _figure(contents: Contents, panel: _Panel, column: str, theme: Theme | None, words: Words) -> _Json:
+    layer, rows = panel.layer, panel.rows
+    names, periods = _headings(contents, panel, column, words)
     by_year: dict[str, list[Any]] = {"years": panel.years, "names": names, "periods": periods}
-    figure: dict[str, Any] = {
-        "id": f"{layer}.{column}",
-        "layer": layer,
-        "name": names[-1] if len(set(names)) == 1 else words.column(column),
-    }
+    name = names[-1] if len(set(names)) == 1 else words.column(column)
+    figure: _Json = {"id": f"{layer}.{column}", "layer": layer, "name": name}
     if not (theme and theme.shades[0].value):
         digits = figure["decimals"] = decimals(numbers(contents.layers[layer], column).rename(column))
         by_year["values"] = _scaled(panel, column, digits)
@@ -154,7 +147,7 @@ def _figure(
     return figure | {key: [years[place] for place in kept] for key, years in by_year.items()}
 
 
-def figures_of(contents: Contents, codes: pd.Index, words: Words) -> list[dict[str, Any]]:
+def figures_of(contents: Contents, codes: pd.Index, words: Words) -> list[_Json]:
     """Each layer's indicators, the default one first, and then its counts."""
     figures = []
     for layer in contents.layers:
@@ -163,5 +156,5 @@ def figures_of(contents: Contents, codes: pd.Index, words: Words) -> list[dict[s
         for name in contents.known(layer).filter(_WHOLE_NUMBERS).select_dtypes("number"):
             if panel.rows[name].notna().any():
                 themes.setdefault(name, None)
-        figures += [_figure(contents, layer, column, panel, theme, words) for column, theme in themes.items()]
+        figures += [_figure(contents, panel, column, theme, words) for column, theme in themes.items()]
     return figures

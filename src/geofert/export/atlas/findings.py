@@ -1,4 +1,4 @@
-"""The main results in plain words."""
+"""The main results in plain words, and the tables of areas, zones and statistics as text."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from geofert.export.contents import ZONES, Contents
 from geofert.export.words import Words
 from geofert.table.columns import numbers
 
-_SIGNIFICANT = 0.05
+_SIGNIFICANCE_LEVEL = 0.05
 _COLUMNS_SHOWN = 4
 
 
@@ -68,9 +68,8 @@ def _of_zones(contents: Contents, words: Words) -> Iterator[str]:
         column = "tfr_pooled_comparable" if zone.get("tfr_pooled_comparable", 0) > 0 else "tfr_pooled"
         tfr = "{:.2f} ({:.2f}–{:.2f})".format(*zone[[column, f"{column}_lo", f"{column}_hi"]])
         measure = contents.label(ZONES, column, words)
-        yield words(
-            f"found_zone_{zone['level']}", name=contents.zone_names(words)[code], measure=measure, tfr=tfr
-        )
+        name = contents.zone_names(words)[code]
+        yield words(f"found_zone_{zone['level']}", name=name, measure=measure, tfr=tfr)
 
 
 def _of_precision(contents: Contents, words: Words) -> Iterator[str]:
@@ -90,7 +89,7 @@ def _of_patterns(contents: Contents, words: Words) -> Iterator[str]:
         tests = tests[tests["term"] != "tfr_indirect"]
     for test in tests.itertuples():
         kind = "pattern" if test.estimate > 0 else "contrast"
-        if test.p_value > _SIGNIFICANT:
+        if test.p_value > _SIGNIFICANCE_LEVEL:
             kind = "no_pattern"
         name = contents.label("fertility", test.term, words)
         yield words(f"found_{kind}", value=test.estimate, name=_dated(contents, name, words))
@@ -117,15 +116,15 @@ def _of_marriage(contents: Contents, words: Words) -> Iterator[str]:
     beta = contents.statistic("ols", "married")
     if beta is not None:
         explained = max(contents.statistic("ols", "adjusted_r2") or 0, 0)
+        # β is an elasticity, so 10% more married women go with a TFR that is 1.1^β times as high.
         yield words("found_marriage", percent=100 * (1.1**beta - 1), share=explained)
     if contents.statistic("decomposition", "credible") == 0:
         yield words("found_doubt")
 
 
 def _texts(values: pd.Series, pattern: str) -> pd.Series:
-    return (
-        values.astype(object).map(pattern.format, na_action="ignore").where(values.notna(), "–").astype(str)
-    )
+    texts = values.astype(object).map(pattern.format, na_action="ignore")
+    return texts.where(values.notna(), "–").astype(str)
 
 
 def _figures(frame: pd.DataFrame, column: str, has_interval: bool) -> pd.Series:
@@ -144,16 +143,14 @@ def _figures(frame: pd.DataFrame, column: str, has_interval: bool) -> pd.Series:
 
 
 def area_table(contents: Contents, words: Words) -> dict[str, object]:
+    """The first layer's headings and rows, and how many of the columns are ``labels``."""
     layer = next(iter(contents.layers))
     frame = contents.layers[layer]
     columns = {words.column("code"): pd.Series(frame.index, frame.index).astype(str)}
-    columns |= {
-        words.column(name): _texts(frame[name], "{}")
-        for name in ("name", "name_en", "prefecture")
-        if name in frame
-    }
+    for name in frame.filter(["name", "name_en", "prefecture"]):
+        columns[words.column(name)] = _texts(frame[name], "{}")
     labels = len(columns)
-    for name in [name for name in ("population", "births") if name in frame]:
+    for name in frame.filter(["population", "births"]):
         has_interval = {f"{name}_lo", f"{name}_hi"} <= set(frame)
         columns[figure_name(contents, layer, name, words)] = _figures(frame, name, has_interval)
     for column in contents.mapped(layer)[:_COLUMNS_SHOWN]:

@@ -3,6 +3,7 @@
 import base64
 import json
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ import pandas as pd
 import pyogrio
 
 from geofert.export.atlas.charts import drawn
-from geofert.export.atlas.figures import figures_of, layer_words, zone_of_areas
+from geofert.export.atlas.figures import figures_of, zone_of_areas
 from geofert.export.atlas.findings import area_table, findings, statistics_table, zone_table
 from geofert.export.atlas.shapes import map_shapes
+from geofert.export.cartography.framing import frame_map
 from geofert.export.cartography.outlines import region_outlines
 from geofert.export.cartography.themes import BLANK_COLOUR, NO_DATA_COLOUR
 from geofert.export.contents import OUTLINES, ZONES, Contents
@@ -27,20 +29,9 @@ from geofert.readers.files.locations import for_gdal
 
 _NOT_OF_FERTILITY = ("projection", "forecast", "backtest")
 _LABELS = ("name", "name_en", "prefecture", "region")
-_PHRASES = (
-    "no_data",
-    "unreliable",
-    "in_no_zone",
-    "in_year",
-    "simulated",
-    "atlas_no_match",
-    "atlas_more_matches",
-    "atlas_not_drawn",
-    "atlas_median",
-    "atlas_by_year",
-    "atlas_close",
-    "atlas_no_indicator",
-)
+# The wordings that the script needs: those that other outputs have too, and its own, which begin "atlas_".
+_SHARED_PHRASES = ("no_data", "unreliable", "in_no_zone", "in_year", "simulated")
+_OWN_PHRASES = ("no_match", "more_matches", "not_drawn", "median", "by_year", "close", "no_indicator")
 
 
 def stored_regions(results: Path) -> gpd.GeoDataFrame | None:
@@ -80,7 +71,7 @@ def write_report(
         "report.html",
         words=words,
         title=words.heading(subject, contents.year(first)),
-        data=packed(atlas_data(contents, words, regions, contents.northern_territories())),
+        data=_packed(_script_data(contents, words, regions)),
         findings=list(findings(contents, words)),
         record=contents.journal,
         warnings=[words.warning(text) for text in contents.journal.warnings],
@@ -89,7 +80,7 @@ def write_report(
         zones=zone_table(contents, words),
         areas=area_table(contents, words),
         areas_title=words.heading(words("areas"), contents.year(first)),
-        areas_interval=layer_words(contents, first, words)("interval"),
+        areas_interval=_layer(contents, first, words)["interval"],
         statistics=statistics_table(contents),
     )
     with replacing(path) as draft:
@@ -116,26 +107,29 @@ def _names_and_shapes(rows: gpd.GeoDataFrame, crs: Any) -> gpd.GeoDataFrame:
 
 
 def _texts(rows: pd.DataFrame, column: str) -> list[str]:
-    if column not in rows:
-        return [""] * len(rows)
-    return ["" if pd.isna(value) else str(value) for value in rows[column]]
+    return ["" if pd.isna(value) else str(value) for value in rows.get(column, [None] * len(rows))]
 
 
-def atlas_data(
-    contents: Contents, words: Words, regions: gpd.GeoDataFrame | None, without_data: gpd.GeoDataFrame | None
-) -> dict[str, Any]:
+def _layer(contents: Contents, layer: str, words: Words) -> dict[str, str]:
+    """Its name, and that of its intervals: a projection's level need not be that of the estimates."""
+    alone = replace(contents, layers={layer: contents.layers[layer]})
+    return {"name": words.find("layers", layer), "interval": alone.words(words.lang)("interval")}
+
+
+def _script_data(contents: Contents, words: Words, regions: gpd.GeoDataFrame | None) -> dict[str, Any]:
     """Lists by area have the areas with figures first. In shapes and names, those without data follow."""
     areas = _every_area(contents)
     codes = areas.index
     regions = region_outlines(areas) if regions is None else regions
+    without_data = contents.northern_territories()
     if without_data is not None and len(without_data):
         areas = pd.concat([areas, _names_and_shapes(without_data, areas.crs)], ignore_index=True)
     zones = contents.layers.get(ZONES)
-    phrases = {key: words.find("phrases", key) for key in _PHRASES}
+    phrases = [*_SHARED_PHRASES, *(f"atlas_{key}" for key in _OWN_PHRASES)]
     return {
         "lang": words.lang,
         "isSimulated": words.simulated,
-        "words": phrases,
+        "words": {key: words.find("phrases", key) for key in phrases},
         "colours": {"noData": NO_DATA_COLOUR, "blank": BLANK_COLOUR},
         "codes": list(map(str, codes)),
         "names": _texts(areas, "name"),
@@ -144,19 +138,13 @@ def atlas_data(
         "zoneOfArea": zone_of_areas(contents, codes).tolist(),
         "zoneCodes": [] if zones is None else list(map(str, zones.index)),
         "zoneNames": [] if zones is None else list(map(str, contents.zone_names(words))),
-        "layers": {
-            layer: {
-                "name": words.find("layers", layer),
-                "interval": layer_words(contents, layer, words)("interval"),
-            }
-            for layer in contents.layers
-        },
+        "layers": {layer: _layer(contents, layer, words) for layer in contents.layers},
         "figures": figures_of(contents, codes, words),
-        "map": map_shapes(areas, zones, regions, contents.japan, words.lang),
+        "map": map_shapes(areas, zones, regions, frame_map(areas, contents.japan, words.lang)),
     }
 
 
-def packed(data: dict[str, Any]) -> str:
+def _packed(data: dict[str, Any]) -> str:
     """Compressed JSON in base64: a third of the size, and no name in it can be taken for markup."""
     text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     return base64.b64encode(zlib.compress(text.encode(), level=4)).decode()

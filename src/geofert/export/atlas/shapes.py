@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas import GeoDataFrame, GeoSeries
 
-from geofert.export.cartography.framing import Frame, Framing, frame_map
+from geofert.export.cartography.framing import Frame, Framing
 
 _WIDTH = 200_000  # coordinates are whole numbers, so a step is about 10 m on a map of Japan
 _MOST_POINTS = 250_000  # in the areas; with more, panning stutters
@@ -20,7 +20,7 @@ def _box(frame: Frame, aspect: float) -> np.ndarray:
     return _WIDTH * np.array([left, (1 - bottom - height) * aspect, width, height * aspect])
 
 
-def _on_page(geometry: gpd.GeoSeries, framing: Framing) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _on_page(geometry: GeoSeries, framing: Framing) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Every polygon that shows, with the positions of its shape and of its frame."""
     polygons, owners, frames = [], [], []
     for number, frame in enumerate(framing.frames):
@@ -84,11 +84,8 @@ def _places(polygons: np.ndarray, owner: np.ndarray, frame: np.ndarray, count: i
     boxes = bounds.agg({0: "min", 1: "min", 2: "max", 3: "max"}).to_numpy()
     points = shapely.bounds(shapely.point_on_surface(polygons[largest]))[:, :2]
     rows = np.column_stack([points, np.sqrt(sizes[largest]), boxes]).round()
-    found = {
-        shape: row.astype(int).tolist()
-        for shape, row in zip(shapes, rows, strict=True)
-        if np.isfinite(row).all()
-    }
+    is_found = np.isfinite(rows).all(axis=1)
+    found = dict(zip(shapes[is_found], rows[is_found].astype(int).tolist(), strict=True))
     return [found.get(shape) for shape in range(count)]
 
 
@@ -103,34 +100,26 @@ def _frame(frame: Frame, aspect: float) -> dict[str, Any]:
     return described
 
 
+def _areas(polygons: np.ndarray, owner: np.ndarray, frame: np.ndarray, count: int) -> dict[str, list[Any]]:
+    return {"paths": _paths(polygons, owner, count), "places": _places(polygons, owner, frame, count)}
+
+
 def map_shapes(
-    areas: gpd.GeoDataFrame,
-    zones: gpd.GeoDataFrame | None,
-    regions: gpd.GeoDataFrame | None,
-    japan: bool,
-    lang: str,
+    areas: GeoDataFrame, zones: GeoDataFrame | None, regions: GeoDataFrame | None, framing: Framing
 ) -> dict[str, Any]:
     """The page's size and frames, the areas and zones in their order, and the regions' outlines."""
-    framing = frame_map(areas, japan, lang)
     polygons, owner, frame = _on_page(areas.geometry, framing)
     polygons, tolerance = _simplified(polygons)
     shapes = {
         "size": [_WIDTH, round(_WIDTH * framing.aspect)],
         "frames": [_frame(one, framing.aspect) for one in framing.frames],
-        "areas": {
-            "paths": _paths(polygons, owner, len(areas)),
-            "places": _places(polygons, owner, frame, len(areas)),
-        },
+        "areas": _areas(polygons, owner, frame, len(areas)),
         "zones": {"paths": [], "places": []},
         "regions": "",
     }
     if zones is not None:
         polygons, owner, frame = _on_page(zones.geometry, framing)
-        polygons = _simplify(polygons, tolerance)
-        shapes["zones"] = {
-            "paths": _paths(polygons, owner, len(zones)),
-            "places": _places(polygons, owner, frame, len(zones)),
-        }
+        shapes["zones"] = _areas(_simplify(polygons, tolerance), owner, frame, len(zones))
     if regions is not None:
         polygons, owner, _ = _on_page(regions.geometry, framing)
         shapes["regions"] = "".join(_paths(_simplify(polygons, tolerance), owner, len(regions)))

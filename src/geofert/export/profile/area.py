@@ -1,4 +1,9 @@
-"""One area's figures, from one file or several."""
+"""One area's figures, from one file or several, and its benchmarks: its region and the whole.
+
+A benchmark is on the same basis as the area's own TFR. With B births and exposure E summed over its areas,
+and e their ``basis_error`` averaged by exposure, its rate is B / E, with the 95% limits
+(B ± 1.96 √(B + (e B)²)) / E: the Poisson error of the births, and the relative error of the basis.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,7 +20,7 @@ from geofert.japan.boundaries import municipality_codes
 from geofert.japan.codes import EVACUATED
 from geofert.japan.regions import PREFECTURES, find_prefecture
 from geofert.japan.standards import is_published, published_tfr
-from geofert.messages import journal
+from geofert.messages import Topic, as_message, journal
 from geofert.table.results import NORMAL_QUANTILE
 from geofert.world.countries import country_name, find_country
 
@@ -23,8 +28,9 @@ _SMOOTHED = ("tfr_comparable", "tfr_smoothed")
 # The first of these that a file has is its headline.
 _HEADLINES = (*_SMOOTHED, "tfr_indirect", "tfr_direct", "tfr_age_bayes", "tfr", "xtfr", "itfr")
 _LONGEST_NAME = 70
-_EVACUATION = 2011
+_EVACUATION = 2011  # of the towns around the Fukushima Daiichi plant
 _OF_BIRTHS_OVER_EXPOSURE = ("tfr_comparable", "tfr_smoothed", "tfr_indirect")
+_POOLED = ("year", "births", "exposure", "basis_error")
 _LEAST_COVERED = 0.99  # a year without more of the women would be of another place
 
 
@@ -126,17 +132,13 @@ class Area:
         region = self.shapes.loc[self.code].get("region")
         return None if pd.isna(region) else region
 
-    @property
-    def is_in_japan(self) -> bool:
-        return self.main.japan
-
     @cached_property
     def region_name(self) -> str | None:
         if self.region is None:
             return None
-        prefecture = find_prefecture(self.region) if self.is_in_japan else None
-        is_of_eurostat = any("Eurostat" in text for text in self.main.journal.credits)
-        country = find_country(self.region) if is_of_eurostat else None
+        prefecture = find_prefecture(self.region) if self.main.japan else None
+        topics = {topic for text in self.main.journal.credits for topic in as_message(text).topics()}
+        country = find_country(self.region) if Topic.EUROSTAT in topics else None
         if country:
             return country_name(country)
         if prefecture is None:
@@ -180,7 +182,7 @@ class Area:
     @property
     def is_evacuated(self) -> bool:
         is_since = (self.year or _EVACUATION) >= _EVACUATION
-        return self.is_in_japan and self.code in EVACUATED and is_since and not self.words.simulated
+        return self.main.japan and self.code in EVACUATED and is_since and not self.words.simulated
 
     def projected(self, name: str) -> list[Estimate]:
         """A column of the projection. That of an evacuated town means nothing, so it is withheld."""
@@ -210,7 +212,7 @@ def benchmarks(area: Area) -> list[Benchmark]:
     if area.headline not in _OF_BIRTHS_OVER_EXPOSURE:
         return []
     counts = _counts(area)
-    members = counts.index[_is_in(counts, area.year)]
+    members = counts.index[counts["year"] == (area.year or 0)]
     of_region = members[:0]
     if area.region is not None:
         of_region = members.intersection(area.shapes.index[area.shapes["region"] == area.region])
@@ -218,11 +220,10 @@ def benchmarks(area: Area) -> list[Benchmark]:
     if len(of_region) > 1:
         name = _region_name(area, of_region)
         found.append(Benchmark("region", name, _pooled(counts, of_region, area.year)))
-    if area.is_in_japan and _is_all_of_japan(members):
+    if area.main.japan and _is_all_of_japan(members):
         # The correction is set to be right for Japan as a whole.
         national = _pooled(counts.assign(basis_error=0), members, area.year)
-        whole = Benchmark("whole", area.words("profile_japan"), national)
-        return [*found, whole]
+        return [*found, Benchmark("whole", area.words("profile_japan"), national)]
     wider = _published(area) or _all_fitted(area)
     if wider is None and len(members) > max(len(of_region), 1):
         name = area.words("profile_all_in_file", len(members))
@@ -230,32 +231,21 @@ def benchmarks(area: Area) -> list[Benchmark]:
     return [*found, wider] if wider else found
 
 
-def _is_in(counts: pd.DataFrame, year: int | None) -> np.ndarray:
-    return (counts["year"] == (year or 0)).to_numpy()
-
-
 def _counts(area: Area) -> pd.DataFrame:
     """Births and exposure on the headline's basis, for the rows that have both."""
     rows = area.everyone("fertility")
-    exposure = floats_of(rows, "exposure")
-    if area.headline == "tfr_comparable" and area.main.has_two_bases:
-        exposure = exposure / floats_of(rows, "basis_factor").to_numpy()
-    error = floats_of(rows, "basis_error").to_numpy() if area.headline == "tfr_comparable" else 0.0
-    counts = pd.DataFrame(
-        {
-            "year": floats_of(rows, "year").fillna(0).to_numpy(),
-            "births": floats_of(rows, "births").to_numpy(),
-            "exposure": exposure.to_numpy(),
-            "basis_error": error,
-        },
-        rows.index,
-    )
+    counts = pd.DataFrame({name: floats_of(rows, name) for name in _POOLED})
+    counts["year"] = counts["year"].fillna(0)
+    if area.headline != "tfr_comparable":
+        counts["basis_error"] = 0.0
+    elif area.main.has_two_bases:
+        counts["exposure"] /= floats_of(rows, "basis_factor").to_numpy()
     return counts[counts["births"].notna() & (counts["exposure"] > 0)]
 
 
 def _pooled(counts: pd.DataFrame, members: pd.Index, last_year: int | None) -> list[Estimate]:
     counts = counts[counts.index.isin(members)]
-    sizes = counts.loc[_is_in(counts, last_year), "exposure"]
+    sizes = counts.loc[counts["year"] == (last_year or 0), "exposure"]
     series = []
     for year, rows in counts.groupby("year"):
         if sizes[rows.index].sum() >= _LEAST_COVERED * sizes.sum():
@@ -282,7 +272,7 @@ def _is_all_of_japan(codes: pd.Index) -> bool:
 
 def _region_name(area: Area, codes: pd.Index) -> str:
     """Only in Japan is it known whether a file has the whole of a region."""
-    prefecture = find_prefecture(area.region) if area.is_in_japan else None
+    prefecture = find_prefecture(area.region) if area.main.japan else None
     if prefecture and _covers(codes, [prefecture]):
         return str(area.region_name)
     return area.words("profile_part_in_file", area.region_name, len(codes))

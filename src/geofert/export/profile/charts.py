@@ -113,8 +113,7 @@ def marriage_chart(paper: Paper, box: Box, area: Area) -> None:
     """The two effects of every area in the file, with this one's picked out."""
     everyone = area.everyone("decomposition")
     across, up = (100 * (floats_of(everyone, name) - 1) for name in ("marriage", "marital"))
-    marriage = _effect_in_per_cent(area, "marriage")
-    marital = _effect_in_per_cent(area, "marital")
+    marriage, marital = (_effect_in_per_cent(area, name) for name in ("marriage", "marital"))
     # A few extreme areas must not squeeze the rest into a dot.
     reach_across = 1.15 * np.nanmax([10, across.abs().quantile(0.99), *np.abs(marriage.with_limits)])
     reach_up = 1.15 * np.nanmax([10, up.abs().quantile(0.99), *np.abs(marital.with_limits)])

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from geofert._version import __version__
+from geofert.export.atlas.figures import has_stand_in
 from geofert.export.plotting.figures import BLUE, INK, Picture, house_style, lettered
 from geofert.export.profile import charts, sentences
 from geofert.export.profile.area import Area, Benchmark, benchmarks, capitalised, estimates
 from geofert.export.profile.paper import HEIGHT, MUTED, PANEL, RULE, WIDTH, Box, Paper, line_height
-from geofert.export.profile.surroundings import draw_surroundings, has_shape
+from geofert.export.profile.surroundings import draw_surroundings
 
 _PAGE = Box(14, 12, WIDTH - 28, HEIGHT - 24)
 _GAP, _HEADING = 6, 6.5  # mm
@@ -87,8 +88,7 @@ def _key_figures(area: Area, compared: Sequence[Benchmark]) -> Iterator[_Tile]:
 
 
 def _births_key(area: Area) -> str:
-    is_stand_in = any(text.startswith("In place of births") for text in area.main.journal.credits)
-    return "profile_births_stand_in" if is_stand_in else "profile_births"
+    return "profile_births_stand_in" if has_stand_in(area.everyone("fertility")) else "profile_births"
 
 
 def _tiles(paper: Paper, tiles: Sequence[_Tile], top: float) -> float:
@@ -123,7 +123,7 @@ def _upper_panels(paper: Paper, area: Area, compared: Sequence[Benchmark]) -> li
     elif area.headline:
         rates = rates._replace(caption=words("profile_lacks_area"))
     title = words("profile_head_map_tfr" if area.headline else "profile_head_map")
-    if not has_shape(area):
+    if not area.shapes.geometry[area.code]:  # missing or empty
         return [rates, _Panel(title, words("profile_add_shape"))]
     caption = words("profile_add_neighbours") if len(area.shapes) == 1 else ""
     return [rates, _Panel(title, caption, lambda box: draw_surroundings(paper, box, area))]
@@ -147,9 +147,8 @@ def _lower_panels(paper: Paper, area: Area) -> list[_Panel]:
         of_births += words("profile_space") + words("profile_bars")
     births = panel(title, "forecast", of_births, charts.births_chart)
     if not births.draw and len(area.births) > 1:
-        births = _Panel(
-            words(_births_key(area)), births.caption, lambda box: charts.births_chart(paper, box, area)
-        )
+        title = words(_births_key(area))
+        births = _Panel(title, births.caption, lambda box: charts.births_chart(paper, box, area))
     return [
         panel("profile_head_marriage", "decomposition", sentences.of_marriage(area), charts.marriage_chart),
         births,

@@ -54,9 +54,7 @@ class Box(NamedTuple):
 
     def columns(self, count: int, gap: float) -> list[Box]:
         width = (self.width - gap * (count - 1)) / count
-        return [
-            Box(self.left + place * (width + gap), self.top, width, self.height) for place in range(count)
-        ]
+        return [self._replace(left=self.left + place * (width + gap), width=width) for place in range(count)]
 
     def overlaps(self, other: Box) -> bool:
         is_beside = self.right <= other.left or other.right <= self.left
@@ -91,10 +89,8 @@ class Paper:
             font = FontProperties(family=probe.get_fontfamily(), size=100)
             known = "".join("W" if letter in missing else letter for letter in piece)
             # Between bars, so that spaces and side bearings count.
-            barred, bars = (
-                text_to_path.get_text_width_height_descent(text, font, False)[0]
-                for text in (f"|{known}|", "||")
-            )
+            measure = text_to_path.get_text_width_height_descent
+            barred, bars = (measure(text, font, False)[0] for text in (f"|{known}|", "||"))
             self._widths[piece] = (barred - bars) / 100 * _POINT * _SLACK
         return self._widths[piece]
 
@@ -133,11 +129,8 @@ class Paper:
         return self.write(self.wrapped(text, size, box.width, most), box.left, box.top, size, colour)
 
     def fill(self, box: Box, colour: str, **look: Any) -> None:
-        look = {"linewidth": 0, "zorder": -1, **look}
-        patch = Rectangle(
-            box.corner, box.width, box.height, facecolor=colour, transform=self.transform, **look
-        )
-        self.figure.add_artist(patch)
+        look = {"facecolor": colour, "transform": self.transform, "linewidth": 0, "zorder": -1, **look}
+        self.figure.add_artist(Rectangle(box.corner, box.width, box.height, **look))
 
     def line(self, xs: list[float], ys: list[float], **look: Any) -> None:
         self.figure.add_artist(Line2D(xs, ys, transform=self.transform, **look))

@@ -1,4 +1,7 @@
-"""What the figures of one area say, and no more than their intervals allow."""
+"""What a profile says: the findings, no more than their intervals allow, and then the small print.
+
+The small print is the basis of the figures, the warnings that bear on the area, and the credits.
+"""
 
 import math
 import re
@@ -6,16 +9,11 @@ from collections.abc import Iterator, Sequence
 
 from geofert.export.contents import Contents
 from geofert.export.profile.area import Area, Benchmark, Estimate, estimates, floats_of, shortened
+from geofert.messages import Message, Topic, as_message
 
 _FEW_BIRTHS = 30  # a year; chance alone then moves the count by over a third
 # Warnings of things that the page does not show, or says in its own words.
-_BESIDE_THE_POINT = (
-    *("has no CRS", "no boundary matches", "have no shape", "are in no table", "areas are left out"),
-    *("count no women within a year", "and so is the TFR", "and so no TFR", "evacuated Fukushima"),
-    *("are not credible", "Left out of the decomposition", "inflates ρ"),
-    *("Moran's I", "autocorrelated by construction", "takes the noise of small areas"),
-)
-_CUT_LIST = re.compile(r" and [\d,]+ more")
+_BESIDE_THE_POINT = {Topic.MAP, Topic.MISSING_RATES, Topic.DECOMPOSITION, Topic.PATTERN}
 _LONGEST_WARNING = 400
 
 
@@ -29,8 +27,12 @@ def rough_text(value: float) -> str:
     return count_text(float(f"{value:.{digits}g}"))
 
 
-def side(one: Estimate, other: Estimate) -> str | None:
-    """above, below or unclear, taking the two errors as independent; None without intervals."""
+def verdict_on(one: Estimate, other: Estimate) -> str | None:
+    """Whether ``one`` is above or below ``other``, or that is unclear; None without intervals.
+
+    The errors are taken as independent, so the margin of the gap is √(m₁² + m₂²), where each m is the
+    distance from an estimate to its limit on the other's side.
+    """
     if not one.has_interval or math.isnan(other.lo):
         return None
     gap = one.value - other.value
@@ -70,11 +72,10 @@ def _of_differences(area: Area, rate: Estimate, benchmarks: Sequence[Benchmark])
     words = area.words
     by_verdict: dict[str, list[str]] = {}
     for benchmark in benchmarks:
-        verdict = side(rate, benchmark.rate)
+        verdict = verdict_on(rate, benchmark.rate)
+        named = words("profile_of", benchmark.name, benchmark.rate.value)
         if verdict:
-            by_verdict.setdefault(verdict, []).append(
-                words("profile_of", benchmark.name, benchmark.rate.value)
-            )
+            by_verdict.setdefault(verdict, []).append(named)
     for verdict, names in by_verdict.items():
         joint = words("profile_or" if verdict == "unclear" else "profile_and")
         yield words(f"profile_{verdict}", joint.join(names))
@@ -85,23 +86,22 @@ def _of_change(area: Area, last: Estimate) -> Iterator[str]:
     if first.year == last.year:
         return
     figures = {"year": first.year, "first": first.value, "last": last.value}
-    rows = area.rows("fertility")
-    sources = rows.filter(["source_of_births", "source_of_women"])
+    sources = area.rows("fertility").filter(["source_of_births", "source_of_women"])
     if (sources.nunique() > 1).any():
         verdict = "broken"
     elif area.is_smoothed and has_few_births(area):
         verdict = "borrowed"
     else:
-        verdict = _side_of_change(area, first, last) or "untested"
+        verdict = _verdict_on_change(area, first, last) or "untested"
     yield area.words(f"profile_change_{verdict}", **figures)
 
 
-def _side_of_change(area: Area, first: Estimate, last: Estimate) -> str | None:
+def _verdict_on_change(area: Area, first: Estimate, last: Estimate) -> str | None:
     """By the model's own interval for the change where there is one, as it knows the years to be related."""
     changes = estimates(area.rows("fertility"), "tfr_change")
     is_modelled = area.is_smoothed and bool(changes)
     if not is_modelled or area.latest("tfr_change_since") != first.year or changes[-1].year != last.year:
-        return side(last, first)
+        return verdict_on(last, first)
     change = changes[-1]
     # The change is of the smoothed TFR. It must also hold on the basis that the page shows.
     shown = round(last.value, 2) - round(first.value, 2)
@@ -146,32 +146,26 @@ def _percent(ratio: float) -> str:
     return f"{percent:+d}%".replace("-", "−") if percent else "0%"
 
 
-def _range(area: Area, layer: str, estimate: Estimate) -> str:
-    if not estimate.has_interval:
-        return ""
-    limits = rough_text(estimate.lo), rough_text(estimate.hi)
-    return area.words("profile_range", *limits, level=area.level(layer))
+def _expected(area: Area, layer: str, name: str, estimate: Estimate) -> dict[str, object]:
+    """The holes of a sentence on a future count: the ``year``, the count as ``name``, and its ``range``."""
+    interval = ""
+    if estimate.has_interval:
+        limits = rough_text(estimate.lo), rough_text(estimate.hi)
+        interval = area.words("profile_range", *limits, level=area.level(layer))
+    return {"year": estimate.year, name: rough_text(estimate.value), "range": interval}
 
 
 def of_births(area: Area) -> str | None:
     """From the forecast or, without one, from the projection."""
     forecast = estimates(area.rows("forecast"), "births")
     if forecast:
-        last, base = forecast[-1], area.rows("forecast").iloc[-1]
-        return area.words(
-            "profile_forecast",
-            year=last.year,
-            births=rough_text(last.value),
-            range=_range(area, "forecast", last),
-            base=count_text(base["base_births"]),
-            base_year=int(base["births_change_since"]),
-        )
+        row = area.rows("forecast").iloc[-1]
+        base = {"base": count_text(row["base_births"]), "base_year": int(row["births_change_since"])}
+        return area.words("profile_forecast", **_expected(area, "forecast", "births", forecast[-1]), **base)
     projected = projected_births(area)
     if not projected:
         return None
-    last = projected[-1]
-    figures = {"year": last.year, "births": rough_text(last.value), "range": _range(area, "projection", last)}
-    return area.words("profile_projected_births", **figures)
+    return area.words("profile_projected_births", **_expected(area, "projection", "births", projected[-1]))
 
 
 def projected_births(area: Area) -> list[Estimate]:
@@ -181,19 +175,14 @@ def projected_births(area: Area) -> list[Estimate]:
 
 
 def of_children(area: Area) -> str | None:
+    """None if the area has no projection."""
     children = area.projected("children_0_14")
     file = area.file_with("projection")
     if len(children) < 2 or file is None:
         return None
-    first, last = children[0], children[-1]
-    return area.words(
-        "profile_children_scenario" if "scenario" in file.journal.options else "profile_children",
-        year=last.year,
-        children=rough_text(last.value),
-        range=_range(area, "projection", last),
-        base=count_text(first.value),
-        base_year=first.year,
-    )
+    key = "profile_children_scenario" if "scenario" in file.journal.options else "profile_children"
+    base = {"base": count_text(children[0].value), "base_year": children[0].year}
+    return area.words(key, **_expected(area, "projection", "children", children[-1]), **base)
 
 
 def basis(area: Area, benchmarks: Sequence[Benchmark]) -> Iterator[str]:
@@ -252,26 +241,25 @@ def warnings(area: Area) -> list[str]:
     """Those that name this area, and then those that may hold for it."""
     own, general = [], []
     for file in area.files:
-        for text in file.journal.warnings:
-            if any(mark in text for mark in _BESIDE_THE_POINT):
+        for message in map(as_message, file.journal.warnings):
+            topics = message.topics()
+            if topics & _BESIDE_THE_POINT:
                 continue
-            named = _areas_named(text, file)
+            named = _areas_named(message, file)
             if area.code in named:
-                own.append(text)
-            elif not named or _CUT_LIST.search(text):
-                general.append(text)
+                own.append(message)
+            elif not named or Topic.CUT_LIST in topics:
+                general.append(message)
     return [shortened(area.words.warning(text), _LONGEST_WARNING) for text in dict.fromkeys(own + general)]
 
 
-def _areas_named(text: str, file: Contents) -> set[str]:
+def _areas_named(message: Message, file: Contents) -> set[str]:
     """A code under five digits counts only beside its name, as it might be a year or an age."""
     areas = next(iter(file.layers.values()))
+    text = " ".join(message.names())
     codes = areas.index.intersection(re.findall(r"[\w-]+", text))
-    return {
-        code
-        for code in codes
-        if not re.fullmatch(r"\d{1,4}", code) or f"{code} {areas.loc[code, 'name']}" in text
-    }
+    short = {code for code in codes if re.fullmatch(r"\d{1,4}", code)}
+    return {code for code in codes if code not in short or f"{code} {areas.loc[code, 'name']}" in text}
 
 
 def credits(area: Area, benchmarks: Sequence[Benchmark]) -> list[str]:

@@ -30,11 +30,6 @@ _OUTLINE = "#d7191c"
 _HALF_THE_GLOBE = 12_000_000  # metres
 
 
-def has_shape(area: Area) -> bool:
-    shape = area.shapes.geometry[area.code]
-    return shape is not None and not shape.is_empty
-
-
 def _largest(shape: shapely.Geometry) -> shapely.Geometry:
     return max(shapely.get_parts(shape), key=lambda part: part.area)
 
@@ -55,7 +50,7 @@ def _around(area: Area) -> pd.Series:
     return pd.Series(shapes.to_numpy(), shapes.index)[is_near | (shapes.index == area.code)]
 
 
-def _heartland(shape: shapely.Geometry) -> shapely.Geometry:
+def _main_land(shape: shapely.Geometry) -> shapely.Geometry:
     """An area without its remote islets."""
     parts, largest = shapely.get_parts(shape), _largest(shape)
     is_close = shapely.distance(parts, largest) <= 3 * shapely.minimum_bounding_radius(largest)
@@ -92,12 +87,10 @@ def _paint(axes: Axes, shapes: pd.Series, **look: Any) -> None:
 
 def draw_surroundings(paper: Paper, box: Box, area: Area) -> None:
     """The map, in the classes of the file's other maps, with its legend under it."""
-    theme = None
-    if area.headline:
-        theme = area.main.theme("fertility", area.headline, area.words)
+    theme = area.main.theme("fertility", area.headline, area.words) if area.headline else None
     frame = box.trimmed(bottom=11 if theme else 0)
     shapes = _around(area)
-    own = _heartland(shapes[area.code])
+    own = _main_land(shapes[area.code])
     window = _window(own, shapes.drop(area.code).to_numpy(), frame.width / frame.height)
     west, _, east, north = window
     scale = frame.width / (east - west)
@@ -107,9 +100,8 @@ def draw_surroundings(paper: Paper, box: Box, area: Area) -> None:
         return (points - [west, north]) * [scale, -scale] + frame.corner
 
     # From here on, the shapes are in millimetres on the page.
-    on_paper = shapely.make_valid(
-        shapely.transform(shapes.to_numpy(), to_paper), method="structure", keep_collapsed=False
-    )
+    on_paper = shapely.transform(shapes.to_numpy(), to_paper)
+    on_paper = shapely.make_valid(on_paper, method="structure", keep_collapsed=False)
     seen = pd.Series(shapely.intersection(on_paper, _polygon(frame).buffer(1)), shapes.index)
     seen = seen[shapely.area(seen.to_numpy()) > 0]
     rows = area.shapes.loc[seen.index]
@@ -154,9 +146,8 @@ def _places(point: np.ndarray, width: float, height: float) -> Iterator[Box]:
     yield centred
     for gap in (2.6, 5, 8, 12):
         for across, down in _DIRECTIONS:
-            yield centred._replace(
-                left=centred.left + across * (width / 2 + gap), top=centred.top + down * (height / 2 + gap)
-            )
+            left, top = centred.left + across * (width / 2 + gap), centred.top + down * (height / 2 + gap)
+            yield Box(left, top, width, height)
 
 
 def _polygon(box: Box) -> shapely.Geometry:
@@ -183,9 +174,8 @@ def _name_areas(
     inside = _polygon(frame.trimmed(left=1, top=1, right=1, bottom=1))
     parts = {code: shapes[code].intersection(inside) for code in distances.index}
     points = {code: _middle(part) for code, part in parts.items() if part.area > 0}
-    neighbours = [
-        code for rank, code in enumerate(points) if distances[code] < _TOUCHING or rank <= _NEIGHBOURS_IN_VIEW
-    ]
+    nearest = list(points)[: _NEIGHBOURS_IN_VIEW + 1]
+    neighbours = [code for code in points if distances[code] < _TOUCHING or code in nearest]
     spots = {code: Box(x - 0.6, y - 0.6, 1.2, 1.2) for code, (x, y) in points.items()}
     if 2 * shapely.minimum_bounding_radius(_largest(own)) < _SMALLEST_SEEN:
         paper.line(*points[area.code][:, None], marker="o", markersize=12, mfc="none", mec=_OUTLINE)
@@ -195,16 +185,16 @@ def _name_areas(
         lines = paper.wrapped(names[code], size, _LABEL_WIDTH, most=3)
         lines += [f"{values[code]:.2f}"] if pd.notna(values[code]) else []
         width = max(paper.width(line, size) for line in lines) + 1
-        centred, *astray = _places(point, width, len(lines) * line_height(size))
+        centred, *displaced = _places(point, width, len(lines) * line_height(size))
         places = [centred] if _covered(centred, parts[code]) > _MOSTLY else []
         if code in neighbours:
-            places += astray
+            places += displaced
         # Better a longer line than a label over the outline that the page is about.
         places.sort(key=lambda place: _hides(place, own, is_its_label=code == area.code))
         obstacles = taken + [spots[other] for other in neighbours if other != code]
         free = [place for place in places if frame.holds(place) and not any(map(place.overlaps, obstacles))]
         if code == area.code and not free:
-            free = [place for place in (*astray, centred) if frame.holds(place)]
+            free = [place for place in (*displaced, centred) if frame.holds(place)]
         if free:
             taken += [free[0], spots[code]]
             _label(paper, free[0], point, lines, size)
