@@ -1,6 +1,11 @@
-"""The ``run_info`` table, and a file's contents put together again from its tables."""
+"""The ``run_info`` table, and a file's contents put together again from its tables.
+
+Each warning, note and credit has a row of English text. The row ``messages`` has their templates and
+arguments as JSON, from which they are shown in another language.
+"""
 
 import json
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -8,12 +13,14 @@ import pandas as pd
 from geofert._version import __version__
 from geofert.export.contents import PROVENANCE, SCENERY, Contents
 from geofert.messages import InputError, Journal
+from geofert.messages.message import dump_templates, restorer
 
 FORMAT_VERSION = 1
 _LISTS = {"warning": "warnings", "note": "notes", "credit": "credits"}
 
 
 def run_info(contents: Contents, lang: str) -> pd.DataFrame:
+    """The ``key`` and ``value`` of each row."""
     record = contents.journal
     rows = [
         ("format_version", str(FORMAT_VERSION)),
@@ -27,8 +34,8 @@ def run_info(contents: Contents, lang: str) -> pd.DataFrame:
         ("namesakes", json.dumps(contents.namesakes)),
     ]
     rows += [("input_checksum", f"{digest}  {name}") for name, digest in sorted(record.checksums.items())]
-    for key, attribute in _LISTS.items():
-        rows += [(key, text) for text in getattr(record, attribute)]
+    said = [(key, text) for key, attribute in _LISTS.items() for text in getattr(record, attribute)]
+    rows += [*said, ("messages", dump_templates(text for _, text in said))]
     return pd.DataFrame(rows, columns=["key", "value"])
 
 
@@ -47,7 +54,8 @@ def own_tables(info: pd.DataFrame, source: str) -> list[str]:
 def contents_from(stored: dict[str, pd.DataFrame]) -> Contents:
     """The contents that these layers and tables were written from."""
     tables = {name: table for name, table in stored.items() if name not in SCENERY}
-    values = tables.pop("run_info").groupby("key")["value"].agg(list)
+    values = tables.pop("run_info").dropna(subset="value").groupby("key")["value"].agg(list)
+    restored = restorer(values.get("messages", ["[]"])[0])
     layers = {
         name: tables.pop(name).set_index("code")
         for name in list(tables)
@@ -61,8 +69,9 @@ def contents_from(stored: dict[str, pd.DataFrame]) -> Contents:
     provenance = tables.pop(PROVENANCE, pd.DataFrame()).to_dict("records")
     statistics = tables.pop("statistics").to_dict("records")
     checksums = (text.split("  ", 1) for text in values.get("input_checksum", []))
+    said: dict[str, Any] = {name: list(map(restored, values.get(key, []))) for key, name in _LISTS.items()}
     record = Journal(
-        **{attribute: values.get(key, []) for key, attribute in _LISTS.items()},
+        **said,
         checksums={name: digest for digest, name in checksums},
         options=json.loads(values["options"][0]) | {"lang": values["language"][0]},
         statistics=statistics,
