@@ -47,11 +47,11 @@ class Message(str):
 
     Examples
     --------
-    >>> message = Message("In the whole fit: {text}", text="Dr. Arroyo")
+    >>> message = Message("{first} and {rest:,} more", first="Dr. Arroyo", rest=1200)
     >>> message
-    'In the whole fit: Dr. Arroyo'
+    'Dr. Arroyo and 1,200 more'
     >>> message.translated("ja")
-    '（推定した全地域について）Dr. Arroyo'
+    'Dr. Arroyo ほか1,200件'
     """
 
     template: str  # empty if the arguments are the parts and the separator of `joined`
@@ -205,7 +205,7 @@ def restorer(stored: Any) -> Callable[[str], Message]:
     A text that has been changed or added since is known by its wording alone. So is every text if
     ``stored`` is damaged.
     """
-    known = {}
+    known: dict[str, Message] = {}
     with suppress(ValueError, TypeError, RecursionError):
         known = {one: one for one in json.loads(stored, object_hook=from_data) if isinstance(one, Message)}
     return lambda text: as_message(known.get(text, text))
