@@ -1,12 +1,20 @@
-"""What the figures of one area say, and no more than their intervals allow."""
+"""What a profile says: the findings, no more than their intervals allow, and then the small print.
+
+The small print is the basis of the figures, the warnings that bear on the area, and the credits.
+"""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 
-from geofert.export.profile.area import Area, Estimate, estimates, floats_of
-from geofert.export.profile.benchmarks import Benchmark
+from geofert.export.contents import Contents
+from geofert.export.profile.area import Area, Benchmark, Estimate, estimates, floats_of, shortened
+from geofert.messages import Message, Topic, as_message
 
 _FEW_BIRTHS = 30  # a year; chance alone then moves the count by over a third
+# Warnings of things that the page does not show, or says in its own words.
+_BESIDE_THE_POINT = {Topic.MAP, Topic.MISSING_RATES, Topic.DECOMPOSITION, Topic.PATTERN}
+_LONGEST_WARNING = 400
 
 
 def count_text(value: float) -> str:
@@ -19,8 +27,12 @@ def rough_text(value: float) -> str:
     return count_text(float(f"{value:.{digits}g}"))
 
 
-def side(one: Estimate, other: Estimate) -> str | None:
-    """above, below or unclear, taking the two errors as independent; None without intervals."""
+def verdict_on(one: Estimate, other: Estimate) -> str | None:
+    """Whether ``one`` is above or below ``other``, or that is unclear; None without intervals.
+
+    The errors are taken as independent, so the margin of the gap is √(m₁² + m₂²), where each m is the
+    distance from an estimate to its limit on the other's side.
+    """
     if not one.has_interval or math.isnan(other.lo):
         return None
     gap = one.value - other.value
@@ -60,11 +72,10 @@ def _of_differences(area: Area, rate: Estimate, benchmarks: Sequence[Benchmark])
     words = area.words
     by_verdict: dict[str, list[str]] = {}
     for benchmark in benchmarks:
-        verdict = side(rate, benchmark.rate)
+        verdict = verdict_on(rate, benchmark.rate)
+        named = words("profile_of", benchmark.name, benchmark.rate.value)
         if verdict:
-            by_verdict.setdefault(verdict, []).append(
-                words("profile_of", benchmark.name, benchmark.rate.value)
-            )
+            by_verdict.setdefault(verdict, []).append(named)
     for verdict, names in by_verdict.items():
         joint = words("profile_or" if verdict == "unclear" else "profile_and")
         yield words(f"profile_{verdict}", joint.join(names))
@@ -75,23 +86,22 @@ def _of_change(area: Area, last: Estimate) -> Iterator[str]:
     if first.year == last.year:
         return
     figures = {"year": first.year, "first": first.value, "last": last.value}
-    rows = area.rows("fertility")
-    sources = rows.filter(["source_of_births", "source_of_women"])
+    sources = area.rows("fertility").filter(["source_of_births", "source_of_women"])
     if (sources.nunique() > 1).any():
         verdict = "broken"
     elif area.is_smoothed and has_few_births(area):
         verdict = "borrowed"
     else:
-        verdict = _side_of_change(area, first, last) or "untested"
+        verdict = _verdict_on_change(area, first, last) or "untested"
     yield area.words(f"profile_change_{verdict}", **figures)
 
 
-def _side_of_change(area: Area, first: Estimate, last: Estimate) -> str | None:
+def _verdict_on_change(area: Area, first: Estimate, last: Estimate) -> str | None:
     """By the model's own interval for the change where there is one, as it knows the years to be related."""
     changes = estimates(area.rows("fertility"), "tfr_change")
     is_modelled = area.is_smoothed and bool(changes)
     if not is_modelled or area.latest("tfr_change_since") != first.year or changes[-1].year != last.year:
-        return side(last, first)
+        return verdict_on(last, first)
     change = changes[-1]
     # The change is of the smoothed TFR. It must also hold on the basis that the page shows.
     shown = round(last.value, 2) - round(first.value, 2)
@@ -136,32 +146,26 @@ def _percent(ratio: float) -> str:
     return f"{percent:+d}%".replace("-", "−") if percent else "0%"
 
 
-def _range(area: Area, layer: str, estimate: Estimate) -> str:
-    if not estimate.has_interval:
-        return ""
-    limits = rough_text(estimate.lo), rough_text(estimate.hi)
-    return area.words("profile_range", *limits, level=area.level(layer))
+def _expected(area: Area, layer: str, name: str, estimate: Estimate) -> dict[str, object]:
+    """The holes of a sentence on a future count: the ``year``, the count as ``name``, and its ``range``."""
+    interval = ""
+    if estimate.has_interval:
+        limits = rough_text(estimate.lo), rough_text(estimate.hi)
+        interval = area.words("profile_range", *limits, level=area.level(layer))
+    return {"year": estimate.year, name: rough_text(estimate.value), "range": interval}
 
 
 def of_births(area: Area) -> str | None:
     """From the forecast or, without one, from the projection."""
     forecast = estimates(area.rows("forecast"), "births")
     if forecast:
-        last, base = forecast[-1], area.rows("forecast").iloc[-1]
-        return area.words(
-            "profile_forecast",
-            year=last.year,
-            births=rough_text(last.value),
-            range=_range(area, "forecast", last),
-            base=count_text(base["base_births"]),
-            base_year=int(base["births_change_since"]),
-        )
+        row = area.rows("forecast").iloc[-1]
+        base = {"base": count_text(row["base_births"]), "base_year": int(row["births_change_since"])}
+        return area.words("profile_forecast", **_expected(area, "forecast", "births", forecast[-1]), **base)
     projected = projected_births(area)
     if not projected:
         return None
-    last = projected[-1]
-    figures = {"year": last.year, "births": rough_text(last.value), "range": _range(area, "projection", last)}
-    return area.words("profile_projected_births", **figures)
+    return area.words("profile_projected_births", **_expected(area, "projection", "births", projected[-1]))
 
 
 def projected_births(area: Area) -> list[Estimate]:
@@ -171,16 +175,95 @@ def projected_births(area: Area) -> list[Estimate]:
 
 
 def of_children(area: Area) -> str | None:
+    """None if the area has no projection."""
     children = area.projected("children_0_14")
     file = area.file_with("projection")
     if len(children) < 2 or file is None:
         return None
-    first, last = children[0], children[-1]
-    return area.words(
-        "profile_children_scenario" if "scenario" in file.journal.options else "profile_children",
-        year=last.year,
-        children=rough_text(last.value),
-        range=_range(area, "projection", last),
-        base=count_text(first.value),
-        base_year=first.year,
-    )
+    key = "profile_children_scenario" if "scenario" in file.journal.options else "profile_children"
+    base = {"base": count_text(children[0].value), "base_year": children[0].year}
+    return area.words(key, **_expected(area, "projection", "children", children[-1]), **base)
+
+
+def basis(area: Area, benchmarks: Sequence[Benchmark]) -> Iterator[str]:
+    """What the figures are, and what they are not."""
+    words = area.words
+    if area.headline:
+        yield words("profile_meaning")
+        kind = area.headline if area.is_smoothed or area.headline == "tfr" else "raw"
+        yield words(f"profile_basis_{kind}")
+    is_on_official = area.headline == "tfr_comparable" or "basis" in area.main.known("fertility")
+    sources = area.rows("fertility").filter(["source_of_women"]).astype(str).to_numpy().ravel()
+    if area.headline and not is_on_official and any("register" in source for source in sources):
+        yield words("profile_basis_register")
+    if any(benchmark.kind != "published" for benchmark in benchmarks):
+        yield words("profile_basis_pooled")
+    if (abs(floats_of(area.rows("fertility"), "date_of_births") % 1 - 0.5) > 0.1).any():
+        yield words("profile_not_calendar")
+    if of_marriage(area):
+        yield _of_decomposition(area)
+    yield from _of_future(area)
+
+
+def _of_decomposition(area: Area) -> str:
+    row = area.rows("decomposition").iloc[-1]
+    text = area.words("profile_basis_marriage", baseline=row["baseline"], tfr=row["tfr"])
+    file = area.file_with("decomposition")
+    if file and file.has_two_bases:
+        return text + area.words("profile_space") + area.words("profile_basis_marriage_counted")
+    return text
+
+
+def _of_future(area: Area) -> Iterator[str]:
+    words = area.words
+    inputs = set(area.main.journal.checksums.values())
+    for layer in ("forecast", "projection"):
+        file = area.file_with(layer)
+        if file is None or area.rows(layer).empty or (layer == "projection" and area.is_evacuated):
+            continue
+        options = file.journal.options
+        settings = options.get(layer, {})
+        if layer == "projection" and "scenario" in options:
+            yield words("profile_scenario", options["scenario"])
+        elif any(settings.get(path) for path in ("national_tfr", "national_births", "controlled")):
+            yield words(f"profile_given_path_{layer}")
+        else:
+            yield words(f"profile_basis_{layer}")
+        its_inputs = set(file.journal.checksums.values())
+        if area.headline and inputs and its_inputs and inputs.isdisjoint(its_inputs):
+            yield words("profile_other_tables")
+    rules = area.rows("projection").get("adjusted", [])
+    if not area.is_evacuated and any("upheaval" in str(rule) for rule in rules):
+        yield words("profile_upheaval")
+
+
+def warnings(area: Area) -> list[str]:
+    """Those that name this area, and then those that may hold for it."""
+    own, general = [], []
+    for file in area.files:
+        for message in map(as_message, file.journal.warnings):
+            topics = message.topics()
+            if topics & _BESIDE_THE_POINT:
+                continue
+            named = _areas_named(message, file)
+            if area.code in named:
+                own.append(message)
+            elif not named or Topic.CUT_LIST in topics:
+                general.append(message)
+    return [shortened(area.words.warning(text), _LONGEST_WARNING) for text in dict.fromkeys(own + general)]
+
+
+def _areas_named(message: Message, file: Contents) -> set[str]:
+    """A code under five digits counts only beside its name, as it might be a year or an age."""
+    areas = next(iter(file.layers.values()))
+    text = " ".join(message.names())
+    codes = areas.index.intersection(re.findall(r"[\w-]+", text))
+    short = {code for code in codes if re.fullmatch(r"\d{1,4}", code)}
+    return {code for code in codes if code not in short or f"{code} {areas.loc[code, 'name']}" in text}
+
+
+def credits(area: Area, benchmarks: Sequence[Benchmark]) -> list[str]:
+    """Of the files and of the benchmarks, each once."""
+    due = [text for file in area.files for text in file.journal.credits]
+    due += [text for benchmark in benchmarks for text in benchmark.credits]
+    return [area.words.credit(text) for text in dict.fromkeys(due)]
