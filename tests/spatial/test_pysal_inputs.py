@@ -215,8 +215,8 @@ def test_unusable_values_are_refused(shuffled, own):
         (y.reset_index(drop=True), "lacks 0"),
         (pd.concat([y, y]), "more than once"),
         (panel, "Select one year"),
-        (y.rename({"A000": 0}), "numbers and others are text"),
-        (y.rename({"A000": None}), "no id"),
+        (y.rename({"A000": 0}), "numbers and some text"),
+        (y.rename({"A000": None}), "no code"),
     ]:
         with pytest.raises(InputError, match=problem):
             moran(values, own)

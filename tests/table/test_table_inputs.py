@@ -99,9 +99,9 @@ def test_a_projection_refuses_what_it_would_misread(censuses, options, message):
     ("spoil", "message"),
     [
         (lambda rows: rows.assign(year=pd.to_datetime(rows["year"].astype(str))), r"\.dt\.year"),
-        (lambda rows: rows.assign(year=rows["year"] + 0.75), "whole years"),
-        (lambda rows: rows.assign(year=rows["year"] * 10_000 + 1001), "whole years"),
-        (lambda rows: rows.rename_axis("GEOID").reset_index(), "no codes"),
+        (lambda rows: rows.assign(year=rows["year"] + 0.75), "not a year"),
+        (lambda rows: rows.assign(year=rows["year"] * 10_000 + 1001), "not a year"),
+        (lambda rows: rows.rename_axis("GEOID").reset_index(), "which rows are the same area"),
         (lambda rows: rows.rename(index={"01100": None}), "have no code"),
     ],
 )
@@ -166,7 +166,7 @@ def test_values_go_by_id_or_by_position(table):
             assert_frame_equal(
                 estimators.compare_by_size(estimates, form(births / 100), form(people)), by_size
             )
-    with pytest.raises(InputError, match="codes agree"):
+    with pytest.raises(InputError, match="match none"):
         estimators.fit_poisson_gamma(births, people.reset_index(drop=True))
 
 

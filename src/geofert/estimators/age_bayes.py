@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.direct import ages_with_births, births_by_age
-from geofert.estimators.inputs import by_code
 from geofert.messages import InputError, Message
+from geofert.table.alignment import coded_table
 from geofert.table.columns import REPRODUCTIVE_AGES, age_widths, divide, regions_of
 
 
@@ -42,7 +42,7 @@ def age_specific_bayes(
     """
     if not years > 0:
         raise InputError("years must be above 0: the number of years that the births cover.")
-    rows = by_code(table, Message("the table"))
+    rows = coded_table(table, Message("the table"))
     ages = ages_with_births(rows, ages)
     births, women = births_by_age(rows, ages)
     usable = births.notna().all(axis=1) & (women.sum(axis=1, skipna=False) > 0)

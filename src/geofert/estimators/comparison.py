@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.indirect import StandardLike, indirect_tfr
-from geofert.estimators.inputs import Values, as_series, for_rows
 from geofert.messages import InputError, Message
 from geofert.table.columns import SMALL_POPULATION, TFR_BANDS, divide
 from geofert.table.results import Result, Summary
+from geofert.table.values import Values, as_series, for_rows
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from geofert.estimators.inputs import Values, as_series, locate, take
 from geofert.messages import InputError, Message, Topic, journal, listing
+from geofert.table.alignment import id_texts, locate, take, with_year_column
 from geofert.table.columns import (
     REPRODUCTIVE_AGES,
     AgeGroup,
@@ -23,7 +23,7 @@ from geofert.table.columns import (
     total,
 )
 from geofert.table.results import TAILS
-from geofert.table.rows import id_texts, with_year_column
+from geofert.table.values import Values, as_series
 
 Standard: TypeAlias = pd.Series | pd.DataFrame
 StandardLike: TypeAlias = Values | pd.DataFrame | Mapping[Any, Mapping[Any, float]]

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.direct import births_by_age
-from geofert.estimators.inputs import Values, for_rows
 from geofert.messages import require_choice
 from geofert.table.columns import REPRODUCTIVE_AGES, age_widths, divide
+from geofert.table.values import Values, for_rows
 
 
 def migration_sensitivity(

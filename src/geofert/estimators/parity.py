@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofert.estimators.inputs import by_code, has_no_codes, rows_for
 from geofert.messages import InputError, Message, journal, listing
+from geofert.table.alignment import aligned, coded_table
 from geofert.table.columns import (
     AgeGroup,
     age_widths,
@@ -138,7 +138,7 @@ def _interval(earlier: pd.DataFrame, later: pd.DataFrame, years: int | None) -> 
 
 def _require_same_areas(earlier: pd.DataFrame, later: pd.DataFrame) -> None:
     """Row numbers can stand in for codes only if both censuses list the same areas in the same order."""
-    is_numbered = [has_no_codes(rows) and 0 in rows.index for rows in (earlier, later)]
+    is_numbered = [rows.index.names == [None] and 0 in rows.index for rows in (earlier, later)]
     if not any(is_numbered):
         return
     is_alike = all(is_numbered) and len(earlier) == len(later)
@@ -178,8 +178,8 @@ def parity_tfr(earlier: pd.DataFrame, later: pd.DataFrame, *, years: int | None 
     >>> parity_tfr(census, census).frame["tfr_parity"].round(2).tolist()
     [2.0]
     """
-    first = by_code(earlier, Message("the earlier census"))
-    last = by_code(later, Message("the later census"))
+    first = coded_table(earlier, Message("the earlier census"))
+    last = coded_table(later, Message("the later census"))
     before, width = _mean_parity(first)
     after, later_width = _mean_parity(last)
     _require_same_areas(first, last)
@@ -195,10 +195,9 @@ def parity_tfr(earlier: pd.DataFrame, later: pd.DataFrame, *, years: int | None 
         )
     starts = np.arange(_FIRST_AGE - years, _END_AGE, width)
     reached = _at(after, starts + years, Message("The later census")).set_axis(starts, axis=1)
-    started = rows_for(
-        _at(before, starts, Message("The earlier census")), last.index, Message("The earlier census")
-    )
-    return _result(reached - started, width, years, later.index)
+    started = _at(before, starts, Message("The earlier census"))
+    gains = reached - aligned(started, last.index, Message("earlier census"))
+    return _result(gains, width, years, later.index)
 
 
 def mortara_tfr(census: pd.DataFrame) -> ParityTFR:
@@ -224,7 +223,7 @@ def mortara_tfr(census: pd.DataFrame) -> ParityTFR:
     >>> mortara_tfr(census).frame["tfr_parity"].round(2).tolist()
     [2.0]
     """
-    parity, width = _mean_parity(by_code(census, Message("the census")))
+    parity, width = _mean_parity(coded_table(census, Message("the census")))
     starts = np.arange(_FIRST_AGE - width, _END_AGE, width)
     gains = _at(parity, starts, Message("The census")).diff(axis=1).iloc[:, 1:]
     return _result(gains.set_axis(starts[:-1], axis=1), width, width, census.index)

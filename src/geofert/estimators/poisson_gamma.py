@@ -10,10 +10,11 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import gammainc, gammaincinv, gammaln, logsumexp, xlogy
 
 from geofert.estimators.indirect import checked_births
-from geofert.estimators.inputs import Values, aligned, as_series, by_code, for_rows
 from geofert.messages import InputError, Message, ModelError, listing
+from geofert.table.alignment import coded_table
 from geofert.table.columns import REPRODUCTIVE_AGES, require_one_row_per_area, total
 from geofert.table.results import NORMAL_QUANTILE, TAILS, Result, Summary, statistics_rows
+from geofert.table.values import Values, as_series, for_index, for_rows
 
 _NEGLIGIBLE = 16.0  # in log density
 _COARSE_NODES, _FINE_NODES, _MU_NODES = 15, 21, 5
@@ -300,9 +301,9 @@ def fit_poisson_gamma(
     """
     events = as_series(births, "births", exposure.index if isinstance(exposure, pd.Series) else None)
     rows = pd.DataFrame(index=events.index)
-    codes = by_code(rows, "births").index
+    codes = coded_table(rows, "births").index
     require_one_row_per_area(rows.set_axis(codes))
-    at_risk = aligned(exposure, events.index, "exposure")
+    at_risk = for_index(exposure, events.index, "exposure")
     both = pd.DataFrame({"births": events.to_numpy(), "exposure": at_risk.to_numpy()})
     # A fixed order keeps the caller's from changing any digit or draw.
     both = both.iloc[codes.argsort()].dropna()
@@ -348,6 +349,6 @@ def fertility_index(table: pd.DataFrame, *, ages: Sequence[str] = REPRODUCTIVE_A
     >>> fertility_index(table, ages=["25_29"]).frame["mean"].round(2).tolist()
     [0.03, 0.03, 0.03, 0.03]
     """
-    rows = by_code(table, Message("the table"))
+    rows = coded_table(table, Message("the table"))
     fit = fit_poisson_gamma(checked_births(rows, ages), total(rows, "women", ages))
     return replace(fit, _rows=table.filter(["code", "year"]))

@@ -16,8 +16,8 @@ from scipy.special import ndtr
 from geofert.messages import InputError, Message, ModelError
 from geofert.spatial.autocorrelation import Moran, p_among, standardized
 from geofert.spatial.clusters import for_every_area, q_values
-from geofert.spatial.inputs import aligned, in_order_of
 from geofert.spatial.links import connected_weights, degrees, row_standardized, weighted_equally
+from geofert.table.alignment import aligned, in_order_of
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

@@ -14,22 +14,14 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from geofert.messages import InputError, Message, ModelError, journal, listing
-from geofert.spatial.inputs import (
-    aligned,
-    area_ids,
-    as_floats,
-    in_order_of,
-    one_variable,
-    several_variables,
-    warn_of_two_orders,
-)
 from geofert.spatial.links import connected_weights, present, row_standardized, warn_of_left_out, with_ids
+from geofert.table.alignment import aligned, area_ids, in_order_of
 from geofert.table.results import Result, Summary, statistics_rows
+from geofert.table.values import Values, as_floats, one_variable, several_variables, warn_of_two_orders
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-    from geofert.spatial.inputs import Values
     from geofert.spatial.links import GraphLike
 
 _FEWEST_AREAS = 4

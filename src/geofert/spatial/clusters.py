@@ -13,12 +13,12 @@ from scipy.special import comb
 
 from geofert.messages import InputError, Message
 from geofert.spatial.autocorrelation import standardized, two_sided
-from geofert.spatial.inputs import area_ids, one_variable
 from geofert.spatial.links import connected_weights, degrees, row_standardized, weighted_equally, with_ids
+from geofert.table.alignment import area_ids
 from geofert.table.results import Result, Summary
+from geofert.table.values import Values, one_variable
 
 if TYPE_CHECKING:
-    from geofert.spatial.inputs import Values
     from geofert.spatial.links import GraphLike
 
 

@@ -16,10 +16,9 @@ from scipy.sparse.csgraph import connected_components
 
 from geofert.messages import InputError, Message, listing, require_choice
 from geofert.spatial.distance import in_metres, nearest_areas, nearest_centres, spans_the_map
-from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.links import Links, degrees, from_pairs
+from geofert.table.alignment import area_ids, by_area, positions_among
 from geofert.table.results import Result, Summary
-from geofert.table.rows import positions_among
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

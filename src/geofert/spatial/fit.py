@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from geofert.messages import InputError, Message, listing
-from geofert.spatial.inputs import area_ids, in_order_of
 from geofert.spatial.multiplier import Multiplier
+from geofert.table.alignment import area_ids, in_order_of
 from geofert.table.results import Result, Summary, normal_table, statistics_rows
 
 

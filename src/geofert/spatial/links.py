@@ -13,8 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from geofert.messages import InputError, Message, journal, listing
-from geofert.spatial.inputs import area_ids, by_area
-from geofert.table.rows import positions_among
+from geofert.table.alignment import area_ids, by_area, positions_among
 
 if TYPE_CHECKING:
     from typing import TypeAlias

@@ -15,12 +15,11 @@ from scipy.special import chdtrc
 
 from geofert.messages import InputError, ModelError, listing
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
-from geofert.spatial.inputs import one_variable, several_variables, warn_of_two_orders
 from geofert.spatial.links import connected, warn_of_left_out, with_ids
 from geofert.spatial.multiplier import Multiplier, maximise
+from geofert.table.values import Values, one_variable, several_variables, warn_of_two_orders
 
 if TYPE_CHECKING:
-    from geofert.spatial.inputs import Values
     from geofert.spatial.links import GraphLike
 
 

@@ -250,18 +250,19 @@ def regions_of(table: pd.DataFrame) -> np.ndarray:
     return pd.factorize(table["region"].astype(object).fillna("").astype(str), sort=True)[0]
 
 
-def years_of(table: pd.DataFrame) -> list[int]:
+def years_of(table: pd.DataFrame, name: str = "year") -> list[int]:
     """The years that the table covers, in order; empty if it names none."""
-    if "year" not in table:
+    if name not in table:
         return []
-    years = np.unique(numbers(table, "year").to_numpy())
+    years = np.unique(numbers(table, name).to_numpy())
     years = years[~np.isnan(years)]
     strange = [f"{year:.10g}" for year in years if year % 1 or not 0 <= year <= _LAST_YEAR]
     if strange:
         raise InputError(
-            "year holds {strange}, which is not a year. "
+            "{name} holds {values}, which is not a year. "
             "Write it like 2021; when adding areas up, group by year too.",
-            strange=listing(strange),
+            name=name,
+            values=listing(strange),
         )
     return [int(year) for year in years]
 
