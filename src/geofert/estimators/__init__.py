@@ -1,4 +1,18 @@
-"""Fertility estimates from a table alone. Each function returns a result aligned on the table's index."""
+"""Fertility estimates from a table alone. Each function returns a result on the table's index.
+
+``indirect``
+    The indirectly standardized TFR, and the exposure that the smoothers work against.
+``ages``, ``schedules``
+    Women, births and a standard schedule, brought to the same age groups.
+``direct``, ``migration``
+    Measures that need no standard, and how migrants move them.
+``age_bayes``, ``poisson_gamma``
+    Rates shrunk toward a common mean, by age or as one index.
+``parity``
+    The TFR from children ever born.
+``comparison``
+    Estimates under several standards, and against a reference.
+"""
 
 from geofert.estimators.age_bayes import age_specific_bayes
 from geofert.estimators.comparison import compare_by_size, compare_standards

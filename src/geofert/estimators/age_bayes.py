@@ -1,4 +1,13 @@
-"""MHLW-style Bayesian age-specific rates."""
+"""Empirical Bayes age-specific rates, in the style of Japan's Ministry of Health, Labour and Welfare.
+
+At each age, an area has B births in n woman-years, and its rate has a beta prior with mean m and strength k.
+These are fitted by moments: m and v are the mean and variance of B / n over a region's areas, weighted by n.
+
+    k = m (1 − m) / v − 1
+    rate = (B + m k) / (n + k) = m + (B / n − m) n / (n + k)
+
+The ministry's own formulas were not available.
+"""
 
 from collections.abc import Sequence
 

@@ -81,9 +81,7 @@ def shared_ages(table: pd.DataFrame, first: int = 0, last: int = 99) -> list[str
     """
     edges = sorted(_edges(table, "births") & _edges(table, "women"))
     between = within((AgeGroup(start, stop - 1).label for start, stop in pairwise(edges)), first, last)
-    ages = [
-        age for age in between if can_add_up(table, "births", [age]) and can_add_up(table, "women", [age])
-    ]
+    ages = [age for age in between if all(_columns_for(table, one, age) for one in ("births", "women"))]
     span = span_of(ages)
     if not span:
         return []

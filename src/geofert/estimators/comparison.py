@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.indirect import StandardLike, indirect_tfr
-from geofert.messages import InputError, Message
+from geofert.messages import InputError, Message, term
 from geofert.table.columns import SMALL_POPULATION, TFR_BANDS, divide
 from geofert.table.results import Result, Summary
 from geofert.table.values import Values, as_series, for_rows
@@ -36,10 +36,8 @@ class StandardComparison(Result):
         -------
         Summary
         """
-        return Summary(
-            Message("TFR under each standard, against that under {areas}", areas=self.table.index[0]),
-            self.table,
-        )
+        title = Message("TFR under each standard, against that under {base}", base=self.table.index[0])
+        return Summary(title, self.table)
 
 
 def _correlation(first: pd.Series, second: pd.Series) -> float:
@@ -89,11 +87,6 @@ def compare_standards(table: pd.DataFrame, standards: Mapping[str, StandardLike]
     return StandardComparison(pd.DataFrame(columns), pd.DataFrame(rows).T.rename_axis("standard"))
 
 
-def size_classes(population: pd.Series, small: float = SMALL_POPULATION) -> dict[str, pd.Series]:
-    """Which areas are in each of the paper's size classes."""
-    return {f"{small:,.0f} or more": population >= small, f"under {small:,.0f}": population < small}
-
-
 def _band_shares(tfr: pd.Series) -> dict[str, float]:
     between = [f"{low}_to_{high}" for low, high in pairwise(TFR_BANDS)]
     names = [f"below_{TFR_BANDS[0]}", *between, f"from_{TFR_BANDS[-1]}"]
@@ -102,11 +95,7 @@ def _band_shares(tfr: pd.Series) -> dict[str, float]:
 
 
 def compare_by_size(
-    estimates: pd.DataFrame | Values,
-    reference: Values,
-    population: Values,
-    *,
-    small: float = SMALL_POPULATION,
+    estimates: Values, reference: Values, population: Values, *, small: float = SMALL_POPULATION
 ) -> pd.DataFrame:
     """Each estimate beside a reference TFR, for all, large and small areas (Iwasawa et al., table 1).
 
@@ -143,8 +132,9 @@ def compare_by_size(
     values = pd.DataFrame({name: tfr.to_numpy() for name, tfr in tfrs.items()}).dropna()
     if values.empty:
         raise InputError("No area has both an estimate and a reference TFR. Check that their codes agree.")
-    people = for_rows(population, estimates, "population").reset_index(drop=True)[values.index]
-    by_size = {size: values[is_in] for size, is_in in size_classes(people, small).items() if is_in.any()}
+    people = for_rows(population, estimates, term("population")).reset_index(drop=True)[values.index]
+    sizes = {f"{small:,.0f} or more": people >= small, f"under {small:,.0f}": people < small}
+    by_size = {size: values[is_in] for size, is_in in sizes.items() if is_in.any()}
 
     rows = {}
     for size, group in {"all": values, **by_size}.items():

@@ -1,4 +1,4 @@
-"""Measures that need no standard."""
+"""Measures that need no standard. :func:`direct_measures` gives their formulas."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -32,10 +32,8 @@ def births_by_age(table: pd.DataFrame, ages: Ages) -> tuple[pd.DataFrame, pd.Dat
     women = added_up(table, "women", ages)
     impossible = ((births > 2 * women) & (women > 0)).any(axis=1)
     if impossible.any():
-        raise InputError(
-            "An age group has far more births than women in {areas}. Check them.",
-            areas=area_names(table, impossible),
-        )
+        areas = area_names(table, impossible)
+        raise InputError("An age group has far more births than women in {areas}. Check them.", areas=areas)
     return births, women
 
 
@@ -44,11 +42,8 @@ def ages_with_births(table: pd.DataFrame, ages: Ages) -> list[str]:
     used = mothers_ages(table, ages)
     span = span_of(used)
     if span and span != span_of(ages):
-        journal.note(
-            "Rates by age are for {first}-{second}, since the births by age go no further.",
-            first=span[0],
-            second=span[1],
-        )
+        ends = f"{span[0]}-{span[1]}"
+        journal.note("Rates by age are for {ages}, since the births by age go no further.", ages=ends)
     return used
 
 
@@ -75,10 +70,6 @@ def _child_woman_ratio(table: pd.DataFrame, ages: Ages) -> pd.Series:
     return divide(children(table), total(table, "women", ages))
 
 
-def _rates_by_age(table: pd.DataFrame, ages: Ages) -> pd.DataFrame:
-    return _rates(table, ages).add_prefix("asfr_")
-
-
 def _direct_tfr(table: pd.DataFrame, ages: Ages) -> pd.Series:
     return _rates(table, ages) @ age_widths(ages)
 
@@ -91,12 +82,14 @@ def _mean_age(table: pd.DataFrame, ages: Ages) -> pd.Series:
 
 
 def _implied_tfr(table: pd.DataFrame, _: Ages) -> pd.Series:
+    """Hauer and Schmertmann's iTFR. The 7 is 35 years of childbearing over 5 years of children."""
     return 7 * _child_woman_ratio(table, REPRODUCTIVE_AGES)
 
 
 def _extended_tfr(table: pd.DataFrame, _: Ages) -> pd.Series:
-    prime_share = divide(total(table, "women", ["25_29", "30_34"]), total(table, "women", REPRODUCTIVE_AGES))
-    factor = 10.65 - 12.55 * prime_share
+    """Hauer and Schmertmann's xTFR, with their published coefficients, which replace iTFR's 7."""
+    share_25_34 = divide(total(table, "women", ["25_29", "30_34"]), total(table, "women", REPRODUCTIVE_AGES))
+    factor = 10.65 - 12.55 * share_25_34
     return factor.where(factor > 0) * _child_woman_ratio(table, REPRODUCTIVE_AGES)
 
 
@@ -112,7 +105,7 @@ DIRECT_MEASURES = {
     "cbr": _Measure(_crude_birth_rate, {"births", "population"}, "no population"),
     "gfr": _Measure(_general_rate, {"births", "women"}, _NO_WOMEN),
     "cwr": _Measure(_child_woman_ratio, {"children", "women"}, _NO_WOMEN),
-    "asfr": _Measure(_rates_by_age, {"mothers", "women"}, _EMPTY_AGE),
+    "asfr": _Measure(_rates, {"mothers", "women"}, _EMPTY_AGE),
     "tfr_direct": _Measure(_direct_tfr, {"mothers", "women"}, _EMPTY_AGE),
     "mean_age": _Measure(_mean_age, {"mothers", "women"}, f"no births, or {_EMPTY_AGE}"),
     "itfr": _Measure(_implied_tfr, {"children", "15-49"}, _NO_WOMEN),
@@ -182,7 +175,9 @@ def direct_measures(
         measure = DIRECT_MEASURES[name]
         own_ages = ages_with_births(table, ages) if "mothers" in measure.needs else ages
         values = measure.compute(table, own_ages)
-        parts.append(values.to_frame(name) if isinstance(values, pd.Series) else values)
+        parts.append(
+            values.to_frame(name) if isinstance(values, pd.Series) else values.add_prefix(f"{name}_")
+        )
         undefined = parts[-1].isna().any(axis=1).to_numpy()
         if undefined.any():
             # What can be computed once the gaps are filled was missing, not undefined.

@@ -1,15 +1,24 @@
-"""Indirectly standardized TFR (Iwasawa, Suga, Kamata and Yoda)."""
+"""The indirectly standardized TFR of Iwasawa, Suga, Kamata and Yoda.
+
+An area has B births, and W_x women in the age group x, which is n_x years wide. Under standard rates f_x:
+
+    expected births  E = Σ f_x W_x
+    exposure         E / Σ n_x f_x, the births that a TFR of 1 would give
+    TFR              B / exposure
+
+Only the shape of f matters. The interval is Garwood's exact one for B as a Poisson count.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from geofert.messages import InputError, Message, Topic, journal, listing
+from geofert.messages import InputError, Message, Topic, joined, journal, listing, term
 from geofert.table.alignment import id_texts, locate, take, with_year_column
 from geofert.table.columns import (
     REPRODUCTIVE_AGES,
@@ -26,7 +35,7 @@ from geofert.table.results import TAILS
 from geofert.table.values import Values, as_series
 
 Standard: TypeAlias = pd.Series | pd.DataFrame
-StandardLike: TypeAlias = Values | pd.DataFrame | Mapping[Any, Mapping[Any, float]]
+StandardLike: TypeAlias = Values
 
 BY_AREA = "code of the area"  # as the name of a frame's index: it has a schedule for each area, or none
 
@@ -51,7 +60,9 @@ def as_standard(standard: StandardLike) -> Standard:
     >>> as_standard({20: 0.05, 25: 0.10}).to_dict()
     {'20_24': 0.05, '25_29': 0.1}
     """
-    if isinstance(standard, Mapping) and _holds_schedules(standard):
+    if isinstance(standard, Mapping) and any(
+        isinstance(one, Mapping | pd.Series) for one in standard.values()
+    ):
         schedules = {region: as_standard(one) for region, one in standard.items()}
         standard = pd.DataFrame(schedules).T.rename_axis("region")
     if not isinstance(standard, pd.DataFrame):
@@ -64,10 +75,6 @@ def as_standard(standard: StandardLike) -> Standard:
     return pd.DataFrame(cells.to_numpy().reshape(frame.shape), frame.index, ages)
 
 
-def _holds_schedules(standard: Mapping[Any, Any]) -> bool:
-    return any(isinstance(one, Mapping | pd.Series) for one in standard.values())
-
-
 def _age_labels(ages: pd.Index) -> pd.Index:
     """Labels like 15_19, for groups that do not overlap."""
     texts = list(id_texts(ages))
@@ -78,9 +85,9 @@ def _age_labels(ages: pd.Index) -> pd.Index:
     for younger, older in pairwise(sorted(groups, key=lambda group: group.first)):
         if younger.last is None or younger.last >= older.first:
             raise InputError(
-                "The standard's ages {younger_label} and {older_label} overlap. Give each age once.",
-                younger_label=younger.label,
-                older_label=older.label,
+                "The standard's ages {one} and {other} overlap. Give each age once.",
+                one=younger.label,
+                other=older.label,
             )
     return pd.Index([group.label for group in groups], name=ages.name)
 
@@ -90,9 +97,8 @@ def _groups_from(first_ages: list[int]) -> list[AgeGroup]:
     # A Series that was never given its ages counts from 0.
     if len(widths) != 1 or 0 in widths or 0 in first_ages:
         raise InputError(
-            "The standard is labelled {first_ages}, which does not tell its age groups. "
-            "Write them like 15_19.",
-            first_ages=listing(first_ages),
+            "The standard is labelled {ages}, which does not tell its age groups. Write them like 15_19.",
+            ages=listing(first_ages),
         )
     width = widths.pop()
     return [AgeGroup(first, first + width - 1) for first in first_ages]
@@ -112,22 +118,17 @@ def standard_rates(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
         return take(rates, rates.index.get_indexer(table.index), table.index)
 
     rows = with_year_column(table) if "year" in table.index.names else table
-    if "year" not in rates.index.names:
-        keys = ["region"]
-    elif rates.index.nlevels == 1:
-        keys = ["year"]
-    else:
+    keys = ["region"]
+    if "year" in rates.index.names:
         keys = ["year" if name == "year" else "region" for name in rates.index.names]
     require_columns(rows, keys)
     is_placed = rows[keys].notna().all(axis=1).to_numpy()
     wanted = rows.loc[is_placed, keys].set_index(keys).index
     found = locate(rates.index, wanted, Message("the standard"))
     if (found < 0).any():
-        unknown = wanted[found < 0].unique()
+        kind, lacking = joined(map(term, keys), " and "), listing(wanted[found < 0].unique())
         raise InputError(
-            "The standard has no rates for the {keys}s {unknown}. Add them.",
-            keys=" and ".join(keys),
-            unknown=listing(unknown),
+            "The standard has no rates for the {kind}s {keys}. Add them.", kind=kind, keys=lacking
         )
     positions = np.full(len(table), -1)
     positions[is_placed] = found
@@ -138,7 +139,7 @@ def checked_births(table: pd.DataFrame, ages: Sequence[str]) -> pd.Series:
     """The births, refused where there are too few women to have borne them."""
     births = counts(table, "births")
     women = total(table, "women", ages)
-    impossible = births > 2 * women
+    impossible = births > 2 * women  # twins for every woman
     if impossible.any():
         raise InputError(
             "There are births but no women of childbearing age, or far too few, in {areas}. "
@@ -207,16 +208,9 @@ def indirect_tfr(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
             Topic.MISSING_RATES,
             areas=area_names(table, incomplete),
         )
-    return pd.DataFrame(
-        {
-            "expected_births": expected,
-            "exposure": exposure,
-            "sfr": divide(births, expected),
-            "tfr_indirect": divide(births, exposure),
-            "tfr_indirect_lo": lower,
-            "tfr_indirect_hi": upper,
-        }
-    )
+    result = pd.DataFrame({"expected_births": expected, "exposure": exposure})
+    result = result.assign(sfr=divide(births, expected), tfr_indirect=divide(births, exposure))
+    return result.assign(tfr_indirect_lo=lower, tfr_indirect_hi=upper)
 
 
 def implied_rates(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:

@@ -1,4 +1,14 @@
-"""TFR from children ever born (Watanabe; Mortara)."""
+"""The TFR from children ever born, after Watanabe.
+
+P(x, t) is the mean parity of all women in the age group x at the census t, and 0 under age 15. Between
+censuses h years apart, in groups n years wide, a cohort gains
+
+    G(x) = max(P(x + h, t + h) − P(x, t), 0)
+    TFR = (n / h) Σ G(x), over the cohorts that are under 50 at the start
+
+Mortara's version takes the gains between adjacent groups of one census, so that h = n. It assumes that
+fertility has not changed. Setting negative gains to zero biases small areas upward.
+"""
 
 from dataclasses import dataclass
 
@@ -21,7 +31,7 @@ from geofert.table.results import Result, Summary
 
 _FIRST_AGE = 15
 _END_AGE = 50
-_USUAL_INTERVAL = 10
+_USUAL_INTERVAL = 10  # years between censuses
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,16 +55,14 @@ class ParityTFR(Result):
         Summary
         """
         tfr = self.frame["tfr_parity"]
-        return Summary(
-            Message(
-                "TFR from children ever born in {n_tfr:,} areas: {lowest:.3f} to {highest:.3f}; "
-                "{n_negative_gains:,.0f} negative gains set to zero",
-                n_tfr=tfr.count(),
-                lowest=tfr.min(),
-                highest=tfr.max(),
-                n_negative_gains=self.frame["negative_gains"].sum(),
-            )
+        text = Message(
+            "TFR from children ever born in {areas:,} areas: {low:.3f} to {high:.3f}",
+            areas=tfr.count(),
+            low=tfr.min(),
+            high=tfr.max(),
         )
+        gains = self.frame["negative_gains"].sum()
+        return Summary(text + Message("; {count:,.0f} negative gains set to zero", count=gains))
 
 
 def _mean_parity(census: pd.DataFrame) -> tuple[pd.DataFrame, int]:
@@ -73,28 +81,25 @@ def _mean_parity(census: pd.DataFrame) -> tuple[pd.DataFrame, int]:
         married = by_age(census, "ever_married", ages)
         excess = (married > women).any(axis=1)
         if excess.any():
-            raise InputError(
-                "There are more ever-married women than women in {areas}.", areas=area_names(census, excess)
-            )
+            areas = area_names(census, excess)
+            raise InputError("There are more ever-married women than women in {areas}.", areas=areas)
         born = (born * married).mask(married == 0, 0)
     parity = divide(born, women).rename(columns=lambda age: AgeGroup.parse(age).first)
     impossible = (parity > 20).any(axis=1)
     if impossible.any():
-        raise InputError(
-            "Women have over 20 children each in {areas}. Check the units.",
-            areas=area_names(census, impossible),
-        )
+        areas = area_names(census, impossible)
+        raise InputError("Women have over 20 children each in {areas}. Check the units.", areas=areas)
     return parity, int(age_widths(ages)[0])
 
 
-def _at(parity: pd.DataFrame, starts: np.ndarray, which: str) -> pd.DataFrame:
+def _at(parity: pd.DataFrame, starts: np.ndarray, name: str) -> pd.DataFrame:
     """The parity of the groups that start at these ages. Girls too young to bear children have 0."""
-    lacking = [age for age in starts if age >= _FIRST_AGE and age not in parity]
-    if lacking:
+    ages = listing(age for age in starts if age >= _FIRST_AGE and age not in parity)
+    if ages:
         raise InputError(
-            "{which} lacks children ever born for the age groups from {lacking}. Add them.",
-            which=which,
-            lacking=listing(lacking),
+            "{census} lacks children ever born for the age groups from {ages}. Add them.",
+            census=name,
+            ages=ages,
         )
     return parity.loc[:, parity.columns >= _FIRST_AGE].reindex(columns=starts, fill_value=0.0)
 
@@ -103,10 +108,8 @@ def _result(gains: pd.DataFrame, width: int, years: int, index: pd.Index) -> Par
     rates = gains.clip(lower=0) / years
     tfr = width * rates.sum(axis=1, skipna=False)
     if tfr.isna().any():
-        journal.warn(
-            "A cohort has no women or no count, so there is no TFR, in {areas}.",
-            areas=area_names(gains, tfr.isna()),
-        )
+        areas = area_names(gains, tfr.isna())
+        journal.warn("A cohort has no women or no count, so there is no TFR, in {areas}.", areas=areas)
     rates = rates.rename(columns=lambda first: f"cohort_rate_{AgeGroup(first, first + width - 1).label}")
     negative = (gains < 0).sum(axis=1).where(tfr.notna())
     totals = pd.DataFrame({"tfr_parity": tfr, "negative_gains": negative})
@@ -115,25 +118,21 @@ def _result(gains: pd.DataFrame, width: int, years: int, index: pd.Index) -> Par
 
 def _interval(earlier: pd.DataFrame, later: pd.DataFrame, years: int | None) -> int:
     """The years between the censuses: as given, else as their own years say."""
-    first = years_of(earlier)
-    last = years_of(later)
-    if len(first) != 1 or len(last) != 1:
+    if len(years_of(earlier)) != 1 or len(years_of(later)) != 1:
         return _USUAL_INTERVAL if years is None else years
-    between = last[0] - first[0]
-    if years is None and between <= 0:
+    first, last = years_of(earlier)[0], years_of(later)[0]
+    if years is None and last <= first:
         raise InputError(
-            "The censuses are of {first} and {last}. Give the earlier one first.",
-            first=first[0],
-            last=last[0],
+            "The censuses are of {first} and {last}. Give the earlier one first.", first=first, last=last
         )
-    if years is not None and years != between:
+    if years is not None and years != last - first:
         journal.warn(
-            "The censuses of {first} and {last} are taken to be {years} years apart.",
-            first=first[0],
-            last=last[0],
-            years=years,
+            "The censuses of {first} and {last} are taken to be {gap} years apart.",
+            first=first,
+            last=last,
+            gap=years,
         )
-    return between if years is None else years
+    return last - first if years is None else years
 
 
 def _require_same_areas(earlier: pd.DataFrame, later: pd.DataFrame) -> None:
@@ -187,11 +186,11 @@ def parity_tfr(earlier: pd.DataFrame, later: pd.DataFrame, *, years: int | None 
     if width != later_width or not 0 < years <= _FIRST_AGE or years % width:
         raise InputError(
             "Cohorts cannot be followed over {years} years in age groups of {width} and {later_width} "
-            "years. Use equal groups that divide the interval, which may be up to {first_age} years.",
+            "years. Use equal groups that divide the interval, which may be up to {longest} years.",
             years=years,
             width=width,
             later_width=later_width,
-            first_age=_FIRST_AGE,
+            longest=_FIRST_AGE,
         )
     starts = np.arange(_FIRST_AGE - years, _END_AGE, width)
     reached = _at(after, starts + years, Message("The later census")).set_axis(starts, axis=1)

@@ -1,4 +1,15 @@
-"""Tomizawa's (2024) hierarchical Bayes fertility index, by numerical integration."""
+"""Tomizawa's (2024) hierarchical Bayes fertility index, by numerical integration.
+
+An area has B births, the exposure n and the rate λ:
+
+    B ~ Poisson(n λ)
+    λ ~ Gamma(shape α, rate α / μ), whose mean is μ
+    p(μ) ∝ 1 / μ,  p(α) = z₀ / (α + z₀)²
+
+Given α and μ, B is negative binomial, and λ | B ~ Gamma(B + α, n + α / μ). The prior's weight in that mean,
+the shrinkage, is α / (α + n μ). The paper samples ln α and ln μ. Here they are integrated on a grid, so each
+area's posterior is a mixture of gammas, and has no simulation error.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,19 +21,25 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import gammainc, gammaincinv, gammaln, logsumexp, xlogy
 
 from geofert.estimators.indirect import checked_births
-from geofert.messages import InputError, Message, ModelError, listing
+from geofert.messages import InputError, Message, ModelError, listing, term
 from geofert.table.alignment import coded_table
 from geofert.table.columns import REPRODUCTIVE_AGES, require_one_row_per_area, total
 from geofert.table.results import NORMAL_QUANTILE, TAILS, Result, Summary, statistics_rows
 from geofert.table.values import Values, as_series, for_index, for_rows
 
-_NEGLIGIBLE = 16.0  # in log density
-_COARSE_NODES, _FINE_NODES, _MU_NODES = 15, 21, 5
+FEWEST_AREAS = 3
+_PRIOR_MEDIAN = 0.53  # z₀. The paper gives none; this is Albert's, in Bayesian Computation with R
+
+# Settings of the integration, which affect only its accuracy and speed.
 _LOG_ALPHA_RANGE = (-12.0, 20.0)
+_NEGLIGIBLE = 16.0  # the fall in log density from the mode, beyond which the grid ends
+_COARSE_NODES, _FINE_NODES, _MU_NODES = 15, 21, 5
+_CHUNK = 4096  # areas held in memory at once
+_NEARLY_GAMMA = 0.01  # the share of a rate's variance that α and μ may cause, if one gamma is to stand for it
 
 
 @dataclass(frozen=True)
-class Nodes:
+class _Nodes:
     """Points (ln α, ln μ) with weights that sum to 1."""
 
     log_alpha: np.ndarray
@@ -36,13 +53,15 @@ class Nodes:
 
 
 @dataclass(frozen=True)
-class _Likelihood:
+class _Hyperposterior:
+    """The posterior of ln α and ln μ, with the areas' rates integrated out."""
+
     events: np.ndarray
     exposure: np.ndarray
     prior_median: float
 
     @cached_property
-    def _tally(self) -> tuple[np.ndarray, np.ndarray]:
+    def _frequencies(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct counts of events, and how many areas have each."""
         return np.unique(self.events, return_counts=True)
 
@@ -51,7 +70,7 @@ class _Likelihood:
         alpha = np.exp(log_alpha)
         events = self.events
         ratio = np.exp(log_mu - log_alpha)[:, None] * self.exposure
-        distinct, areas = self._tally
+        distinct, areas = self._frequencies
         fit = areas @ (gammaln(distinct + alpha) - gammaln(alpha)) + events.sum() * (log_mu - log_alpha)
         log_likelihood = fit - np.log1p(ratio) @ (events + alpha)
         return log_likelihood + log_alpha - 2 * np.log(alpha + self.prior_median)
@@ -74,21 +93,19 @@ class _Likelihood:
         points, weights = hermegauss(mu_nodes)
         log_mu, log_weight = np.empty((2, len(log_alphas), mu_nodes))
         for row, log_alpha in enumerate(log_alphas):
-            centre, spread = self.mode(log_alpha)
-            log_mu[row] = centre + spread * points
-            log_weight[row] = (
-                self.log_density(log_alpha, log_mu[row]) + points**2 / 2 + np.log(weights * spread)
-            )
+            mode, sd = self.mode(log_alpha)
+            log_mu[row] = mode + sd * points
+            log_weight[row] = self.log_density(log_alpha, log_mu[row]) + points**2 / 2 + np.log(weights * sd)
         return log_mu, log_weight
 
 
-def integrate(events: np.ndarray, exposure: np.ndarray, prior_median: float) -> Nodes:
+def _integrate(events: np.ndarray, exposure: np.ndarray, prior_median: float) -> _Nodes:
     """Zoom in on where ln α has mass, then lay an even grid over it."""
-    likelihood = _Likelihood(events, exposure, prior_median)
+    posterior = _Hyperposterior(events, exposure, prior_median)
     low, high = _LOG_ALPHA_RANGE
     for _ in range(20):
         coarse = np.linspace(low, high, _COARSE_NODES)
-        _, at_modes = likelihood.grid(coarse, mu_nodes=1)
+        _, at_modes = posterior.grid(coarse, mu_nodes=1)
         density = at_modes.ravel()
         first, last = np.flatnonzero(density > density.max() - _NEGLIGIBLE)[[0, -1]]
         low = coarse[max(first - 1, 0)]
@@ -97,17 +114,11 @@ def integrate(events: np.ndarray, exposure: np.ndarray, prior_median: float) -> 
             break
     # A wide posterior is skewed too, and needs more nodes than a narrow one.
     fine = np.linspace(low, high, max(_FINE_NODES, int(2 * (high - low))))
-    log_mu, log_weight = likelihood.grid(fine, _MU_NODES if len(events) >= 30 else 3 * _MU_NODES)
+    log_mu, log_weight = posterior.grid(fine, _MU_NODES if len(events) >= 30 else 3 * _MU_NODES)
     weight = np.exp(log_weight - logsumexp(log_weight))
     kept = weight > 1e-7
     log_alpha = np.broadcast_to(fine[:, None], kept.shape)
-    return Nodes(log_alpha[kept], log_mu[kept], weight[kept] / weight[kept].sum())
-
-
-FEWEST_AREAS = 3
-_PRIOR_MEDIAN = 0.53  # Albert's z₀, in Bayesian Computation with R
-_CHUNK = 4096
-_NEARLY_GAMMA = 0.01
+    return _Nodes(log_alpha[kept], log_mu[kept], weight[kept] / weight[kept].sum())
 
 
 @dataclass(frozen=True, repr=False)
@@ -125,7 +136,7 @@ class PoissonGamma(Result):
 
     _events: pd.Series  # of the areas fitted, by their position among the rows
     _exposure: pd.Series
-    _nodes: Nodes
+    _nodes: _Nodes
     _rows: pd.DataFrame  # the caller's index, and any code and year columns
 
     def _on_all_rows(self, values: np.ndarray, columns: list[str] | None = None) -> pd.DataFrame:
@@ -188,7 +199,7 @@ class PoissonGamma(Result):
         DataFrame
             Each size's ``estimate``, with the 95% interval ``lower`` to ``upper``.
         """
-        people = for_rows(population, self._rows, "population").to_numpy()[self._events.index]
+        people = for_rows(population, self._rows, term("population")).to_numpy()[self._events.index]
         people_per_unit = (people / self._exposure).median()
         alpha = np.exp(self._nodes.log_alpha)
         mu = np.exp(self._nodes.log_mu)
@@ -199,8 +210,8 @@ class PoissonGamma(Result):
         }
         rows = {}
         for name, expected in births.items():
-            centre, spread = self._nodes.moments(np.log(expected / mu))
-            rows[name] = people_per_unit * np.exp(centre + NORMAL_QUANTILE * spread * np.array([0, -1, 1]))
+            mean, sd = self._nodes.moments(np.log(expected / mu))
+            rows[name] = people_per_unit * np.exp(mean + NORMAL_QUANTILE * sd * np.array([0, -1, 1]))
         return pd.DataFrame(rows, ["estimate", "lower", "upper"]).T
 
     def statistics(self, population: Values | None = None) -> pd.DataFrame:
@@ -226,14 +237,11 @@ class PoissonGamma(Result):
         Summary
         """
         spread = self.frame[["crude", "mean", "shrinkage"]].agg(["mean", "std", "min", "max"])
-        return Summary(
-            Message("Poisson-gamma model of {count:,} areas", count=len(self._events)),
-            self.hyperparameters,
-            spread,
-        )
+        title = Message("Poisson-gamma model of {count:,} areas", count=len(self._events))
+        return Summary(title, self.hyperparameters, spread)
 
 
-def _posterior(events: np.ndarray, exposure: np.ndarray, nodes: Nodes) -> np.ndarray:
+def _posterior(events: np.ndarray, exposure: np.ndarray, nodes: _Nodes) -> np.ndarray:
     """Each rate is a mixture of gammas over the nodes: its mean, interval and shrinkage."""
     alpha = np.exp(nodes.log_alpha)
     prior_rate = np.exp(nodes.log_alpha - nodes.log_mu)
@@ -244,13 +252,10 @@ def _posterior(events: np.ndarray, exposure: np.ndarray, nodes: Nodes) -> np.nda
     between = (means - mean[:, None]) ** 2 @ nodes.weight
     variance = (means / rate) @ nodes.weight + between
     bounds = gammaincinv((mean**2 / variance)[:, None], TAILS) * (variance / mean)[:, None]
-    # One gamma with the same moments is enough, unless the hyperparameters are in real doubt.
+    # One gamma with the same moments is enough, unless the hyperparameters are poorly known.
     mixed = between > _NEARLY_GAMMA * variance
-    if mixed.any():
-        for side, tail in enumerate(TAILS):
-            bounds[mixed, side] = _quantile(
-                shape[mixed], rate[mixed], nodes.weight, tail, bounds[mixed, side]
-            )
+    for side, tail in enumerate(TAILS):
+        bounds[mixed, side] = _quantile(shape[mixed], rate[mixed], nodes.weight, tail, bounds[mixed, side])
     return np.c_[mean, bounds, (prior_rate / rate) @ nodes.weight]
 
 
@@ -299,9 +304,9 @@ def fit_poisson_gamma(
     >>> fit.frame.loc[0, ["crude", "mean"]].round(2).tolist()
     [0.0, 0.03]
     """
-    events = as_series(births, "births", exposure.index if isinstance(exposure, pd.Series) else None)
+    events = as_series(births, term("births"), exposure.index if isinstance(exposure, pd.Series) else None)
     rows = pd.DataFrame(index=events.index)
-    codes = coded_table(rows, "births").index
+    codes = coded_table(rows, term("births")).index
     require_one_row_per_area(rows.set_axis(codes))
     at_risk = for_index(exposure, events.index, "exposure")
     both = pd.DataFrame({"births": events.to_numpy(), "exposure": at_risk.to_numpy()})
@@ -312,19 +317,16 @@ def fit_poisson_gamma(
     bad = both.index[~is_count | has_no_mothers]
     if len(bad):
         raise InputError(
-            "Counts are negative, or there are births without women, in {codes}. "
+            "Counts are negative, or there are births without women, in {areas}. "
             "Correct or empty those cells.",
-            codes=listing(codes[bad]),
+            areas=listing(codes[bad]),
         )
     both = both[both["exposure"] > 0]
     if not prior_median > 0:
         raise InputError("prior_median must be above 0.")
     if (both["births"] > 0).sum() < FEWEST_AREAS:
-        raise ModelError(
-            "The Poisson-gamma model needs at least {fewest_areas} areas with births.",
-            fewest_areas=FEWEST_AREAS,
-        )
-    nodes = integrate(both["births"].to_numpy(), both["exposure"].to_numpy(), prior_median)
+        raise ModelError("The Poisson-gamma model needs at least {n} areas with births.", n=FEWEST_AREAS)
+    nodes = _integrate(both["births"].to_numpy(), both["exposure"].to_numpy(), prior_median)
     return PoissonGamma(both["births"], both["exposure"], nodes, rows)
 
 

@@ -9,15 +9,14 @@ from geofert.estimators.indirect import Standard
 from geofert.messages import InputError, journal, listing
 from geofert.table.columns import AgeGroup, age_labels, has_ages
 
+_Range = tuple[int, int]  # the first and last age
+
 _END_OF_LIFE = 200  # an age beyond every group
 _WIDEST_AVERAGED = 16  # as wide as 35-50; beyond that, little is left of the age pattern
 
 
 def on_table_ages(
-    standard: Standard,
-    table: pd.DataFrame,
-    age_range: tuple[int, int] | None = None,
-    needed: tuple[int, int] = (15, 44),
+    standard: Standard, table: pd.DataFrame, age_range: _Range | None = None, needed: _Range = (15, 44)
 ) -> Standard:
     """The standard in the groups of the table's women, and cut to a range if one is given.
 
@@ -33,7 +32,7 @@ def _in_words(ages: Sequence[str]) -> str:
     return listing(age.replace("_", "-") for age in ages)
 
 
-def _trimmed(rates: pd.DataFrame, table: pd.DataFrame, needed: tuple[int, int]) -> pd.DataFrame:
+def _trimmed(rates: pd.DataFrame, table: pd.DataFrame, needed: _Range) -> pd.DataFrame:
     """Without the groups outside the needed ages for which the table has no women."""
     youngest, oldest = needed
     counted = finest_groups(table, "women")
@@ -50,13 +49,13 @@ def _trimmed(rates: pd.DataFrame, table: pd.DataFrame, needed: tuple[int, int]) 
     if not counted or not lacking or len(lacking) == len(rates.columns):
         return rates
     journal.note(
-        "The table has no group of women aged {in_words}, so the standard leaves those ages out.",
-        in_words=_in_words(lacking),
+        "The table has no group of women aged {ages}, so the standard leaves those ages out.",
+        ages=_in_words(lacking),
     )
     return rates.drop(columns=lacking)
 
 
-def _cut(rates: pd.DataFrame, table: pd.DataFrame, age_range: tuple[int, int]) -> pd.DataFrame:
+def _cut(rates: pd.DataFrame, table: pd.DataFrame, age_range: _Range) -> pd.DataFrame:
     rates = _regrouped(rates, table, age_range)
     ages = sorted(within(rates.columns, *age_range), key=lambda age: years_in(age).start)
     if span_of(ages) == tuple(age_range):
@@ -64,15 +63,15 @@ def _cut(rates: pd.DataFrame, table: pd.DataFrame, age_range: tuple[int, int]) -
     covered = {year for age in ages for year in years_in(age)}
     lacking = [age for age in age_labels(*age_range) if not covered.issuperset(years_in(age))]
     raise InputError(
-        "The standard has no rates for ages {lacking}; its groups are {columns}. "
+        "The standard has no rates for ages {lacking}; its groups are {groups}. "
         "Change --ages, or give one that has, with --standard FILE.",
         lacking=listing(lacking),
-        columns=listing(rates.columns, 9),
+        groups=listing(rates.columns, 9),
     )
 
 
 def _regrouped(
-    rates: pd.DataFrame, table: pd.DataFrame, age_range: tuple[int, int] = (0, _END_OF_LIFE)
+    rates: pd.DataFrame, table: pd.DataFrame, age_range: _Range = (0, _END_OF_LIFE)
 ) -> pd.DataFrame:
     """Each of the table's groups gets the mean rate of its single ages.
 
@@ -105,15 +104,15 @@ def _report_averaging(ages: list[str]) -> None:
     too_wide = [age for age in ages if len(years_in(age)) > _WIDEST_AVERAGED]
     if too_wide:
         raise InputError(
-            "The table's women aged {in_words} are in too wide a group for the standard. "
+            "The table's women aged {ages} are in too wide a group for the standard. "
             "Give women in narrower groups, leave those ages out with --ages, or give a standard in the "
             "table's groups with --standard FILE.",
-            in_words=_in_words(too_wide),
+            ages=_in_words(too_wide),
         )
     wide = [age for age in ages if len(years_in(age)) > 5]
     if wide:
         journal.warn(
-            "The table's women aged {in_words} are in wider groups than the standard, whose rates are "
+            "The table's women aged {ages} are in wider groups than the standard, whose rates are "
             "averaged over each. That errs where the women crowd into part of a group, as students do.",
-            in_words=_in_words(wide),
+            ages=_in_words(wide),
         )

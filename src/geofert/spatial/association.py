@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,13 +15,12 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from geofert.messages import InputError, Message, ModelError
-from geofert.spatial.autocorrelation import Moran, p_among, standardized
+from geofert.spatial.autocorrelation import Moran, p_among, scatterplot, standardized
 from geofert.spatial.clusters import for_every_area, q_values
-from geofert.spatial.links import connected_weights, degrees, row_standardized, weighted_equally
-from geofert.table.alignment import aligned, in_order_of
+from geofert.spatial.links import GraphLike, connected_weights, degrees, row_standardized, weighted_equally
+from geofert.table.alignment import aligned
 
 if TYPE_CHECKING:
-    from libpysal.graph import Graph
     from libpysal.weights import W
 
 
@@ -49,7 +49,7 @@ def _require_contrast(weights: sparse.csr_array, measure: str) -> None:
         )
 
 
-def geary(values: pd.Series, graph: Graph, permutations: int, seed: int) -> Moran:
+def geary(values: pd.Series, graph: GraphLike, permutations: int, seed: int) -> Moran:
     """Geary's (1954) C on row-standardized weights. Under 1, neighbours resemble each other."""
     import esda
 
@@ -57,23 +57,19 @@ def geary(values: pd.Series, graph: Graph, permutations: int, seed: int) -> Mora
         raise InputError("The number of permutations is negative. Give 0 for the analytic test alone.")
     kept, weights = connected_weights(values.to_frame(), graph)
     scores = standardized(kept[values.name])
-    _require_contrast(weights, Message("Geary's C"))
+    measure = Message("Geary's C")
+    _require_contrast(weights, measure)
     with _seeded(seed), np.errstate(divide="ignore", invalid="ignore"):  # one draw has no spread
         found = esda.Geary(scores, _for_esda(weights), permutations=permutations)
-    frame = pd.DataFrame({"value": scores, "lag": row_standardized(weights) @ scores}, kept.index)
-    return Moran(
-        tested=str(values.name),
-        statistic=float(found.C),
-        expected=float(found.EC),
-        std_error=float(found.seC_rand),
-        p_permutation=p_among(found.sim, found.C) if permutations else math.nan,
-        frame=in_order_of(frame, values.index),
-        _left_out=len(values) - len(kept),
-        measure=Message("Geary's C"),
-    )
+    frame = scatterplot(scores, row_standardized(weights) @ scores, kept.index, values.index)
+    p_value = p_among(found.sim, found.C) if permutations else math.nan
+    estimates = float(found.C), float(found.EC), float(found.seC_rand)
+    return Moran(str(values.name), *estimates, p_value, frame, len(values) - len(kept), measure=measure)
 
 
-def bivariate_moran(values: pd.Series, other: pd.Series, graph: Graph, permutations: int, seed: int) -> Moran:
+def bivariate_moran(
+    values: pd.Series, other: pd.Series, graph: GraphLike, permutations: int, seed: int
+) -> Moran:
     """Moran's I between each area's value and its neighbours' ``other``, in the areas that have both."""
     import esda
 
@@ -86,20 +82,14 @@ def bivariate_moran(values: pd.Series, other: pd.Series, graph: Graph, permutati
     _require_contrast(weights, Message("Moran's I"))
     with _seeded(seed):
         found = esda.Moran_BV(own, around, _for_esda(weights), permutations=permutations)
-    frame = pd.DataFrame({"value": own, "lag": row_standardized(weights) @ around}, kept.index)
-    return Moran(
-        tested=Message("{values_name} against {other_name}", values_name=values.name, other_name=other.name),
-        statistic=float(found.I),
-        expected=float(found.EI_sim),
-        std_error=float(found.seI_sim),
-        p_permutation=p_among(found.sim, found.I),
-        frame=in_order_of(frame, values.index),
-        _left_out=len(values) - len(kept),
-        measure=Message("Bivariate Moran's I"),
-    )
+    frame = scatterplot(own, row_standardized(weights) @ around, kept.index, values.index)
+    tested = Message("{values} against {other}", values=values.name, other=other.name)
+    estimates = float(found.I), float(found.EI_sim), float(found.seI_sim)
+    test = Moran(tested, *estimates, p_among(found.sim, found.I), frame, len(values) - len(kept))
+    return replace(test, measure=Message("Bivariate Moran's I"))
 
 
-def getis_ord(values: pd.Series, graph: Graph, alpha: float) -> pd.DataFrame:
+def getis_ord(values: pd.Series, graph: GraphLike, alpha: float) -> pd.DataFrame:
     """Each area's G*, its z-score (Ord and Getis 1995), and the hot and cold spots at a false-discovery rate.
 
     An area weighs as much as its heaviest neighbour. G* is a share of the total, so values with
@@ -110,8 +100,8 @@ def getis_ord(values: pd.Series, graph: Graph, alpha: float) -> pd.DataFrame:
     kept, weights = connected_weights(values.to_frame(), graph)
     standardized(kept[values.name])  # refuses too few or constant values
     _require_contrast(weights, "G*")
-    given = kept[values.name].to_numpy()
-    positive = given - min(given.min(), 0)
+    observed = kept[values.name].to_numpy()
+    positive = observed - min(observed.min(), 0)
     heaviest = weights.max(axis=1).toarray().ravel()
     with_itself = row_standardized(sparse.csr_array(weights + sparse.diags_array(heaviest)))
     with warnings.catch_warnings():
@@ -125,11 +115,11 @@ def getis_ord(values: pd.Series, graph: Graph, alpha: float) -> pd.DataFrame:
     excess = g_star * positive.sum() - positive.mean()
     z_score = np.where(varies, excess, 0) / np.sqrt(np.where(varies, variance, 1))
     p_value = 2 * ndtr(-np.abs(z_score))
-    side = np.where(z_score > 0, Message("Hot spot"), Message("Cold spot"))
+    side = np.where(z_score > 0, "Hot spot", "Cold spot")
     columns = {
-        "g_star": g_star if given.min() >= 0 else np.nan,
+        "g_star": g_star if observed.min() >= 0 else np.nan,
         "g_star_z": z_score,
         "g_star_p": p_value,
-        "hot_spot": np.where(q_values(p_value) <= alpha, side, Message("Not significant")),
+        "hot_spot": np.where(q_values(p_value) <= alpha, side, "Not significant"),
     }
     return for_every_area(pd.DataFrame(columns, kept.index), values, "hot_spot")

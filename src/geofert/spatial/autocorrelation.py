@@ -1,11 +1,24 @@
-"""Global Moran's I, for values, for rates and for regression residuals."""
+"""Global Moran's I, for values, for rates and for regression residuals.
 
-from __future__ import annotations
+With z the values of n areas at mean 0 and variance 1, and W the weights, whose rows sum to one:
+
+    I = z'Wz / n,  E[I] = −1 / (n − 1)
+
+The variance is that under randomization (Cliff and Ord 1981). It takes the kurtosis of z, and
+
+    S₁ = ½ Σ_ij (w_ij + w_ji)²,  S₂ = Σ_i (Σ_j w_ij + Σ_j w_ji)²
+
+Residuals from k coefficients, made by the projection M, have their own moments. With U = (W + W') / 2:
+
+    E[I] = tr(MU) / (n − k),  E[I²] = (2 tr(MUMU) + tr(MU)²) / ((n − k)(n − k + 2))
+
+All work is on rows sorted by id, so that the caller's order never changes a number.
+"""
 
 import math
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,22 +26,24 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.special import ndtr
 
-from geofert.messages import InputError, Message, ModelError, journal, listing
-from geofert.spatial.links import connected_weights, present, row_standardized, warn_of_left_out, with_ids
+from geofert.messages import InputError, Message, ModelError, in_language, journal, listing
+from geofert.spatial.links import (
+    GraphLike,
+    connected_weights,
+    present,
+    row_standardized,
+    warn_of_left_out,
+    with_ids,
+)
 from geofert.table.alignment import aligned, area_ids, in_order_of
 from geofert.table.results import Result, Summary, statistics_rows
 from geofert.table.values import Values, as_floats, one_variable, several_variables, warn_of_two_orders
 
-if TYPE_CHECKING:
-    from libpysal.graph import Graph
-
-    from geofert.spatial.links import GraphLike
-
-_FEWEST_AREAS = 4
-_TIE = 1e-12
+_FEWEST_AREAS = 4  # the variance divides by n − 3
+_TIE = 1e-12  # statistics this close are equal but for rounding
 _MOST_SIMULATIONS = 1_999
 _THREADS = 2  # each holds a batch in memory
-_SMALLEST_POOL = 100
+_SMALLEST_POOL = 100  # Poisson draws for each area
 _BATCH_CELLS = 200_000  # permuted values that fit the processor's cache
 
 
@@ -97,7 +112,7 @@ class Moran(Result):
         """
         std_error = self.std_error if math.isnan(self.p_simulated) else self._simulated_error
         row = {"estimate": self.statistic, "std_error": std_error, "p_value": self.p_value}
-        return statistics_rows(model, pd.DataFrame(row, [self.tested]))
+        return statistics_rows(model, pd.DataFrame(row, [in_language(self.tested, "en")]))
 
     def summary(self) -> Summary:
         """The test in one line.
@@ -107,24 +122,16 @@ class Moran(Result):
         str
         """
         chance = f"p = {self.p_value:.2g}" if self.p_value >= 1e-4 else "p < 0.0001"
-        test = f"expected {self.expected:.4f}, z = {self.z_score:.1f}, {chance}"
+        test = Message("expected {mean:.4f}, z = {z:.1f}, {p}", mean=self.expected, z=self.z_score, p=chance)
         if not math.isnan(self.p_simulated):
-            test = f"{chance} against births simulated under equal rates"
-        scope = f"{len(self.frame):,} areas" + (
-            Message(" in {period}", period=self._period) if self._period else ""
-        )
-        text = Message(
-            "{measure} of {tested} over {scope}: {statistic:.4f} ({test})",
-            measure=self.measure,
-            tested=self.tested,
-            scope=scope,
-            statistic=self.statistic,
-            test=test,
-        )
+            test = Message("{p} against births simulated under equal rates", p=chance)
+        about = {"measure": self.measure, "name": self.tested, "count": len(self.frame)}
+        text = Message("{measure} of {name} over {count:,} areas", **about)
+        if self._period:
+            text = Message("{measure} of {name} over {count:,} areas in {years}", **about, years=self._period)
+        text += Message(": {statistic:.4f} ({test})", statistic=self.statistic, test=test)
         if self._left_out:
-            text += Message(
-                "; {left_out:,} left out for want of a value or a neighbour", left_out=self._left_out
-            )
+            text += Message("; {count:,} left out for want of a value or a neighbour", count=self._left_out)
         return Summary(text)
 
 
@@ -132,8 +139,8 @@ def standardized(values: pd.Series) -> np.ndarray:
     """Mean 0 and variance 1. Too few or constant values are refused."""
     if len(values) < _FEWEST_AREAS:
         raise ModelError(
-            "Moran's I needs {fewest_areas} areas with a value and a neighbour; {name} has {count}.",
-            fewest_areas=_FEWEST_AREAS,
+            "Moran's I needs {fewest} areas with a value and a neighbour; {name} has {count}.",
+            fewest=_FEWEST_AREAS,
             name=values.name,
             count=len(values),
         )
@@ -141,6 +148,11 @@ def standardized(values: pd.Series) -> np.ndarray:
     if array.std() <= 1e-12 * np.abs(array).max():
         raise ModelError("{name} is the same in every area, so Moran's I is undefined.", name=values.name)
     return (array - array.mean()) / array.std()
+
+
+def scatterplot(scores: np.ndarray, lag: np.ndarray, ids: pd.Index, index: pd.Index) -> pd.DataFrame:
+    """The points (z, Wz) of Moran's scatterplot for the areas ``ids``, in the order of the caller's index."""
+    return in_order_of(pd.DataFrame({"value": scores, "lag": lag}, ids), index)
 
 
 def two_sided(at_least: np.ndarray, at_most: np.ndarray, permutations: int) -> np.ndarray:
@@ -226,19 +238,11 @@ def moran(values: Values, graph: GraphLike, *, permutations: int = 9_999, seed: 
     weights = row_standardized(links)
     lag = weights @ scores
     statistic = float(scores @ lag / len(scores))
-    p_permutation = math.nan
-    if permutations:
-        p_permutation = p_among(_permuted(scores, weights, permutations, seed), statistic)
-    frame = pd.DataFrame({"value": scores, "lag": lag}, kept.index)
-    return Moran(
-        tested=variable.name,
-        statistic=statistic,
-        expected=-1 / (len(scores) - 1),
-        std_error=_std_error(_randomization_variance(scores, weights)),
-        p_permutation=p_permutation,
-        frame=in_order_of(frame, variable.index),
-        _left_out=len(variable) - len(kept),
-    )
+    expected = -1 / (len(scores) - 1)
+    p_value = p_among(_permuted(scores, weights, permutations, seed), statistic) if permutations else math.nan
+    std_error = _std_error(_randomization_variance(scores, weights))
+    frame = scatterplot(scores, lag, kept.index, variable.index)
+    return Moran(variable.name, statistic, expected, std_error, p_value, frame, len(variable) - len(kept))
 
 
 def _under_equal_rates(
@@ -274,7 +278,7 @@ def _under_equal_rates(
 
 
 def against_equal_rates(
-    test: Moran, events: pd.Series, exposure: pd.Series, graph: Graph, draws: int, seed: int
+    test: Moran, events: pd.Series, exposure: pd.Series, graph: GraphLike, draws: int, seed: int
 ) -> Moran:
     """A test of events / exposure, with the p-value of events simulated under equal rates.
 
@@ -298,9 +302,9 @@ def rate_scores(events: pd.Series, exposure: pd.Series) -> pd.Series:
     exposure = aligned(as_floats(exposure, "exposure"), events.index, "exposure")
     is_negative = (events < 0) | (exposure < 0)
     if is_negative.any():
+        areas = listing(events.index[is_negative])
         raise InputError(
-            "The events or the exposure are negative for {areas}. Correct those cells.",
-            areas=listing(events.index[is_negative]),
+            "The events or the exposure are negative for {areas}. Correct those cells.", areas=areas
         )
     both = present(pd.DataFrame({"events": events, "exposure": exposure.where(exposure > 0)}))
     if not both["events"].sum() > 0:
@@ -309,9 +313,9 @@ def rate_scores(events: pd.Series, exposure: pd.Series) -> pd.Series:
     pooled_rate = both["events"].sum() / size.sum()
     deviation = both["events"] / size - pooled_rate
     between_areas = np.average(deviation**2, weights=size) - pooled_rate / size.mean()
-    poisson_noise = pooled_rate / size
-    variance = between_areas + poisson_noise
-    scores = deviation / np.sqrt(variance.where(variance > 0, poisson_noise))
+    poisson_variance = pooled_rate / size
+    variance = between_areas + poisson_variance
+    scores = deviation / np.sqrt(variance.where(variance > 0, poisson_variance))
     return scores.reindex(area_ids(events.index)).set_axis(events.index)
 
 
@@ -353,16 +357,23 @@ def moran_rate(
     return moran(scores.rename("rate"), graph, permutations=permutations, seed=seed)
 
 
+def collinear(names: Iterable[object]) -> ModelError:
+    """The refusal of regressors that are not of full rank."""
+    return ModelError(
+        "Among {x}, one is constant or follows from the others. Leave it out.", x=listing(names)
+    )
+
+
 def _residual_moments(basis: np.ndarray, weights: sparse.csr_array) -> tuple[float, float]:
     """The mean and variance of I for residuals from an orthonormal basis Q, where M = I − QQ'."""
-    freedom = basis.shape[0] - basis.shape[1]
+    df_resid = basis.shape[0] - basis.shape[1]
     symmetric = (weights + weights.T) / 2
-    wq = symmetric @ basis
-    qwq = basis.T @ wq
-    trace_mw = -np.trace(qwq)
-    trace_mwmw = symmetric.power(2).sum() - 2 * np.sum(wq**2) + np.sum(qwq**2)
-    expected = trace_mw / freedom
-    variance = (2 * trace_mwmw + trace_mw**2) / (freedom * (freedom + 2)) - expected**2
+    uq = symmetric @ basis
+    quq = basis.T @ uq
+    trace_mu = -np.trace(quq)
+    trace_mumu = symmetric.power(2).sum() - 2 * np.sum(uq**2) + np.sum(quq**2)
+    expected = trace_mu / df_resid
+    variance = (2 * trace_mumu + trace_mu**2) / (df_resid * (df_resid + 2)) - expected**2
     return float(expected), float(variance)
 
 
@@ -407,16 +418,10 @@ def moran_residuals(outcome: Values, regressors: Values, graph: GraphLike) -> Mo
     residuals = observed - basis @ (basis.T @ observed)
     scores = standardized(residuals.rename("residuals"))
     if np.linalg.matrix_rank(design, rtol=1e-14) < design.shape[1]:
-        raise ModelError("Among {x}, one is constant or follows from the others. Leave it out.", x=listing(x))
+        raise collinear(x)
     weights = row_standardized(links)
     lag = weights @ scores
     expected, variance = _residual_moments(basis, weights)
-    frame = pd.DataFrame({"value": scores, "lag": lag}, kept.index)
-    return Moran(
-        tested="residuals",
-        statistic=float(scores @ lag / len(scores)),
-        expected=expected,
-        std_error=_std_error(variance),
-        p_permutation=math.nan,
-        frame=in_order_of(frame, y.index),
-    )
+    statistic = float(scores @ lag / len(scores))
+    frame = scatterplot(scores, lag, kept.index, y.index)
+    return Moran("residuals", statistic, expected, _std_error(variance), math.nan, frame)

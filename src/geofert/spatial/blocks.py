@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 
 _MOST_BLOCKS = 32
-_FEWEST_AREAS = 5
+_FEWEST_AREAS = 5  # in a block
 
 
 def compact_blocks(geometry: gpd.GeoSeries) -> pd.Series:

@@ -1,4 +1,12 @@
-"""Sparse positive definite matrices: log-determinants, solves, and exact entries of the inverse."""
+"""Sparse positive definite matrices: log-determinants, solves, and exact entries of the inverse.
+
+A = LDL', with L unit lower triangular, so ln |A| = Σ ln D_jj. Takahashi's recursion gives Z = A⁻¹ wherever L
+is not zero, from the last column back. For a block J of columns, with the rows R below it:
+
+    T = −L_RJ L_JJ⁻¹
+    Z_RJ = Z_RR T
+    Z_JJ = L_JJ⁻ᵀ D_J⁻¹ L_JJ⁻¹ + T' Z_RJ
+"""
 
 from __future__ import annotations
 
@@ -14,17 +22,8 @@ from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from geofert.messages import ModelError
 
-_BLOCK_COLUMNS = 48
+_BLOCK_COLUMNS = 48  # affects only the speed
 _SYMMETRIC = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 4, "options": {"SymmetricMode": True}}
-
-
-def _decompose(matrix: sparse.sparray) -> SuperLU:
-    try:
-        return splu(sparse.csc_array(matrix), "NATURAL", **_SYMMETRIC)
-    except RuntimeError as error:
-        raise ModelError(
-            "The model's equations are singular. Check for constant or repeated columns."
-        ) from error
 
 
 def _parents(lower: sparse.csc_array) -> np.ndarray:
@@ -72,7 +71,12 @@ class Factor:
 
     @classmethod
     def of(cls, matrix: sparse.sparray) -> Factor:
-        lu = _decompose(matrix)
+        try:
+            lu = splu(sparse.csc_array(matrix), "NATURAL", **_SYMMETRIC)
+        except RuntimeError as error:
+            raise ModelError(
+                "The model's equations are singular. Check for constant or repeated columns."
+            ) from error
         pivots = lu.U.diagonal()
         if not (pivots > 0).all() or (lu.perm_r != np.arange(len(pivots))).any():
             raise ModelError("The model's equations have no stable solution. Check for extreme values.")
@@ -136,7 +140,7 @@ class Selection:
             own = _inverse_columns(dense.reshape(block.height, -1), pivots, known)
             values[block.wanted] = own.take(block.wanted_places)
             if number in first_child:
-                inverses[number] = _whole_front(own, known)
+                inverses[number] = np.hstack([own, np.vstack([own[len(pivots) :].T, known])])
         return values
 
 
@@ -215,17 +219,8 @@ def _plan(lower: sparse.csc_array, rows: np.ndarray, columns: np.ndarray) -> lis
 def _inverse_columns(columns: np.ndarray, pivots: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The inverse in a block's own columns, from the factor there and the inverse on its later rows."""
     width = len(pivots)
-    undo = dtrtri(columns[:width], lower=1, unitdiag=1)[0]
-    reach = columns[width:] @ -undo
-    across = known @ reach
-    within = undo.T @ (undo / pivots[:, None]) + reach.T @ across
-    return np.concatenate([within, across])
-
-
-def _whole_front(own: np.ndarray, known: np.ndarray) -> np.ndarray:
-    height, width = own.shape
-    inverse = np.empty((height, height))
-    inverse[:, :width] = own
-    inverse[:width, width:] = own[width:].T
-    inverse[width:, width:] = known
-    return inverse
+    inverse_l = dtrtri(columns[:width], lower=1, unitdiag=1)[0]
+    t = columns[width:] @ -inverse_l
+    z_rj = known @ t
+    z_jj = inverse_l.T @ (inverse_l / pivots[:, None]) + t.T @ z_rj
+    return np.concatenate([z_jj, z_rj])

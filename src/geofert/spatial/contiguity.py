@@ -1,9 +1,14 @@
-"""Who neighbours whom: contiguity or nearest centres, with islands linked."""
+"""Who neighbours whom: contiguity or nearest centres, with islands linked.
+
+Two areas neighbour each other if they share a point (queen) or an edge (rook), or if one is among the other's
+k nearest centroids. Gaps left by simplifying the shapes are bridged. An area that touches none is then linked
+to the nearest, from shore to shore.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,7 +19,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from geofert.messages import InputError, Message, listing, require_choice
+from geofert.messages import InputError, Message, listing, require_choice, term
 from geofert.spatial.distance import in_metres, nearest_areas, nearest_centres, spans_the_map
 from geofert.spatial.links import Links, degrees, from_pairs
 from geofert.table.alignment import area_ids, by_area, positions_among
@@ -71,22 +76,17 @@ def in_words(frame: pd.DataFrame, rule: str) -> str:
     linked = frame["linked_to"].dropna()
     alone = frame.index[frame["neighbours"] == 0]
     text = Message(
-        "Neighbours ({rule}): {n_frame:,} areas with {mean:.1f} each on average; connected groups: "
-        "{n_component:,}.",
+        "Neighbours ({rule}): {areas:,} areas with {mean:.1f} each on average; connected groups: {groups:,}.",
         rule=rule,
-        n_frame=len(frame),
+        areas=len(frame),
         mean=frame["neighbours"].mean(),
-        n_component=frame["component"].nunique(),
+        groups=frame["component"].nunique(),
     )
     if len(linked):
         links = listing((f"{island}–{nearest}" for island, nearest in linked.items()), 4)
-        text += " " + Message(
-            "Islands linked to their nearest area: {count:,} ({links}).", count=len(linked), links=links
-        )
+        text += Message(" Islands linked to their nearest area: {n:,} ({links}).", n=len(linked), links=links)
     if len(alone):
-        text += " " + Message(
-            "Without neighbours: {count:,} ({alone}).", count=len(alone), alone=listing(alone, 4)
-        )
+        text += Message(" Without neighbours: {n:,} ({areas}).", n=len(alone), areas=listing(alone, 4))
     return text
 
 
@@ -113,8 +113,6 @@ class Neighbourhood:
     nearest: int | None = None
     tolerance: float | None = None
     islands: str = "nearest"
-    _found: list[Found] = field(default_factory=list, init=False, repr=False)
-    _linked: list[tuple[sparse.csr_array, pd.DataFrame]] = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
         require_choice("contiguity", self.contiguity, ("queen", "rook"))
@@ -131,11 +129,8 @@ class Neighbourhood:
 
     def __setattr__(self, name: str, value: object) -> None:
         """A changed rule forgets the links that the old one found."""
-        if not name.startswith("_") and "_linked" in vars(self):
-            for cached in [known for known in vars(self) if known.startswith("_")]:
-                delattr(self, cached)
-            self._found = []
-            self._linked = []
+        for cached in ("_shapes", "_touching", "_found"):
+            vars(self).pop(cached, None)
         super().__setattr__(name, value)
 
     def __repr__(self) -> str:
@@ -144,7 +139,11 @@ class Neighbourhood:
 
     @property
     def _rule(self) -> str:
-        return Message("{nearest} nearest", nearest=self.nearest) if self.nearest else self.contiguity
+        return Message("{nearest} nearest", nearest=self.nearest) if self.nearest else term(self.contiguity)
+
+    @cached_property
+    def _found(self) -> list[Found]:
+        return []
 
     @cached_property
     def _shapes(self) -> gpd.GeoSeries:
@@ -168,8 +167,7 @@ class Neighbourhood:
         first, second = self._touching_pairs(shapes, self._gap(shapes))
         if not self.tolerance and spans_the_map(self._shapes):
             eastern, western = self._pairs_across_the_cut()
-            first = np.r_[first, eastern]
-            second = np.r_[second, western]
+            first, second = np.r_[first, eastern], np.r_[second, western]
         return from_pairs(first, second, len(shapes))
 
     def _gap(self, shapes: np.ndarray) -> float:
@@ -218,35 +216,16 @@ class Neighbourhood:
         Neighbours
             In the order of ``codes``. Who neighbours whom does not depend on that order.
         """
-        links, frame, rule = self._find(codes if isinstance(codes, pd.Index) else pd.Index(codes))
+        links, frame, rule = found_among(self, codes if isinstance(codes, pd.Index) else pd.Index(codes))
         return Neighbours(links.graph, frame, rule)
-
-    def _find(self, codes: pd.Index) -> Found:
-        codes = area_ids(codes).unique()
-        for earlier in self._found:
-            if earlier.frame.index.equals(codes):
-                return earlier
-        # Sorted, so that a tie between equally near areas always goes the same way.
-        sorted_codes, order = codes.sort_values(return_indexer=True)
-        links, frame = self._links(sorted_codes)
-        if not codes.is_monotonic_increasing:
-            positions = np.argsort(order)
-            links = links[positions][:, positions]
-            frame = frame.iloc[positions]
-        found = Found(Links(links, codes), frame.set_axis(codes), self._rule)
-        self._found.append(found)
-        return found
 
     def _links(self, codes: pd.Index) -> tuple[sparse.csr_array, pd.DataFrame]:
         """The links among these areas, and the frame that describes them."""
-        for links, frame in self._linked:
-            if frame.index.equals(codes):
-                return links, frame
         positions = positions_among(self._shapes.index, codes)
         shaped = np.flatnonzero(positions >= 0)
         if len(codes) and not len(shaped):
             raise InputError(
-                "None of {codes} has a shape. Index the shapes by these codes.", codes=listing(codes, 4)
+                "None of {ids} has a shape. Index the shapes by these codes.", ids=listing(codes, 4)
             )
         geometry = self._shapes.iloc[positions[shaped]]
         pairs = self._pairs(geometry, positions[shaped])
@@ -259,18 +238,15 @@ class Neighbourhood:
             frame.loc[island_codes, "linked_to"] = codes[shaped[nearest]]
             frame.loc[island_codes, "link_km"] = metres / 1000 if geometry.crs else np.nan
         links = from_pairs(shaped[pairs[0]], shaped[pairs[1]], len(codes))
-        frame = frame.assign(neighbours=degrees(links), component=connected_components(links)[1])
-        self._linked.append((links, frame))
-        return links, frame
+        return links, frame.assign(neighbours=degrees(links), component=connected_components(links)[1])
 
     def _pairs(self, geometry: gpd.GeoSeries, positions: np.ndarray) -> np.ndarray:
         if self.nearest is None:
             return np.array(self._touching[positions][:, positions].nonzero())
         if not 0 < self.nearest < len(geometry):
+            most = len(geometry) - 1
             raise InputError(
-                "Choose from 1 to {count} nearest areas, not {nearest}.",
-                count=len(geometry) - 1,
-                nearest=self.nearest,
+                "Choose from 1 to {most} nearest areas, not {count}.", most=most, count=self.nearest
             )
         return np.array(nearest_centres(geometry, self.nearest))
 
@@ -309,7 +285,20 @@ def _run_alongside(first: np.ndarray, second: np.ndarray, gap: float) -> np.ndar
 
 def found_among(rule: Neighbourhood, codes: pd.Index) -> Found:
     """:meth:`Neighbourhood.among` for geofert's own steps, which need no Graph."""
-    return rule._find(codes)
+    codes = area_ids(codes).unique()
+    for earlier in rule._found:
+        if earlier.frame.index.equals(codes):
+            return earlier
+    # Found in sorted order, so that a tie between equally near areas always goes the same way.
+    sorted_codes, order = codes.sort_values(return_indexer=True)
+    if sorted_codes.equals(codes):
+        links, frame = rule._links(codes)
+    else:
+        found = found_among(rule, sorted_codes)
+        positions = np.argsort(order)
+        links, frame = found.links.matrix[positions][:, positions], found.frame.iloc[positions]
+    rule._found.append(Found(Links(links, codes), frame.set_axis(codes), rule._rule))
+    return rule._found[-1]
 
 
 def neighbours(
@@ -348,5 +337,4 @@ def neighbours(
     >>> neighbours(areas).graph.neighbors["c"]
     ('b',)
     """
-    rule = Neighbourhood(areas, contiguity, nearest, tolerance, islands)
-    return rule.among(areas.index)
+    return Neighbourhood(areas, contiguity, nearest, tolerance, islands).among(areas.index)

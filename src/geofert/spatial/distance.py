@@ -1,14 +1,12 @@
 """Nearness on the globe, or on the plane for shapes without a CRS."""
 
-from functools import partial
-
 import geopandas as gpd
 import numpy as np
 import shapely
 from pyproj import Transformer
 from scipy.spatial import KDTree
 
-_EARTH_RADIUS = 6_371_008.8
+_EARTH_RADIUS = 6_371_008.8  # the mean radius, in metres
 
 
 def in_degrees(geometry: gpd.GeoSeries) -> np.ndarray:
@@ -57,7 +55,7 @@ def _equidistant(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
 
 def _around(shapes: np.ndarray, middle: np.ndarray) -> np.ndarray:
     centre = shapely.total_bounds(middle).reshape(2, 2).mean(axis=0)
-    return shapely.transform(shapes, partial(_equidistant, centre=centre))
+    return shapely.transform(shapes, lambda points: _equidistant(points, centre))
 
 
 def in_metres(geometry: gpd.GeoSeries) -> np.ndarray:
@@ -114,8 +112,12 @@ def nearest_centres(geometry: gpd.GeoSeries, count: int) -> tuple[np.ndarray, np
     """Pairs of positions: each area with the ``count`` areas whose centroids are nearest to its own."""
     points = centres(geometry)
     others = KDTree(points).query(points, k=count + 1)[1]
-    own = np.broadcast_to(np.arange(len(points))[:, None], others.shape)
-    is_other = own != others
-    # Where centres coincide, an area need not be among its own nearest.
-    is_link = is_other & (is_other.cumsum(axis=1) <= count)
-    return own[is_link], others[is_link]
+    is_link = nearest_others(others, count)
+    return is_link.nonzero()[0], others[is_link]
+
+
+def nearest_others(found: np.ndarray, count: int) -> np.ndarray:
+    """Which of the positions that a tree found for each point are the first ``count`` other than itself."""
+    # Where centres coincide, an area need not be first among its own nearest, or there at all.
+    is_other = found != np.arange(len(found))[:, None]
+    return is_other & (is_other.cumsum(axis=1) <= count)

@@ -1,4 +1,12 @@
-"""A fitted spatial regression, and the impacts that follow from it."""
+"""A fitted spatial regression, and its impacts (LeSage and Pace 2009).
+
+With S = (I − ρW)⁻¹, a regressor acts on the outcome through K = S (βI + θW). As S = I + ρSW, over n areas
+
+    direct = tr(K) / n = β + (βρ + θ) tr(SW) / n
+    total = (β + θ) / (1 − ρ)
+
+and the indirect impact is their difference. The delta method needs d tr(SW) / dρ = tr(SWSW).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -81,9 +89,9 @@ class SpatialFit(Result):
         """
         if regressor not in self._regressors:
             raise InputError(
-                "{regressor!r} is not a regressor of this model. Choose one of: {regressors}.",
-                regressor=regressor,
-                regressors=listing(self._regressors),
+                "{name!r} is not a regressor of this model. Choose one of: {names}.",
+                name=regressor,
+                names=listing(self._regressors),
             )
         term_of = {"beta": regressor}
         if self.model == "durbin":
@@ -95,15 +103,14 @@ class SpatialFit(Result):
         theta = estimates.get("theta", 0.0)
         rho = estimates.get("rho", 0.0)
 
-        echo, echo_slope = np.divide(self.multiplier.traces(rho), len(self.frame))
+        mean_sw, mean_swsw = np.divide(self.multiplier.traces(rho), len(self.frame))
         feedback = beta * rho + theta
-        direct = beta + feedback * echo
+        direct = beta + feedback * mean_sw
         total = (beta + theta) / (1 - rho)
         impacts = pd.Series({"direct": direct, "indirect": total - direct, "total": total})
 
-        of_direct = pd.Series(
-            {"beta": 1 + rho * echo, "theta": echo, "rho": beta * echo + feedback * echo_slope}
-        )
+        by_rho = beta * mean_sw + feedback * mean_swsw
+        of_direct = pd.Series({"beta": 1 + rho * mean_sw, "theta": mean_sw, "rho": by_rho})
         of_total = pd.Series({"beta": 1, "theta": 1, "rho": total}) / (1 - rho)
         gradients = pd.DataFrame([of_direct, of_total - of_direct, of_total])[list(term_of)].to_numpy()
         terms = list(term_of.values())
@@ -129,10 +136,8 @@ class SpatialFit(Result):
         str
         """
         table = self.statistics().drop(columns="model").set_index("term")
-        return Summary(
-            Message("Spatial model ({model}) on {count:,} areas", model=self.model, count=len(self.frame)),
-            table,
-        )
+        title = Message("Spatial model ({model}) on {count:,} areas", model=self.model, count=len(self.frame))
+        return Summary(title, table)
 
 
 def fit_in_order_of(fit: SpatialFit, index: pd.Index) -> SpatialFit:

@@ -1,4 +1,8 @@
-"""Weights by the distance between centroids: a band, a kernel, or both."""
+"""Weights by the distance between centroids: a band, a kernel, or both.
+
+A neighbour at the distance d gets the weight K(d / h), and each area's weights are then scaled to sum to one.
+The bandwidth h is the band or, without one, the distance to the first area beyond the nearest few.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from geofert.messages import InputError, ModelError, require_choice
-from geofert.spatial.distance import arc_of, centres, chord_of
+from geofert.spatial.distance import arc_of, centres, chord_of, nearest_others
 from geofert.spatial.links import degrees, to_graph
 
 if TYPE_CHECKING:
@@ -25,8 +29,8 @@ _KERNELS: dict[str | None, Callable[[np.ndarray], np.ndarray]] = {
     "bisquare": lambda ratio: (1 - ratio**2) ** 2,
     "gaussian": lambda ratio: np.exp(-(ratio**2) / 2),
 }
-NEAREST = 8
-_MOST_LINKS = 20_000_000
+NEAREST = 8  # areas under a kernel that has no band
+_MOST_LINKS = 20_000_000  # a guard against running out of memory
 
 
 def by_distance(
@@ -68,9 +72,9 @@ def _within(tree: KDTree, band: float, on_globe: bool) -> tuple[np.ndarray, np.n
     reach = chord_of(band) if on_globe else band
     if tree.count_neighbors(tree, reach) > _MOST_LINKS:
         raise InputError(
-            "A band of {band:,.0f} m makes over {most_links:,} links. Give a narrower one.",
+            "A band of {band:,.0f} m makes over {most:,} links. Give a narrower one.",
             band=band,
-            most_links=_MOST_LINKS,
+            most=_MOST_LINKS,
         )
     first, second = tree.query_pairs(reach, output_type="ndarray").T
     straight = np.linalg.norm(tree.data[first] - tree.data[second], axis=1)
@@ -81,9 +85,7 @@ def _within(tree: KDTree, band: float, on_globe: bool) -> tuple[np.ndarray, np.n
 def _nearest(tree: KDTree, count: int, on_globe: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     straight, others = tree.query(tree.data, k=count + 2)
     distance = arc_of(straight) if on_globe else straight
-    own = np.broadcast_to(np.arange(tree.n)[:, None], others.shape)
-    is_other = own != others
-    is_link = is_other & (is_other.cumsum(axis=1) <= count)
+    is_link = nearest_others(others, count)
     # A little more than the next area's distance, so that one which ties with it keeps some weight.
     bandwidth = np.maximum(distance[:, -1:], np.finfo(float).tiny) * (1 + 1e-7)
-    return own[is_link], others[is_link], (distance / bandwidth)[is_link]
+    return is_link.nonzero()[0], others[is_link], (distance / bandwidth)[is_link]

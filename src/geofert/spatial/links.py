@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import warnings
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,12 +17,10 @@ from geofert.messages import InputError, Message, journal, listing
 from geofert.table.alignment import area_ids, by_area, positions_among
 
 if TYPE_CHECKING:
-    from typing import TypeAlias
-
     from libpysal.graph import Graph
     from libpysal.weights import W
 
-    GraphLike: TypeAlias = "Graph | W | Links | str | os.PathLike[str]"
+GraphLike: TypeAlias = "Graph | W | Links | str | os.PathLike[str]"
 
 # Weights that agree to single precision are equal.
 _SAME_WEIGHT = 1e-6
@@ -134,7 +133,7 @@ def _read_graph(path: str) -> Graph:
         return _read_gal(path) if path.lower().endswith(".gal") else read_gwt(path)
     except OSError as error:
         raise InputError(
-            "Cannot open {path}: {strerror}. Check the path.", path=path, strerror=error.strerror
+            "Cannot open {path}: {why}. Check the path.", path=path, why=error.strerror
         ) from error
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(
@@ -148,13 +147,9 @@ def _read_gal(path: str) -> Graph:
     """By libpysal's older reader, because the newer one drops leading zeros."""
     from libpysal.io import open as open_weights
 
-    file = open_weights(path, "r", "gal")
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The weights matrix is not fully connected")
-            weights = file.read()
-    finally:
-        file.close()
+    with closing(open_weights(path, "r", "gal")) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The weights matrix is not fully connected")
+        weights = file.read()
     ids = pd.Index(weights.id_order)
     if not ids.is_unique:
         raise ValueError(Message("{ids} is listed twice", ids=listing(ids[ids.duplicated()])))
@@ -191,8 +186,7 @@ def relabelled(graph: Graph, old_ids: pd.Index, new_ids: pd.Index) -> Graph:
     is_kept = positions >= 0
     if not is_kept.any():
         raise InputError(
-            "The neighbour graph lacks {old_ids}. Build it on a frame with the same index.",
-            old_ids=listing(old_ids),
+            "The neighbour graph lacks {ids}. Build it on a frame with the same index.", ids=listing(old_ids)
         )
     weights = _weights_among(graph, graph.unique_ids[is_kept])
     # Rows that lost a link no longer sum to one.
@@ -229,15 +223,6 @@ def _ids_of(graph: Graph | Links) -> pd.Index:
     return index.levels[0][np.flatnonzero(np.bincount(index.codes[0]))]
 
 
-def _require_areas(graph: Graph | Links, codes: pd.Index) -> None:
-    unknown = codes[positions_among(_ids_of(graph), codes) < 0]
-    if len(unknown):
-        raise InputError(
-            "The neighbour graph lacks {unknown}. Build it on a frame with the same index as the values.",
-            unknown=listing(unknown),
-        )
-
-
 def weighted_equally(weights: sparse.csr_array) -> np.ndarray:
     """Whether each area gives all its neighbours the same weight."""
     count = degrees(weights)
@@ -250,7 +235,12 @@ def weighted_equally(weights: sparse.csr_array) -> np.ndarray:
 def weights_among(graph: GraphLike, codes: pd.Index) -> sparse.csr_array:
     """The graph's weights between these areas, in this order, and none from an area to itself."""
     graph = with_ids(graph)
-    _require_areas(graph, codes)
+    lacking = codes[positions_among(_ids_of(graph), codes) < 0]
+    if len(lacking):
+        raise InputError(
+            "The neighbour graph lacks {ids}. Build it on a frame with the same index as the values.",
+            ids=listing(lacking),
+        )
     weights = _weights_among(graph, codes)
     _require_usable(weights.data)
     if weights.diagonal().any():
@@ -279,9 +269,8 @@ def present(values: pd.DataFrame) -> pd.DataFrame:
     complete = by_area(values).dropna().sort_index()
     infinite = np.isinf(complete).any(axis=1)
     if infinite.any():
-        raise InputError(
-            "The values are infinite for {areas}. Empty those cells.", areas=listing(complete.index[infinite])
-        )
+        areas = listing(complete.index[infinite])
+        raise InputError("The values are infinite for {areas}. Empty those cells.", areas=areas)
     return complete
 
 
@@ -290,20 +279,19 @@ def warn_of_left_out(given: pd.Index, kept: pd.Index) -> None:
     left_out = area_ids(given).difference(kept)
     if len(left_out):
         journal.warn(
-            "Left out of the regression for want of a value or a neighbour: {left_out}.",
-            left_out=listing(left_out),
+            "Left out of the regression for want of a value or a neighbour: {ids}.", ids=listing(left_out)
         )
 
 
 def connected(
-    values: pd.DataFrame, graph: Graph, *, symmetric: bool = False
+    values: pd.DataFrame, graph: GraphLike, *, symmetric: bool = False
 ) -> tuple[pd.DataFrame, sparse.csr_array]:
     """The complete rows that have a neighbour among the complete rows, sorted by id, and their links."""
     values = present(values)
     return _with_neighbours(values, links_among(graph, values.index, symmetric=symmetric))
 
 
-def connected_weights(values: pd.DataFrame, graph: Graph) -> tuple[pd.DataFrame, sparse.csr_array]:
+def connected_weights(values: pd.DataFrame, graph: GraphLike) -> tuple[pd.DataFrame, sparse.csr_array]:
     """As :func:`connected`, with the graph's own weights, which may differ."""
     values = present(values)
     weights = weights_among(graph, values.index)

@@ -1,30 +1,36 @@
 """Spatial lag, Durbin and error models (Anselin 1988; LeSage and Pace 2009).
 
-Every fit adds an intercept, and warns as it drops incomplete rows and then areas without a neighbour.
-"""
+With W the row-standardized weights of n areas, and ε ~ N(0, σ²I):
 
-from __future__ import annotations
+    lag     y = ρWy + Xβ + ε
+    Durbin  y = ρWy + Xβ + WXθ + ε
+    error   y = Xβ + u,  u = λWu + ε
+
+For a given ρ or λ, least squares gives the rest, and σ² = ε'ε / n. That leaves the concentrated likelihood
+
+    ln L(ρ) = −(n / 2) (ln 2πσ² + 1) + ln |I − ρW|
+
+Standard errors come from the observed information. Every fit adds an intercept, and warns as it drops
+incomplete rows and then areas without a neighbour.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
 from geofert.messages import InputError, ModelError, listing
+from geofert.spatial.autocorrelation import collinear
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
-from geofert.spatial.links import connected, warn_of_left_out, with_ids
+from geofert.spatial.links import GraphLike, connected, warn_of_left_out, with_ids
 from geofert.spatial.multiplier import Multiplier, maximise
 from geofert.table.values import Values, one_variable, several_variables, warn_of_two_orders
 
-if TYPE_CHECKING:
-    from geofert.spatial.links import GraphLike
-
 
 @dataclass(frozen=True)
-class Sample:
+class _Sample:
     """The areas that take part in a fit, sorted by id."""
 
     outcome: np.ndarray
@@ -42,22 +48,17 @@ class Sample:
         return ["intercept", *self.regressors]
 
     def result(
-        self, model: str, params: pd.Series, covariance: np.ndarray, log_likelihood: float, errors: np.ndarray
+        self, model: str, params: pd.Series, cov: np.ndarray, likelihood: float, residuals: np.ndarray
     ) -> SpatialFit:
-        fit = SpatialFit(
-            model=model,
-            params=params,
-            covariance=pd.DataFrame(covariance, params.index, params.index),
-            log_likelihood=log_likelihood,
-            frame=pd.DataFrame({"residual": errors}, self.regressors.index),
-            multiplier=self.multiplier,
-        )
+        covariance = pd.DataFrame(cov, params.index, params.index)
+        frame = pd.DataFrame({"residual": residuals}, self.regressors.index)
+        fit = SpatialFit(model, params, covariance, likelihood, frame, self.multiplier)
         return fit_in_order_of(fit, self.callers_index)
 
 
-def sample_of(
+def _sample_of(
     outcome: Values, regressors: Values, graph: GraphLike, instruments: Values | None = None
-) -> Sample:
+) -> _Sample:
     """The complete rows that have a neighbour, from values and neighbours in any of their forms."""
     graph = with_ids(graph)
     y = one_variable(outcome, graph, "outcome")
@@ -69,32 +70,25 @@ def sample_of(
     kept, links = connected(together, graph, symmetric=True)
     if len(kept) < 2 * (x.shape[1] + 1) + 4:
         raise ModelError(
-            "Only {count} areas have values and a neighbour, too few for a spatial model.", count=len(kept)
+            "Only {n} areas have values and a neighbour, too few for a spatial model.", n=len(kept)
         )
     warn_of_left_out(y.index, kept.index)
     kept_y, kept_x, kept_z = np.hsplit(kept.to_numpy(), [1, 1 + x.shape[1]])
-    return Sample(
-        outcome=kept_y.ravel(),
-        regressors=pd.DataFrame(kept_x, kept.index, x.columns),
-        instruments=pd.DataFrame(kept_z, kept.index, z.columns),
-        multiplier=Multiplier(links),
-        callers_index=y.index,
-    )
+    x, z = pd.DataFrame(kept_x, kept.index, x.columns), pd.DataFrame(kept_z, kept.index, z.columns)
+    return _Sample(kept_y.ravel(), x, z, Multiplier(links), y.index)
 
 
-def least_squares(
+def _least_squares(
     design: np.ndarray, outcomes: np.ndarray, names: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The coefficients and residuals. Collinear columns are refused by their ``names``."""
     slopes, _, rank, _ = np.linalg.lstsq(design, outcomes, rcond=1e-10)
     if rank < design.shape[1]:
-        raise ModelError(
-            "Among {names}, one is constant or follows from the others. Leave it out.", names=listing(names)
-        )
+        raise collinear(names)
     return slopes, outcomes - design @ slopes
 
 
-def _require_own_names(sample: Sample, *spatial_terms: str) -> None:
+def _require_own_names(sample: _Sample, *spatial_terms: str) -> None:
     """Refuse a regressor that the results could not tell from one of the model's own rows."""
     ours = {"intercept", "log_likelihood", "aic", *spatial_terms}
     taken = [name for name in sample.regressors if name in ours]
@@ -105,37 +99,41 @@ def _require_own_names(sample: Sample, *spatial_terms: str) -> None:
         )
 
 
-def _profile(errors: np.ndarray) -> float:
+def _profile(residuals: np.ndarray) -> float:
     """The normal log-likelihood of residuals, at their own variance."""
-    variance = float(errors @ errors) / len(errors)
+    variance = float(residuals @ residuals) / len(residuals)
     if variance < 1e-24:
         raise ModelError("The regressors explain the outcome exactly, so no spatial model can be fitted.")
-    return -len(errors) / 2 * (math.log(2 * math.pi * variance) + 1)
+    return -len(residuals) / 2 * (math.log(2 * math.pi * variance) + 1)
 
 
 def _covariance(
-    slopes: np.ndarray, errors: np.ndarray, curvature: float, cross: np.ndarray | float = 0.0
+    jacobian: np.ndarray, residuals: np.ndarray, curvature: float, cross: np.ndarray | float = 0.0
 ) -> np.ndarray:
-    """The inverse observed information. ``slopes`` are −∂ε/∂parameter, with the spatial one last."""
-    variance = np.mean(errors**2)
-    information = slopes.T @ slopes / variance
+    """The inverse observed information, with σ² concentrated out.
+
+    ``jacobian`` is −∂ε/∂parameter, with the spatial one last. ``curvature`` is minus the log-determinant's
+    second derivative, and ``cross`` is ε' ∂²ε/∂β∂λ, which only the error model has.
+    """
+    variance = np.mean(residuals**2)
+    information = jacobian.T @ jacobian / variance
     information[-1, -1] += curvature
     information[-1, :-1] += cross / variance
     information[:-1, -1] += cross / variance
-    with_variance = slopes.T @ errors / variance
-    return np.linalg.inv(information - 2 * np.outer(with_variance, with_variance) / len(errors))
+    with_variance = jacobian.T @ residuals / variance
+    return np.linalg.inv(information - 2 * np.outer(with_variance, with_variance) / len(residuals))
 
 
-def _fit_autoregressive(model: str, sample: Sample, design: np.ndarray, terms: list[str]) -> SpatialFit:
+def _fit_autoregressive(model: str, sample: _Sample, design: np.ndarray, terms: list[str]) -> SpatialFit:
     """For any ρ, the fit of y − ρWy is that of y less ρ times that of Wy."""
     lagged = sample.multiplier.weights @ sample.outcome
-    slopes, residuals = least_squares(design, np.c_[sample.outcome, lagged], terms)
-    rho, likelihood, curvature = maximise(lambda rho: _profile(residuals @ [1, -rho]), sample.multiplier)
+    slopes, of_both = _least_squares(design, np.c_[sample.outcome, lagged], terms)
+    rho, likelihood, curvature = maximise(lambda rho: _profile(of_both @ [1, -rho]), sample.multiplier)
     beta = slopes @ [1, -rho]
-    errors = residuals @ [1, -rho]
-    covariance = _covariance(np.c_[design, lagged], errors, curvature)
+    residuals = of_both @ [1, -rho]
+    covariance = _covariance(np.c_[design, lagged], residuals, curvature)
     params = pd.Series([*beta, rho], [*terms, "rho"])
-    return sample.result(model, params, covariance, likelihood, errors)
+    return sample.result(model, params, covariance, likelihood, residuals)
 
 
 def fit_lag(outcome: Values, regressors: Values, graph: GraphLike) -> SpatialFit:
@@ -164,7 +162,7 @@ def fit_lag(outcome: Values, regressors: Values, graph: GraphLike) -> SpatialFit
     >>> fit_lag(towns["true_tfr"], towns["male_share"], graph).params.index.tolist()
     ['intercept', 'male_share', 'rho']
     """
-    sample = sample_of(outcome, regressors, graph)
+    sample = _sample_of(outcome, regressors, graph)
     _require_own_names(sample, "rho")
     return _fit_autoregressive("lag", sample, sample.design, sample.terms)
 
@@ -196,7 +194,7 @@ def fit_durbin(outcome: Values, regressors: Values, graph: GraphLike) -> Spatial
     >>> fit_durbin(towns["true_tfr"], towns["male_share"], graph).params.index.tolist()
     ['intercept', 'male_share', 'lag_male_share', 'rho']
     """
-    sample = sample_of(outcome, regressors, graph)
+    sample = _sample_of(outcome, regressors, graph)
     lag_terms = [f"lag_{name}" for name in sample.regressors]
     _require_own_names(sample, "rho", *lag_terms)
     lags = sample.multiplier.weights @ sample.regressors.to_numpy()
@@ -229,27 +227,23 @@ def fit_error(outcome: Values, regressors: Values, graph: GraphLike) -> SpatialF
     >>> fit_error(towns["true_tfr"], towns["male_share"], graph).params.index.tolist()
     ['intercept', 'male_share', 'lambda']
     """
-    sample = sample_of(outcome, regressors, graph)
+    sample = _sample_of(outcome, regressors, graph)
     _require_own_names(sample, "lambda")
     y = sample.outcome
     x = np.asfortranarray(sample.design)
     lag_y = sample.multiplier.weights @ y
     lag_x = np.asfortranarray(sample.multiplier.weights @ x)
 
-    def filtered_fit(strength: float) -> tuple[np.ndarray, np.ndarray]:
-        return least_squares(x - strength * lag_x, y - strength * lag_y, sample.terms)
+    def filtered_fit(lam: float) -> tuple[np.ndarray, np.ndarray]:
+        return _least_squares(x - lam * lag_x, y - lam * lag_y, sample.terms)
 
-    def profile(strength: float) -> float:
-        _, errors = filtered_fit(strength)
-        return _profile(errors)
-
-    strength, likelihood, curvature = maximise(profile, sample.multiplier)
-    beta, errors = filtered_fit(strength)
+    lam, likelihood, curvature = maximise(lambda lam: _profile(filtered_fit(lam)[1]), sample.multiplier)
+    beta, residuals = filtered_fit(lam)
     lag_u = lag_y - lag_x @ beta
-    slopes = np.c_[x - strength * lag_x, lag_u]
-    covariance = _covariance(slopes, errors, curvature, cross=lag_x.T @ errors)
-    params = pd.Series([*beta, strength], [*sample.terms, "lambda"])
-    return sample.result("error", params, covariance, likelihood, errors)
+    jacobian = np.c_[x - lam * lag_x, lag_u]
+    covariance = _covariance(jacobian, residuals, curvature, cross=lag_x.T @ residuals)
+    params = pd.Series([*beta, lam], [*sample.terms, "lambda"])
+    return sample.result("error", params, covariance, likelihood, residuals)
 
 
 def fit_lag_2sls(
@@ -285,7 +279,7 @@ def fit_lag_2sls(
     >>> fit_lag_2sls(y, x, graph).params[["x1", "rho"]].round(1).tolist()
     [1.0, 0.5]
     """
-    sample = sample_of(outcome, regressors, graph, instruments)
+    sample = _sample_of(outcome, regressors, graph, instruments)
     _require_own_names(sample, "rho")
     weights = sample.multiplier.weights
     y = sample.outcome
@@ -295,9 +289,9 @@ def fit_lag_2sls(
     actual = np.c_[sample.design, weights @ y]
     terms = [*sample.terms, "rho"]
 
-    _, unexplained = least_squares(exogenous, actual, list(sample.instruments))
+    _, unexplained = _least_squares(exogenous, actual, list(sample.instruments))
     predicted = actual - unexplained
-    slopes, _ = least_squares(predicted, y, terms)
+    slopes, _ = _least_squares(predicted, y, terms)
     params = pd.Series(slopes, terms)
     if abs(params["rho"]) >= 1:
         raise ModelError(
@@ -305,10 +299,10 @@ def fit_lag_2sls(
             "model has no meaning. Use maximum likelihood, or other instruments.",
             rho=params["rho"],
         )
-    errors = y - actual @ slopes
-    variance = errors @ errors / (len(errors) - len(terms))
+    residuals = y - actual @ slopes
+    variance = residuals @ residuals / (len(residuals) - len(terms))
     covariance = variance * np.linalg.inv(predicted.T @ predicted)
-    return sample.result("lag_2sls", params, covariance, math.nan, errors)
+    return sample.result("lag_2sls", params, covariance, math.nan, residuals)
 
 
 def lagrange_tests(outcome: Values, regressors: Values, graph: GraphLike) -> pd.DataFrame:
@@ -338,25 +332,24 @@ def lagrange_tests(outcome: Values, regressors: Values, graph: GraphLike) -> pd.
     >>> lagrange_tests(towns["true_tfr"], towns["male_share"], graph).index.tolist()
     ['error', 'lag', 'robust_error', 'robust_lag']
     """
-    sample = sample_of(outcome, regressors, graph)
+    sample = _sample_of(outcome, regressors, graph)
     weights = sample.multiplier.weights
     y = sample.outcome
-    _, errors = least_squares(sample.design, y, sample.terms)
-    variance = np.mean(errors**2)
-    error_score = errors @ (weights @ errors) / variance
-    lag_score = errors @ (weights @ y) / variance
+    _, residuals = _least_squares(sample.design, y, sample.terms)
+    variance = np.mean(residuals**2)
+    error_score = residuals @ (weights @ residuals) / variance
+    lag_score = residuals @ (weights @ y) / variance
 
     trace = weights.multiply(weights + weights.T).sum()
-    lag_of_fitted = weights @ (y - errors)
-    _, unexplained = least_squares(sample.design, lag_of_fitted, sample.terms)
-    signal = np.sum(unexplained**2) / variance
-    share = trace / (signal + trace)
-    tests = pd.Series(
-        {
-            "error": error_score**2 / trace,
-            "lag": lag_score**2 / (signal + trace),
-            "robust_error": (error_score - share * lag_score) ** 2 / (trace * (1 - share)),
-            "robust_lag": (lag_score - error_score) ** 2 / signal,
-        }
-    )
-    return pd.DataFrame({"estimate": tests, "p_value": chdtrc(1, tests)})
+    lag_of_fitted = weights @ (y - residuals)
+    _, unexplained = _least_squares(sample.design, lag_of_fitted, sample.terms)
+    # (WXβ)'M(WXβ) / σ². The lag score's variance is this plus the error score's, tr(WW + W'W).
+    fitted_term = np.sum(unexplained**2) / variance
+    share = trace / (fitted_term + trace)
+    tests = {
+        "error": error_score**2 / trace,
+        "lag": lag_score**2 / (fitted_term + trace),
+        "robust_error": (error_score - share * lag_score) ** 2 / (trace * (1 - share)),
+        "robust_lag": (lag_score - error_score) ** 2 / fitted_term,
+    }
+    return pd.DataFrame({"estimate": tests, "p_value": chdtrc(1, pd.Series(tests))})

@@ -10,8 +10,8 @@
 4. **Values go to areas by id**, never by order, and no id may have two. Values for other areas are ignored,
    and an area without one gets a missing value. Ids that match no area at all are refused, and so is a graph
    that lacks an area.
-5. **Years must agree** where both sides are indexed by (code, year). A value without a year holds for each
-   year of its area.
+5. **Years must agree** where values and rows are both indexed by (code, year); an estimator that takes a
+   table goes by its column ``year`` too. A value without a year holds for each year of its area.
 6. **An array or a list** has no ids. It goes by position, in the graph's order where the function takes a
    graph and no table, and otherwise in the table's. Its length must be exact (see ``values``).
 7. **Results** come back on the caller's rows, and no number depends on their order.

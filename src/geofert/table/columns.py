@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.messages import InputError, Message, listing
+from geofert.messages import InputError, Message, listing, term
 
+# As in table 1 of Iwasawa, Suga, Kamata and Yoda: the people under which an area is small, and bands of TFR.
 SMALL_POPULATION = 10_000
 TFR_BANDS = (1.3, 1.5, 1.8)
 LABELS = ("name", "name_en", "region", "prefecture", "year", "simulated")
@@ -36,8 +37,8 @@ class Coverage(NamedTuple):
     survey: str | None = None  # register, census or vital statistics
 
     def __str__(self) -> str:
-        who = f"{self.residents or 'the'} residents".replace("japanese", "Japanese")
-        return Message("{who} in the {survey}", who=who, survey=self.survey) if self.survey else who
+        who = term(f"{self.residents or 'the'} residents".replace("japanese", "Japanese"))
+        return Message("{who} in the {survey}", who=who, survey=term(self.survey)) if self.survey else who
 
     @classmethod
     def parse(cls, text: object) -> Coverage:
@@ -79,11 +80,8 @@ class AgeGroup(NamedTuple):
 def age_labels(first: int, last: int) -> list[str]:
     """Labels of the five-year groups from age ``first`` to age ``last``."""
     if first < 0 or last <= first or first % 5 or (last + 1) % 5:
-        raise InputError(
-            "Ages {first}-{last} are not whole five-year groups. Give a range like 15-49.",
-            first=first,
-            last=last,
-        )
+        span = f"{first}-{last}"
+        raise InputError("Ages {span} are not whole five-year groups. Give a range like 15-49.", span=span)
     return [AgeGroup(age, age + 4).label for age in range(first, last, 5)]
 
 
@@ -135,12 +133,11 @@ def is_count(column: Hashable) -> bool:
 def area_names(table: pd.DataFrame, rows: pd.Series | np.ndarray) -> str:
     """The codes and names of the chosen rows, for a message."""
     chosen = table[np.asarray(rows, dtype=bool)]
-    names = chosen["name"] if "name" in chosen else [None] * len(chosen)
-    labels = (
-        f"{code} {name}" if isinstance(name, str) else str(code)
-        for code, name in zip(chosen.index, names, strict=True)
+    names = chosen.get("name", [None] * len(chosen))
+    pairs = zip(chosen.index, names, strict=True)
+    return listing(
+        dict.fromkeys(f"{code} {name}" if isinstance(name, str) else str(code) for code, name in pairs)
     )
-    return listing(dict.fromkeys(labels))
 
 
 def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
@@ -169,22 +166,19 @@ def numbers(table: pd.DataFrame, name: str) -> pd.Series:
     require_columns(table, [name])
     cells = column_of(table, name)
     if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
-        remedy = (
-            Message("Give whole years, as in frame[{name!r}].dt.year", name=name)
-            if "year" in str(name)
-            else Message("Give numbers")
-        )
-        raise InputError("{name} holds dates or durations, not numbers. {remedy}.", name=name, remedy=remedy)
+        remedy = Message("Give numbers.")
+        if "year" in str(name):
+            remedy = Message("Give whole years, as in frame[{name!r}].dt.year.", name=name)
+        raise InputError("{name} holds dates or durations, not numbers. {remedy}", name=name, remedy=remedy)
     is_numeric = cells.dtype.kind in "fiub"
     values = (cells if is_numeric else pd.to_numeric(cells, errors="coerce")).astype(float)
     bad = np.isinf(values.to_numpy())
     if not is_numeric:
         bad |= (values.isna() & cells.notna()).to_numpy()
     if bad.any():
+        areas = area_names(table, bad)
         raise InputError(
-            "{name} is not a number in {areas}. Correct or empty those cells.",
-            name=name,
-            areas=area_names(table, bad),
+            "{name} is not a number in {areas}. Correct or empty those cells.", name=name, areas=areas
         )
     return values
 
@@ -194,11 +188,8 @@ def counts(table: pd.DataFrame, name: str) -> pd.Series:
     values = numbers(table, name)
     negative = values.to_numpy() < 0
     if negative.any():
-        raise InputError(
-            "{name} is negative in {areas}. Correct those cells.",
-            name=name,
-            areas=area_names(table, negative),
-        )
+        areas = area_names(table, negative)
+        raise InputError("{name} is negative in {areas}. Correct those cells.", name=name, areas=areas)
     return values
 
 

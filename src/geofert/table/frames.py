@@ -4,14 +4,8 @@ import numpy as np
 import pandas as pd
 
 from geofert.messages import InputError, journal, listing
-from geofert.table.alignment import (  # noqa: F401
-    has_shapes,
-    has_year_level,
-    require_linked_years,
-    take,
-    with_code_index,
-    with_year_column,
-)
+from geofert.table import alignment
+from geofert.table.alignment import has_shapes, require_linked_years  # noqa: F401
 from geofert.table.columns import in_latest_year, is_count, numbers, years_of
 
 
@@ -22,7 +16,8 @@ def by_code(frame: pd.DataFrame) -> pd.DataFrame:
         raise InputError("The frame has {names} more than once. Give each column its own name.", names=names)
     if frame.index.empty:
         raise InputError("The frame has no rows. Check how it was selected.")
-    frame = with_year_column(with_code_index(frame))  # a layer has one code for each area, so no other levels
+    # A layer has one code for each area, so levels such as (region, code) are refused too.
+    frame = alignment.with_year_column(alignment.with_code_index(frame))
     as_text = [name for name in frame.select_dtypes(exclude="number") if is_count(name) or name == "year"]
     frame = frame.assign(**{name: numbers(frame, name) for name in as_text})
     years_of(frame)  # refuses dates and fractions
@@ -31,7 +26,7 @@ def by_code(frame: pd.DataFrame) -> pd.DataFrame:
 
 def indexed_like(result: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
     """A result on the same rows as the caller's frame, under the index that the caller expects."""
-    if has_year_level(frame):
+    if alignment.has_year_level(frame):
         result = result.reset_index() if "code" in frame else result
         return result.drop(columns=[] if "year" in frame else "year").set_axis(frame.index)
     if "code" in frame and not frame.index.equals(result.index) and frame.index.isin(result.index).any():
@@ -47,4 +42,4 @@ def on_rows_of(frame: pd.DataFrame, result: pd.DataFrame) -> pd.DataFrame:
     if result.index.equals(frame.index):
         return result
     positions = np.where(in_latest_year(frame), result.index.get_indexer(frame.index), -1)
-    return take(result, positions, frame.index)
+    return alignment.take(result, positions, frame.index)

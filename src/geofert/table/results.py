@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from geofert.messages import Message, joined
 
 LEVEL = 0.95
-NORMAL_QUANTILE = 1.959963984540054
+NORMAL_QUANTILE = 1.959963984540054  # of the standard normal distribution, at 97.5%
 TAILS = ((1 - LEVEL) / 2, (1 + LEVEL) / 2)
 STATISTICS_COLUMNS = ["model", "term", "estimate", "std_error", "p_value", "lower", "upper"]
 
@@ -43,12 +43,9 @@ class Result(ABC):
 
 def statistics_rows(model: str, terms: pd.DataFrame | Mapping[str, float]) -> pd.DataFrame:
     """Rows of the ``statistics`` table, from a frame indexed by term or from bare estimates."""
-    frame = (
-        terms
-        if isinstance(terms, pd.DataFrame)
-        else pd.DataFrame({"estimate": pd.Series(terms, dtype=float)})
-    )
-    return frame.rename_axis("term").reset_index().assign(model=model).reindex(columns=STATISTICS_COLUMNS)
+    if not isinstance(terms, pd.DataFrame):
+        terms = pd.Series(terms, dtype=float).to_frame("estimate")
+    return terms.rename_axis("term").reset_index().assign(model=model).reindex(columns=STATISTICS_COLUMNS)
 
 
 def normal_table(estimate: pd.Series, std_error: np.ndarray | pd.Series) -> pd.DataFrame:
