@@ -1,4 +1,13 @@
-"""MHLW-style Bayesian age-specific rates."""
+"""Empirical Bayes age-specific rates, in the style of Japan's Ministry of Health, Labour and Welfare.
+
+At each age, an area has B births in n woman-years, and its rate has a beta prior with mean m and strength k.
+These are fitted by moments: m and v are the mean and variance of B / n over a region's areas, weighted by n.
+
+    k = m (1 − m) / v − 1
+    rate = (B + m k) / (n + k) = m + (B / n − m) n / (n + k)
+
+The ministry's own formulas were not available.
+"""
 
 from collections.abc import Sequence
 
@@ -6,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.direct import ages_with_births, births_by_age
-from geofert.estimators.inputs import by_code
 from geofert.messages import InputError, Message
+from geofert.table.alignment import coded_table
 from geofert.table.columns import REPRODUCTIVE_AGES, age_widths, divide, regions_of
 
 
@@ -42,7 +51,7 @@ def age_specific_bayes(
     """
     if not years > 0:
         raise InputError("years must be above 0: the number of years that the births cover.")
-    rows = by_code(table, Message("the table"))
+    rows = coded_table(table, Message("the table"))
     ages = ages_with_births(rows, ages)
     births, women = births_by_age(rows, ages)
     usable = births.notna().all(axis=1) & (women.sum(axis=1, skipna=False) > 0)
