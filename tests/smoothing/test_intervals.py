@@ -8,7 +8,7 @@ from geofert.estimators import indirect_tfr
 from geofert.japan import national_rates
 from geofert.simulation import grid, simulate
 from geofert.smoothing import fit_spatial_poisson, smooth
-from geofert.smoothing.spatial_poisson import averaging, uncertainty
+from geofert.smoothing.spatial_poisson import posterior
 from geofert.spatial import neighbours
 
 
@@ -63,9 +63,9 @@ def test_the_variances_have_intervals(towns, graph):
 def test_linearising_agrees_with_refitting_on_a_large_table(monkeypatch):
     towns = simulated(1225)
     graph = neighbours(towns).graph
-    monkeypatch.setattr(averaging, "_PAIRS_PER_VARIANCE", 32)  # so that the gap is not sampling noise
+    monkeypatch.setattr(posterior, "_PAIRS_PER_VARIANCE", 32)  # so that the gap is not sampling noise
     refitted = fit_spatial_poisson(towns, graph).frame
-    monkeypatch.setattr(uncertainty, "_MOST_ROWS_EXPLORED", 0)
+    monkeypatch.setattr(posterior, "_MOST_ROWS_EXPLORED", 0)
     linear = fit_spatial_poisson(towns, graph).frame
     assert np.allclose(linear[["lo", "hi"]], refitted[["lo", "hi"]], rtol=0.02)
 

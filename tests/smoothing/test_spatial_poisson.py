@@ -5,7 +5,7 @@ import pytest
 from geofert import InputError, ModelError
 from geofert.simulation import grid, simulate
 from geofert.smoothing import fit_spatial_poisson
-from geofert.smoothing.spatial_poisson import design, laplace, latent
+from geofert.smoothing.spatial_poisson import design, laplace, variances
 from geofert.smoothing.spatial_poisson.variances import moved, variances_at
 from geofert.spatial import neighbours
 from geofert.spatial.links import links_among
@@ -36,7 +36,7 @@ def model(request, monkeypatch):
     areas = grid(12)
     exposure = random.uniform(1, 60, (12, 3))
     exposure[5, 1] = 0  # a year that this area lacks
-    return latent.LatentModel(
+    return variances.LatentModel(
         births=random.poisson(1.3 * exposure),
         exposure=exposure,
         covariates=random.normal(size=(12, 3, 2)),
@@ -105,12 +105,12 @@ def test_the_responses_are_finite_differences(model):
 
 def test_a_curvature_from_beside_the_mode_serves_as_well(model):
     exact = model.mode_at(POINT, model.start(), EXACT)
-    near = model.mode_at(POINT, exact.log_rate + 0.9 * latent.TOLERANCE)
-    assert np.allclose(near.curvature.log_rate - exact.log_rate, 0.9 * latent.TOLERANCE)
+    near = model.mode_at(POINT, exact.log_rate + 0.9 * variances.TOLERANCE)
+    assert np.allclose(near.curvature.log_rate - exact.log_rate, 0.9 * variances.TOLERANCE)
     assert np.allclose(near.log_rate, exact.log_rate, atol=1e-5)
     assert near.log_evidence == pytest.approx(exact.log_evidence, abs=1e-3)
-    variances = [laplace.diagonals(mode.curvature.covariance) for mode in (near, exact)]
-    assert np.allclose(*variances, rtol=latent.TOLERANCE)
+    by_rate = [laplace.diagonals(mode.curvature.covariance) for mode in (near, exact)]
+    assert np.allclose(*by_rate, rtol=variances.TOLERANCE)
 
 
 def test_intervals_cover_a_truth_that_is_not_the_models():
@@ -188,7 +188,7 @@ def test_patches_settle_the_variances_of_a_large_map(monkeypatch):
     towns = simulate(grid(2500)).fertility.indirect_tfr("japan")
     graph = neighbours(towns).graph
     whole = fit_spatial_poisson(towns, graph).frame["tfr"]
-    monkeypatch.setattr(latent, "_TUNING_AREAS", 1600)
+    monkeypatch.setattr(variances, "_TUNING_AREAS", 1600)
     assert (fit_spatial_poisson(towns, graph).frame["tfr"] / whole - 1).abs().mean() < 0.005
 
 

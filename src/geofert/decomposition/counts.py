@@ -11,14 +11,17 @@ import pandas as pd
 from scipy import sparse
 
 from geofert.decomposition import completed, variables
-from geofert.decomposition.choice import Fits, fit_models
-from geofert.decomposition.draws import Explanation, effects_with_intervals
+from geofert.decomposition.count_effects import (
+    Explanation,
+    PlainLine,
+    effects_with_intervals,
+    plain_line,
+    quantum_shifts,
+)
 from geofert.decomposition.effects import Network
-from geofert.decomposition.instruments import clusters_of
+from geofert.decomposition.instruments import clusters_of, log_instrument, require_variation
 from geofert.decomposition.loglinear import MARRIAGE_AGES, log_variables
-from geofert.decomposition.poisson import Regression, elimination_order
-from geofert.decomposition.quantum import PlainLine, plain_line, quantum_shifts
-from geofert.decomposition.slopes import log_instrument, require_variation
+from geofert.decomposition.poisson import Fits, Regression, elimination_order, fit_models
 from geofert.messages import InputError, Message, ModelError, journal, listing, require_choice
 from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.links import links_among

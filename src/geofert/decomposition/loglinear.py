@@ -11,8 +11,13 @@ import pandas as pd
 
 from geofert.decomposition import completed, variables
 from geofert.decomposition.effects import CLASSES, class_places
-from geofert.decomposition.instruments import Regressions, clusters_of, warn_of_doubt
-from geofert.decomposition.slopes import fit_slopes, log_instrument
+from geofert.decomposition.instruments import (
+    Regressions,
+    clusters_of,
+    fit_slopes,
+    log_instrument,
+    warn_of_doubt,
+)
 from geofert.messages import InputError, Message, listing, require_choice
 from geofert.spatial.inputs import aligned, one_column
 from geofert.table.columns import age_labels, regions_of

@@ -9,9 +9,14 @@ import numpy as np
 import pandas as pd
 
 from geofert.decomposition.effects import Network, Slopes, split_effects
-from geofert.decomposition.instruments import Regressions, cragg_donald, doubt, warn_of_doubt
+from geofert.decomposition.instruments import (
+    FIRST_STAGE_ROWS,
+    Regressions,
+    cragg_donald,
+    doubt,
+    warn_of_doubt,
+)
 from geofert.decomposition.loglinear import Decomposition, effect_classes
-from geofert.decomposition.slopes import FIRST_STAGE_ROWS
 from geofert.messages import InputError, Message, ModelError, journal, listing, require_choice
 from geofert.spatial.autocorrelation import moran, moran_residuals
 from geofert.spatial.fit import SpatialFit, fit_in_order_of

@@ -3,10 +3,8 @@
 Each takes a table with ``births`` and the ``exposure`` of :func:`geofert.estimators.indirect_tfr`.
 """
 
-from geofert.smoothing.clipping import clip
-from geofert.smoothing.local import local_empirical_bayes, window
-from geofert.smoothing.pooling import pool_years
 from geofert.smoothing.registry import Method, methods, smooth
+from geofert.smoothing.simple import clip, local_empirical_bayes, pool_years, window
 from geofert.smoothing.spatial_poisson.model import SpatialPoisson, fit_spatial_poisson
 from geofert.smoothing.validation import Validation, validate
 

@@ -17,10 +17,8 @@ from geofert.estimators.indirect import poisson_interval
 from geofert.estimators.inputs import Values, as_series, locate
 from geofert.estimators.poisson_gamma import FEWEST_AREAS, fit_poisson_gamma
 from geofert.messages import InputError, Message, ModelError, journal, listing, require_choice
-from geofert.smoothing.clipping import clip
-from geofert.smoothing.local import local_empirical_bayes, window
 from geofert.smoothing.observed import fitting_order, has_data, on_all_rows, raw_tfr, with_own_interval
-from geofert.smoothing.pooling import pool_years, scale_to_regions
+from geofert.smoothing.simple import clip, local_empirical_bayes, pool_years, scale_to_regions, window
 from geofert.smoothing.spatial_poisson.children import fit_children
 from geofert.smoothing.spatial_poisson.model import fit_spatial_poisson
 from geofert.smoothing.spatial_poisson.pyramid import has_pyramid

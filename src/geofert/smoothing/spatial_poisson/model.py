@@ -12,10 +12,8 @@ import pandas as pd
 from geofert.estimators.inputs import Values, as_series, locate, on_year_index, take
 from geofert.messages import InputError, Message, ModelError
 from geofert.smoothing.observed import fitting_order, observed, on_all_rows, row_years
-from geofert.smoothing.spatial_poisson.latent import LatentModel
-from geofert.smoothing.spatial_poisson.summaries import Mixture, slopes_of, tfr_columns
-from geofert.smoothing.spatial_poisson.uncertainty import posterior
-from geofert.smoothing.spatial_poisson.variances import PARAMETERS
+from geofert.smoothing.spatial_poisson.posterior import Mixture, posterior, slopes_of, tfr_columns
+from geofert.smoothing.spatial_poisson.variances import PARAMETERS, LatentModel
 from geofert.spatial.links import links_among
 from geofert.table.columns import area_names, numbers, regions_of, split_years
 from geofert.table.results import Result, Summary, normal_table, statistics_rows
