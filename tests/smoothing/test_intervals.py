@@ -65,7 +65,7 @@ def test_linearising_agrees_with_refitting_on_a_large_table(monkeypatch):
     graph = neighbours(towns).graph
     monkeypatch.setattr(posterior, "_PAIRS_PER_VARIANCE", 32)  # so that the gap is not sampling noise
     refitted = fit_spatial_poisson(towns, graph).frame
-    monkeypatch.setattr(posterior, "_MOST_ROWS_EXPLORED", 0)
+    monkeypatch.setattr(posterior, "_MOST_ROWS_SAMPLED", 0)
     linear = fit_spatial_poisson(towns, graph).frame
     assert np.allclose(linear[["lo", "hi"]], refitted[["lo", "hi"]], rtol=0.02)
 

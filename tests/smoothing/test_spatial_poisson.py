@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ from geofert import InputError, ModelError
 from geofert.simulation import grid, simulate
 from geofert.smoothing import fit_spatial_poisson
 from geofert.smoothing.spatial_poisson import design, laplace, variances
-from geofert.smoothing.spatial_poisson.variances import moved, variances_at
+from geofert.smoothing.spatial_poisson.variances import fit_at, mode_at, moved, starting_rates, variances_at
 from geofert.spatial import neighbours
 from geofert.spatial.links import links_among
 
@@ -15,7 +17,7 @@ def covered(frame, truth):
     return (frame["lo"] <= truth) & (truth <= frame["hi"])
 
 
-POINT = {
+THETA = {
     "sd_spatial": -1.6,
     "sd_region": -2.3,
     "sd_area": -2.3,
@@ -36,33 +38,35 @@ def model(request, monkeypatch):
     areas = grid(12)
     exposure = random.uniform(1, 60, (12, 3))
     exposure[5, 1] = 0  # a year that this area lacks
-    return variances.LatentModel(
+    return laplace.LatentModel(
         births=random.poisson(1.3 * exposure),
         exposure=exposure,
-        covariates=random.normal(size=(12, 3, 2)),
-        regions=np.arange(12) % 5 % 3,
+        design=design.Design(
+            links=links_among(neighbours(areas).graph, areas.index),
+            regions=np.arange(12) % 5 % 3,
+            covariates=random.normal(size=(12, 3, 2)),
+        ),
         years=np.array([2018, 2019, 2021]),
-        links=links_among(neighbours(areas).graph, areas.index),
         relative_size=exposure[:, 0] / 30,
         slope_scales=np.array([0.5]),
-        unexplained=random.uniform(0, 0.01, 12),
+        extra_variance=random.uniform(0, 0.01, 12),
     )
 
 
-def dense_covariance(model, point):
+def dense_covariance(model, theta):
     """The prior covariance of all the log rates, written out as in docs/methods.md."""
-    given = variances_at(point)
-    links = model.links.toarray()
+    given = SimpleNamespace(**variances_at(theta))
+    links = model.design.links.toarray()
     spatial = given.sd_spatial**2 * np.linalg.inv(np.diag(links.sum(axis=1) + 1 / 12) - links)
-    memory = given.persistence ** np.abs(model.years[:, None] - model.years)
-    progress = (model.years - model.years.mean()) / 3
-    of_region = given.sd_region**2 + given.sd_region_year**2 * memory
-    of_area = given.sd_area**2 + given.sd_area_year**2 * memory
-    of_area += given.sd_area_trend**2 * np.outer(progress, progress)
-    covariates = model.covariates.reshape(36, 2)
+    autocorrelation = given.persistence ** np.abs(model.years[:, None] - model.years)
+    time = (model.years - model.years.mean()) / 3
+    of_region = given.sd_region**2 + given.sd_region_year**2 * autocorrelation
+    of_area = given.sd_area**2 + given.sd_area_year**2 * autocorrelation
+    of_area += given.sd_area_trend**2 * np.outer(time, time)
+    covariates = model.design.covariates.reshape(36, 2)
     return (
-        np.kron(spatial + np.diag(model.unexplained), np.ones((3, 3)))
-        + np.kron(model.regions[:, None] == model.regions, of_region)
+        np.kron(spatial + np.diag(model.extra_variance), np.ones((3, 3)))
+        + np.kron(model.design.regions[:, None] == model.design.regions, of_region)
         + np.kron(np.diag(model.relative_size ** (-2 * given.size_exponent)), of_area)
         + np.kron(np.ones((12, 12)), 100 * np.eye(3))
         + covariates @ np.diag([100, (0.5 * given.sd_slopes) ** 2]) @ covariates.T
@@ -73,8 +77,8 @@ def test_the_sparse_laplace_approximation_is_the_dense_one(model):
     births = model.births.ravel()
     exposure = model.exposure.ravel()
     constants = []
-    for point in (POINT, {name: coordinate + 0.5 for name, coordinate in POINT.items()}):
-        precision = np.linalg.inv(dense_covariance(model, point))
+    for theta in (THETA, {name: coordinate + 0.5 for name, coordinate in THETA.items()}):
+        precision = np.linalg.inv(dense_covariance(model, theta))
         rates = np.zeros(36)
         for _ in range(20):
             mean = exposure * np.exp(rates)
@@ -83,33 +87,33 @@ def test_the_sparse_laplace_approximation_is_the_dense_one(model):
         fit = births @ rates - mean.sum() - rates @ precision @ rates / 2
         evidence = fit + np.linalg.slogdet(posterior @ precision).logabsdet / 2
 
-        mode = model.mode_at(point, model.start(), EXACT)
+        mode = mode_at(model, theta, starting_rates(model), EXACT)
         assert np.allclose(mode.log_rate.ravel(), rates, atol=1e-6)
         by_area = np.einsum("isit->ist", posterior.reshape(12, 3, 12, 3))
-        assert np.allclose(mode.curvature.covariance, by_area, atol=1e-6)
-        constants.append(mode.log_evidence - evidence)
+        assert np.allclose(mode.gaussian.covariance, by_area, atol=1e-6)
+        constants.append(mode.log_marginal - evidence)
     assert constants[0] == pytest.approx(constants[1], abs=1e-5)
 
 
-def test_the_responses_are_finite_differences(model):
-    fit = model.fit_at(POINT, model.start(), EXACT)
-    for axis, step in enumerate(1e-3 * np.eye(len(POINT))):
-        up = model.fit_at(moved(POINT, step), fit.mode.log_rate, EXACT)
-        down = model.fit_at(moved(POINT, -step), fit.mode.log_rate, EXACT)
-        assert fit.gradient[axis] == pytest.approx((up.height - down.height) / 2e-3, abs=1e-4)
+def test_the_derivatives_are_finite_differences(model):
+    fit = fit_at(model, THETA, starting_rates(model), EXACT)
+    for axis, step in enumerate(1e-3 * np.eye(len(THETA))):
+        up = fit_at(model, moved(THETA, step), fit.mode.log_rate, EXACT)
+        down = fit_at(model, moved(THETA, -step), fit.mode.log_rate, EXACT)
+        assert fit.gradient[axis] == pytest.approx((up.log_posterior - down.log_posterior) / 2e-3, abs=1e-4)
         of_rates = (up.mode.log_rate - down.mode.log_rate) / 2e-3
-        assert np.allclose(fit.responses.log_rate[..., axis], of_rates, atol=1e-5)
+        assert np.allclose(fit.derivatives.log_rate[..., axis], of_rates, atol=1e-5)
         of_slopes = (up.mode.field.slopes - down.mode.field.slopes) / 2e-3
-        assert np.allclose(fit.responses.slopes[..., axis], of_slopes, atol=1e-5)
+        assert np.allclose(fit.derivatives.slopes[..., axis], of_slopes, atol=1e-5)
 
 
-def test_a_curvature_from_beside_the_mode_serves_as_well(model):
-    exact = model.mode_at(POINT, model.start(), EXACT)
-    near = model.mode_at(POINT, exact.log_rate + 0.9 * variances.TOLERANCE)
-    assert np.allclose(near.curvature.log_rate - exact.log_rate, 0.9 * variances.TOLERANCE)
+def test_a_hessian_from_beside_the_mode_serves_as_well(model):
+    exact = mode_at(model, THETA, starting_rates(model), EXACT)
+    near = mode_at(model, THETA, exact.log_rate + 0.9 * variances.TOLERANCE)
+    assert np.allclose(near.gaussian.log_rate - exact.log_rate, 0.9 * variances.TOLERANCE)
     assert np.allclose(near.log_rate, exact.log_rate, atol=1e-5)
-    assert near.log_evidence == pytest.approx(exact.log_evidence, abs=1e-3)
-    by_rate = [laplace.diagonals(mode.curvature.covariance) for mode in (near, exact)]
+    assert near.log_marginal == pytest.approx(exact.log_marginal, abs=1e-3)
+    by_rate = [laplace.diagonals(mode.gaussian.covariance) for mode in (near, exact)]
     assert np.allclose(*by_rate, rtol=variances.TOLERANCE)
 
 

@@ -1,6 +1,18 @@
 """Ways to steady the TFR of small areas, and to choose among them.
 
 Each takes a table with ``births`` and the ``exposure`` of :func:`geofert.estimators.indirect_tfr`.
+In reading order:
+
+``registry``
+    :func:`smooth`, which runs any method by name, including those of other packages.
+``observed``
+    The rows that have data, in the order in which they are fitted.
+``simple``
+    Clipping, windows, local empirical Bayes, pooled years, and scaling to regional totals.
+``spatial_poisson``
+    The default model, with or without children as evidence.
+``validation``
+    Each method's score on births that it has not seen.
 """
 
 from geofert.smoothing.registry import Method, methods, smooth

@@ -5,7 +5,7 @@ import pandas as pd
 
 from geofert.estimators.indirect import poisson_interval
 from geofert.messages import InputError, ModelError
-from geofert.table.columns import counts, divide, numbers
+from geofert.table.columns import counts, numbers
 
 
 def has_data(table: pd.DataFrame) -> pd.Series:
@@ -34,11 +34,16 @@ def on_all_rows(result: pd.DataFrame, positions: np.ndarray, index: pd.Index) ->
     return result.set_axis(positions).reindex(range(len(index))).set_axis(index)
 
 
+def require_rows(rows: pd.DataFrame) -> None:
+    """Refuse a table in which no row has data."""
+    if rows.empty:
+        raise ModelError("No area has both births and women, so there is nothing to smooth.")
+
+
 def observed(table: pd.DataFrame) -> pd.DataFrame:
     """The rows with data, in :func:`fitting_order`."""
     rows = table.iloc[fitting_order(table)]
-    if rows.empty:
-        raise ModelError("No area has both births and women, so there is nothing to smooth.")
+    require_rows(rows)
     return rows.assign(births=counts(rows, "births"), exposure=counts(rows, "exposure"))
 
 
@@ -49,8 +54,3 @@ def with_own_interval(table: pd.DataFrame, tfr: pd.Series) -> pd.DataFrame:
     """
     lower, upper = poisson_interval(counts(table, "births"), counts(table, "exposure"))
     return pd.DataFrame({"tfr": tfr, "lo": np.minimum(lower, tfr), "hi": np.maximum(upper, tfr)})
-
-
-def raw_tfr(table: pd.DataFrame) -> pd.Series:
-    """Births over exposure."""
-    return divide(counts(table, "births"), counts(table, "exposure"))

@@ -1,4 +1,8 @@
-"""Every method by name, including those of other packages."""
+"""Every method by name, including those of other packages, and :func:`smooth`, which runs one.
+
+A method is a function of a table and a graph. :func:`smooth` gives it the rows that have data, a year at a
+time or all at once, checks what it returns, and puts that back on the table's index.
+"""
 
 from __future__ import annotations
 
@@ -17,13 +21,13 @@ from geofert.estimators.indirect import poisson_interval
 from geofert.estimators.inputs import Values, as_series, locate
 from geofert.estimators.poisson_gamma import FEWEST_AREAS, fit_poisson_gamma
 from geofert.messages import InputError, Message, ModelError, journal, listing, require_choice
-from geofert.smoothing.observed import fitting_order, has_data, on_all_rows, raw_tfr, with_own_interval
+from geofert.smoothing.observed import fitting_order, has_data, on_all_rows, require_rows, with_own_interval
 from geofert.smoothing.simple import clip, local_empirical_bayes, pool_years, scale_to_regions, window
 from geofert.smoothing.spatial_poisson.children import fit_children
-from geofert.smoothing.spatial_poisson.model import fit_spatial_poisson
+from geofert.smoothing.spatial_poisson.model import SpatialPoisson, fit_spatial_poisson
 from geofert.smoothing.spatial_poisson.pyramid import has_pyramid
 from geofert.spatial.links import Links
-from geofert.table.columns import ages_of, counts, each_year, regions_of, split_years, years_of
+from geofert.table.columns import ages_of, counts, divide, each_year, regions_of, split_years, years_of
 from geofert.table.rows import with_year_column
 
 if TYPE_CHECKING:
@@ -35,7 +39,7 @@ ENTRY_POINTS = "geofert.methods"
 class _Default(Enum):
     """Marks an option that was not given, where None means something."""
 
-    OF_METHOD = Message("the method's default")
+    OF_METHOD = "the method's default"
 
     def __repr__(self) -> str:
         return f"<{self.value}>"
@@ -49,13 +53,13 @@ class Method:
     ----------
     fit : callable
         ``fit(table, graph, **options)`` returns a Series of TFRs, or a frame with ``tfr``, ``lo`` and ``hi``.
-        Its rows are matched to the table's by code.
+        Its rows are matched to the table's by code. It may also return a :class:`SpatialPoisson`.
     across_years : bool
         Whether it gets all years at once, sorted by code and year, instead of one at a time. It must then
         keep the rows' order, or return their ``year`` as a column or an index level.
     """
 
-    fit: Callable[..., pd.DataFrame | pd.Series]
+    fit: Callable[..., pd.DataFrame | pd.Series | SpatialPoisson]
     across_years: bool = False
 
     def accepts(self, option: str) -> bool:
@@ -73,12 +77,13 @@ class Method:
 
 
 def _raw(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
-    lower, upper = poisson_interval(counts(table, "births"), counts(table, "exposure"))
-    return pd.DataFrame({"tfr": raw_tfr(table), "lo": lower, "hi": upper})
+    births, exposure = counts(table, "births"), counts(table, "exposure")
+    lower, upper = poisson_interval(births, exposure)
+    return pd.DataFrame({"tfr": divide(births, exposure), "lo": lower, "hi": upper})
 
 
 def _clip(table: pd.DataFrame, graph: Graph) -> pd.Series:
-    return clip(raw_tfr(table), counts(table, "population"))["tfr_clipped"]
+    return clip(_raw(table, graph)["tfr"], counts(table, "population"))["tfr_clipped"]
 
 
 def _poisson_gamma(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
@@ -92,8 +97,8 @@ def _poisson_gamma_by_region(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
     parts = [_poisson_gamma(rows, graph) for _, rows in table[enough].groupby(regions[enough])]
     if not enough.all():
         journal.warn(
-            "Regions with under {fewest_areas} areas with births are shrunk toward all areas instead.",
-            fewest_areas=FEWEST_AREAS,
+            "Regions with under {count} areas with births are shrunk toward all areas instead.",
+            count=FEWEST_AREAS,
         )
         parts.append(_poisson_gamma(table, graph)[~enough])
     return pd.concat(parts)
@@ -111,22 +116,6 @@ def _pooled(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
     return with_own_interval(table, pool_years(table)["tfr"])
 
 
-def _spatial_poisson(
-    table: pd.DataFrame, graph: Graph, covariates: Sequence[str] = (), reference: float | Values | None = None
-) -> pd.DataFrame:
-    fit = fit_spatial_poisson(table, graph, covariates=covariates, reference=reference)
-    journal.current().add_statistics(fit.statistics())
-    return fit.frame
-
-
-def _children(
-    table: pd.DataFrame, graph: Graph, covariates: Sequence[str] = (), reference: float | Values | None = None
-) -> pd.DataFrame:
-    fit = fit_children(table, graph, covariates, reference)
-    journal.current().add_statistics(fit.statistics())
-    return fit.frame
-
-
 _BUILT_IN = {
     "raw": Method(_raw),
     "clip": Method(_clip),
@@ -135,10 +124,10 @@ _BUILT_IN = {
     "poisson-gamma": Method(_poisson_gamma),
     "poisson-gamma-region": Method(_poisson_gamma_by_region),
     "age-bayes": Method(_age_bayes),
-    "spatial-poisson": Method(_spatial_poisson),
+    "spatial-poisson": Method(fit_spatial_poisson),
     "pooled": Method(_pooled, across_years=True),
-    "space-time": Method(_spatial_poisson, across_years=True),
-    "children": Method(_children, across_years=True),
+    "space-time": Method(fit_spatial_poisson, across_years=True),
+    "children": Method(fit_children, across_years=True),
 }
 
 
@@ -193,8 +182,7 @@ def default_method(table: pd.DataFrame) -> str:
 def _in_order(result: pd.DataFrame, rows: pd.DataFrame, name: str) -> pd.DataFrame:
     """A method's result in the order of the rows that it was given."""
     result = with_year_column(result)
-    returned = result.index
-    given = rows.index
+    returned, given = result.index, rows.index
     if not given.is_unique and "year" in result and "year" in rows:
         returned = pd.MultiIndex.from_arrays([returned, result["year"]], names=["code", "year"])
         given = pd.MultiIndex.from_arrays([given, rows["year"]], names=["code", "year"])
@@ -212,6 +200,10 @@ def _in_order(result: pd.DataFrame, rows: pd.DataFrame, name: str) -> pd.DataFra
 
 
 def _checked(result: object, rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    """What a method returned, as a frame on the rows' index. A model's parameters go to the journal."""
+    if isinstance(result, SpatialPoisson):
+        journal.current().add_statistics(result.statistics())
+        result = result.frame
     if isinstance(result, pd.Series):
         result = result.to_frame("tfr")
     if not isinstance(result, pd.DataFrame) or "tfr" not in result:
@@ -289,26 +281,25 @@ def smooth(
     unknown = [option for option in options if not chosen.accepts(option)]
     if unknown:
         raise InputError(
-            "The method {name} takes no {unknown}. Leave that out, or choose another method.",
+            "The method {name} takes no {options}. Leave that out, or choose another method.",
             name=name,
-            unknown=listing(unknown),
+            options=listing(unknown),
         )
 
     # Where codes repeat, a fixed order keeps a method that sorts its rows from mixing up the years.
     positions = np.flatnonzero(has_data(panel)) if panel.index.is_unique else fitting_order(panel)
-    if not len(positions):
-        raise ModelError("No area has both births and women, so there is nothing to smooth.")
     rows = panel.iloc[positions]
+    require_rows(rows)
     years = years_of(rows)
     if years and isinstance(reference, list | tuple | np.ndarray):
         # A method that gets one year at a time cannot tell that year's position.
         options["reference"] = as_series(reference, "reference", pd.Index(years))
 
-    def fit(part: pd.DataFrame) -> pd.DataFrame:
-        neighbours = graph.graph if isinstance(graph, Links) and not is_built_in(name) else graph
-        return _checked(chosen.fit(part.copy(), neighbours, **options), part, name)
-
-    result = fit(rows) if chosen.across_years else each_year(rows, lambda part, _: fit(part))
+    neighbours = graph.graph if isinstance(graph, Links) and not is_built_in(name) else graph
+    results = {}
+    for year, part in ({None: rows} if chosen.across_years else split_years(rows)).items():
+        results[year] = _checked(chosen.fit(part.copy(), neighbours, **options), part, name)
+    result = results[None] if chosen.across_years else each_year(rows, lambda _, year: results[year])
     if scale:
         result = scale_to_regions(rows, result)
     return on_all_rows(result, positions, table.index)

@@ -1,4 +1,14 @@
-"""Clipping, local smoothers and pooling."""
+"""Smoothers in closed form, and the scaling of any smoother's result to regional totals.
+
+With births B and exposure E, an area's raw TFR is B / E.
+
+================================  ==========================================================
+:func:`clip`                      The papers' treatment: bound the raw TFR of small areas
+:func:`window`                    ΣB / ΣE over the area and its neighbours
+:func:`local_empirical_bayes`     The raw TFR, shrunk toward that window's (Marshall 1991)
+:func:`pool_years`                ΣB / ΣE over the area's years
+================================  ==========================================================
+"""
 
 from __future__ import annotations
 
@@ -147,8 +157,7 @@ def local_empirical_bayes(table: pd.DataFrame, graph: Graph) -> pd.DataFrame:
     poisson_variance = mean * degrees(windows) / total
     between = np.maximum(variance - poisson_variance, 0)
     weight = np.divide(between, between + mean / exposure, out=np.zeros(len(rows)), where=between > 0)
-    tfr = pd.Series(mean + weight * (rate - mean), rows.index)
-    result = with_own_interval(rows, tfr)
+    result = with_own_interval(rows, pd.Series(mean + weight * (rate - mean), rows.index))
     return result.reindex(areas.index).set_axis(table.index)
 
 
@@ -183,18 +192,13 @@ def pool_years(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"tfr": divide(births, exposure), "lo": lower, "hi": upper}).set_axis(table.index)
 
 
-def _factors(table: pd.DataFrame, tfr: pd.Series) -> pd.Series:
-    """The factor for each row that makes smoothed births add up to those observed in its region and year."""
-    groups = [regions_of(table), row_years(table).to_numpy()]
-    usable = has_data(table) & tfr.notna()
-    actual = counts(table, "births").where(usable).groupby(groups).transform("sum")
-    smoothed = (tfr * table["exposure"]).where(usable).groupby(groups).transform("sum")
-    return divide(actual, smoothed).fillna(1.0)
-
-
 def scale_to_regions(table: pd.DataFrame, result: pd.DataFrame) -> pd.DataFrame:
-    """A smoother's result scaled to the regions' totals, with everything that follows from the TFR."""
-    factor = _factors(table, result["tfr"])
+    """A result scaled so that its births add up to each region's in each year, with all that follows."""
+    groups = [regions_of(table), row_years(table).to_numpy()]
+    usable = has_data(table) & result["tfr"].notna()
+    actual = counts(table, "births").where(usable).groupby(groups).transform("sum")
+    smoothed = (result["tfr"] * table["exposure"]).where(usable).groupby(groups).transform("sum")
+    factor = divide(actual, smoothed).fillna(1.0)
     scaled = result.assign(**{name: result[name] * factor for name in ("tfr", "lo", "hi")})
     if "prob_above" in result:
         spread = np.log(result["hi"] / result["lo"]) / (2 * NORMAL_QUANTILE)
@@ -208,7 +212,6 @@ def scale_to_regions(table: pd.DataFrame, result: pd.DataFrame) -> pd.DataFrame:
         moved = scaled["tfr"] - result["tfr"]
         is_first = table["year"] == table["year"].min()
         shift = moved - moved[is_first].reindex(table.index, fill_value=0.0)
-        scaled = scaled.assign(
-            **{name: result[name] + shift for name in ("change", "change_lo", "change_hi")}
-        )
+        for name in ("change", "change_lo", "change_hi"):
+            scaled[name] = result[name] + shift
     return scaled

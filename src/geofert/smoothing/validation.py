@@ -1,4 +1,14 @@
-"""Score each method on births that it has not seen."""
+"""Score each method on births that it has not seen.
+
+A method's TFR in the fitted year predicts an area's births B in the held-out years t as
+
+    P = TFR × Σ_t E_t level_t / level_fitted,    level = ΣB / ΣE over all areas,
+
+where E is the exposure. The score is the mean Poisson deviance 2 (B ln(B / P) − B + P).
+
+Counted children include earlier births, so they can leak the held-out births into a fit. Where they would,
+they are hidden from every method.
+"""
 
 from __future__ import annotations
 
@@ -29,56 +39,11 @@ from geofert.table.rows import with_year_column
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-_ROUNDING = 0.02  # dates are kept to two decimals
+_ROUNDING = 0.02  # in years; dates are kept to two decimals
 _SAFE_RESULTS = ("expected_births", "exposure", "sfr", "tfr_indirect", "tfr_indirect_lo", "tfr_indirect_hi")
 
 
-def _is_interpolated(rows: pd.DataFrame) -> bool:
-    """One count is whole, and the mean of two ends in a half. Other fractions come from distant counts."""
-    if "population" not in rows and not has_children(rows):
-        return False
-    people = counts(rows, "population") if "population" in rows else children(rows)
-    return bool(((2 * people - (2 * people).round()).abs() > 1e-6).any())
-
-
-def leak(fitted: list[pd.DataFrame], held: list[pd.DataFrame], is_split: bool) -> str | None:
-    """How the fitted years' children would give the held births away, and the remedy. None if they do not."""
-    if not columns_of_children(fitted[-1]):
-        return None
-    if is_split:
-        return Message(
-            "the children aged 0-4 include the births that are scored. "
-            "Add the next year's births and population, and use --forecast."
-        )
-    rows = pd.concat([*fitted, *held])
-    count = sum(map(len, fitted))
-    middles = birth_dates(rows)
-    scored_from = middles.iloc[count:].min() - 0.5
-    if scored_from < middles.iloc[:count].max() - 0.5:
-        return Message(
-            "the children aged 0-4 include the earlier year's births, which are scored. Use --forecast."
-        )
-    remedy = Message("Add the population at the end of the year that is fitted.")
-    if count_dates(rows).iloc[:count].max() > scored_from + _ROUNDING:
-        return Message(
-            "the children were counted after the fitted year, and include births to be scored. {remedy}",
-            remedy=remedy,
-        )
-    if _is_interpolated(pd.concat([fitted[-1], *held])):
-        return Message(
-            "the children seem interpolated from a later count, which includes scored births. {remedy}",
-            remedy=remedy,
-        )
-    return None
-
-
-def without_children(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows without their children, or the results that may have been computed from them."""
-    results = [name for name in rows if step_of(name) and name not in _SAFE_RESULTS]
-    return rows.drop(columns=[*columns_of_children(rows), *results])
-
-
-_LOWEST_RATIO = 0.05  # a prediction of no births at all would score infinitely badly
+_LOWEST_RATIO = 0.05  # of predicted to expected births; a prediction of none would score infinitely badly
 
 
 @dataclass(frozen=True, repr=False)
@@ -109,17 +74,12 @@ class Validation(Result):
         -------
         Summary
         """
-        return Summary(
-            Message(
-                "Mean Poisson deviance, {design}. Lower is better; chance alone leaves about 1.",
-                design=self.design,
-            ),
-            self.scores,
-            *(
-                Message("Skipped {name}: {reason}", name=name, reason=reason)
-                for name, reason in self.skipped.items()
-            ),
+        title = Message(
+            "Mean Poisson deviance, {design}. Lower is better; chance alone leaves about 1.",
+            design=self.design,
         )
+        skipped = [Message("Skipped {name}: {why}", name=name, why=why) for name, why in self.skipped.items()]
+        return Summary(title, self.scores, *skipped)
 
 
 def _halves(rows: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -149,20 +109,15 @@ def _split(
         return [first], [second], Message("fitted on a random half of the births and scored on the other")
     year = year or (years[-2] if len(years) > 1 else None)
     if year not in years or (forecast and year == years[-1]):
-        raise InputError(
-            "Choose a year to fit on among {years}.",
-            years=listing(years[:-1]) or Message("several years of births"),
-        )
+        choices = listing(years[:-1]) or Message("several years of births")
+        raise InputError("Choose a year to fit on among {years}.", years=choices)
     at = years.index(year)
     fitted = years[: at + 1] if forecast else [year]
     year_before = years[max(at - 1, 0) : at]
     year_after = years[at + 1 : at + 2]
     held = year_after if forecast else year_before + year_after
-    return (
-        [parts[one] for one in fitted],
-        [parts[one] for one in held],
-        Message("fitted on {fitted} and scored on {held}", fitted=listing(fitted), held=listing(held)),
-    )
+    design = Message("fitted on {fitted} and scored on {held}", fitted=listing(fitted), held=listing(held))
+    return [parts[one] for one in fitted], [parts[one] for one in held], design
 
 
 def _level(rows: pd.DataFrame) -> float:
@@ -176,33 +131,73 @@ def _codes_to_score(table: pd.DataFrame, scored: Iterable[Hashable]) -> pd.Index
         raise InputError("Give scored as the codes of one or more areas, or leave it out to score all.")
     codes = table.index.unique()
     positions = locate(codes, wanted, Message("the table"))
-    if (positions < 0).any():
-        raise InputError(
-            "The table has no areas {wanted} to score. Check the codes.",
-            wanted=listing(wanted[positions < 0]),
-        )
+    unknown = wanted[positions < 0]
+    if len(unknown):
+        raise InputError("The table has no areas {areas} to score. Check the codes.", areas=listing(unknown))
     return codes[positions].unique()
 
 
-def _fit(name: str, fitted: list[pd.DataFrame], graph: Graph, leaking: str | None) -> pd.Series:
+def _is_interpolated(rows: pd.DataFrame) -> bool:
+    """One count is whole, and the mean of two ends in a half. Other fractions come from distant counts."""
+    if "population" not in rows and not has_children(rows):
+        return False
+    people = counts(rows, "population") if "population" in rows else children(rows)
+    return bool(((2 * people - (2 * people).round()).abs() > 1e-6).any())
+
+
+def _leak(fitted: list[pd.DataFrame], held: list[pd.DataFrame], is_split: bool) -> str | None:
+    """How the fitted years' children would give the held births away, and the remedy. None if they do not."""
+    if not columns_of_children(fitted[-1]):
+        return None
+    if is_split:
+        return Message(
+            "the children aged 0-4 include the births that are scored. "
+            "Add the next year's births and population, and use --forecast."
+        )
+    rows = pd.concat([*fitted, *held])
+    count = sum(map(len, fitted))
+    middles = birth_dates(rows)
+    scored_from = middles.iloc[count:].min() - 0.5
+    if scored_from < middles.iloc[:count].max() - 0.5:
+        return Message(
+            "the children aged 0-4 include the earlier year's births, which are scored. Use --forecast."
+        )
+    if count_dates(rows).iloc[:count].max() > scored_from + _ROUNDING:
+        return Message(
+            "the children were counted after the fitted year, and include births to be scored. "
+            "Add the population at the end of the year that is fitted."
+        )
+    if _is_interpolated(pd.concat([fitted[-1], *held])):
+        return Message(
+            "the children seem interpolated from a later count, which includes scored births. "
+            "Add the population at the end of the year that is fitted."
+        )
+    return None
+
+
+def _without_children(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows without their children, or the results that may have been computed from them."""
+    results = [name for name in rows if step_of(name) and name not in _SAFE_RESULTS]
+    return rows.drop(columns=[*columns_of_children(rows), *results])
+
+
+def _fit(name: str, fitted: list[pd.DataFrame], graph: Graph, leak: str | None) -> pd.Series:
     """A method's TFR in the last fitted year. Children that hold scored births are kept from it."""
     across_years = registry.find_method(name).across_years
     rows = pd.concat(fitted) if across_years else fitted[-1]
     if name == "children":
-        if leaking and has_pyramid(rows):
-            raise InputError(leaking)
+        if leak and has_pyramid(rows):
+            raise InputError(leak)
     elif across_years and len(fitted) == 1:
         raise InputError("it needs several years to fit on (--forecast).")
-    shown = without_children(rows) if leaking else rows
+    shown = _without_children(rows) if leak else rows
     try:
         with journal.recording(journal.Journal()):
             smoothed = registry.smooth(shown, graph, name)
     except (KeyError, AttributeError, InputError) as error:
         hidden = [column for column in rows if column not in shown and column in str(error)]
         if hidden and not registry.is_built_in(name):
-            raise InputError(
-                "it reads {hidden}, but {leaking}", hidden=listing(hidden), leaking=leaking
-            ) from error
+            raise InputError("it reads {columns}, but {leak}", columns=listing(hidden), leak=leak) from error
         raise
     return smoothed["tfr"].iloc[-len(fitted[-1]) :]
 
@@ -266,18 +261,17 @@ def validate(
     standard_tfr = last["expected_births"] / last["exposure"] if "expected_births" in last else _level(last)
 
     fitted = [as_counted(rows) for rows in fitted]
-    leaking = leak(fitted, held, is_split=len(split_years(observed(panel))) == 1)
+    leak = _leak(fitted, held, is_split=len(split_years(observed(panel))) == 1)
 
     deviances = {}
     skipped = {}
     for name in methods or registry.methods():
         try:
-            tfr = _fit(name, fitted, graph, leaking)
+            tfr = _fit(name, fitted, graph, leak)
         except GeofertError as error:
             if methods:
-                raise type(error)(
-                    Message("{name} cannot be scored: {error}", name=name, error=error)
-                ) from error
+                refusal = Message("{name} cannot be scored: {error}", name=name, error=error)
+                raise type(error)(refusal) from error
             skipped[name] = str(error)
             continue
         predicted = np.maximum(tfr, _LOWEST_RATIO * standard_tfr) * exposure
@@ -288,22 +282,22 @@ def validate(
         frame = frame[frame.index.isin(chosen)]
         if frame.empty:
             raise InputError(
-                "None of the areas to score ({chosen}) has births and women in the years compared. "
+                "None of the areas to score ({areas}) has births and women in the years compared. "
                 "Choose other areas, or another year.",
-                chosen=listing(chosen),
+                areas=listing(chosen),
             )
         design += Message(
-            "; {n_frame:,} of the {n_last:,} areas fitted are scored", n_frame=len(frame), n_last=len(last)
+            "; {count:,} of the {total:,} areas fitted are scored", count=len(frame), total=len(last)
         )
     groups = {"all": frame}
     if "population" in last:
         is_small = counts(last, "population")[frame.index] < SMALL_POPULATION
         groups = {"small": frame[is_small], "large": frame[~is_small], **groups}
         design += Message(
-            "; {n_is_small:,} of {n_frame:,} areas are small (under {small_population:,} people)",
-            n_is_small=is_small.sum(),
-            n_frame=len(frame),
-            small_population=SMALL_POPULATION,
+            "; {count:,} of {total:,} areas are small (under {limit:,} people)",
+            count=is_small.sum(),
+            total=len(frame),
+            limit=SMALL_POPULATION,
         )
     scores = pd.DataFrame({size: rows.mean() for size, rows in groups.items()}).rename_axis("method")
     return Validation(design, scores, in_order_of(frame, panel.index), skipped)

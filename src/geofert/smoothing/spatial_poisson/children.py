@@ -1,9 +1,33 @@
-"""The spatial Poisson model with the children in each area as further evidence."""
+"""The method ``children``: the spatial Poisson model with the age pyramid as further evidence.
+
+Children aged 0-4 are about five years of births, blurred by families who moved. :mod:`.pyramid` turns them,
+and the other ages, into covariates x of :mod:`.model`, whose slopes are shrunk toward zero together:
+
+    β_j ~ N(0, (k_j sd_slopes)²).
+
+An area that expects few children learns little from its own term x_i, and gets two allowances. Let n_i be its
+expected children, and λ(n) = n / (n + 100) the reliability of a count: the share of its variance that is more
+than chance.
+
+**It takes after its neighbours**, through the further covariate
+
+    (1 − λ(n_i)) x̄_i,    x̄_i = Σ_j λ(n_j) x_j / (1 + Σ_j λ(n_j)) over its neighbours j.
+
+**It keeps the variance** that a larger count would have explained, as the further noise
+
+    c_i = b V / (1 + n_i V).
+
+V is the covariance of children and births, each as a departure from the neighbours' mean, and b is the slope
+of births on children, from 0 to 1.
+
+The constants here and in :mod:`.pyramid` are chosen, and no script fits them.
+``geofert validate --forecast`` scores the method on later births.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +36,7 @@ from scipy import sparse
 from geofert.estimators.inputs import Values
 from geofert.messages import InputError, Message, journal
 from geofert.smoothing.observed import observed, row_years
-from geofert.smoothing.spatial_poisson.model import (
-    Evidence,
-    SpatialPoisson,
-    fit_spatial_poisson,
-    fit_with_evidence,
-)
+from geofert.smoothing.spatial_poisson.model import PyramidTerms, SpatialPoisson, fit_model
 from geofert.smoothing.spatial_poisson.pyramid import CHILDREN, TREND, has_pyramid, pyramid_terms
 from geofert.spatial.links import links_among
 from geofert.table.columns import area_names, split_years
@@ -25,11 +44,13 @@ from geofert.table.columns import area_names, split_years
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-_FEWEST_AREAS = 8
+_FEWEST_AREAS = 8  # with a count of children, to fit its slope on
 _NEARBY = "pyramid_children_0_4_nearby"
-_YEARS_OF_BIRTHS = 4.5  # about what is left in a count once a year's own births are out
-_TYPICAL_VARIANCE = 0.01  # areas truly differ by about a tenth
-# Prior SDs of slopes, against those of the pyramid's other terms.
+_YEARS_OF_BIRTHS = (
+    4.5  # about what is left in a count once a year's own births are out; n is this many years'
+)
+_TYPICAL_VARIANCE = 0.01  # of the true log rates, which differ by about a tenth; 100 in λ is its inverse
+# k, which is 1 for the other terms. Children say most about births; a slope per year adds up over a panel.
 _SLOPE_SCALES = {CHILDREN: 4.0, _NEARBY: 4.0, TREND: 0.2}
 
 
@@ -51,30 +72,28 @@ class _Areas(NamedTuple):
         first_ratio = child_ratio.to_numpy()[~counted.index.duplicated()]
         return cls(first_ratio, _YEARS_OF_BIRTHS * yearly, births / expected - 1, expected)
 
-    def covariances(self) -> tuple[float, float]:
+    def covariances(self, children_mean: Any = 0, births_mean: Any = 0) -> np.ndarray:
         """The children's variance, and their covariance with births, which chance does not inflate."""
-        weight = _precision(self.expected_births)
-        own, shared = np.cov(self.child_ratio, self.excess_births, aweights=weight)[0]
-        return float(own), float(shared)
+        weight = _reliability(self.expected_births)
+        return np.cov(self.child_ratio - children_mean, self.excess_births - births_mean, aweights=weight)[0]
 
 
-def _precision(expected: np.ndarray) -> np.ndarray:
-    """The share of the variation in a count that is more than chance."""
+def _reliability(expected: np.ndarray) -> np.ndarray:
+    """λ."""
     return expected / (expected + 1 / _TYPICAL_VARIANCE)
 
 
-def _around(values: np.ndarray, expected: np.ndarray, links: sparse.csr_array) -> np.ndarray:
-    """The neighbours' mean, by their precision, and shrunk toward zero as by one more neighbour."""
-    precision = _precision(expected)
-    return links @ (precision * values) / (links @ precision + 1)
+def _neighbours_mean(values: np.ndarray, expected: np.ndarray, links: sparse.csr_array) -> np.ndarray:
+    """The neighbours' mean, by their reliability, and shrunk toward zero as by one more neighbour."""
+    weight = _reliability(expected)
+    return links @ (weight * values) / (links @ weight + 1)
 
 
-def _obstacle(rows: pd.DataFrame, terms: pd.DataFrame, counted: pd.DataFrame) -> str | None:
+def _why_unusable(rows: pd.DataFrame, terms: pd.DataFrame, counted: pd.DataFrame) -> str | None:
     """Why the children cannot be used, if so."""
     if CHILDREN not in terms or counted.index.nunique() < _FEWEST_AREAS:
         return Message(
-            "under {fewest_areas} areas have a count of children that adds to their births",
-            fewest_areas=_FEWEST_AREAS,
+            "under {count} areas have a count of children that adds to their births", count=_FEWEST_AREAS
         )
     years_with_births = row_years(counted)[counted["births"].to_numpy() > 0]
     if years_with_births.nunique() < row_years(rows).nunique():
@@ -86,31 +105,28 @@ def _obstacle(rows: pd.DataFrame, terms: pd.DataFrame, counted: pd.DataFrame) ->
     return None
 
 
-def _evidence(counted: pd.DataFrame, terms: pd.DataFrame, graph: Graph) -> Evidence:
+def _with_allowances(counted: pd.DataFrame, terms: pd.DataFrame, graph: Graph) -> PyramidTerms:
     """The terms, and two allowances for areas with too few children to tell their fertility."""
     area, codes = pd.factorize(counted.index)
     areas = _Areas.of(counted, terms[CHILDREN])
     links = links_among(graph, codes, symmetric=True)
 
     # They take after their neighbours' children.
-    children_around = _around(areas.child_ratio, areas.expected_children, links)
-    nearby = (1 - _precision(areas.expected_children)) * children_around
+    children_around = _neighbours_mean(areas.child_ratio, areas.expected_children, links)
+    nearby = (1 - _reliability(areas.expected_children)) * children_around
     terms = terms.assign(**{_NEARBY: nearby[area]})
 
     # They keep the local variance that a larger count would explain. Their own births are too few to show it.
-    births_around = _around(areas.excess_births, areas.expected_births, links)
-    local = areas._replace(
-        child_ratio=areas.child_ratio - children_around, excess_births=areas.excess_births - births_around
-    )
-    spread, shared = local.covariances()
-    variance = max(shared, 0)
-    slope = variance / max(spread, variance, 1e-12)  # under one where families move
-    unexplained = slope * variance / (1 + variance * areas.expected_children)
-    return Evidence(terms, np.array([_SLOPE_SCALES.get(name, 1.0) for name in terms]), unexplained)
+    births_around = _neighbours_mean(areas.excess_births, areas.expected_births, links)
+    of_children, shared = areas.covariances(children_around, births_around)
+    variance = max(shared, 0)  # V
+    slope = variance / max(of_children, variance, 1e-12)  # b, which is under one where families move
+    extra_variance = slope * variance / (1 + variance * areas.expected_children)
+    return PyramidTerms(terms, np.array([_SLOPE_SCALES.get(name, 1.0) for name in terms]), extra_variance)
 
 
 def fit_children(
-    table: pd.DataFrame, graph: Graph, covariates: Sequence[str], reference: float | Values | None
+    table: pd.DataFrame, graph: Graph, covariates: Sequence[str] = (), reference: float | Values | None = None
 ) -> SpatialPoisson:
     """The fit to a table whose rows all have data, with the pyramid's terms wherever they can be used."""
     if not has_pyramid(table):
@@ -124,23 +140,23 @@ def fit_children(
     counted_codes = terms.index.unique()
     is_counted = rows.index.isin(counted_codes)
     counted = rows[is_counted]
-    obstacle = _obstacle(rows, terms, counted)
-    if obstacle:
-        journal.note("The smoothed TFR rests on births alone: {obstacle}.", obstacle=obstacle)
-        return fit_spatial_poisson(table, graph, covariates=covariates, reference=reference)
+    reason = _why_unusable(rows, terms, counted)
+    if reason:
+        journal.note("The smoothed TFR rests on births alone: {reason}.", reason=reason)
+        return fit_model(table, graph, covariates, reference)
 
-    evidence = _evidence(counted, terms, graph)
+    pyramid = _with_allowances(counted, terms, graph)
     if is_counted.all():
-        return fit_with_evidence(table, graph, covariates, reference, evidence)
+        return fit_model(table, graph, covariates, reference, pyramid)
 
     # The narrow prior that is left once children are known would be too sure of an area without them.
     journal.note(
         "The smoothed TFR of {areas} rests on births alone: the count of children is missing or implausible.",
         areas=area_names(rows, ~is_counted),
     )
-    plain = fit_spatial_poisson(table, graph, covariates=covariates, reference=reference).frame
+    plain = fit_model(table, graph, covariates, reference).frame
     levels = plain["reference"].groupby(row_years(table).to_numpy()).first().to_numpy()
     has_terms = table.index.isin(counted_codes)
-    fit = fit_with_evidence(table[has_terms], graph, covariates, levels, evidence)
+    fit = fit_model(table[has_terms], graph, covariates, levels, pyramid)
     plain.loc[has_terms, :] = fit.frame.to_numpy()
     return SpatialPoisson(plain, fit.parameters)

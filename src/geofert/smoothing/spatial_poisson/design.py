@@ -1,4 +1,14 @@
-"""The spatial Poisson model's field: how it adds up to log rates, and its sparse system of equations."""
+"""The sparse algebra of the spatial Poisson model: the matrix Z, and systems of equations in the field.
+
+The field z = (u, r, a, β) of :mod:`.model` gives the log rates, but for their noise, as
+
+    (Zz)_it = u_i + r_g(i),t + x_it' β.
+
+The year levels a are the prior mean of r, so their columns of Z are zero. Z is never formed: :class:`Design`
+applies it to a :class:`Field`, and holds the precision H = Q + Z' MW Z of :mod:`.laplace` as :class:`Blocks`.
+H is factorized in an order that keeps the factor sparse, and inverted only where it is not zero, which
+is all that the variance of a log rate needs.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,10 +29,10 @@ _ON_DIAGONAL = ("area", "region", "level", "slope")  # the other blocks stand fo
 class Field(NamedTuple):
     """The effects that areas share or borrow. A further last axis holds several fields at once."""
 
-    areas: np.ndarray
-    regions: np.ndarray  # (regions, years), each with its year's level in it
-    levels: np.ndarray
-    slopes: np.ndarray
+    areas: np.ndarray  # u
+    regions: np.ndarray  # r, of shape (regions, years), each with its year's level in it
+    levels: np.ndarray  # a
+    slopes: np.ndarray  # β
 
 
 class Blocks(NamedTuple):
@@ -111,7 +121,7 @@ class Design:
         )
 
     def information(self, weights: np.ndarray) -> Blocks:
-        """Z' M Z, where M has a block of ``weights`` for each area's years."""
+        """Z' MW Z, where ``weights`` has MW's block for each area's years."""
         by_year = np.einsum("ist->is", weights)
         by_region = self._by_region(weights)
         with_slopes = self.to_field(product(weights, self.covariates))
@@ -193,21 +203,20 @@ class Design:
     @cached_property
     def _sources(self) -> sparse.csc_array:
         """For each entry of the system, the position of its value among the joined blocks."""
-        rows = self._selection.rows
-        columns = self._selection.columns
-        is_mirrored = [
-            np.full(row.size, name not in _ON_DIAGONAL) for name, (row, _) in self._entries.items()
-        ]
-        mirrored = np.flatnonzero(_joined(is_mirrored))
+        rows, columns = self._selection.rows, self._selection.columns
+        on_diagonal = [np.full(row.size, name in _ON_DIAGONAL) for name, (row, _) in self._entries.items()]
+        mirrored = np.flatnonzero(~_joined(on_diagonal))
         sources = np.r_[np.arange(len(rows)), mirrored]
         return sparse.csc_array((sources, (np.r_[rows, columns[mirrored]], np.r_[columns, rows[mirrored]])))
 
     def factorize(self, precision: Blocks) -> Factor:
+        """The sparse factor of H."""
         sources = self._sources
         values = _joined(precision)[sources.data]
         return Factor.of(sparse.csc_array((values, sources.indices, sources.indptr), sources.shape))
 
     def solve(self, factor: Factor, right: Field) -> Field:
+        """H⁻¹ times a field."""
         ordered = np.empty((self._sources.shape[0], *right.areas.shape[1:]))
         for places, values in zip(self._places, right, strict=True):
             ordered[places] = values

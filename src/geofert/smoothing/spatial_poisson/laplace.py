@@ -1,4 +1,35 @@
-"""The Laplace approximation, and how it follows changes of the prior."""
+"""The Laplace approximation to the posterior of the log rates, at given variances.
+
+:mod:`.model` states the model. Here it is written as
+
+    η = Zz + v,    z ~ N(0, Q⁻¹),    v_i ~ N(0, Σ_i),    so η ~ N(0, K) with K = Z Q⁻¹ Z' + Σ,
+
+where z is the sparse field that areas share, and v_i is area i's own noise in its T years.
+
+**The mode.** Let μ = E exp(η) be the expected births and W = diag(μ). Newton's method repeats
+
+    η ← (K⁻¹ + W)⁻¹ (Wη + B − μ),
+
+and the posterior is taken to be N(η̂, (K⁻¹ + W)⁻¹). K is never formed. Each v_i is integrated out by T × T
+algebra, so that the only large system is of the size of z:
+
+    M = (I + WΣ)⁻¹                      ``shrinkage``, in a block for each area
+    H = Q + Z' M W Z                    the field's posterior precision, held as a ``factor``
+    z = H⁻¹ Z' M (Wη + B − μ)           ``field``
+    (K⁻¹ + W)⁻¹ = M' Z H⁻¹ Z' M + ΣM    ``covariance``
+
+**The marginal likelihood** of the variances is, up to a constant,
+
+    L = Σ (B η̂ − μ) − η̂' K⁻¹ η̂ / 2 + D,    D = −ln |I + KW| / 2 = −(ln |H| − ln |Q| − ln |M|) / 2.
+
+**Derivatives** by a variance parameter θ follow Rasmussen and Williams (2006, section 5.5.1). At the mode,
+K⁻¹ η̂ = B − μ. With b = (∂K/∂θ) (B − μ),
+
+    ∂η̂/∂θ = (I + KW)⁻¹ b,    ∂L/∂θ = (B − μ)' b / 2 + ∂D/∂θ + (∂D/∂η)' ∂η̂/∂θ.
+
+The information about θ_j and θ_k is taken as b_j' W (∂η̂/∂θ_k) / 2. This is the "average information" of
+mixed models, the mean of the observed and the expected one, which needs no trace and is never negative.
+"""
 
 from __future__ import annotations
 
@@ -12,39 +43,35 @@ from geofert.messages import ModelError
 from geofert.smoothing.spatial_poisson.design import Blocks, Design, Field, product
 from geofert.spatial.cholesky import Factor
 
-FLAT_VARIANCE = 100.0  # all but flat, for year levels and standardized covariates
+FLAT_VARIANCE = 100.0  # in squared log rate: all but flat, for year levels and standardized covariates
 _MOST_STEPS = 100
-_LARGEST_STEP = 2.0  # in log rate; longer steps overshoot where counts are extreme
-_LARGEST_DRIFT = 0.3  # in log rate; further from where it was taken, a curvature makes poor steps
+_LONGEST_STEP = 2.0  # in log rate; longer steps overshoot where counts are extreme
+_LONGEST_REUSE = 0.3  # in log rate; further from where it was taken, a Hessian makes poor steps
 
 
-class Counts(NamedTuple):
-    """Arrays of shape (areas, years), the design, and a known variance in each area's noise."""
+class LatentModel(NamedTuple):
+    """The data, in the symbols of :mod:`.model`."""
 
-    births: np.ndarray
-    exposure: np.ndarray
-    design: Design
-    unexplained: np.ndarray
+    births: np.ndarray  # B, of shape (areas, years)
+    exposure: np.ndarray  # E, which is 0 in a year that an area lacks
+    design: Design  # Z
+    years: np.ndarray
+    relative_size: np.ndarray  # s
+    slope_scales: np.ndarray  # k, for the last covariates; the slopes of the others are all but free
+    extra_variance: np.ndarray  # c
 
 
 class Prior(NamedTuple):
-    """The variances of the field and of the noise. Σ_i is size_factor_i × area_covariance + unexplained_i."""
+    """The variances that make up Q and Σ, or derivatives of or by them."""
 
     spatial_variance: np.ndarray
-    region_covariance: np.ndarray  # of a region's years around their levels
+    region_covariance: np.ndarray  # R, of a region's years around their levels
     slope_variances: np.ndarray
-    size_factor: np.ndarray
-    area_covariance: np.ndarray
-
-    def slope_from(self, other: Prior, distance: float) -> Prior:
-        """The derivative between two nearby priors."""
-        return Prior(*((own - others) / distance for own, others in zip(self, other, strict=True)))
-
-    def dot(self, other: Prior) -> float:
-        return sum(np.vdot(own, others) for own, others in zip(self, other, strict=True))
+    size_factor: np.ndarray  # s^(−2γ)
+    area_covariance: np.ndarray  # A
 
 
-def apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Each area's matrix times its vector."""
     return np.einsum("ist,it->is", matrices, vectors)
 
@@ -55,49 +82,54 @@ def diagonals(matrices: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Curvature:
-    """The normal approximation to the posterior, taken at certain log rates."""
+class Gaussian:
+    """The normal approximation whose Hessian, −(K⁻¹ + W), is taken at ``log_rate``.
 
-    data: Counts
+    Matrices that have a block for each area are arrays of shape (areas, years, years).
+    """
+
+    model: LatentModel
     prior: Prior
     log_rate: np.ndarray
 
     @cached_property
     def expected(self) -> np.ndarray:
-        return self.data.exposure * np.exp(self.log_rate)
+        """μ, the diagonal of W."""
+        return self.model.exposure * np.exp(self.log_rate)
 
     @cached_property
     def noise(self) -> np.ndarray:
-        """Σ, of shape (areas, years, years)."""
+        """Σ."""
         noise = self.prior.size_factor[:, None, None] * self.prior.area_covariance
-        noise += self.data.unexplained[:, None, None]
+        noise += self.model.extra_variance[:, None, None]
         return noise
 
     @cached_property
     def region_precision(self) -> np.ndarray:
+        """R⁻¹."""
         return np.linalg.inv(self.prior.region_covariance)
 
-    def _widened(self) -> np.ndarray:
-        """I + WΣ."""
-        widened = self.expected[:, :, None] * self.noise
-        diagonals(widened)[:] += 1
-        return widened
+    def _dispersion(self) -> np.ndarray:
+        """I + WΣ: how far the noise widens the births' Poisson variance."""
+        dispersion = self.expected[:, :, None] * self.noise
+        diagonals(dispersion)[:] += 1
+        return dispersion
 
     @cached_property
-    def keep(self) -> np.ndarray:
-        """(I + WΣ)⁻¹: the share of each area's evidence that reaches the field."""
-        widened = self._widened()
-        return 1 / widened if widened.shape[1] == 1 else np.linalg.inv(widened)
+    def shrinkage(self) -> np.ndarray:
+        """M: how far each area's own rate is shrunk toward the field."""
+        dispersion = self._dispersion()
+        return 1 / dispersion if dispersion.shape[1] == 1 else np.linalg.inv(dispersion)
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """(W⁻¹ + Σ)⁻¹: the precision of that evidence."""
-        return self.keep * self.expected[:, None, :]
+        """MW = (W⁻¹ + Σ)⁻¹: the precision with which an area's births tell the field."""
+        return self.shrinkage * self.expected[:, None, :]
 
     @cached_property
     def factor(self) -> Factor:
-        """Of the field's posterior precision."""
-        design = self.data.design
+        """Of H."""
+        design = self.model.design
         of_births = design.information(self.weights)
         of_levels = np.eye(len(of_births.level)) / FLAT_VARIANCE
         precision = of_births._replace(
@@ -110,182 +142,157 @@ class Curvature:
         )
         return design.factorize(precision)
 
-    def field_for(self, forces: np.ndarray) -> Field:
-        """The field that balances these forces on the log rates."""
-        design = self.data.design
-        return design.solve(self.factor, design.to_field(forces))
+    def solve(self, values: np.ndarray) -> Field:
+        """H⁻¹ Z' times values by area and year."""
+        return self.model.design.solve(self.factor, self.model.design.to_field(values))
 
     @cached_property
     def field_covariance(self) -> Blocks:
-        return self.data.design.invert(self.factor)
+        """H⁻¹, on the entries where H is not zero."""
+        return self.model.design.invert(self.factor)
 
     @cached_property
-    def through_field(self) -> np.ndarray:
-        """The part of each area's posterior covariance that comes from the field's."""
-        of_field = self.data.design.rate_covariances(self.field_covariance)
-        return product(self.keep.mT, product(of_field, self.keep))
+    def covariance_from_field(self) -> np.ndarray:
+        """M' Z H⁻¹ Z' M."""
+        of_field = self.model.design.rate_covariances(self.field_covariance)
+        return product(self.shrinkage.mT, product(of_field, self.shrinkage))
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        """The posterior covariance of each area's log rates, of shape (areas, years, years)."""
-        return self.through_field + product(self.noise, self.keep)
+        """The posterior covariance of each area's log rates."""
+        return self.covariance_from_field + product(self.noise, self.shrinkage)
 
     @cached_property
-    def log_volume(self) -> float:
-        """The log of the posterior's volume over the prior's, up to a constant."""
-        widened = self._widened()
-        of_noise = np.log(widened) if widened.shape[1] == 1 else np.linalg.slogdet(widened).logabsdet
-        of_areas = len(widened) * np.log(self.prior.spatial_variance)
-        of_regions = self.data.design.region_count * np.linalg.slogdet(self.prior.region_covariance).logabsdet
+    def log_det(self) -> float:
+        """D, up to a constant."""
+        dispersion = self._dispersion()
+        of_noise = np.log(dispersion) if dispersion.shape[1] == 1 else np.linalg.slogdet(dispersion).logabsdet
+        of_areas = len(dispersion) * np.log(self.prior.spatial_variance)
+        of_region = np.linalg.slogdet(self.prior.region_covariance).logabsdet
         of_slopes = np.log(self.prior.slope_variances).sum()
-        return -float(of_noise.sum() + of_areas + of_regions + of_slopes + self.factor.log_determinant) / 2
+        of_prior = of_noise.sum() + of_areas + self.model.design.region_count * of_region + of_slopes
+        return -float(of_prior + self.factor.log_determinant) / 2
 
     @cached_property
-    def volume_by_rate(self) -> np.ndarray:
-        """The derivative of :attr:`log_volume` by each log rate at which it is taken."""
-        variance = diagonals(self.through_field) + np.einsum("ist,ist->it", self.noise, self.keep)
-        return -variance * self.expected / 2
+    def log_det_by_rate(self) -> np.ndarray:
+        """∂D/∂η."""
+        of_noise = np.einsum("ist,ist->it", self.noise, self.shrinkage)
+        return -(diagonals(self.covariance_from_field) + of_noise) * self.expected / 2
+
+    def log_det_by_prior(self) -> Prior:
+        """The derivative of D by each element of the prior, at fixed log rates.
+
+        For a term with the prior covariance S and the posterior one C, it is (S⁻¹ C S⁻¹ − S⁻¹) / 2.
+        """
+        prior, design, covariance = self.prior, self.model.design, self.field_covariance
+
+        trace = design.spatial_diagonal @ covariance.area - 2 * covariance.link.sum()
+        of_areas = (trace / prior.spatial_variance - len(covariance.area)) / prior.spatial_variance
+
+        with_levels = covariance.region_level.mean(axis=0)
+        around_levels = covariance.region.mean(axis=0) - with_levels - with_levels.T + covariance.level
+        precision = self.region_precision
+        of_regions = design.region_count * (precision @ around_levels @ precision - precision)
+
+        of_slopes = (np.diag(covariance.slope) / prior.slope_variances - 1) / prior.slope_variances
+
+        of_noise = self.covariance_from_field * self.expected[:, :, None]
+        of_noise *= self.expected[:, None, :]
+        of_noise -= self.weights
+        of_sizes = np.tensordot(of_noise, prior.area_covariance, 2)
+        of_years = np.tensordot(prior.size_factor, of_noise, 1)
+        return Prior(of_areas / 2, of_regions / 2, of_slopes / 2, of_sizes / 2, of_years / 2)
 
 
-@dataclass(frozen=True)
-class Mode:
-    """The posterior mode, and the curvature at or close to it. ``residual`` is births less those expected."""
+class Mode(NamedTuple):
+    """The posterior mode, and the normal approximation at or close to it."""
 
-    field: Field
-    log_rate: np.ndarray
-    residual: np.ndarray
-    curvature: Curvature
+    field: Field  # z
+    log_rate: np.ndarray  # η̂
+    residual: np.ndarray  # B − μ = K⁻¹ η̂
+    gaussian: Gaussian
 
     @property
-    def log_evidence(self) -> float:
-        """The log marginal likelihood, up to a constant."""
-        curvature = self.curvature
-        births = curvature.data.births
-        fit = np.sum(births * self.log_rate + births - curvature.data.exposure * np.exp(self.log_rate))
-        # At the mode, the prior's precision times the log rates is the residual.
+    def log_marginal(self) -> float:
+        """L. D is carried from where the Hessian was taken to the mode by its gradient."""
+        gaussian, model = self.gaussian, self.gaussian.model
+        poisson = np.sum(model.births * self.log_rate + model.births - model.exposure * np.exp(self.log_rate))
         penalty = np.vdot(self.log_rate, self.residual)
-        drift = self.log_rate - curvature.log_rate
-        return float(fit - penalty / 2 + curvature.log_volume + np.vdot(curvature.volume_by_rate, drift))
+        to_mode = np.vdot(gaussian.log_det_by_rate, self.log_rate - gaussian.log_rate)
+        return float(poisson - penalty / 2 + gaussian.log_det + to_mode)
 
 
-def _newton_target(curvature: Curvature, log_rate: np.ndarray, offset: np.ndarray | float) -> Mode:
+def _newton_step(gaussian: Gaussian, log_rate: np.ndarray, offset: np.ndarray | float) -> Mode:
     """Where one step from these log rates leads."""
-    data = curvature.data
-    pull = curvature.expected * log_rate + data.births - data.exposure * np.exp(log_rate + offset)
-    field = curvature.field_for(apply(curvature.keep, pull))
-    smooth = data.design.to_rates(field)
-    residual = apply(curvature.keep, pull - curvature.expected * smooth)
-    return Mode(field, smooth + apply(curvature.noise, residual), residual, curvature)
+    model = gaussian.model
+    # W times the working response of iteratively reweighted least squares.
+    response = gaussian.expected * log_rate + model.births - model.exposure * np.exp(log_rate + offset)
+    field = gaussian.solve(_apply(gaussian.shrinkage, response))
+    of_field = model.design.to_rates(field)
+    residual = _apply(gaussian.shrinkage, response - gaussian.expected * of_field)
+    return Mode(field, of_field + _apply(gaussian.noise, residual), residual, gaussian)
 
 
-def find_mode(curvature: Curvature, tolerance: float, offset: np.ndarray | float = 0.0) -> Mode:
-    """Newton's method from a curvature's log rates. The result's curvature is within ``tolerance`` of it.
+def find_mode(gaussian: Gaussian, tolerance: float, offset: np.ndarray | float = 0.0) -> Mode:
+    """Newton's method from a Gaussian's log rates. The result's Hessian is taken within ``tolerance`` of it.
 
-    A step costs a small part of a new curvature, so each curvature serves for as many steps as it can.
+    A step costs a small part of a new Hessian, so each Hessian serves for as many steps as it can.
+    With an ``offset``, the expected births are E exp(η + offset).
     """
-    log_rate = curvature.log_rate - offset
+    log_rate = gaussian.log_rate - offset
     for _ in range(_MOST_STEPS):
-        mode = _newton_target(curvature, log_rate, offset)
+        mode = _newton_step(gaussian, log_rate, offset)
         step = mode.log_rate - log_rate
-        log_rate = log_rate + np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
-        drift = np.abs(log_rate + offset - curvature.log_rate)
-        error = np.max(np.abs(step) * drift)  # about the length of the next step
-        if drift.max() <= tolerance:
+        log_rate = log_rate + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+        distance = np.abs(log_rate + offset - gaussian.log_rate)
+        error = np.max(np.abs(step) * distance)  # about the length of the next step
+        if distance.max() <= tolerance:
             if error < tolerance**2 / 100:
                 return mode
-        elif drift.max() > _LARGEST_DRIFT or error < tolerance / 2:
+        elif distance.max() > _LONGEST_REUSE or error < tolerance / 2:
             del mode  # with its factor: on a large map, SuperLU reserves gigabytes for each
-            curvature = Curvature(curvature.data, curvature.prior, log_rate + offset)
+            gaussian = Gaussian(gaussian.model, gaussian.prior, log_rate + offset)
     raise ModelError(
         "The spatial Poisson model did not converge. Check for extreme counts, or use --outliers local-eb."
     )
 
 
-class Responses(NamedTuple):
-    """The derivatives along each change of the prior, which make the last axis.
-
-    The ``information`` about the changes is the mean of the observed and the expected one, which needs no
-    trace and is never negative: the "average information" of mixed models.
-    """
+class Derivatives(NamedTuple):
+    """By each variance parameter, along the last axis: of η̂, of the slopes and of L; and the information."""
 
     log_rate: np.ndarray
     slopes: np.ndarray
-    log_evidence: np.ndarray
+    log_marginal: np.ndarray
     information: np.ndarray
 
 
-def _field_push(mode: Mode, changes: Prior) -> Field:
-    """How the field would move if the births did not hold it back."""
-    prior = mode.curvature.prior
-    field = mode.field
-    on_regions = (field.regions - field.levels) @ mode.curvature.region_precision
-    return Field(
-        areas=field.areas[:, None] * changes.spatial_variance / prior.spatial_variance,
-        regions=np.tensordot(on_regions, changes.region_covariance, 1),
-        levels=np.zeros_like(changes.region_covariance[0]),
-        slopes=(field.slopes / prior.slope_variances)[:, None] * changes.slope_variances,
+def derivatives_at(mode: Mode, prior_derivatives: list[Prior]) -> Derivatives:
+    """The derivatives by the parameters θ that have these derivatives of the prior."""
+    gaussian, field, residual = mode.gaussian, mode.field, mode.residual
+    prior, design = gaussian.prior, gaussian.model.design
+    d_prior = Prior(*(np.stack(parts, axis=-1) for parts in zip(*prior_derivatives, strict=True)))
+
+    # b has a part from the field, (∂Q⁻¹/∂θ) Qz, and two from the noise, (∂Σ/∂θ) (B − μ).
+    of_regions = (field.regions - field.levels) @ gaussian.region_precision
+    b_field = Field(
+        areas=field.areas[:, None] * d_prior.spatial_variance / prior.spatial_variance,
+        regions=np.tensordot(of_regions, d_prior.region_covariance, 1),
+        levels=np.zeros_like(d_prior.region_covariance[0]),
+        slopes=(field.slopes / prior.slope_variances)[:, None] * d_prior.slope_variances,
     )
+    b_years = np.tensordot(prior.size_factor[:, None] * residual, d_prior.area_covariance, 1)
+    b_sizes = (residual @ prior.area_covariance)[:, :, None] * d_prior.size_factor[:, None, :]
+    b = design.to_rates(b_field) + (b_years + b_sizes)
 
+    # (I + KW)⁻¹ b = M' (b − Z H⁻¹ Z' MW b), by Woodbury's identity.
+    fitted = gaussian.solve(product(gaussian.weights, b))
+    d_log_rate = product(gaussian.shrinkage.mT, b - design.to_rates(fitted))
 
-def _noise_push(mode: Mode, changes: Prior) -> np.ndarray:
-    """The same for each area's noise."""
-    prior = mode.curvature.prior
-    by_covariance = np.tensordot(prior.size_factor[:, None] * mode.residual, changes.area_covariance, 1)
-    by_size = (mode.residual @ prior.area_covariance)[:, :, None] * changes.size_factor[:, None, :]
-    return by_covariance + by_size
-
-
-def _volume_by_prior(curvature: Curvature) -> Prior:
-    """The derivative of the log volume by each element of the prior, at fixed log rates.
-
-    For a term with the prior covariance S and the posterior one C, it is (S⁻¹ C S⁻¹ − S⁻¹) / 2.
-    """
-    prior = curvature.prior
-    design = curvature.data.design
-    covariance = curvature.field_covariance
-
-    roughness = design.spatial_diagonal @ covariance.area - 2 * covariance.link.sum()
-    of_areas = (roughness / prior.spatial_variance - len(covariance.area)) / prior.spatial_variance
-
-    with_levels = covariance.region_level.mean(axis=0)
-    around_levels = covariance.region.mean(axis=0) - with_levels - with_levels.T + covariance.level
-    precision = curvature.region_precision
-    of_regions = design.region_count * (precision @ around_levels @ precision - precision)
-
-    of_slopes = (np.diag(covariance.slope) / prior.slope_variances - 1) / prior.slope_variances
-
-    of_noise = curvature.through_field * curvature.expected[:, :, None]
-    of_noise *= curvature.expected[:, None, :]
-    of_noise -= curvature.weights
-    return Prior(
-        spatial_variance=of_areas / 2,
-        region_covariance=of_regions / 2,
-        slope_variances=of_slopes / 2,
-        size_factor=np.tensordot(of_noise, prior.area_covariance, 2) / 2,
-        area_covariance=np.tensordot(prior.size_factor, of_noise, 1) / 2,
-    )
-
-
-def responses(mode: Mode, changes: list[Prior]) -> Responses:
-    """The responses to these derivatives of the prior.
-
-    Part of the evidence's comes from the mode's own movement (Rasmussen and Williams 2006, section 5.5.1).
-    """
-    curvature = mode.curvature
-    design = curvature.data.design
-    stacked = Prior(*(np.stack(parts, axis=-1) for parts in zip(*changes, strict=True)))
-    field_push = _field_push(mode, stacked)
-    push = design.to_rates(field_push) + _noise_push(mode, stacked)
-    held_back = curvature.field_for(product(curvature.weights, push))
-    moves = product(curvature.keep.mT, push - design.to_rates(held_back))
-
-    by_prior = _volume_by_prior(curvature)
-    of_fit = np.tensordot(mode.residual, push, 2) / 2
-    of_volume = np.tensordot(curvature.volume_by_rate, moves, 2) + [by_prior.dot(one) for one in changes]
-    information = np.tensordot(push * curvature.expected[:, :, None], moves, ((0, 1), (0, 1))) / 2
-    return Responses(
-        log_rate=moves,
-        slopes=field_push.slopes - held_back.slopes,
-        log_evidence=of_fit + of_volume,
-        information=(information + information.T) / 2,
+    by_prior = gaussian.log_det_by_prior()
+    explicit = [sum(map(np.vdot, by_prior, derivative)) for derivative in prior_derivatives]
+    d_log_det = np.tensordot(gaussian.log_det_by_rate, d_log_rate, 2) + explicit
+    gradient = np.tensordot(residual, b, 2) / 2 + d_log_det
+    information = np.tensordot(b * gaussian.expected[:, :, None], d_log_rate, ((0, 1), (0, 1))) / 2
+    return Derivatives(
+        d_log_rate, b_field.slopes - fitted.slopes, gradient, (information + information.T) / 2
     )

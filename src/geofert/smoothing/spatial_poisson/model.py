@@ -1,9 +1,39 @@
-"""The spatial Poisson model, for one year or several."""
+"""The spatial Poisson model, a Besag-York-Mollié model for one year or several.
+
+**Likelihood.** Area i of region g(i) has B_it births in year t, and the exposure E_it: the births that a TFR
+of 1 would give. Its log TFR is η_it, the ``log_rate``.
+
+    B_it ~ Poisson(E_it exp(η_it)),    η_it = r_g(i),t + u_i + v_it + x_it' β
+
+**Priors.** Subscripts g and i stand for the vector of all the years.
+
+    a_t ~ N(0, 100)                                     the year's level
+    r_g ~ N(a, R)                                       the region's
+    u   ~ N(0, sd_spatial² (D − C + diag(1/n))⁻¹)       the spatial field
+    v_i ~ N(0, Σ_i),  Σ_i = s_i^(−2γ) A + c_i 11'       the area's own noise
+    β_j ~ N(0, 100)                                     a user's covariate, standardized
+    β_j ~ N(0, (k_j sd_slopes)²)                        a term of the age pyramid
+
+    R_st = sd_region² + sd_region_year² φ^|s − t|
+    A_st = sd_area² + sd_area_year² φ^|s − t| + sd_area_trend² τ_s τ_t
+
+C has a 1 for each pair of neighbours, D their counts on its diagonal, and n_i is the size of the area's
+connected component. s_i is the area's largest exposure over the median area's, so villages differ more than
+cities if γ, the ``size_exponent``, is positive. φ is the ``persistence``, and τ_t is the year's distance from
+the mean year, as a share of the period. Yearly departures need two years, and the trend three. The pyramid's
+terms, with k and c, come from :mod:`.children`; without them c is 0.
+
+**Hyperpriors.** Each SD is exponential with mean 0.3, or 0.05 for the yearly departures and the trend.
+γ + 1/2 ~ Beta(9, 5), and φ is uniform on 0 to 1.
+
+**The fit**, :func:`fit_model`, finds the mode of the variances (:mod:`.variances`) under a Laplace
+approximation (:mod:`.laplace`), and then integrates over them (:mod:`.posterior`).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,8 +42,10 @@ import pandas as pd
 from geofert.estimators.inputs import Values, as_series, locate, on_year_index, take
 from geofert.messages import InputError, Message, ModelError
 from geofert.smoothing.observed import fitting_order, observed, on_all_rows, row_years
-from geofert.smoothing.spatial_poisson.posterior import Mixture, posterior, slopes_of, tfr_columns
-from geofert.smoothing.spatial_poisson.variances import PARAMETERS, LatentModel
+from geofert.smoothing.spatial_poisson.design import Design
+from geofert.smoothing.spatial_poisson.laplace import LatentModel
+from geofert.smoothing.spatial_poisson.posterior import integrate, tfr_columns
+from geofert.smoothing.spatial_poisson.variances import PARAMETERS, maximize
 from geofert.spatial.links import links_among
 from geofert.table.columns import area_names, numbers, regions_of, split_years
 from geofert.table.results import Result, Summary, normal_table, statistics_rows
@@ -60,61 +92,40 @@ class SpatialPoisson(Result):
         -------
         Summary
         """
-        tfr = self.frame["tfr"]
-        return Summary(
-            Message(
-                "Spatial Poisson model: TFR from {lowest:.2f} to {highest:.2f}",
-                lowest=tfr.min(),
-                highest=tfr.max(),
-            ),
-            self.parameters,
-        )
+        low, high = self.frame["tfr"].agg(["min", "max"])
+        title = Message("Spatial Poisson model: TFR from {low:.2f} to {high:.2f}", low=low, high=high)
+        return Summary(title, self.parameters)
 
 
-class Evidence(NamedTuple):
-    """Covariates in fitting order, with ``slope_scales`` and ``unexplained`` for :class:`LatentModel`."""
+class PyramidTerms(NamedTuple):
+    """What :mod:`.children` adds to the model."""
 
-    terms: pd.DataFrame
-    slope_scales: np.ndarray
-    unexplained: np.ndarray
+    covariates: pd.DataFrame  # x, by row in fitting order
+    slope_scales: np.ndarray  # k, by covariate
+    extra_variance: np.ndarray  # c, by area
 
 
-@dataclass(frozen=True)
-class _Layout:
-    """Where each row stands in the model's arrays of shape (areas, years)."""
+def _latent_model(
+    rows: pd.DataFrame, covariates: np.ndarray, pyramid: PyramidTerms, graph: Graph
+) -> tuple[LatentModel, tuple[np.ndarray, np.ndarray]]:
+    """The rows as arrays of shape (areas, years), and each row's place in those."""
+    area, codes = pd.factorize(rows.index)
+    year, years = pd.factorize(row_years(rows), sort=True)
 
-    codes: pd.Index
-    years: np.ndarray
-    area: np.ndarray
-    year: np.ndarray
-
-    @classmethod
-    def of(cls, rows: pd.DataFrame) -> _Layout:
-        area, codes = pd.factorize(rows.index)
-        year, years = pd.factorize(row_years(rows), sort=True)
-        return cls(codes, np.asarray(years), area, year)
-
-    def to_grid(self, by_row: np.ndarray) -> np.ndarray:
-        grid = np.zeros((len(self.codes), len(self.years), *by_row.shape[1:]))
-        grid[self.area, self.year] = by_row
+    def to_grid(by_row: np.ndarray) -> np.ndarray:
+        grid = np.zeros((len(codes), len(years), *by_row.shape[1:]))
+        grid[area, year] = by_row
         return grid
 
-    def to_rows(self, grids: dict[str, np.ndarray]) -> pd.DataFrame:
-        return pd.DataFrame({name: grid[self.area, self.year] for name, grid in grids.items()})
-
-
-def _latent_model(rows: pd.DataFrame, layout: _Layout, covariates: np.ndarray, graph: Graph) -> LatentModel:
-    exposure = layout.to_grid(rows["exposure"].to_numpy())
-    size = exposure.max(axis=1)
-    return LatentModel(
-        births=layout.to_grid(rows["births"].to_numpy()),
-        exposure=exposure,
-        covariates=layout.to_grid(covariates),
-        regions=regions_of(rows[~rows.index.duplicated()]),
-        years=layout.years,
-        links=links_among(graph, layout.codes, symmetric=True),
-        relative_size=size / np.median(size),
+    births, exposure = to_grid(rows["births"].to_numpy()), to_grid(rows["exposure"].to_numpy())
+    x = to_grid(np.c_[covariates, pyramid.covariates.to_numpy(float)])
+    regions = regions_of(rows[~rows.index.duplicated()])
+    design = Design(links_among(graph, codes, symmetric=True), regions, x)
+    size = exposure.max(axis=1) / np.median(exposure.max(axis=1))
+    model = LatentModel(
+        births, exposure, design, np.asarray(years), size, pyramid.slope_scales, pyramid.extra_variance
     )
+    return model, (area, year)
 
 
 def _standardized(rows: pd.DataFrame, covariates: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -122,10 +133,9 @@ def _standardized(rows: pd.DataFrame, covariates: Sequence[str]) -> tuple[np.nda
     values = pd.DataFrame({name: numbers(rows, name).to_numpy() for name in covariates}, range(len(rows)))
     for name in covariates:
         if values[name].isna().any():
+            areas = area_names(rows, values[name].isna())
             raise InputError(
-                "The covariate {name} is missing in {areas}. Fill it in.",
-                name=name,
-                areas=area_names(rows, values[name].isna()),
+                "The covariate {name} is missing in {areas}. Fill it in.", name=name, areas=areas
             )
         if values[name].nunique() < 2:
             raise InputError("The covariate {name} is the same in every area. Leave it out.", name=name)
@@ -158,11 +168,6 @@ def _term_names(covariates: list[str], built_in: list[str]) -> list[str]:
             term = f"covariate_{term}"
         terms.append(term)
     return [*terms, *built_in]
-
-
-def _slopes(slopes: Mixture, names: list[str], units: np.ndarray) -> pd.DataFrame:
-    """Each covariate's effect on ln TFR, per unit of its own."""
-    return normal_table(pd.Series(slopes.mean() / units, names), slopes.spread() / units)
 
 
 def fit_spatial_poisson(
@@ -202,40 +207,39 @@ def fit_spatial_poisson(
     >>> fit_spatial_poisson(table, graph).parameters.index.tolist()
     ['sd_spatial', 'sd_region', 'sd_area', 'size_exponent']
     """
-    return fit_with_evidence(table, graph, covariates, reference, None)
+    return fit_model(table, graph, covariates, reference)
 
 
-def fit_with_evidence(
+def fit_model(
     table: pd.DataFrame,
     graph: Graph,
     covariates: Sequence[str],
     reference: float | Values | None,
-    evidence: Evidence | None,
+    pyramid: PyramidTerms | None = None,
 ) -> SpatialPoisson:
-    """The fit with any further covariates, whose slopes are shrunk toward zero together."""
+    """Fit the model, with or without the terms of the age pyramid."""
     panel = with_year_column(table)
     split_years(panel)  # refuses repeated areas and empty years
     covariates = [covariates] if isinstance(covariates, str) else list(dict.fromkeys(covariates))
     rows = observed(panel)
-    layout = _Layout.of(rows)
-    births_by_year = rows["births"].groupby(layout.year).sum()
-    if len(layout.codes) < _FEWEST_AREAS or not (births_by_year > 0).all():
+    areas = len(rows.index.unique())
+    if areas < _FEWEST_AREAS or not (rows["births"].groupby(row_years(rows).to_numpy()).sum() > 0).all():
         raise ModelError(
-            "The spatial Poisson model needs at least {fewest_areas} areas, and some births in every year.",
-            fewest_areas=_FEWEST_AREAS,
+            "The spatial Poisson model needs at least {count} areas, and some births in every year.",
+            count=_FEWEST_AREAS,
         )
+    pyramid = pyramid or PyramidTerms(rows[[]], np.empty(0), np.zeros(areas))
     standardized, units = _standardized(rows, covariates)
-    terms = evidence.terms if evidence else pd.DataFrame(index=rows.index)
-    model = _latent_model(rows, layout, np.c_[standardized, terms.to_numpy(float)], graph)
-    if evidence:
-        model = replace(model, slope_scales=evidence.slope_scales, unexplained=evidence.unexplained)
+    model, places = _latent_model(rows, standardized, pyramid, graph)
     levels = _reference_levels(reference, model)
 
-    fit = posterior(model)
-    estimates = layout.to_rows(tfr_columns(fit, levels))
-    parameters = fit.variances
-    names = _term_names(covariates, list(terms))
-    if names:
-        units = np.r_[units, np.ones(terms.shape[1])]
-        parameters = pd.concat([parameters, _slopes(slopes_of(fit), names, units)])
+    posterior = integrate(model, maximize(model))
+
+    estimates = pd.DataFrame({name: grid[places] for name, grid in tfr_columns(posterior, levels).items()})
+    parameters = posterior.variances
+    names = _term_names(covariates, list(pyramid.covariates))
+    if names:  # each slope is reported per unit of its own covariate
+        units = np.r_[units, np.ones(len(pyramid.slope_scales))]
+        slopes = pd.Series(posterior.slopes.mean() / units, names)
+        parameters = pd.concat([parameters, normal_table(slopes, posterior.slopes.sd() / units)])
     return SpatialPoisson(on_all_rows(estimates, fitting_order(panel), table.index), parameters)

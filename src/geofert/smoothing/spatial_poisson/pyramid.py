@@ -1,4 +1,24 @@
-"""What an area's age pyramid says about its fertility, beyond the births that the table holds."""
+"""What an area's age pyramid says about its fertility, beyond the births that the table holds.
+
+Each term is a log ratio of a count N_i to its expectation, centred over the rows:
+
+    x_i = ln((N_i + m) / (N̂_i + m)),    N̂_i = base_i ΣN / Σbase.
+
+The m added people make a small count say little.
+
+===============================  ======================================  ==========================
+Term, after ``pyramid_``         N                                       base
+===============================  ======================================  ==========================
+children_0_4, children_5_9       The first count, less Σ_t h_t B_t       Exposure × (5 − Σ_t h_t)
+women_15_19 to women_50_64       Each year's women                       Exposure
+sex_ratio                        Each year's men aged 20-39              Women of those ages
+===============================  ======================================  ==========================
+
+**No birth counts twice.** h_t is the share of year t's births that the count holds: 1 for a count at that
+year's end, 1/2 at mid-year and 0 at its start. What is left is uncorrelated with the chance in those births.
+
+In a panel, ``children_0_4_per_year`` is the first term times the year, since an old count says less.
+"""
 
 import numpy as np
 import pandas as pd
@@ -19,11 +39,11 @@ CHILDREN = "pyramid_children_0_4"
 TREND = "pyramid_children_0_4_per_year"
 
 _SPAN = 5  # the years of births in an age group
-# These many people are added to a count and to its expectation, so that a small count says little.
+# m, in people. Children aged 0-4 follow fertility most closely, so their count is trusted sooner.
 _PRIOR_CHILDREN = 25
 _PRIOR_OTHERS = 100
-_LARGEST_LOG_RATIO = 1.5
-_FEWEST_YEARS_LEFT = 0.5
+_LARGEST_LOG_RATIO = 1.5  # a factor of 4.5, beyond which a count is implausible
+_FEWEST_YEARS_LEFT = 0.5  # of births in a count, once the table's own are taken out
 _DATES = ("date_of_births", "date_of_women")
 _COUNTED = {"0_4": "counted_under_five", "5_9": "counted_five_to_nine"}
 _OLDER_WOMEN = range(50, 65)
@@ -40,10 +60,8 @@ def has_pyramid(table: pd.DataFrame) -> bool:
 def pyramid_columns(table: pd.DataFrame) -> list[str]:
     """The table's columns that :func:`pyramid_terms` may read."""
     by_age = [f"{sex}_{age}" for sex in ("women", "men") for age in _groups(table, sex, range(65))]
-    return [
-        *by_age,
-        *(name for name in ("children_0_4", *_DATES, *_COUNTED.values(), "date_of_count") if name in table),
-    ]
+    others = ("children_0_4", *_DATES, *_COUNTED.values(), "date_of_count")
+    return by_age + [name for name in others if name in table]
 
 
 def as_counted(rows: pd.DataFrame) -> pd.DataFrame:
@@ -112,11 +130,7 @@ def _log_ratio(count: np.ndarray, base: np.ndarray, groups: np.ndarray, prior: f
 def _earlier_births(
     rows: pd.DataFrame, count: pd.Series, dates: pd.Series, youngest: int, prior: float
 ) -> np.ndarray:
-    """The log ratio of each area's first count of an age group, less the table's births in it, by row.
-
-    Only the share of a year's births that the count holds is taken out. What is left is then uncorrelated
-    with the chance in those births.
-    """
+    """The log ratio of each area's first count of an age group, less the table's births in it, by row."""
     area, codes = pd.factorize(rows.index)
     is_counted = count.notna().to_numpy()
     counted_areas, first_rows = np.unique(area[is_counted], return_index=True)
@@ -128,7 +142,7 @@ def _earlier_births(
 
     born_until = at_first_count(dates)[area] - youngest
     since_start = born_until - (birth_dates(rows).to_numpy() - 0.5)
-    share_held = since_start.clip(0, 1) - (since_start - _SPAN).clip(0, 1)
+    share_held = since_start.clip(0, 1) - (since_start - _SPAN).clip(0, 1)  # h
 
     births_held = np.bincount(area, share_held * rows["births"].to_numpy())
     years_left = _SPAN - np.bincount(area, share_held)
@@ -154,9 +168,8 @@ def _adults(rows: pd.DataFrame) -> dict[str, np.ndarray]:
             terms[name] = _log_ratio(people("women", ages), exposure, year, _PRIOR_OTHERS)
     ages = _groups(rows, "women", _PARTNERS)
     if ages and has_ages(rows, "men", ages):
-        terms["pyramid_sex_ratio"] = _log_ratio(
-            people("men", ages), people("women", ages), year, _PRIOR_OTHERS
-        )
+        men, women = people("men", ages), people("women", ages)
+        terms["pyramid_sex_ratio"] = _log_ratio(men, women, year, _PRIOR_OTHERS)
     return terms
 
 
