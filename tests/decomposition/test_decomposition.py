@@ -11,7 +11,7 @@ from geofert.decomposition import (
     decompose,
     decompose_spatially,
 )
-from geofert.decomposition.instruments import Regressions
+from geofert.decomposition.instruments import LeastSquares
 from geofert.decomposition.spillover import spillover_effects
 from geofert.japan import national_rates
 from geofert.simulation import TRUE_QUANTUM, TRUE_TIMING, grid, simulate
@@ -86,7 +86,7 @@ def test_anderson_rubin_limits_are_where_the_test_turns(table, errors):
     result = decompose(table, errors=errors)
     logs = result.variables
     for slope in result.regressions["iv"].loc["anderson_rubin", ["lower", "upper"]]:
-        fit = Regressions(errors, pd.Series()).ols(
+        fit = LeastSquares(errors, pd.Series()).ols(
             logs["tfr"] - slope * logs["married"], logs[["instrument"]]
         )
         assert fit.pvalues["instrument"] == pytest.approx(0.05)

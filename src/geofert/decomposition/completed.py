@@ -1,4 +1,12 @@
-"""Proportion married at 50 and completed marital fertility (eq. 43), and the paper's tables 4 and 5."""
+"""Proportion married at 50 and completed marital fertility, and the paper's tables 4 and 5.
+
+By eq. 43 of Iwasawa, Suga, Kamata, Yoda and Kaneko (2022),
+
+    proportion married at 50 = standard × quantum,
+    completed marital fertility = standard × timing × marital.
+
+Each standard makes the mean over areas, weighted by women or by married women, equal a given national value.
+"""
 
 import pandas as pd
 
@@ -55,9 +63,8 @@ def calibrated(
         if not completed_fertility > 0:
             raise InputError("The national completed marital fertility must be above 0, like 1.660.")
         relative = effects["timing"] * effects["marital"]
-        columns["completed_fertility"] = (
-            completed_fertility * relative / weighted_mean(relative, people["married"])
-        )
+        mean = weighted_mean(relative, people["married"])
+        columns["completed_fertility"] = completed_fertility * relative / mean
     return columns
 
 
@@ -81,12 +88,9 @@ def by_group(frame: pd.DataFrame, people: pd.DataFrame, groups: pd.Series) -> pd
     ungrouped = frame.index[groups.isna()]
     if len(ungrouped):
         journal.warn(
-            "These areas have no group, and count only towards 'all': {ungrouped}.",
-            ungrouped=listing(ungrouped),
+            "These areas have no group, and count only towards 'all': {areas}.", areas=listing(ungrouped)
         )
     parts = {"all": frame} | dict(list(frame.groupby(groups, sort=False, observed=True)))
-    centres = {
-        name: distribution(rows, people).loc[["median", "mean", "weighted_mean"]]
-        for name, rows in parts.items()
-    }
-    return pd.concat(centres, names=["group"])
+    centres = ["median", "mean", "weighted_mean"]
+    tables = {name: distribution(rows, people).loc[centres] for name, rows in parts.items()}
+    return pd.concat(tables, names=["group"])

@@ -1,15 +1,33 @@
-"""Each area's effects under a model of the births."""
+"""Each area's effects under a model of the births: quantum and timing, and every effect's interval.
 
-from dataclasses import dataclass, replace
+The symbols are those of :mod:`.counts` and :mod:`.poisson`.
+
+**Quantum in the plain model.** The births are linearised at the posterior mean, into the working response
+
+    y* = ŷ + (B − μ) / μ,    with the variance σ² + 1/μ.
+
+Unlike ŷ it is not shrunk. Weighted least squares of y* on x gives the model's β, so the two stages of
+:mod:`.instruments` can follow, and give β_IV.
+
+**Quantum in a spatial model** comes from a control function: ψ is held, and the first stage's residual is
+added as a regressor, which gives β_IV and θ_IV.
+
+In both, the *shift* β_IV − β is independent of β, with the variance var(β_IV) − var(β), as in Hausman's test.
+
+**Intervals.** y, the coefficients and the shifts are drawn at each of a few values of ψ, and each draw is
+split as in :mod:`.effects`. An effect's interval is its value at the posterior mean ± 1.96 times the draws'
+root mean square distance from that, in logs. A class's probability is the share of draws that are in it.
+"""
+
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geofert.decomposition.effects import CLASSES, Slopes, class_places, split_effects
-from geofert.decomposition.instruments import Regressions, doubt, fit_slopes, warn_of_doubt
-from geofert.decomposition.poisson import Posterior, Regression, Summit, rho_and_sd
-from geofert.messages import Message
+from geofert.decomposition.instruments import LeastSquares, allow_split, diagnose, fit_slopes, two_stage_slope
+from geofert.decomposition.poisson import Optimum, PoissonModel, Posterior
 from geofert.table.results import NORMAL_QUANTILE
 
 _DRAWS = 2_000
@@ -27,58 +45,98 @@ class Normal(NamedTuple):
         """A column for each draw; without a generator, the mean."""
         if random is None or np.isnan(self.mean).any():
             return self.mean[:, None]
-        strengths, directions = np.linalg.eigh(self.covariance)
-        root = directions * np.sqrt(np.maximum(strengths, 0))
+        eigenvalues, eigenvectors = np.linalg.eigh(self.covariance)
+        root = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
         return self.mean[:, None] + root @ random.standard_normal((len(self.mean), count))
 
 
-NO_SPLIT = Normal(np.full(2, np.nan), np.zeros((2, 2)))
+_NO_SPLIT = Normal(np.full(2, np.nan), np.zeros((2, 2)))
 
 
-@dataclass(frozen=True)
-class Explanation:
-    """The model that gives the TFR, and what else the effects need.
+class PlainFit(NamedTuple):
+    """The model without neighbours, and its two stages, with errors that allow for spatial correlation."""
 
-    ``plain`` is the intercept and slope without neighbours, unless that is the model itself. Each ``shift``
-    is what the instrument adds to β and θ to give those of quantum; it is independent of them (Hausman).
-    """
+    params: Normal  # m and β
+    rsquared: float
+    instrument: str
+    iv_tables: dict[str, pd.DataFrame]
+    iv_warning: str | None
 
-    regression: Regression
-    summit: Summit
-    plain: Normal | None
+
+def fit_plain(
+    model: PoissonModel, psi: np.ndarray, logs: pd.DataFrame, clustered: LeastSquares, instrument: str
+) -> PlainFit:
+    """The plain model at its best ψ, and two stages on its working response."""
+    mean = model.at_mean(psi, model.start())
+    mu = mean.expected_births
+    logs = logs.assign(tfr=mean.log_tfr + (model.births - mu) / mu)
+    fits = replace(clustered, weights=pd.Series(1 / (mean.sd**2 + 1 / mu), logs.index))
+    tables, iv_warning = fit_slopes(logs, fits, fits, instrument)
+    del tables["ols"]
+    cov_params = fits.ols(logs["tfr"], logs[["married"]]).cov_params().to_numpy()
+    _, beta = mean.params
+    explained = beta**2 * logs["married"].var()
+    rsquared = explained / (explained + mean.sd**2)
+    return PlainFit(Normal(mean.params, cov_params), rsquared, instrument, tables, iv_warning)
+
+
+def _slopes(model: PoissonModel, posterior: Posterior) -> Normal:
+    """The posterior of β and θ, which are linear in the params."""
+    to_slopes = np.array(model.slopes(np.eye(len(posterior.params)), posterior.rho))
+    return Normal(to_slopes @ posterior.params, to_slopes @ posterior.cov_params @ to_slopes.T)
+
+
+def quantum_shifts(
+    plain: PlainFit, model: PoissonModel, mean: Posterior, logs: pd.DataFrame, insist: bool
+) -> tuple[Normal, Normal]:
+    """What the instrument adds to β and θ in the plain model and in this one; unknown if not credible."""
+    if not allow_split(plain.iv_warning, insist and "iv" in plain.iv_tables):
+        return _NO_SPLIT, _NO_SPLIT
+    shift = two_stage_slope(plain.iv_tables) - plain.params.mean[1]
+    variance = plain.iv_tables["iv"].loc["married", "std_error"] ** 2 - plain.params.covariance[1, 1]
+    plain_shift = Normal(np.array([shift, 0]), np.diag([variance, 0]))  # the plain model has no θ to shift
+    if model.name == "plain":
+        return plain_shift, plain_shift
+
+    z = logs["instrument"].fillna(logs["instrument"].mean())
+    residual = LeastSquares().ols(logs["married"], z.to_frame()).resid
+    controlled = replace(model, regressors=np.c_[logs["married"], residual])
+    quantum = _slopes(controlled, controlled.at_mode(mean.psi, mean.log_tfr, mean.offset))
+    marriage = _slopes(model, mean)
+    spatial_shift = Normal(quantum.mean - marriage.mean, quantum.covariance - marriage.covariance)
+    # The instrument's strength has been judged in the plain model.
+    iv_warning = diagnose(marriage.mean[0], quantum.mean[0], np.inf, plain.instrument)
+    is_split = plain.iv_warning or allow_split(iv_warning, insist, is_spatial=True)
+    return plain_shift, spatial_shift if is_split else _NO_SPLIT
+
+
+class Effects(NamedTuple):
+    """The model that gives the TFR, and what else its effects need."""
+
+    model: PoissonModel
+    plain_params: Normal
     plain_shift: Normal
     spatial_shift: Normal
 
-    def log_effects(
+    def in_logs(
         self, posterior: Posterior, random: np.random.Generator | None = None, count: int = 1
     ) -> dict[str, np.ndarray]:
         """Every factor's log, by area and draw; without a generator, at the posterior's centre."""
-        y = posterior.log_tfr[:, None]
-        coefficients = posterior.coefficients[:, None]
-        if random:
-            of_y, of_coefficients = posterior.deviations(random, count)
-            y = y + of_y
-            coefficients = coefficients + of_coefficients
-        married = self.regression.regressors[:, 0]
+        centre = posterior.log_tfr[:, None], posterior.params[:, None]
+        y, params = posterior.draw(random, count) if random else centre
+        x = self.model.regressors[:, 0]
 
-        level, slope = self.plain.draw(random, count) if self.plain else coefficients
-        marriage = slope * married[:, None]
-        shift = Slopes(*self.plain_shift.draw(random, count))
-        timing = -shift.beta * married[:, None]
-        plain = {
-            "marriage": marriage,
-            "quantum": marriage - timing,
-            "timing": timing,
-            "marital": y - level - marriage,
-        }
+        level, beta = params if self.model.name == "plain" else self.plain_params.draw(random, count)
+        marriage = beta * x[:, None]
+        shift, _ = self.plain_shift.draw(random, count)
+        timing = -shift * x[:, None]
+        marital = y - level - marriage
+        plain = {"marriage": marriage, "quantum": marriage - timing, "timing": timing, "marital": marital}
 
-        slopes = self.regression.slopes(coefficients, posterior.rho)
+        slopes = self.model.slopes(params, posterior.rho)
         quantum = Slopes(*(np.array(slopes) + self.spatial_shift.draw(random, count)))
-        spatial_level, *_ = coefficients
-        relative_tfr = y - spatial_level
-        spatial = split_effects(
-            relative_tfr, married, self.regression.network, posterior.rho, slopes, quantum
-        )
+        spatial_level, *_ = params
+        spatial = split_effects(y - spatial_level, x, self.model.network, posterior.rho, slopes, quantum)
         return {"tfr": y, **plain, **spatial}
 
 
@@ -92,27 +150,25 @@ def _classes(effects: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-def effects_with_intervals(
-    explanation: Explanation, centre: Posterior, offset: np.ndarray, seed: int
-) -> pd.DataFrame:
-    """The effects at the centre, their 95% intervals, and each class with its probability."""
-    effects = explanation.log_effects(centre)
-    classes = _classes(effects)
+def with_intervals(effects: Effects, optimum: Optimum, mean: Posterior, seed: int) -> pd.DataFrame:
+    """The effects at the posterior mean, their 95% intervals, and each class with its probability."""
+    estimates = effects.in_logs(mean)
+    classes = _classes(estimates)
     random = np.random.default_rng(seed)
-    nodes = explanation.summit.nodes()
-    draws = np.clip(_MOST_CELLS // len(offset), _FEWEST_DRAWS, _DRAWS)
-    variances = dict.fromkeys(effects, 0.0)
+    points = optimum.sigma_points()
+    draws = np.clip(_MOST_CELLS // len(mean.log_tfr), _FEWEST_DRAWS, _DRAWS)
+    variances = dict.fromkeys(estimates, 0.0)
     agreement = dict.fromkeys(classes, 0.0)
-    for node in nodes:
-        posterior = explanation.regression.posterior(node, centre.log_tfr, offset)
-        drawn = explanation.log_effects(posterior, random, int(draws) // len(nodes))
+    for psi in points:
+        posterior = effects.model.at_mode(psi, mean.log_tfr, mean.offset)
+        drawn = effects.in_logs(posterior, random, int(draws) // len(points))
         for name, values in drawn.items():
-            variances[name] += ((values - effects[name]) ** 2).mean(axis=1) / len(nodes)
+            variances[name] += ((values - estimates[name]) ** 2).mean(axis=1) / len(points)
         for name, places in _classes(drawn).items():
-            agreement[name] += (places == classes[name]).mean(axis=1) / len(nodes)
+            agreement[name] += (places == classes[name]).mean(axis=1) / len(points)
 
     columns = {}
-    for name, values in effects.items():
+    for name, values in estimates.items():
         margin = NORMAL_QUANTILE * np.sqrt(variances[name])
         columns[name] = np.exp(values[:, 0])
         columns[f"{name}_lo"] = np.exp(values[:, 0] - margin)
@@ -121,106 +177,3 @@ def effects_with_intervals(
         columns[name] = CLASSES[places[:, 0]]
         columns[f"{name}_probability"] = agreement[name]
     return pd.DataFrame(columns)
-
-
-@dataclass(frozen=True)
-class PlainLine:
-    """The model without neighbours, and its two stages, with errors that allow for spatial correlation."""
-
-    coefficients: Normal
-    share_explained: float
-    areas: int
-    instrument: str
-    instrument_tables: dict[str, pd.DataFrame]
-    doubt: str | None
-
-    @property
-    def baseline(self) -> float:
-        intercept, _ = self.coefficients.mean
-        return np.exp(intercept)
-
-    @property
-    def beta(self) -> float:
-        _, slope = self.coefficients.mean
-        return slope
-
-    @property
-    def beta_variance(self) -> float:
-        _, of_slope = np.diag(self.coefficients.covariance)
-        return of_slope
-
-    @property
-    def beta_iv(self) -> float:
-        if "iv" not in self.instrument_tables:
-            return np.nan
-        return self.instrument_tables["iv"].loc["married", "estimate"]
-
-
-def plain_line(
-    regression: Regression, summit: Summit, logs: pd.DataFrame, clustered: Regressions, instrument: str
-) -> PlainLine:
-    """Weighted least squares on the linearised births gives the model's slope, so two stages can follow."""
-    posterior, _ = regression.centre(summit.point, regression.start())
-    _, sd = rho_and_sd(summit.point)
-    expected = posterior.expected_births
-    # Unlike the posterior itself, this outcome is not shrunk.
-    logs = logs.assign(tfr=posterior.log_tfr + (regression.births - expected) / expected)
-    fits = replace(clustered, weights=pd.Series(1 / (sd**2 + 1 / expected), logs.index))
-    tables, reason = fit_slopes(logs, fits, fits, instrument)
-    del tables["ols"]
-    covariance = fits.ols(logs["tfr"], logs[["married"]]).cov_params().to_numpy()
-    _, beta = posterior.coefficients
-    explained = beta**2 * logs["married"].var()
-    return PlainLine(
-        coefficients=Normal(posterior.coefficients, covariance),
-        share_explained=explained / (explained + sd**2),
-        areas=len(logs),
-        instrument=instrument,
-        instrument_tables=tables,
-        doubt=reason,
-    )
-
-
-def _slopes(regression: Regression, posterior: Posterior) -> Normal:
-    """The posterior of β and θ, which are linear in the coefficients."""
-    to_slopes = np.array(regression.slopes(np.eye(len(posterior.coefficients)), posterior.rho))
-    return Normal(
-        to_slopes @ posterior.coefficients, to_slopes @ posterior.coefficient_covariance @ to_slopes.T
-    )
-
-
-def quantum_shifts(
-    line: PlainLine,
-    regression: Regression,
-    summit: Summit,
-    centre: Posterior,
-    offset: np.ndarray,
-    logs: pd.DataFrame,
-    *,
-    insist: bool,
-) -> tuple[Normal, Normal]:
-    """What the instrument adds to the plain slope and to the model's, or no split if it is not credible."""
-    is_split = line.doubt is None or (insist and "iv" in line.instrument_tables)
-    if line.doubt:
-        warn_of_doubt(line.doubt, is_shown=is_split)
-    if not is_split:
-        return NO_SPLIT, NO_SPLIT
-    iv_variance = line.instrument_tables["iv"].loc["married", "std_error"] ** 2
-    # The plain model has no θ to shift.
-    plain = Normal(np.array([line.beta_iv - line.beta, 0]), np.diag([iv_variance - line.beta_variance, 0]))
-    if regression.model == "plain":
-        return plain, plain
-
-    # Hold ρ, and add the first stage's residual as a regressor: two stages by another route.
-    instrument = logs["instrument"].fillna(logs["instrument"].mean())
-    left = Regressions().ols(logs["married"], instrument.to_frame()).resid
-    controlled = replace(regression, regressors=np.c_[logs["married"], left])
-    of_quantum = _slopes(controlled, controlled.posterior(summit.point, centre.log_tfr, offset))
-    of_marriage = _slopes(regression, centre)
-    spatial = Normal(of_quantum.mean - of_marriage.mean, of_quantum.covariance - of_marriage.covariance)
-    beta, beta_iv = Slopes(*of_marriage.mean).beta, Slopes(*of_quantum.mean).beta
-    # The instrument's strength has been judged in the plain model.
-    reason = None if line.doubt else doubt(beta, beta_iv, first_stage_f=np.inf, instrument=line.instrument)
-    if reason:
-        warn_of_doubt(reason, is_shown=insist, scope=Message("In the spatial model: "))
-    return plain, NO_SPLIT if reason and not insist else spatial

@@ -1,4 +1,27 @@
-"""The decomposition fitted to births, so that neither chance nor smoothing distorts its slopes."""
+"""The decomposition fitted to births, so that neither chance nor smoothing distorts its slopes.
+
+Smoothing a TFR shrinks β and inflates ρ, and the noise of a raw TFR hides ρ. So the regression is of the true
+y = ln TFR, which is seen only through the births B. With E the exposure, x the log proportion married over
+the nation's, and W the neighbours' weights, whose rows sum to one:
+
+    B_i ~ Poisson(E_i exp(y_i)),
+    y − m = ρW(y − m) + βx + θWx + ε,    ε ~ N(0, σ²I).
+
+==========  ==============  ===============================================
+Model       Restriction     Neighbours' effects
+==========  ==============  ===============================================
+plain       ρ = θ = 0       None
+lag         θ = 0           Of marriage and of marital fertility
+error       θ = −ρβ         Of marital fertility only
+durbin      None            Of both, with a slope of their own for marriage
+==========  ==============  ===============================================
+
+**Priors.** m, β and θ are flat, ρ is uniform on −1 to 1, and σ is exponential with mean 0.3.
+
+:mod:`.poisson` fits the four models and chooses one. Its posterior median of exp(y) is the ``tfr``, which
+:mod:`.count_effects` splits twice: by the plain model's m and β, as in :mod:`.loglinear`, and by the chosen
+model's, as in :mod:`.effects`. The intervals take the choice of model, and x, as given.
+"""
 
 from __future__ import annotations
 
@@ -10,19 +33,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geofert.decomposition import completed, variables
-from geofert.decomposition.count_effects import (
-    Explanation,
-    PlainLine,
-    effects_with_intervals,
-    plain_line,
-    quantum_shifts,
-)
-from geofert.decomposition.effects import Network
-from geofert.decomposition.instruments import clusters_of, log_instrument, require_variation
-from geofert.decomposition.loglinear import MARRIAGE_AGES, log_variables
-from geofert.decomposition.poisson import Fits, Regression, elimination_order, fit_models
-from geofert.messages import InputError, Message, ModelError, journal, listing, require_choice
+from geofert.decomposition import completed, instruments, variables
+from geofert.decomposition.count_effects import Effects, PlainFit, fit_plain, quantum_shifts, with_intervals
+from geofert.decomposition.effects import Network, warn_of_islands
+from geofert.decomposition.loglinear import MARRIAGE_AGES
+from geofert.decomposition.poisson import Optimum, PoissonModel, best_model, elimination_order, fit_models
+from geofert.messages import InputError, Message, ModelError, require_choice
 from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.links import links_among
 from geofert.table.columns import counts
@@ -32,7 +48,7 @@ if TYPE_CHECKING:
     from geofert.spatial.inputs import Values
     from geofert.spatial.links import GraphLike
 
-_FEWEST_LINKED = 8
+_FEWEST_LINKED = 8  # areas with a neighbour, to fit ρ on
 _SPATIAL_COLUMNS = "_own|_neighbours|_spatial"
 
 
@@ -78,17 +94,12 @@ class CountDecomposition(Result):
         -------
         str
         """
-        return Summary(
-            Message(
-                "Decomposition of the births of {count:,} areas by the {model} model",
-                count=self.frame["tfr"].count(),
-                model=self.model,
-            ),
-            self.statistics().set_index(["model", "term"]),
-            Message("The quantum and timing effects are not credible: {doubt}.", doubt=self.doubt)
-            if self.doubt
-            else "",
+        title = Message(
+            "Decomposition of the births of {count:,} areas by the {model} model",
+            count=self.frame["tfr"].count(),
+            model=self.model,
         )
+        return Summary(title, self.statistics().set_index(["model", "term"]), instruments.caveat(self.doubt))
 
 
 def _is_counted(table: pd.DataFrame) -> pd.Series:
@@ -101,9 +112,9 @@ def areas_with_counts(table: pd.DataFrame, ages: Sequence[str]) -> pd.Index:
     return table.index[_is_counted(table) & share.notna()]
 
 
-def _regression(
+def _plain_model(
     rows: pd.DataFrame, logs: pd.DataFrame, graph: GraphLike | None
-) -> tuple[pd.Index, Regression]:
+) -> tuple[pd.Index, PoissonModel]:
     """The plain model, and its areas in the order in which it has them."""
     links = sparse.csr_array((len(logs), len(logs)))
     order = np.arange(len(logs))
@@ -111,15 +122,14 @@ def _regression(
         links = links_among(graph, logs.index, symmetric=True)
         order = elimination_order(links)
     network = Network(links[order][:, order])
-    if graph is not None and network.is_linked.sum() < _FEWEST_LINKED:
-        raise ModelError(
-            "Only {count} areas have a neighbour, too few for a spatial model.", count=network.is_linked.sum()
-        )
+    linked = network.is_linked.sum()
+    if graph is not None and linked < _FEWEST_LINKED:
+        raise ModelError("Only {count} areas have a neighbour, too few for a spatial model.", count=linked)
     codes = logs.index[order]
     births, exposure = (counts(rows, name)[codes].to_numpy() for name in ("births", "exposure"))
     if not births.any():
         raise ModelError("There are no births to explain.")
-    return codes, Regression("plain", births, exposure, logs.loc[codes, ["married"]].to_numpy(), network)
+    return codes, PoissonModel("plain", births, exposure, logs.loc[codes, ["married"]].to_numpy(), network)
 
 
 def decompose_counts(
@@ -177,60 +187,65 @@ def decompose_counts(
     people = completed.weights(rows)
     # The TFR is still to be fitted. This stand-in only tells which areas can have one.
     stand_in = pd.Series(1.0, rows.index).where(_is_counted(rows))
-    logs = log_variables(rows, stand_in, share, pooled_share, clip)
-    require_variation(logs)
-    outside = variables.instrument_of(by_area(table), instrument, ages, logs.index)
-    logs["instrument"] = log_instrument(outside, people["women"], clip)
-    codes, regression = _regression(rows, logs, graph)
+    logs = variables.log_variables(rows, stand_in, share, pooled_share, clip)
+    instruments.require_variation(logs)
+    z = variables.instrument_of(by_area(table), instrument, ages, logs.index)
+    logs["instrument"] = variables.log_instrument(z, people["women"], clip)
+    codes, plain_model = _plain_model(rows, logs, graph)
     logs = logs.loc[codes]
 
-    fits = fit_models(regression, is_spatial=graph is not None, needed=model)
-    chosen = fits.best() if model == "auto" else model
-    clustered = clusters_of(by_area(table), groups)
-    line = plain_line(regression, fits.summits["plain"], logs, clustered, outside.name)
-    regression = replace(regression, model=chosen)
-    summit = fits.summits[chosen]
-    centre, offset = regression.centre(summit.point, regression.start())
-    plain_shift, spatial_shift = quantum_shifts(line, regression, summit, centre, offset, logs, insist=insist)
+    optima = fit_models(plain_model, is_spatial=graph is not None, needed=model)
+    clustered = instruments.clusters_of(by_area(table), groups)
+    plain = fit_plain(plain_model, optima["plain"].mode.psi, logs, clustered, z.name)
+    chosen = replace(plain_model, name=best_model(optima) if model == "auto" else model)
+    mean = chosen.at_mean(optima[chosen.name].mode.psi, chosen.start())
 
-    plain = None if chosen == "plain" else line.coefficients
-    explanation = Explanation(regression, summit, plain, plain_shift, spatial_shift)
-    frame = effects_with_intervals(explanation, centre, offset, seed).set_axis(codes)
-    frame.insert(1, "baseline", line.baseline)
-    spatial_level, *_ = centre.coefficients
+    effects = Effects(chosen, plain.params, *quantum_shifts(plain, chosen, mean, logs, insist))
+    frame = with_intervals(effects, optima[chosen.name], mean, seed).set_axis(codes)
+    level, beta_plain = plain.params.mean
+    spatial_level, *_ = mean.params
+    frame.insert(1, "baseline", np.exp(level))
     frame["baseline_spatial"] = np.exp(spatial_level)
     calibrated = completed.calibrated(frame, people, married_at_50, completed_fertility)
     frame = frame.assign(proportion_married=share, **calibrated)
-    frame = _only_where_linked(frame, regression.network.is_linked, is_spatial=graph is not None)
+    frame = _only_where_linked(frame, chosen.network.is_linked, is_spatial=graph is not None)
+    frame = frame.reindex(area_ids(table.index)).set_axis(table.index)
 
-    beta, theta = regression.slopes(centre.coefficients, centre.rho)
+    beta, theta = chosen.slopes(mean.params, mean.rho)
     params = pd.Series(
         {
-            "baseline": line.baseline,
+            "baseline": np.exp(level),
             "beta": beta,
             "theta": theta,
-            "rho": centre.rho,
-            "beta_plain": line.beta,
-            "beta_iv": line.beta_iv,
+            "rho": mean.rho,
+            "beta_plain": beta_plain,
+            "beta_iv": instruments.two_stage_slope(plain.iv_tables),
             "national_married": pooled_share,
         }
     )
-    in_order = frame.reindex(area_ids(table.index)).set_axis(table.index)
-    return CountDecomposition(in_order, chosen, params, line.doubt, _statistics(fits, chosen, line, params))
+    statistics = _statistics(optima, chosen.name, plain, params.dropna(), len(logs))
+    return CountDecomposition(frame, chosen.name, params, plain.iv_warning, statistics)
 
 
-def _statistics(fits: Fits, chosen: str, line: PlainLine, params: pd.Series) -> pd.DataFrame:
-    estimates = {name: fits.spatial_fit(name) for name in fits.summits}
-    errors = estimates[chosen].bse.rename({"married": "beta", "lag_married": "theta", "lambda": "rho"})
-    errors["beta_plain"] = np.sqrt(line.beta_variance)
-    used = normal_table(params.dropna(), errors.reindex(params.dropna().index))
-    rows = [fits.statistics(fit) for fit in estimates.values()]
-    rows.insert(1, statistics_rows("ols", {"adjusted_r2": line.share_explained, "n": line.areas}))
-    rows += [statistics_rows(name, table) for name, table in line.instrument_tables.items()]
-    rows += [
-        statistics_rows("decomposition", used),
-        statistics_rows("decomposition", {"credible": not line.doubt}),
-    ]
+def _statistics(
+    optima: dict[str, Optimum], chosen: str, plain: PlainFit, params: pd.Series, areas: int
+) -> pd.DataFrame:
+    """Each model's rows, under the names that it has when fitted to a given TFR; then what was used."""
+    fits = {name: optimum.spatial_fit() for name, optimum in optima.items()}
+    rows = []
+    for name, fit in fits.items():
+        label = "ols" if name == "plain" else name
+        measures = {"sd": optima[name].mode.sd, "log_likelihood": fit.log_likelihood, "aic": fit.aic}
+        if name == "plain":
+            measures |= {"adjusted_r2": plain.rsquared, "n": areas}
+        rows += [statistics_rows(label, normal_table(fit.params, fit.bse)), statistics_rows(label, measures)]
+        if "rho" in fit.params:
+            rows.append(statistics_rows(f"{name}_impacts", fit.impacts("married")))
+    rows += [statistics_rows(name, table) for name, table in plain.iv_tables.items()]
+    bse = fits[chosen].bse.rename({"married": "beta", "lag_married": "theta", "lambda": "rho"})
+    bse["beta_plain"] = np.sqrt(plain.params.covariance[1, 1])
+    rows.append(statistics_rows("decomposition", normal_table(params, bse.reindex(params.index))))
+    rows.append(statistics_rows("decomposition", {"credible": not plain.iv_warning}))
     return pd.concat(rows)
 
 
@@ -238,9 +253,5 @@ def _only_where_linked(frame: pd.DataFrame, is_linked: np.ndarray, is_spatial: b
     spatial = frame.filter(regex=_SPATIAL_COLUMNS).columns
     if not is_spatial:
         return frame.drop(columns=spatial)
-    if not is_linked.all():
-        alone = listing(frame.index[~is_linked].sort_values())
-        journal.warn(
-            "Left out of the spatial decomposition because they have no neighbour: {alone}.", alone=alone
-        )
+    warn_of_islands(frame.index[~is_linked].sort_values())
     return frame.assign(**{name: frame[name].where(is_linked) for name in spatial})

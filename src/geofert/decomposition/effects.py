@@ -1,12 +1,30 @@
-"""The split of ln TFR into an area's own effects and its neighbours'."""
+"""The split of ln TFR into an area's own effects and its neighbours'.
+
+Let y be ln TFR less the baseline, x the log proportion married over the nation's, and W the neighbours'
+weights, whose rows sum to one. The spatial model y = ρWy + βx + θWx + ε solves to
+
+    y = Kx + Sε,    S = (I − ρW)⁻¹,    K = S(βI + θW).
+
+====================  ==============  ====================
+In logs               Own             Neighbours'
+====================  ==============  ====================
+Marriage              diag(K)∘x       Kx − diag(K)∘x
+Marital fertility     diag(S)∘ε       Sε − diag(S)∘ε
+====================  ==============  ====================
+
+Since S = I + ρSW, both diagonals follow from that of SW. Quantum is marriage with the β and θ of two-stage
+least squares, and timing is the rest of marriage. With ρ = θ = 0 this is the paper's decomposition.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
+from geofert.messages import journal, listing
 from geofert.spatial.links import degrees, row_standardized
 from geofert.spatial.multiplier import Multiplier
 
@@ -43,12 +61,21 @@ class Network:
             spread[self.is_linked] = self.multiplier.spread(rho, values[self.is_linked])
         return spread
 
-    def echo(self, rho: float) -> np.ndarray:
+    def diagonal_sw(self, rho: float) -> np.ndarray:
         """The diagonal of SW, as a column."""
         diagonal = np.zeros((len(self.is_linked), 1))
         if rho:
             diagonal[self.is_linked, 0] = self.multiplier.echo(rho)
         return diagonal
+
+
+def warn_of_islands(islands: pd.Index) -> None:
+    """The baseline needs rows of W that sum to one, so an area without neighbours has no spatial effects."""
+    if len(islands):
+        journal.warn(
+            "Left out of the spatial decomposition because they have no neighbour: {areas}.",
+            areas=listing(islands),
+        )
 
 
 class Slopes(NamedTuple):
@@ -82,11 +109,10 @@ def split_effects(
     x = married[:, None]
     lag_x = network.weights @ x
     spread_x, spread_lag_x = np.hsplit(network.spread(rho, np.c_[x, lag_x]), 2)
-    diagonal_sw = network.echo(rho)
+    diagonal_sw = network.diagonal_sw(rho)
     diagonal_s = 1 + rho * diagonal_sw
 
-    own = {}
-    total = {}
+    own, total = {}, {}
     for effect, (beta, theta) in {"marriage": marriage, "quantum": quantum}.items():
         own[effect] = (beta * diagonal_s + theta * diagonal_sw) * x
         total[effect] = beta * spread_x + theta * spread_lag_x

@@ -6,12 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from geofert.decomposition.variables import (
-    married_and_women,
-    pooled_shares,
-    require_table,
-    warn_of_pooled_years,
-)
+from geofert.decomposition import variables
 from geofert.estimators.indirect import checked_births, standard_rates
 from geofert.messages import InputError, Message, journal, listing
 from geofert.table.columns import REPRODUCTIVE_AGES, age_widths, area_names, children, counts, divide
@@ -19,6 +14,7 @@ from geofert.table.columns import REPRODUCTIVE_AGES, age_widths, area_names, chi
 if TYPE_CHECKING:
     from geofert.spatial.inputs import Values
 
+# Coale's standard: births a year to each married Hutterite woman, which add up to a TFR of 12.44.
 _HUTTERITE_RATES = pd.Series([0.300, 0.550, 0.502, 0.447, 0.406, 0.222, 0.061], REPRODUCTIVE_AGES)
 
 
@@ -48,8 +44,8 @@ def coale_indices(table: pd.DataFrame) -> pd.DataFrame:
        i_m    i_f   i_g
     0  0.5  0.125  0.25
     """
-    require_table(table)
-    married, women = married_and_women(table, REPRODUCTIVE_AGES)
+    variables.require_table(table)
+    married, women = variables.married_and_women(table, REPRODUCTIVE_AGES)
     most_marital_births = married @ _HUTTERITE_RATES
     most_births = women @ _HUTTERITE_RATES
     indices = pd.DataFrame({"i_m": divide(most_marital_births, most_births)})
@@ -90,9 +86,9 @@ def _expected_married(women: pd.DataFrame, shares: pd.Series) -> pd.Series:
     unknown = shares.index[shares.isna() & (women > 0).any()]
     if len(unknown):
         raise InputError(
-            "The nation has no women aged {unknown}, and so no proportion married. "
+            "The nation has no women aged {ages}, and so no proportion married. "
             "Give a nation that covers the table's areas.",
-            unknown=listing(unknown),
+            ages=listing(unknown),
         )
     known = shares.dropna()
     return women[known.index] @ known
@@ -130,27 +126,21 @@ def child_woman_decomposition(
     1  1.0  1.2  0.83
     """
     nation = table if nation is None else nation
-    require_table(table)
-    require_table(nation)
-    warn_of_pooled_years(nation, Message("the nation's proportions married"))
+    variables.require_table(table)
+    variables.require_table(nation)
+    variables.warn_of_pooled_years(nation, Message("the nation's proportions married"))
     schedule = standard_rates(table, standard)
     ages = list(schedule.columns)
-    married, women = married_and_women(table, ages)
-    all_married, all_women = married_and_women(nation, ages)
+    married, women = variables.married_and_women(table, ages)
+    all_married, all_women = variables.married_and_women(nation, ages)
     totals = _totals(nation, all_married, all_women)
 
     expected_children = (schedule * women) @ age_widths(ages)
-    expected_married = _expected_married(women, pooled_shares(all_married, all_women))
+    expected_married = _expected_married(women, variables.pooled_shares(all_married, all_women))
     c_f = divide(children(table), expected_children)
     c_m = divide(married.sum(axis=1, skipna=False), expected_married)
     c_g = divide(c_f, c_m)
-    return pd.DataFrame(
-        {
-            "c_f": c_f,
-            "c_m": c_m,
-            "c_g": c_g,
-            "s_cwr": c_f * totals["children"] / totals["women"],
-            "s_mr": c_m * totals["married"] / totals["women"],
-            "s_cmwr": c_g * totals["children"] / totals["married"],
-        }
-    )
+    s_cwr = c_f * totals["children"] / totals["women"]
+    s_mr = c_m * totals["married"] / totals["women"]
+    s_cmwr = c_g * totals["children"] / totals["married"]
+    return pd.DataFrame({"c_f": c_f, "c_m": c_m, "c_g": c_g, "s_cwr": s_cwr, "s_mr": s_mr, "s_cmwr": s_cmwr})

@@ -1,4 +1,13 @@
-"""The log-linear decomposition of Iwasawa, Suga, Kamata, Yoda and Kaneko (2022)."""
+"""The log-linear decomposition of Iwasawa, Suga, Kamata, Yoda and Kaneko (2022).
+
+With x the log of an area's proportion married over the nation's (:mod:`.variables`), least squares fits
+ln TFR = ln baseline + βx + u, and two stages give β_IV (:mod:`.instruments`). Then
+
+    TFR = baseline × exp(β_IV x) × exp((β − β_IV) x) × exp(u)
+                     quantum       timing              marital
+
+and marriage = quantum × timing.
+"""
 
 from __future__ import annotations
 
@@ -9,15 +18,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.decomposition import completed, variables
+from geofert.decomposition import completed, instruments, variables
 from geofert.decomposition.effects import CLASSES, class_places
-from geofert.decomposition.instruments import (
-    Regressions,
-    clusters_of,
-    fit_slopes,
-    log_instrument,
-    warn_of_doubt,
-)
 from geofert.messages import InputError, Message, listing, require_choice
 from geofert.spatial.inputs import aligned, one_column
 from geofert.table.columns import age_labels, regions_of
@@ -61,6 +63,7 @@ class Coefficients(NamedTuple):
     national_married: float
 
 
+# The paper's fit to Japan's municipalities in 2015, as its eq. 44 gives it.
 PUBLISHED_2015 = Coefficients(baseline=1.484, beta=0.773, beta_iv=0.628, national_married=0.438)
 
 
@@ -137,18 +140,15 @@ class Decomposition(Result):
         -------
         str
         """
-        classes = self.frame["class"].value_counts().sort_index()
-        sizes = listing(f"{name} {size:,}" for name, size in classes.items())
-        parts = [
-            Message("Decomposition of {count:,} areas; classes: {sizes}", count=classes.sum(), sizes=sizes)
-        ]
+        counts = self.frame["class"].value_counts().sort_index()
+        sizes = listing(f"{name} {size:,}" for name, size in counts.items())
+        title = Message("Decomposition of {count:,} areas; classes: {sizes}", count=counts.sum(), sizes=sizes)
+        parts: list[str | pd.DataFrame] = [title]
         for model, table in self.regressions.items():
-            parts += [f"\n{_TITLES[model]}", table]
-        parts += ["\nEffects", self.distribution()]
+            parts += ["\n" + _TITLES[model], table]
+        parts += ["\n" + Message("Effects"), self.distribution()]
         if self.doubt:
-            parts.append(
-                Message("\nThe quantum and timing effects are not credible: {doubt}.", doubt=self.doubt)
-            )
+            parts.append("\n" + instruments.caveat(self.doubt))
         return Summary(*parts)
 
 
@@ -175,44 +175,12 @@ def _require_options(
         )
 
 
-def log_variables(
-    rows: pd.DataFrame, level: pd.Series, share: pd.Series, national: float, clip: float | None
-) -> pd.DataFrame:
-    """ln TFR and x for the areas that have both. The instrument is still empty."""
-    reasons = {
-        "they have no TFR": level.isna(),
-        "their TFR is zero": level == 0,
-        "an age group has no women or no count": share.isna(),
-    }
-    usable = variables.usable_areas(rows, reasons)
-    kept = variables.clipped(share.where(usable), clip)
-    usable &= variables.usable_areas(rows, {"no woman is married": kept == 0})
-    if not national > 0:
-        raise InputError(
-            "A fit needs married women and women by age, and some married. Add them, or use --published."
-        )
-    return pd.DataFrame(
-        {"tfr": np.log(level[usable]), "married": np.log(kept[usable] / national), "instrument": np.nan}
-    )
-
-
-def _fitted_coefficients(regressions: dict[str, pd.DataFrame], national: float) -> Coefficients:
-    ols = regressions["ols"]["estimate"]
-    beta_iv = regressions["iv"].loc["married", "estimate"] if "iv" in regressions else np.nan
-    return Coefficients(
-        baseline=float(np.exp(ols["intercept"])),
-        beta=float(ols["married"]),
-        beta_iv=float(beta_iv),
-        national_married=national,
-    )
-
-
-def _effects(level: pd.Series, x: pd.Series, coefficients: Coefficients, is_split: bool) -> pd.DataFrame:
+def _effects(tfr: pd.Series, x: pd.Series, coefficients: Coefficients, is_split: bool) -> pd.DataFrame:
     marriage = np.exp(coefficients.beta * x)
     quantum = np.exp(coefficients.beta_iv * x) if is_split else np.nan
-    marital = level / coefficients.baseline / marriage
+    marital = tfr / coefficients.baseline / marriage
     columns = {
-        "tfr": level,
+        "tfr": tfr,
         "baseline": coefficients.baseline,
         "marriage": marriage,
         "quantum": quantum,
@@ -283,35 +251,29 @@ def decompose(
     _require_options(clip, instrument, errors, coefficients)
     # Sorted, so that the caller's order never changes a number.
     rows = table.sort_index()
-    level = variables.tfr_values(table, tfr).reindex(rows.index)
+    rates = variables.tfr_values(table, tfr).reindex(rows.index)
     share, pooled_share = variables.proportion_married(rows, ages)
     weights = completed.weights(rows)
 
     regressions: dict[str, pd.DataFrame] = {}
-    reason = None
+    iv_warning = None
     if coefficients is not None:
-        logs = log_variables(rows, level, share, coefficients.national_married, clip=None)
+        logs = variables.log_variables(rows, rates, share, coefficients.national_married, clip=None)
     else:
         variables.warn_of_pooled_years(table, Message("the fit"))
-        logs = log_variables(rows, level, share, pooled_share, clip)
-        outside = variables.instrument_of(table, instrument, ages, logs.index)
-        logs["instrument"] = log_instrument(outside, weights["women"], clip)
-        fits = Regressions(errors, groups=pd.Series(regions_of(rows), rows.index))
-        regressions, reason = fit_slopes(logs, fits, clusters_of(table, groups), outside.name)
-        coefficients = _fitted_coefficients(regressions, pooled_share)
-    is_split = reason is None or (insist and "iv" in regressions)
-    if reason:
-        warn_of_doubt(reason, is_shown=is_split)
+        logs = variables.log_variables(rows, rates, share, pooled_share, clip)
+        z = variables.instrument_of(table, instrument, ages, logs.index)
+        logs["instrument"] = variables.log_instrument(z, weights["women"], clip)
+        fits = instruments.LeastSquares(errors, groups=pd.Series(regions_of(rows), rows.index))
+        clustered = instruments.clusters_of(table, groups)
+        regressions, iv_warning = instruments.fit_slopes(logs, fits, clustered, z.name)
+        intercept, beta = regressions["ols"].loc[["intercept", "married"], "estimate"]
+        beta_iv = instruments.two_stage_slope(regressions)
+        coefficients = Coefficients(float(np.exp(intercept)), beta, beta_iv, pooled_share)
+    is_split = instruments.allow_split(iv_warning, insist and "iv" in regressions)
 
-    effects = _effects(level.loc[logs.index], logs["married"], coefficients, is_split)
+    effects = _effects(rates.loc[logs.index], logs["married"], coefficients, is_split)
     calibrated = completed.calibrated(effects, weights, married_at_50, completed_fertility)
-    frame = effects.assign(proportion_married=share, **calibrated)
-    took_part = table.index[table.index.isin(logs.index)]
-    return Decomposition(
-        frame=frame.reindex(table.index),
-        coefficients=coefficients,
-        doubt=reason,
-        regressions=regressions,
-        variables=logs.reindex(took_part),
-        _weights=weights,
-    )
+    frame = effects.assign(proportion_married=share, **calibrated).reindex(table.index)
+    logs = logs.reindex(table.index[table.index.isin(logs.index)])
+    return Decomposition(frame, coefficients, iv_warning, regressions, logs, weights)

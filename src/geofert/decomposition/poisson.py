@@ -1,8 +1,30 @@
-"""Spatial regressions of a TFR that is seen only through births, and the choice among them."""
+"""Spatial regressions of a TFR that is seen only through births: their fit, and the choice among them.
 
-from collections.abc import Callable
+:mod:`.counts` states the models. Each can be written as ε / σ = R f, with f = (y, m, slopes) and a sparse R:
+
+    plain, lag    ε = (I − ρW)(y − m) − βx
+    error         ε = (I − ρW)(y − m − βx)
+    durbin        ε = (I − ρW)(y − m) − βx − θWx
+
+**Laplace's approximation.** Let ψ = (ln σ, artanh ρ), and let μ = E exp(y) be the expected births. At a given
+ψ, Newton's method finds the mode f̂, and the posterior is taken to be N(f̂, H⁻¹) with
+
+    H = R'R + diag(μ, 0).
+
+Integrating y out, at the best m and slopes, gives the log-likelihood of n areas up to a constant:
+
+    ℓ(ψ) = Σ (B ŷ − μ) − |R f̂|² / 2 + ln |I − ρW| − n ln σ − ln |H_yy| / 2.
+
+**ρ and σ** maximize ℓ(ψ) + ln p(ψ), by Newton's method with numerical derivatives. The inverse of the
+information there is their covariance V, and with J = ∂f̂/∂ψ that of the coefficients is H⁻¹ + J V J'.
+
+**The choice** is the model with the highest ℓ, less a penalty for each parameter beyond the plain model's.
+
+The constants are chosen, not fitted. ``tools/benchmarks/decomposition_recovery.py`` measures how well a
+simulated β and ρ are found, and the coverage of the intervals.
+"""
+
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -16,85 +38,88 @@ from geofert.decomposition.effects import Network, Slopes
 from geofert.messages import ModelError, journal
 from geofert.spatial.cholesky import Factor, sparse_order
 from geofert.spatial.fit import SpatialFit
-from geofert.table.results import normal_table, statistics_rows
 
-_SD_PRIOR_MEAN = 0.3  # exponential; it keeps the SD off zero where areas are few
-_STEP = 0.03  # of the finite differences
-_LONGEST_MOVE = 0.7
-_LEAST_CURVATURE = 0.5
-_MOST_STEPS = 50
+# Each model's parameters beyond the plain one's.
+_EXTRA_PARAMETERS = {"plain": 0, "lag": 1, "error": 1, "durbin": 2}
+_PENALTY = 6.63 / 2  # half the 99th percentile of χ²(1): a likelihood-ratio test at the 1% level
+_SD_PRIOR_MEAN = 0.3  # of σ, in ln TFR; the prior keeps σ off zero where areas are few
+_TUNING_AREAS = 5_000  # on a larger map, ψ is fitted on this many areas, in patches
+_PATCHES = 8
+# Where the searches start.
 _STARTING_BIRTHS = 30
+_STARTING_LOG_SD = np.log(0.08)
+_STARTING_ARTANH_RHO = 0.4
+_MOST_STEPS = 50
+_DIFFERENCE = 0.03  # in ψ, for the numerical derivatives
+_LONGEST_STEP = 0.7  # in ψ
+_LEAST_INFORMATION = 0.5  # in any direction of ψ, so that a flat likelihood still gives a finite step
 
 
 def elimination_order(links: sparse.csr_array) -> np.ndarray:
-    """An order of the areas that keeps the factor sparse. The precision links neighbours' neighbours too."""
+    """An order of the areas that keeps the factor sparse. H links neighbours' neighbours too."""
     reach = sparse.triu(links + links @ links, k=1)
     return sparse_order(sparse.csr_array((reach + reach.T) > 0).astype(float))
 
 
-def rho_and_sd(point: np.ndarray) -> tuple[float, float]:
-    """From the unbounded coordinates: ln SD and, in a spatial model, artanh ρ."""
-    log_sd, *artanh_rho = point
-    rho = float(np.tanh(*artanh_rho)) if artanh_rho else 0.0
-    return rho, float(np.exp(log_sd))
+class Posterior(NamedTuple):
+    """The normal approximation at one ψ."""
 
-
-@dataclass(frozen=True)
-class Posterior:
-    """At one point: the ``log_tfr`` and ``coefficients`` (m, then the slopes), and the curvature there."""
-
+    psi: np.ndarray
     rho: float
-    log_tfr: np.ndarray
-    coefficients: np.ndarray
-    log_likelihood: float
-    coefficient_covariance: np.ndarray
-    expected_births: np.ndarray
-    _residuals: sparse.csr_array
-    _factor: Factor
+    sd: float  # σ
+    log_tfr: np.ndarray  # ŷ
+    params: np.ndarray  # m, then the slopes
+    cov_params: np.ndarray  # given ψ
+    log_likelihood: float  # ℓ
+    expected_births: np.ndarray  # μ
+    offset: np.ndarray | float  # added to y in μ
+    whitening: sparse.csr_array  # R
+    factor: Factor  # of H
 
-    def variances(self) -> np.ndarray:
-        """Of each area's y."""
-        areas = np.arange(len(self.log_tfr))
-        return self._factor.inverse_at(areas, areas)
+    @property
+    def log_posterior(self) -> float:
+        """ℓ(ψ) + ln p(ψ), with the Jacobians of ln σ and artanh ρ."""
+        log_prior = np.log(self.sd) - self.sd / _SD_PRIOR_MEAN + np.log1p(-(self.rho**2))
+        return self.log_likelihood + float(log_prior)
 
-    def deviations(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Draws of y and of the coefficients, less their centres, by perturbing the prior and the data."""
+    def draw(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """y and the params, with a column for each draw. Noise of covariance H is multiplied by H⁻¹."""
         size = len(self.log_tfr)
-        noise = self._residuals.T @ random.standard_normal((size, count))
+        noise = self.whitening.T @ random.standard_normal((size, count))
         noise[:size] += np.sqrt(self.expected_births)[:, None] * random.standard_normal((size, count))
-        drawn = self._factor.solve(noise)
-        return drawn[:size], drawn[size:]
+        deviations = self.factor.solve(noise)
+        return self.log_tfr[:, None] + deviations[:size], self.params[:, None] + deviations[size:]
 
 
 @dataclass(frozen=True)
-class Regression:
-    """One of the models plain (ρ = θ = 0), lag (θ = 0), error (θ = −ρβ) and durbin.
+class PoissonModel:
+    """One of the models plain, lag, error and durbin, with its data.
 
-    The areas are in :func:`elimination_order`. The first of the ``regressors`` is marriage.
+    The areas are in :func:`elimination_order`. The first of the ``regressors`` is marriage, x.
     """
 
-    model: str
+    name: str
     births: np.ndarray
     exposure: np.ndarray
     regressors: np.ndarray
     network: Network
 
-    def slopes(self, coefficients: np.ndarray, rho: float) -> Slopes:
-        """β and θ of marriage, from one set of coefficients or from a column for each draw."""
-        beta = coefficients[1]
-        if self.model == "durbin":
-            return Slopes(beta, coefficients[1 + self.regressors.shape[1]])
-        return Slopes(beta, -rho * beta if self.model == "error" else 0 * beta)
+    def slopes(self, params: np.ndarray, rho: float) -> Slopes:
+        """β and θ of marriage, from one set of params or from a column for each draw."""
+        beta = params[1]
+        if self.name == "durbin":
+            return Slopes(beta, params[1 + self.regressors.shape[1]])
+        return Slopes(beta, -rho * beta if self.name == "error" else 0 * beta)
 
-    def _residuals(self, rho: float, sd: float) -> sparse.csr_array:
-        """The matrix that turns y and the coefficients into ε over its SD."""
+    def _whitening(self, rho: float, sd: float) -> sparse.csr_array:
+        """R."""
         size = len(self.births)
         spatial_filter = sparse.eye_array(size, format="csr")
-        if self.model != "plain":
+        if self.name != "plain":
             spatial_filter = spatial_filter - rho * self.network.weights
         columns = [spatial_filter @ np.ones(size)]
-        columns.append(spatial_filter @ self.regressors if self.model == "error" else self.regressors)
-        if self.model == "durbin":
+        columns.append(spatial_filter @ self.regressors if self.name == "error" else self.regressors)
+        if self.name == "durbin":
             columns.append(self.network.weights @ self.regressors)
         return sparse.hstack([spatial_filter, sparse.csr_array(-np.column_stack(columns))], format="csr") / sd
 
@@ -103,192 +128,128 @@ class Regression:
         level = self.births.sum() / self.exposure.sum()
         return np.log((self.births + _STARTING_BIRTHS) / (self.exposure + _STARTING_BIRTHS / level))
 
-    def posterior(self, point: np.ndarray, start: np.ndarray, offset: np.ndarray | float = 0.0) -> Posterior:
-        """By Newton's method from the log TFRs ``start``."""
-        rho, sd = rho_and_sd(point)
-        residuals = self._residuals(rho, sd)
-        prior = residuals.T @ residuals
-        size, width = residuals.shape
+    def at_mode(self, psi: np.ndarray, start: np.ndarray, offset: np.ndarray | float = 0.0) -> Posterior:
+        """By Newton's method from the log TFRs ``start``. The plain model's ψ has no ρ."""
+        sd = float(np.exp(psi[0]))
+        rho = float(np.tanh(psi[1])) if len(psi) > 1 else 0.0
+        whitening = self._whitening(rho, sd)
+        prior_precision = whitening.T @ whitening
+        size, width = whitening.shape
         padding = np.zeros(width - size)
-        log_tfr = start
+        y = start
         for _ in range(_MOST_STEPS):
-            mean = self.exposure * np.exp(log_tfr + offset)
-            factor = Factor.of(prior + sparse.diags_array(np.r_[mean, padding]))
-            field = factor.solve(np.r_[mean * log_tfr + self.births - mean, padding])
-            step = field[:size] - log_tfr
-            log_tfr = log_tfr + np.clip(step, -1, 1)
+            mu = self.exposure * np.exp(y + offset)
+            factor = Factor.of(prior_precision + sparse.diags_array(np.r_[mu, padding]))
+            mode = factor.solve(np.r_[mu * y + self.births - mu, padding])
+            step = mode[:size] - y
+            y = y + np.clip(step, -1, 1)
             if np.abs(step).max() < 1e-4:
                 break
         else:
             raise ModelError("The decomposition of the births did not converge. Check for extreme counts.")
 
-        covariance = factor.solve(np.eye(width, width - size, -size))[size:]
-        fit = np.sum(self.births * log_tfr - self.exposure * np.exp(log_tfr + offset))
-        penalty = np.sum((residuals @ field) ** 2) / 2
-        # Only y is integrated out, so that models with more slopes can be compared.
-        curvature = factor.log_determinant + np.linalg.slogdet(covariance).logabsdet
-        volume = self.network.log_determinant(rho) - size * np.log(sd) - curvature / 2
-        return Posterior(
-            rho=rho,
-            log_tfr=log_tfr,
-            coefficients=field[size:],
-            log_likelihood=fit - penalty + volume,
-            coefficient_covariance=covariance,
-            expected_births=mean,
-            _residuals=residuals,
-            _factor=factor,
-        )
+        cov_params = factor.solve(np.eye(width, width - size, -size))[size:]
+        poisson = np.sum(self.births * y - self.exposure * np.exp(y + offset))
+        penalty = np.sum((whitening @ mode) ** 2) / 2
+        # ln |H_yy|. Only y is integrated out, so that models with more slopes can be compared.
+        log_det = factor.log_determinant + np.linalg.slogdet(cov_params).logabsdet
+        normalization = self.network.log_determinant(rho) - size * np.log(sd) - log_det / 2
+        log_likelihood = poisson - penalty + normalization
+        params = mode[size:]
+        return Posterior(psi, rho, sd, y, params, cov_params, log_likelihood, mu, offset, whitening, factor)
 
-    def centre(self, point: np.ndarray, start: np.ndarray) -> tuple[Posterior, np.ndarray]:
-        """The mode of a Poisson posterior lies above its mean; the offset returned moves it there."""
-        mode = self.posterior(point, start)
-        offset = mode.variances() / 2
-        return self.posterior(point, mode.log_tfr, offset), offset
+    def at_mean(self, psi: np.ndarray, start: np.ndarray) -> Posterior:
+        """The mode of a Poisson posterior lies above its mean; an offset of var(y) / 2 moves it there."""
+        mode = self.at_mode(psi, start)
+        areas = np.arange(len(self.births))
+        return self.at_mode(psi, mode.log_tfr, offset=mode.factor.inverse_at(areas, areas) / 2)
 
 
-class Summit(NamedTuple):
-    """The best ``point`` with its ``covariance``, and how the coefficients move with each coordinate."""
+class Optimum(NamedTuple):
+    """A model at the best ψ."""
 
-    point: np.ndarray
-    covariance: np.ndarray
-    sensitivity: np.ndarray
-    posterior: Posterior
+    model: PoissonModel
+    mode: Posterior
+    cov_psi: np.ndarray  # V
+    jacobian: np.ndarray  # J, for the params
 
-    def nodes(self) -> np.ndarray:
-        """A few points that have the posterior's mean and covariance."""
-        arms = np.linalg.cholesky(len(self.point) * self.covariance).T
-        return np.r_[self.point + arms, self.point - arms]
+    def sigma_points(self) -> np.ndarray:
+        """A few values of ψ that have its posterior's mean and covariance."""
+        arms = np.linalg.cholesky(len(self.cov_psi) * self.cov_psi).T
+        return np.r_[self.mode.psi + arms, self.mode.psi - arms]
 
-
-def _log_prior(point: np.ndarray) -> float:
-    """Of the coordinates; ρ is uniform."""
-    rho, sd = rho_and_sd(point)
-    return float(np.log(sd) - sd / _SD_PRIOR_MEAN + np.log1p(-(rho**2)))
-
-
-def _height(posterior: Posterior, point: np.ndarray) -> float:
-    """The log posterior of a point, but for a constant."""
-    return posterior.log_likelihood + _log_prior(point)
-
-
-def _stencil(
-    at: Callable[[np.ndarray], Posterior], point: np.ndarray, centre: Posterior
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The log posterior's gradient and curvature, and the coefficients' derivatives."""
-    moves = _STEP * np.eye(len(point))
-    ups = [at(point + move) for move in moves]
-    downs = [at(point - move) for move in moves]
-    height = _height(centre, point)
-    rise = np.array([_height(up, point + move) for up, move in zip(ups, moves, strict=True)])
-    fall = np.array([_height(down, point - move) for down, move in zip(downs, moves, strict=True)])
-    curvature = np.diag(2 * height - rise - fall)
-    for first, second in combinations(range(len(point)), 2):
-        corner = point + moves[first] + moves[second]
-        twist = _height(at(corner), corner) - rise[first] - rise[second] + height
-        curvature[first, second] = curvature[second, first] = -twist
-    changes = [up.coefficients - down.coefficients for up, down in zip(ups, downs, strict=True)]
-    return (rise - fall) / (2 * _STEP), curvature / _STEP**2, np.column_stack(changes) / (2 * _STEP)
-
-
-def climb(regression: Regression, point: np.ndarray, start: np.ndarray) -> Summit:
-    """Newton's method on ρ and the SD, whose curvature also gives their uncertainty."""
-    centre = regression.posterior(point, start)
-
-    def at(nearby: np.ndarray) -> Posterior:
-        return regression.posterior(nearby, centre.log_tfr)
-
-    for _ in range(_MOST_STEPS):
-        gradient, curvature, sensitivity = _stencil(at, point, centre)
-        strengths, directions = np.linalg.eigh(curvature)
-        covariance = (directions / np.maximum(np.abs(strengths), _LEAST_CURVATURE)) @ directions.T
-        move = covariance @ gradient
-        is_near = gradient @ move < 0.25  # within half a standard error, from where one step lands
-        move *= min(1, _LONGEST_MOVE / max(np.abs(move).max(), 1e-9))
-        height = _height(centre, point)
-        following = at(point + move)
-        while _height(following, point + move) < height and np.abs(move).max() > 1e-3:
-            move /= 2
-            following = at(point + move)
-        point = point + move
-        centre = following
-        if is_near or np.abs(move).max() <= 1e-3:
-            return Summit(point, covariance, sensitivity, centre)
-    raise ModelError(
-        "The {model} model of the births did not converge. Use --spatial none.", model=regression.model
-    )
-
-
-# Each model's parameters beyond the plain one's, in the order of fitting.
-_EXTRA_PARAMETERS = {"plain": 0, "lag": 1, "error": 1, "durbin": 2}
-_PRICE = 6.63 / 2  # the log-likelihood that a parameter must add: a test at the 1% level
-_TUNING_AREAS = 5_000
-_PATCHES = 8
-_FIRST_LOG_SD = np.log(0.08)
-_FIRST_ARTANH_RHO = 0.4
-
-
-@dataclass(frozen=True)
-class Fits:
-    """The ``regression`` on the areas that were used to choose, and each model's summit on them."""
-
-    regression: Regression
-    summits: dict[str, Summit]
-
-    def best(self) -> str:
-        gains = {
-            model: summit.posterior.log_likelihood - _PRICE * _EXTRA_PARAMETERS[model]
-            for model, summit in self.summits.items()
-        }
-        return max(gains, key=gains.__getitem__)
-
-    def spatial_fit(self, model: str) -> SpatialFit:
-        """The estimates and their covariance, with that of ρ and the SD carried into the slopes."""
-        summit = self.summits[model]
-        posterior, _ = replace(self.regression, model=model).centre(summit.point, summit.posterior.log_tfr)
-        level, *slopes = posterior.coefficients
-        rho = posterior.rho
+    def spatial_fit(self) -> SpatialFit:
+        """The estimates and their covariance, as the same model has them when fitted to a given TFR."""
+        model = self.model
+        mean = model.at_mean(self.mode.psi, self.mode.log_tfr)
+        level, *slopes = mean.params
+        rho = mean.rho
         # In a lag or Durbin model the level m is c / (1 − ρ), and it is c that is reported.
-        has_lag = model in ("lag", "durbin")
+        has_lag = model.name in ("lag", "durbin")
         params = {"intercept": level * (1 - rho) if has_lag else level}
         params.update(zip(["married", "lag_married"], slopes, strict=False))
-        by_point = summit.sensitivity
-        given_point = posterior.coefficient_covariance
-        if model != "plain":
-            params["lambda" if model == "error" else "rho"] = rho
-            by_point = np.r_[by_point, [[0, 1 - rho**2]]]  # ρ's derivatives by ln SD and artanh ρ
-            given_point = block_diag(given_point, 0)
-        covariance = given_point + by_point @ summit.covariance @ by_point.T
+        jacobian, given_psi = self.jacobian, mean.cov_params
+        if model.name != "plain":
+            params["rho" if has_lag else "lambda"] = rho
+            jacobian = np.r_[jacobian, [[0, 1 - rho**2]]]  # ∂ρ/∂ψ
+            given_psi = block_diag(given_psi, 0)
+        covariance = given_psi + jacobian @ self.cov_psi @ jacobian.T
         if has_lag:
             to_intercept = np.eye(len(params))
             to_intercept[0, [0, -1]] = 1 - rho, -level  # c's derivatives by m and ρ
             covariance = to_intercept @ covariance @ to_intercept.T
 
-        births, exposure = self.regression.births, self.regression.exposure
-        constant = np.sum(births * np.log(exposure) - gammaln(births + 1))
-        network = self.regression.network
+        constant = np.sum(model.births * np.log(model.exposure) - gammaln(model.births + 1))
         return SpatialFit(
-            model=model,
+            model=model.name,
             params=pd.Series(params),
             covariance=pd.DataFrame(covariance, list(params), list(params)),
-            log_likelihood=float(summit.posterior.log_likelihood + constant),
-            frame=pd.DataFrame(index=np.flatnonzero(network.is_linked)),
-            multiplier=network.multiplier,
+            log_likelihood=float(self.mode.log_likelihood + constant),
+            frame=pd.DataFrame(index=np.flatnonzero(model.network.is_linked)),
+            multiplier=model.network.multiplier,
         )
 
-    def statistics(self, fit: SpatialFit) -> pd.DataFrame:
-        """Under the names that the same model has when it is fitted to a published TFR."""
-        name = "ols" if fit.model == "plain" else fit.model
-        _, sd = rho_and_sd(self.summits[fit.model].point)
-        measures = {"sd": sd, "log_likelihood": fit.log_likelihood, "aic": fit.aic}
-        rows = [statistics_rows(name, normal_table(fit.params, fit.bse)), statistics_rows(name, measures)]
-        if "rho" in fit.params:
-            rows.append(statistics_rows(f"{name}_impacts", fit.impacts("married")))
-        return pd.concat(rows)
+
+def _derivatives(model: PoissonModel, mode: Posterior) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By finite differences in ψ: the log posterior's gradient and Hessian, and J."""
+    steps = _DIFFERENCE * np.eye(len(mode.psi))
+    ups = [model.at_mode(mode.psi + step, mode.log_tfr) for step in steps]
+    downs = [model.at_mode(mode.psi - step, mode.log_tfr) for step in steps]
+    above = np.array([up.log_posterior for up in ups])
+    below = np.array([down.log_posterior for down in downs])
+    hessian = -np.diag(2 * mode.log_posterior - above - below)
+    if len(steps) == 2:
+        corner = model.at_mode(mode.psi + _DIFFERENCE, mode.log_tfr)
+        hessian[0, 1] = hessian[1, 0] = corner.log_posterior - above[0] - above[1] + mode.log_posterior
+    changes = np.column_stack([up.params - down.params for up, down in zip(ups, downs, strict=True)])
+    return (above - below) / (2 * _DIFFERENCE), hessian / _DIFFERENCE**2, changes / (2 * _DIFFERENCE)
 
 
-def _patches(regression: Regression) -> Regression:
+def _maximize(model: PoissonModel, psi: np.ndarray, start: np.ndarray) -> Optimum:
+    """Newton's method on ψ, with steps halved as needed."""
+    mode = model.at_mode(psi, start)
+    for _ in range(_MOST_STEPS):
+        gradient, hessian, jacobian = _derivatives(model, mode)
+        eigenvalues, eigenvectors = np.linalg.eigh(-hessian)
+        cov_psi = (eigenvectors / np.maximum(np.abs(eigenvalues), _LEAST_INFORMATION)) @ eigenvectors.T
+        step = cov_psi @ gradient
+        is_near = gradient @ step < 0.25  # within half a standard error, from where one step lands
+        step *= min(1, _LONGEST_STEP / max(np.abs(step).max(), 1e-9))
+        trial = model.at_mode(mode.psi + step, mode.log_tfr)
+        while trial.log_posterior < mode.log_posterior and np.abs(step).max() > 1e-3:
+            step /= 2
+            trial = model.at_mode(mode.psi + step, mode.log_tfr)
+        mode = trial
+        if is_near or np.abs(step).max() <= 1e-3:
+            return Optimum(model, mode, cov_psi, jacobian)
+    raise ModelError(
+        "The {model} model of the births did not converge. Use --spatial none.", model=model.name
+    )
+
+
+def _patches(model: PoissonModel) -> PoissonModel:
     """Patches spread over a large map, which are enough to settle two parameters."""
-    links = regression.network.links
+    links = model.network.links
     seeds = np.linspace(0, links.shape[0] - 1, _PATCHES, endpoint=False, dtype=int)
     grown = [breadth_first_order(links, seed, return_predecessors=False) for seed in seeds]
     kept = np.unique(np.concatenate([patch[: _TUNING_AREAS // _PATCHES] for patch in grown]))
@@ -298,28 +259,26 @@ def _patches(regression: Regression) -> Regression:
         "The decomposition's models are compared, and ρ is fitted, on {count:,} of the areas.",
         count=len(kept),
     )
-    return replace(
-        regression,
-        births=regression.births[kept],
-        exposure=regression.exposure[kept],
-        regressors=regression.regressors[kept],
-        network=Network(links[kept][:, kept]),
-    )
+    network = Network(links[kept][:, kept])
+    return PoissonModel(model.name, model.births[kept], model.exposure[kept], model.regressors[kept], network)
 
 
-def fit_models(plain: Regression, is_spatial: bool, needed: str) -> Fits:
+def fit_models(plain: PoissonModel, is_spatial: bool, needed: str) -> dict[str, Optimum]:
     """The plain model and, if wanted, the spatial ones. Only the ``needed`` one's failure is a refusal."""
-    regression = _patches(plain) if is_spatial and len(plain.births) > _TUNING_AREAS else plain
-    summits = {"plain": climb(regression, np.array([_FIRST_LOG_SD]), regression.start())}
-    point = np.r_[summits["plain"].point, _FIRST_ARTANH_RHO]
-    log_tfr = summits["plain"].posterior.log_tfr
-    spatial_models = [model for model in _EXTRA_PARAMETERS if model != "plain"]
-    for model in spatial_models if is_spatial else []:
+    model = _patches(plain) if is_spatial and len(plain.births) > _TUNING_AREAS else plain
+    optima = {"plain": _maximize(model, np.array([_STARTING_LOG_SD]), model.start())}
+    psi = np.r_[optima["plain"].mode.psi, _STARTING_ARTANH_RHO]
+    for name in ("lag", "error", "durbin") if is_spatial else ():
         try:
-            summits[model] = climb(replace(regression, model=model), point, log_tfr)
-            point = summits[model].point
+            optima[name] = _maximize(replace(model, name=name), psi, optima["plain"].mode.log_tfr)
+            psi = optima[name].mode.psi
         except ModelError as error:
-            if model == needed:
+            if name == needed:
                 raise
-            journal.warn("The spatial model {model} is left out. {error}", model=model, error=error)
-    return Fits(regression, summits)
+            journal.warn("The spatial model {model} is left out. {error}", model=name, error=error)
+    return optima
+
+
+def best_model(optima: dict[str, Optimum]) -> str:
+    """The simplest model that the births support."""
+    return max(optima, key=lambda name: optima[name].mode.log_likelihood - _PENALTY * _EXTRA_PARAMETERS[name])

@@ -1,4 +1,14 @@
-"""The decomposition with spillovers: an area's own effects, and its neighbours'."""
+"""The decomposition of a given TFR with spillovers: an area's own effects, and its neighbours'.
+
+In the symbols of :mod:`.variables`, and with W the neighbours' weights, the models are
+
+    lag       y = ρWy + c + βx + ε
+    durbin    y = ρWy + c + βx + θWx + ε
+    error     y = c + βx + u,  u = λWu + ε,  which is fitted only as a check
+
+The baseline is exp(c / (1 − ρ)), and :mod:`.effects` splits the rest. For quantum, ρ is held, and (I − ρW)y
+is regressed on x and any Wx by two stages, with the instruments z and Wz.
+"""
 
 from __future__ import annotations
 
@@ -8,16 +18,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert.decomposition.effects import Network, Slopes, split_effects
-from geofert.decomposition.instruments import (
-    FIRST_STAGE_ROWS,
-    Regressions,
-    cragg_donald,
-    doubt,
-    warn_of_doubt,
-)
+from geofert.decomposition import instruments
+from geofert.decomposition.effects import Network, Slopes, split_effects, warn_of_islands
 from geofert.decomposition.loglinear import Decomposition, effect_classes
-from geofert.messages import InputError, Message, ModelError, journal, listing, require_choice
+from geofert.messages import InputError, Message, ModelError, journal, require_choice
 from geofert.spatial.autocorrelation import moran, moran_residuals
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.inputs import area_ids, by_area
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
 _ESTIMATORS = {"lag": fit_lag, "durbin": fit_durbin, "error": fit_error, "lag_2sls": fit_lag_2sls}
 # The fits among which each choice of model takes the lowest AIC.
 _CANDIDATES = {"auto": ("lag", "durbin"), "lag": ("lag",), "durbin": ("durbin",), "lag-2sls": ("lag_2sls",)}
+_NO_SLOPES = pd.Series({"married": np.nan})
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,17 +83,11 @@ class SpatialDecomposition(Result):
         -------
         str
         """
-        return Summary(
-            Message(
-                "Spatial decomposition of {count:,} areas by the {model} model",
-                count=self.frame["baseline"].count(),
-                model=self.model,
-            ),
-            self.statistics().set_index(["model", "term"]),
-            Message("The quantum and timing effects are not credible: {doubt}.", doubt=self.doubt)
-            if self.doubt
-            else "",
+        count = self.frame["baseline"].count()
+        title = Message(
+            "Spatial decomposition of {count:,} areas by the {model} model", count=count, model=self.model
         )
+        return Summary(title, self.statistics().set_index(["model", "term"]), instruments.caveat(self.doubt))
 
 
 def spillover_effects(
@@ -110,12 +109,7 @@ def _linked_logs(plain: Decomposition, graph: Graph) -> pd.DataFrame:
     """The variables of the areas that have a neighbour, sorted by id."""
     logs = by_area(plain.variables)
     linked, _ = connected(logs[["tfr", "married"]], graph, symmetric=True)
-    alone = logs.index.difference(linked.index)
-    if len(alone):
-        journal.warn(
-            "Left out of the spatial decomposition because they have no neighbour: {alone}.",
-            alone=listing(alone),
-        )
+    warn_of_islands(logs.index.difference(linked.index))
     return logs.loc[linked.index]
 
 
@@ -127,7 +121,7 @@ def _fits(logs: pd.DataFrame, graph: Graph, needed: tuple[str, ...]) -> dict[str
         except ModelError as error:
             if name in needed:
                 raise
-            journal.warn("The spatial model {name} is left out. {error}", name=name, error=error)
+            journal.warn("The spatial model {model} is left out. {error}", model=name, error=error)
     return fits
 
 
@@ -136,40 +130,33 @@ def _two_stage_slopes(logs: pd.DataFrame, fit: SpatialFit) -> tuple[pd.Series, f
     lags = pd.DataFrame(fit.multiplier.weights @ logs.to_numpy(), logs.index, logs.columns)
     known = logs.join(lags.add_prefix("lag_")).dropna()
     is_durbin = fit.model == "durbin"
-    regressors = known[["married", "lag_married"] if is_durbin else ["married"]]
-    instruments = known[["instrument", "lag_instrument"] if is_durbin else ["instrument"]]
-    if len(known) <= instruments.shape[1] + 1:
-        return _no_slopes(), 0.0
+    x = known[["married", "lag_married"] if is_durbin else ["married"]]
+    z = known[["instrument", "lag_instrument"] if is_durbin else ["instrument"]]
+    if len(known) <= z.shape[1] + 1:
+        return _NO_SLOPES, 0.0
     filtered = known["tfr"] - fit.params["rho"] * known["lag_tfr"]
-    slopes = Regressions().two_stage(filtered, regressors, instruments).params
-    return slopes, cragg_donald(regressors, instruments)
-
-
-def _no_slopes() -> pd.Series:
-    return pd.Series({"married": np.nan})
+    slopes = instruments.LeastSquares().two_stage(filtered, x, z).params
+    return slopes, instruments.cragg_donald(x, z)
 
 
 def _quantum_slopes(
     plain: Decomposition, logs: pd.DataFrame, fit: SpatialFit, insist: bool
 ) -> tuple[pd.Series, str | None]:
-    """β and θ of the quantum effect, missing if they are not to be shown, and any reason to doubt them."""
+    """β and θ of the quantum effect, missing if they are not to be shown, and why they are not credible."""
     if "iv" not in plain.regressions or (plain.doubt and not insist):
-        return _no_slopes(), plain.doubt
+        return _NO_SLOPES, plain.doubt
     slopes, first_stage_f = _two_stage_slopes(logs, fit)
     if plain.doubt:
         return slopes, plain.doubt
-    instrument = plain.regressions["first_stage"].index.drop(FIRST_STAGE_ROWS).item()
-    reason = doubt(fit.params["married"], slopes["married"], first_stage_f, instrument)
-    if reason is None:
-        return slopes, None
-    warn_of_doubt(reason, is_shown=insist, scope=Message("In the spatial model: "))
-    return (slopes if insist else _no_slopes()), reason
+    name = plain.regressions["first_stage"].index.drop(instruments.FIRST_STAGE_ROWS).item()
+    iv_warning = instruments.diagnose(fit.params["married"], slopes["married"], first_stage_f, name)
+    is_split = instruments.allow_split(iv_warning, insist, is_spatial=True)
+    return (slopes if is_split else _NO_SLOPES), iv_warning
 
 
 def _diagnostics(logs: pd.DataFrame, graph: Graph, fits: dict[str, SpatialFit]) -> pd.DataFrame:
-    y = logs["tfr"]
-    x = logs[["married"]]
-    ols = Regressions().ols(y, x)
+    y, x = logs["tfr"], logs[["married"]]
+    ols = instruments.LeastSquares().ols(y, x)
     aic = ols.aic + 2  # counts the variance, as the spatial fits do
     rows = [
         statistics_rows("ols", {"log_likelihood": ols.llf, "aic": aic}),
@@ -233,7 +220,7 @@ def decompose_spatially(
     fits = _fits(logs, graph, needed=_CANDIDATES[model])
     chosen = min(_CANDIDATES[model], key=lambda name: fits[name].aic)
     fit = fits[chosen]
-    quantum, reason = _quantum_slopes(plain, logs, fit, insist)
+    quantum, iv_warning = _quantum_slopes(plain, logs, fit, insist)
 
     frame = spillover_effects(logs, fit.multiplier, fit.params, quantum)
     # The TFR as it was given, without the rounding of exp(ln).
@@ -246,6 +233,6 @@ def decompose_spatially(
         frame=frame.reindex(area_ids(rows)).set_axis(rows),
         model=chosen,
         fits={name: fit_in_order_of(one, rows) for name, one in fits.items()},
-        doubt=reason,
+        doubt=iv_warning,
         _diagnostics=_diagnostics(logs, graph, fits),
     )

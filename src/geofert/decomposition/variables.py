@@ -1,4 +1,13 @@
-"""From counts of women to the regression's variables, with every exclusion stated."""
+"""From counts of women to the regression's variables, with every exclusion stated.
+
+    y = ln TFR                   ``tfr``
+    x = ln(PM / national PM)     ``married``
+    z = ln(PP / mean PP)         ``instrument``
+
+PM is the mean over age groups of the proportion of women who are married, and PP, the default instrument,
+that of the male share of the population. Each is first clipped at its mean ± 3 SD, or as ``clip`` says. The
+national PM pools all the areas, and the mean PP is weighted by women.
+"""
 
 from __future__ import annotations
 
@@ -8,18 +17,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geofert.messages import InputError, Topic, journal, listing
+from geofert.decomposition.completed import weighted_mean
+from geofert.messages import InputError, Message, Topic, journal, listing, term
 from geofert.spatial.inputs import aligned, by_area, one_variable
-from geofert.table.columns import (
-    area_names,
-    by_age,
-    clip_to_spread,
-    counts,
-    divide,
-    has_ages,
-    numbers,
-    require_one_row_per_area,
-)
+from geofert.table import columns
+from geofert.table.columns import area_names, by_age, counts, divide, has_ages, numbers
 
 if TYPE_CHECKING:
     from geofert.spatial.inputs import Values
@@ -38,7 +40,7 @@ def require_cross_section(table: pd.DataFrame) -> None:
     require_table(table)
     if table.index.nlevels == 1:
         by_area(table)
-    require_one_row_per_area(table)
+    columns.require_one_row_per_area(table)
 
 
 def warn_of_pooled_years(table: pd.DataFrame, purpose: str) -> None:
@@ -56,14 +58,14 @@ def warn_of_pooled_years(table: pd.DataFrame, purpose: str) -> None:
         )
 
 
-def given_values(table: pd.DataFrame, values: Values, role: str) -> pd.Series:
+def _given_values(table: pd.DataFrame, values: Values, role: str) -> pd.Series:
     """Numbers from outside the table, on its rows: a Series or dict by id, an array by position."""
     variable = aligned(one_variable(values, table.index, role), table.index, role)
     infinite = np.isinf(variable)
     if infinite.any():
         raise InputError(
             "The {role} is infinite in {areas}. Empty those cells.",
-            role=role,
+            role=term(role),
             areas=area_names(table, infinite),
         )
     return variable
@@ -73,12 +75,10 @@ def tfr_values(table: pd.DataFrame, tfr: str | Values) -> pd.Series:
     """The TFR to explain, from the named column or as given."""
     if isinstance(tfr, str):
         return counts(table, tfr)
-    values = given_values(table, tfr, "TFR")
-    negative = values < 0
-    if negative.any():
-        raise InputError(
-            "The TFR is negative in {areas}. Correct those cells.", areas=area_names(table, negative)
-        )
+    values = _given_values(table, tfr, "TFR")
+    if (values < 0).any():
+        areas = area_names(table, values < 0)
+        raise InputError("The TFR is negative in {areas}. Correct those cells.", areas=areas)
     return values
 
 
@@ -103,12 +103,10 @@ def pooled_shares(part: pd.DataFrame, whole: pd.DataFrame) -> pd.Series:
 
 def _share(table: pd.DataFrame, name: str) -> pd.Series:
     values = counts(table, name)
-    excess = values > 1
-    if excess.any():
+    if (values > 1).any():
+        areas = area_names(table, values > 1)
         raise InputError(
-            "{name} is above 1 in {areas}. Give a proportion, not a percentage.",
-            name=name,
-            areas=area_names(table, excess),
+            "{name} is above 1 in {areas}. Give a proportion, not a percentage.", name=name, areas=areas
         )
     return values
 
@@ -118,12 +116,10 @@ def proportion_married(table: pd.DataFrame, ages: Sequence[str]) -> tuple[pd.Ser
     if "proportion_married" in table and not has_ages(table, "married", ages):
         return _share(table, "proportion_married"), np.nan
     married, women = married_and_women(table, ages)
-    of_areas = divide(married, women).mean(axis=1, skipna=False)
-    pooled = float(pooled_shares(married, women).mean())
-    return of_areas, pooled
+    return divide(married, women).mean(axis=1, skipna=False), float(pooled_shares(married, women).mean())
 
 
-def instrument_values(table: pd.DataFrame, name: str, ages: Sequence[str]) -> pd.Series:
+def _instrument_column(table: pd.DataFrame, name: str, ages: Sequence[str]) -> pd.Series:
     """The named column. The male share may also come from men and women by age, or be all missing."""
     if name != "male_share":
         return numbers(table, name)
@@ -141,22 +137,22 @@ def instrument_of(
 ) -> pd.Series:
     """The instrument in these of the table's areas, from the named column or as given."""
     if isinstance(instrument, str):
-        return instrument_values(table.loc[areas], instrument, ages)
-    return given_values(table, instrument, "instrument").loc[areas]
+        return _instrument_column(table.loc[areas], instrument, ages)
+    return _given_values(table, instrument, "instrument").loc[areas]
 
 
 def require_clip(deviations: float | None) -> None:
-    """Refuse what :func:`clipped` cannot take."""
+    """Refuse what :func:`_clipped` cannot take."""
     if deviations is not None and not deviations > 0:
         raise InputError("Clip at a positive number of standard deviations, or not at all.")
 
 
-def clipped(values: pd.Series, deviations: float | None) -> pd.Series:
+def _clipped(values: pd.Series, deviations: float | None) -> pd.Series:
     """Values clipped at mean ± ``deviations`` SD, or unchanged for None."""
-    return values if deviations is None else clip_to_spread(values, deviations)
+    return values if deviations is None else columns.clip_to_spread(values, deviations)
 
 
-def usable_areas(table: pd.DataFrame, reasons: dict[str, pd.Series]) -> pd.Series:
+def _usable_areas(table: pd.DataFrame, reasons: dict[Message, pd.Series]) -> pd.Series:
     """Which areas remain, after a warning for each reason that excludes some."""
     usable = pd.Series(True, table.index)
     for reason, rows in reasons.items():
@@ -170,3 +166,39 @@ def usable_areas(table: pd.DataFrame, reasons: dict[str, pd.Series]) -> pd.Serie
             )
         usable &= ~excluded
     return usable
+
+
+def log_variables(
+    rows: pd.DataFrame, tfr: pd.Series, share: pd.Series, national: float, clip: float | None
+) -> pd.DataFrame:
+    """y and x for the areas that have both. The instrument is still empty."""
+    reasons = {
+        Message("they have no TFR"): tfr.isna(),
+        Message("their TFR is zero"): tfr == 0,
+        Message("an age group has no women or no count"): share.isna(),
+    }
+    usable = _usable_areas(rows, reasons)
+    kept = _clipped(share.where(usable), clip)
+    usable &= _usable_areas(rows, {Message("no woman is married"): kept == 0})
+    if not national > 0:
+        raise InputError(
+            "A fit needs married women and women by age, and some married. Add them, or use --published."
+        )
+    y, x = np.log(tfr[usable]), np.log(kept[usable] / national)
+    return pd.DataFrame({"tfr": y, "married": x, "instrument": np.nan})
+
+
+def log_instrument(values: pd.Series, women: pd.Series, clip: float | None) -> pd.Series:
+    """z: the log of the clipped values over their mean, weighted by women where their numbers are known."""
+    if values.isna().all():
+        return values
+    if values.isna().any():
+        areas = listing(values.index[values.isna()])
+        journal.warn("The instrument is missing, so the two stages leave out {areas}.", areas=areas)
+    kept = _clipped(values, clip)
+    if (kept <= 0).any():
+        journal.note("The instrument is not positive everywhere, so it is used without logarithms.")
+        return kept
+    # The centre moves only the first stage's intercept, so any mean will do.
+    centre = weighted_mean(values, women)
+    return np.log(kept / (centre if centre > 0 else kept.mean()))
