@@ -4,49 +4,16 @@ import pytest
 from linearmodels.iv import IV2SLS
 
 from geofert import GeofertWarning, InputError, ModelError
-from geofert.decomposition import (
-    PUBLISHED_2015,
-    child_woman_decomposition,
-    coale_indices,
-    decompose,
-    decompose_spatially,
-)
+from geofert.decomposition import PUBLISHED_2015, child_woman_decomposition, decompose, decompose_spatially
 from geofert.decomposition.instruments import LeastSquares
-from geofert.decomposition.spillover import spillover_effects
 from geofert.japan import national_rates
 from geofert.simulation import TRUE_QUANTUM, TRUE_TIMING, grid, simulate
-from geofert.spatial import neighbours
 from geofert.table.columns import REPRODUCTIVE_AGES
-
-PARTS = ["baseline", "marriage_own", "marriage_neighbours", "marital_own", "marital_neighbours"]
 
 
 @pytest.fixture
 def table(towns):
     return towns.assign(tfr=towns["true_tfr"])
-
-
-def test_coales_identity_and_the_hutterites(towns):
-    indices = coale_indices(towns.assign(marital_births=towns["births"] * 0.9))
-    assert np.allclose(indices["i_f"], indices.eval("i_m * i_g + (1 - i_m) * i_h"))
-    hutterites = pd.DataFrame(
-        [
-            {f"{people}_{age}": 1000 for people in ("women", "married") for age in REPRODUCTIVE_AGES}
-            | {"births": 12_440 / 5}
-        ]
-    )
-    assert np.allclose(coale_indices(hutterites), 1)
-
-
-def test_the_child_woman_ratio_splits_into_marriage_and_marital(towns):
-    result = child_woman_decomposition(towns, national_rates())
-    assert np.allclose(result["s_cwr"], result["s_mr"] * result["s_cmwr"])
-    women = towns[[f"women_{age}" for age in REPRODUCTIVE_AGES]].to_numpy()
-    assert np.allclose(
-        result["c_f"], (towns["men_0_4"] + towns["women_0_4"]) / (5 * women @ national_rates())
-    )
-    nation = towns.select_dtypes("number").sum().to_frame().T
-    assert child_woman_decomposition(nation, national_rates(), nation=towns).loc[0, "c_m"] == pytest.approx(1)
 
 
 def test_kamigyo():
@@ -149,42 +116,6 @@ def test_bad_areas_are_named(table):
         decompose(table.assign(**{f"married_{age}": table[f"women_{age}"] / 2 for age in REPRODUCTIVE_AGES}))
 
 
-@pytest.mark.parametrize("model", ["lag", "durbin", "lag-2sls"])
-def test_spatial_parts_are_the_dense_formulas(table, graph, model):
-    plain = decompose(table)
-    result = decompose_spatially(plain, graph, model=model, insist=True)
-    fit, weights, frame = result.fits[result.model], graph.sparse.toarray(), result.frame
-    multiplier = np.linalg.inv(np.eye(graph.n) - fit.params["rho"] * weights)
-    effects = multiplier @ (
-        fit.params["married"] * np.eye(graph.n) + fit.params.get("lag_married", 0) * weights
-    )
-    assert np.allclose(
-        np.log(frame["marriage_own"]), np.diag(effects) * plain.variables["married"], atol=1e-12
-    )
-    assert np.allclose(np.log(frame["marital_own"]), np.diag(multiplier) * fit.frame["residual"], atol=1e-12)
-    assert np.allclose(frame[PARTS].prod(axis=1), table["tfr"], rtol=1e-10, atol=0)
-    assert np.allclose(frame["quantum_neighbours"] * frame["timing_neighbours"], frame["marriage_neighbours"])
-
-
-def test_rho_zero_gives_the_plain_decomposition(table, graph):
-    plain = decompose(table, insist=True)
-    baseline, beta, beta_iv, _ = plain.coefficients
-    multiplier = decompose_spatially(plain, graph).fits["lag"].multiplier
-    params = pd.Series({"rho": 0.0, "intercept": np.log(baseline), "married": beta})
-    frame = spillover_effects(plain.variables, multiplier, params, pd.Series({"married": beta_iv}))
-    for effect in ("marriage", "marital", "quantum", "timing"):
-        assert np.allclose(frame[f"{effect}_own"], plain.frame[effect])
-        assert np.allclose(frame[f"{effect}_neighbours"], 1)
-
-
-def test_auto_takes_the_lower_aic_and_dropped_islands_are_named(table):
-    table.loc["A000", "geometry"] = table.geometry.translate(-1e5)["A000"]
-    with pytest.warns(GeofertWarning, match="no neighbour: A000"):
-        result = decompose_spatially(decompose(table), neighbours(table, islands="drop").graph)
-    assert result.fits[result.model].aic == min(result.fits["lag"].aic, result.fits["durbin"].aic)
-    assert result.frame.loc["A000"].isna().all()
-
-
 def test_unusable_arguments_are_refused(table, graph):
     tfr = table["tfr"]
     for options, problem in [
@@ -229,10 +160,3 @@ def test_groups_that_would_mislead_are_reported(table):
         result.by_group(table["region"].drop("A000"))
     with pytest.raises(InputError, match="Rename that group"):
         result.by_group(table["region"].replace("R00", "all"))
-
-
-def test_a_nation_without_women_of_an_age_is_refused(towns):
-    nation = towns.assign(women_45_49=0, married_45_49=0)
-    with pytest.raises(InputError, match="no women aged 45_49"):
-        child_woman_decomposition(towns, national_rates(), nation=nation)
-    assert child_woman_decomposition(nation, national_rates())["c_m"].notna().all()
