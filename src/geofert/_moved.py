@@ -10,6 +10,9 @@ MOVED = {
     "geofert.pipeline.archive": "geofert.workflow.archive",
     "geofert.pipeline.reading": "geofert.workflow.reading",
     "geofert.projection.hindsight": "geofert.projection",
+    "geofert.smoothing.clipping": "geofert.smoothing.simple",
+    "geofert.smoothing.local": "geofert.smoothing.simple",
+    "geofert.smoothing.pooling": "geofert.smoothing.simple",
     "geofert.spatial.lagrange": "geofert.spatial",
 }
 

@@ -25,7 +25,7 @@ from geofert import GeofertWarning, InputError, plugins
 from geofert.analyses import Column, Layer, Option, analysis
 from geofert.analyses.options import flags_of
 from geofert.simulation import grid, simulate
-from geofert.smoothing import fit_spatial_poisson
+from geofert.smoothing.spatial_poisson.model import fit_model
 from geofert.table.catalogue import find
 from geofert.workflow.commands import commands
 from geofert.workflow.job import Job
@@ -250,7 +250,7 @@ def test_a_fit_is_at_most_six_calls_from_its_command(cli, tmp_path):
     stacks = []
 
     def watch(frame, event, _):
-        if event == "call" and frame.f_code is fit_spatial_poisson.__code__:
+        if event == "call" and frame.f_code is fit_model.__code__:
             stacks.append([one.name for one in traceback.extract_stack(frame)])
 
     tables = (

@@ -56,6 +56,7 @@ def test_a_window_without_births_gives_zero(towns, graph):
 def test_pooling_adds_counts_not_rates():
     table = pd.DataFrame({"year": [1, 2, 1], "births": [1, 9, 4], "exposure": [4, 1, 2]}, ["a", "a", "b"])
     assert pool_years(table)["tfr"].tolist() == [2, 2, 2]
+    assert pool_years(table.reset_index(names="code"))["tfr"].tolist() == [2, 2, 2]
 
 
 def test_scaling_restores_each_regions_births(panel, graph):

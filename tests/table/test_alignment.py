@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geofert import InputError, estimators, japan, smoothing, spatial
+from geofert import GeofertWarning, InputError, estimators, japan, smoothing, spatial
 from geofert.decomposition import decompose
 from geofert.simulation import grid, simulate
 
@@ -120,6 +120,8 @@ CLEAR_VALUES = {
     "categories": lambda values: values.set_axis(values.index.astype("category"))[::-1],
     "code and year": lambda values: of_year(values[::-1], 2021),
     "other areas too": lambda values: pd.concat([pd.Series({"47201": 5.0}), values]),
+    "numbers among text": lambda values: values.rename({"01101": 1101})[::-1],
+    "a value without an id": lambda values: pd.concat([pd.Series({None: 5.0}), values]),
     "array": lambda values: values.to_numpy(),
     "list": lambda values: values.tolist(),
 }
@@ -149,8 +151,6 @@ def test_an_area_that_is_not_named_or_is_masked_has_a_missing_value(table, links
 
 DOUBTFUL_VALUES = {
     "ids occur more than once: 01100": lambda values: values.rename({"01101": "01100"}),
-    "Some rows have no code": lambda values: values.rename({"01101": None}),
-    "numbers and some text": lambda values: values.rename({"01101": 1101}),
     "match none of the areas": lambda values: values.reset_index(drop=True),
     "35 (values|rows)": lambda values: values.to_numpy()[1:],
     "more than once": lambda values: pd.concat([of_year(values, 2020), of_year(values, 2021)]),
@@ -172,9 +172,11 @@ def test_a_tables_year_column_picks_the_values_of_that_year(table):
 
 
 @with_values
-def test_values_of_another_year_are_refused(table, links, function):
-    with pytest.raises(InputError, match="match none"):
-        function(table.set_index("year", append=True), links, of_year(table["population"], 2020))
+def test_values_of_one_other_year_are_used_with_a_warning(table, links, function):
+    dated, people = table.set_index("year", append=True), table["population"]
+    with pytest.warns(GeofertWarning, match="of 2020 are used for the rows of 2021"):
+        lagged = function(dated, links, of_year(people[::-1], 2020))
+    assert_same(lagged, function(dated, links, of_year(people, 2021)))
 
 
 @with_values

@@ -61,7 +61,7 @@ def outcomes(one: Start, births: pd.DataFrame, constants: Constants) -> pd.DataF
     return pd.concat(parts)
 
 
-def surprise(rows: pd.DataFrame, weights: dict[str, float]) -> float:
+def negative_log_likelihood(rows: pd.DataFrame, weights: dict[str, float]) -> float:
     """The mean negative log likelihood."""
     size = 1 / np.expm1(rows[list(weights)].to_numpy() @ np.array(list(weights.values())))
     return -nbinom.logpmf(rows["observed"], size, size / (size + rows["mean"])).mean()
@@ -97,7 +97,10 @@ def with_variances(starts: list[Start], births: pd.DataFrame, constants: Constan
 
     bounds = [(1e-6, None)] * len(names)
     best = minimize(
-        lambda values: 100 * surprise(rows, weights(values)), np.ones(len(names)), bounds=bounds, tol=1e-7
+        lambda values: 100 * negative_log_likelihood(rows, weights(values)),
+        np.ones(len(names)),
+        bounds=bounds,
+        tol=1e-7,
     ).x
     rounded = {name: float(f"{round(weight, 5):.2g}") for name, weight in weights(best).items()}
     return replace(constants, variance_weights=rounded)

@@ -39,14 +39,14 @@ from geofert.decomposition.effects import Network, warn_of_islands
 from geofert.decomposition.loglinear import MARRIAGE_AGES
 from geofert.decomposition.poisson import Optimum, PoissonModel, best_model, elimination_order, fit_models
 from geofert.messages import InputError, Message, ModelError, require_choice
-from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.links import links_among
+from geofert.table.alignment import area_ids, by_area
 from geofert.table.columns import counts
 from geofert.table.results import Result, Summary, normal_table, statistics_rows
 
 if TYPE_CHECKING:
-    from geofert.spatial.inputs import Values
     from geofert.spatial.links import GraphLike
+    from geofert.table.values import Values
 
 _FEWEST_LINKED = 8  # areas with a neighbour, to fit ρ on
 _SPATIAL_COLUMNS = "_own|_neighbours|_spatial"

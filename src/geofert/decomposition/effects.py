@@ -58,14 +58,14 @@ class Network:
         """S times each column of ``values``."""
         spread = values.copy()
         if rho:
-            spread[self.is_linked] = self.multiplier.spread(rho, values[self.is_linked])
+            spread[self.is_linked] = self.multiplier.solve(rho, values[self.is_linked])
         return spread
 
     def diagonal_sw(self, rho: float) -> np.ndarray:
         """The diagonal of SW, as a column."""
         diagonal = np.zeros((len(self.is_linked), 1))
         if rho:
-            diagonal[self.is_linked, 0] = self.multiplier.echo(rho)
+            diagonal[self.is_linked, 0] = self.multiplier.diagonal_sw(rho)
         return diagonal
 
 

@@ -12,7 +12,7 @@ from geofert.messages import InputError, Message, journal, listing
 from geofert.table.columns import REPRODUCTIVE_AGES, age_widths, area_names, children, counts, divide
 
 if TYPE_CHECKING:
-    from geofert.spatial.inputs import Values
+    from geofert.table.values import Values
 
 # Coale's standard: births a year to each married Hutterite woman, which add up to a TFR of 12.44.
 _HUTTERITE_RATES = pd.Series([0.300, 0.550, 0.502, 0.447, 0.406, 0.222, 0.061], REPRODUCTIVE_AGES)

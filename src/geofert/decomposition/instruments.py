@@ -23,11 +23,12 @@ import numpy as np
 import pandas as pd
 
 from geofert.messages import InputError, Message, ModelError, Topic, joined, journal, listing
-from geofert.spatial.inputs import aligned, one_column
+from geofert.table.alignment import aligned
 from geofert.table.columns import regions_of
+from geofert.table.values import one_column
 
 if TYPE_CHECKING:
-    from geofert.spatial.inputs import Values
+    from geofert.table.values import Values
 
 FIRST_STAGE_ROWS = ["intercept", "f", "f_spatial"]
 _FEWEST_AREAS = 10

@@ -21,12 +21,13 @@ import pandas as pd
 from geofert.decomposition import completed, instruments, variables
 from geofert.decomposition.effects import CLASSES, class_places
 from geofert.messages import InputError, Message, listing, require_choice
-from geofert.spatial.inputs import aligned, one_column
+from geofert.table.alignment import aligned
 from geofert.table.columns import age_labels, regions_of
 from geofert.table.results import Result, Summary, statistics_rows
+from geofert.table.values import one_column
 
 if TYPE_CHECKING:
-    from geofert.spatial.inputs import Values
+    from geofert.table.values import Values
 
 MARRIAGE_AGES = tuple(age_labels(20, 39))
 KINDS_OF_ERRORS = ("classic", "robust", "cluster")

@@ -24,10 +24,10 @@ from geofert.decomposition.loglinear import Decomposition, effect_classes
 from geofert.messages import InputError, Message, ModelError, journal, require_choice
 from geofert.spatial.autocorrelation import moran, moran_residuals
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
-from geofert.spatial.inputs import area_ids, by_area
 from geofert.spatial.links import connected, with_ids
 from geofert.spatial.multiplier import Multiplier
 from geofert.spatial.regression import fit_durbin, fit_error, fit_lag, fit_lag_2sls, lagrange_tests
+from geofert.table.alignment import area_ids, by_area
 from geofert.table.results import Result, Summary, statistics_rows
 
 if TYPE_CHECKING:

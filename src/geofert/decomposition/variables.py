@@ -19,12 +19,13 @@ import pandas as pd
 
 from geofert.decomposition.completed import weighted_mean
 from geofert.messages import InputError, Message, Topic, journal, listing, term
-from geofert.spatial.inputs import aligned, by_area, one_variable
 from geofert.table import columns
+from geofert.table.alignment import aligned, by_area
 from geofert.table.columns import area_names, by_age, counts, divide, has_ages, numbers
+from geofert.table.values import one_variable
 
 if TYPE_CHECKING:
-    from geofert.spatial.inputs import Values
+    from geofert.table.values import Values
 
 
 def require_table(table: object) -> None:

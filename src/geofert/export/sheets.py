@@ -23,8 +23,8 @@ from geofert.export.contents import ZONES, Contents
 from geofert.export.files import replacing, require_writable
 from geofert.export.words import Words, vocabulary
 from geofert.messages import OutputError, journal
+from geofert.table.alignment import id_texts
 from geofert.table.columns import LABELS
-from geofert.table.rows import id_texts
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767  # Excel's limits
 _HEADING_ROWS = 2

@@ -23,9 +23,9 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.indirect import Standard, StandardLike, as_standard
-from geofert.estimators.inputs import as_series, on_year_index
 from geofert.messages import InputError, Message, listing, require_choice
 from geofert.projection.history import STEP, History
+from geofert.table.values import as_series, on_year_index
 
 MEASURES = ("asbr", "cwr", "gfr", "sbr")
 BLEND = "blend"

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.indirect import StandardLike
-from geofert.estimators.inputs import as_years, by_code, in_order_of
 from geofert.messages import InputError, Message, journal, require_choice
 from geofert.projection.blend import intervals
 from geofert.projection.blend.childbearing import Scenario
@@ -27,8 +26,10 @@ from geofert.projection.components import (
 )
 from geofert.projection.history import SEXES, STEP, History, require_comparable, with_unknown_ages
 from geofert.projection.plans import THIN, UPHEAVAL, Plan, Smoother, blended, repeated
+from geofert.table.alignment import coded_table, in_order_of
 from geofert.table.columns import REPRODUCTIVE_AGES, numbers, split_years, years_of
 from geofert.table.results import Result, Summary
+from geofert.table.values import as_years
 
 if TYPE_CHECKING:
     from geofert.spatial.links import GraphLike
@@ -195,8 +196,8 @@ def project(
     require_choice("fertility measure", measure, [BLEND, *MEASURES])
     if level not in intervals.LEVELS:
         raise InputError("The level is {level}. Give 95 or 80.", level=level)
-    population = by_code(population, Message("the population"))
-    births = None if births is None else by_code(births, Message("the births"))
+    population = coded_table(population, Message("the population"))
+    births = None if births is None else coded_table(births, Message("the births"))
     base_year, until = _span(population, base_year, until)
     scenario = Scenario(target_tfr, target_year, no_migration)
     _check_scenario(scenario, base_year, measure, national_tfr, national_population)

@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from geofert.estimators.inputs import locate
 from geofert.messages import InputError, Message, journal, listing, term
+from geofert.table.alignment import locate, take
 from geofert.table.columns import (
     AgeGroup,
     Coverage,
@@ -30,7 +30,6 @@ from geofert.table.columns import (
     split_years,
     total,
 )
-from geofert.table.rows import take
 
 STEP = 5
 SEXES = ("women", "men")

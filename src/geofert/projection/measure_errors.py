@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.indirect import StandardLike
-from geofert.estimators.inputs import as_years, by_code, in_order_of
 from geofert.messages import InputError, Message, journal, listing, require_choice
 from geofert.projection.components import MEASURES, Fertility, Step, cohorts, national_standard, ratio
 from geofert.projection.history import STEP, History
+from geofert.table.alignment import coded_table, in_order_of
 from geofert.table.columns import REPRODUCTIVE_AGES, area_names
 from geofert.table.results import Result, Summary
+from geofert.table.values import as_years
 
 _CHILD_GROUPS = 3  # ages 0-14
 _QUARTILES = {"q1": 0.25, "median": 0.5, "q3": 0.75}
@@ -173,8 +174,8 @@ def backtest(
     >>> backtest(people, births, [2005], measures=["cwr", "gfr"]).errors().index.tolist()
     [(2005, 'cwr'), (2005, 'gfr')]
     """
-    population = by_code(population, Message("the population"))
-    births = None if births is None else by_code(births, Message("the births"))
+    population = coded_table(population, Message("the population"))
+    births = None if births is None else coded_table(births, Message("the births"))
     base_years = as_years(base_years, "base_years")
     measures = [measures] if isinstance(measures, str) else measures
     if horizon <= 0 or horizon % STEP or not base_years:

@@ -20,7 +20,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.estimators.inputs import Values, aligned
 from geofert.messages import InputError, Message, ModelError, journal, listing
 from geofert.projection.blend import intervals
 from geofert.projection.blend.childbearing import Scenario, as_steps, usual_schedule
@@ -30,6 +29,7 @@ from geofert.projection.components import Fertility, Step, cohorts, ratio, regio
 from geofert.projection.history import STEP, Counts
 from geofert.spatial.links import links_among
 from geofert.table.columns import area_names, regions_of
+from geofert.table.values import Values, for_index
 
 if TYPE_CHECKING:
     from geofert.spatial.links import GraphLike
@@ -158,7 +158,7 @@ def _smoothed_events(
     for part in np.flatnonzero(events.any(axis=0)):
         exposure = base[:, part] * events[:, part].sum() / base[:, part].sum()
         table = areas.assign(births=events[:, part], exposure=exposure)
-        ratios = aligned(smoother(table), areas.index, Message("The smoother's result")).to_numpy()
+        ratios = for_index(smoother(table), areas.index, Message("smoother's result")).to_numpy()
         lacking = np.isnan(ratios) & (exposure > 0)
         if lacking.any():
             raise ModelError(

@@ -18,7 +18,6 @@ import pandas as pd
 
 from geofert.estimators.age_bayes import age_specific_bayes
 from geofert.estimators.indirect import poisson_interval
-from geofert.estimators.inputs import Values, as_series, locate
 from geofert.estimators.poisson_gamma import FEWEST_AREAS, fit_poisson_gamma
 from geofert.messages import InputError, Message, ModelError, journal, listing, require_choice
 from geofert.smoothing.observed import fitting_order, has_data, on_all_rows, require_rows, with_own_interval
@@ -27,8 +26,9 @@ from geofert.smoothing.spatial_poisson.children import fit_children
 from geofert.smoothing.spatial_poisson.model import SpatialPoisson, fit_spatial_poisson
 from geofert.smoothing.spatial_poisson.pyramid import has_pyramid
 from geofert.spatial.links import Links
+from geofert.table.alignment import locate, with_year_column
 from geofert.table.columns import ages_of, counts, divide, each_year, regions_of, split_years, years_of
-from geofert.table.rows import with_year_column
+from geofert.table.values import Values, as_series
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

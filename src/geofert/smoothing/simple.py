@@ -20,9 +20,9 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from geofert.estimators.indirect import poisson_interval
-from geofert.estimators.inputs import Values, aligned, as_series
 from geofert.smoothing.observed import has_data, observed, row_years, with_own_interval
 from geofert.spatial.links import degrees, links_among
+from geofert.table.alignment import with_code_index, with_year_column
 from geofert.table.columns import (
     SMALL_POPULATION,
     clip_to_spread,
@@ -32,7 +32,7 @@ from geofert.table.columns import (
     require_one_row_per_area,
 )
 from geofert.table.results import NORMAL_QUANTILE
-from geofert.table.rows import with_year_column
+from geofert.table.values import Values, as_series, for_index
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -66,7 +66,7 @@ def clip(
     [1.3, 3.55]
     """
     rates = as_series(tfr, "tfr", population.index if isinstance(population, pd.Series) else None)
-    is_small = aligned(population, rates.index, "population") < small
+    is_small = for_index(population, rates.index, "population") < small
     of_small = rates.where(is_small)
     if isinstance(rates.index, pd.MultiIndex) and "year" in rates.index.names:
         bounded = of_small.groupby(level="year").transform(clip_to_spread, deviations)
@@ -180,7 +180,7 @@ def pool_years(table: pd.DataFrame) -> pd.DataFrame:
     >>> pool_years(table)["tfr"].tolist()
     [1.5, 1.5]
     """
-    rows = with_year_column(table)
+    rows = with_code_index(table)
     usable = has_data(rows)
 
     def over_years(name: str) -> pd.Series:

@@ -20,7 +20,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from geofert.estimators.inputs import in_order_of, locate
 from geofert.messages import GeofertError, InputError, Message, journal, listing
 from geofert.smoothing import registry
 from geofert.smoothing.observed import observed
@@ -31,10 +30,10 @@ from geofert.smoothing.spatial_poisson.pyramid import (
     count_dates,
     has_pyramid,
 )
+from geofert.table.alignment import in_order_of, locate, with_year_column
 from geofert.table.catalogue import step_of
 from geofert.table.columns import SMALL_POPULATION, ages_of, children, counts, has_children, split_years
 from geofert.table.results import Result, Summary
-from geofert.table.rows import with_year_column
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

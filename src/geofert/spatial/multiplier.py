@@ -82,12 +82,12 @@ class Multiplier:
         _, first, second = _differences(self.log_determinant, rho)
         return first, second
 
-    def spread(self, rho: float, values: np.ndarray) -> np.ndarray:
+    def solve(self, rho: float, values: np.ndarray) -> np.ndarray:
         """S times each column of ``values``."""
         scaled = degrees(self.links)[:, None] * values
         return self._factor(rho).solve(scaled[self._order])[np.argsort(self._order)]
 
-    def echo(self, rho: float) -> np.ndarray:
+    def diagonal_sw(self, rho: float) -> np.ndarray:
         """The diagonal of SW. That of S is 1 + ρ times it."""
         rows, columns = self._ordered.nonzero()
         return np.bincount(self._order[rows], self._factor(rho).inverse_at(rows, columns))

@@ -5,13 +5,15 @@
    rows, the table is refused.
 2. **A Series, a dict and a graph** have only their ids. So a function that takes a graph matches it with the
    index of the frame or Series, as libpysal does.
-3. **Every row has a code**, and the codes are all numbers or all text. Categories count as what they stand
-   for. Between two inputs, numbers meet text by their digits: 1100 is "01100", unless "1100" is there too.
+3. **Every row of a table has a code**, and its codes are all numbers or all text. Categories count as what
+   they stand for. Between two inputs, numbers meet text by their digits: 1100 is "01100", unless "1100" is
+   there too.
 4. **Values go to areas by id**, never by order, and no id may have two. Values for other areas are ignored,
-   and an area without one gets a missing value. Ids that match no area at all are refused, and so is a graph
-   that lacks an area.
+   with a warning if they have no id, and an area without one gets a missing value. Ids that match no area
+   at all are refused, and so is a graph that lacks an area.
 5. **Years must agree** where values and rows are both indexed by (code, year); an estimator that takes a
-   table goes by its column ``year`` too. A value without a year holds for each year of its area.
+   table goes by its column ``year`` too. A value without a year holds for each year of its area. If each
+   side has one year and they differ, they meet by code, with a warning.
 6. **An array or a list** has no ids. It goes by position, in the graph's order where the function takes a
    graph and no table, and otherwise in the table's. Its length must be exact (see ``values``).
 7. **Results** come back on the caller's rows, and no number depends on their order.
@@ -23,7 +25,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geofert.messages import InputError, listing
+from geofert.messages import InputError, journal, listing
 from geofert.table.columns import area_names, numbers, require_one_row_per_area, years_of
 
 Labelled = TypeVar("Labelled", pd.Series, pd.DataFrame)
@@ -266,9 +268,17 @@ def aligned(values: Labelled, index: pd.Index, role: str) -> Labelled:
     """
     if values.index.equals(index):
         return values.set_axis(index)
-    for ids in (values.index, index):
-        if ids.nlevels == 1:
-            _require_clear_codes(ids)
+    if index.nlevels == 1:
+        _require_clear_codes(index)
+    if values.index.nlevels == 1 and values.index.hasnans:
+        journal.warn("Some of the {role} have no id, and are not used.", role=role)
+        values = values[values.index.notna()]
+    theirs, ours = _only_year(values.index), _only_year(index)
+    if theirs and ours and theirs != ours:  # such as a regressor that is lagged on purpose
+        journal.warn(
+            "The {role} of {theirs} are used for the rows of {ours}.", role=role, theirs=theirs, ours=ours
+        )
+        values = values.droplevel("year")
     positions = locate(values.index, index, role)
     if len(index) and (positions < 0).all():
         raise InputError(
@@ -278,6 +288,11 @@ def aligned(values: Labelled, index: pd.Index, role: str) -> Labelled:
             codes=listing(index, 3),
         )
     return take(values, positions, index)
+
+
+def _only_year(index: pd.Index) -> object:
+    years = index.unique("year") if index.nlevels == 2 and "year" in index.names else []
+    return years[0] if len(years) == 1 else None
 
 
 def take(data: Labelled, positions: np.ndarray, index: pd.Index) -> Labelled:

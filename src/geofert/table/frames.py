@@ -5,7 +5,6 @@ import pandas as pd
 
 from geofert.messages import InputError, journal, listing
 from geofert.table import alignment
-from geofert.table.alignment import has_shapes, require_linked_years  # noqa: F401
 from geofert.table.columns import in_latest_year, is_count, numbers, years_of
 
 

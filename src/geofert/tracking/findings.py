@@ -13,8 +13,8 @@ from geofert.analyses.inputs.standards import in_japan
 from geofert.japan.boundaries import municipalities
 from geofert.messages import GeofertError, Journal, Message, journal
 from geofert.readers.sources import SURVEY_CREDITS
+from geofert.table.alignment import has_shapes
 from geofert.table.columns import latest_year
-from geofert.table.frames import has_shapes
 from geofert.table.results import Summary, statistics_table
 from geofert.tracking.fingerprints import shape_digests
 from geofert.tracking.ledger import STEPS, same_values

@@ -15,8 +15,8 @@ import pandas as pd
 import pyproj
 import shapely
 
+from geofert.table.alignment import has_shapes
 from geofert.table.columns import column_of, in_latest_year
-from geofert.table.frames import has_shapes
 
 # What a step can read besides columns.
 SHAPES, LATEST_YEAR = "<shapes>", "<latest year>"

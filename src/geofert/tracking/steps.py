@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from geofert.messages import Journal, ModelError, journal
+from geofert.table.alignment import require_linked_years
 from geofert.table.columns import is_simulated
-from geofert.table.frames import by_code, indexed_like, require_linked_years
+from geofert.table.frames import by_code, indexed_like
 from geofert.tracking.ledger import Ledger
 
 Options = ParamSpec("Options")

@@ -13,11 +13,11 @@ from geofert.analyses.patterns.tested import in_year, rows_of
 from geofert.analyses.patterns.zones import rezoned, zone_layer
 from geofert.export.contents import ZONES, Contents
 from geofert.messages import InputError, journal, listing
+from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.catalogue import catalogue, find
 from geofert.table.catalogue import layers as layers_in_order
 from geofert.table.columns import LABELS, in_latest_year, split_age, years_of
-from geofert.table.frames import has_shapes, on_rows_of
-from geofert.table.rows import id_texts
+from geofert.table.frames import on_rows_of
 from geofert.tracking import record as provenance
 from geofert.tracking.findings import Account, account
 from geofert.tracking.fingerprints import by_column

@@ -14,8 +14,8 @@ from geofert.japan.codes import check_digit
 from geofert.japan.regions import find_prefecture
 from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.cells.names import fold
+from geofert.table.alignment import id_texts
 from geofert.table.columns import area_names
-from geofert.table.rows import id_texts
 
 _KIND = re.compile(r"[市区町村]$| ?(city|town|village|ward)$")
 

@@ -11,8 +11,8 @@ import pandas as pd
 from geofert.export.contents import Contents
 from geofert.export.sheets import write_sheets
 from geofert.messages import Message
+from geofert.table.alignment import has_shapes
 from geofert.table.catalogue import find
-from geofert.table.frames import has_shapes
 from geofert.tracking.findings import account
 from geofert.tracking.record import computed, entries, unstamped
 from geofert.workflow.layers import contents_of

@@ -16,8 +16,9 @@ from geofert.analyses.patterns.clusters import clusters
 from geofert.export.files import write_csv
 from geofert.export.geopackage.file import write_geopackage
 from geofert.messages import Journal, Message, journal, listing
+from geofert.table.alignment import require_linked_years
 from geofert.table.columns import numbers, years_of
-from geofert.table.frames import by_code, require_linked_years
+from geofert.table.frames import by_code
 from geofert.tracking.findings import findings
 from geofert.tracking.ledger import STEPS, Ledger
 from geofert.tracking.record import Entry, computed, entries, unstamped

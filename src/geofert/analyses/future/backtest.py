@@ -21,7 +21,6 @@ from geofert.analyses.inputs.standards import (
     national_schedules,
 )
 from geofert.analyses.options import INPUT, MAPPING, STANDARDIZING, WRITING, Option, group, only, output
-from geofert.estimators.inputs import as_years, by_code
 from geofert.export.contents import Contents
 from geofert.messages import InputError, Message, journal, listing, require_choice
 from geofert.projection import scoring
@@ -29,10 +28,11 @@ from geofert.projection.components import BLEND, MEASURES
 from geofert.projection.history import STEP
 from geofert.readers.options import ReadOptions
 from geofert.readers.sources import read_sources
+from geofert.table.alignment import coded_table, has_shapes
 from geofert.table.catalogue import find
 from geofert.table.columns import age_labels, ages_of, years_of
-from geofert.table.frames import has_shapes
 from geofert.table.results import Summary
+from geofert.table.values import as_years
 from geofert.tracking.findings import account
 from geofert.tracking.record import Entry, entries
 
@@ -116,7 +116,7 @@ def _tests(
 
 def _outside(source: str | PathLike[str] | pd.DataFrame) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
-        return by_code(source, Message("the outside projection"))
+        return coded_table(source, Message("the outside projection"))
     with journal.recording(journal.Journal()) as record:
         table = read_sources([Path(source)], None, ReadOptions(), need_map=False).stock_panel(on_map=False)
     journal.current().checksums.update(record.checksums)

@@ -18,7 +18,7 @@ from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice, describe, in_japan
 from geofert.analyses.options import INPUT, LEVEL, NEIGHBOURS, OUTPUT, STANDARDIZING, Option, group, only
 from geofert.messages import InputError, Message, journal
-from geofert.projection.yearly.births import shared_out
+from geofert.projection.yearly.births import births_by_area
 from geofert.projection.yearly.constants import FITTED, Constants
 from geofert.projection.yearly.shares import shares
 from geofert.table.columns import area_names, latest_year, numbers, years_of
@@ -92,7 +92,7 @@ def births_ahead(
             "The intervals allow for a TFR as uncertain as Japan's has been.",
             basis=totals.basis,
         )
-    rows = shared_out(start.base, of_areas, totals.births, totals.variance, level, constants)
+    rows = births_by_area(start.base, of_areas, totals.births, totals.variance, level, constants)
     return rows.assign(year=start.year + rows["horizon"])[["year", *_BIRTHS]]
 
 

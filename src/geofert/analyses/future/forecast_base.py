@@ -20,7 +20,7 @@ from geofert.projection.yearly.shares import Base, has_all_ages
 from geofert.smoothing.observed import has_data
 from geofert.smoothing.registry import default_method
 from geofert.table import columns
-from geofert.table.frames import has_shapes
+from geofert.table.alignment import has_shapes
 from geofert.table.results import NORMAL_QUANTILE
 from geofert.tracking.record import computed, decoded, entries
 

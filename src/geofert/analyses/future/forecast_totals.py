@@ -11,12 +11,12 @@ import pandas as pd
 from geofert.analyses.future.forecast_base import Start
 from geofert.analyses.inputs.national_paths import YearlyPath, along_years
 from geofert.analyses.inputs.standards import in_japan
-from geofert.estimators.inputs import as_series, on_year_index
 from geofert.japan.standards import is_published, published_tfr
 from geofert.messages import InputError, Message, journal, listing
 from geofert.projection.yearly.births import Totals, tfr_path, women_path
 from geofert.projection.yearly.constants import Constants
 from geofert.table.columns import is_simulated
+from geofert.table.values import as_series, on_year_index
 
 _JAPANS_WOMEN = 18e6  # of childbearing age: fewer are only a part of the country
 _OTHER_POPULATION = 1.5  # a path that starts this many times above or below the table is not about it

@@ -8,8 +8,8 @@ from geofert.estimators.ages import shared_ages, span_of
 from geofert.estimators.direct import births_by_age
 from geofert.estimators.indirect import BY_AREA, Standard
 from geofert.messages import InputError, Message, Topic, journal, listing
+from geofert.table.alignment import id_texts
 from geofert.table.columns import ages_of, area_names, names_by_age, split_years
-from geofert.table.rows import id_texts
 from geofert.world.countries import country_name, find_country
 from geofert.world.standards import country_rates
 

@@ -10,8 +10,8 @@ import pandas as pd
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import in_japan, municipal_codes
 from geofert.japan.codes import EVACUATED
+from geofert.table.alignment import has_shapes
 from geofert.table.columns import LABELS, is_simulated
-from geofert.table.frames import has_shapes
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

@@ -6,9 +6,9 @@ import pandas as pd
 
 from geofert.analyses.declaration import analysis
 from geofert.messages import InputError, Message, joined, listing, term
+from geofert.table.alignment import id_texts
 from geofert.table.columns import latest_year
 from geofert.table.frames import by_code, indexed_like
-from geofert.table.rows import id_texts
 from geofert.tracking.record import computed
 
 # Measures that no neighbour has entered, the rawest first.

@@ -14,8 +14,7 @@ from geofert.spatial import Neighbourhood
 from geofert.spatial.contiguity import found_among, in_words
 from geofert.spatial.kernels import NEAREST, by_distance
 from geofert.spatial.links import Links, as_graph, links_among, relabelled
-from geofert.table.frames import has_shapes
-from geofert.table.rows import positions_among
+from geofert.table.alignment import has_shapes, positions_among
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

@@ -21,9 +21,8 @@ from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.files.locations import readable_name
 from geofert.readers.sheets.facts import JAPAN, country_code
 from geofert.readers.standards import read_standard
+from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import ages_of, names_by_age, require_columns, years_of
-from geofert.table.frames import has_shapes
-from geofert.table.rows import id_texts
 from geofert.tracking.record import entries
 from geofert.world.countries import country_name, find_country
 

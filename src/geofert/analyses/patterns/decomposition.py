@@ -35,9 +35,8 @@ from geofert.decomposition.loglinear import KINDS_OF_ERRORS
 from geofert.japan.regions import BLOCKS, find_prefecture
 from geofert.messages import InputError, Message, ModelError, Topic, journal, require_choice, term
 from geofert.spatial.blocks import compact_blocks
+from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age, years_of
-from geofert.table.frames import has_shapes
-from geofert.table.rows import id_texts
 from geofert.tracking.fingerprints import LATEST_YEAR, SHAPES
 from geofert.tracking.record import Entry, computed
 from geofert.tracking.steps import remarking

@@ -21,8 +21,9 @@ from geofert.spatial import Neighbourhood
 from geofert.spatial.levels import WRONG_SIGNS, chance_of_repeat, zones
 from geofert.spatial.levels import levels as level_of
 from geofert.spatial.links import links_among
+from geofert.table.alignment import has_shapes
 from geofert.table.columns import years_of
-from geofert.table.frames import has_shapes, indexed_like
+from geofert.table.frames import indexed_like
 from geofert.tracking.fingerprints import LATEST_YEAR
 from geofert.tracking.record import Entry, beside, computed
 from geofert.tracking.steps import noting, skipped

@@ -10,6 +10,7 @@ from geofert.analyses.inputs.frames import UNSMOOTHED, first_present
 from geofert.decomposition.variables import proportion_married
 from geofert.messages import InputError, Message, Topic, journal, listing
 from geofert.spatial.autocorrelation import rate_scores
+from geofert.table.alignment import take
 from geofert.table.columns import (
     age_labels,
     ages_of,
@@ -20,7 +21,6 @@ from geofert.table.columns import (
     split_years,
     years_of,
 )
-from geofert.table.rows import take
 from geofert.tracking.record import computed
 
 MARRIED = "proportion_married"

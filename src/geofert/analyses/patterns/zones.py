@@ -12,9 +12,8 @@ from geofert.estimators.indirect import poisson_interval
 from geofert.export.cartography.outlines import each_joined
 from geofert.japan.regions import PREFECTURES
 from geofert.spatial.levels import zones
+from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import counts, in_latest_year, numbers
-from geofert.table.frames import has_shapes
-from geofert.table.rows import id_texts
 from geofert.tracking.record import computed, entries
 
 _PREFECTURES_NAMED = 2

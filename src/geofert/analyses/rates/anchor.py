@@ -19,8 +19,9 @@ from geofert.readers.inputs import Source
 from geofert.readers.options import FilePath, ReadOptions
 from geofert.readers.sheets.extracts import Extract
 from geofert.readers.sources import read_sources
+from geofert.table.alignment import has_shapes
 from geofert.table.columns import REPRODUCTIVE_AGES, area_names, has_ages, years_of
-from geofert.table.frames import by_code, has_shapes, indexed_like
+from geofert.table.frames import by_code, indexed_like
 
 _CENSUS_INTERVAL = 5
 

@@ -15,8 +15,8 @@ from geofert.analyses.rates.anchor import ANCHORING
 from geofert.analyses.rates.indirect_tfr import indirect_tfr
 from geofert.messages import Message
 from geofert.smoothing.observed import has_data
+from geofert.table.alignment import require_linked_years
 from geofert.table.columns import years_of
-from geofert.table.frames import require_linked_years
 from geofert.tracking.steps import resumed
 
 if TYPE_CHECKING:

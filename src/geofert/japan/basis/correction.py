@@ -36,8 +36,8 @@ from geofert.japan.basis.pyramid import Pyramids, pyramids_of
 from geofert.japan.codes import EVACUATED
 from geofert.japan.standards import published_tfr
 from geofert.messages import InputError, Message, journal
+from geofert.table.alignment import id_texts
 from geofert.table.columns import area_names, counts, numbers
-from geofert.table.rows import id_texts
 
 CENSUS_DAY = 0.75  # 1 October
 _HALF_A_PERIOD = 2.5  # a census serves for the five years around it

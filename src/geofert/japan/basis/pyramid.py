@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.japan.standards import national_rates, prefecture_rates
+from geofert.table.alignment import id_texts
 from geofert.table.columns import (
     REPRODUCTIVE_AGES,
     AgeGroup,
@@ -29,7 +30,6 @@ from geofert.table.columns import (
     numbers,
     total,
 )
-from geofert.table.rows import id_texts
 
 NEEDED_AGES = age_labels(0, 64)
 _PRIOR_WOMEN = 20  # added to both sides of a ratio, which a village's few women would make wild

@@ -13,12 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geofert.estimators.inputs import as_years
 from geofert.messages import InputError, Message, joined, journal
 from geofert.projection.blend.model import Blend
 from geofert.projection.components import Fertility, Step, cohorts, ratio
 from geofert.projection.history import STEP
 from geofert.table.columns import AgeGroup
+from geofert.table.values import as_years
 
 _INFANT_SURVIVAL = 0.997  # from birth to ages 0-4
 _PRIOR_BIRTHS = 200  # the number at which an area's own children per birth count as much as all areas'

@@ -133,7 +133,7 @@ def limits(mean: np.ndarray, log_variance: np.ndarray, level: float) -> tuple[np
     return np.clip(lower, 0, np.floor(mean)), np.maximum(upper, np.ceil(mean))
 
 
-def shared_out(
+def births_by_area(
     base: Base, shares: Shares, totals: np.ndarray, variances: np.ndarray, level: float, constants: Constants
 ) -> pd.DataFrame:
     """A row for each area and ``horizon``. ``variances`` are those of the logs of the yearly ``totals``."""

@@ -33,13 +33,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geofert.estimators.inputs import Values
 from geofert.messages import InputError, Message, journal
 from geofert.smoothing.observed import observed, row_years
 from geofert.smoothing.spatial_poisson.model import PyramidTerms, SpatialPoisson, fit_model
 from geofert.smoothing.spatial_poisson.pyramid import CHILDREN, TREND, has_pyramid, pyramid_terms
 from geofert.spatial.links import links_among
 from geofert.table.columns import area_names, split_years
+from geofert.table.values import Values
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph

@@ -39,7 +39,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.estimators.inputs import Values, as_series, locate, on_year_index, take
 from geofert.messages import InputError, Message, ModelError
 from geofert.smoothing.observed import fitting_order, observed, on_all_rows, row_years
 from geofert.smoothing.spatial_poisson.design import Design
@@ -47,9 +46,10 @@ from geofert.smoothing.spatial_poisson.laplace import LatentModel
 from geofert.smoothing.spatial_poisson.posterior import integrate, tfr_columns
 from geofert.smoothing.spatial_poisson.variances import PARAMETERS, maximize
 from geofert.spatial.links import links_among
+from geofert.table.alignment import locate, take, with_year_column
 from geofert.table.columns import area_names, numbers, regions_of, split_years
 from geofert.table.results import Result, Summary, normal_table, statistics_rows
-from geofert.table.rows import with_year_column
+from geofert.table.values import Values, as_series, on_year_index
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
