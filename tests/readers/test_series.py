@@ -10,7 +10,7 @@ import geofert
 from geofert import InputError
 from geofert.japan import municipalities
 from geofert.messages.journal import Journal
-from geofert.readers.sheets.titles import read_title
+from geofert.readers.sheets.facts import read_title
 
 TABLE = invented().iloc[:4]
 PEOPLE = TABLE.columns.drop(["name", "births"])

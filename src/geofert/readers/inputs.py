@@ -1,35 +1,42 @@
 """The user's tables and boundary files, each read on its own."""
 
 import hashlib
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import geopandas as gpd
 import pandas as pd
 
 from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.areas.boundaries import Boundaries, prepare_boundaries
-from geofert.readers.areas.evidence import has_foreign_codes
+from geofert.readers.areas.country import has_foreign_codes
 from geofert.readers.areas.shape_files import holds_shapes, read_shapes
 from geofert.readers.cells.labels import simplify
-from geofert.readers.files.ahead import map_ahead
-from geofert.readers.files.grid import Grid, read_grids
+from geofert.readers.files.grid import Grid, plain, read_grids
 from geofert.readers.files.locations import readable_name
-from geofert.readers.layouts.described import read_described
-from geofert.readers.layouts.description import Description, read_layout
-from geofert.readers.layouts.own_workbooks import without_own_additions
+from geofert.readers.layouts import TIDY, sheets_by_layout, tidy
+from geofert.readers.layouts.layout_file import Description, as_described, draft, read_layout
+from geofert.readers.layouts.tidy import without_own_additions
 from geofert.readers.options import FilePath, ReadOptions
-from geofert.readers.sheets.draft import UnknownLayout, draft
-from geofert.readers.sheets.extracts import KEYS, Extract, codes_of
+from geofert.readers.sheets.extracts import KEYS, Extract, as_stated, codes_of
+from geofert.readers.sheets.general import read_extracts
+from geofert.readers.sheets.sheet import UnknownLayout
 from geofert.table.columns import is_count, is_simulated
 
 Source: TypeAlias = FilePath | pd.DataFrame
 
 _FRAME = Message("the DataFrame")
+
+Item = TypeVar("Item")
+Opened = TypeVar("Opened")
+
+_AHEAD = 2  # files; each waits in memory
 
 
 def record_checksum(path: Path) -> None:
@@ -196,3 +203,72 @@ def _lacking(reader: _Reader, boundaries: Boundaries, extracts: list[Extract]) -
             )
             found.append(replace(extract, frame=frame))
     return found
+
+
+def read_described(grids: list[Grid], description: Description, options: ReadOptions) -> list[Extract]:
+    """Everything that geofert can use. The user's word stands above a layout's."""
+    grids = _chosen_sheets(grids, description)
+    names = options.names_by_heading() | dict(description.names)
+    options = replace(options, decimal=description.decimal or options.decimal)
+    finding = names | dict.fromkeys(description.code, "code")
+    if description.header_row:
+        found = [(TIDY, tidy.under_row(grid, description.header_row)) for grid in grids]
+    else:
+        found = sheets_by_layout(grids, finding)
+    extracts = []
+    for layout, sheet in found:
+        its_extracts = as_stated(read_extracts(as_described(sheet, description, names), options))
+        extracts += its_extracts
+        if its_extracts and grids[0].is_file:
+            journal.note("{source}: read as {name}.", source=sheet.source, name=layout.name)
+    if not extracts:
+        first_row = listing(filter(None, (text[:30] for text in grids[0].top[0])), 6)
+        lacks = "births, women or population" if found else "area codes or names"
+        raise UnknownLayout(
+            Message(
+                "{source} has no column of {lacks} that geofert recognises; it starts with {first_row}. "
+                "Head the columns code, births, women_15_19 and so on, or map yours with --column "
+                "NAME=HEADING.",
+                source=grids[0].source,
+                lacks=lacks,
+                first_row=first_row,
+            )
+        )
+    if not any(layout.choose for layout, _ in found):
+        for grid in grids:
+            if all(extract.source != grid.source for extract in extracts):
+                journal.note("{source} holds no table of areas and is left out.", source=grid.source)
+    return extracts
+
+
+def _chosen_sheets(grids: list[Grid], description: Description) -> list[Grid]:
+    if not description.sheets:
+        return grids
+    # The files in a zip are its sheets.
+    by_name = {plain(grid.sheet or grid.source.rpartition("/")[2]).casefold(): grid for grid in grids}
+    for name in description.sheets:
+        if name.casefold() not in by_name:
+            held = listing((grid.sheet or grid.source for grid in grids), 20)
+            raise InputError(
+                "The layout names a sheet {name!r}, but there are only: {held}.", name=name, held=held
+            )
+    return [by_name[name.casefold()] for name in description.sheets]
+
+
+def map_ahead(load: Callable[[Item], Opened], items: Sequence[Item]) -> Generator[Opened, None, None]:
+    """Like ``map``, with results and errors in the order of ``items``.
+
+    ``load`` runs in other threads, where no journal is recording. Threads suffice, because calamine lets go
+    of the interpreter while it parses a workbook.
+    """
+    if len(items) < 2:
+        yield from map(load, items)
+        return
+    with ThreadPoolExecutor(_AHEAD) as threads:
+        waiting: deque[Future[Opened]] = deque()
+        for item in items:
+            waiting.append(threads.submit(load, item))
+            if len(waiting) > _AHEAD:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()

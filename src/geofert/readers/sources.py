@@ -9,16 +9,15 @@ import geopandas as gpd
 
 from geofert.japan.regions import prefecture_code
 from geofert.messages import InputError, Message, journal, listing
-from geofert.readers.areas.crosswalk import read_crosswalk
-from geofert.readers.areas.evidence import bundled_areas, is_japanese
-from geofert.readers.areas.joins import joined_codes, with_joined_shapes
+from geofert.readers.areas.boundaries import one_level
+from geofert.readers.areas.code_changes import joined_codes, read_crosswalk, with_joined_shapes
+from geofert.readers.areas.country import bundled_areas, is_japanese
 from geofert.readers.areas.matching import Matcher
-from geofert.readers.areas.overlaps import one_level
 from geofert.readers.inputs import Source, read_inputs, record_checksum
-from geofert.readers.layouts.japan.neighbourhoods import NEIGHBOURHOODS
+from geofert.readers.layouts.statistics_bureau import NEIGHBOURHOODS
 from geofert.readers.options import ReadOptions
 from geofert.readers.sheets.extracts import Extract, codes_of
-from geofert.readers.years.residents import choose_residents
+from geofert.readers.years.coverage import choose_residents
 from geofert.readers.years.table import Reading
 from geofert.readers.years.timeline import merge_by_date
 

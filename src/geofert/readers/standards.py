@@ -14,9 +14,8 @@ from geofert.readers.cells.numbers import Cells, decimal_mark, to_numbers
 from geofert.readers.files.grid import code_text, plain, read_grids
 from geofert.readers.files.locations import readable_name
 from geofert.readers.inputs import record_checksum
-from geofert.readers.sheets.header import split_sheet
 from geofert.readers.sheets.roles import key_rank
-from geofert.readers.sheets.sheet import Sheet
+from geofert.readers.sheets.sheet import Sheet, split_sheet
 from geofert.table.columns import AgeGroup, age_widths
 
 _PLAUSIBLE_TFR = (0.2, 13.0)  # the Hutterites reach 12.4

@@ -15,9 +15,16 @@ import pandas as pd
 from geofert.japan import codes as japanese
 from geofert.japan.regions import find_prefecture
 from geofert.messages import Message, journal, listing
-from geofert.readers.areas.adding import NATIONAL_ROW, add_up, check_national_total, loosely, require_distinct
+from geofert.readers.areas.aggregation import (
+    NATIONAL_ROW,
+    Strays,
+    add_up,
+    check_national_total,
+    loosely,
+    report_strays,
+    require_distinct,
+)
 from geofert.readers.areas.subtotals import above_finest, other_tiers, sums_of_others
-from geofert.readers.areas.unmatched import Strays, report_strays
 from geofert.readers.cells.names import NameIndex, fold, is_total
 from geofert.readers.sheets.extracts import KEYS, Extract
 from geofert.table.columns import is_count

@@ -12,8 +12,13 @@ import pyogrio
 
 from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.files import limits
-from geofert.readers.files.archives import gunzipped
-from geofert.readers.files.grid import code_text, damage_reported, parquet_footer, require_small_parquet
+from geofert.readers.files.grid import (
+    code_text,
+    damage_reported,
+    gunzipped,
+    parquet_footer,
+    require_small_parquet,
+)
 from geofert.readers.files.locations import for_gdal, readable_name
 from geofert.readers.files.text import detect_encoding
 from geofert.readers.options import ReadOptions

@@ -1,7 +1,10 @@
 """Years and dates, as tables write them."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
+
+import pandas as pd
 
 from geofert.messages import Message
 
@@ -96,3 +99,20 @@ def parse_date(text: str) -> Date:
     if len(years) != 1:
         raise ValueError(Message("it is not one year"))
     return Date(years.pop())
+
+
+def spans(years: Iterable[float | None]) -> str:
+    """Years as runs.
+
+    >>> spans([2010, 2011, 2012, 2015])
+    '2010-2012, 2015'
+    """
+    runs: list[list[int]] = []
+    for year in sorted({int(year) for year in years if year and pd.notna(year)}):
+        if runs and runs[-1][-1] == year - 1:
+            runs[-1].append(year)
+        else:
+            runs.append([year])
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs) or Message(
+        "some areas"
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gzip
 import io
 import re
 import unicodedata
@@ -10,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import numpy as np
@@ -18,13 +19,18 @@ import pandas as pd
 
 from geofert.messages import GeofertError, InputError, Message
 from geofert.readers.files import limits
-from geofert.readers.files.archives import ZIP_MARK, unpacked
 from geofert.readers.files.locations import readable_name
 from geofert.readers.files.text import read_rows
 
-_WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
 _SEARCHED_ROWS = 100
 _TITLE_ROWS = 30
+
+GZIP_MARK = b"\x1f\x8b"
+ZIP_MARK = b"PK\x03\x04"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".ods", ".parquet")
+_WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
+_WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
+_UTF8_NAME = 0x800
 
 
 @dataclass(frozen=True)
@@ -215,3 +221,45 @@ def _require_small_sheets(name: str, content: bytes) -> None:
                 if corner:
                     width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
                     limits.require_within(name, width * int(corner[2]), limits.MAX_CELLS, "cells")
+
+
+def unpacked(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
+    """Each table's name and content. A file that is no archive is its own one table."""
+    if content.startswith(GZIP_MARK):
+        yield name, gunzipped(name, content)
+        return
+    if not content.startswith(ZIP_MARK):
+        yield name, content
+        return
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if _WORKBOOK_MEMBERS & set(archive.namelist()):
+            yield name, content
+            return
+        members = [member for member in archive.infolist() if _is_table(member.filename)]
+        if not members:
+            raise InputError(
+                "{name} holds no CSV, text, Excel or Parquet file. Unpack it, and give the table.", name=name
+            )
+        for member in members:
+            yield f"{name}/{_member_name(member)}", archive.read(member)
+
+
+def gunzipped(name: str, content: bytes) -> bytes:
+    """The content of a gzip file, which does not state its true size."""
+    with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+        inside = file.read(limits.MAX_BYTES + 1)
+    limits.require_within(name, len(inside), limits.MAX_BYTES, Message("bytes when unpacked"))
+    return inside
+
+
+def _is_table(member: str) -> bool:
+    path = PurePosixPath(member)
+    is_hidden = path.parts[0] == "__MACOSX" or path.name.startswith(".")
+    return path.suffix.lower() in _TABLE_SUFFIXES and not is_hidden
+
+
+def _member_name(member: zipfile.ZipInfo) -> str:
+    """Japanese Windows writes names in CP932 without saying so."""
+    if member.flag_bits & _UTF8_NAME:
+        return member.filename
+    return member.filename.encode("cp437").decode("cp932", "replace")

@@ -1,36 +1,52 @@
 """The layouts that geofert knows, one to a file. Each says where its cells are, what they count and when."""
 
-from geofert.readers.files.grid import Grid
-from geofert.readers.layouts import tidy
-from geofert.readers.layouts.abroad import eurostat, kosis, ons, us_census
-from geofert.readers.layouts.japan import (
-    census_2015,
-    census_2020,
-    estat_database,
-    estimates,
-    neighbourhoods,
-    open_data,
-    register,
-    ssdse,
-)
-from geofert.readers.layouts.layout import Layout, Names
-from geofert.readers.sheets.sheet import Sheet
+from collections.abc import Callable
+from dataclasses import dataclass
 
+from geofert.messages import Message
+from geofert.readers.files.grid import Grid
+from geofert.readers.layouts import (
+    digital_agency,
+    estat,
+    eurostat,
+    kosis,
+    ons,
+    register,
+    statistics_bureau,
+    tidy,
+    us_census,
+)
+from geofert.readers.sheets.sheet import Names, Sheet
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``read`` gives a grid's tables under headings that the general reader knows, if it has any.
+
+    An agency's workbook of many tables has ``choose``, and its other sheets are not read.
+    """
+
+    name: str
+    read: Callable[[Grid, Names], list[Sheet]]
+    choose: Callable[[list[Sheet]], list[Sheet]] | None = None
+
+
+TIDY = Layout(Message("a tidy table"), tidy.read)
 # The first that knows a sheet reads it.
 LAYOUTS = (
-    ssdse.LAYOUT,
-    neighbourhoods.LAYOUT,
-    census_2015.LAYOUT,
-    census_2020.LAYOUT,
-    estimates.LAYOUT,
-    open_data.LAYOUT,
-    estat_database.LAYOUT,
-    register.LAYOUT,
-    eurostat.LAYOUT,
-    ons.LAYOUT,
-    kosis.LAYOUT,
-    us_census.LAYOUT,
-    tidy.LAYOUT,
+    Layout("SSDSE", estat.read_ssdse),
+    Layout(Message("the census by neighbourhood"), statistics_bureau.read_neighbourhoods),
+    Layout(Message("a census file of 2015 or before"), statistics_bureau.read_census_2015),
+    Layout(Message("a census workbook of 2020 or later"), statistics_bureau.read_census_2020),
+    Layout(Message("the Statistics Bureau's population estimates"), statistics_bureau.read_estimates),
+    Layout(Message("a town's standard open data"), digital_agency.read),
+    Layout(Message("a download from e-Stat's database"), estat.read_database),
+    Layout(Message("a Basic Resident Register workbook"), register.read),
+    Layout(Message("a Eurostat file"), eurostat.read),
+    Layout(Message("an ONS workbook"), ons.read, ons.choose),
+    Layout(Message("a KOSIS table"), kosis.read),
+    Layout(Message("US Census Bureau county estimates"), us_census.read),
+    TIDY,
 )
 
 

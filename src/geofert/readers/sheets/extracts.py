@@ -1,13 +1,16 @@
 """What was read from one sheet for one date."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from geofert.readers.sheets.facts import Facts
-from geofert.table.columns import Coverage
+from geofert.table.columns import Coverage, is_count, split_age
 
 KEYS = ["code", "name", "region"]
+
+OF_BIRTHS = ("source_of_births", "date_of_births")
+OF_WOMEN = ("source_of_women", "date_of_women")
 
 
 @dataclass(frozen=True)
@@ -29,3 +32,69 @@ class Extract:
 def codes_of(extracts: list[Extract]) -> set[str]:
     """Every code that they hold."""
     return set().union(*(one.frame["code"].tolist() for one in extracts))
+
+
+def women_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns of women by age."""
+    return [name for name in frame if name.startswith("women_") and split_age(name)]
+
+
+def moment(extract: Extract) -> float:
+    """The date of a count, or the middle of a period of births, as a year with its fraction."""
+    year = extract.year or 0
+    if extract.is_births:
+        length = extract.year_to - year if extract.year_to else 1
+        return year + (extract.fraction or 0) + length / 2
+    return year + (0.5 if extract.fraction is None else extract.fraction)
+
+
+def with_origin(extract: Extract) -> Extract:
+    """The extract with its source and date in each row that holds births or women, if they are known."""
+    frame = extract.frame
+    source, date = OF_BIRTHS if extract.is_births else OF_WOMEN
+    counted = list(filter(is_count, frame)) if extract.is_births else women_columns(frame)
+    if not counted or source in frame:
+        return extract
+    known: dict[str, str | float] = {} if extract.coverage == Coverage() else {source: str(extract.coverage)}
+    has_day = bool(extract.fraction) if extract.is_births else extract.fraction is not None
+    if extract.year and (extract.coverage.survey or has_day) and date not in frame:
+        known[date] = round(moment(extract), 2)
+    if not known:
+        return extract
+    has_counts = frame[counted].notna().any(axis=1)
+    columns = {name: pd.Series(value, frame.index).where(has_counts) for name, value in known.items()}
+    return replace(extract, frame=frame.assign(**columns))
+
+
+def as_stated(extracts: list[Extract]) -> list[Extract]:
+    """One sheet's extracts, with the coverage and dates that its own columns state."""
+    stocks = {(one.year, one.year_to): one for one in extracts if not one.is_births}
+    births = {(one.year, one.year_to): one for one in extracts if one.is_births}
+    stated = []
+    for one in extracts:
+        period = (one.year, one.year_to)
+        stock = stocks.get(period)
+        if stock is None or not any(name in stock.frame for name in (*OF_BIRTHS, *OF_WOMEN)):
+            stated.append(one)
+            continue
+        # Like every column that is no count of births, those about the births were put with the stocks.
+        about_births = stock.frame.filter(OF_BIRTHS if period in births else [])
+        frame = one.frame.join(about_births) if one.is_births else one.frame.drop(columns=list(about_births))
+        if len(frame.columns.difference(["code", "name", "region"])):
+            is_paired = not one.is_births and period in births
+            stated.append(_from_columns(replace(one, frame=frame, is_paired=is_paired)))
+    return stated
+
+
+def _from_columns(extract: Extract) -> Extract:
+    """The commonest source and date stand for the extract. Each row keeps its own."""
+    source, date = OF_BIRTHS if extract.is_births else OF_WOMEN
+    stated = extract.frame.reindex(columns=[source, date])
+    sources = stated[source].mode()
+    if len(sources):
+        extract = replace(extract, coverage=Coverage.parse(sources[0]))
+    dates = pd.to_numeric(stated[date], errors="coerce").mode()
+    if len(dates) and extract.year:
+        as_if_undated = moment(replace(extract, fraction=0))
+        extract = replace(extract, fraction=float(dates[0]) - as_if_undated)
+    return extract

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from geofert.readers.cells.labels import simplify
-from geofert.readers.files.grid import column_texts, plain
+from geofert.messages import InputError
+from geofert.readers.cells.labels import meaning, simplify
+from geofert.readers.files.grid import Grid, column_texts, plain
 from geofert.readers.sheets.facts import Facts
 
 TIER = "tier of the area"  # the heading of a layout's column that tells a state from a county
+Names = Mapping[str, str]  # the user's headings, each with the name that it stands for
+
+_FOOTNOTE = re.compile(
+    r"^(注|※|\*|\(注|出典|出所|資料|備考|notes?\b|sources?\b|#)|\S\s+\S+\s+\S|.{30}", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -64,3 +71,125 @@ class Sheet:
     def stating(self, **facts: Any) -> Sheet:
         """With these facts in place of its own."""
         return replace(self, facts=replace(self.facts, **facts))
+
+
+class UnknownLayout(InputError):
+    """A table that a layout file could explain."""
+
+
+def split_sheet(grid: Grid, is_key: Callable[[str], bool], names: Mapping[str, str]) -> Sheet | None:
+    """Find the header by a heading that identifies the rows; None if there is no such heading.
+
+    ``names`` are the user's own headings, each with the name that it stands for.
+    """
+    renamed = {simplify(heading): name for heading, name in names.items()}
+    top = grid.top
+    words = {text for row in top for text in row if text and not text.isdecimal()}
+    key_words = {text for text in words if is_key(renamed.get(simplify(text), text) if renamed else text)}
+    keys_by_row = [[j for j, text in enumerate(row) if text in key_words] for row in top]
+    candidates = [i for i, keys in enumerate(keys_by_row) if keys and sum(map(bool, top[i])) > 1]
+    if not candidates:
+        return None
+    # A title row can start like a header ("Region:, North"), but it is narrower than the table.
+    widest = max(sum(map(bool, top[i])) for i in candidates)
+    anchor = next(i for i in candidates if sum(map(bool, top[i])) >= min(widest, 3))
+    keys = keys_by_row[anchor]
+
+    first, end = anchor, anchor + 1
+    while first > 0 and _is_upper_header(top[first - 1], top[anchor], keys):
+        first -= 1
+    while end < len(top) and _is_lower_header(top[end], top[anchor], keys):
+        end += 1
+    headings = stacked(top[first:end], keys)
+    for key in keys:
+        headings[key] = [top[anchor][key]]
+
+    above_keys = [row[0] for row in top[first:anchor] if 0 in keys]
+    title = " ".join([grid.text_above(first), *above_keys]).strip()
+    written = [labels[-1] if labels else "" for labels in headings]
+    kept = _data_rows(grid, end, anchor, keys[0])
+    return _whole(Sheet(grid.source, title, headings, grid.cells[kept], grid.row_numbers[kept], written))
+
+
+def sheet_at(grid: Grid, header: int, first_row: int | None = None, above: int | None = None) -> Sheet:
+    """The table under a known row of headings. No column is read until a layout gives it a heading.
+
+    Where that row is blank, a heading is the nearest text up to the row ``above``.
+    """
+    rows = grid.top[header if above is None else above : header + 1]
+    written = [next(filter(None, reversed(labels)), "") for labels in zip(*rows, strict=True)]
+    key = next(j for j, text in enumerate(written) if text)
+    kept = _data_rows(grid, header + 1 if first_row is None else first_row, header, key)
+    unread: list[list[str]] = [[] for _ in written]
+    return _whole(
+        Sheet(grid.source, grid.text_above(header), unread, grid.cells[kept], grid.row_numbers[kept], written)
+    )
+
+
+def _is_upper_header(row: list[str], anchor: list[str], keys: list[int]) -> bool:
+    labels = [text for j, text in enumerate(row) if text and j not in keys]
+    starts_like_title = row[0].endswith(":") or (0 in keys and row[0] not in ("", "年度"))
+    if not labels or starts_like_title:
+        return False
+    is_dense = len(labels) >= max(3, 0.6 * sum(map(bool, anchor))) or "年度" in row
+    return is_dense or all(map(meaning, labels))
+
+
+def _is_lower_header(row: list[str], anchor: list[str], keys: list[int]) -> bool:
+    has_number = any(
+        re.fullmatch(r"[\d.,]+", text) and not re.fullmatch(r"(19|20)\d\d", text) for text in row
+    )
+    return not has_number and all(row[key] in ("", anchor[key]) for key in keys)
+
+
+def stacked(rows: list[list[str]], keys: list[int]) -> list[list[str]]:
+    """Each column's labels, with merged cells repeated over the columns beneath them."""
+    filled = [list(row) for row in rows]
+    for level, row in enumerate(filled[:-1]):
+        for j in range(1, len(row)):
+            starts_new_group = any(upper[j] for upper in rows[:level])
+            has_label_below = any(lower[j] for lower in rows[level + 1 :])
+            if not row[j] and has_label_below and not starts_new_group and j - 1 not in keys:
+                row[j] = row[j - 1]
+    return [[row[j] for row in filled if row[j]] for j in range(len(rows[0]))]
+
+
+def _data_rows(grid: Grid, start: int, anchor: int, key: int) -> np.ndarray:
+    """The rows below the header, less repeated headers and closing notes."""
+    end = len(grid.cells)
+    while end > start:
+        texts = [text for text in map(plain, grid.cells[end - 1]) if text]
+        if not _FOOTNOTE.search(texts[0] if texts else "") or any(text[0].isdecimal() for text in texts[1:]):
+            break
+        end -= 1
+    rows = np.arange(start, end)
+    return rows[grid.cells[rows, key] != grid.cells[anchor, key]]
+
+
+def _whole(sheet: Sheet) -> Sheet:
+    """The sheet, unless a row is cut short or spills over."""
+    if not len(sheet.body):
+        raise InputError(
+            "{source} has a header but no rows. It may be cut short; save it again.", source=sheet.source
+        )
+    last = max(j for j, text in enumerate(sheet.written) if text)
+    lengths = np.full(len(sheet.body), sheet.body.shape[1])
+    is_padded = np.array([cell is None for cell in sheet.body[:, -1].tolist()])
+    lengths[is_padded] = np.not_equal(sheet.body[is_padded], None).sum(axis=1)  # type: ignore[call-overload]
+    short = lengths <= last
+    if short.any():
+        raise InputError(
+            "{source}, row {row} has fewer cells than the header. "
+            "The file may be cut short; download or save it again.",
+            source=sheet.source,
+            row=sheet.row_numbers[short][0],
+        )
+    for row in np.flatnonzero(lengths > last + 1):
+        if any(re.fullmatch(r"[\d.]+", plain(cell)) for cell in sheet.body[row, last + 1 :]):
+            raise InputError(
+                "{source}, row {row} has more cells than the header. "
+                "Put quotes round values that hold a comma, or give every column a heading.",
+                source=sheet.source,
+                row=sheet.row_numbers[row],
+            )
+    return sheet

@@ -1,18 +1,24 @@
 """Each year's births beside the people of that year, with a word on how they were paired."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from geofert.japan.codes import EVACUATED, EVACUATION_CENSUSES
-from geofert.messages import InputError, Message, Topic, journal, listing
-from geofert.readers.sheets.extracts import Extract
-from geofert.readers.sheets.origins import OF_WOMEN, moment, women_columns
-from geofert.readers.years.breaks import spans
-from geofert.readers.years.pairing import Pairing, are_alike, nearest, pair_years
+from geofert.messages import InputError, Topic, journal, listing
+from geofert.readers.cells.dates import spans
+from geofert.readers.sheets.extracts import OF_WOMEN, Extract, moment, women_columns
+from geofert.readers.years.pairing import (
+    Pairing,
+    nearest,
+    pair_years,
+    report_marriage_year,
+    report_other_years,
+    report_series,
+    report_women,
+)
 from geofert.readers.years.timeline import as_panel
 from geofert.table.columns import (
     REPRODUCTIVE_AGES,
@@ -27,7 +33,6 @@ from geofert.table.columns import (
 _OLD_AGE = 65
 _MOST_BIRTHS_PER_WOMAN = 0.2  # in a year; about five times Japan's rate
 _REACH = 1.05  # years
-_OTHER_YEAR = 0.8  # years from the middle of the births' own
 _JUMP = 2  # a count that doubles in a year has a new boundary, not a trend
 
 
@@ -127,8 +132,8 @@ def _plans(chosen: list[Extract], series: list[Extract], stocks: list[Extract]) 
     for name, what in {women: "women", "children_0_4": "children", "population": "people"}.items():
         if name in plans and not any(plans[name] is plan for plan in reported):
             reported.append(plans[name])
-            _report_series(plans[name], what)
-            _report_other_years(plans[name], what)
+            report_series(plans[name], what)
+            report_other_years(plans[name], what)
     return {name: plans[name] for name in names}
 
 
@@ -160,7 +165,7 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
             lenders[women] = own
     for name, pairing in pairings.items():
         if name == "tfr" or name.startswith("married_"):
-            _report_borrowed(pairing)
+            report_marriage_year(pairing)
     table = pd.DataFrame(columns)
     if lenders:
         table = _without_evacuees_marriage(table, pd.DataFrame(lenders))
@@ -168,7 +173,7 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
     if not women_by_age:
         return table
     pairing = pairings[_typical_women(list(table))]
-    _report_women(pairing, stocks)
+    report_women(pairing, stocks)
     origin = _origin(pairing, unmoved[id(pairing)])
     for name in [name for name in OF_WOMEN if name in table]:
         del table[name]
@@ -279,146 +284,3 @@ def _without_evacuated(stocks: pd.DataFrame, women: list[str]) -> pd.DataFrame:
         )
         stocks.loc[towns, [*women, *names_by_age(stocks, "married")]] = np.nan
     return stocks
-
-
-def _files(pairing: Pairing) -> str:
-    return " and ".join(dict.fromkeys(stock.source for stock in pairing.stocks))
-
-
-def _report_series(plan: Sequence[Pairing], what: str) -> None:
-    for pairing in plan:
-        if pairing.is_carried:
-            first, second = pairing.stocks
-            journal.note(
-                "{what} for the births of {births_year} are carried to mid-year along the line through "
-                "the counts of {first_year} and {second_year} ({files}), never below 0, so that every "
-                "year is paired alike.",
-                what=what.capitalize(),
-                births_year=pairing.births.year,
-                first_year=first.year,
-                second_year=second.year,
-                files=_files(pairing),
-            )
-    if plan[0].is_fallback:
-        journal.note(
-            "Every year's births are paired with the {what} at the year's {value}, so that the years "
-            "compare. Mid-year needs, for each year, two counts of the same people about a year apart.",
-            what=what,
-            value="end" if plan[0].offset > 0 else "start",
-        )
-    if not are_alike(plan):
-        years: dict[str, list[int | None]] = defaultdict(list)
-        for pairing in plan:
-            years[_from_mid_year(pairing.offset)].append(pairing.births.year)
-        dates = "; ".join(
-            Message("{when} in {some}", when=when, some=listing(some)) for when, some in years.items()
-        )
-        journal.warn(
-            "The years are not paired alike: the {what} are counted {dates}. Part of the change between "
-            "years comes from this, often 1% for each half year. Add a count for each year.",
-            what=what,
-            dates=dates,
-        )
-
-
-def _is_near_count(pairing: Pairing) -> bool:
-    return len(pairing.shares) == 1 and abs(pairing.offset) <= _OTHER_YEAR
-
-
-def _report_other_years(plan: Sequence[Pairing], what: str) -> None:
-    years: dict[tuple[int | None, str], list[int | None]] = defaultdict(list)
-    for pairing in plan:
-        stock = pairing.stocks[0]
-        if abs(pairing.offset) > _OTHER_YEAR:
-            years[int(moment(stock)) if stock.is_paired else stock.year, _files(pairing)].append(
-                pairing.births.year
-            )
-    for (counted, files), of_births in years.items():
-        journal.warn(
-            "The births are of {spans} but the {what} of {counted} ({files}). "
-            "A distant count biases the rates, often by 1-2% a year; add one nearer in time.",
-            spans=spans(of_births),
-            what=what,
-            counted=counted,
-            files=files,
-        )
-
-
-def _from_mid_year(offset: float) -> str:
-    months = round(12 * offset)
-    return (
-        f"{abs(months)} months {'after' if months > 0 else 'before'} mid-year"
-        if months
-        else Message("at mid-year")
-    )
-
-
-def _report_borrowed(pairing: Pairing) -> None:
-    stock = pairing.stocks[0]
-    is_own = stock.is_paired and stock.year == pairing.births.year
-    if abs(moment(stock) - moment(pairing.births)) > 0.75 and not is_own:
-        journal.warn(
-            "The TFR or marriage data of {source} are of {year}, but go with the births of another year, "
-            "whose date the maps carry.",
-            source=stock.source,
-            year=stock.year,
-        )
-
-
-def _report_women(pairing: Pairing, stocks: list[Extract]) -> None:
-    births, stock, files = pairing.births, pairing.stocks[0], _files(pairing)
-    if len(pairing.shares) == 2 and not pairing.is_carried:
-        how = "the mean of" if np.isclose(pairing.shares[0][1], 0.5, atol=0.01) else "interpolated between"
-        journal.note(
-            "Women for the births of {births_year} are {how} the counts of {stock_year} and {stocks_year} "
-            "({files}).",
-            births_year=births.year,
-            how=how,
-            stock_year=stock.year,
-            stocks_year=pairing.stocks[1].year,
-            files=files,
-        )
-    elif _is_near_count(pairing) and stock.source != births.source and births.year:
-        journal.note(
-            Message(
-                "Women for the births of {births_year} are the one count of {stock_year} ({files}).",
-                births_year=births.year,
-                stock_year=stock.year,
-                files=files,
-            )
-            + _way_to_mid_year(pairing, stocks)
-        )
-    ours, theirs = births.coverage, stock.coverage
-    surveys = {ours.survey, theirs.survey} - {None}
-    if len({ours.residents, theirs.residents} - {None}) > 1 or (len(surveys) > 1 and "register" in surveys):
-        journal.warn(
-            "Births and women cover different populations: {source} counts {ours}, and {files} counts "
-            "{theirs}. This biases the rates; use files that count the same people.",
-            source=births.source,
-            ours=ours,
-            files=files,
-            theirs=theirs,
-        )
-
-
-def _way_to_mid_year(pairing: Pairing, stocks: list[Extract]) -> str:
-    """Advice that asks for no file that was given."""
-    if pairing.stocks[0].fraction is None:
-        return " " + Message(
-            "It states no day, and is taken as mid-year; if it is not, give its date with --layout."
-        )
-    if pairing.is_fallback or abs(pairing.offset) < 0.45:
-        return ""
-    other_end = moment(pairing.births) - np.sign(pairing.offset) / 2
-    for stock in stocks:
-        is_other_people = stock.coverage != pairing.stocks[0].coverage
-        if abs(moment(stock) - other_end) < 0.3 and women_columns(stock.frame):
-            return (
-                Message(
-                    " {source} is not used with it, because it counts {coverage}.",
-                    source=stock.source,
-                    coverage=stock.coverage,
-                )
-                * is_other_people
-            )
-    return " " + Message("Add the count at the year's other end, and their mean is used.")

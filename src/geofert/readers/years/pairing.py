@@ -1,10 +1,14 @@
 """Which counts stand for each year's births, and with what weights, so that every year is paired alike."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from geofert.readers.sheets.extracts import Extract
-from geofert.readers.sheets.origins import moment
+import numpy as np
+
+from geofert.messages import Message, journal, listing
+from geofert.readers.cells.dates import spans
+from geofert.readers.sheets.extracts import Extract, moment, women_columns
 
 DISTANT_YEARS = 1.5
 _SAME_DATE = 0.05
@@ -13,6 +17,7 @@ _INSIDE_YEAR = 0.45
 _ABOUT_A_YEAR = (0.7, 1.3)
 _FARTHEST_CARRY = 0.8
 _SHORT_CARRY = 0.3  # from a census of 1 October, which is safe along a trend of five years
+_OTHER_YEAR = 0.8  # years from the middle of the births' own
 
 
 @dataclass(frozen=True)
@@ -142,3 +147,146 @@ def _at(births: Extract, stocks: Sequence[Extract], offset: float) -> Pairing | 
         if abs(pairing.offset - offset) < _SAME_DATE:
             return pairing
     return None
+
+
+def report_series(plan: Sequence[Pairing], what: str) -> None:
+    for pairing in plan:
+        if pairing.is_carried:
+            first, second = pairing.stocks
+            journal.note(
+                "{what} for the births of {births_year} are carried to mid-year along the line through "
+                "the counts of {first_year} and {second_year} ({files}), never below 0, so that every "
+                "year is paired alike.",
+                what=what.capitalize(),
+                births_year=pairing.births.year,
+                first_year=first.year,
+                second_year=second.year,
+                files=_files(pairing),
+            )
+    if plan[0].is_fallback:
+        journal.note(
+            "Every year's births are paired with the {what} at the year's {value}, so that the years "
+            "compare. Mid-year needs, for each year, two counts of the same people about a year apart.",
+            what=what,
+            value="end" if plan[0].offset > 0 else "start",
+        )
+    if not are_alike(plan):
+        years: dict[str, list[int | None]] = defaultdict(list)
+        for pairing in plan:
+            years[_from_mid_year(pairing.offset)].append(pairing.births.year)
+        dates = "; ".join(
+            Message("{when} in {some}", when=when, some=listing(some)) for when, some in years.items()
+        )
+        journal.warn(
+            "The years are not paired alike: the {what} are counted {dates}. Part of the change between "
+            "years comes from this, often 1% for each half year. Add a count for each year.",
+            what=what,
+            dates=dates,
+        )
+
+
+def report_other_years(plan: Sequence[Pairing], what: str) -> None:
+    years: dict[tuple[int | None, str], list[int | None]] = defaultdict(list)
+    for pairing in plan:
+        stock = pairing.stocks[0]
+        if abs(pairing.offset) > _OTHER_YEAR:
+            years[int(moment(stock)) if stock.is_paired else stock.year, _files(pairing)].append(
+                pairing.births.year
+            )
+    for (counted, files), of_births in years.items():
+        journal.warn(
+            "The births are of {spans} but the {what} of {counted} ({files}). "
+            "A distant count biases the rates, often by 1-2% a year; add one nearer in time.",
+            spans=spans(of_births),
+            what=what,
+            counted=counted,
+            files=files,
+        )
+
+
+def report_marriage_year(pairing: Pairing) -> None:
+    stock = pairing.stocks[0]
+    is_own = stock.is_paired and stock.year == pairing.births.year
+    if abs(moment(stock) - moment(pairing.births)) > 0.75 and not is_own:
+        journal.warn(
+            "The TFR or marriage data of {source} are of {year}, but go with the births of another year, "
+            "whose date the maps carry.",
+            source=stock.source,
+            year=stock.year,
+        )
+
+
+def report_women(pairing: Pairing, stocks: list[Extract]) -> None:
+    births, stock, files = pairing.births, pairing.stocks[0], _files(pairing)
+    if len(pairing.shares) == 2 and not pairing.is_carried:
+        how = "the mean of" if np.isclose(pairing.shares[0][1], 0.5, atol=0.01) else "interpolated between"
+        journal.note(
+            "Women for the births of {births_year} are {how} the counts of {stock_year} and {stocks_year} "
+            "({files}).",
+            births_year=births.year,
+            how=how,
+            stock_year=stock.year,
+            stocks_year=pairing.stocks[1].year,
+            files=files,
+        )
+    elif _is_near_count(pairing) and stock.source != births.source and births.year:
+        journal.note(
+            Message(
+                "Women for the births of {births_year} are the one count of {stock_year} ({files}).",
+                births_year=births.year,
+                stock_year=stock.year,
+                files=files,
+            )
+            + _way_to_mid_year(pairing, stocks)
+        )
+    ours, theirs = births.coverage, stock.coverage
+    surveys = {ours.survey, theirs.survey} - {None}
+    if len({ours.residents, theirs.residents} - {None}) > 1 or (len(surveys) > 1 and "register" in surveys):
+        journal.warn(
+            "Births and women cover different populations: {source} counts {ours}, and {files} counts "
+            "{theirs}. This biases the rates; use files that count the same people.",
+            source=births.source,
+            ours=ours,
+            files=files,
+            theirs=theirs,
+        )
+
+
+def _way_to_mid_year(pairing: Pairing, stocks: list[Extract]) -> str:
+    """Advice that asks for no file that was given."""
+    if pairing.stocks[0].fraction is None:
+        return " " + Message(
+            "It states no day, and is taken as mid-year; if it is not, give its date with --layout."
+        )
+    if pairing.is_fallback or abs(pairing.offset) < 0.45:
+        return ""
+    other_end = moment(pairing.births) - np.sign(pairing.offset) / 2
+    for stock in stocks:
+        is_other_people = stock.coverage != pairing.stocks[0].coverage
+        if abs(moment(stock) - other_end) < 0.3 and women_columns(stock.frame):
+            return (
+                Message(
+                    " {source} is not used with it, because it counts {coverage}.",
+                    source=stock.source,
+                    coverage=stock.coverage,
+                )
+                * is_other_people
+            )
+    return " " + Message("Add the count at the year's other end, and their mean is used.")
+
+
+def _from_mid_year(offset: float) -> str:
+    months = round(12 * offset)
+    return (
+        f"{abs(months)} months {'after' if months > 0 else 'before'} mid-year"
+        if months
+        else Message("at mid-year")
+    )
+
+
+def _is_near_count(pairing: Pairing) -> bool:
+    return len(pairing.shares) == 1 and abs(pairing.offset) <= _OTHER_YEAR
+
+
+def _files(pairing: Pairing) -> str:
+    return " and ".join(dict.fromkeys(stock.source for stock in pairing.stocks))

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from geofert.messages import InputError, Topic, journal, listing
-from geofert.readers.sheets.extracts import Extract
+from geofert.readers.sheets.extracts import Extract, women_columns
 from geofert.readers.sheets.facts import JAPAN
-from geofert.readers.sheets.origins import women_columns
 from geofert.readers.years.alignment import align
-from geofert.readers.years.breaks import report_breaks
+from geofert.readers.years.coverage import report_breaks
 from geofert.readers.years.timeline import as_panel
 from geofert.table.columns import area_names, split_age
 

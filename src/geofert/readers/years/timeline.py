@@ -8,10 +8,8 @@ from itertools import groupby
 import pandas as pd
 
 from geofert.messages import InputError, Message, journal, listing
-from geofert.readers.cells.dates import year_in_name
-from geofert.readers.sheets.extracts import Extract
-from geofert.readers.sheets.origins import OF_BIRTHS, OF_WOMEN, moment, with_origin, women_columns
-from geofert.readers.years.breaks import spans
+from geofert.readers.cells.dates import spans, year_in_name
+from geofert.readers.sheets.extracts import OF_BIRTHS, OF_WOMEN, Extract, moment, with_origin, women_columns
 from geofert.table.columns import AgeGroup, ages_of, split_age
 
 _LABELS = ["name", "region"]

@@ -1,20 +1,25 @@
 """Adding rows up to the areas of the map, and checking that nothing is lost or doubled on the way."""
 
+from __future__ import annotations
+
+from collections import defaultdict
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geofert.japan import codes as japanese
-from geofert.messages import InputError, Message, journal, listing
+from geofert.messages import InputError, Message, Topic, journal, listing
 from geofert.readers.areas.subtotals import OUTSIDE
-from geofert.readers.sheets.extracts import KEYS, Extract
-from geofert.readers.sheets.origins import OF_BIRTHS, OF_WOMEN
+from geofert.readers.sheets.extracts import KEYS, OF_BIRTHS, OF_WOMEN, Extract
 from geofert.table.columns import is_count
 
 NATIONAL_ROW = Message("the national row")
 # Vital statistics count births of unknown residence in the national row alone.
 _NATIONAL_TOLERANCE = 0.005
+
+MAX_UNMATCHED_SHARE = 0.05
 
 
 def loosely(code: str) -> str:
@@ -126,3 +131,76 @@ def add_up(
             areas=listing(sums.index),
         )
     return pd.concat([rows[~shared], sums.assign(region=rows.loc[shared, "region"].groupby("code").first())])
+
+
+class Strays(NamedTuple):
+    """One extract's rows without a boundary, and how much of it they are."""
+
+    extract: Extract
+    rows: pd.DataFrame
+    share: float
+    measure: str
+
+    @classmethod
+    def among(cls, rows: pd.DataFrame, is_lost: np.ndarray, extract: Extract) -> Strays:
+        for measure in ("births", "population"):
+            if measure in rows and rows[measure].sum() > 0:
+                return cls(
+                    extract, rows[is_lost], rows.loc[is_lost, measure].sum() / rows[measure].sum(), measure
+                )
+        return cls(extract, rows[is_lost], is_lost.mean(), "rows")
+
+
+def report_strays(strays: list[Strays], with_births: frozenset[str], are_kept: bool, japan: bool) -> None:
+    """Of a file's years, the worst speaks for all. A file with births is judged by those."""
+    by_file: dict[tuple[str, bool], list[Strays]] = defaultdict(list)
+    for one in strays:
+        by_file[one.extract.source, one.extract.is_births].append(one)
+    for (source, is_births), of_file in by_file.items():
+        worst = max(reversed(of_file), key=lambda one: one.share)
+        rows = worst.rows
+        labels = (rows["code"] + " " + rows["name"]).str.strip().replace("", "(no code)")
+        when = Message(" in {year}", year=worst.extract.year) if len(of_file) > 1 else ""
+        message = Message(
+            "{source}: no boundary matches {count:,} of its rows{when}, with {share:.1%} of its "
+            "{measure}: {labels}.",
+            Topic.MAP,
+            source=source,
+            count=len(rows),
+            when=when,
+            share=worst.share,
+            measure=worst.measure,
+            labels=listing(labels),
+        )
+        is_one_of_many = len(rows) == 1 and len(worst.extract.frame) > 2
+        decides = (is_births or source not in with_births) and not is_one_of_many
+        if worst.share > MAX_UNMATCHED_SHARE and decides and not are_kept:
+            cut = (
+                "the prefectures that your boundaries cover (--prefecture)"
+                if japan
+                else "the rows to keep (--layout)"
+            )
+            raise InputError(
+                "{message} Give boundaries of the same date and level (--boundaries), a table of old and "
+                "new codes (--crosswalk), or {cut}.",
+                message=message,
+                cut=cut,
+            )
+        outcome = "Those with a code stay in this table, but would be" if are_kept else "They are"
+        journal.warn(
+            "{message} {outcome} left off the map, and listed in its table 'unmatched'.",
+            message=message,
+            outcome=outcome,
+        )
+    if strays:
+        journal.current().add_table("unmatched", _listed(strays))
+
+
+def _listed(strays: list[Strays]) -> pd.DataFrame:
+    columns = ["code", "name", "births", "population"]
+    rows = pd.concat(
+        one.rows.reindex(columns=columns).assign(year=one.extract.year, file=one.extract.source)
+        for one in strays
+    )
+    merged = rows.groupby(["file", "code", "name", "year"], dropna=False).first().reset_index()
+    return merged[[*columns, "year", "file"]]

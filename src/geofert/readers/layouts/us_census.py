@@ -6,9 +6,7 @@ import numpy as np
 
 from geofert.messages import InputError, Message, journal
 from geofert.readers.files.grid import Grid, code_text, distinct_map
-from geofert.readers.layouts.layout import Layout, Names
-from geofert.readers.sheets.header import sheet_at
-from geofert.readers.sheets.sheet import TIER, Sheet
+from geofert.readers.sheets.sheet import TIER, Names, Sheet, sheet_at
 
 _JULY = 0.5
 _SEXES = {"TOT": "total", "MALE": "male", "FEM": "female"}
@@ -99,6 +97,3 @@ def _julys(source: str, numbers: set[str]) -> dict[str, str]:
     if vintage == 2020 and "14" in numbers:  # that edition has 1 April 2020 too
         julys["14"] = julys.pop("13")
     return julys
-
-
-LAYOUT = Layout(Message("US Census Bureau county estimates"), read)

@@ -7,9 +7,7 @@ import numpy as np
 
 from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.files.grid import Grid, distinct_map, plain
-from geofert.readers.layouts.layout import Layout, Names
-from geofert.readers.sheets.header import sheet_at
-from geofert.readers.sheets.sheet import TIER, Sheet
+from geofert.readers.sheets.sheet import TIER, Names, Sheet, sheet_at
 
 _TIERS = (
     Message("groups of countries"),
@@ -210,6 +208,3 @@ def _age(code: str) -> str:
 
 def _tier(code: str) -> str:
     return _TIERS[0] if _GROUPS.fullmatch(code) else _TIERS[min(max(len(code) - 1, 1), 4)]
-
-
-LAYOUT = Layout(Message("a Eurostat file"), read)

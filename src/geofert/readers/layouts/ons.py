@@ -10,10 +10,8 @@ from geofert.messages import Message
 from geofert.readers.cells.dates import YEAR, year_from_match
 from geofert.readers.cells.labels import meaning
 from geofert.readers.files.grid import Grid, distinct_map
-from geofert.readers.layouts.layout import Layout, Names
-from geofert.readers.sheets.header import sheet_at
-from geofert.readers.sheets.sheet import TIER, Sheet
-from geofert.readers.sheets.titles import sex_named
+from geofert.readers.sheets.facts import sex_named
+from geofert.readers.sheets.sheet import TIER, Names, Sheet, sheet_at
 
 _NOTE = r"(?: ?\[[^\]]*\]| ?\d)*"
 _KEYS = {
@@ -129,6 +127,3 @@ def _stacked(sheets: list[Sheet]) -> list[Sheet]:
         row_numbers=np.concatenate([sheet.row_numbers for sheet in sheets]),
     )
     return [whole]
-
-
-LAYOUT = Layout(Message("an ONS workbook"), read, choose)

@@ -7,12 +7,9 @@ import numpy as np
 import pandas as pd
 
 from geofert.messages import Message, journal
+from geofert.readers.cells.names import bare
 from geofert.readers.files.grid import Grid, distinct_map, plain
-from geofert.readers.layouts.abroad.korea import PROVINCES, province_named
-from geofert.readers.layouts.layout import Layout, Names
-from geofert.readers.sheets.draft import UnknownLayout
-from geofert.readers.sheets.header import sheet_at
-from geofert.readers.sheets.sheet import TIER, Sheet
+from geofert.readers.sheets.sheet import TIER, Names, Sheet, UnknownLayout, sheet_at
 
 _AREAS = r"by (province|administrative|cit(y|ies)|si.?do|si.?gun|region).*|(행정구역|시도|시군구|지역).*별.*"
 _PERIOD = re.compile(r"((?:19|20)\d\d)(?:[. ]+(\d\d?))? ?(?:year|month|년|월)?(?: ?p\))?", re.IGNORECASE)
@@ -33,6 +30,30 @@ _WORDS = {
     "세": "",
 }
 _PROVINCES, _DISTRICTS = "provinces", Message("cities and districts")
+
+PROVINCES = tuple(
+    tuple(names.split("|"))
+    for names in (
+        "Seoul|서울특별시|서울",
+        "Busan|부산광역시|부산",
+        "Daegu|대구광역시|대구",
+        "Incheon|인천광역시|인천",
+        "Gwangju|광주광역시|광주",
+        "Daejeon|대전광역시|대전",
+        "Ulsan|울산광역시|울산",
+        "Sejong|Sejong-si|세종특별자치시|세종시|세종",
+        "Gyeonggi-do|Gyeonggi|경기도|경기",
+        "Gangwon-do|Gangwon|Gangwon State|강원특별자치도|강원도|강원",
+        "Chungcheongbuk-do|North Chungcheong|Chungbuk|충청북도|충북",
+        "Chungcheongnam-do|South Chungcheong|Chungnam|충청남도|충남",
+        "Jeollabuk-do|North Jeolla|Jeonbuk|Jeonbuk State|전북특별자치도|전라북도|전북",
+        "Jeollanam-do|South Jeolla|Jeonnam|전라남도|전남",
+        "Gyeongsangbuk-do|North Gyeongsang|Gyeongbuk|경상북도|경북",
+        "Gyeongsangnam-do|South Gyeongsang|Gyeongnam|경상남도|경남",
+        "Jeju|Jeju-do|제주특별자치도|제주도|제주",
+    )
+)
+_BY_SPELLING = {bare(spelling): names[0] for names in PROVINCES for spelling in names}
 
 
 def read(grid: Grid, names: Names) -> list[Sheet]:
@@ -139,4 +160,6 @@ def _without_absent_areas(sheet: Sheet, columns: list[int]) -> Sheet:
     return sheet.where(~pd.Series(is_dash).groupby(areas).transform("all").to_numpy())
 
 
-LAYOUT = Layout(Message("a KOSIS table"), read)
+def province_named(name: str) -> str | None:
+    """The one English name of a province, from any of its spellings."""
+    return _BY_SPELLING.get(bare(name))

@@ -2,12 +2,9 @@
 
 import re
 
-from geofert.messages import Message
 from geofert.readers.files.grid import Grid
-from geofert.readers.layouts.layout import Layout, Names
 from geofert.readers.sheets.facts import JAPAN
-from geofert.readers.sheets.header import sheet_at
-from geofert.readers.sheets.sheet import Sheet
+from geofert.readers.sheets.sheet import Names, Sheet, sheet_at
 from geofert.table.columns import Coverage
 
 _KEYS = {"地域コード": "code", "地域名": "name", "調査年月日": "date"}
@@ -28,6 +25,3 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     return [
         sheet.headed(headings).stating(coverage=Coverage(None, "register"), country=JAPAN, has_own_codes=True)
     ]
-
-
-LAYOUT = Layout(Message("a town's standard open data"), read)

@@ -6,15 +6,11 @@ Their merged headings move between editions, and are read by meaning. The title 
 import re
 from dataclasses import replace
 
-from geofert.messages import Message
 from geofert.readers.cells.dates import YEAR, year_from_match
 from geofert.readers.files.grid import Grid
-from geofert.readers.layouts.layout import Layout, Names
-from geofert.readers.sheets.facts import JAPAN, Facts
-from geofert.readers.sheets.header import split_sheet
+from geofert.readers.sheets.facts import JAPAN, Facts, title_date
 from geofert.readers.sheets.roles import identifies_areas
-from geofert.readers.sheets.sheet import Sheet
-from geofert.readers.sheets.titles import title_date
+from geofert.readers.sheets.sheet import Names, Sheet, split_sheet
 from geofert.table.columns import Coverage
 
 _APRIL = 0.25
@@ -49,6 +45,3 @@ def _residents(title: str, year: int | None) -> str | None:
         if word in title:
             return residents
     return "japanese" if year and year <= _LAST_WITHOUT_FOREIGNERS else None
-
-
-LAYOUT = Layout(Message("a Basic Resident Register workbook"), read)

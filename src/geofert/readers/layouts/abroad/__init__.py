@@ -1,1 +1,0 @@
-"""The files of other countries' statistical agencies."""

@@ -1,1 +1,0 @@
-"""The files of Japan's statistical agencies."""
