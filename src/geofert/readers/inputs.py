@@ -14,8 +14,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geofert.messages import InputError, Message, journal, listing
-from geofert.readers.areas.boundaries import Boundaries, prepare_boundaries
-from geofert.readers.areas.country import has_foreign_codes
+from geofert.readers.areas.boundaries import Boundaries, has_foreign_codes, prepare_boundaries
 from geofert.readers.areas.shape_files import holds_shapes, read_shapes
 from geofert.readers.cells.labels import simplify
 from geofert.readers.files.grid import Grid, plain, read_grids

@@ -5,16 +5,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import geopandas as gpd
-
 from geofert.japan.regions import prefecture_code
-from geofert.messages import InputError, Message, journal, listing
-from geofert.readers.areas.boundaries import one_level
+from geofert.messages import InputError, Message, journal
+from geofert.readers.areas.boundaries import default_areas, is_japanese, one_level
 from geofert.readers.areas.code_changes import joined_codes, read_crosswalk, with_joined_shapes
-from geofert.readers.areas.country import bundled_areas, is_japanese
 from geofert.readers.areas.matching import Matcher
 from geofert.readers.inputs import Source, read_inputs, record_checksum
-from geofert.readers.layouts.statistics_bureau import NEIGHBOURHOODS
 from geofert.readers.options import ReadOptions
 from geofert.readers.sheets.extracts import Extract, codes_of
 from geofert.readers.years.coverage import choose_residents
@@ -38,7 +34,7 @@ def read_sources(
     japan = own.japan if own else is_japanese(extracts, names_prefecture)
     if names_prefecture and not japan:
         raise InputError("--prefecture applies to Japan only. Leave it out, and choose areas with --area.")
-    areas = own.areas if own else _default_areas(extracts, japan, need_map)
+    areas = own.areas if own else default_areas(extracts, japan, need_map)
     crosswalk = {}
     if options.crosswalk is not None:
         crosswalk = read_crosswalk(Path(options.crosswalk), japan, options.encoding)
@@ -64,30 +60,6 @@ def read_sources(
         )
     _credit(extracts, japan)
     return Reading(stocks, births, matcher.areas, japan, options.year)
-
-
-def _default_areas(extracts: list[Extract], japan: bool, need_map: bool) -> gpd.GeoDataFrame | None:
-    of_neighbourhoods = [one.tiers is not None and (one.tiers == NEIGHBOURHOODS).any() for one in extracts]
-    has_long_codes = (one.frame["code"].str.len().max() > 6 for one in extracts)
-    if any(of_neighbourhoods) and all(has_long_codes) and not need_map:
-        return None
-    if japan:
-        return bundled_areas(extracts)
-    if need_map:
-        keys = extracts[0].frame["code"].where(extracts[0].frame["code"] != "", extracts[0].frame["name"])
-        is_unsaid = keys.str.fullmatch(r"\d{1,6}").all() and not any(one.facts.country for one in extracts)
-        raise InputError(
-            Message(
-                "{fromkeys}: geofert has no boundaries for areas such as {keys}. "
-                "Give your own with --boundaries FILE.",
-                fromkeys=listing(dict.fromkeys(one.source for one in extracts)),
-                keys=listing(keys, 3),
-            )
-            + " "
-            + Message("If they are Japan's, add their names, or a column country that says JP.")
-            * bool(is_unsaid)
-        )
-    return None
 
 
 def _with_data(extracts: list[Extract], matcher: Matcher) -> set[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ NATIONAL_ROW = Message("the national row")
 _NATIONAL_TOLERANCE = 0.005
 
 MAX_UNMATCHED_SHARE = 0.05
+SUMS = Message("sums of other rows")
 
 
 def loosely(code: str) -> str:
@@ -204,3 +205,22 @@ def _listed(strays: list[Strays]) -> pd.DataFrame:
     )
     merged = rows.groupby(["file", "code", "name", "year"], dropna=False).first().reset_index()
     return merged[[*columns, "year", "file"]]
+
+
+def row_labels(rows: pd.DataFrame) -> np.ndarray:
+    codes = rows["code"].to_numpy(object)
+    return np.where(codes != "", codes, rows["name"].to_numpy(object))
+
+
+def report_left_out(extract: Extract, kinds: np.ndarray) -> None:
+    rows = extract.frame
+    is_area = pd.isna(kinds)
+    parts = []
+    for kind, count in sorted(Counter(kinds[~is_area]).items()):
+        which = listing(row_labels(rows)[kinds == kind], 4) if kind == SUMS else f"{count:,}"
+        parts.append(kind if kind == NATIONAL_ROW else f"{kind} ({which})")
+    tiers = [] if extract.tiers is None else extract.tiers.reindex(rows.index)[is_area].unique()
+    kept = f"kept {listing(tiers)}; " if len(tiers) else ""
+    journal.note(
+        "{source}: {kept}left out {parts}.", source=extract.source, kept=kept, parts=", ".join(parts)
+    )

@@ -10,15 +10,24 @@ import pandas as pd
 import shapely
 
 from geofert.japan import codes as japanese
-from geofert.japan.boundaries import english_names, lies_in_japan
-from geofert.japan.evidence import look_japanese
-from geofert.japan.regions import PREFECTURES
-from geofert.messages import InputError, Topic, journal, listing
+from geofert.japan.boundaries import (
+    english_names,
+    lies_in_japan,
+    municipalities,
+    municipality_codes,
+    prefectures,
+)
+from geofert.japan.evidence import Evidence, look_japanese, weigh
+from geofert.japan.regions import PREFECTURES, find_prefecture
+from geofert.messages import InputError, Message, Topic, journal, listing
 from geofert.readers.areas.shape_files import codes_held
 from geofert.readers.cells.labels import meaning, simplify
 from geofert.readers.files import limits
 from geofert.readers.files.grid import code_text, column_texts, distinct_map
+from geofert.readers.layouts.statistics_bureau import NEIGHBOURHOODS
 from geofert.readers.options import ReadOptions
+from geofert.readers.sheets.extracts import Extract
+from geofert.readers.sheets.facts import JAPAN, country_code
 from geofert.readers.sheets.roles import find_keys
 
 # Agencies' own headings for a name, the surest first: e-Stat, GISCO, ONS, the US Census Bureau and KOSTAT.
@@ -29,6 +38,8 @@ _SMALLEST_PREFECTURE = 0.3  # degrees across
 
 _INSIDE = 0.5  # generalised borders of two levels need not coincide
 _FILLED = 0.8  # less, and the inner shapes are enclaves rather than a level
+
+_OTHER_ROWS = 3  # the nation, abroad and unknown
 
 
 @dataclass(frozen=True)
@@ -287,3 +298,85 @@ def _nested_pairs(areas: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
             areas=listing(areas.index[np.unique(outer[~is_level])]),
         )
     return outer[is_level], inner[is_level]
+
+
+def stated_countries(extracts: list[Extract]) -> set[str]:
+    """The countries that the layouts, the user or a column ``country`` name."""
+    countries = {one.facts.country for one in extracts if one.facts.country}
+    for one in extracts:
+        if "country" in one.frame and one.frame["country"].dtype.kind not in "fi":
+            countries |= set(map(country_code, one.frame["country"].dropna().unique()))
+    return countries
+
+
+def has_foreign_codes(extracts: list[Extract]) -> bool:
+    """Whether something says that the codes are not those of Japan's municipalities."""
+    has_other_tiers = any(one.tiers is not None and one.facts.country != JAPAN for one in extracts)
+    is_abroad = bool(stated_countries(extracts) - {JAPAN})
+    return is_abroad or has_other_tiers or any(one.facts.has_own_codes for one in extracts)
+
+
+def is_japanese(extracts: list[Extract], names_prefecture: bool) -> bool:
+    """Any country may number its areas as Japan does, so the codes alone must be many or telling."""
+    if has_foreign_codes(extracts):
+        return False
+    if names_prefecture or JAPAN in stated_countries(extracts):
+        return True
+    keys = pd.concat(one.frame[["code", "name"]] for one in extracts).drop_duplicates()
+    evidence = weigh(keys["code"].tolist(), keys["name"].tolist())
+    if evidence is Evidence.WEAK:
+        journal.warn(
+            "{source} does not say that it is of Japan, but its codes are taken as Japan's. "
+            "If they are another country's, give its areas with --boundaries.",
+            source=extracts[0].source,
+        )
+    return evidence is not Evidence.NONE
+
+
+def bundled_areas(extracts: list[Extract]) -> gpd.GeoDataFrame:
+    """Municipalities, unless some table stops at prefectures."""
+    return prefectures() if any(map(_stops_at_prefectures, extracts)) else municipalities()
+
+
+def _stops_at_prefectures(extract: Extract) -> bool:
+    codes = extract.frame["code"].tolist()
+    spelled = japanese.five_digit_codes(codes, extract.source)
+    of_prefectures, cities, others = set(), set(), []
+    for written, name in dict.fromkeys(zip(codes, extract.frame["name"].tolist(), strict=True)):
+        code = spelled[written]
+        if japanese.is_prefecture(code) if code else find_prefecture(name) in PREFECTURES:
+            of_prefectures.add(code[:2] or find_prefecture(name))
+        elif japanese.has_wards(code, name):
+            cities.add(code or name)
+        elif code in municipality_codes():
+            return False
+        else:
+            others.append(code)
+    # Vital statistics repeat the largest cities below the prefectures.
+    lacks_other_towns = not cities or len(of_prefectures) > len({city[:2] for city in cities})
+    has_few_others = len(others) <= min(_OTHER_ROWS, len(of_prefectures))
+    return bool(of_prefectures) and has_few_others and lacks_other_towns
+
+
+def default_areas(extracts: list[Extract], japan: bool, need_map: bool) -> gpd.GeoDataFrame | None:
+    of_neighbourhoods = [one.tiers is not None and (one.tiers == NEIGHBOURHOODS).any() for one in extracts]
+    has_long_codes = (one.frame["code"].str.len().max() > 6 for one in extracts)
+    if any(of_neighbourhoods) and all(has_long_codes) and not need_map:
+        return None
+    if japan:
+        return bundled_areas(extracts)
+    if need_map:
+        keys = extracts[0].frame["code"].where(extracts[0].frame["code"] != "", extracts[0].frame["name"])
+        is_unsaid = keys.str.fullmatch(r"\d{1,6}").all() and not any(one.facts.country for one in extracts)
+        raise InputError(
+            Message(
+                "{fromkeys}: geofert has no boundaries for areas such as {keys}. "
+                "Give your own with --boundaries FILE.",
+                fromkeys=listing(dict.fromkeys(one.source for one in extracts)),
+                keys=listing(keys, 3),
+            )
+            + " "
+            + Message("If they are Japan's, add their names, or a column country that says JP.")
+            * bool(is_unsaid)
+        )
+    return None

@@ -14,22 +14,24 @@ import pandas as pd
 
 from geofert.japan import codes as japanese
 from geofert.japan.regions import find_prefecture
-from geofert.messages import Message, journal, listing
+from geofert.messages import Message, journal
 from geofert.readers.areas.aggregation import (
     NATIONAL_ROW,
+    SUMS,
     Strays,
     add_up,
     check_national_total,
     loosely,
+    report_left_out,
     report_strays,
     require_distinct,
+    row_labels,
 )
 from geofert.readers.areas.subtotals import above_finest, other_tiers, sums_of_others
 from geofert.readers.cells.names import NameIndex, fold, is_total
 from geofert.readers.sheets.extracts import KEYS, Extract
 from geofert.table.columns import is_count
 
-_SUMS = Message("sums of other rows")
 _FORMER_CODES = {new: old for old, new in japanese.RENAMED.items()}
 
 
@@ -122,7 +124,7 @@ class Matcher:
         is_wanted = pd.isna(kinds)
         if not is_wanted.all():
             check_national_total(rows, kinds, extract)
-            _report_left_out(extract, kinds)
+            report_left_out(extract, kinds)
         if self.prefectures:
             is_wanted &= _in_prefectures(codes, self.prefectures)
         is_shown = is_wanted
@@ -152,7 +154,7 @@ class Matcher:
                 by_tier = other_tiers(rows, tiers, pd.Series(placed.is_matched, rows.index))
             kinds = np.where(by_tier.isna() | (kinds == NATIONAL_ROW), kinds, by_tier.to_numpy(object))
         elif sums:
-            kinds[pd.isna(kinds) & _among(_labels(rows), sums)] = _SUMS
+            kinds[pd.isna(kinds) & _among(row_labels(rows), sums)] = SUMS
         is_area = pd.isna(kinds)
         require_distinct(rows, placed.codes, is_area, extract.source, self.japan)
         if self.japan and not self._by_prefecture:
@@ -171,7 +173,7 @@ class Matcher:
             return set()
         rows = extract.frame[is_area]
         counts = rows[list(filter(is_count, rows))].to_numpy(float)
-        return set(_labels(rows)[sums_of_others(rows, counts, may_be[is_area])])
+        return set(row_labels(rows)[sums_of_others(rows, counts, may_be[is_area])])
 
     def _code_of_name(self, name: str, region: str, extract: Extract) -> str | None:
         if self.japan:
@@ -277,11 +279,6 @@ def _in_prefectures(codes: np.ndarray, prefectures: Collection[str]) -> np.ndarr
     return np.array([code[:2] in prefectures for code in codes.tolist()], dtype=bool)
 
 
-def _labels(rows: pd.DataFrame) -> np.ndarray:
-    codes = rows["code"].to_numpy(object)
-    return np.where(codes != "", codes, rows["name"].to_numpy(object))
-
-
 def _report_distant(is_stray: np.ndarray, source: str) -> None:
     """The boundaries need not cover the prefectures that will not be shown."""
     if is_stray.any():
@@ -290,17 +287,3 @@ def _report_distant(is_stray: np.ndarray, source: str) -> None:
             source=source,
             count=is_stray.sum(),
         )
-
-
-def _report_left_out(extract: Extract, kinds: np.ndarray) -> None:
-    rows = extract.frame
-    is_area = pd.isna(kinds)
-    parts = []
-    for kind, count in sorted(Counter(kinds[~is_area]).items()):
-        which = listing(_labels(rows)[kinds == kind], 4) if kind == _SUMS else f"{count:,}"
-        parts.append(kind if kind == NATIONAL_ROW else f"{kind} ({which})")
-    tiers = [] if extract.tiers is None else extract.tiers.reindex(rows.index)[is_area].unique()
-    kept = f"kept {listing(tiers)}; " if len(tiers) else ""
-    journal.note(
-        "{source}: {kept}left out {parts}.", source=extract.source, kept=kept, parts=", ".join(parts)
-    )

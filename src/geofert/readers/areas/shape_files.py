@@ -15,12 +15,12 @@ from geofert.readers.files import limits
 from geofert.readers.files.grid import (
     code_text,
     damage_reported,
+    detect_encoding,
     gunzipped,
     parquet_footer,
     require_small_parquet,
 )
 from geofert.readers.files.locations import for_gdal, readable_name
-from geofert.readers.files.text import detect_encoding
 from geofert.readers.options import ReadOptions
 
 Location = str | bytes

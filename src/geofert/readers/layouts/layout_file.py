@@ -17,9 +17,8 @@ from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.cells.dates import fraction_of_year, parse_date
 from geofert.readers.cells.labels import simplify
 from geofert.readers.files import limits
-from geofert.readers.files.grid import Grid, code_text, distinct_map, plain
+from geofert.readers.files.grid import Grid, code_text, detect_encoding, distinct_map, plain
 from geofert.readers.files.locations import readable_name
-from geofert.readers.files.text import detect_encoding
 from geofert.readers.options import FilePath
 from geofert.readers.sheets.facts import country_code
 from geofert.readers.sheets.roles import dimension_of
