@@ -1,4 +1,9 @@
-"""The user's tables and boundary files, each read on its own."""
+"""The user's tables and boundary files, each read on its own.
+
+A table is opened as grids, made into sheets by a layout, and read into extracts.
+"""
+
+from __future__ import annotations
 
 import hashlib
 from collections import deque
@@ -8,12 +13,12 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias
 
 import geopandas as gpd
 import pandas as pd
 
-from geofert.messages import InputError, Message, journal, listing
+from geofert.messages import InputError, Message, joined, journal, listing
 from geofert.readers.areas.boundaries import Boundaries, has_foreign_codes, prepare_boundaries
 from geofert.readers.areas.shape_files import holds_shapes, read_shapes
 from geofert.readers.cells.labels import simplify
@@ -32,8 +37,6 @@ Source: TypeAlias = FilePath | pd.DataFrame
 
 _FRAME = Message("the DataFrame")
 
-Item = TypeVar("Item")
-Opened = TypeVar("Opened")
 
 _AHEAD = 2  # files; each waits in memory
 
@@ -116,7 +119,7 @@ class _Reader:
 
     def tables(self, sources: Sequence[Source]) -> list[Extract]:
         extracts = []
-        with closing(map_ahead(self._grids, sources)) as grids_by_source:
+        with closing(_opened_ahead(self._grids, sources)) as grids_by_source:
             for source, grids in zip(sources, grids_by_source, strict=True):
                 if not isinstance(source, pd.DataFrame):
                     record_checksum(Path(source))
@@ -137,26 +140,22 @@ class _Reader:
     def _table(self, source: Source, grids: list[Grid]) -> list[Extract]:
         its_own = self._described(source)
         try:
-            found = [one for described in its_own for one in read_described(grids, described, self.options)]
+            found = [one for described in its_own for one in _read_sheets(grids, described, self.options)]
         except UnknownLayout as error:
-            raise InputError(
-                "{error}\nOr describe the table in a file for --layout. "
-                "Check and complete this draft:\n\n{draft}",
-                error=error,
-                draft=draft(_name(source), grids),
-            ) from error
+            advice = Message("Or describe the table in a file for --layout. Check and complete this draft:")
+            raise InputError(joined([error, advice, "", draft(_name(source), grids)], "\n")) from error
         if not any(is_count(column) or column == "tfr" for one in found for column in one.frame):
-            kept = listing(column for column in found[0].frame if column not in KEYS)
             journal.warn(
-                "{source} has no births, women or population that geofert recognises, only: {kept}. "
+                "{source} has no births, women or population that geofert recognises, only: {columns}. "
                 "If it should, name them with --column or --layout.",
                 source=grids[0].source,
-                kept=kept,
+                columns=listing(column for column in found[0].frame if column not in KEYS),
             )
         return found
 
     def boundaries(self, source: Source, extracts: list[Extract]) -> Boundaries:
         codes = codes_of(extracts)
+        name: str
         if isinstance(source, pd.DataFrame):
             if not isinstance(source, gpd.GeoDataFrame):
                 raise InputError("The boundaries have no geometry. Give a GeoDataFrame or a boundary file.")
@@ -174,7 +173,7 @@ class _Reader:
         """A layer's own columns. It may have none, if it only serves as the boundaries."""
         grid = Grid.from_frame(layer.source, layer.attributes)
         try:
-            return read_described([grid], Description(), self.options)
+            return _read_sheets([grid], Description(), self.options)
         except UnknownLayout:
             if are_needed:
                 raise
@@ -188,51 +187,44 @@ def _possible_headings(grids: list[Grid]) -> set[str]:
     return set(map(simplify, cells | parts))
 
 
-def _lacking(reader: _Reader, boundaries: Boundaries, extracts: list[Extract]) -> list[Extract]:
+def _lacking(reader: _Reader, layer: Boundaries, extracts: list[Extract]) -> list[Extract]:
     """The boundary file's own columns, where the tables lack births or women."""
     given = {name for extract in extracts for name in extract.frame}
     if {"births", "tfr"} & given and any(name.startswith("women_") for name in given):
         return []
     found = []
-    for extract in reader.attributes(boundaries, are_needed=False):
+    for extract in reader.attributes(layer, are_needed=False):
         frame = extract.frame.drop(columns=list(given - set(KEYS)), errors="ignore")
         if any(map(is_count, frame)):
-            journal.note(
-                "{source}: read data from the boundary file's own columns.", source=boundaries.source
-            )
+            journal.note("{source}: read data from the boundary file's own columns.", source=layer.source)
             found.append(replace(extract, frame=frame))
     return found
 
 
-def read_described(grids: list[Grid], description: Description, options: ReadOptions) -> list[Extract]:
+def _read_sheets(grids: list[Grid], description: Description, options: ReadOptions) -> list[Extract]:
     """Everything that geofert can use. The user's word stands above a layout's."""
     grids = _chosen_sheets(grids, description)
     names = options.names_by_heading() | dict(description.names)
     options = replace(options, decimal=description.decimal or options.decimal)
-    finding = names | dict.fromkeys(description.code, "code")
     if description.header_row:
         found = [(TIDY, tidy.under_row(grid, description.header_row)) for grid in grids]
     else:
-        found = sheets_by_layout(grids, finding)
+        found = sheets_by_layout(grids, names | dict.fromkeys(description.code, "code"))
     extracts = []
     for layout, sheet in found:
         its_extracts = as_stated(read_extracts(as_described(sheet, description, names), options))
         extracts += its_extracts
         if its_extracts and grids[0].is_file:
-            journal.note("{source}: read as {name}.", source=sheet.source, name=layout.name)
+            journal.note("{source}: read as {layout}.", source=sheet.source, layout=layout.name)
     if not extracts:
-        first_row = listing(filter(None, (text[:30] for text in grids[0].top[0])), 6)
-        lacks = "births, women or population" if found else "area codes or names"
-        raise UnknownLayout(
-            Message(
-                "{source} has no column of {lacks} that geofert recognises; it starts with {first_row}. "
-                "Head the columns code, births, women_15_19 and so on, or map yours with --column "
-                "NAME=HEADING.",
-                source=grids[0].source,
-                lacks=lacks,
-                first_row=first_row,
-            )
+        problem = Message(
+            "{source} has no column of {what} that geofert recognises; it starts with {cells}. "
+            "Head the columns code, births, women_15_19 and so on, or map yours with --column NAME=HEADING.",
+            source=grids[0].source,
+            what=Message("births, women or population") if found else Message("area codes or names"),
+            cells=listing(filter(None, (text[:30] for text in grids[0].top[0])), 6),
         )
+        raise UnknownLayout(problem)
     if not any(layout.choose for layout, _ in found):
         for grid in grids:
             if all(extract.source != grid.source for extract in extracts):
@@ -249,25 +241,24 @@ def _chosen_sheets(grids: list[Grid], description: Description) -> list[Grid]:
         if name.casefold() not in by_name:
             held = listing((grid.sheet or grid.source for grid in grids), 20)
             raise InputError(
-                "The layout names a sheet {name!r}, but there are only: {held}.", name=name, held=held
+                "The layout names a sheet {name!r}, but there are only: {sheets}.", name=name, sheets=held
             )
     return [by_name[name.casefold()] for name in description.sheets]
 
 
-def map_ahead(load: Callable[[Item], Opened], items: Sequence[Item]) -> Generator[Opened, None, None]:
-    """Like ``map``, with results and errors in the order of ``items``.
+def _opened_ahead(load: Callable[[Source], list[Grid]], sources: Sequence[Source]) -> Generator[list[Grid]]:
+    """Like ``map``, but the next files are opened while the present one is being understood.
 
     ``load`` runs in other threads, where no journal is recording. Threads suffice, because calamine lets go
     of the interpreter while it parses a workbook.
     """
-    if len(items) < 2:
-        yield from map(load, items)
+    if len(sources) < 2:
+        yield from map(load, sources)
         return
     with ThreadPoolExecutor(_AHEAD) as threads:
-        waiting: deque[Future[Opened]] = deque()
-        for item in items:
-            waiting.append(threads.submit(load, item))
+        waiting: deque[Future[list[Grid]]] = deque()
+        for source in sources:
+            waiting.append(threads.submit(load, source))
             if len(waiting) > _AHEAD:
                 yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+        yield from (opened.result() for opened in waiting)

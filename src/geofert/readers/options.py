@@ -38,8 +38,7 @@ class ReadOptions:
 
     def names_by_heading(self) -> dict[str, str]:
         """The user's headings, each with the name that it stands for."""
-        return {
-            heading: name
-            for name, headings in (self.columns or {}).items()
-            for heading in ([headings] if isinstance(headings, str) else headings)
+        listed = {
+            name: [given] if isinstance(given, str) else given for name, given in (self.columns or {}).items()
         }
+        return {heading: name for name, headings in listed.items() for heading in headings}

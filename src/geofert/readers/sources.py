@@ -28,8 +28,11 @@ def read_sources(
     tables: Sequence[Source], boundaries: Source | None, options: ReadOptions, *, need_map: bool = True
 ) -> Reading:
     """Read tables and boundaries. Without ``need_map``, rows that match no boundary are kept."""
+    # Files, cells, sheets and layouts: what each file holds.
     extracts, own = read_inputs(tables, boundaries, options)
     extracts = choose_residents(extracts, options.residents)
+
+    # Areas: the map, and each row's place on it.
     names_prefecture = bool(options.prefectures or options.focus)
     japan = own.japan if own else is_japanese(extracts, names_prefecture)
     if names_prefecture and not japan:
@@ -39,20 +42,17 @@ def read_sources(
     if options.crosswalk is not None:
         crosswalk = read_crosswalk(Path(options.crosswalk), japan, options.encoding)
         record_checksum(Path(options.crosswalk))
-    matcher = Matcher(
-        areas,
-        japan,
-        crosswalk,
-        prefectures=frozenset(map(prefecture_code, options.prefectures)),
-        focus=frozenset(map(prefecture_code, options.focus)),
-        keep_unmatched=not need_map,
-        sources_with_births=frozenset(extract.source for extract in extracts if extract.is_births),
-    )
+    prefectures = frozenset(map(prefecture_code, options.prefectures))
+    focus = frozenset(map(prefecture_code, options.focus))
+    matcher = Matcher(areas, japan, crosswalk, prefectures, focus, keep_unmatched=not need_map)
     extracts = [matcher.with_codes(extract) for extract in extracts]
     if own:
         matcher = matcher.on(one_level(own.areas, partial(_with_data, extracts, matcher), own.source))
     matcher = _with_joins(matcher, extracts)
-    stocks, births = merge_by_date(matcher.match(extracts), options.year)
+    matched = matcher.match(extracts)
+
+    # Years: one extract of births and one of people for each date.
+    stocks, births = merge_by_date(matched, options.year)
     if all(one.frame.empty for one in stocks + births):
         raise InputError(
             "{source} has no rows for the areas asked for. Check the file and options.",

@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Callable, Iterable
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from geofert.messages import InputError, Message, journal, listing
+from geofert.messages import InputError, Message, joined, journal, listing
 from geofert.readers.cells.labels import meaning, simplify
-from geofert.readers.cells.numbers import Cells, decimal_mark, to_numbers
+from geofert.readers.cells.numbers import decimal_mark, to_numbers
 from geofert.readers.files.grid import code_text, plain, read_grids
 from geofert.readers.files.locations import readable_name
 from geofert.readers.inputs import record_checksum
+from geofert.readers.sheets.measures import age_in_words
 from geofert.readers.sheets.roles import key_rank
 from geofert.readers.sheets.sheet import Sheet, split_sheet
 from geofert.table.columns import AgeGroup, age_widths
@@ -37,8 +38,7 @@ def _age(label: object) -> AgeGroup | int | None:
         text = text.replace(word, " ")
     text = re.sub(r"^(?:aged?|mothers?|women| )+|^y(?=\d)", "", text).strip()
     for pattern, group in _OPEN_GROUPS:
-        match = re.fullmatch(pattern, text)
-        if match:
+        if match := re.fullmatch(pattern, text):
             return group(int(match[1]))
     found = meaning(text)
     return found.age if found and isinstance(found.age, AgeGroup | int) else None
@@ -57,54 +57,44 @@ def _require_understood(labels: Iterable[object], source: str) -> None:
     strange = [repr(text) for text in texts if _MOTHERS_AGE.search(text) and _age(text) is None]
     if strange:
         raise InputError(
-            "{source}: geofert cannot read the ages {strange}. "
-            "Write them like 20-24, Under 20 or 40 and over.",
+            "{source}: geofert cannot read the ages {ages}. Write them like 20-24, Under 20 or 40 and over.",
             source=source,
-            strange=listing(strange),
+            ages=listing(strange),
         )
 
 
 def _numbers(sheet: Sheet, positions: list[int]) -> np.ndarray:
-    columns = [
-        Cells(sheet.source, sheet.headings[j][-1], sheet.body[:, j], sheet.row_numbers, False)
-        for j in positions
-    ]
+    columns = [sheet.cells(j, sheet.headings[j][-1], is_count=False) for j in positions]
     mark = decimal_mark(columns)
     dashes = np.vectorize(lambda cell: plain(cell) == "-")(sheet.body[:, positions])
     return np.where(dashes, 0.0, np.column_stack([to_numbers(column, mark) for column in columns]))
 
 
-def _sheet(path: Path, is_key: Callable[[str], bool], layout: str) -> Sheet:
+def _sheet(path: Path, is_key: Callable[[str], bool], remedy: Message) -> Sheet:
     grid = read_grids(path)[0]
     record_checksum(path)
     sheet = split_sheet(grid, is_key, {})
     if not sheet:
-        raise InputError(
-            "{file} has no header that geofert recognises. {layout}", file=readable_name(path), layout=layout
-        )
+        problem = Message("{file} has no header that geofert recognises.", file=readable_name(path))
+        raise InputError(joined([problem, remedy]))
     return sheet
 
 
 def read_standard(path: Path) -> pd.DataFrame:
     """Rates per woman with age labels as columns, and a row for each ``year`` or ``region``, or just one."""
-    layout = Message(
+    file = readable_name(path)
+    remedy = Message(
         "Give it the columns age and rate, or one column for each age group (15-19, 20-24, ...)."
     )
-    sheet = _sheet(path, lambda text: _is_age_heading(text) or isinstance(_age(text), AgeGroup), layout)
-    headings = [labels[-1] if labels else "" for labels in sheet.headings]
-    role, key = next(
-        (
-            (role, j)
-            for role in ("year", "region", "code")
-            for j, text in enumerate(headings)
-            if key_rank(role, text) is not None
-        ),
-        (None, None),
-    )
+    sheet = _sheet(path, lambda text: _is_age_heading(text) or isinstance(_age(text), AgeGroup), remedy)
+    headings = sheet.lowest_headings
+    candidates = product(("year", "region", "code"), range(len(headings)))
+    keys = [(role, j) for role, j in candidates if key_rank(role, headings[j]) is not None]
+    role, key = keys[0] if keys else (None, None)
     rows = [code_text(cell) for cell in sheet.body[:, key]] if key is not None else [""] * len(sheet.body)
     wide = {j: age for j, age in enumerate(map(_age, headings)) if age is not None}
     if wide:
-        _require_understood(headings, readable_name(path))
+        _require_understood(headings, file)
         entries = pd.DataFrame({"row": np.repeat(rows, len(wide)), "age": list(wide.values()) * len(rows)})
         entries["rate"] = _numbers(sheet, list(wide)).ravel()
     else:
@@ -112,24 +102,18 @@ def read_standard(path: Path) -> pd.DataFrame:
         others = [j for j, text in enumerate(headings) if text and j not in (ages, key)]
         rates = [j for j in others if any(word in simplify(headings[j]) for word in _RATE_WORDS)] or others
         if len(rates) != 1:
-            raise InputError(
-                "{file}: geofert cannot tell which column holds the rates. {layout}",
-                file=readable_name(path),
-                layout=layout,
-            )
-        entries = pd.DataFrame(
-            {"row": rows, "age": [_age(cell) for cell in sheet.body[:, ages]]}, dtype=object
-        )
+            problem = Message("{file}: geofert cannot tell which column holds the rates.", file=file)
+            raise InputError(joined([problem, remedy]))
+        entries = pd.DataFrame({"row": rows, "age": list(map(_age, sheet.body[:, ages]))}, dtype=object)
         entries["rate"] = _numbers(sheet, rates)[:, 0]
-        _require_understood(sheet.body[entries["rate"].notna().to_numpy(), ages], readable_name(path))
+        _require_understood(sheet.body[entries["rate"].notna().to_numpy(), ages], file)
         entries = entries.dropna(subset="age")
     if entries.empty or entries.duplicated(["row", "age"]).any() or entries["rate"].isna().any():
-        raise InputError(
-            "{file} must give exactly one rate for each age group (and year or region). {layout}",
-            file=readable_name(path),
-            layout=layout,
+        problem = Message(
+            "{file} must give exactly one rate for each age group (and year or region).", file=file
         )
-    standard = _per_woman(_by_age_group(entries, readable_name(path)), readable_name(path))
+        raise InputError(joined([problem, remedy]))
+    standard = _per_woman(_by_age_group(entries, file), file)
     if role == "year" and standard.index.str.fullmatch(r"\d{4}年?").all():
         return standard.set_axis(pd.Index(standard.index.str[:4].astype(int), name="year"))
     return standard.rename_axis("region" if role else None)
@@ -140,29 +124,22 @@ def _closed(age: AgeGroup | int, width: int, source: str) -> AgeGroup:
     if isinstance(age, int):
         return AgeGroup(age, age + width - 1)
     if age.last is None:
-        label = Message("{first} and over", first=age.first)
         closed = AgeGroup(age.first, age.first + width - 1)
         is_usual = age.first >= 40
     elif age.first == 0:
-        label = Message("under {last}", last=age.last + 1)
         closed = AgeGroup(age.last - width + 1, age.last)
         is_usual = age.last < 20 and (age.last + 1) % width == 0
     else:
         return age
     if not is_usual:
         raise InputError(
-            "{source}: geofert cannot tell which women the rate for '{label}' is of. "
+            "{source}: geofert cannot tell which women the rate for '{group}' is of. "
             "Write that group with its first and last age, like 35-44.",
             source=source,
-            label=label,
+            group=age_in_words(age),
         )
-    journal.note(
-        "{source}: read '{label}' as ages {first}-{last}.",
-        source=source,
-        label=label,
-        first=closed.first,
-        last=closed.last,
-    )
+    given, taken = age_in_words(age), f"{closed.first}-{closed.last}"
+    journal.note("{source}: read '{given}' as ages {taken}.", source=source, given=given, taken=taken)
     return closed
 
 
@@ -174,11 +151,11 @@ def _by_age_group(entries: pd.DataFrame, source: str) -> pd.DataFrame:
     for younger, older in pairwise(in_order):
         if younger.last != older.first - 1:
             raise InputError(
-                "{source}: its ages {younger_label} and {older_label} overlap or leave a gap. "
+                "{source}: its ages {younger} and {older} overlap or leave a gap. "
                 "Give consecutive groups, with each age once.",
                 source=source,
-                younger_label=younger.label,
-                older_label=older.label,
+                younger=younger.label,
+                older=older.label,
             )
     entries = entries.assign(label=[group.label for group in groups])
     rates = entries.groupby(["row", "label"])["rate"].sum().unstack()[[group.label for group in in_order]]
@@ -208,33 +185,29 @@ def _per_woman(rates: pd.DataFrame, source: str) -> pd.DataFrame:
                 journal.note("{source}: read the rates as births per 1,000 women.", source=source)
             return rates / unit
     raise InputError(
-        "{source}: its rates imply a TFR of {highest:g}. "
-        "Give births per woman, or per 1,000 women, per year.",
+        "{source}: its rates imply a TFR of {tfr:g}. Give births per woman, or per 1,000 women, per year.",
         source=source,
-        highest=tfr.max(),
+        tfr=tfr.max(),
     )
 
 
 def read_path(path: Path) -> pd.DataFrame:
     """A national path: ``year``, with any of ``tfr``, ``population`` and ``births``."""
-    layout = Message("Give it the columns year and tfr, population or births.")
-    sheet = _sheet(path, lambda text: key_rank("year", text) is not None, layout)
+    remedy = Message("Give it the columns year and tfr, population or births.")
+    sheet = _sheet(path, lambda text: key_rank("year", text) is not None, remedy)
     found = {}
-    for j, labels in enumerate(sheet.headings):
-        if not labels:
-            continue
-        of_column = meaning(labels[-1])
-        if key_rank("year", labels[-1]) is not None:
+    for j, heading in enumerate(sheet.lowest_headings):
+        of_column = meaning(heading)
+        if key_rank("year", heading) is not None:
             found["year"] = j
         elif of_column and of_column.measure in ("tfr", "population", "births"):
             found[of_column.measure] = j
     columns = {}
     for name, j in found.items():
-        cells = Cells(sheet.source, name, sheet.body[:, j], sheet.row_numbers, name != "tfr")
+        cells = sheet.cells(j, name, is_count=name != "tfr")
         columns[name] = to_numbers(cells, decimal_mark([cells]))
     path_by_year = pd.DataFrame(columns).set_index("year").sort_index()
     if path_by_year.columns.empty or not path_by_year.index.is_unique or path_by_year.index.hasnans:
-        raise InputError(
-            "{file} must have one row per year. {layout}", file=readable_name(path), layout=layout
-        )
+        problem = Message("{file} must have one row per year.", file=readable_name(path))
+        raise InputError(joined([problem, remedy]))
     return path_by_year.set_axis(path_by_year.index.astype(int))

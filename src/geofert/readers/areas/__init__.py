@@ -1,1 +1,10 @@
-"""Putting each row on a boundary."""
+"""Step 5 of 6: putting each row on a boundary.
+
+In: extracts with codes and names as written, and the user's boundary file if there is one. Out: the areas of
+the map, and extracts indexed by their codes, from ``matching.Matcher.match``. Every row is counted in an
+area, left out for a stated reason, or reported as unmatched.
+
+``shape_files`` opens a boundary file. ``boundaries`` makes it one valid shape for each code, or chooses a
+bundled map. ``code_changes`` says which codes have become one. ``matching`` finds each row's area, with
+``subtotals`` to tell sums from areas. ``aggregation`` adds the rows up, and accounts for those left out.
+"""

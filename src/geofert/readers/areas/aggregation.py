@@ -1,4 +1,7 @@
-"""Adding rows up to the areas of the map, and checking that nothing is lost or doubled on the way."""
+"""Adding rows up to the areas of the map, and checking that nothing is lost or doubled on the way.
+
+Rows that fit no boundary get a warning and a table for each file, or a refusal if they are many.
+"""
 
 from __future__ import annotations
 
@@ -10,20 +13,29 @@ import numpy as np
 import pandas as pd
 
 from geofert.japan import codes as japanese
-from geofert.messages import InputError, Message, Topic, journal, listing
+from geofert.messages import InputError, Message, Topic, joined, journal, listing, term
 from geofert.readers.areas.subtotals import OUTSIDE
+from geofert.readers.cells.dates import in_year
 from geofert.readers.sheets.extracts import KEYS, OF_BIRTHS, OF_WOMEN, Extract
 from geofert.table.columns import is_count
 
-NATIONAL_ROW = Message("the national row")
+# Two kinds of row that are no area. Every kind is a term: a word with a translation of its own.
+NATIONAL_ROW = "the national row"
+SUMS = "sums of other rows"
+
 # Vital statistics count births of unknown residence in the national row alone.
 _NATIONAL_TOLERANCE = 0.005
 
-MAX_UNMATCHED_SHARE = 0.05
-SUMS = Message("sums of other rows")
+_MAX_UNMATCHED_SHARE = 0.05  # of a file's births, people or rows; more, and the boundaries are wrong
+_BY_PREFECTURE = Message("the prefectures that your boundaries cover (--prefecture)")
+_DROPPED = Message("They are left off the map, and listed in its table 'unmatched'.")
+_KEPT = Message(
+    "Those with a code stay in this table, but would be left off the map, "
+    "and listed in its table 'unmatched'."
+)
 
 
-def loosely(code: str) -> str:
+def loose_code(code: str) -> str:
     """A code without its case and leading zeros."""
     return code.casefold().lstrip("0") if code.isdecimal() else code.casefold()
 
@@ -45,10 +57,10 @@ def require_distinct(
     repeated = codes.duplicated(keep=False)
     if repeated.any():
         raise InputError(
-            "{source}: {loc} is a duplicate: the same area under two spellings or codes. "
+            "{source}: {codes} is a duplicate: the same area under two spellings or codes. "
             "Keep one row per area.",
             source=source,
-            loc=listing(filled.loc[repeated, "code"].unique()),
+            codes=listing(filled.loc[repeated, "code"].unique()),
         )
 
 
@@ -68,13 +80,11 @@ def check_national_total(rows: pd.DataFrame, kinds: np.ndarray, extract: Extract
             if added == stated and measure == "births":
                 journal.note("{source}: the areas' births add up to its national row.", source=extract.source)
             continue
-        when = Message(" in {year}", year=extract.year) if extract.year else ""
         raise InputError(
-            "{source}: the areas' {measure}{when} add up to {added:,.0f}, but its national row says "
+            "{source}: the areas' {measure} add up to {added:,.0f}, but its national row says "
             "{stated:,.0f}. Download it again; if you removed areas on purpose, remove that row too.",
             source=extract.source,
-            measure=measure,
-            when=when,
+            measure=in_year(term(measure), extract.year),
             added=added,
             stated=stated,
         )
@@ -92,16 +102,13 @@ def add_up(
 ) -> pd.DataFrame:
     """One row per target code. Rates cannot be added, so they are left empty where rows merge."""
     differs = codes != targets
-    moves = [
-        f"{old} → {new}"
-        for old, new in zip(codes[differs], targets[differs], strict=True)
-        if loosely(old) != loosely(new) and len(new) > 2 and old not in joins
-    ]
-    if moves:
+    moved = zip(codes[differs], targets[differs], strict=True)
+    moves = [(old, new) for old, new in moved if len(new) > 2 and old not in joins]
+    if arrows := [f"{old} → {new}" for old, new in moves if loose_code(old) != loose_code(new)]:
         journal.note(
             "{source}: counted wards or former codes under their present area: {moves}.",
             source=source,
-            moves=listing(moves),
+            moves=listing(arrows),
         )
     rows = rows.set_axis(pd.Index(targets, name="code", dtype=str))
     del rows["code"]
@@ -126,15 +133,15 @@ def add_up(
     lost = [name for name in rows if name not in sums and name not in KEYS]
     if lost:
         journal.warn(
-            "{source}: {lost} cannot be added up, and stay empty for {areas}.",
+            "{source}: {columns} cannot be added up, and stay empty for {areas}.",
             source=source,
-            lost=listing(lost),
+            columns=listing(lost),
             areas=listing(sums.index),
         )
     return pd.concat([rows[~shared], sums.assign(region=rows.loc[shared, "region"].groupby("code").first())])
 
 
-class Strays(NamedTuple):
+class Unmatched(NamedTuple):
     """One extract's rows without a boundary, and how much of it they are."""
 
     extract: Extract
@@ -143,84 +150,73 @@ class Strays(NamedTuple):
     measure: str
 
     @classmethod
-    def among(cls, rows: pd.DataFrame, is_lost: np.ndarray, extract: Extract) -> Strays:
+    def among(cls, rows: pd.DataFrame, is_lost: np.ndarray, extract: Extract) -> Unmatched:
         for measure in ("births", "population"):
             if measure in rows and rows[measure].sum() > 0:
-                return cls(
-                    extract, rows[is_lost], rows.loc[is_lost, measure].sum() / rows[measure].sum(), measure
-                )
+                share = rows.loc[is_lost, measure].sum() / rows[measure].sum()
+                return cls(extract, rows[is_lost], share, measure)
         return cls(extract, rows[is_lost], is_lost.mean(), "rows")
 
 
-def report_strays(strays: list[Strays], with_births: frozenset[str], are_kept: bool, japan: bool) -> None:
+def report_unmatched(
+    unmatched: list[Unmatched], with_births: frozenset[str], are_kept: bool, japan: bool
+) -> None:
     """Of a file's years, the worst speaks for all. A file with births is judged by those."""
-    by_file: dict[tuple[str, bool], list[Strays]] = defaultdict(list)
-    for one in strays:
+    by_file: dict[tuple[str, bool], list[Unmatched]] = defaultdict(list)
+    for one in unmatched:
         by_file[one.extract.source, one.extract.is_births].append(one)
     for (source, is_births), of_file in by_file.items():
         worst = max(reversed(of_file), key=lambda one: one.share)
-        rows = worst.rows
-        labels = (rows["code"] + " " + rows["name"]).str.strip().replace("", "(no code)")
-        when = Message(" in {year}", year=worst.extract.year) if len(of_file) > 1 else ""
-        message = Message(
-            "{source}: no boundary matches {count:,} of its rows{when}, with {share:.1%} of its "
-            "{measure}: {labels}.",
+        labels = (worst.rows["code"] + " " + worst.rows["name"]).str.strip()
+        lost = Message("{count:,} of its rows", count=len(labels))
+        problem = Message(
+            "{source}: no boundary matches {rows}, with {share:.1%} of its {measure}: {areas}.",
             Topic.MAP,
             source=source,
-            count=len(rows),
-            when=when,
+            rows=in_year(lost, worst.extract.year if len(of_file) > 1 else None),
             share=worst.share,
-            measure=worst.measure,
-            labels=listing(labels),
+            measure=term(worst.measure),
+            areas=listing(label or Message("(no code)") for label in labels),
         )
-        is_one_of_many = len(rows) == 1 and len(worst.extract.frame) > 2
+        is_one_of_many = len(labels) == 1 and len(worst.extract.frame) > 2
         decides = (is_births or source not in with_births) and not is_one_of_many
-        if worst.share > MAX_UNMATCHED_SHARE and decides and not are_kept:
-            cut = (
-                "the prefectures that your boundaries cover (--prefecture)"
-                if japan
-                else "the rows to keep (--layout)"
-            )
+        if worst.share > _MAX_UNMATCHED_SHARE and decides and not are_kept:
             raise InputError(
-                "{message} Give boundaries of the same date and level (--boundaries), a table of old and "
-                "new codes (--crosswalk), or {cut}.",
-                message=message,
-                cut=cut,
+                "{problem} Give boundaries of the same date and level (--boundaries), "
+                "a table of old and new codes (--crosswalk), or {selection}.",
+                problem=problem,
+                selection=_BY_PREFECTURE if japan else Message("the rows to keep (--layout)"),
             )
-        outcome = "Those with a code stay in this table, but would be" if are_kept else "They are"
-        journal.warn(
-            "{message} {outcome} left off the map, and listed in its table 'unmatched'.",
-            message=message,
-            outcome=outcome,
-        )
-    if strays:
-        journal.current().add_table("unmatched", _listed(strays))
+        journal.warn(joined([problem, _KEPT if are_kept else _DROPPED]))
+    if unmatched:
+        journal.current().add_table("unmatched", _listed(unmatched))
 
 
-def _listed(strays: list[Strays]) -> pd.DataFrame:
+def _listed(unmatched: list[Unmatched]) -> pd.DataFrame:
     columns = ["code", "name", "births", "population"]
-    rows = pd.concat(
-        one.rows.reindex(columns=columns).assign(year=one.extract.year, file=one.extract.source)
-        for one in strays
-    )
+    files = [one.rows.assign(year=one.extract.year, file=one.extract.source) for one in unmatched]
+    rows = pd.concat(frame.reindex(columns=[*columns, "year", "file"]) for frame in files)
     merged = rows.groupby(["file", "code", "name", "year"], dropna=False).first().reset_index()
     return merged[[*columns, "year", "file"]]
 
 
 def row_labels(rows: pd.DataFrame) -> np.ndarray:
+    """Each row's code, or else its name."""
     codes = rows["code"].to_numpy(object)
     return np.where(codes != "", codes, rows["name"].to_numpy(object))
 
 
 def report_left_out(extract: Extract, kinds: np.ndarray) -> None:
-    rows = extract.frame
-    is_area = pd.isna(kinds)
+    """Say how many rows of each kind are no areas of the map."""
+    rows, is_area = extract.frame, pd.isna(kinds)
     parts = []
     for kind, count in sorted(Counter(kinds[~is_area]).items()):
         which = listing(row_labels(rows)[kinds == kind], 4) if kind == SUMS else f"{count:,}"
-        parts.append(kind if kind == NATIONAL_ROW else f"{kind} ({which})")
-    tiers = [] if extract.tiers is None else extract.tiers.reindex(rows.index)[is_area].unique()
-    kept = f"kept {listing(tiers)}; " if len(tiers) else ""
-    journal.note(
-        "{source}: {kept}left out {parts}.", source=extract.source, kept=kept, parts=", ".join(parts)
-    )
+        counted = Message("{kind} ({which})", kind=term(kind), which=which)
+        parts.append(term(kind) if kind == NATIONAL_ROW else counted)
+    about = {"source": extract.source, "others": joined(parts, ", ")}
+    if extract.tiers is not None and is_area.any():
+        tiers = listing(map(term, extract.tiers.reindex(rows.index)[is_area].unique()))
+        journal.note("{source}: kept {tiers}; left out {others}.", **about, tiers=tiers)
+    else:
+        journal.note("{source}: left out {others}.", **about)

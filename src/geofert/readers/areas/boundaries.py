@@ -1,4 +1,9 @@
-"""A user's boundary file: valid polygons, one row per code."""
+"""The areas of the map.
+
+A user's boundary file becomes valid polygons, one for each code (:func:`prepare_boundaries`), and of one
+level (:func:`one_level`). Without one, tables that are of Japan (:func:`is_japanese`) get a bundled map
+(:func:`default_areas`).
+"""
 
 import re
 from collections.abc import Callable, Collection
@@ -19,14 +24,15 @@ from geofert.japan.boundaries import (
 )
 from geofert.japan.evidence import Evidence, look_japanese, weigh
 from geofert.japan.regions import PREFECTURES, find_prefecture
-from geofert.messages import InputError, Message, Topic, journal, listing
+from geofert.messages import InputError, Message, Topic, joined, journal, listing
+from geofert.readers.areas.aggregation import row_labels
 from geofert.readers.areas.shape_files import codes_held
 from geofert.readers.cells.labels import meaning, simplify
 from geofert.readers.files import limits
 from geofert.readers.files.grid import code_text, column_texts, distinct_map
 from geofert.readers.layouts.statistics_bureau import NEIGHBOURHOODS
 from geofert.readers.options import ReadOptions
-from geofert.readers.sheets.extracts import Extract
+from geofert.readers.sheets.extracts import Extract, sources_of
 from geofert.readers.sheets.facts import JAPAN, country_code
 from geofert.readers.sheets.roles import find_keys
 
@@ -76,10 +82,8 @@ def prepare_boundaries(
             "{source}: {count:,} shapes have no code and are left out.", source=source, count=uncoded.sum()
         )
 
-    labels = pd.DataFrame(
-        {role: attributes[keys[role]] for role in ("name", "name_en", "region") if role in keys},
-        attributes.index,
-    )
+    roles = [role for role in ("name", "name_en", "region") if role in keys]
+    labels = pd.DataFrame({role: attributes[keys[role]] for role in roles}, attributes.index)
     for role in {"name", "name_en"} & set(labels):
         labels[role] = [name.strip() if isinstance(name, str) else name for name in labels[role].tolist()]
     if "N03_003" in attributes and "name" in labels:
@@ -89,19 +93,16 @@ def prepare_boundaries(
     data = attributes.drop(columns=list(used)).assign(code=codes)
     if uncoded.any():
         parts, data = parts[~uncoded], data[~uncoded]
-    areas = _joined(parts, data["code"])
+    areas = _dissolved(parts, data["code"])
     if len(areas) < len(parts):
         data = data.drop_duplicates(["code", *(name for name in data if _is_data(name, options))])
     if "region" in areas:
-        areas["region"] = distinct_map(
-            areas["region"].to_numpy(), lambda cell: None if pd.isna(cell) else code_text(cell)
-        )
+        regions = areas["region"].to_numpy()
+        areas["region"] = distinct_map(regions, lambda cell: None if pd.isna(cell) else code_text(cell))
     if japan:
         areas["region"] = areas.index.str[:2]
         areas["name_en"] = areas.index.map(english_names())
-        areas["prefecture"] = areas["region"].map(
-            {code: names.japanese for code, names in PREFECTURES.items()}
-        )
+        areas["prefecture"] = areas["region"].map({code: one.japanese for code, one in PREFECTURES.items()})
     shapeless = shapely.is_missing(areas.geometry.to_numpy())
     if shapeless.any():
         journal.warn(
@@ -163,10 +164,10 @@ def _key_columns(
         keys["code"] = keys["name"]
     if "code" not in keys:
         raise InputError(
-            "{source} has no column of area codes that geofert recognises among {attributes}. "
+            "{source} has no column of area codes that geofert recognises among {headings}. "
             "Name it with --column code=HEADING.",
             source=source,
-            attributes=listing(attributes, 12),
+            headings=listing(attributes, 12),
         )
     return keys
 
@@ -191,7 +192,7 @@ def _column_with(codes: Collection[str], attributes: pd.DataFrame, source: str) 
     fitting = [name for name in held if held[name] > enough and held[name] == max(held.values())]
     if len({tuple(attributes[name].map(code_text)) for name in fitting}) != 1:
         return {}
-    journal.note("{source}: took the codes from the column {fitting!r}.", source=source, fitting=fitting[0])
+    journal.note("{source}: took the codes from the column {heading!r}.", source=source, heading=fitting[0])
     return {"code": fitting[0]}
 
 
@@ -199,19 +200,13 @@ def _with_crs(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
     if geometry.crs:
         return geometry
     west, south, east, north = geometry.total_bounds
-    if max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90:
-        journal.warn(
-            "{source} has no CRS. Its coordinates look like degrees and are read as WGS 84.",
-            Topic.MAP,
-            source=source,
-        )
-        return geometry.set_crs(4326)
-    journal.warn(
-        "{source} has no CRS. Its coordinates are used as they are, on a plane; set one in QGIS.",
-        Topic.MAP,
-        source=source,
-    )
-    return geometry
+    is_in_degrees = max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90
+    if is_in_degrees:
+        outcome = Message("Its coordinates look like degrees and are read as WGS 84.")
+    else:
+        outcome = Message("Its coordinates are used as they are, on a plane; set one in QGIS.")
+    journal.warn("{source} has no CRS. {outcome}", Topic.MAP, source=source, outcome=outcome)
+    return geometry.set_crs(4326) if is_in_degrees else geometry
 
 
 def _repaired(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
@@ -230,14 +225,14 @@ def _repaired(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
     return gpd.GeoSeries(gpd.array.GeometryArray(shapes, geometry.crs), index=geometry.index)
 
 
-def _joined(parts: gpd.GeoDataFrame, codes: pd.Series) -> gpd.GeoDataFrame:
+def _dissolved(parts: gpd.GeoDataFrame, codes: pd.Series) -> gpd.GeoDataFrame:
     """One row per code, where a file has one per island."""
     parts = parts.set_axis(pd.Index(codes, name="code"))
     if not parts.index.is_unique:
         several = parts.index.duplicated(keep=False)
-        joined = parts[several].dissolve("code")
-        joined.loc[joined.is_empty, "geometry"] = None
-        parts = pd.concat([parts[~several], joined])
+        whole = parts[several].dissolve("code")
+        whole.loc[whole.is_empty, "geometry"] = None
+        parts = pd.concat([parts[~several], whole])
     return parts.sort_index()
 
 
@@ -257,13 +252,13 @@ def one_level(
     is_covered[inner[is_kept[outer]]] = True
     is_kept |= ~has_data & ~is_covered
     journal.note(
-        "{source} has areas within areas. Kept the smallest that have data ({n_is_kept:,}, such as "
-        "{areas}), and left out the other levels ({n_value:,}: {other_areas}).",
+        "{source} has areas within areas. Kept the smallest that have data ({kept:,}, such as {examples}), "
+        "and left out the other levels ({dropped:,}: {others}).",
         source=source,
-        n_is_kept=is_kept.sum(),
-        areas=listing(areas.index[is_kept][:2]),
-        n_value=(~is_kept).sum(),
-        other_areas=listing(areas.index[~is_kept], 4),
+        kept=is_kept.sum(),
+        examples=listing(areas.index[is_kept][:2]),
+        dropped=(~is_kept).sum(),
+        others=listing(areas.index[~is_kept], 4),
     )
     return areas[is_kept]
 
@@ -300,7 +295,7 @@ def _nested_pairs(areas: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
     return outer[is_level], inner[is_level]
 
 
-def stated_countries(extracts: list[Extract]) -> set[str]:
+def _stated_countries(extracts: list[Extract]) -> set[str]:
     """The countries that the layouts, the user or a column ``country`` name."""
     countries = {one.facts.country for one in extracts if one.facts.country}
     for one in extracts:
@@ -312,7 +307,7 @@ def stated_countries(extracts: list[Extract]) -> set[str]:
 def has_foreign_codes(extracts: list[Extract]) -> bool:
     """Whether something says that the codes are not those of Japan's municipalities."""
     has_other_tiers = any(one.tiers is not None and one.facts.country != JAPAN for one in extracts)
-    is_abroad = bool(stated_countries(extracts) - {JAPAN})
+    is_abroad = bool(_stated_countries(extracts) - {JAPAN})
     return is_abroad or has_other_tiers or any(one.facts.has_own_codes for one in extracts)
 
 
@@ -320,7 +315,7 @@ def is_japanese(extracts: list[Extract], names_prefecture: bool) -> bool:
     """Any country may number its areas as Japan does, so the codes alone must be many or telling."""
     if has_foreign_codes(extracts):
         return False
-    if names_prefecture or JAPAN in stated_countries(extracts):
+    if names_prefecture or JAPAN in _stated_countries(extracts):
         return True
     keys = pd.concat(one.frame[["code", "name"]] for one in extracts).drop_duplicates()
     evidence = weigh(keys["code"].tolist(), keys["name"].tolist())
@@ -331,11 +326,6 @@ def is_japanese(extracts: list[Extract], names_prefecture: bool) -> bool:
             source=extracts[0].source,
         )
     return evidence is not Evidence.NONE
-
-
-def bundled_areas(extracts: list[Extract]) -> gpd.GeoDataFrame:
-    """Municipalities, unless some table stops at prefectures."""
-    return prefectures() if any(map(_stops_at_prefectures, extracts)) else municipalities()
 
 
 def _stops_at_prefectures(extract: Extract) -> bool:
@@ -359,24 +349,22 @@ def _stops_at_prefectures(extract: Extract) -> bool:
 
 
 def default_areas(extracts: list[Extract], japan: bool, need_map: bool) -> gpd.GeoDataFrame | None:
+    """The map of a user who gave none: Japan's municipalities, unless some table stops at prefectures."""
     of_neighbourhoods = [one.tiers is not None and (one.tiers == NEIGHBOURHOODS).any() for one in extracts]
     has_long_codes = (one.frame["code"].str.len().max() > 6 for one in extracts)
     if any(of_neighbourhoods) and all(has_long_codes) and not need_map:
         return None
     if japan:
-        return bundled_areas(extracts)
-    if need_map:
-        keys = extracts[0].frame["code"].where(extracts[0].frame["code"] != "", extracts[0].frame["name"])
-        is_unsaid = keys.str.fullmatch(r"\d{1,6}").all() and not any(one.facts.country for one in extracts)
-        raise InputError(
-            Message(
-                "{fromkeys}: geofert has no boundaries for areas such as {keys}. "
-                "Give your own with --boundaries FILE.",
-                fromkeys=listing(dict.fromkeys(one.source for one in extracts)),
-                keys=listing(keys, 3),
-            )
-            + " "
-            + Message("If they are Japan's, add their names, or a column country that says JP.")
-            * bool(is_unsaid)
-        )
-    return None
+        return prefectures() if any(map(_stops_at_prefectures, extracts)) else municipalities()
+    if not need_map:
+        return None
+    keys = pd.Series(row_labels(extracts[0].frame), dtype=str)
+    problem = Message(
+        "{sources}: geofert has no boundaries for areas such as {areas}. "
+        "Give your own with --boundaries FILE.",
+        sources=sources_of(extracts),
+        areas=listing(keys, 3),
+    )
+    is_unsaid = keys.str.fullmatch(r"\d{1,6}").all() and not any(one.facts.country for one in extracts)
+    hint = Message("If they are Japan's, add their names, or a column country that says JP.")
+    raise InputError(joined([problem, hint]) if is_unsaid else problem)

@@ -1,4 +1,8 @@
-"""A user's table of code changes."""
+"""Codes that count as one area.
+
+The user's crosswalk leads old codes to new ones. Areas that some table counts only together are joined:
+their shapes are dissolved, and their other rows added up.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -24,33 +28,26 @@ _SEPARATOR = re.compile(r"\s*(?:[,;+&/]|\band\b)\s*")
 
 def read_crosswalk(path: Path, japan: bool, encoding: str | None) -> dict[str, str]:
     """The new code of each old one. An area that was split cannot be shared out, and is refused."""
+    file = readable_name(path)
     sheet = split_sheet(read_grids(path, encoding)[0], lambda text: bool(_OLD.fullmatch(simplify(text))), {})
     headings = [simplify(" ".join(labels)) for labels in sheet.headings] if sheet else []
     old, new = ([j for j, text in enumerate(headings) if pattern.fullmatch(text)] for pattern in (_OLD, _NEW))
     if not sheet or not new:
-        raise InputError(
-            "{file} is no crosswalk. Give it the columns old_code and new_code.", file=readable_name(path)
-        )
-    columns = [
-        [code_text(cell) for cell in sheet.body[:, j]] for j in (old[0], max(new, key=headings.__getitem__))
-    ]
+        raise InputError("{file} is no crosswalk. Give it the columns old_code and new_code.", file=file)
+    columns = [list(map(code_text, sheet.body[:, j])) for j in (old[0], max(new, key=headings.__getitem__))]
     if japan:
-        columns = [
-            list(map(five_digit_codes(column, readable_name(path)).__getitem__, column)) for column in columns
-        ]
+        columns = [list(map(five_digit_codes(column, file).__getitem__, column)) for column in columns]
     pairs = {pair for pair in zip(*columns, strict=True) if all(pair)}
     changes = dict(pairs)
     if not changes:
-        raise InputError(
-            "{file} has no row with both an old and a new code. Fill them in.", file=readable_name(path)
-        )
+        raise InputError("{file} has no row with both an old and a new code. Fill them in.", file=file)
     split = sorted({code for code, target in pairs if changes[code] != target})
     if split:
         raise InputError(
-            "{file}: {split} lead to more than one new code, and counts cannot be divided. "
+            "{file}: {codes} lead to more than one new code, and counts cannot be divided. "
             "Keep one row for each old code.",
-            file=readable_name(path),
-            split=listing(split),
+            file=file,
+            codes=listing(split),
         )
     return changes
 
@@ -67,26 +64,22 @@ def joined_codes(
         parts = sorted(code for code in group if code in (known or ()))
         joins |= dict.fromkeys(group, ", ".join(parts))
         journal.note(
-            "{parts} are one area here, because a table counts them only together.", parts=listing(parts)
+            "{areas} are one area here, because a table counts them only together.", areas=listing(parts)
         )
-    secrets = {
-        secret: _host(host, known) for secret, host in hosts.items() if known is None or secret in known
-    }
-    secrets = {secret: host for secret, host in secrets.items() if host != secret}
+    mapped = {secret: host for secret, host in hosts.items() if known is None or secret in known}
+    secrets = {secret: _host(host, known) for secret, host in mapped.items() if _host(host, known) != secret}
     if secrets:
         journal.note(
-            "Areas whose counts are secret ({count:,}) are joined to those that hold their people: {items}.",
+            "Areas whose counts are secret ({count:,}) are joined to those that hold their people: {moves}.",
             count=len(secrets),
-            items=listing((f"{secret} → {host}" for secret, host in secrets.items())),
+            moves=listing((f"{secret} → {host}" for secret, host in secrets.items())),
         )
     return joins | secrets
 
 
 def _combined(codes: Collection[str], known: Collection[str]) -> list[set[str]]:
     """ONS gives Cornwall and the Isles of Scilly one row, under both codes."""
-    several = {
-        code: _SEPARATOR.split(code) for code in codes if code not in known and _SEPARATOR.search(code)
-    }
+    several = {code: _SEPARATOR.split(code) for code in filter(_SEPARATOR.search, codes) if code not in known}
     return [{code, *parts} for code, parts in several.items() if all(part in known for part in parts)]
 
 

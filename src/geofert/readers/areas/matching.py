@@ -14,16 +14,16 @@ import pandas as pd
 
 from geofert.japan import codes as japanese
 from geofert.japan.regions import find_prefecture
-from geofert.messages import Message, journal
+from geofert.messages import journal
 from geofert.readers.areas.aggregation import (
     NATIONAL_ROW,
     SUMS,
-    Strays,
+    Unmatched,
     add_up,
     check_national_total,
-    loosely,
+    loose_code,
     report_left_out,
-    report_strays,
+    report_unmatched,
     require_distinct,
     row_labels,
 )
@@ -51,10 +51,9 @@ class Matcher:
     areas: pd.DataFrame | None
     japan: bool
     crosswalk: Mapping[str, str] = field(default_factory=dict)
-    prefectures: frozenset[str] = frozenset()
-    focus: frozenset[str] = frozenset()
+    prefectures: frozenset[str] = frozenset()  # only their rows are kept
+    focus: frozenset[str] = frozenset()  # only their rows must match
     keep_unmatched: bool = False
-    sources_with_births: frozenset[str] = frozenset()
     joins: Mapping[str, str] = field(default_factory=dict)
     other_levels: frozenset[str] = frozenset()  # boundaries that hold, or lie in, those of the areas
 
@@ -70,7 +69,7 @@ class Matcher:
         return set() if self.areas is None else set(self.areas.index.tolist())
 
     @cached_property
-    def _unmoved(self) -> set[str]:
+    def _own_targets(self) -> set[str]:
         """The codes that are their own targets."""
         return self.known.difference(self.crosswalk, self.joins, [""])
 
@@ -99,9 +98,10 @@ class Matcher:
         placed = [self._placed(extract.frame) for extract in extracts]
         # What one file shows to be a sum is one in the others too.
         sums = frozenset().union(*map(self._sums, extracts, placed))
-        strays: list[Strays] = []
-        matched = [self._match(*pair, sums, strays) for pair in zip(extracts, placed, strict=True)]
-        report_strays(strays, self.sources_with_births, self.keep_unmatched, self.japan)
+        unmatched: list[Unmatched] = []
+        matched = [self._match(*pair, sums, unmatched) for pair in zip(extracts, placed, strict=True)]
+        with_births = frozenset(extract.source for extract in extracts if extract.is_births)
+        report_unmatched(unmatched, with_births, self.keep_unmatched, self.japan)
         return matched
 
     def _placed(self, rows: pd.DataFrame) -> _Placed:
@@ -110,13 +110,13 @@ class Matcher:
         kinds = np.full(len(rows), None, dtype=object)
         # A former municipality may carry the code of the present one.
         names_former = "旧" in "".join(rows["name"].tolist())
-        doubtful = np.flatnonzero(names_former | (codes != targets) | (self.areas is None))
-        if len(doubtful):
-            kinds[doubtful] = [self._known_kind(*key) for key in _keys(rows, doubtful)]
+        to_check = np.flatnonzero(names_former | (codes != targets) | (self.areas is None))
+        if len(to_check):
+            kinds[to_check] = [self._known_kind(*key) for key in _keys(rows, to_check)]
         return _Placed(codes, targets, targets.astype(bool), kinds)
 
     def _match(
-        self, extract: Extract, placed: _Placed, sums: frozenset[str], strays: list[Strays]
+        self, extract: Extract, placed: _Placed, sums: frozenset[str], unmatched: list[Unmatched]
     ) -> Extract:
         rows = extract.frame
         codes, targets, is_matched, _ = placed
@@ -129,13 +129,19 @@ class Matcher:
             is_wanted &= _in_prefectures(codes, self.prefectures)
         is_shown = is_wanted
         if self.focus:
+            # The boundaries need not cover the prefectures that will not be shown.
             is_in_focus = _in_prefectures(codes, self.focus)
-            is_distant_stray = is_wanted & ~is_matched & (codes != "") & ~is_in_focus
-            _report_distant(is_distant_stray, extract.source)
-            is_wanted = is_wanted & ~is_distant_stray
+            is_distant = is_wanted & ~is_matched & (codes != "") & ~is_in_focus
+            if is_distant.any():
+                journal.note(
+                    "{source}: left out {count:,} rows of other prefectures that match no boundary.",
+                    source=extract.source,
+                    count=is_distant.sum(),
+                )
+            is_wanted = is_wanted & ~is_distant
             is_shown = is_wanted & (is_in_focus | ~is_matched)
         if (is_wanted & ~is_matched).any():
-            strays.append(Strays.among(rows[is_shown], ~is_matched[is_shown], extract))
+            unmatched.append(Unmatched.among(rows[is_shown], ~is_matched[is_shown], extract))
         if self.keep_unmatched:
             targets = np.where(is_matched, targets, codes)
         is_kept = is_wanted & targets.astype(bool)
@@ -177,15 +183,13 @@ class Matcher:
 
     def _code_of_name(self, name: str, region: str, extract: Extract) -> str | None:
         if self.japan:
-            prefecture = find_prefecture(name or region)
-            if prefecture:
+            if prefecture := find_prefecture(name or region):
                 return f"{prefecture}000"
-            northern = japanese.northern_village(fold(name))
-            if northern:
+            if northern := japanese.northern_village(fold(name)):
                 return northern
         if self.areas is None:
             return f"{name}, {region}" if name and region else name
-        spellings = extract.facts.spellings.get(name, (name,))
+        spellings = (name, *extract.facts.spellings.get(name, ()))
         found = (self._names.find(spelling, region, extract.source) for spelling in spellings)
         return next(filter(None, found), None)
 
@@ -200,20 +204,20 @@ class Matcher:
         if code in self.known and (is_neighbourhood or "旧" not in name):
             return None
         if code in self.other_levels:
-            return Message("areas of other levels")
+            return "areas of other levels"
         label = fold(name or region)
         if is_total(code or label) or (self.japan and code == japanese.NATION):
             return NATIONAL_ROW
         if not self.japan or is_neighbourhood:
             return None
         if japanese.is_prefecture(code):
-            return None if self._by_prefecture else Message("prefecture subtotals")
+            return None if self._by_prefecture else "prefecture subtotals"
         kind = japanese.subtotal_kind(code, label)
         city = re.match("(.+市).+区$", label)
         if not kind and not code and city and self._names.find(city[1], region, ""):
-            kind = Message("wards of cities")
+            kind = "wards of cities"
         is_municipal = japanese.is_known(code) or japanese.has_wards(code, name)
-        return kind or (Message("municipal rows") if self._by_prefecture and is_municipal else None)
+        return kind or ("municipal rows" if self._by_prefecture and is_municipal else None)
 
     def _overlapping(self, rows: pd.DataFrame, codes: np.ndarray) -> np.ndarray:
         """Of a city and its wards, the level that the boundaries lack; and empty northern villages."""
@@ -222,26 +226,24 @@ class Matcher:
         split = {city for ward, city in city_of.items() if ward in self.known} - self.known
         wards = {ward for ward, city in city_of.items() if city in present and city not in split}
         kinds = np.full(len(codes), None, dtype=object)
-        kinds[_among(codes, split)] = Message("cities given by ward")
-        kinds[_among(codes, wards)] = Message("wards of cities")
+        kinds[_among(codes, split)] = "cities given by ward"
+        kinds[_among(codes, wards)] = "wards of cities"
         northern = np.flatnonzero(_among(codes, japanese.NORTHERN_TERRITORIES))
         if len(northern):
             counts = rows.select_dtypes("number").to_numpy(float)[northern]
-            kinds[northern[~np.nan_to_num(counts).any(axis=1)]] = Message(
-                "empty Northern Territories villages"
-            )
+            kinds[northern[~np.nan_to_num(counts).any(axis=1)]] = "empty Northern Territories villages"
         return kinds
 
     @cached_property
     def _loose_targets(self) -> dict[str, str]:
         """Boundary codes without case and leading zeros, where that leaves them distinct."""
-        loose = Counter(map(loosely, self.known))
-        return {loosely(code): code for code in self.known if loose[loosely(code)] == 1}
+        loose = Counter(map(loose_code, self.known))
+        return {loose_code(code): code for code in self.known if loose[loose_code(code)] == 1}
 
     def targets(self, codes: Iterable[str]) -> list[str | None]:
         """The area that each code is counted in, if there is one."""
-        unmoved = self._unmoved
-        return [code if code in unmoved else self._target(code) for code in codes]
+        own_targets = self._own_targets
+        return [code if code in own_targets else self._target(code) for code in codes]
 
     def _target(self, code: str) -> str | None:
         if not code:
@@ -262,7 +264,7 @@ class Matcher:
             padded = code + "00" if len(code) == 9 else code.removesuffix("00") if len(code) == 11 else None
             if padded in self.known:
                 return padded
-        return self._loose_targets.get(loosely(code))
+        return self._loose_targets.get(loose_code(code))
 
 
 def _keys(rows: pd.DataFrame, positions: np.ndarray) -> Iterator[tuple[str, str, str]]:
@@ -277,13 +279,3 @@ def _among(texts: np.ndarray, wanted: Collection[str]) -> np.ndarray:
 
 def _in_prefectures(codes: np.ndarray, prefectures: Collection[str]) -> np.ndarray:
     return np.array([code[:2] in prefectures for code in codes.tolist()], dtype=bool)
-
-
-def _report_distant(is_stray: np.ndarray, source: str) -> None:
-    """The boundaries need not cover the prefectures that will not be shown."""
-    if is_stray.any():
-        journal.note(
-            "{source}: left out {count:,} rows of other prefectures that match no boundary.",
-            source=source,
-            count=is_stray.sum(),
-        )

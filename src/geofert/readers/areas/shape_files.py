@@ -10,7 +10,7 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from geofert.messages import InputError, Message, journal, listing
+from geofert.messages import InputError, Message, joined, journal, listing
 from geofert.readers.files import limits
 from geofert.readers.files.grid import (
     code_text,
@@ -91,9 +91,8 @@ def _zipped_layer(path: Path) -> tuple[str, str | None]:
     """The boundary file in a zip, and the encoding of a shapefile that declares none."""
     with zipfile.ZipFile(path) as archive:
         members = {name.lower(): name for name in archive.namelist() if not name.startswith("__MACOSX")}
-        layers = [name for name in members if name.endswith(".shp")] or [
-            name for name in members if name.endswith(_SUFFIXES)
-        ]
+        shapefiles = [name for name in members if name.endswith(".shp")]
+        layers = shapefiles or [name for name in members if name.endswith(_SUFFIXES)]
         if len(layers) != 1:
             raise InputError(
                 "{file} holds {count} boundary files. Unpack it and give the one you mean.",
@@ -114,27 +113,17 @@ def _dbf_encoding(content: bytes) -> str:
 
 
 def _polygon_layer(location: Location, source: str, codes: Collection[str]) -> str:
-    layers = [
-        name
-        for name, kind in pyogrio.list_layers(location)
-        if kind and ("Polygon" in kind or kind == "Unknown")
-    ]
-    own = [name for name in _OWN_LAYERS if name in layers]
-    if own:
+    kinds = dict(pyogrio.list_layers(location))
+    layers = [name for name, kind in kinds.items() if kind and ("Polygon" in kind or kind == "Unknown")]
+    if own := [name for name in _OWN_LAYERS if name in layers]:
         return own[0]
-    by_codes = _layer_with(codes, location, layers, source) if len(layers) > 1 else None
-    if by_codes:
+    if len(layers) == 1:
+        return layers[0]
+    if layers and (by_codes := _layer_with(codes, location, layers, source)):
         return by_codes
-    if len(layers) != 1:
-        remedy = (
-            Message("Choose among {layers} with --layer.", layers=listing(layers))
-            if layers
-            else Message("Give a file of polygons.")
-        )
-        raise InputError(
-            "{source} has {count} polygon layers. {remedy}", source=source, count=len(layers), remedy=remedy
-        )
-    return layers[0]
+    problem = Message("{source} has {count} polygon layers.", source=source, count=len(layers))
+    choice = Message("Choose among {layers} with --layer.", layers=listing(layers))
+    raise InputError(joined([problem, choice if layers else Message("Give a file of polygons.")]))
 
 
 def codes_held(column: pd.Series, codes: Collection[str]) -> int:
@@ -153,8 +142,8 @@ def _layer_with(codes: Collection[str], location: Location, layers: list[str], s
     if held[best] <= 2 * held[second]:
         return None
     journal.note(
-        "{source}: took the layer {best!r}, which has the tables' codes; --layer chooses.",
+        "{source}: took the layer {layer!r}, which has the tables' codes; --layer chooses.",
         source=source,
-        best=best,
+        layer=best,
     )
     return best

@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from geofert.messages import Message
 from geofert.readers.cells.names import fold
 
-OUTSIDE = Message("areas outside the boundaries")
+OUTSIDE = "areas outside the boundaries"
 
 _SURE_COLUMNS = 3  # so many columns do not add up by chance
 _SURE_TOTAL = 100  # nor does a single one this large, if it adds up exactly
-_ROUNDING = 0.005
+_ROUNDING = 0.005  # the share by which a sum of rounded counts may miss its total
 
 
 def other_tiers(rows: pd.DataFrame, tiers: pd.Series, is_matched: pd.Series) -> pd.Series:
@@ -20,11 +19,9 @@ def other_tiers(rows: pd.DataFrame, tiers: pd.Series, is_matched: pd.Series) -> 
         return reasons
     matched = set(rows.loc[is_matched, "code"])
     above = {code[:length] for code in matched for length in range(1, len(code))}
-    is_nested = rows["code"].map(
-        lambda code: code in above or any(code[:length] in matched for length in range(1, len(code)))
-    )
+    is_below = rows["code"].map(lambda code: any(code[:length] in matched for length in range(1, len(code))))
     is_elsewhere = (rows["region"] != "") & ~rows["region"].isin(set(rows.loc[is_matched, "region"]))
-    is_other_tier = ~tiers.isin(set(tiers[is_matched])) | is_nested
+    is_other_tier = ~tiers.isin(set(tiers[is_matched])) | rows["code"].isin(above) | is_below
     return reasons.mask(is_elsewhere, OUTSIDE).mask(is_other_tier, tiers).mask(is_matched, None)
 
 
@@ -41,13 +38,13 @@ def sums_of_others(rows: pd.DataFrame, counts: np.ndarray, may_be: np.ndarray) -
     counts = counts[:, np.nansum(counts, axis=0) > 0]
     if not counts.size or not may_be.any():
         return is_sum
-    is_blind = bool(may_be.all())
-    is_sum |= _by_code(rows["code"].to_numpy(str), counts, may_be, is_blind)
+    has_no_map = bool(may_be.all())
+    is_sum |= _by_code(rows["code"].to_numpy(str), counts, may_be, has_no_map)
     is_sum |= _by_region(rows, counts, may_be & ~is_sum, ~is_sum)
     # Once the counties are gone, their regions are sums of the rows beside them.
     while True:
         left = np.flatnonzero(~is_sum)
-        found = _by_position(counts[left], may_be[left], is_blind)
+        found = _by_position(counts[left], may_be[left], has_no_map)
         if not found.any():
             return is_sum
         is_sum[left[found]] = True
@@ -61,7 +58,7 @@ def _adds_up(whole: np.ndarray, parts: np.ndarray) -> bool:
     return bool(stated.sum() >= _SURE_TOTAL and np.allclose(added, stated, rtol=0, atol=1e-6))
 
 
-def _by_code(codes: np.ndarray, counts: np.ndarray, may_be: np.ndarray, is_blind: bool) -> np.ndarray:
+def _by_code(codes: np.ndarray, counts: np.ndarray, may_be: np.ndarray, has_no_map: bool) -> np.ndarray:
     """XA, or 39000, before the codes that start with XA or 39."""
     order = np.argsort(codes)
     stems = np.char.rstrip(codes, "0")
@@ -76,7 +73,7 @@ def _by_code(codes: np.ndarray, counts: np.ndarray, may_be: np.ndarray, is_blind
         for parts in (longer, family):
             is_sum[row] |= len(parts) > (0 if parts is longer else 1) and _adds_up(counts[row], counts[parts])
         # A table may give only some of a region's areas beside it.
-        if not is_blind and (~may_be[longer]).sum() > 1 and not is_sum[row]:
+        if not has_no_map and (~may_be[longer]).sum() > 1 and not is_sum[row]:
             is_sum[row] = bool(np.nansum(counts[row]) >= np.nansum(counts[longer]) > 0)
     return is_sum
 
@@ -95,18 +92,18 @@ def _by_region(rows: pd.DataFrame, counts: np.ndarray, may_be: np.ndarray, is_pa
     return is_sum
 
 
-def _by_position(counts: np.ndarray, may_be: np.ndarray, is_blind: bool) -> np.ndarray:
+def _by_position(counts: np.ndarray, may_be: np.ndarray, has_no_map: bool) -> np.ndarray:
     """The sum of all the other rows, or of those straight after or before it."""
     size = np.nansum(counts, axis=1)
     running = np.concatenate([[0], np.cumsum(size)])
     rows = np.arange(len(size))
-    fewest = 4 if is_blind else 2
+    fewest = 4 if has_no_map else 2
     is_sum = np.zeros(len(size), dtype=bool)
     largest = int(np.argmax(size))
     if may_be[largest] and len(size) > fewest:
         is_sum[largest] = _adds_up(counts[largest], np.delete(counts, largest, axis=0))
     if counts.shape[1] < _SURE_COLUMNS:
-        if is_blind:
+        if has_no_map:
             return is_sum
         fewest = 3
     after = np.searchsorted(running, running[rows + 1] + size - 1e-6).clip(max=len(size))

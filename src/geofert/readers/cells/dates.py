@@ -16,6 +16,7 @@ YEAR = re.compile(
     r"|(?<!\d)(?P<western>(?:18|19|20)\d\d)(?!\d) ?年?)度?"
 )
 _JAPANESE = re.compile(YEAR.pattern + r" ?(?P<month>\d{1,2}) ?月(?: ?(?P<day>\d{1,2}) ?日)?(?!から|[日\d])")
+_SHORT_JAPANESE = re.compile(r"\b([rhs])(\d\d?)[./](\d\d?)[./](\d\d?)\b")  # R2.10.1
 _WESTERN = r"(?P<western>(?:18|19|20)\d\d)"
 _MONTH_NAME = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
 _WRITTEN_OUT = [
@@ -69,11 +70,7 @@ def find_day(text: str) -> Date | None:
     >>> find_day("令和2年10月1日"), find_day("31 December 2020"), find_day("mid-2022")
     (Date(year=2020, fraction=0.75), Date(year=2020, fraction=1.0), Date(year=2022, fraction=0.5))
     """
-    text = re.sub(
-        r"\b([rhs])(\d\d?)[./](\d\d?)[./](\d\d?)\b",
-        lambda short: f"{_ERA_LETTERS[short[1]]}{short[2]}年{short[3]}月{short[4]}日",
-        text.lower(),
-    )
+    text = _SHORT_JAPANESE.sub(lambda day: day.expand(rf"{_ERA_LETTERS[day[1]]}\2年\3月\4日"), text.lower())
     for pattern in (_JAPANESE, *_WRITTEN_OUT):
         match = pattern.search(text)
         if match:
@@ -107,12 +104,13 @@ def spans(years: Iterable[float | None]) -> str:
     >>> spans([2010, 2011, 2012, 2015])
     '2010-2012, 2015'
     """
-    runs: list[list[int]] = []
-    for year in sorted({int(year) for year in years if year and pd.notna(year)}):
-        if runs and runs[-1][-1] == year - 1:
-            runs[-1].append(year)
-        else:
-            runs.append([year])
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs) or Message(
-        "some areas"
-    )
+    known = {int(year) for year in years if year and pd.notna(year)}
+    starts = sorted(year for year in known if year - 1 not in known)
+    ends = sorted(year for year in known if year + 1 not in known)
+    runs = [f"{start}-{end}" if start < end else str(start) for start, end in zip(starts, ends, strict=True)]
+    return ", ".join(runs) or Message("some areas")
+
+
+def in_year(counted: str, year: int | None) -> str:
+    """A message's words for something counted, with its year if it has one."""
+    return Message("{counted} in {year}", counted=counted, year=year) if year else counted

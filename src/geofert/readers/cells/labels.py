@@ -39,51 +39,42 @@ def _word(english: str) -> str:
     return rf"(?<![a-z])(?:{english})(?![a-z])"
 
 
-_WORDS: list[tuple[re.Pattern[str], dict[str, Any]]] = [
-    (re.compile(pattern), meaning)
-    for pattern, meaning in [
-        (_word("tfr|total fertility rate") + "|合計特殊出生率|合計出生率", {"measure": "tfr"}),
-        (_word("male share"), {"measure": "male_share"}),
-        (_word("mean born") + "|平均既往出生児数|平均出生児数", {"measure": "mean_born"}),
-        (_word("(?:children )?ever born") + "|既往出生児数", {"measure": "ever_born"}),
-        (_word("ever married") + "|既婚女[子性]数?", {"measure": "ever_married"}),
-        (_word("(?:live )?births?") + "|出生[者児]?数|出生(?!率)", {"measure": "births"}),
-        ("配偶関係 ?不詳|" + _word("marital unknown"), {"marital": "unknown"}),
-        ("(?:年齢 ?)?不詳|" + _word("unknown|not stated"), {"age": "unknown"}),
-        ("未婚|" + _word("never married|single"), {"marital": "never"}),
-        ("有配偶者?|" + _word("married"), {"marital": "married"}),
-        ("死別 ?離別|離別 ?死別|死離別|離死別", {"marital": "formerly"}),
-        ("死別|" + _word("widowed"), {"marital": "widowed"}),
-        ("離別|" + _word("divorced"), {"marital": "divorced"}),
-        ("国籍総数", {"residents": "all"}),
-        ("日本人(?:住民)?", {"residents": "japanese"}),
-        ("外国人(?:住民)?", {"residents": "foreign"}),
-        ("男女計|男女別?|" + _word("both sexes|both"), {}),
-        ("女[子性]?|" + _word("women|woman|females?|f|w"), {"sex": "female"}),
-        ("男[子性]?|" + _word("men|males?|m"), {"sex": "male"}),
-        ("総?人口|" + _word("population|pop|children|residents"), {"measure": "population"}),
-        ("母の年齢|" + _word("mothers?(?:'?s)?"), {"measure": "births"}),
-        ("総数|総計|合計|全年齢|年齢|配偶関係|うち|[計人数値の歳才]", {}),
-        (_word("total|all|value|count|number|of|ages?|aged|years?(?: old)?|persons"), {}),
-    ]
-]
-_AGES: list[tuple[re.Pattern[str], Callable[..., AgeGroup | int]]] = [
-    (re.compile(r"(\d{1,3}) ?[歳才]? ?(?:[~\-]|to| ) ?(\d{1,3})"), lambda first, last: AgeGroup(first, last)),
-    (
-        re.compile(
-            r"(\d{1,3}) ?[歳才]? ?(?:years?(?: old)? )?"
-            r"(?:以上|\+|plus|(?:and|or|&) (?:over|older|more|above)|[~\-] *$)"
-        ),
-        lambda first: AgeGroup(first, None),
-    ),
-    (re.compile(r"(\d{1,3}) ?[歳才]?未満"), lambda end: AgeGroup(0, end - 1)),
-    (re.compile(r"(?:under|less than|below|<) ?(\d{1,3})"), lambda end: AgeGroup(0, end - 1)),
-    (
-        re.compile(r"(\d{1,3}) ?[歳才]?(?:以下|(?:years?(?: old)? )?(?:and|or) (?:under|younger|less))"),
-        lambda last: AgeGroup(0, last),
-    ),
-    (re.compile(r"(?<!\d)(\d{1,3})(?!\d)"), lambda age: age),
-]
+# Each word is taken out of a label in this order, so that 合計特殊出生率 is gone before 合計 is looked for.
+_WORDS: dict[str, dict[str, Any]] = {
+    _word("tfr|total fertility rate") + "|合計特殊出生率|合計出生率": {"measure": "tfr"},
+    _word("male share"): {"measure": "male_share"},
+    _word("mean born") + "|平均既往出生児数|平均出生児数": {"measure": "mean_born"},
+    _word("(?:children )?ever born") + "|既往出生児数": {"measure": "ever_born"},
+    _word("ever married") + "|既婚女[子性]数?": {"measure": "ever_married"},
+    _word("(?:live )?births?") + "|出生[者児]?数|出生(?!率)": {"measure": "births"},
+    "配偶関係 ?不詳|" + _word("marital unknown"): {"marital": "unknown"},
+    "(?:年齢 ?)?不詳|" + _word("unknown|not stated"): {"age": "unknown"},
+    "未婚|" + _word("never married|single"): {"marital": "never"},
+    "有配偶者?|" + _word("married"): {"marital": "married"},
+    "死別 ?離別|離別 ?死別|死離別|離死別": {"marital": "formerly"},
+    "死別|" + _word("widowed"): {"marital": "widowed"},
+    "離別|" + _word("divorced"): {"marital": "divorced"},
+    "国籍総数": {"residents": "all"},
+    "日本人(?:住民)?": {"residents": "japanese"},
+    "外国人(?:住民)?": {"residents": "foreign"},
+    "男女計|男女別?|" + _word("both sexes|both"): {},
+    "女[子性]?|" + _word("women|woman|females?|f|w"): {"sex": "female"},
+    "男[子性]?|" + _word("men|males?|m"): {"sex": "male"},
+    "総?人口|" + _word("population|pop|children|residents"): {"measure": "population"},
+    "母の年齢|" + _word("mothers?(?:'?s)?"): {"measure": "births"},
+    "総数|総計|合計|全年齢|年齢|配偶関係|うち|[計人数値の歳才]": {},
+    _word("total|all|value|count|number|of|ages?|aged|years?(?: old)?|persons"): {},
+}
+_OR_OLDER = r"以上|\+|plus|(?:and|or|&) (?:over|older|more|above)|[~\-] *$"
+_OR_YOUNGER = r"以下|(?:years?(?: old)? )?(?:and|or) (?:under|younger|less)"
+_AGES: dict[str, Callable[..., AgeGroup | int]] = {
+    r"(\d{1,3}) ?[歳才]? ?(?:[~\-]|to| ) ?(\d{1,3})": AgeGroup,
+    rf"(\d{{1,3}}) ?[歳才]? ?(?:years?(?: old)? )?(?:{_OR_OLDER})": lambda first: AgeGroup(first, None),
+    r"(\d{1,3}) ?[歳才]?未満": lambda end: AgeGroup(0, end - 1),
+    r"(?:under|less than|below|<) ?(\d{1,3})": lambda end: AgeGroup(0, end - 1),
+    rf"(\d{{1,3}}) ?[歳才]?(?:{_OR_YOUNGER})": lambda last: AgeGroup(0, last),
+    r"(?<!\d)(\d{1,3})(?!\d)": int,
+}
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -115,16 +106,15 @@ def meaning(label: str) -> Meaning | None:
     if match:
         found.update(year=year_from_match(match), fiscal="度" in match[0] or None)
         text = text.replace(match[0], " ", 1)
-    for pattern, group in _AGES:
-        match = pattern.search(text)
-        if match:
+    for pattern, group in _AGES.items():
+        if match := re.search(pattern, text):
             found["age"] = _untruncated(group(*map(int, match.groups())))
             text = text.replace(match[0], " ", 1)
             break
     if "children" in text and found.get("age") == 0:  # children_0_4 in a shapefile
         found["age"] = AgeGroup(0, 4)
-    for pattern, aspects in _WORDS:
-        text, hits = pattern.subn(" ", text)
+    for pattern, aspects in _WORDS.items():
+        text, hits = re.subn(pattern, " ", text)
         if hits:
             found = aspects | found
     return None if text.strip() or found.get("age") == "reversed" else Meaning(**found)

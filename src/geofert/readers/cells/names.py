@@ -7,7 +7,7 @@ from collections import defaultdict
 import pandas as pd
 
 from geofert.japan.regions import PREFECTURES, find_prefecture
-from geofert.messages import InputError, listing
+from geofert.messages import InputError, listing, term
 from geofert.readers.files.grid import plain
 
 _VARIANTS = str.maketrans("ヶヵ檮﨑龍竈", "ケカ梼崎竜釜", " *")
@@ -66,9 +66,8 @@ class NameIndex:
                 region, spellings = prefix[0], [spellings[0][prefix.end() :]]
             region = find_prefecture(region) or ""
             # Every way of cutting off a county, since 郡 also occurs inside names (大和郡山市).
-            spellings += [
-                spellings[0][cut.end() :] for cut in re.finditer("郡|支庁|^三宅島|^八丈島", spellings[0])
-            ]
+            whole = spellings[0]
+            spellings += [whole[cut.end() :] for cut in re.finditer("郡|支庁|^三宅島|^八丈島", whole)]
         codes = next((self._codes[spelling] for spelling in spellings if spelling in self._codes), set())
         if not codes and bare(name):
             codes = self._bare_codes.get(bare(name), set())
@@ -77,10 +76,10 @@ class NameIndex:
         if len(codes) > 1:
             raise InputError(
                 "{source}: {name} is the name of more than one area ({codes}). "
-                "Add a code column, or a column with the {value}.",
+                "Add a code column, or a column with the {division}.",
                 source=source,
                 name=name,
                 codes=listing(sorted(codes)),
-                value="prefecture" if self._japan else "region",
+                division=term("prefecture") if self._japan else term("region"),
             )
         return next(iter(codes), None)

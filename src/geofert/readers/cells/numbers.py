@@ -26,6 +26,8 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+
+
 _NUMBER_TYPES = (int, float, np.number)
 
 
@@ -47,11 +49,9 @@ class Cells:
     row_numbers: np.ndarray
     is_count: bool
 
-    def place(self, cell: Any) -> str:
-        row = self.row_numbers[np.flatnonzero(self.values == cell)[0]]
-        return Message(
-            "{source}, row {row}, column {heading!r}", source=self.source, row=row, heading=self.heading
-        )
+    def place(self, cell: Any) -> Message:
+        """Where this value first stands."""
+        return cell_place(self.source, self.row_numbers[np.flatnonzero(self.values == cell)[0]], self.heading)
 
     def texts(self) -> list[str]:
         return list(dict.fromkeys([cell for cell in self.values.tolist() if isinstance(cell, str)]))
@@ -63,13 +63,17 @@ class Cells:
         try:
             joined = "".join(cells)
         except TypeError:
-            joined = ""
-            values = _stored_numbers(cells)
+            joined, values = "", _stored_numbers(cells)
         else:
             values = _written_numbers(cells, joined)
         if values is None or np.isinf(values).any():
             return None
         return PlainNumbers(values, is_text=bool(joined), has_point="." in joined)
+
+
+def cell_place(source: str, row: int, heading: str) -> Message:
+    """A message's words for one cell."""
+    return Message("{source}, row {row}, column {heading!r}", source=source, row=row, heading=heading)
 
 
 def _stored_numbers(cells: list[Any]) -> np.ndarray | None:
@@ -92,8 +96,8 @@ def _written_numbers(cells: list[str], joined: str) -> np.ndarray | None:
 
 def decimal_mark(columns: Sequence[Cells]) -> str:
     """The decimal mark of a whole table, from the cells that can be read only one way."""
-    proof: dict[str, str] = {}
-    doubtful: dict[tuple[str, bool], str] = {}
+    certain: dict[str, str] = {}  # for each mark, a cell that can have no other
+    ambiguous: dict[tuple[str, bool], str] = {}  # by separator and whether it is in a count
     has_whole_counts = False
     for column in columns:
         whole = column.plain_numbers
@@ -103,7 +107,7 @@ def decimal_mark(columns: Sequence[Cells]) -> str:
             has_whole_counts |= column.is_count
             continue
         for cell in column.texts():
-            if whole and "." in proof:
+            if whole and "." in certain:
                 break  # plain numbers cannot prove a comma
             if cell.isdecimal():
                 has_whole_counts |= column.is_count and cell != "0"
@@ -111,29 +115,26 @@ def decimal_mark(columns: Sequence[Cells]) -> str:
             text = _without_flag(cell)
             if _EITHER.fullmatch(text):
                 key = (text[-4], column.is_count)
-                if key not in doubtful:
-                    doubtful[key] = Message("{place} holds {text}", place=column.place(cell), text=text)
+                if key not in ambiguous:
+                    ambiguous[key] = Message("{place} holds {text}", place=column.place(cell), text=text)
             elif not _MISSING.fullmatch(text):
                 fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
-                if len(fits) == 1 and fits[0] not in proof:
-                    proof[fits[0]] = Message("{place} holds {text}", place=column.place(cell), text=text)
-    if len(proof) == 2:
-        raise InputError(
-            "{proof}, but {other_proof}. Use one decimal mark throughout.",
-            proof=proof["."],
-            other_proof=proof[","],
-        )
-    if proof:
-        return next(iter(proof))
-    if (".", True) in doubtful:
-        if (",", True) in doubtful or (".", False) in doubtful or not has_whole_counts:
+                if len(fits) == 1 and fits[0] not in certain:
+                    certain[fits[0]] = Message("{place} holds {text}", place=column.place(cell), text=text)
+    if len(certain) == 2:
+        point, comma = certain["."], certain[","]
+        raise InputError("{point}, but {comma}. Use one decimal mark throughout.", point=point, comma=comma)
+    if certain:
+        return next(iter(certain))
+    if (".", True) in ambiguous:
+        if (",", True) in ambiguous or (".", False) in ambiguous or not has_whole_counts:
             raise InputError(
-                "{doubtful}, which may have a decimal point or a thousands separator. "
+                "{example}, which may have a decimal point or a thousands separator. "
                 "Say which with --decimal . or --decimal , or save the file without separators.",
-                doubtful=doubtful[".", True],
+                example=ambiguous[".", True],
             )
         return ","  # among whole counts, 1.234 is one too
-    return "," if (",", False) in doubtful and (",", True) not in doubtful else "."
+    return "," if (",", False) in ambiguous and (",", True) not in ambiguous else "."
 
 
 def _without_flag(cell: Any) -> str:
@@ -176,19 +177,15 @@ def to_numbers(column: Cells, mark: str) -> np.ndarray:
     values, rejected = try_numbers(column, mark)
     if rejected:
         raise InputError(
-            "{place}: {rejected!r} is not a number. "
-            "Correct it, or leave the cell empty if the value is unknown.",
+            "{place}: {text!r} is not a number. Correct it, or leave the cell empty if the value is unknown.",
             place=column.place(rejected[0]),
-            rejected=str(rejected[0])[:40],
+            text=str(rejected[0])[:40],
         )
     impossible = (values < 0) | (values > 1e12)
     if impossible.any():
         cell = column.values[impossible][0]
-        problem = "negative" if values[impossible][0] < 0 else "impossibly large"
-        raise InputError(
-            "{place}: {plain} is {problem}. Correct it.",
-            place=column.place(cell),
-            plain=plain(cell),
-            problem=problem,
-        )
+        place, text = column.place(cell), plain(cell)
+        if values[impossible][0] < 0:
+            raise InputError("{place}: {text} is negative. Correct it.", place=place, text=text)
+        raise InputError("{place}: {text} is impossibly large. Correct it.", place=place, text=text)
     return values

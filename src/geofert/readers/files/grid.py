@@ -1,4 +1,8 @@
-"""Any tabular file as a grid of cells. Every reader starts here."""
+"""Any tabular file as a grid of cells. Every reader starts here.
+
+In order: the ``Grid`` and a cell's text; :func:`read_grids` with workbooks and Parquet; archives; and
+delimited text, with its encoding and delimiter.
+"""
 
 from __future__ import annotations
 
@@ -23,14 +27,14 @@ from geofert.messages import GeofertError, InputError, Message, listing
 from geofert.readers.files import limits
 from geofert.readers.files.locations import readable_name
 
-_SEARCHED_ROWS = 100
-_TITLE_ROWS = 30
+_SEARCHED_ROWS = 100  # for a header
+_TITLE_ROWS = 30  # searched for the cells by which a layout is known
 
-GZIP_MARK = b"\x1f\x8b"
-ZIP_MARK = b"PK\x03\x04"
+_GZIP_MARK = b"\x1f\x8b"
+_ZIP_MARK = b"PK\x03\x04"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".ods", ".parquet")
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
-_WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
+_WORKBOOK_MARKS = (_ZIP_MARK, b"\xd0\xcf\x11\xe0")
 _UTF8_NAME = 0x800
 
 _MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
@@ -161,7 +165,7 @@ def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
     """The sheets of a file, or of the files in an archive. Content decides the format, not the name."""
     with damage_reported(path):
         limits.require_readable(path)
-        files = unpacked(readable_name(path), path.read_bytes())
+        files = _unpacked(readable_name(path), path.read_bytes())
         grids = [grid for name, content in files for grid in _grids(name, content, encoding)]
     grids = [grid for grid in grids if grid.cells.size]
     if not grids:
@@ -175,7 +179,7 @@ def _grids(name: str, content: bytes, encoding: str | None) -> list[Grid]:
     if content.startswith(b"PAR1"):
         require_small_parquet(name, io.BytesIO(content), limits.MAX_ROWS)
         return [replace(Grid.from_frame(name, pd.read_parquet(io.BytesIO(content))), is_file=True)]
-    return [Grid.from_rows(name, read_rows(name, content, encoding))]
+    return [Grid.from_rows(name, _read_rows(name, content, encoding))]
 
 
 def parquet_footer(name: str, file: IO[bytes]) -> Any:
@@ -184,8 +188,8 @@ def parquet_footer(name: str, file: IO[bytes]) -> Any:
         import pyarrow.parquet
     except ImportError:
         raise InputError(
-            "{name} is a Parquet file, which needs pyarrow. Run pip install pyarrow, or save it as CSV.",
-            name=name,
+            "{file} is a Parquet file, which needs pyarrow. Run pip install pyarrow, or save it as CSV.",
+            file=name,
         ) from None
     return pyarrow.parquet.read_metadata(file)
 
@@ -196,30 +200,27 @@ def require_small_parquet(name: str, file: IO[bytes], max_rows: int) -> None:
     size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     limits.require_within(name, about.num_rows, max_rows, "rows")
     limits.require_within(name, about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")
-    limits.require_within(name, size, limits.MAX_BYTES, Message("bytes when unpacked"))
+    limits.require_small_unpacked(name, size)
 
 
 def _read_workbook(name: str, content: bytes) -> list[Grid]:
     from python_calamine import CalamineWorkbook
 
-    if content.startswith(ZIP_MARK):
+    if content.startswith(_ZIP_MARK):
         _require_small_sheets(name, content)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    return [
-        Grid.from_rows(
-            name if len(book.sheet_names) == 1 else Message("{name}, sheet {sheet}", name=name, sheet=sheet),
-            book.get_sheet_by_name(sheet).to_python(skip_empty_area=False),
-            sheet,
-        )
-        for sheet in book.sheet_names
-    ]
+    grids = []
+    for sheet in book.sheet_names:
+        rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        source = Message("{file}, sheet {sheet}", file=name, sheet=sheet)
+        grids.append(Grid.from_rows(source if len(book.sheet_names) > 1 else name, rows, sheet))
+    return grids
 
 
 def _require_small_sheets(name: str, content: bytes) -> None:
     """One stray cell far down and right makes a tiny file into billions of cells."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        limits.require_within(name, size, limits.MAX_BYTES, Message("bytes when unpacked"))
+        limits.require_small_unpacked(name, sum(member.file_size for member in archive.infolist()))
         for member in archive.namelist():
             if member.startswith("xl/worksheets/") and member.endswith(".xml"):
                 with archive.open(member) as sheet:
@@ -229,32 +230,26 @@ def _require_small_sheets(name: str, content: bytes) -> None:
                     limits.require_within(name, width * int(corner[2]), limits.MAX_CELLS, "cells")
 
 
-def unpacked(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
+def _unpacked(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
     """Each table's name and content. A file that is no archive is its own one table."""
-    if content.startswith(GZIP_MARK):
-        yield name, gunzipped(name, content)
+    archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(_ZIP_MARK) else None
+    if archive is None or _WORKBOOK_MEMBERS & set(archive.namelist()):
+        yield name, gunzipped(name, content) if content.startswith(_GZIP_MARK) else content
         return
-    if not content.startswith(ZIP_MARK):
-        yield name, content
-        return
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if _WORKBOOK_MEMBERS & set(archive.namelist()):
-            yield name, content
-            return
-        members = [member for member in archive.infolist() if _is_table(member.filename)]
-        if not members:
-            raise InputError(
-                "{name} holds no CSV, text, Excel or Parquet file. Unpack it, and give the table.", name=name
-            )
-        for member in members:
-            yield f"{name}/{_member_name(member)}", archive.read(member)
+    members = [member for member in archive.infolist() if _is_table(member.filename)]
+    if not members:
+        raise InputError(
+            "{file} holds no CSV, text, Excel or Parquet file. Unpack it, and give the table.", file=name
+        )
+    for member in members:
+        yield f"{name}/{_member_name(member)}", archive.read(member)
 
 
 def gunzipped(name: str, content: bytes) -> bytes:
     """The content of a gzip file, which does not state its true size."""
     with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
         inside = file.read(limits.MAX_BYTES + 1)
-    limits.require_within(name, len(inside), limits.MAX_BYTES, Message("bytes when unpacked"))
+    limits.require_small_unpacked(name, len(inside))
     return inside
 
 
@@ -271,7 +266,7 @@ def _member_name(member: zipfile.ZipInfo) -> str:
     return member.filename.encode("cp437").decode("cp932", "replace")
 
 
-def read_rows(name: str, content: bytes, encoding: str | None) -> Iterator[list[str]]:
+def _read_rows(name: str, content: bytes, encoding: str | None) -> Iterator[list[str]]:
     """Every row of a CSV or TSV file, as text."""
     _require_small_enough(name, content)
     if encoding is None:
@@ -281,15 +276,15 @@ def read_rows(name: str, content: bytes, encoding: str | None) -> Iterator[list[
         text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     except (UnicodeError, LookupError) as error:
         raise InputError(
-            "{name} cannot be read as {encoding} ({error}). "
+            "{file} cannot be read as {encoding} ({error}). "
             "It may be cut short; download it again, or name its encoding with --encoding.",
-            name=name,
+            file=name,
             encoding=encoding,
             error=error,
         ) from error
     if "\0" in text:
         raise InputError(
-            "{name} is not a CSV, TSV, Excel or Parquet file, or is damaged. Save it again.", name=name
+            "{file} is not a CSV, TSV, Excel or Parquet file, or is damaged. Save it again.", file=name
         )
     # Excel's hint of the delimiter is no row, but leaves a blank one so that the others keep their numbers.
     hint = re.match(r'"?sep=."?(?=[\r\n])', text)
@@ -302,17 +297,17 @@ def read_rows(name: str, content: bytes, encoding: str | None) -> Iterator[list[
             yield row
     except csv.Error as error:
         raise InputError(
-            "{name}, row {line_num}: {error}. Check its quotation marks.",
-            name=name,
-            line_num=reader.line_num,
+            "{file}, row {row}: {error}. Check its quotation marks.",
+            file=name,
+            row=reader.line_num,
             error=error,
         ) from error
     if text.count('"') % 2 and _ends_inside_quotes(text):
         raise InputError(
-            "{name}, row {count}: a quotation mark is never closed. "
+            "{file}, row {row}: a quotation mark is never closed. "
             "The file may be cut short; download or save it again.",
-            name=name,
-            count=count,
+            file=name,
+            row=count,
         )
 
 
@@ -338,10 +333,10 @@ def _refuse_damaged_utf8(name: str, content: bytes) -> None:
     sound = len(re.findall("[^\0-\x7f\udc80-\udcff]", text))
     if sound > _SOUND_PER_STRAY * len(strays):
         lines = dict.fromkeys(text.count("\n", 0, place) + 1 for place in strays[:100])
-        amount = "one byte" if len(strays) == 1 else f"{len(strays):,} bytes"
+        amount = Message("one byte") if len(strays) == 1 else Message("{count:,} bytes", count=len(strays))
         raise InputError(
-            "{name} is UTF-8 but for {amount}, on line {lines}. Retype the damaged text there.",
-            name=name,
+            "{file} is UTF-8 but for {amount}, on line {lines}. Retype the damaged text there.",
+            file=name,
             amount=amount,
             lines=listing(lines),
         )

@@ -3,7 +3,7 @@
 import zipfile
 from pathlib import Path
 
-from geofert.messages import InputError, Message
+from geofert.messages import InputError, term
 from geofert.readers.files.locations import readable_name, readable_path
 
 MAX_BYTES = 1_000_000_000
@@ -20,9 +20,14 @@ def require_within(source: str, amount: int, limit: int, unit: str) -> None:
             "Split it, or keep only the rows and columns that you need.",
             source=source,
             amount=amount,
-            unit=unit,
+            unit=term(unit),
             limit=limit,
         )
+
+
+def require_small_unpacked(source: str, size: int) -> None:
+    """Refuse a compressed file of too many bytes."""
+    require_within(source, size, MAX_BYTES, "bytes when unpacked")
 
 
 def require_readable(path: Path) -> None:
@@ -31,11 +36,10 @@ def require_readable(path: Path) -> None:
         raise InputError(
             "{file}: there is no such file. Check the name and the folder.", file=readable_path(path)
         )
-    size = path.stat().st_size
+    name, size = readable_name(path), path.stat().st_size
     if size == 0:
-        raise InputError("{file} is empty. Download or save it again.", file=readable_name(path))
-    require_within(readable_name(path), size, MAX_BYTES, "bytes")
+        raise InputError("{file} is empty. Download or save it again.", file=name)
+    require_within(name, size, MAX_BYTES, "bytes")
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        require_within(readable_name(path), unpacked, MAX_BYTES, Message("bytes when unpacked"))
+            require_small_unpacked(name, sum(member.file_size for member in archive.infolist()))

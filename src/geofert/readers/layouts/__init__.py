@@ -1,4 +1,15 @@
-"""The layouts that geofert knows, one to a file. Each says where its cells are, what they count and when."""
+"""Step 4 of 6: the layouts that geofert knows, which prepare a grid for the general reader of ``sheets``.
+
+In: the ``Grid`` of each sheet of one file. Out: a ``Sheet`` for each table in them, from
+:func:`sheets_by_layout`, with headings that the general reader knows and the ``Facts`` that no cell states.
+
+Each agency has one file. Japan: ``register``, ``statistics_bureau``, ``estat`` and ``digital_agency``.
+Abroad: ``eurostat``, ``ons``, ``kosis`` and ``us_census``. ``tidy`` takes any other table whose headings say
+what they hold, and ``layout_file`` applies what the user says of a table.
+
+To add a layout, write a function ``read(grid, names)`` that returns ``[]`` for any grid but its own
+(``digital_agency`` is the shortest), and give it a line in ``LAYOUTS``.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

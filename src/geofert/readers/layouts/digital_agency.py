@@ -1,14 +1,12 @@
 """A town's people by neighbourhood, sex and age, in the Digital Agency's standard open data set."""
 
-import re
-
 from geofert.readers.files.grid import Grid
 from geofert.readers.sheets.facts import JAPAN
 from geofert.readers.sheets.sheet import Names, Sheet, sheet_at
 from geofert.table.columns import Coverage
 
 _KEYS = {"地域コード": "code", "地域名": "name", "調査年月日": "date"}
-_COUNTS = re.compile(r"総人口|[男女]性|\d+\D+(\d+歳)?(以上)?の?[男女]性")
+_COUNTS = r"総人口|[男女]性|\d+\D+(\d+歳)?(以上)?の?[男女]性"
 
 
 def read(grid: Grid, names: Names) -> list[Sheet]:
@@ -17,11 +15,6 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
         return []
     sheet = sheet_at(grid, header)
     # The town's own code, the same in every row, is not the area's.
-    headings = {
-        j: _KEYS.get(text, text)
-        for j, text in enumerate(sheet.written)
-        if text in _KEYS or _COUNTS.fullmatch(text)
-    }
-    return [
-        sheet.headed(headings).stating(coverage=Coverage(None, "register"), country=JAPAN, has_own_codes=True)
-    ]
+    keys = {j: _KEYS[text] for j, text in enumerate(sheet.written) if text in _KEYS}
+    sheet = sheet.headed(keys | sheet.matching(_COUNTS))
+    return [sheet.stating(coverage=Coverage(None, "register"), country=JAPAN, has_own_codes=True)]

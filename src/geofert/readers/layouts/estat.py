@@ -1,21 +1,20 @@
-"""Downloads from e-Stat's database, wide or long: each dimension is a column of codes and one of labels."""
+"""The files of Japan's National Statistics Center: downloads from e-Stat's database, and the SSDSE."""
 
 import re
 from dataclasses import replace
 
-from geofert.messages import Message
 from geofert.readers.cells.labels import simplify
 from geofert.readers.files.grid import Grid
 from geofert.readers.layouts import register
 from geofert.readers.sheets.facts import CENSUS_DAY, JAPAN, read_title
-from geofert.readers.sheets.roles import key_rank
+from geofert.readers.sheets.roles import AREA_WORDS, key_rank
 from geofert.readers.sheets.sheet import Names, Sheet, sheet_at, stacked
 from geofert.table.columns import Coverage
 
-_AREAS = re.compile("地域|都道府県|市区町村|市町村|全国|自治体")
+_AREAS = re.compile(AREA_WORDS)
 _API_CODES = re.compile(r"(tab|cat\d+|time|area)_code")
 
-# The headings change between editions, but the identifiers stay.
+# The SSDSE's headings change between editions, but the identifiers stay.
 _INDICATORS = {
     "A1101": "総人口",
     "A110101": "総人口(男)",
@@ -28,13 +27,13 @@ _KEYS = {"地域コード": "code", "都道府県": "region", "市区町村": "n
 
 
 def read_database(grid: Grid, names: Names) -> list[Sheet]:
+    """A download from the database, wide or long: each dimension is a column of codes and one of labels."""
     header = next((i for i, row in enumerate(grid.top[:40]) if _is_header(row)), None)
     sheet = _without_key_headings(grid) if header is None else _with_key_headings(grid, header)
     if sheet is None:
         return []
     facts = register.facts_of(sheet.title) if "住民基本台帳" in sheet.title else read_title(sheet.title)
-    has_measures = any("表章" in text for text in sheet.written)
-    if facts.coverage.survey is None and has_measures:
+    if facts.coverage.survey is None and any("表章" in text for text in sheet.written):
         facts = replace(facts, coverage_of_births=Coverage("japanese", "vital statistics"))
     if any("母の年齢" in text for text in sheet.written):
         facts = replace(facts, counts="births")
@@ -104,13 +103,13 @@ def _without_key_headings(grid: Grid) -> Sheet | None:
             first_count = next(j for j, text in enumerate(above) if text)
             named = [j for j in range(1, first_count) if row[j] and not row[j].isdecimal()]
             counts = {j: text for j, text in enumerate(above) if text}
-            return sheet_at(grid, position - 1).headed(
-                counts | {0: "code"} | dict.fromkeys(named[-1:], "name")
-            )
+            keys = {0: "code"} | dict.fromkeys(named[-1:], "name")
+            return sheet_at(grid, position - 1).headed(counts | keys)
     return None
 
 
 def read_ssdse(grid: Grid, names: Names) -> list[Sheet]:
+    """The SSDSE: a row of identifiers, a row of years, then the headings."""
     identifiers = grid.row_with("A1101|A4101")
     header = grid.row_with("地域コード|Code", "都道府県")
     if header is None:  # the edition of prefectures leaves its first heading empty
@@ -122,11 +121,8 @@ def read_ssdse(grid: Grid, names: Names) -> list[Sheet]:
     keys = {j: _KEYS[text] for j, text in enumerate(sheet.written) if text in _KEYS}
     if "name" not in keys.values():
         keys = {j: role.replace("region", "name") for j, role in keys.items()}
-    counts = {
-        j: list(filter(None, [years[j], _INDICATORS[identifier]]))
-        for j, identifier in enumerate(map(str.upper, grid.top[identifiers]))
-        if identifier in _INDICATORS
-    }
+    indicators = [_INDICATORS.get(identifier.upper()) for identifier in grid.top[identifiers]]
+    counts = {j: list(filter(None, [years[j], name])) for j, name in enumerate(indicators) if name}
     sheet = sheet.headed(keys).headed(counts)
-    births = Coverage("japanese", Message("vital statistics"))
+    births = Coverage("japanese", "vital statistics")
     return [sheet.stating(fraction=CENSUS_DAY, coverage_of_births=births, country=JAPAN)]

@@ -9,17 +9,13 @@ from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.files.grid import Grid, distinct_map, plain
 from geofert.readers.sheets.sheet import TIER, Names, Sheet, sheet_at
 
-_TIERS = (
-    Message("groups of countries"),
-    "countries",
-    Message("NUTS 1 regions"),
-    Message("NUTS 2 regions"),
-    Message("NUTS 3 regions"),
-)
+_TIERS = ("groups of countries", "countries", "NUTS 1 regions", "NUTS 2 regions", "NUTS 3 regions")
 _GROUPS = re.compile(r"(EU|EA|EEA)\d.*|EFTA|.*_.*|EU|EA|EEA")
 _DATA_SETS = {"births": r"demo_(r_)?(births|fagec|fasec|fager|fordagec)", "people": r"demo_(r_)?(pjan|d2jan)"}
 _INDICATORS = {"LBIRTH": "births", "JAN": "population"}
 _SEXES = {"F": "female", "M": "male", "T": "total"}
+_AGES = {r"Y(\d+-\d+)": r"\1", r"Y(\d+)": r"\1-\1", r"Y_LT(\d+)": r"under \1", r"Y_LE(\d+)": r"0-\1"}
+_AGES |= {r"Y_GE(\d+)": r"\1+", "Y_OPEN": "100+", "UNK": "unknown"}
 _KNOWN = ("geo", "sex", "age", "unit", "freq", "indic_de")
 _ABOUT_THE_FILE = ("dataflow", "structure", "structure_id", "structure_name", "obs_flag", "conf_status")
 _PERSONS = ["NR", "PER"]
@@ -37,12 +33,8 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     codes = sheet.texts(dimensions["geo"])
     sheet = sheet.with_column("region", distinct_map(codes, lambda code: code[:2]))
     sheet = sheet.with_column(TIER, distinct_map(codes, _tier))
-    facts = {
-        "fraction": 0.0,
-        "subtotal_tiers": _TIERS[:-1],
-        "credit": Message("Births and population: Eurostat"),
-    }
-    return [sheet.stating(counts=counts, **facts)]
+    credit = Message("Births and population: Eurostat")
+    return [sheet.stating(counts=counts, fraction=0.0, subtotal_tiers=_TIERS[:-1], credit=credit)]
 
 
 def _bulk_file(grid: Grid) -> Sheet | None:
@@ -51,23 +43,19 @@ def _bulk_file(grid: Grid) -> Sheet | None:
     if header is None:
         return None
     sheet = sheet_at(grid, header)
-    joined = next(j for j, text in enumerate(sheet.written) if "\\" in text)
-    body = sheet.body.copy()
-    years = {j: text for j, text in enumerate(sheet.written) if j > joined and text}
-    for j in years:
-        body[:, j] = distinct_map(body[:, j], _without_flags)
+    last_key = next(j for j, text in enumerate(sheet.written) if "\\" in text)
+    years = {j: text for j, text in enumerate(sheet.written) if j > last_key and text}
+    sheet = sheet.converted(years, _without_flags).headed(years)
     # A spreadsheet may have split the first cell at its commas.
-    dimensions = ",".join(sheet.written[: joined + 1]).lower().partition("\\")[0].split(",")
-    cells = [",".join(map(plain, row)).split(",") for row in sheet.body[:, : joined + 1]]
-    broken = next((i for i, row in enumerate(cells) if len(row) != len(dimensions)), None)
-    if broken is not None:
-        raise InputError(
-            "{source}, row {row} is damaged. Download it again.",
-            source=sheet.source,
-            row=sheet.row_numbers[broken],
-        )
+    dimensions = ",".join(sheet.written[: last_key + 1]).lower().partition("\\")[0].split(",")
+    cells = [",".join(map(plain, row)).split(",") for row in sheet.body[:, : last_key + 1]]
+    for number, row in zip(sheet.row_numbers, cells, strict=True):
+        if len(row) != len(dimensions):
+            raise InputError(
+                "{source}, row {row} is damaged. Download it again.", source=grid.source, row=number
+            )
     first = len(sheet.written)
-    sheet = replace(sheet, body=body, written=[""] * (joined + 1) + sheet.written[joined + 1 :]).headed(years)
+    sheet = replace(sheet, written=[""] * (last_key + 1) + sheet.written[last_key + 1 :])
     for dimension, column in zip(dimensions, zip(*cells, strict=True), strict=True):
         sheet = sheet.with_column("", column, dimension)
     return replace(sheet, categories=frozenset(range(first, len(sheet.written))))
@@ -87,21 +75,13 @@ def _sdmx_file(grid: Grid) -> Sheet | None:
     lower = [text.lower() for text in written]
     time, value = lower.index("time_period"), lower.index("obs_value")
     # A column of labels may differ from that of its codes only by a capital: sex, Sex.
-    dimensions = [
-        j
-        for j, text in enumerate(written)
-        if re.fullmatch("[a-z][a-z_0-9]*", text) and j not in (time, value)
-    ]
-    dimensions = sorted(
-        {*dimensions, *(lower.index(name) for name in _KNOWN if name in lower and name not in written)}
-    )
-    dimensions = [j for j in dimensions if lower[j] not in _ABOUT_THE_FILE]
+    coded = {j for j, text in enumerate(written) if re.fullmatch("[a-z][a-z_0-9]*", text)} - {time, value}
+    coded |= {lower.index(name) for name in _KNOWN if name in lower and name not in written}
+    dimensions = [j for j in sorted(coded) if lower[j] not in _ABOUT_THE_FILE]
     written = [lower[j] if j in dimensions else text for j, text in enumerate(written)]
-    body = sheet.body.copy()
-    for j in [*dimensions, time]:
-        body[:, j] = distinct_map(body[:, j], lambda cell: plain(cell).partition(":")[0].strip())
-    title = " ".join(map(plain, body[0]))
-    sheet = replace(sheet, body=body, written=written, title=title, categories=frozenset(dimensions))
+    sheet = sheet.converted([*dimensions, time], lambda cell: plain(cell).partition(":")[0].strip())
+    title = " ".join(map(plain, sheet.body[0]))
+    sheet = replace(sheet, written=written, title=title, categories=frozenset(dimensions))
     return sheet.headed({time: "year", value: "value"})
 
 
@@ -109,28 +89,25 @@ def _what_is_counted(sheet: Sheet, dimensions: dict[str, int]) -> str | None:
     """Births and deaths come in the same layout, so the data set's name decides if it is there."""
     if "indic_de" in dimensions:
         return None
-    named = re.search(r"demo_[a-z0-9_]+", f"{sheet.title} {sheet.source}".lower())
-    if named:
+    if named := re.search(r"demo_[a-z0-9_]+", f"{sheet.title} {sheet.source}".lower()):
         for counts, pattern in _DATA_SETS.items():
             if re.match(pattern, named[0]):
                 return counts
         raise InputError(
-            "{source} is Eurostat's {named}, which geofert does not know as births or people. "
+            "{source} is Eurostat's {data_set}, which geofert does not know as births or people. "
             "Give demo_r_births or demo_r_fagec3, with demo_r_pjangrp3.",
             source=sheet.source,
-            named=named[0],
+            data_set=named[0],
         )
     counts = "people" if "sex" in dimensions else "births"
-    what = "people on 1 January" if counts == "people" else "live births"
+    what = Message("people on 1 January") if counts == "people" else Message("live births")
     says_so = re.search("birth" if counts == "births" else "pop|wom[ae]n|female|pjan", sheet.source.lower())
-    report = journal.note if says_so else journal.warn
-    report(
-        Message(
-            "{source} does not name its data set. Its numbers are taken to be {what}.",
-            source=sheet.source,
-            what=what,
-        )
+    message = Message(
+        "{source} does not name its data set. Its numbers are taken to be {what}.",
+        source=sheet.source,
+        what=what,
     )
+    (journal.note if says_so else journal.warn)(message)
     return counts
 
 
@@ -155,32 +132,23 @@ def _with_dimension(sheet: Sheet, dimension: str, j: int) -> Sheet:
         repeats = {"Y85-89", "Y_GE90"} if "Y_GE85" in distinct else set()
         return _relabelled(sheet, j, "age", {age: _age(age) for age in distinct - repeats})
     wanted = {"unit": _PERSONS, "freq": ["A"]}.get(dimension, ["TOTAL", "T"])
+    about = {"source": sheet.source, "dimension": dimension}
     if len(distinct) == 1 and dimension not in ("unit", "freq"):
-        journal.note(
-            "{source}: its {dimension} is {values}.",
-            source=sheet.source,
-            dimension=dimension,
-            values=values[0],
-        )
+        journal.note("{source}: its {dimension} is {value}.", **about, value=values[0])
         return sheet
     if not distinct & set(wanted):
         raise InputError(
-            "{source}: its {dimension} is {distinct}, and geofert needs {wanted}. "
+            "{source}: its {dimension} is {values}, and geofert needs {wanted}. "
             "Download the yearly counts of everyone.",
-            source=sheet.source,
-            dimension=dimension,
-            distinct=listing(sorted(distinct)),
+            **about,
+            values=listing(sorted(distinct)),
             wanted=wanted[0],
         )
-    is_wanted = np.isin(values, wanted)
-    if not is_wanted.all():
+    if others := sorted(distinct - set(wanted)):
         journal.note(
-            "{source}: left out the rows whose {dimension} is {distinct}.",
-            source=sheet.source,
-            dimension=dimension,
-            distinct=listing(sorted(distinct - set(wanted))),
+            "{source}: left out the rows whose {dimension} is {values}.", **about, values=listing(others)
         )
-    return sheet.where(is_wanted)
+    return sheet.where(np.isin(values, wanted))
 
 
 def _relabelled(sheet: Sheet, j: int, heading: str, labels: dict[str, str]) -> Sheet:
@@ -192,18 +160,10 @@ def _relabelled(sheet: Sheet, j: int, heading: str, labels: dict[str, str]) -> S
 
 def _age(code: str) -> str:
     """Y15-19, Y_LT5, Y_GE85 or Y15, in words."""
-    words = {"UNK": "unknown", "Y_OPEN": "100+"}
-    for pattern, label in (
-        (r"Y_LT(\d+)", r"under \1"),
-        (r"Y_LE(\d+)", r"0-\1"),
-        (r"Y_GE(\d+)", r"\1+"),
-        (r"Y(\d+)", r"\1-\1"),
-        (r"Y(\d+-\d+)", r"\1"),
-    ):
-        match = re.fullmatch(pattern, code)
-        if match:
+    for pattern, label in _AGES.items():
+        if match := re.fullmatch(pattern, code):
             return match.expand(label)
-    return words.get(code, code)
+    return code
 
 
 def _tier(code: str) -> str:

@@ -1,7 +1,6 @@
 """Tables from Korea's KOSIS, in English or Korean: dimensions on the left, and a column for each period."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -29,31 +28,30 @@ _WORDS = {
     r"세\s*이상": "+",
     "세": "",
 }
-_PROVINCES, _DISTRICTS = "provinces", Message("cities and districts")
+_PROVINCES, _DISTRICTS = "provinces", "cities and districts"
 
-PROVINCES = tuple(
-    tuple(names.split("|"))
-    for names in (
-        "Seoul|서울특별시|서울",
-        "Busan|부산광역시|부산",
-        "Daegu|대구광역시|대구",
-        "Incheon|인천광역시|인천",
-        "Gwangju|광주광역시|광주",
-        "Daejeon|대전광역시|대전",
-        "Ulsan|울산광역시|울산",
-        "Sejong|Sejong-si|세종특별자치시|세종시|세종",
-        "Gyeonggi-do|Gyeonggi|경기도|경기",
-        "Gangwon-do|Gangwon|Gangwon State|강원특별자치도|강원도|강원",
-        "Chungcheongbuk-do|North Chungcheong|Chungbuk|충청북도|충북",
-        "Chungcheongnam-do|South Chungcheong|Chungnam|충청남도|충남",
-        "Jeollabuk-do|North Jeolla|Jeonbuk|Jeonbuk State|전북특별자치도|전라북도|전북",
-        "Jeollanam-do|South Jeolla|Jeonnam|전라남도|전남",
-        "Gyeongsangbuk-do|North Gyeongsang|Gyeongbuk|경상북도|경북",
-        "Gyeongsangnam-do|South Gyeongsang|Gyeongnam|경상남도|경남",
-        "Jeju|Jeju-do|제주특별자치도|제주도|제주",
-    )
-)
-_BY_SPELLING = {bare(spelling): names[0] for names in PROVINCES for spelling in names}
+# Provinces are matched by name, because there are two systems of codes: 26 is Ulsan in one, and Busan in
+# the other. These are the names that KOSIS and boundary files give them.
+_SPELLINGS = {
+    "Seoul": ("서울특별시", "서울"),
+    "Busan": ("부산광역시", "부산"),
+    "Daegu": ("대구광역시", "대구"),
+    "Incheon": ("인천광역시", "인천"),
+    "Gwangju": ("광주광역시", "광주"),
+    "Daejeon": ("대전광역시", "대전"),
+    "Ulsan": ("울산광역시", "울산"),
+    "Sejong": ("Sejong-si", "세종특별자치시", "세종시", "세종"),
+    "Gyeonggi-do": ("Gyeonggi", "경기도", "경기"),
+    "Gangwon-do": ("Gangwon", "Gangwon State", "강원특별자치도", "강원도", "강원"),
+    "Chungcheongbuk-do": ("North Chungcheong", "Chungbuk", "충청북도", "충북"),
+    "Chungcheongnam-do": ("South Chungcheong", "Chungnam", "충청남도", "충남"),
+    "Jeollabuk-do": ("North Jeolla", "Jeonbuk", "Jeonbuk State", "전북특별자치도", "전라북도", "전북"),
+    "Jeollanam-do": ("South Jeolla", "Jeonnam", "전라남도", "전남"),
+    "Gyeongsangbuk-do": ("North Gyeongsang", "Gyeongbuk", "경상북도", "경북"),
+    "Gyeongsangnam-do": ("South Gyeongsang", "Gyeongnam", "경상남도", "경남"),
+    "Jeju": ("Jeju-do", "제주특별자치도", "제주도", "제주"),
+}
+_BY_SPELLING = {bare(spelling): name for name, others in _SPELLINGS.items() for spelling in (name, *others)}
 
 
 def read(grid: Grid, names: Names) -> list[Sheet]:
@@ -71,17 +69,14 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     about = " ".join([sheet.source, *(text for row in top[: end + 30] for text in row[: min(periods) + 3])])
     counts = "births" if re.search("birth|mother|출생|모의", about.lower()) else "people"
     if counts == "people" and not re.search("population|인구", about.lower()):
-        raise UnknownLayout(
-            Message(
-                "{source} is a KOSIS table, but names neither births nor population.", source=sheet.source
-            )
+        problem = Message(
+            "{source} is a KOSIS table, but names neither births nor population.", source=grid.source
         )
+        raise UnknownLayout(problem)
 
     sheet = _with_dimensions(_with_areas(sheet, left), left)
-    spellings = {names[0]: names for names in PROVINCES}
-    sheet = sheet.stating(
-        counts=counts, country="KR", spellings=spellings, credit=Message("Statistics Korea, KOSIS")
-    )
+    credit = Message("Statistics Korea, KOSIS")
+    sheet = sheet.stating(counts=counts, country="KR", spellings=_SPELLINGS, credit=credit)
     sheets = []
     for period in dict.fromkeys(match[0] for match in periods.values()):
         columns = [j for j, match in periods.items() if match[0] == period]
@@ -117,19 +112,18 @@ def _translated(label: object) -> str:
 
 def _with_areas(sheet: Sheet, left: range) -> Sheet:
     """KOSIS gives names only. A district follows its province, or has it in a column of its own."""
-    columns = [j for j in left if re.fullmatch(_AREAS, sheet.written[j], re.IGNORECASE)]
-    names = pd.Series(sheet.texts(columns[0]))
-    upper = names
+    columns = [j for j in sheet.matching(_AREAS) if j in left]
+    names = upper = pd.Series(sheet.texts(columns[0]))
     for j in columns[1:]:
         lower = pd.Series(sheet.texts(j))
         names = names.where(lower.str.fullmatch(_TOTAL) | (lower == ""), lower)
     # Gyeonggi has a Gwangju-si of its own, and Jeju a Jeju-si.
-    provinces = names.map(province_named).where(names == upper)
+    provinces = names.map(_province_named).where(names == upper)
     is_nation = names.str.fullmatch(_TOTAL)
     sheet = sheet.with_column("name", provinces.fillna(names).mask(is_nation, "total").to_numpy())
     if provinces.isna().all() or (provinces.notna() | is_nation).all():
         return sheet
-    regions = upper.map(province_named).ffill().fillna("")
+    regions = upper.map(_province_named).ffill().fillna("")
     tiers = np.where(provinces.notna() | is_nation, _PROVINCES, _DISTRICTS)
     sheet = sheet.with_column("region", regions.where(tiers == _DISTRICTS, "").to_numpy())
     return sheet.with_column(TIER, tiers).stating(subtotal_tiers=(_PROVINCES,))
@@ -142,9 +136,7 @@ def _with_dimensions(sheet: Sheet, left: range) -> Sheet:
         if re.fullmatch(_AREAS, heading, re.IGNORECASE) or _UNIT.fullmatch(heading):
             continue
         kind = next((kind for kind, words in _DIMENSIONS.items() if re.search(words, heading.lower())), None)
-        body = sheet.body.copy()
-        body[:, j] = distinct_map(body[:, j], _translated)
-        sheet = replace(sheet, body=body)
+        sheet = sheet.converted([j], _translated)
         is_total = distinct_map(sheet.texts(j), lambda text: bool(_TOTAL.fullmatch(text)))
         if kind:
             sheet = sheet.headed({j: kind})
@@ -160,6 +152,6 @@ def _without_absent_areas(sheet: Sheet, columns: list[int]) -> Sheet:
     return sheet.where(~pd.Series(is_dash).groupby(areas).transform("all").to_numpy())
 
 
-def province_named(name: str) -> str | None:
+def _province_named(name: str) -> str | None:
     """The one English name of a province, from any of its spellings."""
     return _BY_SPELLING.get(bare(name))

@@ -1,4 +1,8 @@
-"""A user's layout file: what geofert needs to know of tables in no layout of its own."""
+"""A user's layout file: what geofert needs to know of tables in no layout of its own.
+
+:func:`read_layout` checks the file, :func:`as_described` applies it to a sheet, and :func:`draft` proposes
+one for a table that cannot be read as it is.
+"""
 
 import json
 import re
@@ -13,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from geofert.messages import InputError, Message, journal, listing
+from geofert.messages import InputError, Message, joined, journal, listing
 from geofert.readers.cells.dates import fraction_of_year, parse_date
 from geofert.readers.cells.labels import simplify
 from geofert.readers.files import limits
@@ -22,7 +26,7 @@ from geofert.readers.files.locations import readable_name
 from geofert.readers.options import FilePath
 from geofert.readers.sheets.facts import country_code
 from geofert.readers.sheets.roles import dimension_of
-from geofert.readers.sheets.sheet import Sheet
+from geofert.readers.sheets.sheet import Names, Sheet
 from geofert.table.columns import Coverage
 
 _CHOICES = {
@@ -36,6 +40,7 @@ _KEYS = (
     *("date", "births_start", "unit", "country", "encoding", *_CHOICES),
 )
 
+# A draft looks at so many rows, takes a column of so few values for a category, and shows so many of them.
 _SAMPLED_ROWS = 20_000
 _MOST_CATEGORIES = 12
 _SHOWN = 6
@@ -64,7 +69,7 @@ class Description:
 
 def read_layout(layout: FilePath | Mapping[str, Any]) -> list[Description]:
     """The descriptions in a layout file or a dict. Keys outside any ``[[file]]`` hold for every table."""
-    source = "The layout" if isinstance(layout, Mapping) else readable_name(layout)
+    source = Message("The layout") if isinstance(layout, Mapping) else readable_name(layout)
     content = dict(layout) if isinstance(layout, Mapping) else _parsed(Path(layout))
     files = content.pop("file", None) or [{}]
     try:
@@ -86,42 +91,36 @@ def _parsed(path: Path) -> dict[str, Any]:
         ) from error
 
 
+def _check(key: str, value: Any) -> None:
+    """The reason is a clause, which :func:`read_layout` puts after the file's name."""
+    if key not in _KEYS:
+        if near := get_close_matches(key, _KEYS, 1):
+            raise InputError("there is no key {key!r}. Choose {near}", key=key, near=near[0])
+        raise InputError("there is no key {key!r}. Choose among {keys}", key=key, keys=", ".join(_KEYS))
+    if key in _CHOICES and value not in _CHOICES[key]:
+        choices = ", ".join(_CHOICES[key])
+        raise InputError(
+            "{key} is {value}. Choose one of: {choices}", key=key, value=repr(value), choices=choices
+        )
+    if key in ("keep", "columns", "labels") and not isinstance(value, Mapping):
+        raise InputError('{key} needs pairs. Write them like {key}."Heading" = "value"', key=key)
+    if key in ("header_row", "unit") and not (type(value) is int and value > 0):
+        raise InputError("{key} is {value}. Give a whole number from 1", key=key, value=repr(value))
+
+
 def _described(given: dict[str, Any]) -> Description:
     for key, value in given.items():
-        if key not in _KEYS:
-            near = get_close_matches(key, _KEYS, 1)
-            raise ValueError(
-                Message(
-                    "there is no key {key!r}. Choose {value}{near}",
-                    key=key,
-                    value="among " * (not near),
-                    near=", ".join(near or _KEYS),
-                )
-            )
-        if key in _CHOICES and value not in _CHOICES[key]:
-            raise ValueError(
-                Message(
-                    "{key} is {value!r}. Choose one of: {choices}",
-                    key=key,
-                    value=value,
-                    choices=", ".join(_CHOICES[key]),
-                )
-            )
-        if key in ("keep", "columns", "labels") and not isinstance(value, Mapping):
-            raise ValueError(Message('{key} needs pairs. Write them like {key}."Heading" = "value"', key=key))
-        if key in ("header_row", "unit") and not (type(value) is int and value > 0):
-            raise ValueError(Message("{key} is {value!r}. Give a whole number from 1", key=key, value=value))
+        _check(key, value)
     code = given.get("code", {})
-    if isinstance(code, Mapping) and not all(
-        type(width) is int and 0 <= width < 30 for width in code.values()
-    ):
-        raise ValueError("code needs each column's number of digits, as in code = { STATE = 2, COUNTY = 3 }")
+    digits = code if isinstance(code, Mapping) else dict.fromkeys(_texts(code), 0)
+    if not all(type(width) is int and 0 <= width < 30 for width in digits.values()):
+        raise InputError("code needs each column's number of digits, as in code = { STATE = 2, COUNTY = 3 }")
     return Description(
         name=str(given.get("name", "*")),
         sheets=_texts(given.get("sheet", [])),
         header_row=given.get("header_row"),
         keep={heading: _texts(values) for heading, values in given.get("keep", {}).items()},
-        code=code if isinstance(code, Mapping) else dict.fromkeys(_texts(code), 0),
+        code=digits,
         names={heading: name for name, some in given.get("columns", {}).items() for heading in _texts(some)},
         labels={plain(label).casefold(): str(ours) for label, ours in given.get("labels", {}).items()},
         facts=_facts(given),
@@ -150,9 +149,7 @@ def _facts(given: dict[str, Any]) -> dict[str, Any]:
 def _day_of_any_year(text: str, key: str) -> float:
     match = re.fullmatch(r"(\d\d?)-(\d\d?)", text)
     if not match:
-        raise ValueError(
-            Message('{key} is {text!r}. Give the month and the day, as in "12-31"', key=key, text=text)
-        )
+        raise InputError('{key} is {text!r}. Give the month and the day, as in "12-31"', key=key, text=text)
     return fraction_of_year(int(match[1]), int(match[2]))
 
 
@@ -162,23 +159,24 @@ def _date(text: str) -> dict[str, Any]:
     try:
         date = parse_date(text)
     except ValueError as error:
-        raise ValueError(
-            Message(
-                "date {text!r} cannot be read, as {error}. Write it like 2020-12-31", text=text, error=error
-            )
+        raise InputError(
+            "date {text!r} cannot be read, as {error}. Write it like 2020-12-31", text=text, error=error
         ) from error
     day = {} if date.fraction is None else {"fraction": date.fraction}
     return {"year": date.year, "births_year": date.year, **day}
 
 
-def as_described(sheet: Sheet, description: Description, names: Mapping[str, str]) -> Sheet:
+def as_described(sheet: Sheet, description: Description, names: Names) -> Sheet:
+    """The sheet with the rows, codes, headings, labels and facts that the user gave."""
     for heading in description.names:
         _position(sheet, heading)
     for heading, wanted in description.keep.items():
         sheet = _kept(sheet, heading, wanted)
     if description.code:
         sheet = _with_code(sheet, description.code)
-    sheet = with_names(sheet, names)
+    renamed = {simplify(heading): name for heading, name in names.items()}
+    mapped = {j: renamed[text] for j, text in enumerate(map(simplify, sheet.written)) if text in renamed}
+    sheet = replace(sheet.headed(mapped), mapped=sheet.mapped | set(mapped))
     if description.labels:
         sheet = _translated(sheet, description.labels)
     facts = dict(description.facts)
@@ -188,24 +186,14 @@ def as_described(sheet: Sheet, description: Description, names: Mapping[str, str
     return sheet.stating(**facts)
 
 
-def with_names(sheet: Sheet, names: Mapping[str, str]) -> Sheet:
-    """The user's own headings replaced by the names that they stand for."""
-    renamed = {simplify(heading): name for heading, name in names.items()}
-    headings = {
-        j: renamed[simplify(text)] for j, text in enumerate(sheet.written) if simplify(text) in renamed
-    }
-    return replace(sheet.headed(headings), mapped=sheet.mapped | set(headings))
-
-
 def _position(sheet: Sheet, heading: str) -> int:
     position = sheet.position(heading)
     if position is None:
-        held = listing(map(repr, filter(None, sheet.written)), 12)
         raise InputError(
-            "The layout names a column {heading!r}, but {source} has only: {held}.",
+            "The layout names a column {heading!r}, but {source} has only: {headings}.",
             heading=heading,
             source=sheet.source,
-            held=held,
+            headings=listing(map(repr, filter(None, sheet.written)), 12),
         )
     return position
 
@@ -216,20 +204,19 @@ def _kept(sheet: Sheet, heading: str, wanted: tuple[str, ...]) -> Sheet:
     absent = [value for value in wanted if not (values == _comparable(value)).any()]
     if absent:
         raise InputError(
-            "The layout keeps the rows where {heading} is {absent!r}, but {source} has only: {fromkeys}.",
+            "The layout keeps the rows where {heading} is {value!r}, but {source} has only: {values}.",
             heading=heading,
-            absent=absent[0],
+            value=absent[0],
             source=sheet.source,
-            fromkeys=listing(dict.fromkeys(sheet.texts(j))),
+            values=listing(dict.fromkeys(sheet.texts(j))),
         )
-    is_kept = np.isin(values, [_comparable(value) for value in wanted])
     journal.note(
-        "{source}: kept the rows where {heading} is {wanted}.",
+        "{source}: kept the rows where {heading} is {values}.",
         source=sheet.source,
         heading=heading,
-        wanted=listing(wanted),
+        values=listing(wanted),
     )
-    return sheet.where(is_kept)
+    return sheet.where(np.isin(values, list(map(_comparable, wanted))))
 
 
 def _comparable(cell: object) -> str:
@@ -246,10 +233,10 @@ def _with_code(sheet: Sheet, parts: Mapping[str, int]) -> Sheet:
         is_ragged = len({len(text) for text in texts if text.isdecimal()}) > 1
         if is_ragged and not width and j != positions[0]:
             raise InputError(
-                "{source}: the numbers in {written} have lost their leading zeros. "
+                "{source}: the numbers in {heading} have lost their leading zeros. "
                 "Give each part's digits in the layout, as in code = {{ STATE = 2, COUNTY = 3 }}.",
                 source=sheet.source,
-                written=sheet.written[j],
+                heading=sheet.written[j],
             )
         codes += np.array([text.zfill(width) if text else "" for text in texts], dtype=object)
     coded = sheet.headed({j: [] for j in positions}).with_column("code", codes)
@@ -261,11 +248,9 @@ def _translated(sheet: Sheet, labels: Mapping[str, str]) -> Sheet:
     # A label such as 1 for male is no reason to change a count of 1.
     words = {label: ours for label, ours in labels.items() if not label.isdecimal()}
     headings = [[_translate(words, label) for label in heading] for heading in sheet.headings]
-    body = sheet.body.copy()
-    for j, heading in enumerate(headings):
-        is_category = bool(heading) and dimension_of(heading) is not None
-        body[:, j] = distinct_map(body[:, j], partial(_translate, labels if is_category else words))
-    return replace(sheet, body=body, headings=headings)
+    categories = {j for j, heading in enumerate(headings) if heading and dimension_of(heading)}
+    sheet = replace(sheet, headings=headings).converted(categories, partial(_translate, labels))
+    return sheet.converted(set(range(len(headings))) - categories, partial(_translate, words))
 
 
 def _translate(labels: Mapping[str, str], cell: Any) -> Any:
@@ -275,7 +260,8 @@ def _translate(labels: Mapping[str, str], cell: Any) -> Any:
 def draft(name: str, grids: Sequence[Grid]) -> str:
     """A layout file with this table's own headings in it. What is only a guess is left as a comment."""
     grid = max(grids, key=lambda one: one.cells.size)
-    header = _header_row(grid)
+    filled = np.array([sum(map(bool, row)) for row in grid.top])
+    header = int(np.argmax(filled >= 0.8 * filled.max()))  # the first row that is about as full as any
     body = grid.cells[header + 1 : header + _SAMPLED_ROWS]
     columns = {text: distinct_map(body[:, j], plain) for j, text in enumerate(grid.top[header]) if text}
     values = {heading: [text for text in dict.fromkeys(cells) if text] for heading, cells in columns.items()}
@@ -284,44 +270,23 @@ def draft(name: str, grids: Sequence[Grid]) -> str:
     numbers = [heading for heading in values if heading not in (*words, areas)]
     lines = ["[[file]]", f"name = {_quoted(name)}"]
     if len(grids) > 1 and grid.sheet:
-        lines.append(
-            Message(
-                "sheet = {quoted}  # of {some}",
-                quoted=_quoted(grid.sheet),
-                some=_some([one.sheet for one in grids]),
-            )
-        )
+        sheet, sheets = _quoted(grid.sheet), _some([one.sheet for one in grids])
+        lines.append(Message("sheet = {sheet}  # of {sheets}", sheet=sheet, sheets=sheets))
     lines.append(f"header_row = {grid.row_numbers[header]}")
-    lines.append(
-        Message("code = {quoted}  # or several, of {some}", quoted=_quoted(areas), some=_some(list(values)))
-    )
+    code, headings = _quoted(areas), _some(list(values))
+    lines.append(Message("code = {code}  # or several, of {headings}", code=code, headings=headings))
     if numbers:
+        last = _quoted(numbers[-1])
         lines.append(
-            Message(
-                "# columns.births = {quoted}  # or population, name, year, sex, age",
-                quoted=_quoted(numbers[-1]),
-            )
+            Message("# columns.births = {heading}  # or population, name, year, sex, age", heading=last)
         )
     for heading in words:
         if heading != areas and 1 < len(values[heading]) <= _MOST_CATEGORIES:
-            first = _quoted(values[heading][0])
-            lines.append(
-                Message(
-                    "# keep.{quoted} = {first}  # of {some}",
-                    quoted=_quoted(heading),
-                    first=first,
-                    some=_some(values[heading]),
-                )
-            )
+            key, first, some = _quoted(heading), _quoted(values[heading][0]), _some(values[heading])
+            lines.append(Message("# keep.{key} = {first}  # of {values}", key=key, first=first, values=some))
     lines.append(Message('# sex = "female"  # if the people are of one sex'))
     lines.append(Message('# date = "12-31"  # when the people were counted, or 2020-12-31'))
-    return "\n".join(lines)
-
-
-def _header_row(grid: Grid) -> int:
-    """The first row that is about as full as any."""
-    filled = np.array([sum(map(bool, row)) for row in grid.top])
-    return int(np.argmax(filled >= 0.8 * filled.max()))
+    return joined(lines, "\n")
 
 
 def _are_numbers(texts: list[str]) -> bool:

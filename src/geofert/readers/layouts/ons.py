@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,8 @@ _KEYS = {
     "name": rf"(area (of usual residence )?)?name{_NOTE}|la(dname|name)\d\d",
     TIER: rf"(area (of usual residence )?)?geography{_NOTE}",
 }
-_BIRTHS = re.compile(rf"(number of |total |all )?live births( total)?{_NOTE}", re.IGNORECASE)
-_TFR = re.compile(rf"total fertility rate( \(tfr\))?{_NOTE}", re.IGNORECASE)
+_BIRTHS = rf"(number of |total |all )?live births( total)?{_NOTE}"
+_TFR = rf"total fertility rate( \(tfr\))?{_NOTE}"
 _TITLE = re.compile(r"\bMYE\d|\bmid-\d{4}|births.*\d{4}", re.IGNORECASE)
 _SUBTOTALS = ("Country", "Region", "County", "Metropolitan County")
 _SEXES = {"1": "male", "2": "female"}
@@ -46,12 +47,7 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
 
 
 def _with_keys(sheet: Sheet) -> Sheet:
-    keys = {
-        j: role
-        for role, pattern in _KEYS.items()
-        for j, text in enumerate(sheet.written)
-        if re.fullmatch(pattern, text, re.IGNORECASE)
-    }
+    keys = {j: role for role, pattern in _KEYS.items() for j in sheet.matching(pattern)}
     position = {role: j for j, role in keys.items()}
     if TIER not in position:
         return sheet.headed(keys)
@@ -68,7 +64,7 @@ def _last_year(title: str) -> int | None:
 
 def _births(sheet: Sheet, title: str) -> Sheet | None:
     """The rows of all births, of a table that also divides them by sex, registration or mother's age."""
-    headings = {j: "births" for j, text in enumerate(sheet.written) if _BIRTHS.fullmatch(text)}
+    headings = dict.fromkeys(sheet.matching(_BIRTHS), "births")
     if len(headings) != 1:
         return None
     for j in range(min(headings)):
@@ -77,18 +73,14 @@ def _births(sheet: Sheet, title: str) -> Sheet | None:
         elif not sheet.headings[j]:
             is_total = distinct_map(sheet.texts(j), lambda text: bool(re.match("all|total", text.lower())))
             sheet = sheet.where(is_total) if is_total.any() else sheet
-    headings |= {j: "tfr" for j, text in enumerate(sheet.written) if _TFR.fullmatch(text)}
+    headings |= dict.fromkeys(sheet.matching(_TFR), "tfr")
     year = _last_year(title)
     return sheet.headed(headings).stating(counts="births", year=year, births_year=year)
 
 
 def _people(sheet: Sheet, title: str, sheet_name: str) -> Sheet | None:
     """One sex, or both together, by single year of age."""
-    ages = {
-        j: text
-        for j, text in enumerate(sheet.written)
-        if re.fullmatch(r"\d+(\+|\.0)?|all ages", text.lower())
-    }
+    ages = sheet.matching(r"\d+(\+|\.0)?|all ages")
     if len(ages) < 5 or "birth" in title.lower() or not all(map(meaning, ages.values())):
         return None
     sex = sex_named(sheet_name) or sex_named(title) or "total"
@@ -98,9 +90,7 @@ def _people(sheet: Sheet, title: str, sheet_name: str) -> Sheet | None:
 
 def _series(sheet: Sheet) -> Sheet:
     """A row for each area, sex and age, and a column for each year."""
-    years = {
-        j: text for j, text in enumerate(sheet.written) if re.fullmatch(r"population_\d{4}", text.lower())
-    }
+    years = sheet.matching(r"population_\d{4}")
     sexes = distinct_map(sheet.texts(sheet.position("sex") or 0), lambda sex: _SEXES.get(sex, sex))
     sheet = sheet.headed(years | {sheet.position("age") or 0: "age"}).with_column("sex", sexes)
     return sheet.stating(counts="people", fraction=0.5)
@@ -116,14 +106,10 @@ def choose(sheets: list[Sheet]) -> list[Sheet]:
 
 
 def _stacked(sheets: list[Sheet]) -> list[Sheet]:
-    if len(sheets) < 2 or any(
-        (one.headings, one.facts) != (sheets[0].headings, sheets[0].facts) for one in sheets
-    ):
+    """Sheets of the same columns as one table, under their workbook's name."""
+    if len(sheets) < 2 or any((a.headings, a.facts) != (b.headings, b.facts) for a, b in pairwise(sheets)):
         return sheets
-    whole = replace(
-        sheets[0],
-        source=sheets[0].source.rpartition(", sheet ")[0] or sheets[0].source,
-        body=np.vstack([sheet.body for sheet in sheets]),
-        row_numbers=np.concatenate([sheet.row_numbers for sheet in sheets]),
-    )
-    return [whole]
+    file = sheets[0].source.rpartition(", sheet ")[0] or sheets[0].source
+    body = np.vstack([sheet.body for sheet in sheets])
+    numbers = np.concatenate([sheet.row_numbers for sheet in sheets])
+    return [replace(sheets[0], source=file, body=body, row_numbers=numbers)]

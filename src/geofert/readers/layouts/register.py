@@ -8,12 +8,11 @@ from dataclasses import replace
 
 from geofert.readers.cells.dates import YEAR, year_from_match
 from geofert.readers.files.grid import Grid
-from geofert.readers.sheets.facts import JAPAN, Facts, title_date
+from geofert.readers.sheets.facts import APRIL, JAPAN, Facts, title_date
 from geofert.readers.sheets.roles import identifies_areas
 from geofert.readers.sheets.sheet import Names, Sheet, split_sheet
 from geofert.table.columns import Coverage
 
-_APRIL = 0.25
 _LAST_WITHOUT_FOREIGNERS = 2012  # they joined the register in July of that year
 
 
@@ -33,7 +32,7 @@ def facts_of(title: str) -> Facts:
         year=year,
         fraction=fraction,
         births_year=year_from_match(period) if period else year and year - 1,
-        births_start=_APRIL * is_fiscal,
+        births_start=APRIL * is_fiscal,
         coverage=Coverage(_residents(title, year), "register"),
         totals_add_up=False,  # where foreign residents are few, their ages are withheld
         country=JAPAN,

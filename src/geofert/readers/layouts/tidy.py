@@ -1,4 +1,4 @@
-"""Any table whose headings say what they hold, wide or long."""
+"""Any table whose headings say what they hold, wide or long. geofert's own workbooks are among them."""
 
 from dataclasses import replace
 
@@ -12,6 +12,7 @@ _TITLES_OF_ONE_TABLE = ("Table", "表")
 
 
 def read(grid: Grid, names: Names) -> list[Sheet]:
+    """The table under the first row that heads a column of codes or names."""
     sheet = split_sheet(grid, identifies_areas, names)
     return [replace(sheet, facts=read_title(sheet.title))] if sheet else []
 
@@ -21,9 +22,9 @@ def under_row(grid: Grid, number: int) -> Sheet:
     numbers = grid.row_numbers[: len(grid.top)].tolist()
     if number not in numbers:
         raise InputError(
-            "{source} has no headings in row {number}. Correct header_row in the layout.",
+            "{source} has no headings in row {row}. Correct header_row in the layout.",
             source=grid.source,
-            number=number,
+            row=number,
         )
     sheet = sheet_at(grid, numbers.index(number))
     sheet = sheet.headed({j: text for j, text in enumerate(sheet.written) if text})

@@ -8,20 +8,15 @@ from geofert.messages import InputError, Message, journal
 from geofert.readers.files.grid import Grid, code_text, distinct_map
 from geofert.readers.sheets.sheet import TIER, Names, Sheet, sheet_at
 
-_JULY = 0.5
+_JULY = 0.5  # of a year
 _SEXES = {"TOT": "total", "MALE": "male", "FEM": "female"}
 _AGES = {f"AGE{first}{first + 4}": f"{first}-{first + 4}" for first in range(0, 85, 5)} | {"AGE85PLUS": "85+"}
 _BY_SEX_AND_AGE = {
     f"{age}_{sex}": ["population", word, ages] for age, ages in _AGES.items() for sex, word in _SEXES.items()
 }
-_BY_SEX = {
-    "POPESTIMATE": "population",
-    "POPEST_MALE": "male population",
-    "POPEST_FEM": "female population",
-    "TOT_POP": "population",
-    "TOT_MALE": "male population",
-    "TOT_FEMALE": "female population",
-}
+# The totals of the file by sex and age, and of that by race too.
+_BY_SEX = {"POPESTIMATE": "population", "POPEST_MALE": "male population", "POPEST_FEM": "female population"}
+_BY_SEX |= {"TOT_POP": "population", "TOT_MALE": "male population", "TOT_FEMALE": "female population"}
 _AGE_GROUPS = {"0": "total"} | {str(number): ages for number, ages in enumerate(_AGES.values(), 1)}
 # The YEAR of the first 1 July, after the census and the base of April.
 _FIRST_JULY = {2010: 3, 2020: 2}
@@ -34,13 +29,10 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     sheet = sheet_at(grid, header)
     column = {text.upper(): j for j, text in enumerate(sheet.written)}
     states, counties = (distinct_map(sheet.body[:, column[part]], code_text) for part in ("STATE", "COUNTY"))
-    is_state = np.array([not county.strip("0") for county in counties])
-    codes = [
-        state.zfill(2) + ("" if whole else county.zfill(3))
-        for state, county, whole in zip(states, counties, is_state, strict=True)
-    ]
+    counties = np.array([county.zfill(3) if county.strip("0") else "" for county in counties], dtype=object)
+    codes = [state.zfill(2) + county for state, county in zip(states, counties, strict=True)]
     sheet = sheet.headed({column["CTYNAME"]: "name", column["STNAME"]: "region"})
-    sheet = sheet.with_column("code", codes).with_column(TIER, np.where(is_state, "states", "counties"))
+    sheet = sheet.with_column("code", codes).with_column(TIER, np.where(counties == "", "states", "counties"))
     sheet = _by_age(sheet, column) if "YEAR" in column else _totals(sheet, column)
     credit = Message("Births and population: US Census Bureau, Population Estimates Program")
     return [sheet.stating(fraction=_JULY, country="US", subtotal_tiers=("states",), credit=credit)]
@@ -48,18 +40,16 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
 
 def _totals(sheet: Sheet, column: dict[str, int]) -> Sheet:
     """A year's births are those of the twelve months up to its 1 July."""
-    births, people = (
-        {int(text[-4:]): j for text, j in column.items() if re.fullmatch(rf"{measure}\d{{4}}", text)}
-        for measure in ("BIRTHS", "POPESTIMATE")
-    )
+    births = {int(text[-4:]): j for j, text in sheet.matching(r"BIRTHS\d{4}").items()}
+    people = {int(text[-4:]): j for j, text in sheet.matching(r"POPESTIMATE\d{4}").items()}
     first = min(births, default=1)
     is_base_year = f"ESTIMATESBASE{first}" in column or not any("ESTIMATESBASE" in text for text in column)
     if first % 10 == 0 and is_base_year:
         del births[first]
         journal.note(
-            "{source}: left out the births of {first}, which are of April to June only.",
+            "{source}: left out the births of {year}, which are of April to June only.",
             source=sheet.source,
-            first=first,
+            year=first,
         )
     if births:
         journal.note(

@@ -1,16 +1,19 @@
-"""What a table counts and when, where its cells do not say. A layout states these, or the user does."""
+"""What a table counts and when, where its cells do not say.
+
+A layout states these facts, or the user does, or the rows above the header do.
+"""
 
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from geofert.messages import Message
 from geofert.readers.cells.dates import YEAR, Date, find_day, year_from_match
 from geofert.table.columns import Coverage
 
 JAPAN = "JP"
 
+APRIL = 0.25  # of a year; Japan's fiscal year starts then
 CENSUS_DAY = 0.75  # 1 October
 
 _WOMEN = re.compile(r"\b(females?|women)\b|女[性子]|[(\s]女(?![^)\s])")
@@ -58,8 +61,7 @@ def title_date(title: str, survey: str = "") -> Date | None:
 
 def _first_date(text: str) -> Date | None:
     with suppress(ValueError):
-        day = find_day(text)
-        if day:
+        if day := find_day(text):
             return day
     year = YEAR.search(text)
     return Date(year_from_match(year)) if year else None
@@ -75,7 +77,7 @@ def read_title(title: str) -> Facts:
         residents = "japanese" if "日本人" in title and not names_others else None
         return Facts(year=year, fraction=CENSUS_DAY, coverage=Coverage(residents, "census"), country=JAPAN)
     if "人口動態" in title:
-        coverage = Coverage("japanese", Message("vital statistics"))
+        coverage = Coverage("japanese", "vital statistics")
         return Facts(counts=counts, births_year=year, coverage=coverage, country=JAPAN)
     day = _reference_day(title)
     return Facts(counts=counts, year=day.year if day else None, fraction=day.fraction if day else None)

@@ -8,21 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.messages import InputError, Message, journal
+from geofert.messages import InputError, Message, journal, term
 from geofert.readers.cells.dates import find_day
 from geofert.readers.cells.labels import Meaning
 from geofert.readers.cells.numbers import Cells, decimal_mark, to_numbers, try_numbers
 from geofert.readers.files.grid import cell_text, distinct_map, plain
 from geofert.readers.options import ReadOptions
 from geofert.readers.sheets.extracts import Extract
-from geofert.readers.sheets.facts import Facts, sex_named
+from geofert.readers.sheets.facts import APRIL, Facts, sex_named
 from geofert.readers.sheets.measures import table_columns
 from geofert.readers.sheets.roles import Roles, assign_roles, origin_name
-from geofert.readers.sheets.rows import Category, areas_of, categories_of, unique_areas
+from geofert.readers.sheets.rows import areas_of, categories_of, unique_areas
 from geofert.readers.sheets.sheet import Sheet
 from geofert.table.columns import Coverage
-
-_APRIL = 0.25
 
 _UNITS = {
     r"(?<!人口)(千|1,?000)人(?![当あ対])|\[(in )?(thousands?|1,?000s?)\]": 1_000,
@@ -45,30 +43,29 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
     areas, area_of_row = areas_of(sheet, roles)
     columns = {j: _cells(sheet, j, found) for j, found in roles.values.items()}
     extras = {j: _cells(sheet, j, None) for j in roles.extras}
-    mark = options.decimal or decimal_mark(
-        [*columns.values(), *(cells for cells in extras.values() if _is_numeric(cells))]
-    )
+    mark = options.decimal or decimal_mark([*columns.values(), *filter(_is_numeric, extras.values())])
     numbers = {j: to_numbers(cells, mark) for j, cells in columns.items()}
-    numbers |= in_persons(sheet, roles, {j: numbers[j] for j in columns if columns[j].is_count})
+    numbers |= _in_persons(sheet, roles, {j: numbers[j] for j in columns if columns[j].is_count})
     extra_values = {j: _extra(cells, mark) for j, cells in extras.items()}
 
+    # A cell's meaning is that of its column together with that of its row.
     values: dict[_When, dict[Meaning, pd.Series]] = defaultdict(dict)
     others: dict[_When, dict[str, pd.Series]] = defaultdict(dict)
     is_fiscal = False
-    for category in categories_of(sheet, roles):
-        index = unique_areas(sheet, roles, category.rows, area_of_row, areas)
+    for rows, of_rows, year_to, day in categories_of(sheet, roles):
+        index = unique_areas(sheet, roles, rows, area_of_row, areas)
         for j, of_column in roles.values.items():
-            found = _complete(of_column, category.meaning, roles, facts)
+            found = _complete(of_column | of_rows, roles, facts)
             is_fiscal |= bool(found.fiscal)
             year = found.year or (facts.births_year if found.measure == "births" else facts.year)
-            series = pd.Series(numbers[j][category.rows], index)
-            key = replace(found, year=None, fiscal=None)
-            _add(values[_when(year, category)], key, series, columns[j], areas)
+            key, series = replace(found, year=None, fiscal=None), pd.Series(numbers[j][rows], index)
+            _add(values[_When(year, year_to, day)], key, series, columns[j], areas)
         for j, cells in extras.items():
             name = origin_name(sheet.headings[j]) or cells.heading
-            when = _when(category.meaning.year or facts.year, category)
-            others[when][name] = pd.Series(extra_values[j][category.rows], index)
+            when = _When(of_rows.year or facts.year, year_to, day)
+            others[when][name] = pd.Series(extra_values[j][rows], index)
 
+    # Each date gives one extract of births, and one of everything else.
     extracts = []
     for when in dict.fromkeys([*values, *others]):
         chosen, residents = _one_population(values[when], options.residents, sheet.source)
@@ -79,27 +76,14 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
         tiers = keys.pop("tier") if "tier" in keys else None
         for is_births in sorted({*of_births.tolist()}):
             part = keys.join(frame.iloc[:, np.flatnonzero(of_births == is_births)])
-            coverage = _coverage(facts, is_births, residents[is_births])
+            coverage = _coverage(facts, is_births, residents.get(is_births))
             fraction = _births_start(facts, coverage, is_fiscal) if is_births else _day_of_count(facts, when)
+            dated = when._replace(fraction=fraction)
             extracts.append(
-                Extract(
-                    sheet.source,
-                    part,
-                    is_births,
-                    when.year,
-                    when.year_to,
-                    fraction,
-                    coverage,
-                    facts=facts,
-                    tiers=tiers,
-                )
+                Extract(sheet.source, part, is_births, *dated, coverage, facts=facts, tiers=tiers)
             )
-    _check_dates_of_births(sheet.source, [when for when in values if _has_births(values[when])])
+    _check_dates_of_births(sheet.source, values)
     return extracts
-
-
-def _when(year: int | None, category: Category) -> _When:
-    return _When(year, category.year_to, category.fraction)
 
 
 def _day_of_count(facts: Facts, when: _When) -> float | None:
@@ -112,17 +96,13 @@ def _day_of_count(facts: Facts, when: _When) -> float | None:
 def _births_start(facts: Facts, coverage: Coverage, is_fiscal: bool) -> float:
     # Vital statistics are by calendar year, even where e-Stat heads them 年度.
     starts_in_april = is_fiscal and coverage.survey != "vital statistics"
-    return facts.births_start or _APRIL * starts_in_april
+    return facts.births_start or APRIL * starts_in_april
 
 
-def _has_births(values: dict[Meaning, pd.Series]) -> bool:
-    return any(found.measure == "births" for found in values)
-
-
-def _check_dates_of_births(source: str, dates: list[_When]) -> None:
+def _check_dates_of_births(source: str, values: dict[_When, dict[Meaning, pd.Series]]) -> None:
     """Births are of a year, so a day beside them can only name it."""
-    years = [(when.year, when.year_to) for when in dates]
-    if len(set(years)) < len(years):
+    dates = [when for when in values if any(found.measure == "births" for found in values[when])]
+    if len({(when.year, when.year_to) for when in dates}) < len(dates):
         raise InputError(
             "{source} has births at several dates of one year. Add them up to years, or keep one date.",
             source=source,
@@ -137,23 +117,19 @@ def _check_dates_of_births(source: str, dates: list[_When]) -> None:
 
 def _sex_of_bare_ages(sheet: Sheet, roles: Roles) -> str | None:
     """A table by age that says nothing of sex may name one in its title."""
-    is_by_age = "age" in roles.dimensions.values() or any(
-        one.age is not None for one in roles.values.values()
-    )
-    names_sex = "sex" in roles.dimensions.values() or any(one.sex for one in roles.values.values())
-    if not is_by_age or names_sex or roles.counts_births:
+    if not roles.tells_apart("age") or roles.tells_apart("sex") or roles.counts_births:
         return None
     sex = sex_named(sheet.title) or sex_named(sheet.source.partition(", sheet ")[2])
     if sex:
         journal.note(
-            "{source}: took the people to be {sex}, as its title says.", source=sheet.source, sex=sex
+            "{source}: took the people to be {sex}, as its title says.", source=sheet.source, sex=term(sex)
         )
     return sex
 
 
 def _cells(sheet: Sheet, j: int, found: Meaning | None) -> Cells:
     is_count = found is not None and found.measure not in ("tfr", "male_share", "mean_born")
-    return Cells(sheet.source, " ".join(sheet.headings[j]), sheet.body[:, j], sheet.row_numbers, is_count)
+    return sheet.cells(j, " ".join(sheet.headings[j]), is_count=is_count)
 
 
 def _is_numeric(cells: Cells) -> bool:
@@ -177,16 +153,17 @@ def _extra(cells: Cells, mark: str) -> np.ndarray:
         try:
             days = {cell: _as_decimal_year(cell) for cell in rejected}
         except ValueError as error:
+            place = cells.place(rejected[0])
             raise InputError(
-                "{place}: {error}. Write it like 2020-12-31.", place=cells.place(rejected[0]), error=error
+                "{place}: {error}. Write it like 2020-12-31.", place=place, error=error
             ) from error
         return np.where(np.isnan(values), distinct_map(cells.values, days.get).astype(float), values)
     return distinct_map(cells.values, lambda cell: cell_text(cell) or None) if rejected else values
 
 
-def _complete(of_column: Meaning, category: Meaning, roles: Roles, facts: Facts) -> Meaning:
+def _complete(found: Meaning, roles: Roles, facts: Facts) -> Meaning:
     """A cell's meaning, with what the table leaves unsaid."""
-    found, columns = of_column | category, roles.values.values()
+    columns = roles.values.values()
     if found.measure is None:
         is_bare = found.marital is None and found.sex is None and not any(other.measure for other in columns)
         is_births = roles.counts_births and (bool(roles.dimensions) or is_bare)
@@ -220,7 +197,7 @@ def _add(
 
 def _one_population(
     values: dict[Meaning, pd.Series], wanted: str, source: str
-) -> tuple[dict[Meaning, pd.Series], dict[bool, str | None]]:
+) -> tuple[dict[Meaning, pd.Series], dict[bool, str]]:
     """Keep all residents or the Japanese, where a file has both. Says whom the births and the rest cover."""
     people = [found for found in values if found.measure == "population"]
     births = [found for found in values if found.measure == "births"]
@@ -232,10 +209,8 @@ def _one_population(
         is_for_anyone = found.measure not in ("population", "births") and found.residents is None
         if (found.residents or "all") == chosen or is_for_anyone:
             kept[replace(found, residents=None)] = series
-    return kept, {
-        True: of_births if any(found.residents for found in births) else None,
-        False: of_people if any(found.residents for found in people) else None,
-    }
+    stated = {True: of_births} if any(found.residents for found in births) else {}
+    return kept, stated | ({False: of_people} if any(found.residents for found in people) else {})
 
 
 def _choose_group(meanings: list[Meaning], wanted: str, source: str) -> str:
@@ -243,9 +218,7 @@ def _choose_group(meanings: list[Meaning], wanted: str, source: str) -> str:
     widest = min(groups, key=["all", "japanese", "foreign"].index, default="all")
     chosen = wanted if wanted in groups else widest
     if len(groups) > 1:
-        journal.note(
-            "{source}: read {coverage}; --residents chooses.", source=source, coverage=Coverage(chosen)
-        )
+        journal.note("{source}: read {people}; --residents chooses.", source=source, people=Coverage(chosen))
     return chosen
 
 
@@ -260,21 +233,20 @@ def _factor(text: str) -> int:
     return next((factor for pattern, factor in _UNITS.items() if re.search(pattern, text.lower())), 1)
 
 
-def in_persons(sheet: Sheet, roles: Roles, counts: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+def _in_persons(sheet: Sheet, roles: Roles, counts: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
     """The columns of counts, multiplied by the unit in their heading or in their row."""
     stated = re.search(r"単位\W*[千万]人|in thousands", sheet.title.lower())
     if counts and stated and sheet.facts.unit is None:
         raise InputError(
-            "{source}: its title says {stated!r}, and geofert cannot tell of which columns. "
+            "{source}: its title says {unit!r}, and geofert cannot tell of which columns. "
             "Put the unit in their headings, like women_20_24 [thousands], or give a unit with --layout.",
             source=sheet.source,
-            stated=stated[0],
+            unit=stated[0],
         )
     of_row = np.full(len(sheet.body), float(sheet.facts.unit or 1))
-    for j, labels in enumerate(sheet.headings):
-        if j in roles.dimensions or (labels and labels[-1].lower() in ("unit", "単位")):
-            positions, distinct = pd.factorize(sheet.body[:, j], use_na_sentinel=False)
-            of_row = np.maximum(of_row, np.array([_factor(plain(cell)) for cell in distinct])[positions])
+    for j, heading in enumerate(sheet.lowest_headings):
+        if j in roles.dimensions or heading.lower() in ("unit", "単位"):
+            of_row = np.maximum(of_row, distinct_map(sheet.texts(j), _factor).astype(float))
     factors = {j: np.maximum(of_row, _factor(" ".join(sheet.headings[j]))) for j in counts}
     if any(factor.max() > 1 for factor in factors.values()):
         journal.note("{source}: turned counts in thousands into persons.", source=sheet.source)

@@ -1,4 +1,8 @@
-"""From the categories that a file happens to use to the table's own columns."""
+"""From the categories and age groups that a file happens to use to the table's own columns.
+
+:func:`table_columns` adds the totals that a file leaves out, regroups ages into five years wherever it can,
+and settles unknown ages and marital status. The arithmetic of age groups is in the second half.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -10,12 +14,15 @@ from operator import add
 import numpy as np
 import pandas as pd
 
-from geofert.messages import InputError, Message, journal, listing
+from geofert.messages import InputError, Message, journal, listing, term
 from geofert.readers.cells.labels import Meaning
 from geofert.table.columns import AgeGroup
 
-_NOTABLE_UNKNOWN_SHARE = 0.01
-_ROUNDING_SHARE = 0.001
+Age = AgeGroup | int | str | None  # None is the total, and "unknown" is what it says
+ByAge = dict[Age, pd.Series]
+
+_NOTABLE_UNKNOWN_SHARE = 0.01  # above it, unknown ages or marital status are warned of
+_ROUNDING_SHARE = 0.001  # of a total, which its rounded parts may miss
 _COUNTS = ("people", "women", "men", "married", "births")
 _PEOPLE = {
     (None, None): "people",
@@ -25,9 +32,13 @@ _PEOPLE = {
     ("female", "unknown"): "marital_unknown",
 }
 
-Age = AgeGroup | int | str | None  # None is the total, and "unknown" is what it says
-ByAge = dict[Age, pd.Series]
 
+# The columns whose names hold no age group, each with its measure and age.
+_TOTALS: dict[str, tuple[str, Age]] = {
+    "population": ("people", None),
+    "children_0_4": ("people", AgeGroup(0, 4)),
+}
+_TOTALS |= {name: (name, None) for name in ("births", "tfr", "male_share")}
 _FIRST_MOTHERS, _LAST_MOTHERS = 15, 49
 _WIDEST_GROUP = 15  # years; a table's broader groups are its summaries
 
@@ -46,36 +57,28 @@ def table_columns(
     # A population beside men and women without totals is no evidence of unknown ages by sex.
     has_totals_by_sex = all(None in measures.get(sex, {None: 0}) for sex in ("women", "men"))
     for name, given in measures.items():
-        by_age = with_bare_ages_resolved(given)
+        by_age = _with_bare_ages_resolved(given)
         if name in _COUNTS:
-            by_age = with_implied_zeros(by_age, source)
+            by_age = _with_implied_zeros(by_age, source)
             if totals_add_up and (name != "people" or has_totals_by_sex):
                 by_age = _with_implied_unknown(by_age, name)
-            everyone = _all_ages(by_age, name)
-            by_age |= {} if everyone is None else {None: everyone}
+            if None not in by_age and (known := _sum_of_ages(by_age, name)) is not None:
+                by_age[None] = known + by_age.get("unknown", 0)
         if name == "births":
-            by_age = within_mothers_ages(by_age, source)
-        measures[name] = by_age if keeps_groups else in_five_years(by_age, source)
+            by_age = _within_mothers_ages(by_age, source)
+        measures[name] = by_age if keeps_groups else _in_five_years(by_age, source)
     _settle_unknown_marital(measures, source, spread_unknown)
     for name in _COUNTS:
         if None in measures.get(name, {}):
             _settle_unknown_age(measures[name], name, source, spread_unknown)
 
     columns = {
-        f"{name}_{age.label}": series
-        for name, by_age in measures.items()
-        if name not in ("people", "tfr", "male_share")
-        for age, series in by_age.items()
-        if isinstance(age, AgeGroup)
+        name: measures[measure][age] for name, (measure, age) in _TOTALS.items() if age in measures[measure]
     }
-    totals: dict[str, tuple[str, Age]] = {
-        "population": ("people", None),
-        "children_0_4": ("people", AgeGroup(0, 4)),
-    }
-    totals |= {name: (name, None) for name in ("births", "tfr", "male_share")}
-    return {
-        column: measures[name][age] for column, (name, age) in totals.items() if age in measures.get(name, {})
-    } | columns
+    for name, by_age in measures.items():
+        if name not in ("people", "tfr", "male_share"):
+            columns |= {f"{name}_{age.label}": by_age[age] for age in by_age if isinstance(age, AgeGroup)}
+    return columns
 
 
 def _measure_name(found: Meaning) -> str | None:
@@ -104,22 +107,14 @@ def _with_totals(values: Mapping[Meaning, pd.Series]) -> dict[Meaning, pd.Series
 
 def _sum_of_ages(by_age: ByAge, name: str) -> pd.Series | None:
     """The sum over the known ages, if none is left out."""
-    groups = disjoint(by_age)
+    groups = _disjoint(by_age)
     if not groups or any(one.last != after.first - 1 for one, after in pairwise(groups)):
-        groups = tiling(groups_in(by_age), 0, None) or []
+        groups = _tiling(_groups_in(by_age), 0, None) or []
     if not groups:
         return None
     youngest, oldest = (15, 44) if name == "births" else (0, None)
     reaches_oldest = groups[-1].last is None or (oldest is not None and groups[-1].last >= oldest)
     return sum(by_age[age] for age in groups) if groups[0].first <= youngest and reaches_oldest else None
-
-
-def _all_ages(by_age: ByAge, name: str) -> pd.Series | None:
-    """The total as given, or else the sum of the ages."""
-    if None in by_age:
-        return by_age[None]
-    known = _sum_of_ages(by_age, name)
-    return known + by_age["unknown"] if known is not None and "unknown" in by_age else known
 
 
 def _with_implied_unknown(by_age: ByAge, name: str) -> ByAge:
@@ -132,17 +127,16 @@ def _with_implied_unknown(by_age: ByAge, name: str) -> ByAge:
 
 
 def _settle_unknown_age(by_age: ByAge, name: str, source: str, spread: bool) -> None:
+    """Spread the unknown ages over the known ones, in place, or else say how many they are."""
     if "unknown" not in by_age:
         return
     unknown, everyone = by_age["unknown"].fillna(0), by_age[None]
     if spread:
         factor = (everyone / (everyone - unknown)).where(everyone > unknown, 1)
-        by_age.update(
-            {age: series * factor for age, series in by_age.items() if age not in (None, "unknown")}
-        )
+        by_age |= {age: series * factor for age, series in by_age.items() if age not in (None, "unknown")}
         journal.note("{source}: spread unknown ages in proportion to the known ones.", source=source)
     elif name in ("women", "births"):
-        _report_unknown(unknown, everyone, Message("{name} have no known age", name=name), source)
+        _report_unknown(unknown, everyone, Message("{counted} have no known age", counted=term(name)), source)
 
 
 def _settle_unknown_marital(measures: dict[str, ByAge], source: str, spread: bool) -> None:
@@ -158,38 +152,35 @@ def _settle_unknown_marital(measures: dict[str, ByAge], source: str, spread: boo
             "{source}: spread unknown marital status in proportion to the known ones.", source=source
         )
     elif groups:
-        totals = (sum(part[age] for age in groups) for part in (unknown, women))
-        _report_unknown(next(totals), next(totals), Message("women have no known marital status"), source)
-    for age in ages:
-        if (married[age] > women[age] * (1 + 1e-9)).any() and spread:
-            raise InputError(
-                "{source}: married and unknown women add up to more than all women. Check the file.",
-                source=source,
-            )
+        of_unknown, of_women = (sum(part[age] for age in groups) for part in (unknown, women))
+        _report_unknown(of_unknown, of_women, Message("women have no known marital status"), source)
+    if spread and any((married[age] > women[age] * (1 + 1e-9)).any() for age in ages):
+        raise InputError(
+            "{source}: married and unknown women add up to more than all women. Check the file.",
+            source=source,
+        )
 
 
 def _report_unknown(unknown: pd.Series, everyone: pd.Series, what: str, source: str) -> None:
-    if unknown.sum() > 0 and everyone.sum() > 0:
-        share = unknown.sum() / everyone.sum()
-        if share > _NOTABLE_UNKNOWN_SHARE:
-            journal.warn(
-                "{source}: about {share:.1%} of {what}, which biases the rates. "
-                "--spread-unknown shares them out.",
-                source=source,
-                share=share,
-                what=what,
-            )
-        else:
-            journal.note(
-                "{source}: under 1% of {what}. --spread-unknown shares them out.", source=source, what=what
-            )
+    share = unknown.sum() / everyone.sum() if everyone.sum() > 0 else 0
+    if share > _NOTABLE_UNKNOWN_SHARE:
+        journal.warn(
+            "{source}: about {share:.1%} of {what}, which biases the rates. "
+            "--spread-unknown shares them out.",
+            source=source,
+            share=share,
+            what=what,
+        )
+    elif share > 0:
+        journal.note(
+            "{source}: under 1% of {what}. --spread-unknown shares them out.", source=source, what=what
+        )
 
 
-def groups_in(by_age: ByAge) -> list[AgeGroup]:
+def _groups_in(by_age: ByAge) -> list[AgeGroup]:
     """The age groups, youngest and narrowest first."""
-    return sorted(
-        (age for age in by_age if isinstance(age, AgeGroup)), key=lambda age: (age.first, _last(age))
-    )
+    groups = [age for age in by_age if isinstance(age, AgeGroup)]
+    return sorted(groups, key=lambda age: (age.first, _last(age)))
 
 
 def _last(group: AgeGroup) -> float:
@@ -200,44 +191,44 @@ def _overlap(one: AgeGroup, other: AgeGroup) -> bool:
     return one.first <= _last(other) and other.first <= _last(one)
 
 
-def disjoint(by_age: ByAge) -> list[AgeGroup]:
+def _disjoint(by_age: ByAge) -> list[AgeGroup]:
     """The narrowest groups that do not overlap, youngest first."""
     kept: list[AgeGroup] = []
-    for group in sorted(groups_in(by_age), key=lambda age: (_last(age) - age.first, -age.first)):
+    for group in sorted(_groups_in(by_age), key=lambda age: (_last(age) - age.first, -age.first)):
         if not any(_overlap(group, other) for other in kept):
             kept.append(group)
     return sorted(kept, key=lambda age: age.first)
 
 
-def tiling(groups: list[AgeGroup], first: int, last: int | None) -> list[AgeGroup] | None:
+def _tiling(groups: list[AgeGroup], first: int, last: int | None) -> list[AgeGroup] | None:
     """Groups that cover these ages exactly, if any do."""
     if (first, last) in groups:
         return [AgeGroup(first, last)]
     for group in groups:
         fits = group.first == first and group.last is not None and (last is None or group.last < last)
-        rest = tiling(groups, (group.last or 0) + 1, last) if fits else None
+        rest = _tiling(groups, (group.last or 0) + 1, last) if fits else None
         if rest:
             return [group, *rest]
     return None
 
 
-def with_bare_ages_resolved(by_age: ByAge) -> ByAge:
+def _with_bare_ages_resolved(by_age: ByAge) -> ByAge:
     """A bare number is one age, or the first of a group where the numbers go up in fives or tens."""
     starts = sorted(age for age in by_age if isinstance(age, int))
     width = 5 if len(starts) > 1 and all(start % 5 == 0 for start in starts) else 1
     if width == 5 and len(starts) > 2 and set(np.diff(starts)) == {10}:
         width = 10
     resolved: ByAge = {age: series for age, series in by_age.items() if not isinstance(age, int)}
-    last_group = max((group.first for group in groups_in(resolved)), default=0)
+    last_group = max((group.first for group in _groups_in(resolved)), default=0)
     for start in starts:
         is_open = start == starts[-1] and start >= max(65, last_group)
         resolved.setdefault(AgeGroup(start, None if is_open else start + width - 1), by_age[start])
     return resolved
 
 
-def with_implied_zeros(by_age: ByAge, source: str) -> ByAge:
+def _with_implied_zeros(by_age: ByAge, source: str) -> ByAge:
     """A missing count is zero where the other ages already add up to the total."""
-    parts: list[Age] = [*disjoint(by_age), *(["unknown"] if "unknown" in by_age else [])]
+    parts: list[Age] = [*_disjoint(by_age), *(["unknown"] if "unknown" in by_age else [])]
     if None not in by_age or not any(np.isnan(by_age[age].to_numpy()).any() for age in parts):
         return by_age
     counts = pd.concat([by_age[age] for age in parts], axis=1).reindex(by_age[None].index)
@@ -249,42 +240,39 @@ def with_implied_zeros(by_age: ByAge, source: str) -> ByAge:
         source=source,
     )
     rows = adds_up.index[adds_up]
-    return by_age | {
-        age: by_age[age].mask(by_age[age].isna() & by_age[age].index.isin(rows), 0) for age in parts
-    }
+    are_zero = {age: by_age[age].isna() & by_age[age].index.isin(rows) for age in parts}
+    return by_age | {age: by_age[age].mask(are_zero[age], 0) for age in parts}
 
 
-def in_five_years(by_age: ByAge, source: str) -> ByAge:
+def _in_five_years(by_age: ByAge, source: str) -> ByAge:
     """Add finer groups up into five-year ones. Ten-year and uneven groups stay where there is no other."""
-    groups = groups_in(by_age)
+    groups = _groups_in(by_age)
     result: ByAge = {age: series for age, series in by_age.items() if not isinstance(age, AgeGroup)}
     for first in range(0, max((group.first for group in groups), default=0) + 1, 5):
-        pieces = tiling(groups, first, first + 4)
+        pieces = _tiling(groups, first, first + 4)
         if pieces:
             result[AgeGroup(first, first + 4)] = _total(by_age, pieces)
-    fives = groups_in(result)
+    fives = _groups_in(result)
     others: ByAge = {age: by_age[age] for age in groups if not any(_overlap(age, five) for five in fives)}
     # Alone, the under-15s of a summary table are no age structure.
     has_adults = any(15 <= age.first < 50 and _last(age) - age.first < _WIDEST_GROUP for age in groups)
-    for group in disjoint(others):
+    for group in _disjoint(others):
         is_single_age = group.first == group.last
         if has_adults and _last(group) - group.first < _WIDEST_GROUP and not is_single_age:
             result[group] = by_age[group]
-    end = max(((group.last or 0) + 1 for group in groups_in(result)), default=0)
-    pieces = tiling(groups, end, None) if end else None
+    end = max(((group.last or 0) + 1 for group in _groups_in(result)), default=0)
+    pieces = _tiling(groups, end, None) if end else None
     if pieces:
         result[AgeGroup(end, None)] = _total(by_age, pieces)
-    unused = [age.label for age in groups if not any(_overlap(age, kept) for kept in groups_in(result))]
+    unused = [age.label for age in groups if not any(_overlap(age, kept) for kept in _groups_in(result))]
     if unused:
         is_childbearing = has_adults and any(15 <= age.first < 50 for age in groups if age.label in unused)
-        report = journal.warn if is_childbearing else journal.note
-        report(
-            Message(
-                "{source}: left out the ages {unused}, which make no usable age group.",
-                source=source,
-                unused=listing(unused),
-            )
+        message = Message(
+            "{source}: left out the ages {ages}, which make no usable age group.",
+            source=source,
+            ages=listing(unused),
         )
+        (journal.warn if is_childbearing else journal.note)(message)
     return result
 
 
@@ -292,18 +280,18 @@ def _total(by_age: ByAge, pieces: list[AgeGroup]) -> pd.Series:
     return reduce(add, (by_age[piece] for piece in pieces))
 
 
-def within_mothers_ages(births: ByAge, source: str) -> ByAge:
+def _within_mothers_ages(births: ByAge, source: str) -> ByAge:
     """Births by groups within 15-49: those to younger and older mothers count in the nearest group.
 
     An open group is closed at the end of its first five years. That is the rule of MHLW and ONS alike.
     """
     result: ByAge = {age: series for age, series in births.items() if not isinstance(age, AgeGroup)}
-    groups = disjoint(births)
+    groups = _disjoint(births)
     young = [age for age in groups if _last(age) < _FIRST_MOTHERS]
     old = [age for age in groups if age.first > _LAST_MOTHERS]
     inner = [age for age in groups if age not in young + old]
     # A total that the file gives beside its parts may hold mothers whom the parts lack: under 18, under 20.
-    inner = _with_wider_where_incomplete(inner, [age for age in groups_in(births) if age not in groups])
+    inner = _with_wider_where_incomplete(inner, [age for age in _groups_in(births) if age not in groups])
     if not inner:
         return births
     for group in inner:
@@ -311,15 +299,13 @@ def within_mothers_ages(births: ByAge, source: str) -> ByAge:
         result[closed] = births[group]
         if closed != group:
             journal.note(
-                "{source}: births at ages {spoken} count as {other_spoken}.",
+                "{source}: births at ages {given} count as {taken}.",
                 source=source,
-                spoken=_spoken(group),
-                other_spoken=_spoken(closed),
+                given=age_in_words(group),
+                taken=age_in_words(closed),
             )
-    for outer, nearest in ((young, inner[0]), (old, inner[-1])):
-        is_next = (
-            _closed(nearest).first <= _FIRST_MOTHERS if outer is young else _last(nearest) >= _LAST_MOTHERS
-        )
+    is_from_youngest, is_to_oldest = inner[0].first <= _FIRST_MOTHERS, _last(inner[-1]) >= _LAST_MOTHERS
+    for outer, nearest, is_next in ((young, inner[0], is_from_youngest), (old, inner[-1], is_to_oldest)):
         for group in outer:
             if not is_next:
                 result[group] = births[group]
@@ -340,7 +326,7 @@ def _with_wider_where_incomplete(narrow: list[AgeGroup], wider: list[AgeGroup]) 
         parts = [age for age in narrow if _overlap(age, group)]
         is_inside = all(group.first <= age.first and _last(age) <= _last(group) for age in parts)
         is_five_years = _last(closed) - closed.first == 4 and _FIRST_MOTHERS <= closed.first <= _LAST_MOTHERS
-        if is_five_years and is_inside and not tiling([*map(_closed, parts)], closed.first, closed.last):
+        if is_five_years and is_inside and not _tiling([*map(_closed, parts)], closed.first, closed.last):
             narrow = [*(age for age in narrow if age not in parts), group]
     return sorted(narrow, key=lambda age: age.first)
 
@@ -351,7 +337,8 @@ def _closed(group: AgeGroup) -> AgeGroup:
     return AgeGroup(max(group.first, _FIRST_MOTHERS), min(last, _LAST_MOTHERS))
 
 
-def _spoken(group: AgeGroup) -> str:
+def age_in_words(group: AgeGroup) -> str:
+    """An age group as a message names it."""
     if group.last is None:
-        return Message("{first} and over", first=group.first)
-    return f"{group.first}-{group.last}" if group.first else Message("under {last}", last=group.last + 1)
+        return Message("{age} and over", age=group.first)
+    return f"{group.first}-{group.last}" if group.first else Message("under {age}", age=group.last + 1)

@@ -10,32 +10,21 @@ from geofert.messages import InputError
 from geofert.readers.cells.labels import Meaning, meaning, simplify
 from geofert.readers.sheets.sheet import TIER, Sheet
 
-_AREA_WORDS = "地域|都道府県|市区町村|市町村|全国"
+AREA_WORDS = "地域|都道府県|市区町村|市町村|全国|自治体"
+_USUAL_CODES = (
+    "n03 007|key code|jcode|(?:area|municipality|muni|city|jis|lg) ?code"
+    "|(?:全国地方公共)?団体コード|行政区域コード|コード"
+)
+_AREA_CODES = f"(?!都道府県 ?コード)[^/]*(?:{AREA_WORDS}).*(?<!補助)コード"
+_PREFECTURE_CODES = "都道府県 ?コード|pref(?:ecture)? ?code"
+_USUAL_NAMES = "n03 004|(?:area|municipality|city) ?name|市区?町村名?|団体名|自治体名?|地域名?|名称|名前"
+_DATES = "(?:reference )?date|調査年月日|基準日"
 # Within a role, an earlier pattern wins.
 _KEYS = {
-    "code": [
-        "code",
-        "n03 007|key code|jcode|(?:area|municipality|muni|city|jis|lg) "
-        "?code|(?:全国地方公共)?団体コード|行政区域コード|コード",
-        f"(?!都道府県 ?コード)[^/]*(?:{_AREA_WORDS}|自治体).*(?<!補助)コード",
-        "geoid|fips",
-        "id",
-    ],
-    "name": [
-        "name",
-        "n03 004|(?:area|municipality|city) ?name|市区?町村名?|団体名|自治体名?|地域名?|名称|名前",
-        "municipality|city|town",
-    ],
-    "region": [
-        "region",
-        "n03 001|都道府県名?|県名|pref(?:ecture)?(?: ?name)?",
-        "都道府県 ?コード|pref(?:ecture)? ?code",
-    ],
-    "year": [
-        "year|year from",
-        "時間軸(?!.*コード).*|西暦.*|調査年|年次|年度|年",
-        "(?:reference )?date|調査年月日|基準日",
-    ],
+    "code": ["code", _USUAL_CODES, _AREA_CODES, "geoid|fips", "id"],
+    "name": ["name", _USUAL_NAMES, "municipality|city|town"],
+    "region": ["region", "n03 001|都道府県名?|県名|pref(?:ecture)?(?: ?name)?", _PREFECTURE_CODES],
+    "year": ["year|year from", "時間軸(?!.*コード).*|西暦.*|調査年|年次|年度|年", _DATES],
     "year_to": ["year to"],
     "tier": [TIER],
 }
@@ -57,6 +46,11 @@ class Roles:
     values: dict[int, Meaning] = field(default_factory=dict)
     extras: list[int] = field(default_factory=list)
     counts_births: bool = False  # the table is by mother's age, or its title says births
+
+    def tells_apart(self, aspect: str) -> bool:
+        """Whether the rows or the columns are divided by this aspect of a :class:`Meaning`, such as sex."""
+        is_in_headings = any(getattr(found, aspect) is not None for found in self.values.values())
+        return is_in_headings or aspect in self.dimensions.values()
 
 
 @lru_cache(maxsize=4096)
@@ -86,11 +80,11 @@ def find_keys(source: str, headings: Sequence[str], mapped: frozenset[int]) -> d
         ranked = sorted((j not in mapped, rank, j) for j, rank in ranks.items() if rank is not None)
         if len(ranked) > 1 and ranked[0][:2] == ranked[1][:2] and role in ("code", "year"):
             raise InputError(
-                "{source}: both {headings!r} and {other_headings!r} may hold the {role}. "
+                "{source}: both {one!r} and {other!r} may hold the {role}. "
                 "Choose with --column {role}=HEADING, or delete one.",
                 source=source,
-                headings=headings[ranked[0][2]],
-                other_headings=headings[ranked[1][2]],
+                one=headings[ranked[0][2]],
+                other=headings[ranked[1][2]],
                 role=role,
             )
         if ranked:
@@ -100,9 +94,8 @@ def find_keys(source: str, headings: Sequence[str], mapped: frozenset[int]) -> d
 
 def assign_roles(sheet: Sheet) -> Roles:
     """Decide every column's role from its heading."""
-    leaves = [labels[-1] if labels else "" for labels in sheet.headings]
-    roles = Roles(find_keys(sheet.source, leaves, sheet.mapped))
-    _promote_prefectures(roles.keys, leaves)
+    roles = Roles(find_keys(sheet.source, sheet.lowest_headings, sheet.mapped))
+    _promote_prefectures(roles.keys, sheet.lowest_headings)
     everything = " ".join(label for labels in sheet.headings for label in labels)
     names_mothers = sheet.facts.counts is None and re.search("母の年齢|mother", everything.lower())
     roles.counts_births = sheet.facts.counts == "births" or bool(names_mothers)
@@ -110,12 +103,9 @@ def assign_roles(sheet: Sheet) -> Roles:
     for j, labels in enumerate(sheet.headings):
         if j in roles.keys.values() or not labels:
             continue
-        kind = dimension_of(labels) or ("other" if j in sheet.categories else None)
-        if kind:
+        if kind := dimension_of(labels) or ("other" if j in sheet.categories else None):
             roles.dimensions[j] = kind
-            continue
-        found = _column_meaning(labels)
-        if found:
+        elif found := _column_meaning(labels):
             roles.values[j] = found
         else:
             roles.extras.append(j)
@@ -129,7 +119,7 @@ def _promote_prefectures(keys: dict[str, int], headings: list[str]) -> None:
         del keys["region"]
     if "code" not in keys and "name" not in keys and "region" in keys:
         keys["name"] = keys.pop("region")
-        codes = [j for j, heading in enumerate(headings) if key_rank("region", heading) == 2]
+        codes = [j for j, text in enumerate(headings) if re.fullmatch(_PREFECTURE_CODES, simplify(text))]
         if codes:
             keys["code"] = codes[0]
 
@@ -144,20 +134,15 @@ def dimension_of(labels: list[str]) -> str | None:
 
 def _column_meaning(labels: list[str]) -> Meaning | None:
     found = [meaning(label) for label in labels]
-    known = [part for part in found if part]
     # The register files 出生者数 under 住民票記載数, whose other columns are not ours.
     first_births = next((i for i, part in enumerate(found) if part and part.measure == "births"), 0)
-    if not all(found[first_births:]):
-        return None
-    return reduce(or_, known)
+    return reduce(or_, filter(None, found)) if all(found[first_births:]) else None
 
 
 def _settle_values(roles: Roles, sheet: Sheet) -> None:
     """Keep as values only the columns whose meaning the rest of the table supports."""
-    has_categories = bool(roles.dimensions) or any(
-        found.age is not None and found.measure is None and found.sex is None and found.marital is None
-        for found in roles.values.values()
-    )
+    bare = [found for found in roles.values.values() if not (found.measure or found.sex or found.marital)]
+    has_categories = bool(roles.dimensions) or any(found.age is not None for found in bare)
     chosen = {roles.values[j] for j in sheet.mapped if j in roles.values}
     for j, found in list(roles.values.items()):
         says_nothing = found == Meaning(year=found.year, fiscal=found.fiscal)

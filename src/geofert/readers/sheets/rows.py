@@ -1,4 +1,4 @@
-"""Which area each row of a sheet is about."""
+"""What each row of a sheet is about: its area and, in a long table, its date, sex, age and so on."""
 
 import re
 from typing import NamedTuple
@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.messages import InputError, Message, journal, listing
+from geofert.messages import InputError, Message, joined, journal, listing
 from geofert.readers.cells.dates import Date, parse_date
 from geofert.readers.cells.labels import Meaning, meaning, simplify
 from geofert.readers.cells.names import is_total
+from geofert.readers.cells.numbers import cell_place
 from geofert.readers.files import limits
 from geofert.readers.files.grid import cell_text, code_text, column_texts, distinct_map, plain
 from geofert.readers.sheets.extracts import KEYS
@@ -19,7 +20,7 @@ from geofert.readers.sheets.sheet import Sheet, UnknownLayout
 # Vital statistics and PX-Web write both in one cell: 01100 札幌市, 0114 Upplands Väsby.
 _JAPANESE_PAIR = r"^(\d{2,6})[\s_]*([\u3040-\u9fff].*)$"
 _ANY_PAIR = r"^([A-Z]{0,3}\d[\dA-Z]+)\s*[\s_:-]\s*([^\W\d].*)$"
-_MOST_ROWS = 0.8
+_MOST_ROWS = 0.8  # the share of a column that must fit, since a total has no code
 
 
 def areas_of(sheet: Sheet, roles: Roles) -> tuple[pd.DataFrame, np.ndarray]:
@@ -92,28 +93,23 @@ def unique_areas(
     repeated = rows[index == area]
     code, name = areas.loc[area, ["code", "name"]]
     problem = Message(
-        "{source}, rows {row}: {value} is a duplicate.",
+        "{source}, rows {rows}: {area} is a duplicate.",
         source=sheet.source,
-        row=listing(sheet.row_numbers[repeated], 4),
-        value=f"{code} {name}".strip() or Message("a row without a code"),
+        rows=listing(sheet.row_numbers[repeated], 4),
+        area=" ".join([code, name]).strip() or Message("a row without a code"),
     )
-    splitting = _splitting_columns(sheet, roles, repeated)
-    if splitting:
-        raise UnknownLayout(
-            Message(
-                "{problem} Its rows differ in {splitting}. "
-                "Say what that column is, as in --column 'age={first}', or which rows to keep.",
-                problem=problem,
-                splitting=listing(map(repr, splitting)),
-                first=splitting[0],
-            )
+    if splitting := _splitting_columns(sheet, roles, repeated):
+        remedy = Message(
+            "Its rows differ in {headings}. "
+            "Say what that column is, as in --column 'age={heading}', or which rows to keep.",
+            headings=listing(map(repr, splitting)),
+            heading=splitting[0],
         )
-    remedy = (
-        Message("Keep one row per area, or add the column (year, sex, age) that tells them apart.")
-        if code
-        else Message("Add a column of codes, or of the region, to tell them apart.")
-    )
-    raise InputError("{problem} {remedy}", problem=problem, remedy=remedy)
+    elif code:
+        remedy = Message("Keep one row per area, or add the column (year, sex, age) that tells them apart.")
+    else:
+        remedy = Message("Add a column of codes, or of the region, to tell them apart.")
+    raise (UnknownLayout if splitting else InputError)(joined([problem, remedy]))
 
 
 def _splitting_columns(sheet: Sheet, roles: Roles, rows: np.ndarray) -> list[str]:
@@ -149,11 +145,8 @@ def categories_of(sheet: Sheet, roles: Roles) -> list[Category]:
         parts = [meanings[j][row[j]] for j in roles.dimensions]
         is_undated = "year" in roles.keys and not row[roles.keys["year"]]
         if is_undated and all(any(map(is_total, sheet.body[i])) for i in rows):
-            journal.note(
-                "{source}: left out the total in row {row}.",
-                source=sheet.source,
-                row=sheet.row_numbers[rows[0]],
-            )
+            number = sheet.row_numbers[rows[0]]
+            journal.note("{source}: left out the total in row {row}.", source=sheet.source, row=number)
         elif all(parts):
             date, end = (_date(sheet, roles.keys.get(role), rows[0]) for role in ("year", "year_to"))
             is_fiscal = "度" in row.get(roles.keys.get("year"), "")
@@ -177,19 +170,15 @@ def _date(sheet: Sheet, j: int | None, row: int) -> Date | None:
         return parse_date(text)
     except ValueError as error:
         raise InputError(
-            "{source}, row {row}, column {headings!r}: {text!r} cannot be read, as {error}. "
-            "Write it like 2020 or 2020-12-31.",
-            source=sheet.source,
-            row=sheet.row_numbers[row],
-            headings=sheet.headings[j][-1],
+            "{place}: {text!r} cannot be read, as {error}. Write it like 2020 or 2020-12-31.",
+            place=cell_place(sheet.source, sheet.row_numbers[row], sheet.headings[j][-1]),
             text=text,
             error=error,
         ) from error
 
 
 def _has_births(sheet: Sheet) -> bool:
-    found = (meaning(labels[-1]) for labels in sheet.headings if labels)
-    return any(one and one.measure == "births" for one in found)
+    return any(found and found.measure == "births" for found in map(meaning, sheet.lowest_headings))
 
 
 def _dimension_meanings(sheet: Sheet, j: int, kind: str, labels: pd.Series) -> dict[str, Meaning | None]:
@@ -198,28 +187,23 @@ def _dimension_meanings(sheet: Sheet, j: int, kind: str, labels: pd.Series) -> d
     strange = [label for label in distinct if found[label] is None]
     if kind == "other" and len(distinct) == 1:
         return {distinct[0]: found[distinct[0]] or Meaning()}
-    misspelt = [
-        label for label in strange if kind in ("sex", "age") and not re.search("再掲|平均|中位|割合", label)
-    ]
+    is_closed = kind in ("sex", "age")  # any other label is a slip, unless it marks a summary
+    misspelt = [label for label in strange if is_closed and not re.search("再掲|平均|中位|割合", label)]
     if misspelt or len(strange) == len(distinct):
         label = (misspelt or strange)[0]
-        raise UnknownLayout(
-            Message(
-                "{source}, row {row}, column {heading!r}: geofert does not understand {label!r}. "
-                "Write it out (female, male, 15-19, births, population), or include the total of that "
-                "category.",
-                source=sheet.source,
-                row=sheet.row_numbers[(labels == label).to_numpy()][0],
-                heading=heading,
-                label=label,
-            )
+        problem = Message(
+            "{place}: geofert does not understand {label!r}. "
+            "Write it out (female, male, 15-19, births, population), or include the total of that category.",
+            place=cell_place(sheet.source, sheet.row_numbers[(labels == label).to_numpy()][0], heading),
+            label=label,
         )
+        raise UnknownLayout(problem)
     if strange:
         journal.note(
-            "{source}: left out the rows where {heading} is {strange}.",
+            "{source}: left out the rows where {heading} is {labels}.",
             source=sheet.source,
             heading=heading,
-            strange=listing(strange, 4),
+            labels=listing(strange, 4),
         )
     return found
 

@@ -1,9 +1,9 @@
-"""A table with its headings found: what a layout hands to the general reader."""
+"""A table with its headings found, and how a grid is split into its title, its headings and its body."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +11,8 @@ import numpy as np
 
 from geofert.messages import InputError
 from geofert.readers.cells.labels import meaning, simplify
-from geofert.readers.files.grid import Grid, column_texts, plain
+from geofert.readers.cells.numbers import Cells
+from geofert.readers.files.grid import Grid, column_texts, distinct_map, plain
 from geofert.readers.sheets.facts import Facts
 
 TIER = "tier of the area"  # the heading of a layout's column that tells a state from a county
@@ -41,9 +42,22 @@ class Sheet:
         wanted = simplify(heading)
         return next((j for j, text in enumerate(self.written) if simplify(text) == wanted), None)
 
+    def matching(self, pattern: str) -> dict[int, str]:
+        """The position and text of each written heading that fits a pattern, in any letter case."""
+        return {j: text for j, text in enumerate(self.written) if re.fullmatch(pattern, text, re.IGNORECASE)}
+
+    @property
+    def lowest_headings(self) -> list[str]:
+        """Each column's last label, or nothing if it is not read."""
+        return [labels[-1] if labels else "" for labels in self.headings]
+
     def texts(self, j: int) -> np.ndarray:
         """A column as plain text."""
         return column_texts(self.body[:, j], plain)
+
+    def cells(self, j: int, heading: str, *, is_count: bool) -> Cells:
+        """A column that is to be read as numbers."""
+        return Cells(self.source, heading, self.body[:, j], self.row_numbers, is_count)
 
     def where(self, is_kept: np.ndarray) -> Sheet:
         """Only these rows."""
@@ -57,16 +71,19 @@ class Sheet:
             changed[j] = [labels] if isinstance(labels, str) else labels
         return replace(self, headings=changed)
 
+    def converted(self, columns: Iterable[int], convert: Callable[[Any], Any]) -> Sheet:
+        """With each cell of these columns converted."""
+        body = self.body.copy()
+        for j in columns:
+            body[:, j] = distinct_map(body[:, j], convert)
+        return replace(self, body=body)
+
     def with_column(self, heading: str, cells: Sequence[Any] | np.ndarray, written: str = "") -> Sheet:
         """One more column."""
         column = np.empty((len(self.body), 1), dtype=object)
         column[:, 0] = cells
-        return replace(
-            self,
-            headings=[*self.headings, [heading] if heading else []],
-            written=[*self.written, written],
-            body=np.hstack([self.body, column]),
-        )
+        headings, body = [*self.headings, [heading] if heading else []], np.hstack([self.body, column])
+        return replace(self, headings=headings, written=[*self.written, written], body=body)
 
     def stating(self, **facts: Any) -> Sheet:
         """With these facts in place of its own."""
@@ -120,10 +137,8 @@ def sheet_at(grid: Grid, header: int, first_row: int | None = None, above: int |
     written = [next(filter(None, reversed(labels)), "") for labels in zip(*rows, strict=True)]
     key = next(j for j, text in enumerate(written) if text)
     kept = _data_rows(grid, header + 1 if first_row is None else first_row, header, key)
-    unread: list[list[str]] = [[] for _ in written]
-    return _whole(
-        Sheet(grid.source, grid.text_above(header), unread, grid.cells[kept], grid.row_numbers[kept], written)
-    )
+    body, numbers = grid.cells[kept], grid.row_numbers[kept]
+    return _whole(Sheet(grid.source, grid.text_above(header), [[] for _ in written], body, numbers, written))
 
 
 def _is_upper_header(row: list[str], anchor: list[str], keys: list[int]) -> bool:
@@ -136,9 +151,7 @@ def _is_upper_header(row: list[str], anchor: list[str], keys: list[int]) -> bool
 
 
 def _is_lower_header(row: list[str], anchor: list[str], keys: list[int]) -> bool:
-    has_number = any(
-        re.fullmatch(r"[\d.,]+", text) and not re.fullmatch(r"(19|20)\d\d", text) for text in row
-    )
+    has_number = any(re.fullmatch(r"(?!(19|20)\d\d$)[\d.,]+", text) for text in row)  # other than a year
     return not has_number and all(row[key] in ("", anchor[key]) for key in keys)
 
 

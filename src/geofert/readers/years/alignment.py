@@ -1,4 +1,8 @@
-"""Each year's births beside the people of that year, with a word on how they were paired."""
+"""Each year's births beside the people of that year.
+
+Counts are weighted as ``pairing`` says, and any other column comes from the nearest date. Married women M of
+a table with its own women W' carry over to the women W as a proportion: M W / W'.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -7,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from geofert.japan.codes import EVACUATED, EVACUATION_CENSUSES
-from geofert.messages import InputError, Topic, journal, listing
+from geofert.messages import InputError, Topic, journal, listing, term
 from geofert.readers.cells.dates import spans
-from geofert.readers.sheets.extracts import OF_WOMEN, Extract, moment, women_columns
+from geofert.readers.sheets.extracts import OF_WOMEN, Extract, women_columns
 from geofert.readers.years.pairing import (
     Pairing,
     nearest,
@@ -30,9 +34,9 @@ from geofert.table.columns import (
     names_by_age,
 )
 
-_OLD_AGE = 65
+_OLD_AGE = 65  # an open group that starts earlier is a summary, not a table's oldest group
 _MOST_BIRTHS_PER_WOMAN = 0.2  # in a year; about five times Japan's rate
-_REACH = 1.05  # years
+_REACH = 1.05  # years before the first count of women or after the last
 _JUMP = 2  # a count that doubles in a year has a new boundary, not a trend
 
 
@@ -42,11 +46,10 @@ def align(stocks: list[Extract], births: list[Extract], year: int | None) -> pd.
         births = _within_reach(births, stocks)
     chosen = [one for one in births or stocks if year in (None, one.year)]
     if not chosen:
-        held = listing((one.year for one in births or stocks), 20)
         raise InputError(
-            "The files hold {value} for {held}, not for {year}. Change --year.",
-            value="births" if births else "data",
-            held=held,
+            "The files hold {what} for {years}, not for {year}. Change --year.",
+            what=term("births") if births else term("data"),
+            years=listing((one.year for one in births or stocks), 20),
             year=year,
         )
     if not births or not stocks:
@@ -76,17 +79,16 @@ def _beside(births: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
 
 def _within_reach(births: list[Extract], stocks: list[Extract]) -> list[Extract]:
     """Beside a series of women, the years of births that lie well outside it are left out."""
-    dates = [moment(one) for one in stocks if women_columns(one.frame) and one.year]
+    dates = [one.time for one in stocks if one.has_women and one.year]
     if len(set(dates)) < 2 or any(one.year_to for one in births):
         return births
-    near = [one for one in births if min(dates) - _REACH <= moment(one) <= max(dates) + _REACH]
+    near = [one for one in births if min(dates) - _REACH <= one.time <= max(dates) + _REACH]
     if 0 < len(near) < len(births):
-        distant = {one.year for one in births} - {one.year for one in near}
         journal.warn(
-            "The births of {spans} are left out: the files count no women within a year of them. "
+            "The births of {years} are left out: the files count no women within a year of them. "
             "Add those years' women, or take one such year with --year.",
             Topic.MISSING_RATES,
-            spans=spans(distant),
+            years=spans({one.year for one in births} - {one.year for one in near}),
         )
     return near or births
 
@@ -102,7 +104,7 @@ def _with_one_open_group(stocks: list[Extract]) -> list[Extract]:
             continue
         end = min(ends)
         journal.note(
-            "The files' oldest age groups differ, so every year has one group of {end} and over.", end=end
+            "The files' oldest age groups differ, so every year has one group of {age} and over.", age=end
         )
         for position, groups in enumerate(ages):
             older = [group for group in groups if group.first >= end]
@@ -121,11 +123,9 @@ def _plans(chosen: list[Extract], series: list[Extract], stocks: list[Extract]) 
         held = tuple(position for position, stock in enumerate(stocks) if name in stock.frame)
         groups[is_count(name), held].append(name)
     plans: dict[str, list[Pairing]] = {}
-    for (are_counts, held), group in groups.items():
-        holders = [stocks[position] for position in held]
-        plan = (
-            pair_years(chosen, series, holders) if are_counts else [nearest(one, holders) for one in chosen]
-        )
+    for (is_counted, held), group in groups.items():
+        counts = [stocks[position] for position in held]
+        plan = pair_years(chosen, series, counts) if is_counted else [nearest(one, counts) for one in chosen]
         plans |= dict.fromkeys(group, plan)
     women = _typical_women(list(names))
     reported: list[list[Pairing]] = []
@@ -144,41 +144,36 @@ def _typical_women(names: list[str]) -> str:
 
 
 def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame:
-    """Every other column for one year of births."""
+    """Every other column for one year of births, as the weighted sum of its counts."""
     distinct = {id(pairing): pairing for pairing in pairings.values()}
-    unmoved = {key: _without_trend(pairing) for key, pairing in distinct.items()}
-
-    blended: dict[str, pd.Series] = {}
+    constant = {key: _areas_held_constant(pairing) for key, pairing in distinct.items()}
+    columns: dict[str, pd.Series] = dict.fromkeys(pairings)
     for key, pairing in distinct.items():
         names = [name for name in pairings if pairings[name] is pairing]
-        blended.update(_blend(names, pairing, unmoved[key]).items())
-    columns = {name: blended[name] for name in pairings}
-    lenders: dict[str, pd.Series] = {}
+        columns.update(_weighted_sum(names, pairing, constant[key]).items())
+    own_women: dict[str, pd.Series] = {}
     for name in [name for name in columns if name.startswith("married_")]:
         # Married women of another date or survey carry over as a proportion, never as a count.
         women = name.replace("married_", "women_")
         if all(women in stock.frame for stock in pairings[name].stocks):
-            own = _blend([women], pairings[name], unmoved[id(pairings[name])])[women]
-            married = columns[name].clip(upper=own) if pairings[name].is_carried else columns[name]
+            own = _weighted_sum([women], pairings[name], constant[id(pairings[name])])[women]
+            married = columns[name].clip(upper=own) if pairings[name].is_extrapolated else columns[name]
             # Without women of its own, a table says nothing of the women that another has.
             columns[name] = (married * (columns[women] / own)).mask((own == 0) & (columns[women] == 0), 0.0)
-            lenders[women] = own
+            own_women[women] = own
     for name, pairing in pairings.items():
         if name == "tfr" or name.startswith("married_"):
             report_marriage_year(pairing)
     table = pd.DataFrame(columns)
-    if lenders:
-        table = _without_evacuees_marriage(table, pd.DataFrame(lenders))
+    if own_women:
+        table = _without_evacuees_marriage(table, pd.DataFrame(own_women))
     women_by_age = women_columns(table)
     if not women_by_age:
         return table
     pairing = pairings[_typical_women(list(table))]
     report_women(pairing, stocks)
-    origin = _origin(pairing, unmoved[id(pairing)])
-    for name in [name for name in OF_WOMEN if name in table]:
-        del table[name]
-    for name, column in (origin | _counted_children(pairing)).items():
-        table[name] = column
+    origin = _origin(pairing, constant[id(pairing)])
+    table = table.drop(columns=list(OF_WOMEN), errors="ignore").assign(**origin, **_counted_children(pairing))
     censuses = {stock.year for stock in pairing.stocks if stock.coverage.survey == "census"}
     if censuses & set(EVACUATION_CENSUSES) or _lacks_evacuees(table, pairing.births):
         table = _without_evacuated(table, women_by_age)
@@ -187,9 +182,9 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
     return table
 
 
-def _without_trend(pairing: Pairing) -> pd.Index:
-    """The areas whose count cannot be carried, and stays as it is."""
-    if not pairing.is_carried:
+def _areas_held_constant(pairing: Pairing) -> pd.Index:
+    """The areas whose count cannot be extrapolated, and stays as it is."""
+    if not pairing.is_extrapolated:
         return pd.Index([])
     first, second = pairing.stocks
     names = [name for name in first.frame if is_count(name) and name in second.frame]
@@ -200,30 +195,27 @@ def _without_trend(pairing: Pairing) -> pd.Index:
     areas = near.index[is_missing | jumps]
     if len(areas):
         journal.warn(
-            "For the births of {births_year}, {areas} keep the count of {first_year}, which is not of "
-            "mid-year: that of {second_year} is missing or over twice as large. "
-            "If they merged, give --crosswalk.",
-            births_year=pairing.births.year,
+            "For the births of {year}, {areas} keep the count of {first}, which is not of mid-year: "
+            "that of {second} is missing or over twice as large. If they merged, give --crosswalk.",
             areas=listing(areas),
-            first_year=first.year,
-            second_year=second.year,
+            **pairing.dates,
         )
     return areas
 
 
-def _blend(names: list[str], pairing: Pairing, unmoved: pd.Index) -> pd.DataFrame:
+def _weighted_sum(names: list[str], pairing: Pairing, constant: pd.Index) -> pd.DataFrame:
     first = pairing.stocks[0].frame[names]
-    if len(pairing.shares) == 1:
+    if len(pairing.weights) == 1:
         return first
-    blended: pd.DataFrame = sum(stock.frame[names] * share for stock, share in pairing.shares)
-    if not pairing.is_carried:
-        return blended
-    carried = blended.reindex(first.index).to_numpy().clip(min=0)
-    is_unmoved = first.index.isin(unmoved)
-    return pd.DataFrame(np.where(is_unmoved[:, None], first, carried), first.index, names)
+    summed: pd.DataFrame = sum(stock.frame[names] * weight for stock, weight in pairing.weights)
+    if not pairing.is_extrapolated:
+        return summed
+    extrapolated = summed.reindex(first.index).to_numpy().clip(min=0)
+    is_constant = first.index.isin(constant)
+    return pd.DataFrame(np.where(is_constant[:, None], first, extrapolated), first.index, names)
 
 
-def _origin(pairing: Pairing, unmoved: pd.Index) -> dict[str, pd.Series]:
+def _origin(pairing: Pairing, constant: pd.Index) -> dict[str, pd.Series]:
     """The source and date of each row's women, as far as their files say."""
     source, date = OF_WOMEN
     frames = [stock.frame for stock in pairing.stocks]
@@ -231,16 +223,16 @@ def _origin(pairing: Pairing, unmoved: pd.Index) -> dict[str, pd.Series]:
     if len(frames) == 1 and date in frames[0]:
         origin[date] = frames[0][date]
     elif all(date in frame and frame[date].dtype.kind == "f" for frame in frames):
-        origin[date] = _blend([date], pairing, unmoved)[date].round(2)
+        origin[date] = _weighted_sum([date], pairing, constant)[date].round(2)
     return origin
 
 
 def _counted_children(pairing: Pairing) -> dict[str, pd.Series | float]:
-    """Children carried along a line are a mix of two counts' births, so the smoother needs the real count."""
+    """Extrapolated children are a mix of two counts' births, so the smoother needs the real count."""
     count = pairing.stocks[0]
-    if not pairing.is_carried or not has_children(count.frame):
+    if not pairing.is_extrapolated or not has_children(count.frame):
         return {}
-    columns = {"counted_under_five": children(count.frame), "date_of_count": round(moment(count), 2)}
+    columns = {"counted_under_five": children(count.frame), "date_of_count": round(count.time, 2)}
     if "men_5_9" in count.frame and "women_5_9" in count.frame:
         columns["counted_five_to_nine"] = count.frame["men_5_9"] + count.frame["women_5_9"]
     return columns
@@ -258,10 +250,10 @@ def _lacks_evacuees(people: pd.DataFrame, births: Extract) -> bool:
     return bool((births.frame.loc[towns, "births"] > _MOST_BIRTHS_PER_WOMAN * women + 3).any())
 
 
-def _without_evacuees_marriage(people: pd.DataFrame, lenders: pd.DataFrame) -> pd.DataFrame:
+def _without_evacuees_marriage(people: pd.DataFrame, own_women: pd.DataFrame) -> pd.DataFrame:
     """The few who have returned to an evacuated town do not tell how many registered women are married."""
-    towns = lenders.index[lenders.index.isin(EVACUATED)]
-    is_emptied = lenders.loc[towns].sum(axis=1) < people.loc[towns, list(lenders)].sum(axis=1) / 2
+    towns = own_women.index[own_women.index.isin(EVACUATED)]
+    is_emptied = own_women.loc[towns].sum(axis=1) < people.loc[towns, list(own_women)].sum(axis=1) / 2
     if is_emptied.any():
         journal.warn(
             "The evacuated Fukushima towns ({towns}) get no married women: the table of marriage counts "

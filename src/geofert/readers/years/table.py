@@ -15,18 +15,8 @@ from geofert.readers.years.timeline import as_panel
 from geofert.table.columns import area_names, split_age
 
 _FEW_AREAS = 0.25  # of all; more, and the column is wrong
-_LEADING = (
-    "name",
-    "name_en",
-    "region",
-    "prefecture",
-    "country",
-    "year",
-    "year_to",
-    "population",
-    "births",
-    "children_0_4",
-)
+_LABELS = ("name", "name_en", "region", "prefecture")
+_LEADING = (*_LABELS, "country", "year", "year_to", "population", "births", "children_0_4")
 
 
 @dataclass(frozen=True)
@@ -83,7 +73,7 @@ class Reading:
             if on_map:
                 table = self._with_empty_areas(table, self.areas)
             labels = pd.DataFrame(self.areas).reindex(table.index)
-            wanted = [name for name in labels if name in _LEADING[:4]] if on_map else ["name", "region"]
+            wanted = [name for name in labels if name in _LABELS] if on_map else ["name", "region"]
             for name in set(wanted) & set(labels):
                 # Elsewhere the table's own region is the user's choice of grouping.
                 prefers_table = name == "region" and not self.japan
@@ -111,10 +101,10 @@ class Reading:
         absent = codes.difference(table.index)
         if len(absent):
             journal.warn(
-                "{count:,} areas of the map are in no table and show as No data: {absent}.",
+                "{count:,} areas of the map are in no table and show as No data: {areas}.",
                 Topic.MAP,
                 count=len(absent),
-                absent=listing(absent),
+                areas=listing(absent),
             )
         if "year" not in table:
             return table.reindex(codes)
@@ -135,9 +125,9 @@ def _in_complete_regions(table: pd.DataFrame) -> pd.DataFrame:
     if is_kept.all() or not is_kept.any():
         return table
     journal.warn(
-        "The files lack the births or the women of {loc}, whose {count:,} areas are left out.",
+        "The files lack the births or the women of {regions}, whose {count:,} areas are left out.",
         Topic.MAP,
-        loc=listing(sorted(set(table.loc[~is_kept, "region"]))),
+        regions=listing(sorted(set(table.loc[~is_kept, "region"]))),
         count=table.index[~is_kept].nunique(),
     )
     return table[is_kept]
@@ -151,10 +141,8 @@ def _without_motherless_births(table: pd.DataFrame) -> pd.DataFrame:
     is_motherless = (table["births"].to_numpy() > 0) & (table[women].to_numpy().sum(axis=1) == 0)
     if not is_motherless.any() or is_motherless.mean() > _FEW_AREAS:
         return table
-    journal.warn(
-        "{areas}: there are births but no women, so there are no rates.",
-        areas=area_names(table, is_motherless),
-    )
+    areas = area_names(table, is_motherless)
+    journal.warn("{areas}: there are births but no women, so there are no rates.", areas=areas)
     table.loc[is_motherless, women] = np.nan
     return table
 

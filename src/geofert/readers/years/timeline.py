@@ -8,8 +8,15 @@ from itertools import groupby
 import pandas as pd
 
 from geofert.messages import InputError, Message, journal, listing
-from geofert.readers.cells.dates import spans, year_in_name
-from geofert.readers.sheets.extracts import OF_BIRTHS, OF_WOMEN, Extract, moment, with_origin, women_columns
+from geofert.readers.cells.dates import in_year, spans, year_in_name
+from geofert.readers.sheets.extracts import (
+    OF_BIRTHS,
+    OF_WOMEN,
+    Extract,
+    both_sources,
+    sources_of,
+    with_origin,
+)
 from geofert.table.columns import AgeGroup, ages_of, split_age
 
 _LABELS = ["name", "region"]
@@ -22,12 +29,10 @@ def merge_by_date(extracts: Sequence[Extract], year: int | None) -> tuple[list[E
     groups: dict[tuple[bool, int, int, bool, float], list[Extract]] = defaultdict(list)
     dated = _dated(_without_spare_population(extracts), year)
     for extract in sorted(dated, key=lambda extract: extract.source):
-        is_apart = _only_lends_proportions(extract, dated)
-        groups[
-            extract.is_births, extract.year or 0, extract.year_to or 0, is_apart, _own_day(extract, dated)
-        ].append(extract)
-    merged = [_merge(groups[key]) for key in sorted(groups)]
-    merged = _with_common_groups(merged)
+        is_apart = _gives_only_proportions_married(extract, dated)
+        period = extract.is_births, extract.year or 0, extract.year_to or 0
+        groups[*period, is_apart, _own_day(extract, dated)].append(extract)
+    merged = _with_common_groups([_merge(groups[key]) for key in sorted(groups)])
     return [one for one in merged if not one.is_births], [one for one in merged if one.is_births]
 
 
@@ -45,11 +50,11 @@ def _with_common_groups(extracts: list[Extract]) -> list[Extract]:
     holders = [one for one in extracts if one.frame.columns.isin(odd).any()]
     if holders and not any(name.startswith(("ever_", "mean_")) for name in by_age):
         journal.warn(
-            "{fromkeys}: {odd} do not fit the five-year groups of the other counts, and are left out "
-            "({spans}).",
-            fromkeys=listing(dict.fromkeys(one.source for one in holders)),
-            odd=listing(odd, 3),
-            spans=spans(one.year for one in holders),
+            "{sources}: {columns} do not fit the five-year groups of the other counts, "
+            "and are left out ({years}).",
+            sources=sources_of(holders),
+            columns=listing(odd, 3),
+            years=spans(one.year for one in holders),
         )
         return [replace(one, frame=one.frame.drop(columns=odd, errors="ignore")) for one in extracts]
     return extracts
@@ -63,29 +68,19 @@ def _own_day(extract: Extract, extracts: Sequence[Extract]) -> float:
     """Counts of the same people on different days of one year stay apart. Others are parts of one table."""
     if extract.is_births or extract.fraction is None:
         return 0
-    for other in extracts:
-        is_same_series = (other.is_births, other.year, other.coverage) == (
-            False,
-            extract.year,
-            extract.coverage,
-        )
-        is_other_day = other.fraction is not None and other.fraction != extract.fraction
-        if is_same_series and is_other_day and other.frame.index.isin(extract.frame.index).any():
-            return extract.fraction
-    return 0
+    counts = [one for one in extracts if not one.is_births and one.fraction not in (None, extract.fraction)]
+    series = [one for one in counts if (one.year, one.coverage) == (extract.year, extract.coverage)]
+    return extract.fraction if any(one.frame.index.isin(extract.frame.index).any() for one in series) else 0
 
 
-def _only_lends_proportions(extract: Extract, extracts: Sequence[Extract]) -> bool:
+def _gives_only_proportions_married(extract: Extract, extracts: Sequence[Extract]) -> bool:
     """A table of married women has its own women, which need not be those of the same year's register."""
-    has_marriage = ages_of(extract.frame, "married") and women_columns(extract.frame)
-    if (
-        not has_marriage
-        or extract.coverage.survey == "register"
-        or not any(one.is_births for one in extracts)
-    ):
+    has_marriage = ages_of(extract.frame, "married") and extract.has_women
+    has_births = any(one.is_births for one in extracts)
+    if not has_marriage or not has_births or extract.coverage.survey == "register":
         return False
     registers = [one for one in extracts if one.coverage.survey == "register" and not one.is_births]
-    return any(one.year == extract.year and women_columns(one.frame) for one in registers)
+    return any(one.year == extract.year and one.has_women for one in registers)
 
 
 def _values(extract: Extract) -> pd.DataFrame:
@@ -94,17 +89,10 @@ def _values(extract: Extract) -> pd.DataFrame:
 
 def _without_spare_population(extracts: Sequence[Extract]) -> list[Extract]:
     """A births file's own population total gives way to that of a file by age."""
-    by_age = {
-        one.source
-        for one in extracts
-        if "population" in one.frame and any("women_" in name for name in one.frame)
-    }
-    with_births = {one.source for one in extracts if one.is_births} - by_age
-    return [
-        one
-        for one in extracts
-        if not (by_age and one.source in with_births and list(_values(one)) == ["population"])
-    ]
+    with_totals = [one for one in extracts if "population" in one.frame]
+    by_age = {one.source for one in with_totals if any("women_" in name for name in one.frame)}
+    spare = {one.source for one in extracts if one.is_births} - by_age if by_age else set()
+    return [one for one in extracts if not (one.source in spare and list(_values(one)) == ["population"])]
 
 
 def _dated(extracts: Sequence[Extract], year: int | None) -> list[Extract]:
@@ -112,26 +100,23 @@ def _dated(extracts: Sequence[Extract], year: int | None) -> list[Extract]:
     if len({one.source for one in extracts}) > 1:
         named = {one.source: year_in_name(one.source) for one in extracts if one.year is None}
         if any(one.year for one in extracts) or len(set(named.values()) - {None}) > 1:
-            for source in sorted(source for source, found in named.items() if found):
-                journal.note(
-                    "{source} states no year; took {named} from its name.", source=source, named=named[source]
-                )
+            for file in sorted(filter(named.get, named)):
+                journal.note("{file} states no year; took {year} from its name.", file=file, year=named[file])
             extracts = [replace(one, year=one.year or named[one.source]) for one in extracts]
     undated = sorted({one.source for one in extracts if one.year is None})
-    years = {one.year for one in extracts if one.year and one.is_births} or {
-        one.year for one in extracts if one.year
-    }
+    dated = [one for one in extracts if one.year]
+    years = {one.year for one in dated if one.is_births} or {one.year for one in dated}
     if undated and year is None and years:
         if len(years) > 1:
             raise InputError(
-                "{undated} states no year, and the other files cover several. "
+                "{files} states no year, and the other files cover several. "
                 "Add a year column, or give --year.",
-                undated=listing(undated),
+                files=listing(undated),
             )
         year = years.pop()
         journal.warn(
-            "{undated} states no year, so it is taken to be for {year}. If not, add a year column.",
-            undated=listing(undated),
+            "{files} states no year, so it is taken to be for {year}. If not, add a year column.",
+            files=listing(undated),
             year=year,
         )
     return [replace(one, year=one.year or year) for one in extracts]
@@ -142,45 +127,39 @@ def _merge(extracts: list[Extract]) -> Extract:
     extracts = [with_origin(one) for one in extracts]
     merged = extracts[0]
     for other in extracts[1:]:
+        files = both_sources(merged.source, other.source)
         ours, theirs = _values(merged).align(_values(other), join="inner")
         for name in ours:
             differs = (ours[name] != theirs[name]) & ours[name].notna() & theirs[name].notna()
             if differs.any():
                 code = differs.idxmax()
                 raise InputError(
-                    "{merged_source} and {other_source} disagree on {name} of {code}{value}: {ours} "
-                    "against {theirs}. Give only one of them, or add a year column if they are for "
-                    "different years.",
-                    merged_source=merged.source,
-                    other_source=other.source,
-                    name=name,
-                    code=code,
-                    value=Message(" in {year}", year=merged.year) if merged.year else "",
+                    "{files} disagree on {cell}: {ours} against {theirs}. "
+                    "Give only one of them, or add a year column if they are for different years.",
+                    files=files,
+                    cell=in_year(Message("{column} of {code}", column=name, code=code), merged.year),
                     ours=ours[name][code],
                     theirs=theirs[name][code],
                 )
         frame = merged.frame.combine_first(other.frame)[list(dict.fromkeys([*merged.frame, *other.frame]))]
-        known = max(merged, other, key=_authority)
-        days = {
-            one.fraction for one in (merged, other) if one.fraction is not None and women_columns(one.frame)
-        }
+        known = max(merged, other, key=_precedence)
+        days = {one.fraction for one in (merged, other) if one.fraction is not None and one.has_women}
         if len(days) > 1 and max(days) - min(days) > _SAME_DAY:
             journal.warn(
-                "{merged_source} and {other_source} count their people on different days of {year}. "
-                "All are paired with births as if counted on the day of {known_source}.",
-                merged_source=merged.source,
-                other_source=other.source,
+                "{files} count their people on different days of {year}. "
+                "All are paired with births as if counted on the day of {source}.",
+                files=files,
                 year=known.year,
-                known_source=known.source,
+                source=known.source,
             )
-        merged = replace(known, frame=frame, source=f"{merged.source} and {other.source}")
+        merged = replace(known, frame=frame, source=files)
     return merged
 
 
-def _authority(extract: Extract) -> tuple[bool, bool, bool, bool]:
+def _precedence(extract: Extract) -> tuple[bool, bool, bool, bool]:
     """Of several files, that with the women says whom they count and when."""
     residents, survey = extract.coverage
-    return bool(women_columns(extract.frame)), bool(survey), bool(residents), bool(extract.fraction)
+    return extract.has_women, bool(survey), bool(residents), bool(extract.fraction)
 
 
 def _one_a_year(extracts: Sequence[Extract]) -> list[Extract]:
@@ -190,13 +169,13 @@ def _one_a_year(extracts: Sequence[Extract]) -> list[Extract]:
     for _, same_year in groupby(extracts, key=lambda one: (one.year, one.year_to)):
         counts = list(same_year)
         if len({one.coverage for one in counts}) == 1 and len({one.fraction for one in counts}) > 1:
-            counts = [max(counts, key=lambda one: (days[one.fraction], moment(one)))]
-            taken = counts[0]
+            taken = max(counts, key=lambda one: (days[one.fraction], one.time))
+            counts = [taken]
             journal.note(
-                "{source} has several counts of {year}; took that of {moment:.2f}.",
+                "{source} has several counts of {year}; took that of {time:.2f}.",
                 source=taken.source,
                 year=taken.year,
-                moment=moment(taken),
+                time=taken.time,
             )
         chosen += counts
     return chosen
