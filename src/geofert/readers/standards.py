@@ -138,8 +138,12 @@ def _closed(age: AgeGroup | int, width: int, source: str) -> AgeGroup:
             source=source,
             group=age_in_words(age),
         )
-    given, taken = age_in_words(age), f"{closed.first}-{closed.last}"
-    journal.note("{source}: read '{given}' as ages {taken}.", source=source, given=given, taken=taken)
+    journal.note(
+        "{source}: read '{group}' as ages {first}-{last}.",
+        source=source,
+        group=age_in_words(age),
+        **closed._asdict(),
+    )
     return closed
 
 

@@ -123,7 +123,8 @@ def _polygon_layer(location: Location, source: str, codes: Collection[str]) -> s
         return by_codes
     problem = Message("{source} has {count} polygon layers.", source=source, count=len(layers))
     choice = Message("Choose among {layers} with --layer.", layers=listing(layers))
-    raise InputError(joined([problem, choice if layers else Message("Give a file of polygons.")]))
+    remedy = choice if layers else Message("Give a file of polygons.")
+    raise InputError(joined([problem, remedy]))
 
 
 def codes_held(column: pd.Series, codes: Collection[str]) -> int:

@@ -133,11 +133,12 @@ def _merge(extracts: list[Extract]) -> Extract:
             differs = (ours[name] != theirs[name]) & ours[name].notna() & theirs[name].notna()
             if differs.any():
                 code = differs.idxmax()
+                cell = Message("{column} of {code}", column=name, code=code)
                 raise InputError(
                     "{files} disagree on {cell}: {ours} against {theirs}. "
                     "Give only one of them, or add a year column if they are for different years.",
                     files=files,
-                    cell=in_year(Message("{column} of {code}", column=name, code=code), merged.year),
+                    cell=in_year(cell, merged.year),
                     ours=ours[name][code],
                     theirs=theirs[name][code],
                 )
