@@ -1,7 +1,12 @@
-"""A user's boundary file: valid polygons, one row per code."""
+"""The areas of the map.
+
+A user's boundary file becomes valid polygons, one for each code (:func:`prepare_boundaries`), and of one
+level (:func:`one_level`). Without one, tables that are of Japan (:func:`is_japanese`) get a bundled map
+(:func:`default_areas`).
+"""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -10,15 +15,25 @@ import pandas as pd
 import shapely
 
 from geofert.japan import codes as japanese
-from geofert.japan.boundaries import english_names, lies_in_japan
-from geofert.japan.evidence import look_japanese
-from geofert.japan.regions import PREFECTURES
-from geofert.messages import InputError, Topic, journal, listing
+from geofert.japan.boundaries import (
+    english_names,
+    lies_in_japan,
+    municipalities,
+    municipality_codes,
+    prefectures,
+)
+from geofert.japan.evidence import Evidence, look_japanese, weigh
+from geofert.japan.regions import PREFECTURES, find_prefecture
+from geofert.messages import InputError, Message, Topic, joined, journal, listing
+from geofert.readers.areas.aggregation import row_labels
 from geofert.readers.areas.shape_files import codes_held
 from geofert.readers.cells.labels import meaning, simplify
 from geofert.readers.files import limits
 from geofert.readers.files.grid import code_text, column_texts, distinct_map
+from geofert.readers.layouts.statistics_bureau import NEIGHBOURHOODS
 from geofert.readers.options import ReadOptions
+from geofert.readers.sheets.extracts import Extract, sources_of
+from geofert.readers.sheets.facts import JAPAN, country_code
 from geofert.readers.sheets.roles import find_keys
 
 # Agencies' own headings for a name, the surest first: e-Stat, GISCO, ONS, the US Census Bureau and KOSTAT.
@@ -26,6 +41,11 @@ _NAMES = ("s name|moji", "name latn|nuts name|lau name", r"[a-z]+\d\dnm", "namel
 _ENGLISH_NAMES = r"name eng?|\w+ eng nm"
 _WATER = "8154"  # e-Stat's HCODE of a harbour, which carries the code of a neighbourhood
 _SMALLEST_PREFECTURE = 0.3  # degrees across
+
+_INSIDE = 0.5  # generalised borders of two levels need not coincide
+_FILLED = 0.8  # less, and the inner shapes are enclaves rather than a level
+
+_OTHER_ROWS = 3  # the nation, abroad and unknown
 
 
 @dataclass(frozen=True)
@@ -62,10 +82,8 @@ def prepare_boundaries(
             "{source}: {count:,} shapes have no code and are left out.", source=source, count=uncoded.sum()
         )
 
-    labels = pd.DataFrame(
-        {role: attributes[keys[role]] for role in ("name", "name_en", "region") if role in keys},
-        attributes.index,
-    )
+    roles = [role for role in ("name", "name_en", "region") if role in keys]
+    labels = pd.DataFrame({role: attributes[keys[role]] for role in roles}, attributes.index)
     for role in {"name", "name_en"} & set(labels):
         labels[role] = [name.strip() if isinstance(name, str) else name for name in labels[role].tolist()]
     if "N03_003" in attributes and "name" in labels:
@@ -75,19 +93,16 @@ def prepare_boundaries(
     data = attributes.drop(columns=list(used)).assign(code=codes)
     if uncoded.any():
         parts, data = parts[~uncoded], data[~uncoded]
-    areas = _joined(parts, data["code"])
+    areas = _dissolved(parts, data["code"])
     if len(areas) < len(parts):
         data = data.drop_duplicates(["code", *(name for name in data if _is_data(name, options))])
     if "region" in areas:
-        areas["region"] = distinct_map(
-            areas["region"].to_numpy(), lambda cell: None if pd.isna(cell) else code_text(cell)
-        )
+        regions = areas["region"].to_numpy()
+        areas["region"] = distinct_map(regions, lambda cell: None if pd.isna(cell) else code_text(cell))
     if japan:
         areas["region"] = areas.index.str[:2]
         areas["name_en"] = areas.index.map(english_names())
-        areas["prefecture"] = areas["region"].map(
-            {code: names.japanese for code, names in PREFECTURES.items()}
-        )
+        areas["prefecture"] = areas["region"].map({code: one.japanese for code, one in PREFECTURES.items()})
     shapeless = shapely.is_missing(areas.geometry.to_numpy())
     if shapeless.any():
         journal.warn(
@@ -149,10 +164,10 @@ def _key_columns(
         keys["code"] = keys["name"]
     if "code" not in keys:
         raise InputError(
-            "{source} has no column of area codes that geofert recognises among {attributes}. "
+            "{source} has no column of area codes that geofert recognises among {headings}. "
             "Name it with --column code=HEADING.",
             source=source,
-            attributes=listing(attributes, 12),
+            headings=listing(attributes, 12),
         )
     return keys
 
@@ -177,7 +192,7 @@ def _column_with(codes: Collection[str], attributes: pd.DataFrame, source: str) 
     fitting = [name for name in held if held[name] > enough and held[name] == max(held.values())]
     if len({tuple(attributes[name].map(code_text)) for name in fitting}) != 1:
         return {}
-    journal.note("{source}: took the codes from the column {fitting!r}.", source=source, fitting=fitting[0])
+    journal.note("{source}: took the codes from the column {heading!r}.", source=source, heading=fitting[0])
     return {"code": fitting[0]}
 
 
@@ -185,19 +200,13 @@ def _with_crs(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
     if geometry.crs:
         return geometry
     west, south, east, north = geometry.total_bounds
-    if max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90:
-        journal.warn(
-            "{source} has no CRS. Its coordinates look like degrees and are read as WGS 84.",
-            Topic.MAP,
-            source=source,
-        )
-        return geometry.set_crs(4326)
-    journal.warn(
-        "{source} has no CRS. Its coordinates are used as they are, on a plane; set one in QGIS.",
-        Topic.MAP,
-        source=source,
-    )
-    return geometry
+    is_in_degrees = max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90
+    if is_in_degrees:
+        outcome = Message("Its coordinates look like degrees and are read as WGS 84.")
+    else:
+        outcome = Message("Its coordinates are used as they are, on a plane; set one in QGIS.")
+    journal.warn("{source} has no CRS. {outcome}", Topic.MAP, source=source, outcome=outcome)
+    return geometry.set_crs(4326) if is_in_degrees else geometry
 
 
 def _repaired(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
@@ -216,12 +225,146 @@ def _repaired(geometry: gpd.GeoSeries, source: str) -> gpd.GeoSeries:
     return gpd.GeoSeries(gpd.array.GeometryArray(shapes, geometry.crs), index=geometry.index)
 
 
-def _joined(parts: gpd.GeoDataFrame, codes: pd.Series) -> gpd.GeoDataFrame:
+def _dissolved(parts: gpd.GeoDataFrame, codes: pd.Series) -> gpd.GeoDataFrame:
     """One row per code, where a file has one per island."""
     parts = parts.set_axis(pd.Index(codes, name="code"))
     if not parts.index.is_unique:
         several = parts.index.duplicated(keep=False)
-        joined = parts[several].dissolve("code")
-        joined.loc[joined.is_empty, "geometry"] = None
-        parts = pd.concat([parts[~several], joined])
+        whole = parts[several].dissolve("code")
+        whole.loc[whole.is_empty, "geometry"] = None
+        parts = pd.concat([parts[~several], whole])
     return parts.sort_index()
+
+
+def one_level(
+    areas: gpd.GeoDataFrame, with_data: Callable[[], Collection[str]], source: str
+) -> gpd.GeoDataFrame:
+    """Of areas that lie within each other, the smallest that have data. ``with_data`` finds their codes."""
+    outer, inner = _nested_pairs(areas)
+    if not len(outer):
+        return areas
+    has_data = areas.index.isin(with_data())
+    is_kept = has_data.copy()
+    is_kept[outer[has_data[inner]]] = False
+    # The rest of the map is filled with the smallest areas that overlap none of those.
+    is_covered = np.zeros(len(areas), dtype=bool)
+    is_covered[outer] = True
+    is_covered[inner[is_kept[outer]]] = True
+    is_kept |= ~has_data & ~is_covered
+    journal.note(
+        "{source} has areas within areas. Kept the smallest that have data ({kept:,}, such as {examples}), "
+        "and left out the other levels ({dropped:,}: {others}).",
+        source=source,
+        kept=is_kept.sum(),
+        examples=listing(areas.index[is_kept][:2]),
+        dropped=(~is_kept).sum(),
+        others=listing(areas.index[~is_kept], 4),
+    )
+    return areas[is_kept]
+
+
+def _nested_pairs(areas: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of each area that smaller ones fill, and of each of those."""
+    shapes = areas.geometry.to_numpy()
+    points = shapely.STRtree(shapely.point_on_surface(shapes))
+    outer, inner = points.query(shapes, predicate="contains")
+    is_other = outer != inner
+    outer, inner = outer[is_other], inner[is_other]
+    if not len(outer):
+        return outer, inner
+    size = shapely.area(shapes)
+    # Of two with the same shape, the longer code is the lower level.
+    length = areas.index.str.len().to_numpy()
+    is_same_size = np.isclose(size[outer], size[inner], rtol=0.01)
+    is_lower = np.where(length[outer] == length[inner], inner > outer, length[inner] > length[outer])
+    is_smaller = np.where(is_same_size, is_lower, size[inner] < size[outer])
+    outer, inner = outer[is_smaller], inner[is_smaller]
+    shared = shapely.area(shapely.intersection(shapes[outer], shapes[inner]))
+    is_inside = shared > _INSIDE * size[inner]
+    outer, inner, shared = outer[is_inside], inner[is_inside], shared[is_inside]
+
+    is_smallest = ~np.isin(inner, outer)
+    filled = np.bincount(outer[is_smallest], shared[is_smallest], len(shapes))
+    is_level = filled[outer] > _FILLED * size[outer]
+    if not is_level.all():
+        journal.warn(
+            "The shapes of {areas} also cover those of other areas. "
+            "All are kept; if the counts include those areas too, remove one or the other.",
+            areas=listing(areas.index[np.unique(outer[~is_level])]),
+        )
+    return outer[is_level], inner[is_level]
+
+
+def _stated_countries(extracts: list[Extract]) -> set[str]:
+    """The countries that the layouts, the user or a column ``country`` name."""
+    countries = {one.facts.country for one in extracts if one.facts.country}
+    for one in extracts:
+        if "country" in one.frame and one.frame["country"].dtype.kind not in "fi":
+            countries |= set(map(country_code, one.frame["country"].dropna().unique()))
+    return countries
+
+
+def has_foreign_codes(extracts: list[Extract]) -> bool:
+    """Whether something says that the codes are not those of Japan's municipalities."""
+    has_other_tiers = any(one.tiers is not None and one.facts.country != JAPAN for one in extracts)
+    is_abroad = bool(_stated_countries(extracts) - {JAPAN})
+    return is_abroad or has_other_tiers or any(one.facts.has_own_codes for one in extracts)
+
+
+def is_japanese(extracts: list[Extract], names_prefecture: bool) -> bool:
+    """Any country may number its areas as Japan does, so the codes alone must be many or telling."""
+    if has_foreign_codes(extracts):
+        return False
+    if names_prefecture or JAPAN in _stated_countries(extracts):
+        return True
+    keys = pd.concat(one.frame[["code", "name"]] for one in extracts).drop_duplicates()
+    evidence = weigh(keys["code"].tolist(), keys["name"].tolist())
+    if evidence is Evidence.WEAK:
+        journal.warn(
+            "{source} does not say that it is of Japan, but its codes are taken as Japan's. "
+            "If they are another country's, give its areas with --boundaries.",
+            source=extracts[0].source,
+        )
+    return evidence is not Evidence.NONE
+
+
+def _stops_at_prefectures(extract: Extract) -> bool:
+    codes = extract.frame["code"].tolist()
+    spelled = japanese.five_digit_codes(codes, extract.source)
+    of_prefectures, cities, others = set(), set(), []
+    for written, name in dict.fromkeys(zip(codes, extract.frame["name"].tolist(), strict=True)):
+        code = spelled[written]
+        if japanese.is_prefecture(code) if code else find_prefecture(name) in PREFECTURES:
+            of_prefectures.add(code[:2] or find_prefecture(name))
+        elif japanese.has_wards(code, name):
+            cities.add(code or name)
+        elif code in municipality_codes():
+            return False
+        else:
+            others.append(code)
+    # Vital statistics repeat the largest cities below the prefectures.
+    lacks_other_towns = not cities or len(of_prefectures) > len({city[:2] for city in cities})
+    has_few_others = len(others) <= min(_OTHER_ROWS, len(of_prefectures))
+    return bool(of_prefectures) and has_few_others and lacks_other_towns
+
+
+def default_areas(extracts: list[Extract], japan: bool, need_map: bool) -> gpd.GeoDataFrame | None:
+    """The map of a user who gave none: Japan's municipalities, unless some table stops at prefectures."""
+    of_neighbourhoods = [one.tiers is not None and (one.tiers == NEIGHBOURHOODS).any() for one in extracts]
+    has_long_codes = (one.frame["code"].str.len().max() > 6 for one in extracts)
+    if any(of_neighbourhoods) and all(has_long_codes) and not need_map:
+        return None
+    if japan:
+        return prefectures() if any(map(_stops_at_prefectures, extracts)) else municipalities()
+    if not need_map:
+        return None
+    keys = pd.Series(row_labels(extracts[0].frame), dtype=str)
+    problem = Message(
+        "{sources}: geofert has no boundaries for areas such as {areas}. "
+        "Give your own with --boundaries FILE.",
+        sources=sources_of(extracts),
+        areas=listing(keys, 3),
+    )
+    is_unsaid = keys.str.fullmatch(r"\d{1,6}").all() and not any(one.facts.country for one in extracts)
+    hint = Message("If they are Japan's, add their names, or a column country that says JP.")
+    raise InputError(joined([problem, hint]) if is_unsaid else problem)

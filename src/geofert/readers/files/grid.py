@@ -1,7 +1,14 @@
-"""Any tabular file as a grid of cells. Every reader starts here."""
+"""Any tabular file as a grid of cells. Every reader starts here.
+
+In order: the ``Grid`` and a cell's text; :func:`read_grids` with workbooks and Parquet; archives; and
+delimited text, with its encoding and delimiter.
+"""
 
 from __future__ import annotations
 
+import codecs
+import csv
+import gzip
 import io
 import re
 import unicodedata
@@ -10,21 +17,30 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-from geofert.messages import GeofertError, InputError, Message
+from geofert.messages import GeofertError, InputError, Message, listing
 from geofert.readers.files import limits
-from geofert.readers.files.archives import ZIP_MARK, unpacked
 from geofert.readers.files.locations import readable_name
-from geofert.readers.files.text import read_rows
 
-_WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
-_SEARCHED_ROWS = 100
-_TITLE_ROWS = 30
+_SEARCHED_ROWS = 100  # for a header
+_TITLE_ROWS = 30  # searched for the cells by which a layout is known
+
+_GZIP_MARK = b"\x1f\x8b"
+_ZIP_MARK = b"PK\x03\x04"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".ods", ".parquet")
+_WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
+_WORKBOOK_MARKS = (_ZIP_MARK, b"\xd0\xcf\x11\xe0")
+_UTF8_NAME = 0x800
+
+_MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+_SOUND_PER_STRAY = 3  # text in another encoding is seldom valid UTF-8 by chance
+# Korean bytes are also valid Japanese ones, so the words of its statistical tables decide.
+_KOREAN = re.compile("행정구역|시군구|시도|인구|출생|항목|전국|합계|특별시|광역시")
 
 
 @dataclass(frozen=True)
@@ -149,7 +165,7 @@ def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
     """The sheets of a file, or of the files in an archive. Content decides the format, not the name."""
     with damage_reported(path):
         limits.require_readable(path)
-        files = unpacked(readable_name(path), path.read_bytes())
+        files = _unpacked(readable_name(path), path.read_bytes())
         grids = [grid for name, content in files for grid in _grids(name, content, encoding)]
     grids = [grid for grid in grids if grid.cells.size]
     if not grids:
@@ -163,7 +179,7 @@ def _grids(name: str, content: bytes, encoding: str | None) -> list[Grid]:
     if content.startswith(b"PAR1"):
         require_small_parquet(name, io.BytesIO(content), limits.MAX_ROWS)
         return [replace(Grid.from_frame(name, pd.read_parquet(io.BytesIO(content))), is_file=True)]
-    return [Grid.from_rows(name, read_rows(name, content, encoding))]
+    return [Grid.from_rows(name, _read_rows(name, content, encoding))]
 
 
 def parquet_footer(name: str, file: IO[bytes]) -> Any:
@@ -172,8 +188,8 @@ def parquet_footer(name: str, file: IO[bytes]) -> Any:
         import pyarrow.parquet
     except ImportError:
         raise InputError(
-            "{name} is a Parquet file, which needs pyarrow. Run pip install pyarrow, or save it as CSV.",
-            name=name,
+            "{file} is a Parquet file, which needs pyarrow. Run pip install pyarrow, or save it as CSV.",
+            file=name,
         ) from None
     return pyarrow.parquet.read_metadata(file)
 
@@ -184,30 +200,27 @@ def require_small_parquet(name: str, file: IO[bytes], max_rows: int) -> None:
     size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     limits.require_within(name, about.num_rows, max_rows, "rows")
     limits.require_within(name, about.num_rows * about.num_columns, limits.MAX_CELLS, "cells")
-    limits.require_within(name, size, limits.MAX_BYTES, Message("bytes when unpacked"))
+    limits.require_small_unpacked(name, size)
 
 
 def _read_workbook(name: str, content: bytes) -> list[Grid]:
     from python_calamine import CalamineWorkbook
 
-    if content.startswith(ZIP_MARK):
+    if content.startswith(_ZIP_MARK):
         _require_small_sheets(name, content)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    return [
-        Grid.from_rows(
-            name if len(book.sheet_names) == 1 else Message("{name}, sheet {sheet}", name=name, sheet=sheet),
-            book.get_sheet_by_name(sheet).to_python(skip_empty_area=False),
-            sheet,
-        )
-        for sheet in book.sheet_names
-    ]
+    grids = []
+    for sheet in book.sheet_names:
+        rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        source = Message("{file}, sheet {sheet}", file=name, sheet=sheet)
+        grids.append(Grid.from_rows(source if len(book.sheet_names) > 1 else name, rows, sheet))
+    return grids
 
 
 def _require_small_sheets(name: str, content: bytes) -> None:
     """One stray cell far down and right makes a tiny file into billions of cells."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        limits.require_within(name, size, limits.MAX_BYTES, Message("bytes when unpacked"))
+        limits.require_small_unpacked(name, sum(member.file_size for member in archive.infolist()))
         for member in archive.namelist():
             if member.startswith("xl/worksheets/") and member.endswith(".xml"):
                 with archive.open(member) as sheet:
@@ -215,3 +228,153 @@ def _require_small_sheets(name: str, content: bytes) -> None:
                 if corner:
                     width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
                     limits.require_within(name, width * int(corner[2]), limits.MAX_CELLS, "cells")
+
+
+def _unpacked(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
+    """Each table's name and content. A file that is no archive is its own one table."""
+    archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(_ZIP_MARK) else None
+    if archive is None or _WORKBOOK_MEMBERS & set(archive.namelist()):
+        yield name, gunzipped(name, content) if content.startswith(_GZIP_MARK) else content
+        return
+    members = [member for member in archive.infolist() if _is_table(member.filename)]
+    if not members:
+        raise InputError(
+            "{file} holds no CSV, text, Excel or Parquet file. Unpack it, and give the table.", file=name
+        )
+    for member in members:
+        yield f"{name}/{_member_name(member)}", archive.read(member)
+
+
+def gunzipped(name: str, content: bytes) -> bytes:
+    """The content of a gzip file, which does not state its true size."""
+    with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+        inside = file.read(limits.MAX_BYTES + 1)
+    limits.require_small_unpacked(name, len(inside))
+    return inside
+
+
+def _is_table(member: str) -> bool:
+    path = PurePosixPath(member)
+    is_hidden = path.parts[0] == "__MACOSX" or path.name.startswith(".")
+    return path.suffix.lower() in _TABLE_SUFFIXES and not is_hidden
+
+
+def _member_name(member: zipfile.ZipInfo) -> str:
+    """Japanese Windows writes names in CP932 without saying so."""
+    if member.flag_bits & _UTF8_NAME:
+        return member.filename
+    return member.filename.encode("cp437").decode("cp932", "replace")
+
+
+def _read_rows(name: str, content: bytes, encoding: str | None) -> Iterator[list[str]]:
+    """Every row of a CSV or TSV file, as text."""
+    _require_small_enough(name, content)
+    if encoding is None:
+        _refuse_damaged_utf8(name, content)
+        encoding = detect_encoding(content)
+    try:
+        text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+    except (UnicodeError, LookupError) as error:
+        raise InputError(
+            "{file} cannot be read as {encoding} ({error}). "
+            "It may be cut short; download it again, or name its encoding with --encoding.",
+            file=name,
+            encoding=encoding,
+            error=error,
+        ) from error
+    if "\0" in text:
+        raise InputError(
+            "{file} is not a CSV, TSV, Excel or Parquet file, or is damaged. Save it again.", file=name
+        )
+    # Excel's hint of the delimiter is no row, but leaves a blank one so that the others keep their numbers.
+    hint = re.match(r'"?sep=."?(?=[\r\n])', text)
+    text = text[hint.end() :] if hint else text
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=_delimiter(text), skipinitialspace=True)
+    count = 0
+    try:
+        for row in reader:
+            count += 1
+            yield row
+    except csv.Error as error:
+        raise InputError(
+            "{file}, row {row}: {error}. Check its quotation marks.",
+            file=name,
+            row=reader.line_num,
+            error=error,
+        ) from error
+    if text.count('"') % 2 and _ends_inside_quotes(text):
+        raise InputError(
+            "{file}, row {row}: a quotation mark is never closed. "
+            "The file may be cut short; download or save it again.",
+            file=name,
+            row=count,
+        )
+
+
+def _ends_inside_quotes(text: str) -> bool:
+    closed_fields_removed = re.sub(r'(?:^|(?<=[,;\t|\r\n]))"(?:[^"]|"")*+"', "", text)
+    return re.search(r'(?:^|[,;\t|\r\n])"', closed_fields_removed) is not None
+
+
+def _require_small_enough(name: str, content: bytes) -> None:
+    if len(content) <= min(limits.MAX_ROWS, limits.MAX_CELLS):
+        return
+    marks = {mark: content.count(mark) for mark in (b"\n", b"\r", b",", b";", b"\t")}
+    limits.require_within(name, max(marks[b"\n"], marks[b"\r"]) - 1, limits.MAX_ROWS, "rows")
+    limits.require_within(name, max(marks.values()), limits.MAX_CELLS, "cells")
+
+
+def _refuse_damaged_utf8(name: str, content: bytes) -> None:
+    """Read as another encoding, a few stray bytes would garble every name."""
+    if _decode_prefix(content, "utf-8") is not None or b"\0" in content:
+        return
+    text = content.decode("utf-8", "surrogateescape")
+    strays = [found.start() for found in re.finditer("[\udc80-\udcff]", text)]
+    sound = len(re.findall("[^\0-\x7f\udc80-\udcff]", text))
+    if sound > _SOUND_PER_STRAY * len(strays):
+        lines = dict.fromkeys(text.count("\n", 0, place) + 1 for place in strays[:100])
+        amount = Message("one byte") if len(strays) == 1 else Message("{count:,} bytes", count=len(strays))
+        raise InputError(
+            "{file} is UTF-8 but for {amount}, on line {lines}. Retype the damaged text there.",
+            file=name,
+            amount=amount,
+            lines=listing(lines),
+        )
+
+
+def detect_encoding(content: bytes) -> str:
+    """UTF-8, UTF-16, CP932, CP949 or Windows-1252."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:4000:2].count(0), content[1:4000:2].count(0)
+    if max(even, odd) > len(content[:4000]) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if _decode_prefix(content, "utf-8") is not None:
+        return "utf-8"
+    if _KOREAN.search(_decode_prefix(content[:100_000], "cp949") or ""):
+        return "cp949"
+    japanese = _decode_prefix(content, "cp932")
+    if japanese is None:
+        return "cp1252"
+    # An accented Latin letter also decodes as CP932, but then it stands inside a Latin word.
+    foreign = len(re.findall(r"[^\0-\x7f]", japanese))
+    in_words = len(re.findall(r"(?<=[A-Za-z])[^\0-\x7f]|[^\0-\x7f](?=[A-Za-z])", japanese))
+    return "cp932" if in_words < foreign / 2 else "cp1252"
+
+
+def _decode_prefix(content: bytes, encoding: str) -> str | None:
+    """The text, forgiving a last character cut in half so that truncation is reported as such."""
+    try:
+        return codecs.getincrementaldecoder(encoding)().decode(content)
+    except UnicodeError:
+        return None
+
+
+def _delimiter(text: str) -> str:
+    lines = [line for line in re.sub(r'"[^"]*"', "x", text[:200_000]).splitlines() if line.strip()][:200]
+    # Commas come last: they also occur inside numbers in files delimited otherwise.
+    for delimiter in "\t;|":
+        if sum(delimiter in line for line in lines) >= max(2, len(lines) / 3):
+            return delimiter
+    return ","

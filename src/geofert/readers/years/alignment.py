@@ -1,18 +1,28 @@
-"""Each year's births beside the people of that year, with a word on how they were paired."""
+"""Each year's births beside the people of that year.
+
+Counts are weighted as ``pairing`` says, and any other column comes from the nearest date. Married women M of
+a table with its own women W' carry over to the women W as a proportion: M W / W'.
+"""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from geofert.japan.codes import EVACUATED, EVACUATION_CENSUSES
-from geofert.messages import InputError, Message, Topic, journal, listing
-from geofert.readers.sheets.extracts import Extract
-from geofert.readers.sheets.origins import OF_WOMEN, moment, women_columns
-from geofert.readers.years.breaks import spans
-from geofert.readers.years.pairing import Pairing, are_alike, nearest, pair_years
+from geofert.messages import InputError, Topic, journal, listing, term
+from geofert.readers.cells.dates import spans
+from geofert.readers.sheets.extracts import OF_WOMEN, Extract, women_columns
+from geofert.readers.years.pairing import (
+    Pairing,
+    nearest,
+    pair_years,
+    report_marriage_year,
+    report_other_years,
+    report_series,
+    report_women,
+)
 from geofert.readers.years.timeline import as_panel
 from geofert.table.columns import (
     REPRODUCTIVE_AGES,
@@ -24,10 +34,9 @@ from geofert.table.columns import (
     names_by_age,
 )
 
-_OLD_AGE = 65
+_OLD_AGE = 65  # an open group that starts earlier is a summary, not a table's oldest group
 _MOST_BIRTHS_PER_WOMAN = 0.2  # in a year; about five times Japan's rate
-_REACH = 1.05  # years
-_OTHER_YEAR = 0.8  # years from the middle of the births' own
+_REACH = 1.05  # years before the first count of women or after the last
 _JUMP = 2  # a count that doubles in a year has a new boundary, not a trend
 
 
@@ -37,11 +46,10 @@ def align(stocks: list[Extract], births: list[Extract], year: int | None) -> pd.
         births = _within_reach(births, stocks)
     chosen = [one for one in births or stocks if year in (None, one.year)]
     if not chosen:
-        held = listing((one.year for one in births or stocks), 20)
         raise InputError(
-            "The files hold {value} for {held}, not for {year}. Change --year.",
-            value="births" if births else "data",
-            held=held,
+            "The files hold {what} for {years}, not for {year}. Change --year.",
+            what=term("births") if births else term("data"),
+            years=listing((one.year for one in births or stocks), 20),
             year=year,
         )
     if not births or not stocks:
@@ -71,17 +79,16 @@ def _beside(births: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
 
 def _within_reach(births: list[Extract], stocks: list[Extract]) -> list[Extract]:
     """Beside a series of women, the years of births that lie well outside it are left out."""
-    dates = [moment(one) for one in stocks if women_columns(one.frame) and one.year]
+    dates = [one.time for one in stocks if one.has_women and one.year]
     if len(set(dates)) < 2 or any(one.year_to for one in births):
         return births
-    near = [one for one in births if min(dates) - _REACH <= moment(one) <= max(dates) + _REACH]
+    near = [one for one in births if min(dates) - _REACH <= one.time <= max(dates) + _REACH]
     if 0 < len(near) < len(births):
-        distant = {one.year for one in births} - {one.year for one in near}
         journal.warn(
-            "The births of {spans} are left out: the files count no women within a year of them. "
+            "The births of {years} are left out: the files count no women within a year of them. "
             "Add those years' women, or take one such year with --year.",
             Topic.MISSING_RATES,
-            spans=spans(distant),
+            years=spans({one.year for one in births} - {one.year for one in near}),
         )
     return near or births
 
@@ -97,7 +104,7 @@ def _with_one_open_group(stocks: list[Extract]) -> list[Extract]:
             continue
         end = min(ends)
         journal.note(
-            "The files' oldest age groups differ, so every year has one group of {end} and over.", end=end
+            "The files' oldest age groups differ, so every year has one group of {age} and over.", age=end
         )
         for position, groups in enumerate(ages):
             older = [group for group in groups if group.first >= end]
@@ -116,19 +123,17 @@ def _plans(chosen: list[Extract], series: list[Extract], stocks: list[Extract]) 
         held = tuple(position for position, stock in enumerate(stocks) if name in stock.frame)
         groups[is_count(name), held].append(name)
     plans: dict[str, list[Pairing]] = {}
-    for (are_counts, held), group in groups.items():
-        holders = [stocks[position] for position in held]
-        plan = (
-            pair_years(chosen, series, holders) if are_counts else [nearest(one, holders) for one in chosen]
-        )
+    for (is_counted, held), group in groups.items():
+        counts = [stocks[position] for position in held]
+        plan = pair_years(chosen, series, counts) if is_counted else [nearest(one, counts) for one in chosen]
         plans |= dict.fromkeys(group, plan)
     women = _typical_women(list(names))
     reported: list[list[Pairing]] = []
     for name, what in {women: "women", "children_0_4": "children", "population": "people"}.items():
         if name in plans and not any(plans[name] is plan for plan in reported):
             reported.append(plans[name])
-            _report_series(plans[name], what)
-            _report_other_years(plans[name], what)
+            report_series(plans[name], what)
+            report_other_years(plans[name], what)
     return {name: plans[name] for name in names}
 
 
@@ -139,41 +144,36 @@ def _typical_women(names: list[str]) -> str:
 
 
 def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame:
-    """Every other column for one year of births."""
+    """Every other column for one year of births, as the weighted sum of its counts."""
     distinct = {id(pairing): pairing for pairing in pairings.values()}
-    unmoved = {key: _without_trend(pairing) for key, pairing in distinct.items()}
-
-    blended: dict[str, pd.Series] = {}
+    constant = {key: _areas_held_constant(pairing) for key, pairing in distinct.items()}
+    columns: dict[str, pd.Series] = dict.fromkeys(pairings)
     for key, pairing in distinct.items():
         names = [name for name in pairings if pairings[name] is pairing]
-        blended.update(_blend(names, pairing, unmoved[key]).items())
-    columns = {name: blended[name] for name in pairings}
-    lenders: dict[str, pd.Series] = {}
+        columns.update(_weighted_sum(names, pairing, constant[key]).items())
+    own_women: dict[str, pd.Series] = {}
     for name in [name for name in columns if name.startswith("married_")]:
         # Married women of another date or survey carry over as a proportion, never as a count.
         women = name.replace("married_", "women_")
         if all(women in stock.frame for stock in pairings[name].stocks):
-            own = _blend([women], pairings[name], unmoved[id(pairings[name])])[women]
-            married = columns[name].clip(upper=own) if pairings[name].is_carried else columns[name]
+            own = _weighted_sum([women], pairings[name], constant[id(pairings[name])])[women]
+            married = columns[name].clip(upper=own) if pairings[name].is_extrapolated else columns[name]
             # Without women of its own, a table says nothing of the women that another has.
             columns[name] = (married * (columns[women] / own)).mask((own == 0) & (columns[women] == 0), 0.0)
-            lenders[women] = own
+            own_women[women] = own
     for name, pairing in pairings.items():
         if name == "tfr" or name.startswith("married_"):
-            _report_borrowed(pairing)
+            report_marriage_year(pairing)
     table = pd.DataFrame(columns)
-    if lenders:
-        table = _without_evacuees_marriage(table, pd.DataFrame(lenders))
+    if own_women:
+        table = _without_evacuees_marriage(table, pd.DataFrame(own_women))
     women_by_age = women_columns(table)
     if not women_by_age:
         return table
     pairing = pairings[_typical_women(list(table))]
-    _report_women(pairing, stocks)
-    origin = _origin(pairing, unmoved[id(pairing)])
-    for name in [name for name in OF_WOMEN if name in table]:
-        del table[name]
-    for name, column in (origin | _counted_children(pairing)).items():
-        table[name] = column
+    report_women(pairing, stocks)
+    origin = _origin(pairing, constant[id(pairing)])
+    table = table.drop(columns=list(OF_WOMEN), errors="ignore").assign(**origin, **_counted_children(pairing))
     censuses = {stock.year for stock in pairing.stocks if stock.coverage.survey == "census"}
     if censuses & set(EVACUATION_CENSUSES) or _lacks_evacuees(table, pairing.births):
         table = _without_evacuated(table, women_by_age)
@@ -182,9 +182,9 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
     return table
 
 
-def _without_trend(pairing: Pairing) -> pd.Index:
-    """The areas whose count cannot be carried, and stays as it is."""
-    if not pairing.is_carried:
+def _areas_held_constant(pairing: Pairing) -> pd.Index:
+    """The areas whose count cannot be extrapolated, and stays as it is."""
+    if not pairing.is_extrapolated:
         return pd.Index([])
     first, second = pairing.stocks
     names = [name for name in first.frame if is_count(name) and name in second.frame]
@@ -195,30 +195,27 @@ def _without_trend(pairing: Pairing) -> pd.Index:
     areas = near.index[is_missing | jumps]
     if len(areas):
         journal.warn(
-            "For the births of {births_year}, {areas} keep the count of {first_year}, which is not of "
-            "mid-year: that of {second_year} is missing or over twice as large. "
-            "If they merged, give --crosswalk.",
-            births_year=pairing.births.year,
+            "For the births of {year}, {areas} keep the count of {first}, which is not of mid-year: "
+            "that of {second} is missing or over twice as large. If they merged, give --crosswalk.",
             areas=listing(areas),
-            first_year=first.year,
-            second_year=second.year,
+            **pairing.dates,
         )
     return areas
 
 
-def _blend(names: list[str], pairing: Pairing, unmoved: pd.Index) -> pd.DataFrame:
+def _weighted_sum(names: list[str], pairing: Pairing, constant: pd.Index) -> pd.DataFrame:
     first = pairing.stocks[0].frame[names]
-    if len(pairing.shares) == 1:
+    if len(pairing.weights) == 1:
         return first
-    blended: pd.DataFrame = sum(stock.frame[names] * share for stock, share in pairing.shares)
-    if not pairing.is_carried:
-        return blended
-    carried = blended.reindex(first.index).to_numpy().clip(min=0)
-    is_unmoved = first.index.isin(unmoved)
-    return pd.DataFrame(np.where(is_unmoved[:, None], first, carried), first.index, names)
+    summed: pd.DataFrame = sum(stock.frame[names] * weight for stock, weight in pairing.weights)
+    if not pairing.is_extrapolated:
+        return summed
+    extrapolated = summed.reindex(first.index).to_numpy().clip(min=0)
+    is_constant = first.index.isin(constant)
+    return pd.DataFrame(np.where(is_constant[:, None], first, extrapolated), first.index, names)
 
 
-def _origin(pairing: Pairing, unmoved: pd.Index) -> dict[str, pd.Series]:
+def _origin(pairing: Pairing, constant: pd.Index) -> dict[str, pd.Series]:
     """The source and date of each row's women, as far as their files say."""
     source, date = OF_WOMEN
     frames = [stock.frame for stock in pairing.stocks]
@@ -226,16 +223,16 @@ def _origin(pairing: Pairing, unmoved: pd.Index) -> dict[str, pd.Series]:
     if len(frames) == 1 and date in frames[0]:
         origin[date] = frames[0][date]
     elif all(date in frame and frame[date].dtype.kind == "f" for frame in frames):
-        origin[date] = _blend([date], pairing, unmoved)[date].round(2)
+        origin[date] = _weighted_sum([date], pairing, constant)[date].round(2)
     return origin
 
 
 def _counted_children(pairing: Pairing) -> dict[str, pd.Series | float]:
-    """Children carried along a line are a mix of two counts' births, so the smoother needs the real count."""
+    """Extrapolated children are a mix of two counts' births, so the smoother needs the real count."""
     count = pairing.stocks[0]
-    if not pairing.is_carried or not has_children(count.frame):
+    if not pairing.is_extrapolated or not has_children(count.frame):
         return {}
-    columns = {"counted_under_five": children(count.frame), "date_of_count": round(moment(count), 2)}
+    columns = {"counted_under_five": children(count.frame), "date_of_count": round(count.time, 2)}
     if "men_5_9" in count.frame and "women_5_9" in count.frame:
         columns["counted_five_to_nine"] = count.frame["men_5_9"] + count.frame["women_5_9"]
     return columns
@@ -253,10 +250,10 @@ def _lacks_evacuees(people: pd.DataFrame, births: Extract) -> bool:
     return bool((births.frame.loc[towns, "births"] > _MOST_BIRTHS_PER_WOMAN * women + 3).any())
 
 
-def _without_evacuees_marriage(people: pd.DataFrame, lenders: pd.DataFrame) -> pd.DataFrame:
+def _without_evacuees_marriage(people: pd.DataFrame, own_women: pd.DataFrame) -> pd.DataFrame:
     """The few who have returned to an evacuated town do not tell how many registered women are married."""
-    towns = lenders.index[lenders.index.isin(EVACUATED)]
-    is_emptied = lenders.loc[towns].sum(axis=1) < people.loc[towns, list(lenders)].sum(axis=1) / 2
+    towns = own_women.index[own_women.index.isin(EVACUATED)]
+    is_emptied = own_women.loc[towns].sum(axis=1) < people.loc[towns, list(own_women)].sum(axis=1) / 2
     if is_emptied.any():
         journal.warn(
             "The evacuated Fukushima towns ({towns}) get no married women: the table of marriage counts "
@@ -279,146 +276,3 @@ def _without_evacuated(stocks: pd.DataFrame, women: list[str]) -> pd.DataFrame:
         )
         stocks.loc[towns, [*women, *names_by_age(stocks, "married")]] = np.nan
     return stocks
-
-
-def _files(pairing: Pairing) -> str:
-    return " and ".join(dict.fromkeys(stock.source for stock in pairing.stocks))
-
-
-def _report_series(plan: Sequence[Pairing], what: str) -> None:
-    for pairing in plan:
-        if pairing.is_carried:
-            first, second = pairing.stocks
-            journal.note(
-                "{what} for the births of {births_year} are carried to mid-year along the line through "
-                "the counts of {first_year} and {second_year} ({files}), never below 0, so that every "
-                "year is paired alike.",
-                what=what.capitalize(),
-                births_year=pairing.births.year,
-                first_year=first.year,
-                second_year=second.year,
-                files=_files(pairing),
-            )
-    if plan[0].is_fallback:
-        journal.note(
-            "Every year's births are paired with the {what} at the year's {value}, so that the years "
-            "compare. Mid-year needs, for each year, two counts of the same people about a year apart.",
-            what=what,
-            value="end" if plan[0].offset > 0 else "start",
-        )
-    if not are_alike(plan):
-        years: dict[str, list[int | None]] = defaultdict(list)
-        for pairing in plan:
-            years[_from_mid_year(pairing.offset)].append(pairing.births.year)
-        dates = "; ".join(
-            Message("{when} in {some}", when=when, some=listing(some)) for when, some in years.items()
-        )
-        journal.warn(
-            "The years are not paired alike: the {what} are counted {dates}. Part of the change between "
-            "years comes from this, often 1% for each half year. Add a count for each year.",
-            what=what,
-            dates=dates,
-        )
-
-
-def _is_near_count(pairing: Pairing) -> bool:
-    return len(pairing.shares) == 1 and abs(pairing.offset) <= _OTHER_YEAR
-
-
-def _report_other_years(plan: Sequence[Pairing], what: str) -> None:
-    years: dict[tuple[int | None, str], list[int | None]] = defaultdict(list)
-    for pairing in plan:
-        stock = pairing.stocks[0]
-        if abs(pairing.offset) > _OTHER_YEAR:
-            years[int(moment(stock)) if stock.is_paired else stock.year, _files(pairing)].append(
-                pairing.births.year
-            )
-    for (counted, files), of_births in years.items():
-        journal.warn(
-            "The births are of {spans} but the {what} of {counted} ({files}). "
-            "A distant count biases the rates, often by 1-2% a year; add one nearer in time.",
-            spans=spans(of_births),
-            what=what,
-            counted=counted,
-            files=files,
-        )
-
-
-def _from_mid_year(offset: float) -> str:
-    months = round(12 * offset)
-    return (
-        f"{abs(months)} months {'after' if months > 0 else 'before'} mid-year"
-        if months
-        else Message("at mid-year")
-    )
-
-
-def _report_borrowed(pairing: Pairing) -> None:
-    stock = pairing.stocks[0]
-    is_own = stock.is_paired and stock.year == pairing.births.year
-    if abs(moment(stock) - moment(pairing.births)) > 0.75 and not is_own:
-        journal.warn(
-            "The TFR or marriage data of {source} are of {year}, but go with the births of another year, "
-            "whose date the maps carry.",
-            source=stock.source,
-            year=stock.year,
-        )
-
-
-def _report_women(pairing: Pairing, stocks: list[Extract]) -> None:
-    births, stock, files = pairing.births, pairing.stocks[0], _files(pairing)
-    if len(pairing.shares) == 2 and not pairing.is_carried:
-        how = "the mean of" if np.isclose(pairing.shares[0][1], 0.5, atol=0.01) else "interpolated between"
-        journal.note(
-            "Women for the births of {births_year} are {how} the counts of {stock_year} and {stocks_year} "
-            "({files}).",
-            births_year=births.year,
-            how=how,
-            stock_year=stock.year,
-            stocks_year=pairing.stocks[1].year,
-            files=files,
-        )
-    elif _is_near_count(pairing) and stock.source != births.source and births.year:
-        journal.note(
-            Message(
-                "Women for the births of {births_year} are the one count of {stock_year} ({files}).",
-                births_year=births.year,
-                stock_year=stock.year,
-                files=files,
-            )
-            + _way_to_mid_year(pairing, stocks)
-        )
-    ours, theirs = births.coverage, stock.coverage
-    surveys = {ours.survey, theirs.survey} - {None}
-    if len({ours.residents, theirs.residents} - {None}) > 1 or (len(surveys) > 1 and "register" in surveys):
-        journal.warn(
-            "Births and women cover different populations: {source} counts {ours}, and {files} counts "
-            "{theirs}. This biases the rates; use files that count the same people.",
-            source=births.source,
-            ours=ours,
-            files=files,
-            theirs=theirs,
-        )
-
-
-def _way_to_mid_year(pairing: Pairing, stocks: list[Extract]) -> str:
-    """Advice that asks for no file that was given."""
-    if pairing.stocks[0].fraction is None:
-        return " " + Message(
-            "It states no day, and is taken as mid-year; if it is not, give its date with --layout."
-        )
-    if pairing.is_fallback or abs(pairing.offset) < 0.45:
-        return ""
-    other_end = moment(pairing.births) - np.sign(pairing.offset) / 2
-    for stock in stocks:
-        is_other_people = stock.coverage != pairing.stocks[0].coverage
-        if abs(moment(stock) - other_end) < 0.3 and women_columns(stock.frame):
-            return (
-                Message(
-                    " {source} is not used with it, because it counts {coverage}.",
-                    source=stock.source,
-                    coverage=stock.coverage,
-                )
-                * is_other_people
-            )
-    return " " + Message("Add the count at the year's other end, and their mean is used.")

@@ -1,0 +1,301 @@
+"""A user's layout file: what geofert needs to know of tables in no layout of its own.
+
+:func:`read_layout` checks the file, :func:`as_described` applies it to a sheet, and :func:`draft` proposes
+one for a table that cannot be read as it is.
+"""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from fnmatch import fnmatch
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geofert.messages import InputError, Message, joined, journal, listing
+from geofert.readers.cells.dates import fraction_of_year, parse_date
+from geofert.readers.cells.labels import simplify
+from geofert.readers.files import limits
+from geofert.readers.files.grid import Grid, code_text, detect_encoding, distinct_map, plain
+from geofert.readers.files.locations import readable_name
+from geofert.readers.options import FilePath
+from geofert.readers.sheets.facts import country_code
+from geofert.readers.sheets.roles import dimension_of
+from geofert.readers.sheets.sheet import Names, Sheet
+from geofert.table.columns import Coverage
+
+_CHOICES = {
+    "counts": ("births", "people"),
+    "sex": ("female", "male"),
+    "residents": ("all", "japanese", "foreign"),
+    "decimal": (".", ","),
+}
+_KEYS = (
+    *("name", "sheet", "header_row", "keep", "code", "columns", "labels"),
+    *("date", "births_start", "unit", "country", "encoding", *_CHOICES),
+)
+
+# A draft looks at so many rows, takes a column of so few values for a category, and shows so many of them.
+_SAMPLED_ROWS = 20_000
+_MOST_CATEGORIES = 12
+_SHOWN = 6
+
+
+@dataclass(frozen=True)
+class Description:
+    """One ``[[file]]`` of a layout file. The manual's page on layouts explains each key."""
+
+    name: str = "*"
+    sheets: tuple[str, ...] = ()
+    header_row: int | None = None
+    keep: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    code: Mapping[str, int] = field(default_factory=dict)  # its parts, each with its number of digits or 0
+    names: Mapping[str, str] = field(default_factory=dict)  # the table's name for each heading
+    labels: Mapping[str, str] = field(default_factory=dict)
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def is_about(self, file_name: str) -> bool:
+        """By its name, or by a pattern such as women_*.csv."""
+        wanted = Path(self.name).name.casefold()
+        return file_name.casefold() == wanted or fnmatch(file_name.casefold(), wanted)
+
+
+def read_layout(layout: FilePath | Mapping[str, Any]) -> list[Description]:
+    """The descriptions in a layout file or a dict. Keys outside any ``[[file]]`` hold for every table."""
+    source = Message("The layout") if isinstance(layout, Mapping) else readable_name(layout)
+    content = dict(layout) if isinstance(layout, Mapping) else _parsed(Path(layout))
+    files = content.pop("file", None) or [{}]
+    try:
+        return [_described(content | dict(one)) for one in ([files] if isinstance(files, Mapping) else files)]
+    except (ValueError, TypeError) as error:
+        raise InputError("{source}: {error}.", source=source, error=error) from error
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    limits.require_readable(path)
+    content = path.read_bytes()
+    try:
+        return tomllib.loads(content.decode(detect_encoding(content)))
+    except ValueError as error:
+        raise InputError(
+            '{file} is no layout file ({error}). Write its lines like sex = "female".',
+            file=readable_name(path),
+            error=error,
+        ) from error
+
+
+def _check(key: str, value: Any) -> None:
+    """The reason is a clause, which :func:`read_layout` puts after the file's name."""
+    if key not in _KEYS:
+        if near := get_close_matches(key, _KEYS, 1):
+            raise InputError("there is no key {key!r}. Choose {near}", key=key, near=near[0])
+        raise InputError("there is no key {key!r}. Choose among {keys}", key=key, keys=", ".join(_KEYS))
+    if key in _CHOICES and value not in _CHOICES[key]:
+        choices = ", ".join(_CHOICES[key])
+        raise InputError(
+            "{key} is {value}. Choose one of: {choices}", key=key, value=repr(value), choices=choices
+        )
+    if key in ("keep", "columns", "labels") and not isinstance(value, Mapping):
+        raise InputError('{key} needs pairs. Write them like {key}."Heading" = "value"', key=key)
+    if key in ("header_row", "unit") and not (type(value) is int and value > 0):
+        raise InputError("{key} is {value}. Give a whole number from 1", key=key, value=repr(value))
+
+
+def _described(given: dict[str, Any]) -> Description:
+    for key, value in given.items():
+        _check(key, value)
+    code = given.get("code", {})
+    digits = code if isinstance(code, Mapping) else dict.fromkeys(_texts(code), 0)
+    if not all(type(width) is int and 0 <= width < 30 for width in digits.values()):
+        raise InputError("code needs each column's number of digits, as in code = { STATE = 2, COUNTY = 3 }")
+    return Description(
+        name=str(given.get("name", "*")),
+        sheets=_texts(given.get("sheet", [])),
+        header_row=given.get("header_row"),
+        keep={heading: _texts(values) for heading, values in given.get("keep", {}).items()},
+        code=digits,
+        names={heading: name for name, some in given.get("columns", {}).items() for heading in _texts(some)},
+        labels={plain(label).casefold(): str(ours) for label, ours in given.get("labels", {}).items()},
+        facts=_facts(given),
+        encoding=given.get("encoding"),
+        decimal=given.get("decimal"),
+    )
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    return tuple(map(plain, value if isinstance(value, list | tuple) else [value]))
+
+
+def _facts(given: dict[str, Any]) -> dict[str, Any]:
+    facts: dict[str, Any] = {key: given[key] for key in ("counts", "sex", "unit") if key in given}
+    if "residents" in given:
+        facts["coverage"] = Coverage(given["residents"])
+    if "country" in given:
+        facts["country"] = country_code(given["country"])
+    if "births_start" in given:
+        facts["births_start"] = _day_of_any_year(str(given["births_start"]), "births_start")
+    if "date" in given:
+        facts |= _date(str(given["date"]))
+    return facts
+
+
+def _day_of_any_year(text: str, key: str) -> float:
+    match = re.fullmatch(r"(\d\d?)-(\d\d?)", text)
+    if not match:
+        raise InputError('{key} is {text!r}. Give the month and the day, as in "12-31"', key=key, text=text)
+    return fraction_of_year(int(match[1]), int(match[2]))
+
+
+def _date(text: str) -> dict[str, Any]:
+    if not re.search(r"\d{4}|年", text):
+        return {"fraction": _day_of_any_year(text, "date")}
+    try:
+        date = parse_date(text)
+    except ValueError as error:
+        raise InputError(
+            "date {text!r} cannot be read, as {error}. Write it like 2020-12-31", text=text, error=error
+        ) from error
+    day = {} if date.fraction is None else {"fraction": date.fraction}
+    return {"year": date.year, "births_year": date.year, **day}
+
+
+def as_described(sheet: Sheet, description: Description, names: Names) -> Sheet:
+    """The sheet with the rows, codes, headings, labels and facts that the user gave."""
+    for heading in description.names:
+        _position(sheet, heading)
+    for heading, wanted in description.keep.items():
+        sheet = _kept(sheet, heading, wanted)
+    if description.code:
+        sheet = _with_code(sheet, description.code)
+    renamed = {simplify(heading): name for heading, name in names.items()}
+    mapped = {j: renamed[text] for j, text in enumerate(map(simplify, sheet.written)) if text in renamed}
+    sheet = replace(sheet.headed(mapped), mapped=sheet.mapped | set(mapped))
+    if description.labels:
+        sheet = _translated(sheet, description.labels)
+    facts = dict(description.facts)
+    if "coverage" in facts:
+        facts["coverage"] = facts["coverage"]._replace(survey=sheet.facts.coverage.survey)
+        facts["coverage_of_births"] = None
+    return sheet.stating(**facts)
+
+
+def _position(sheet: Sheet, heading: str) -> int:
+    position = sheet.position(heading)
+    if position is None:
+        raise InputError(
+            "The layout names a column {heading!r}, but {source} has only: {headings}.",
+            heading=heading,
+            source=sheet.source,
+            headings=listing(map(repr, filter(None, sheet.written)), 12),
+        )
+    return position
+
+
+def _kept(sheet: Sheet, heading: str, wanted: tuple[str, ...]) -> Sheet:
+    j = _position(sheet, heading)
+    values = distinct_map(sheet.body[:, j], _comparable)
+    absent = [value for value in wanted if not (values == _comparable(value)).any()]
+    if absent:
+        raise InputError(
+            "The layout keeps the rows where {heading} is {value!r}, but {source} has only: {values}.",
+            heading=heading,
+            value=absent[0],
+            source=sheet.source,
+            values=listing(dict.fromkeys(sheet.texts(j))),
+        )
+    journal.note(
+        "{source}: kept the rows where {heading} is {values}.",
+        source=sheet.source,
+        heading=heading,
+        values=listing(wanted),
+    )
+    return sheet.where(np.isin(values, list(map(_comparable, wanted))))
+
+
+def _comparable(cell: object) -> str:
+    """A spreadsheet turns 050 into 50."""
+    text = code_text(cell).casefold()
+    return str(int(text)) if text.isdecimal() else text
+
+
+def _with_code(sheet: Sheet, parts: Mapping[str, int]) -> Sheet:
+    positions = [_position(sheet, heading) for heading in parts]
+    codes = np.full(len(sheet.body), "", dtype=object)
+    for j, width in zip(positions, parts.values(), strict=True):
+        texts = distinct_map(sheet.body[:, j], code_text)
+        is_ragged = len({len(text) for text in texts if text.isdecimal()}) > 1
+        if is_ragged and not width and j != positions[0]:
+            raise InputError(
+                "{source}: the numbers in {heading} have lost their leading zeros. "
+                "Give each part's digits in the layout, as in code = {{ STATE = 2, COUNTY = 3 }}.",
+                source=sheet.source,
+                heading=sheet.written[j],
+            )
+        codes += np.array([text.zfill(width) if text else "" for text in texts], dtype=object)
+    coded = sheet.headed({j: [] for j in positions}).with_column("code", codes)
+    return replace(coded, mapped=coded.mapped | {len(sheet.written)})
+
+
+def _translated(sheet: Sheet, labels: Mapping[str, str]) -> Sheet:
+    """Headings and cells in the words that geofert knows."""
+    # A label such as 1 for male is no reason to change a count of 1.
+    words = {label: ours for label, ours in labels.items() if not label.isdecimal()}
+    headings = [[_translate(words, label) for label in heading] for heading in sheet.headings]
+    categories = {j for j, heading in enumerate(headings) if heading and dimension_of(heading)}
+    sheet = replace(sheet, headings=headings).converted(categories, partial(_translate, labels))
+    return sheet.converted(set(range(len(headings))) - categories, partial(_translate, words))
+
+
+def _translate(labels: Mapping[str, str], cell: Any) -> Any:
+    return labels.get(plain(cell).casefold(), cell)
+
+
+def draft(name: str, grids: Sequence[Grid]) -> str:
+    """A layout file with this table's own headings in it. What is only a guess is left as a comment."""
+    grid = max(grids, key=lambda one: one.cells.size)
+    filled = np.array([sum(map(bool, row)) for row in grid.top])
+    header = int(np.argmax(filled >= 0.8 * filled.max()))  # the first row that is about as full as any
+    body = grid.cells[header + 1 : header + _SAMPLED_ROWS]
+    columns = {text: distinct_map(body[:, j], plain) for j, text in enumerate(grid.top[header]) if text}
+    values = {heading: [text for text in dict.fromkeys(cells) if text] for heading, cells in columns.items()}
+    words = [heading for heading in values if not _are_numbers(values[heading])]
+    areas = max(words or list(values)[:1], key=lambda heading: len(values[heading]))
+    numbers = [heading for heading in values if heading not in (*words, areas)]
+    lines = ["[[file]]", f"name = {_quoted(name)}"]
+    if len(grids) > 1 and grid.sheet:
+        sheet, sheets = _quoted(grid.sheet), _some([one.sheet for one in grids])
+        lines.append(Message("sheet = {sheet}  # of {sheets}", sheet=sheet, sheets=sheets))
+    lines.append(f"header_row = {grid.row_numbers[header]}")
+    code, headings = _quoted(areas), _some(list(values))
+    lines.append(Message("code = {code}  # or several, of {headings}", code=code, headings=headings))
+    if numbers:
+        last = _quoted(numbers[-1])
+        lines.append(
+            Message("# columns.births = {heading}  # or population, name, year, sex, age", heading=last)
+        )
+    for heading in words:
+        if heading != areas and 1 < len(values[heading]) <= _MOST_CATEGORIES:
+            key, first, some = _quoted(heading), _quoted(values[heading][0]), _some(values[heading])
+            lines.append(Message("# keep.{key} = {first}  # of {values}", key=key, first=first, values=some))
+    lines.append(Message('# sex = "female"  # if the people are of one sex'))
+    lines.append(Message('# date = "12-31"  # when the people were counted, or 2020-12-31'))
+    return joined(lines, "\n")
+
+
+def _are_numbers(texts: list[str]) -> bool:
+    return sum(text.replace(",", "").replace(".", "").isdecimal() for text in texts) > len(texts) / 2
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)  # also a TOML string
+
+
+def _some(texts: list[str]) -> str:
+    return ", ".join(map(_quoted, texts[:_SHOWN])) + (", ..." if len(texts) > _SHOWN else "")
