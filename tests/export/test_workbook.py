@@ -9,7 +9,7 @@ import pyogrio
 import pytest
 from conftest import FIXTURES
 
-from geofert.export.sheets import Notes, Sheet, write_workbook
+from geofert.export.workbook import Notes, Sheet, write_workbook
 from geofert.messages import OutputError
 from geofert.simulation import grid, simulate, simulate_censuses
 

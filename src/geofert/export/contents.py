@@ -9,7 +9,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from geofert.export.cartography.northern import islands_beside
+from geofert.export.cartography.scenery import islands_beside
 from geofert.export.cartography.themes import Theme, indicators, plain_theme, theme
 from geofert.export.words import Words
 from geofert.japan.boundaries import CREDIT

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from geofert.export.contents import Contents
-from geofert.export.sheets import write_sheets
+from geofert.export.workbook import write_sheets
 from geofert.messages import Message
 from geofert.table.alignment import has_shapes
 from geofert.table.catalogue import find

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 import geofert
 from geofert import InputError
 from geofert.export.cartography.classes import even_breaks
-from geofert.export.cartography.northern import islands_beside
+from geofert.export.cartography.scenery import islands_beside
 from geofert.export.cartography.themes import NO_DATA_COLOUR, theme
 from geofert.export.contents import Contents
 from geofert.export.plotting.maps import AreaName

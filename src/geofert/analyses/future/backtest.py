@@ -145,9 +145,9 @@ def _summarise_scores(scores: pd.DataFrame) -> None:
 
 def _command(job: Job) -> None:
     """Write the errors and, beside them, their box plots, the scores of whole projections and a map."""
+    from geofert.export.plotting.diagnostics import available_plots
     from geofert.export.plotting.figures import write_figure
     from geofert.export.plotting.pictures import picture
-    from geofert.export.plotting.plots import available_plots
 
     paths = {kind: job.beside_output(f"_{kind}.png") for kind in ("alpe", "ape", "map")}
     layers = job.beside_output("_map.gpkg")

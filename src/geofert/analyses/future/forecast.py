@@ -12,8 +12,7 @@ import pandas as pd
 from geofert.analyses.declaration import Column, Command, Layer, Outcome, analysis
 from geofert.analyses.future.forecast_base import Start, start_of
 from geofert.analyses.future.forecast_totals import BirthsOfSelection, from_fertility, given_births
-from geofert.analyses.inputs.censuses import areas_of
-from geofert.analyses.inputs.national_paths import YearlyPath
+from geofert.analyses.inputs.censuses import YearlyPath, areas_of
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice, describe, in_japan
 from geofert.analyses.options import INPUT, LEVEL, NEIGHBOURS, OUTPUT, STANDARDIZING, Option, group, only

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.analyses.future.forecast_base import Start
-from geofert.analyses.inputs.national_paths import YearlyPath, along_years
+from geofert.analyses.inputs.censuses import YearlyPath, along_years
 from geofert.analyses.inputs.standards import in_japan
 from geofert.japan.standards import is_published, published_tfr
 from geofert.messages import InputError, Message, journal, listing

@@ -10,8 +10,7 @@ import pandas as pd
 
 from geofert import projection, smoothing
 from geofert.analyses.declaration import Column, Command, Layer, Outcome, analysis
-from geofert.analyses.inputs.censuses import areas_of, evacuated, neighbours_of
-from geofert.analyses.inputs.national_paths import YearlyPath, along_years
+from geofert.analyses.inputs.censuses import YearlyPath, along_years, areas_of, evacuated, neighbours_of
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import (
     AgeRange,

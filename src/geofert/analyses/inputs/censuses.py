@@ -1,8 +1,11 @@
-"""What a projection, its back-test and a forecast need to know of a run of counts."""
+"""What a projection, its back-test and a forecast need: the areas of a run of counts, and a path to follow."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,8 +13,12 @@ import pandas as pd
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import in_japan, municipal_codes
 from geofert.japan.codes import EVACUATED
+from geofert.messages import InputError
+from geofert.readers.standards import read_path
 from geofert.table.alignment import has_shapes
 from geofert.table.columns import LABELS, is_simulated
+
+YearlyPath: TypeAlias = str | PathLike[str] | pd.Series | Mapping[int, float]
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -39,3 +46,17 @@ def evacuated(population: pd.DataFrame) -> np.ndarray:
     """Whether each row is of an evacuated Fukushima town."""
     rows = municipal_codes(population).isin(EVACUATED)
     return rows & (rows.any() and not is_simulated(population) and in_japan(population))
+
+
+def along_years(path: YearlyPath | None, column: str) -> pd.Series | Mapping[int, float] | None:
+    """The path's values by year, read from its file if it is one."""
+    if not isinstance(path, str | PathLike):
+        return path
+    table = read_path(Path(path))
+    if column not in table:
+        raise InputError(
+            "{name} has no column {column}. Give it the columns year and {column}.",
+            name=Path(path).name,
+            column=column,
+        )
+    return table[column]

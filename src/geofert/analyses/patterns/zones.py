@@ -9,7 +9,7 @@ import pandas as pd
 from geofert.analyses.inputs.basis import corrected, is_official
 from geofert.analyses.inputs.standards import in_japan
 from geofert.estimators.indirect import poisson_interval
-from geofert.export.cartography.outlines import each_joined
+from geofert.export.cartography.scenery import each_joined
 from geofert.japan.regions import PREFECTURES
 from geofert.spatial.levels import zones
 from geofert.table.alignment import has_shapes, id_texts

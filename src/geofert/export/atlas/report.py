@@ -16,7 +16,7 @@ from geofert.export.atlas.figures import figures_of, zone_of_areas
 from geofert.export.atlas.findings import area_table, findings, statistics_table, zone_table
 from geofert.export.atlas.shapes import map_shapes
 from geofert.export.cartography.framing import frame_map
-from geofert.export.cartography.outlines import region_outlines
+from geofert.export.cartography.scenery import region_outlines
 from geofert.export.cartography.themes import BLANK_COLOUR, NO_DATA_COLOUR
 from geofert.export.contents import OUTLINES, ZONES, Contents
 from geofert.export.files import replacing, require_writable

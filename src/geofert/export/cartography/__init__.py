@@ -5,7 +5,7 @@
 - ``territories``: which land is the mainland, which goes to an inset, and what the inset is called.
 - ``framing``: where the mainland, the insets and the scale bars lie on the page.
 - ``naming``: the areas' names, and where they fit.
-- ``outlines`` and ``northern``: what is only drawn, the regions' outlines and the Northern Territories.
+- ``scenery``: what is only drawn, the regions' outlines and the Northern Territories.
 - ``fonts``: a font for every letter.
 
 The lengths, shares and thresholds here are choices of design, which change how a map looks and no result.

@@ -10,7 +10,7 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from geofert.export.cartography.outlines import region_outlines
+from geofert.export.cartography.scenery import region_outlines
 from geofert.export.contents import NORTHERN, OUTLINES, Contents
 from geofert.export.files import drafting, refusing_plainly, require_writable
 from geofert.export.geopackage import overwriting

@@ -15,7 +15,7 @@ import shapely
 from geofert.export.cartography.framing import Frame, Framing, frame_map, opening_view
 from geofert.export.cartography.land import Land
 from geofert.export.cartography.naming import JAPANESE_KINDS, MOST_NAMED, area_names, letters, name_columns
-from geofert.export.cartography.northern import with_islands
+from geofert.export.cartography.scenery import with_islands
 from geofert.export.cartography.themes import NO_DATA_COLOUR, Shade, Theme, border_width, is_dark
 from geofert.export.contents import NORTHERN, SCENERY, ZONES, Contents
 from geofert.export.files import zipped

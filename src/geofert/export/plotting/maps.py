@@ -30,8 +30,7 @@ from matplotlib.transforms import Affine2D, Bbox, BboxTransform, BboxTransformTo
 from geofert.export.cartography.framing import FREE_CORNER, Frame, Framing, frame_map
 from geofert.export.cartography.land import edge_of, projected
 from geofert.export.cartography.naming import MOST_NAMED, Name, area_names, main_parts, place_names
-from geofert.export.cartography.northern import islands_beside, with_islands
-from geofert.export.cartography.outlines import region_outlines
+from geofert.export.cartography.scenery import islands_beside, region_outlines, with_islands
 from geofert.export.cartography.themes import BLANK_COLOUR, NO_DATA_COLOUR, Theme, border_width, is_dark
 from geofert.export.plotting.figures import GREY, INK, Picture, house_style
 from geofert.export.words import Words

@@ -8,7 +8,6 @@ from matplotlib.axis import Axis as DrawnAxis
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator, StrMethodFormatter
 
 from geofert.export.plotting.diagnostics import Axis, Chart
-from geofert.export.plotting.diagnostics import available_plots as available_plots
 from geofert.export.plotting.figures import Picture, house_style
 
 _MOST_VECTOR_DOTS = 5000  # more make a PDF slow to open
