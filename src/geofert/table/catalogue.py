@@ -110,9 +110,9 @@ def input_columns() -> list[Column]:
 
 
 def catalogue() -> list[Column]:
-    """Every column, in the order in which maps are offered."""
+    """Every column, in the order in which maps are offered: a layer's own before any that it repeats."""
     results = [column for one in plugins.analyses().values() for column in one.columns]
-    return sorted([*results, *input_columns()], key=lambda column: column.rank)
+    return sorted([*results, *input_columns()], key=lambda column: (MAIN.name in column.layers, column.rank))
 
 
 def layers() -> dict[str, Layer]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofert.messages import InputError, Message, journal, listing
+from geofert.messages import InputError, Message, Topic, journal, listing
 from geofert.readers.files.grid import Grid, distinct_map, plain
 from geofert.readers.sheets.sheet import TIER, Names, Sheet, sheet_at
 
@@ -33,7 +33,7 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     codes = sheet.texts(dimensions["geo"])
     sheet = sheet.with_column("region", distinct_map(codes, lambda code: code[:2]))
     sheet = sheet.with_column(TIER, distinct_map(codes, _tier))
-    credit = Message("Births and population: Eurostat")
+    credit = Message("Births and population: Eurostat", Topic.EUROSTAT)
     return [sheet.stating(counts=counts, fraction=0.0, subtotal_tiers=_TIERS[:-1], credit=credit)]
 
 
