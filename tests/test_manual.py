@@ -205,7 +205,8 @@ def test_every_command_is_in_the_manual():
 
 
 def test_every_example_is_in_the_manual():
-    assert [name for name in EXAMPLES if f"/{name}.py)" not in text_of("docs/python.md")] == []
+    manual = text_of("docs/python.md") + text_of("docs/extending.md")
+    assert [name for name in EXAMPLES if f"/{name}.py)" not in manual] == []
 
 
 def test_the_page_of_columns_is_that_of_the_catalogue():

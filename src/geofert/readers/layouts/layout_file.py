@@ -114,7 +114,8 @@ def _described(given: dict[str, Any]) -> Description:
     code = given.get("code", {})
     digits = code if isinstance(code, Mapping) else dict.fromkeys(_texts(code), 0)
     if not all(type(width) is int and 0 <= width < 30 for width in digits.values()):
-        raise InputError("code needs each column's number of digits, as in code = { STATE = 2, COUNTY = 3 }")
+        example = "code = { STATE = 2, COUNTY = 3 }"
+        raise InputError("code needs each column's number of digits, as in {example}", example=example)
     return Description(
         name=str(given.get("name", "*")),
         sheets=_texts(given.get("sheet", [])),
