@@ -96,7 +96,10 @@ def has_counts(frame: pd.DataFrame) -> bool:
 
 
 def _counts(rows: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame({name: counts(rows, name) for name in ("births", "exposure")})
+    """Births and exposure. An area whose raw TFR the user has blanked is tested as one without births."""
+    exposure = counts(rows, "exposure")
+    is_blanked = numbers(rows, "tfr_indirect").isna() & (exposure > 0)
+    return pd.DataFrame({"births": counts(rows, "births").mask(is_blanked), "exposure": exposure})
 
 
 def _pooled(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
