@@ -170,8 +170,10 @@ def test_selecting_an_earlier_year_finds_its_own_clusters():
 
 
 def test_an_edited_result_is_kept_as_the_users(start):
+    own = start.assign(tfr_smoothed=9.0)
+    assert (contents_of(own).layers["fertility"]["tfr_smoothed"] == 9).all()
     with pytest.warns(GeofertWarning, match="_input"):
-        layer = contents_of(start.assign(tfr_smoothed=9.0)).layers["fertility"]
+        layer = contents_of(own.fertility.refresh()).layers["fertility"]
     assert (layer["tfr_smoothed_input"] == 9).all() and agree(layer, start, "tfr_smoothed")
 
 

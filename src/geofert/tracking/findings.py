@@ -11,13 +11,13 @@ import pandas as pd
 from geofert.analyses.inputs.standards import in_japan
 from geofert.analyses.rates.indirect_tfr import span
 from geofert.japan.boundaries import municipalities
-from geofert.messages import GeofertError, Journal, Message, journal
+from geofert.messages import GeofertError, Journal, Message, joined, journal
 from geofert.readers.sources import SURVEY_CREDITS
 from geofert.table.columns import latest_year
 from geofert.table.frames import has_shapes
 from geofert.table.results import Summary, statistics_table
-from geofert.tracking.fingerprints import shape_digests
-from geofert.tracking.ledger import STEPS, same_values
+from geofert.tracking.digests import same_values, shape_digests
+from geofert.tracking.ledger import STEPS
 from geofert.tracking.record import Entry, computed, decoded, entries
 from geofert.tracking.steps import resumed
 
@@ -62,7 +62,9 @@ def findings(frames: Sequence[pd.DataFrame]) -> list[Journal]:
 def _found_by_step(areas: pd.DataFrame, entry: Entry, recorded: Journal | None) -> Journal:
     step = STEPS[entry.step]
     is_whole = entry.fit is not None and len(step.rows_fitted(areas, entry.options)) == entry.rows
-    found = deepcopy(recorded) if recorded and entry.fit and recorded.fit == entry.fit else None
+    # The journals of release 67c2dd3 name a fit by more letters.
+    is_of_fit = recorded and entry.fit and (recorded.fit or "").startswith(entry.fit)
+    found = deepcopy(recorded) if is_of_fit else None
     if entry.fit is None:
         # Years that were fitted apart are one fit, if the step takes each year by itself anyway.
         found = _found_again(areas, entry)
@@ -156,7 +158,7 @@ def _describe_estimate(areas: pd.DataFrame) -> None:
             )
             for name in shown
         )
-        journal.summarise("estimate", "\n".join(lines))
+        journal.summarise("estimate", joined(lines, "\n"))
 
 
 def _credit_sources(areas: pd.DataFrame) -> None:

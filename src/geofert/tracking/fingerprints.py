@@ -1,198 +1,175 @@
-"""Short digests of cells, which tell whether they have changed.
+"""A row's fingerprint: about 100 letters that tell what has changed in it.
 
-A digest follows the value, not how it is stored: it survives a change of dtype, of CRS or of file format.
+The first letter says whether the user has blanked results in the row. The others hold, in base 64:
+
+- 20 bits for each input, or for each family of inputs such as the women by age;
+- 20 bits for all results together, so that one edit in a million goes unnoticed;
+- 2 to 20 bits for each result, as there is room, to tell which were edited. Blanking is always told.
+  If a result has been dropped, the others are checked by these bits alone;
+- 20 bits for the area of the shape, to tell a dissolve from a selection.
+
+The layout follows from the names in the record. Release 67c2dd3 had 24 bits for each name, and no more.
 """
 
-import binascii
-import zlib
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from typing import Any
+import base64
+import string
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 
-from geofert.table.columns import column_of, in_latest_year
-from geofert.table.frames import has_shapes
+from geofert.table.columns import REPRODUCTIVE_AGES, column_of, split_age
+from geofert.tracking.digests import CODE, LATEST_YEAR, SHAPES, combined, digests, is_present, is_sizes
 
-# What a step can read besides columns.
-SHAPES, LATEST_YEAR = "<shapes>", "<latest year>"
+__all__ = ["LATEST_YEAR", "SHAPES", "Changes", "compared", "family", "fingerprints", "is_withheld"]
 
-_BYTES = 3  # for each cell, so one edit in 17 million goes unnoticed; in base64 they are four letters
-_LETTERS = 4
-_GRID = 0.01  # degrees: far coarser than the error of a reprojection
-_METRE_IN_DEGREES = 1e-5
-_SIZES = "<sizes in "
-FLAGS = {"True": True, "False": False}  # as a text file or the table reader gives them back
-
-
-def is_present(frame: pd.DataFrame, name: str) -> bool:
-    """Whether the frame has this column, or these other things that a step can read."""
-    if name == SHAPES:
-        return has_shapes(frame)
-    if _is_sizes(name):
-        return has_shapes(frame) and name == sizes_in(frame.crs)
-    return name == LATEST_YEAR or name in frame
+_STRONG = 20  # bits
+_BITS_FOR_RESULTS = 270
+_FEWEST_BITS = 2
+_RELEASED_BITS = 24
+_STEPS_IN_A_DOUBLING = 2**13  # of an area; 20 bits then span any shape in any unit
+_WITHHELD, _SHOWN = "w", "r"  # letters, so that no program takes a fingerprint for a number or formula
+_LETTERS = np.frombuffer(f"{string.ascii_uppercase}{string.ascii_lowercase}{string.digits}+/".encode(), "u1")
+_CHILDBEARING = {f"women_{age}" for age in REPRODUCTIVE_AGES}
+_FAMILIES = ("source", "date", "counted", "anchor")
 
 
-def digests(frame: pd.DataFrame, name: str) -> np.ndarray:
-    """A 64-bit digest of one column in each row."""
-    if name == SHAPES:
-        return shape_digests(frame.geometry)
-    if _is_sizes(name):
-        return _sizes(frame.geometry)
-    if name == LATEST_YEAR:
-        return _of_numbers(in_latest_year(frame))
-    values = column_of(frame, name)
-    if pd.api.types.is_numeric_dtype(values):
-        return _of_numbers(values.to_numpy(float, na_value=np.nan))
-    return _of_cells(values)
+class Changes(NamedTuple):
+    """``rows`` gives, for each name that could be checked, the rows in which it has changed.
 
-
-def _of_numbers(values: np.ndarray) -> np.ndarray:
-    # Single precision, because a trip through a text file changes the last digits.
-    single = np.where(np.isnan(values), np.nan, values + 0.0).astype(np.float32)
-    return pd.util.hash_array(single.view(np.uint32))
-
-
-def _of_cells(values: pd.Series) -> np.ndarray:
-    is_of_texts = isinstance(values.dtype, pd.StringDtype)
-    positions, distinct = pd.factorize(values.array if is_of_texts else values.to_numpy(object))
-    # The position of a missing cell is -1, the last.
-    written: list[Any] = [*distinct.tolist(), None]
-    cells = np.fromiter((FLAGS.get(cell, cell) for cell in written), "O")
-    as_numbers = pd.to_numeric(cells, errors="coerce").astype(float)
-    of_text = pd.util.hash_array(np.fromiter(map(str, cells), object), categorize=False)
-    is_text = np.isnan(as_numbers) & pd.notna(cells)
-    return np.where(is_text, of_text, _of_numbers(as_numbers))[positions]
-
-
-@lru_cache(maxsize=8)
-def _to_degrees(crs: pyproj.CRS) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
-
-
-def shape_digests(geometry: gpd.GeoSeries) -> np.ndarray:
-    """Each shape by its number of vertices and the place of its first, which ``to_crs`` keeps."""
-    shapes = np.asarray(geometry.array)
-    vertices = shapely.get_num_coordinates(shapes)
-    first = np.zeros((len(shapes), 2))
-    starts = np.cumsum(vertices) - vertices
-    first[vertices > 0] = shapely.get_coordinates(shapes)[starts[vertices > 0]]
-    if geometry.crs and not geometry.crs.is_engineering:
-        degrees = np.column_stack(_to_degrees(geometry.crs).transform(*first.T))
-        # The odd offset keeps round coordinates off the edges of the grid.
-        first[vertices > 0] = np.floor(degrees[vertices > 0] / _GRID + 1 / np.pi)
-    return combined([_of_numbers(values) for values in (vertices, *first.T)])
-
-
-@lru_cache(maxsize=8)
-def sizes_in(crs: pyproj.CRS | None) -> str:
-    """The name under which shapes are watched more closely, for as long as they stay in this CRS."""
-    return f"{_SIZES}{zlib.crc32(str(crs).encode()):08x}>"
-
-
-def _is_sizes(name: object) -> bool:
-    return str(name).startswith(_SIZES)
-
-
-def _sizes(geometry: gpd.GeoSeries) -> np.ndarray:
-    """For each shape a length in metres, which moving any vertex changes.
-
-    It is not hashed, so that the rounding of a trip to another CRS and back can be told from an edit.
+    ``withheld`` are the rows with blanked results. ``growth`` is log2 of each shape's area over its former
+    one; it is infinite where the row has changed in a way that a dissolve would, by an unknown amount.
     """
-    shapes = np.asarray(geometry.array)
-    # Unequal weights keep one change from cancelling another.
-    place = shapely.bounds(shapes) @ np.sqrt([2, 3, 5, 7]) / 10
-    size = shapely.length(shapes) + np.sqrt(shapely.area(shapes)) + place
-    is_in_metres = geometry.crs and geometry.crs.is_projected
-    metres = size if is_in_metres else size / _METRE_IN_DEGREES
-    return np.nan_to_num(metres, posinf=0, neginf=0).astype(np.int64).view(np.uint64)
+
+    rows: dict[str, np.ndarray]
+    withheld: np.ndarray
+    growth: np.ndarray
 
 
-def combined(parts: Sequence[np.ndarray]) -> np.ndarray:
-    """One digest for each row, from several."""
-    total = np.zeros(len(parts[0]), dtype=np.uint64)
-    for part in parts:
-        total = pd.util.hash_array(total + part)
-    return total
+class _Field(NamedTuple):
+    """The bits for one column or several. The ``kind`` is input, results, result or area."""
+
+    kind: str
+    names: list[str]
+    bits: int
+
+    def of(self, frame: pd.DataFrame, found: dict[str, np.ndarray]) -> np.ndarray:
+        """Its number in each row, given the digests of its columns."""
+        parts = [found[name] for name in self.names]
+        if self.kind == "area":
+            areas = np.fmax(shapely.area(np.asarray(frame.geometry.array)), 1e-15)
+            return (np.log2(np.nan_to_num(areas)) * _STEPS_IN_A_DOUBLING).astype(np.int64) % 2**self.bits
+        if self.kind == "result":  # 0 is kept for an empty cell
+            is_filled = column_of(frame, self.names[0]).notna().to_numpy()
+            return (1 + parts[0] % (2**self.bits - 1)).astype(np.int64) * is_filled
+        return ((parts[0] if len(parts) == 1 else combined(parts)) % 2**self.bits).astype(np.int64)
 
 
-def digest_of_set(frame: pd.DataFrame, names: Sequence[str]) -> str:
-    """One digest of these columns in all rows, in whatever order the rows are."""
-    if not names:
-        return ""
-    return f"{int(combined(list(_all_digests(frame, names))).sum()):016x}"
+def family(name: str) -> str:
+    """``women_*`` for women_15_19 and the like, which are watched together; else the name itself."""
+    by_age = split_age(name)
+    first_word = by_age[0] if by_age else str(name).partition("_")[0]
+    return f"{first_word}_*" if by_age or first_word in _FAMILIES else name
 
 
-def by_column(frame: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
-    """One digest for each of these columns that the frame has. It also changes if values change places."""
-    keys = [pd.util.hash_array(frame.index.to_numpy(object))]
-    keys += [digests(frame, "year")] if "year" in frame else []
-    row = combined(keys)
-    present = [name for name in names if is_present(frame, name)]
-    return {name: f"{int(combined([row, digests(frame, name)]).sum()):016x}" for name in present}
+def _layout(inputs: Sequence[str], results: Sequence[str]) -> list[_Field]:
+    families: dict[tuple[str, bool], list[str]] = {}
+    for name in [CODE, *inputs]:
+        families.setdefault((family(name), name in _CHILDBEARING), []).append(name)
+    bits = min(max(_BITS_FOR_RESULTS // max(len(results), 1), _FEWEST_BITS), _STRONG)
+    return [
+        *(_Field("input", names, _STRONG) for names in families.values()),
+        *(_Field("result", [name], bits) for name in results),
+        _Field("results", [*results] or [CODE], _STRONG),
+        *(_Field("area", [name], _STRONG) for name in inputs if is_sizes(name)),
+    ]
 
 
-def _all_digests(frame: pd.DataFrame, names: Sequence[str]) -> np.ndarray:
-    """A row of digests for each name. Columns of plain numbers are taken together, which is much faster."""
-    plain = {
-        name for name, dtype in frame.dtypes.items() if isinstance(dtype, np.dtype) and dtype.kind in "fiub"
-    }
-    together = [place for place, name in enumerate(names) if name in plain and frame.columns.is_unique]
-    found = np.empty((len(names), len(frame)), dtype="<u8")
-    values = pd.DataFrame(frame)[[names[place] for place in together]].to_numpy(float).T
-    found[together] = _of_numbers(values.ravel()).reshape(values.shape)
-    for place in set(range(len(names))) - set(together):
-        found[place] = digests(frame, names[place])
-    return found
+def fingerprints(
+    frame: pd.DataFrame,
+    inputs: Sequence[str],
+    results: Sequence[str],
+    withheld: np.ndarray | bool = False,
+    unknown: Collection[str] = (),
+) -> list[str]:
+    """Each row's fingerprint. The ``unknown`` columns will count as changed."""
+    found = {name: digests(frame, name) for name in [CODE, *inputs, *results]}
+    found |= {name: pd.util.hash_array(found[name]) for name in unknown if name in found}
+    columns = [_as_bits(field.of(frame, found), field.bits) for field in _layout(inputs, results)]
+    padding = np.zeros((len(frame), -sum(column.shape[1] for column in columns) % 6), np.uint8)
+    digits = np.hstack([*columns, padding]).reshape(len(frame), -1, 6) @ 2 ** np.arange(6, dtype=np.uint8)
+    marks = np.where(np.broadcast_to(withheld, len(frame)), _WITHHELD, _SHOWN).tolist()
+    return [mark + row.tobytes().decode() for mark, row in zip(marks, _LETTERS[digits], strict=True)]
 
 
-def _letters(frame: pd.DataFrame, names: Sequence[str]) -> dict[str, np.ndarray]:
-    short = _all_digests(frame, names).view(np.uint8).reshape(-1, 8)[:, :_BYTES]
-    letters = np.frombuffer(binascii.b2a_base64(short.tobytes(), newline=False), f"S{_LETTERS}")
-    return dict(zip(names, letters.reshape(len(names), len(frame)), strict=True))
+def _as_bits(numbers: np.ndarray, bits: int) -> np.ndarray:
+    """The lowest bits of each number, along a new last axis."""
+    return np.unpackbits(numbers.astype("<u4")[..., None].view(np.uint8), -1, bits, bitorder="little")
 
 
-def fingerprints(frame: pd.DataFrame, names: Sequence[str], unknown: Sequence[str] = ()) -> np.ndarray:
-    """For each row, the digests of these columns as one text. The ``unknown`` ones will match nothing."""
-    cells = np.full((len(frame), len(names)), b"?" * _LETTERS)
-    letters = _letters(frame, [name for name in names if name not in unknown])
-    for place, name in enumerate(names):
-        if name in letters:
-            cells[:, place] = letters[name]
-    return np.array([row.decode() for row in cells.view(f"S{_LETTERS * len(names)}").ravel()], dtype=object)
+def _numbers(texts: list[str], layout: list[_Field]) -> list[np.ndarray]:
+    """What :func:`fingerprints` wrote for each field."""
+    digit_of = np.zeros(256, np.uint8)
+    digit_of[_LETTERS] = range(64)
+    letters = np.frombuffer("".join(texts).encode(), np.uint8).reshape(len(texts), -1)[:, 1:]
+    bits = _as_bits(digit_of[letters], 6).reshape(len(texts), -1)
+    fields = np.split(bits, np.cumsum([field.bits for field in layout]), axis=1)[:-1]
+    return [field @ 2 ** np.arange(field.shape[1]) for field in fields]
 
 
-def changed(frame: pd.DataFrame, names: Sequence[str], stored: np.ndarray) -> set[str]:
-    """Those of the named columns that the frame still has, but no longer as the ``stored`` texts say."""
-    present = {name for name in names if is_present(frame, name)}
-    width = _LETTERS * len(names)
-    if not all(isinstance(text, str) and len(text) == width and text.isascii() for text in stored):
-        return present
-    cells = np.frombuffer("".join(stored).encode(), f"S{_LETTERS}").reshape(len(frame), len(names))
-    places = {name: place for place, name in enumerate(names)}
-    letters = _letters(frame, list(present))
-    differing = {name for name in present if _differ(name, cells[:, places[name]], letters[name])}
-    return {SHAPES if _is_sizes(name) else name for name in differing}
+def _released_numbers(texts: list[str]) -> list[np.ndarray]:
+    """In release 67c2dd3 each name had three bytes, and ???? if it was known to have changed."""
+    digits = np.frombuffer(base64.b64decode("".join(texts).replace("?", "A")), np.uint8)
+    return list((digits.reshape(len(texts), -1, 3) @ 256 ** np.arange(3)).T)
 
 
-def _differ(name: str, stored: np.ndarray, current: np.ndarray) -> bool:
-    if not _is_sizes(name):
-        return bool((stored != current).any())
-    before = _as_integers(stored)
-    if len(before) != len(stored):  # unknown
-        return True
-    rounding = np.array([-1, 0, 1]) % 256**_BYTES
-    return not np.isin((before - _as_integers(current)) % 256**_BYTES, rounding).all()
+def is_withheld(stored: Sequence[object]) -> np.ndarray:
+    """Whether each fingerprint says that the user has blanked results in its row."""
+    return np.array([str(text).startswith(_WITHHELD) for text in stored])
 
 
-def _as_integers(letters: np.ndarray) -> np.ndarray:
+def compared(
+    frame: pd.DataFrame, stored: list[str], watched: Sequence[str], results: Sequence[str], is_released: bool
+) -> Changes:
+    """How the frame's rows differ from their ``stored`` fingerprints."""
+    layout = _layout(watched, results)
+    width = 1 + (sum(field.bits for field in layout) + 5) // 6
+    if is_released:
+        layout = [_Field("input", [name], _RELEASED_BITS) for name in watched]
+        width = len(layout) * _RELEASED_BITS // 6
+    names = {name for field in layout for name in field.names if is_present(frame, name)}
+    nowhere = np.zeros(len(frame), bool)
+    if all(len(text) > width and len(text) % width == 0 for text in stored):  # strung together by a sum
+        return Changes(dict.fromkeys(names, ~nowhere), nowhere, np.full(len(frame), np.inf))
     try:
-        short = np.frombuffer(binascii.a2b_base64(letters.tobytes()), np.uint8).reshape(-1, _BYTES)
+        if {len(text.encode()) for text in stored} != {width}:
+            raise ValueError("lost, or cut short")
+        before = _released_numbers(stored) if is_released else _numbers(stored, layout)
     except ValueError:
-        return np.array([], dtype=int)
-    return short @ 256 ** np.arange(_BYTES)
+        return Changes({}, nowhere, np.zeros(len(frame)))
+
+    found = {name: digests(frame, name) for name in names}
+    checked = [pair for pair in zip(layout, before, strict=True) if names.issuperset(pair[0].names)]
+    rows: dict[str, np.ndarray] = {}
+    withheld = nowhere if is_released else is_withheld(stored)
+    growth = None
+    for field, numbers in checked:
+        half = 2 ** (field.bits - 1)
+        gap = (field.of(frame, found) - numbers + half) % (2 * half) - half
+        first = field.names[0]
+        if field.kind == "area":
+            growth = (gap - np.sign(gap)) / _STEPS_IN_A_DOUBLING  # less a step, for rounding
+        elif is_sizes(first):  # a trip to another CRS and back can move it by one metre
+            rows[SHAPES] = rows[SHAPES] | (abs(gap) > 1)
+        elif field.kind == "results":  # an edit that no result's own bits show may be to any of them
+            if not any(rows[name].any() for name in field.names):
+                rows |= dict.fromkeys(field.names, gap != 0)
+        else:
+            rows |= dict.fromkeys(field.names, gap != 0)
+            if first in results:
+                withheld = withheld | (rows[first] & column_of(frame, first).isna().to_numpy())
+    if growth is None:  # another CRS
+        growth = np.where(rows.get(SHAPES, nowhere), np.inf, 0)
+    return Changes(rows, withheld, growth)

@@ -1,25 +1,35 @@
 """The record, in the frame itself, of which step wrote which columns and from what.
 
 It is in two ordinary columns, because pandas keeps columns through every merge, concat and file,
-and ``attrs`` through only some.
+and ``attrs`` through only some. ``geofert_steps`` is the same in all rows, and has three parts::
+
+    gAb3:98:49.x7Q9kL:49:49.;20714;<shorthand>;
+
+After the letter g comes each step's fit, with its rows and areas if they differ from the step before.
+Then come the total of births, and the steps' names, options and columns.
 """
 
 from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geofert.spatial import Neighbourhood
-from geofert.table.columns import chosen_rows, column_of
-from geofert.tracking import fingerprints
+from geofert.table.frames import has_shapes
+from geofert.tracking.digests import SHAPES, is_present, is_sizes, sizes_in
+from geofert.tracking.fingerprints import fingerprints
+from geofert.tracking.shorthand import expanded, shortened
 
 STEPS, FINGERPRINT = "geofert_steps", "geofert_fingerprint"
+FIT_LETTERS = 3
+_SEVERAL_FITS = "?" * FIT_LETTERS
 _RULE = ("contiguity", "nearest", "tolerance", "islands")
 
 
@@ -41,30 +51,89 @@ class Entry:
     fit: str | None
 
 
-class Record(NamedTuple):
-    """The entries by step, in order, and the columns that the fingerprints are of."""
+@dataclass(frozen=True)
+class Record:
+    """The entries by step, in order, and the inputs that are ``watched`` beside their results.
 
-    entries: dict[str, Entry]
-    watched: list[str]
+    ``edited`` are the results that the user has changed. ``held`` gives the steps that were kept though
+    they are outdated, with the causes. ``births`` is their total, unless the rows are a selection.
+    """
+
+    entries: dict[str, Entry] = field(default_factory=dict)
+    watched: list[str] = field(default_factory=list)
+    edited: list[str] = field(default_factory=list)
+    held: dict[str, list[str]] = field(default_factory=dict)
+    births: int | None = None
+
+    @property
+    def results(self) -> list[str]:
+        return list(dict.fromkeys(name for entry in self.entries.values() for name in entry.wrote))
 
     def to_json(self) -> str:
-        steps = [vars(entry) for entry in self.entries.values()]
-        return json.dumps({"steps": steps, "watched": self.watched}, separators=(",", ":"))
+        """The long form, which a GeoPackage holds once and release 67c2dd3 had in every row."""
+        fields = asdict(replace(self, watched=[*self.watched, *self.results]))
+        return json.dumps({"steps": list(fields.pop("entries").values()), **fields})
+
+    def to_text(self) -> str:
+        """The short form."""
+        fits = "g"
+        sizes = ""
+        for entry in self.entries.values():
+            earlier, sizes = sizes, f":{entry.rows}:{entry.areas}."
+            fits += (entry.fit or _SEVERAL_FITS) + (sizes if sizes != earlier else "")
+        steps = [[one.step, one.options, one.wrote, one.repeatable] for one in self.entries.values()]
+        text = json.dumps([steps, self.edited, self.held, self.watched], separators=(",", ":"))
+        return f"{fits};{'' if self.births is None else self.births};{shortened(text)};"
 
     @classmethod
-    def from_json(cls, text: object) -> Record:
-        """An empty record if the text is none, as in appended rows, or was cut short by a file format."""
+    def read(cls, text: object) -> Record:
+        """Either form. It is empty if there is none, as in appended rows, or a file has cut it short."""
+        # A dissolve that sums strings the records of its rows together; the first will do.
         try:
-            # A dissolve that sums strings the records of its rows together; the first will do.
-            fields = json.JSONDecoder().raw_decode(str(text))[0]
-            return cls({one["step"]: Entry(**one) for one in fields["steps"]}, fields["watched"])
+            return cls._from_json(str(text)) if str(text).startswith("{") else cls._from_text(str(text))
         except (ValueError, TypeError, KeyError):
-            return cls({}, [])
+            return cls()
+
+    @classmethod
+    def _from_json(cls, text: str) -> Record:
+        fields = json.JSONDecoder().raw_decode(text)[0]
+        steps = [one | {"fit": one["fit"] and one["fit"][:FIT_LETTERS]} for one in fields.pop("steps")]
+        return cls({one["step"]: Entry(**one) for one in steps}, **fields)
+
+    @classmethod
+    def _from_text(cls, text: str) -> Record:
+        head, births, short, _ = text.removeprefix("g").split(";", 3)
+        steps, edited, held, watched = json.loads(expanded(short))
+        entries = {}
+        sizes = (0, 0)
+        fits = re.findall(r"(...)(?::(\d+):(\d+)\.)?", head)
+        for (name, options, wrote, repeatable), (fit, rows, areas) in zip(steps, fits, strict=True):
+            sizes = (int(rows), int(areas)) if rows else sizes
+            entries[name] = Entry(
+                name, options, wrote, repeatable, *sizes, None if fit == _SEVERAL_FITS else fit
+            )
+        return cls(entries, watched, edited, held, int(births) if births else None)
+
+    def of(self, frame: pd.DataFrame) -> Record:
+        """The record of just the columns that this frame has. Its shapes are always watched."""
+        entries = {
+            name: replace(entry, wrote=[column for column in entry.wrote if column in frame])
+            for name, entry in self.entries.items()
+        }
+        others = {SHAPES, *self.results}
+        inputs = {name for name in self.watched if is_present(frame, name) and not is_sizes(name)} - others
+        shapes = [SHAPES, sizes_in(frame.crs)] if has_shapes(frame) else []
+        return replace(self, entries=entries, watched=[*sorted(inputs, key=_by_number), *shapes])
+
+
+def _by_number(name: str) -> str:
+    """In this order the youngest come first, as in the phrases of the shorthand."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(3), str(name))
 
 
 def record_of(frame: pd.DataFrame) -> Record:
     """The record of a frame that is up to date, and so has the same one in every row."""
-    return Record.from_json(frame[STEPS].iloc[0] if STEPS in frame and len(frame) else None)
+    return Record.read(frame[STEPS].iloc[0] if STEPS in frame and len(frame) else None)
 
 
 def entries(frame: pd.DataFrame) -> dict[str, Entry]:
@@ -77,7 +146,7 @@ def computed(frame: pd.DataFrame) -> list[str]:
     return [name for entry in entries(frame).values() for name in entry.wrote if name in frame]
 
 
-def _suffixes(frame: pd.DataFrame, mark: str) -> list[str]:
+def suffixes(frame: pd.DataFrame, mark: str) -> list[str]:
     """The endings of a record's column. A merge of two frames with records gives each of them one."""
     return sorted(
         str(name).removeprefix(mark) for name in frame.columns.tolist() if str(name).startswith(mark)
@@ -86,26 +155,26 @@ def _suffixes(frame: pd.DataFrame, mark: str) -> list[str]:
 
 def unstamped(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame without its records."""
-    marks = [mark + suffix for mark in (STEPS, FINGERPRINT) for suffix in _suffixes(frame, mark)]
+    marks = [mark + suffix for mark in (STEPS, FINGERPRINT) for suffix in suffixes(frame, mark)]
     return frame.drop(columns=marks) if marks else frame.copy(deep=False)
 
 
 def stamped(
-    frame: pd.DataFrame, taken: Mapping[str, Entry], watched: Iterable[str], unknown: Sequence[str] = ()
+    frame: pd.DataFrame, record: Record, withheld: np.ndarray | bool = False, unknown: Collection[str] = ()
 ) -> pd.DataFrame:
-    """The frame with a record of these steps, and of the watched columns as they are now."""
+    """The frame with this record, and the fingerprints of its rows as they are now."""
     frame = unstamped(frame)
-    names = [name for name in dict.fromkeys(watched) if fingerprints.is_present(frame, name)]
-    if not taken or not names:
+    if not record.entries:
         return frame
-    if fingerprints.SHAPES in names:
-        names = list(dict.fromkeys([*names, fingerprints.sizes_in(frame.crs)]))
-    # As objects, all rows share one copy of the text.
-    texts = np.empty(len(frame), dtype=object)
-    texts.fill(Record(dict(taken), names).to_json())
-    columns = {STEPS: texts, FINGERPRINT: fingerprints.fingerprints(frame, names, unknown)}
-    marks = pd.DataFrame(columns, frame.index, dtype=object)
-    return beside(frame, marks)
+    record = record.of(frame)
+    return marked(frame, record, fingerprints(frame, record.watched, record.results, withheld, unknown))
+
+
+def marked(frame: pd.DataFrame, record: Record, stored: Sequence[object]) -> pd.DataFrame:
+    """The frame with a record and these fingerprints. A row without a fingerprint gets no record."""
+    text = record.to_text()  # as objects, all rows share one copy of it
+    columns = {STEPS: [text if isinstance(one, str) else None for one in stored], FINGERPRINT: stored}
+    return beside(frame, pd.DataFrame(columns, dtype=object))
 
 
 def beside(frame: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
@@ -115,77 +184,14 @@ def beside(frame: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
     return joined
 
 
-class Part(NamedTuple):
-    """Rows that share a record, and the watched columns that have changed in them since.
-
-    With ``has_twins``, some of them have the same fingerprint, as copies of a row do.
-    """
-
-    record: Record
-    changed: set[str]
-    rows: np.ndarray
-    has_twins: bool
-
-
-def sides(frame: pd.DataFrame) -> list[list[Part]]:
-    """The parts of each record. There is one record, unless frames that each had one were merged."""
-    return [_parts(frame, suffix) for suffix in _suffixes(frame, STEPS)]
-
-
-def _under_own_names(record: Record, frame: pd.DataFrame, suffix: str) -> Record:
-    """The record without the results that a merge has renamed. Those are the user's now."""
-    if not suffix:
-        return record
-    kept = {
-        step: replace(entry, wrote=[name for name in entry.wrote if name + suffix not in frame])
-        for step, entry in record.entries.items()
-    }
-    return Record(kept, record.watched)
-
-
-def _as_text(cell: object) -> object:
-    """GeoJSON gives the record back parsed."""
-    return json.dumps(cell) if isinstance(cell, dict) else cell
-
-
-def _parts(frame: pd.DataFrame, suffix: str) -> list[Part]:
-    """One part, unless the frame's rows were put together from several."""
-    cells = np.array([_as_text(cell) for cell in column_of(frame, STEPS + suffix).tolist()], dtype=object)
-    part_of_row, texts = _factorized(cells)
-    stored = frame.get(FINGERPRINT + suffix, pd.Series(None, frame.index)).to_numpy(object)
-    latest = fingerprints.in_latest_year(frame)
-    found = []
-    for number, text in enumerate(texts):
-        record = _under_own_names(Record.from_json(text), frame, suffix)
-        in_part = part_of_row == number
-        rows = chosen_rows(frame, in_part)
-        changed = fingerprints.changed(rows, record.watched, stored[in_part])
-        if not latest[in_part].any():  # another part has a later year
-            changed.add(fingerprints.LATEST_YEAR)
-        has_twins = len(set(map(str, stored[in_part]))) < len(rows)
-        found.append(Part(record, changed, in_part, has_twins))
-    return found
-
-
-def _factorized(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Most often every row has the one long text, which pandas would read again for each."""
-    if all(isinstance(cell, str) and cell == cells[0] for cell in cells):
-        return np.zeros(len(cells), int), cells[:1]
-    return pd.factorize(cells, use_na_sentinel=False)
-
-
-class _CannotBeKept(Exception):
-    """An argument that JSON cannot hold."""
-
-
 def encoded(options: Mapping[str, Any]) -> tuple[dict[str, Any], bool]:
     """Arguments as JSON can hold them, and whether all of them could be. The others leave their type."""
     kept = {}
     repeatable = True
-    for name, value in options.items():
+    for name, value in sorted(options.items()):
         try:
             kept[name] = json.loads(json.dumps(value, default=_as_json))
-        except (_CannotBeKept, TypeError):
+        except TypeError:
             kept[name] = f"own {type(value).__name__}"
             repeatable = False
     return kept, repeatable
@@ -207,7 +213,7 @@ def _as_json(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    raise _CannotBeKept
+    raise TypeError("JSON cannot hold it")
 
 
 def decoded(options: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Any]:

@@ -13,18 +13,19 @@ import pandas as pd
 from geofert.export.contents import Contents
 from geofert.export.geopackage.file import read_tables
 from geofert.export.geopackage.run_info import contents_from
-from geofert.messages import Journal, journal
+from geofert.messages import Journal, Message, journal
 from geofert.readers.files.grid import damage_reported
 from geofert.readers.files.locations import readable_name
 from geofert.table.catalogue import find
 from geofert.table.results import Result, Summary
 from geofert.tracking import record as provenance
-from geofert.tracking.fingerprints import by_column
+from geofert.tracking.digests import by_column
 from geofert.tracking.ledger import STEPS, Ledger
-from geofert.workflow.layers import contents_of, frame_of
+from geofert.workflow.layers import account_for_maps, contents_from_accounts, frame_of, on_same_rows
 
 # In a file without provenance, the steps that its statistics belong to; any other is the decomposition's.
 _STEP_OF_MODEL = {"poisson_gamma": "fertility_index", "spatial_poisson": "smooth", "moran": "clusters"}
+_RECORD = [provenance.STEPS, provenance.FINGERPRINT]
 _FRAMES_OF_THEIR_OWN = ("parity", "projection", "backtest")
 
 
@@ -47,13 +48,11 @@ class Archive(Result):
     tables: dict[str, pd.DataFrame]
 
     def summary(self) -> Summary:
-        sizes = {"Layers": self.layers, "Tables": self.tables}
-        return Summary(
-            *(
-                f"{kind}: " + ", ".join(f"{name} ({len(rows):,})" for name, rows in parts.items())
-                for kind, parts in sizes.items()
-            )
-        )
+        sizes = [
+            ", ".join(f"{name} ({len(rows):,})" for name, rows in parts.items())
+            for parts in (self.layers, self.tables)
+        ]
+        return Summary(Message("Layers: {sizes}", sizes=sizes[0]), Message("Tables: {sizes}", sizes=sizes[1]))
 
 
 def read_geopackage(path: str | PathLike[str]) -> Archive:
@@ -67,8 +66,8 @@ def read_geopackage(path: str | PathLike[str]) -> Archive:
     Returns
     -------
     Archive
-        With ``frame``, ``layers`` and ``tables``. If the file has been edited, the next step or export
-        of ``frame`` computes anew what that has outdated.
+        With ``frame``, ``layers`` and ``tables``. If the file has been edited, ``frame`` is like a frame
+        that was edited in the same way: see ``fertility.refresh``.
     """
     stored = read_tables(Path(path))
     _, frames, _ = _opened(stored, Path(path))
@@ -83,15 +82,27 @@ def current_contents(path: Path) -> Contents:
     contents, frames, is_edited = _opened(read_tables(path), path)
     if not is_edited:
         return contents
-    renewed = contents_of(*frames).drawn_with(**contents.map_choices)
+    accounts = [account_for_maps(frame) for frame in frames]
+    renewed = contents_from_accounts(accounts).drawn_with(**contents.map_choices)
+    is_refitted = [_fits(said.areas) for said in accounts] != [_fits(frame) for frame in frames]
     with journal.recording(renewed.journal):
         journal.remember(lang=contents.journal.options["lang"])
-        journal.warn(
-            "{file} has been edited since geofert wrote it. "
-            "What is drawn is up to date, but the file is not: give it to geofert run again.",
-            file=readable_name(path),
-        )
+        if is_refitted:
+            journal.warn(
+                "{file} has been edited since geofert wrote it. "
+                "What is drawn is up to date, but the file is not: give it to geofert run again.",
+                file=readable_name(path),
+            )
+        else:
+            journal.note(
+                "{file} has been edited since geofert wrote it, and is drawn as it is.",
+                file=readable_name(path),
+            )
     return renewed
+
+
+def _fits(frame: pd.DataFrame) -> set[str | None]:
+    return {entry.fit for entry in provenance.entries(frame).values()}
 
 
 def _opened(stored: dict[str, pd.DataFrame], path: Path) -> tuple[Contents, list[gpd.GeoDataFrame], bool]:
@@ -107,13 +118,27 @@ def _opened(stored: dict[str, pd.DataFrame], path: Path) -> tuple[Contents, list
             if not layers:
                 continue
             frame = frame_of(contents, layers)
-            record = provenance.Record.from_json(row["steps"])
+            record = provenance.Record.read(row["steps"])
             written = json.loads(row["digests"])
             edited = [name for name, digest in by_column(frame, written).items() if digest != written[name]]
             is_edited |= bool(edited)
-            stamped = provenance.stamped(frame, record.entries, record.watched, unknown=edited)
+            if "rows" in row:
+                inputs = [name for name in record.watched if name not in record.results]
+                marks = on_same_rows(pd.DataFrame(json.loads(row["rows"])).set_index("code"), frame)
+                stamped = provenance.marked(
+                    frame, replace(record, watched=inputs), marks["fingerprint"].tolist()
+                )
+            else:
+                stamped = _released(frame, record, edited)
             frames.append(Journal.from_json(row["journal"]).attach(stamped))
         return contents, frames, is_edited
+
+
+def _released(frame: pd.DataFrame, record: provenance.Record, changed: list[str]) -> pd.DataFrame:
+    """The frame of a file of release 67c2dd3, which tells in what columns it has changed, but not where."""
+    edited = [name for name in changed if name in record.results]
+    withheld = frame[edited].select_dtypes("number").isna().any(axis=1).to_numpy()
+    return provenance.stamped(frame, replace(record, edited=edited), withheld, set(changed) - set(edited))
 
 
 def _migrated(contents: Contents) -> gpd.GeoDataFrame:
@@ -154,10 +179,6 @@ def with_record_of(table: pd.DataFrame, path: Path) -> pd.DataFrame:
     archived = read_geopackage(path).frame
     if provenance.STEPS not in archived:
         return table
-    marks = pd.DataFrame(archived[[provenance.STEPS, provenance.FINGERPRINT]])
-    if "year" in archived and "year" in table:
-        marks = marks.set_index(archived["year"], append=True).reindex([table.index, table["year"]])
-    else:
-        marks = marks[~marks.index.duplicated(keep="last")].reindex(table.index)
+    marks = on_same_rows(pd.DataFrame(archived).filter(["year", *_RECORD]), table)[_RECORD]
     journal.current().steps |= Journal.of(archived).steps
     return provenance.beside(table, marks)

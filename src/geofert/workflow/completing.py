@@ -1,22 +1,63 @@
-"""The results that a GeoPackage promises, added to a frame that lacks them."""
+"""The results that a GeoPackage promises, added to a frame that lacks them.
 
+Nothing that the frame has is refitted for this, and nothing is added where the user has blanked results.
+"""
+
+from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.patterns.levels import with_levels
-from geofert.messages import Message
+from geofert.messages import Message, journal, listing
+from geofert.tracking.ledger import STEPS
 from geofert.tracking.record import computed, decoded, entries
-from geofert.tracking.steps import remarking, up_to_date
+from geofert.tracking.steps import noting, opened, remarking
 from geofert.workflow.job import Job
 
 
 def completed(frame: pd.DataFrame, graph: "Neighbours | None") -> pd.DataFrame:
     """The frame with what a GeoPackage promises beside a raw TFR, on the neighbours that it has used."""
-    frame = up_to_date(frame)
-    if "tfr_indirect" not in computed(frame):
+    with opened(frame) as ledger:
+        ledger.refresh()
+        frame = journal.current().attach(ledger.closed())
+    # Results of the changed counts would stand beside those of the earlier ones. Rounding is no such change.
+    if "tfr_indirect" not in computed(frame) or (ledger.outdated and not ledger.edited):
         return frame
+    whole = _with_promised(frame, graph, settled=ledger.entries if ledger.edited else ledger.selected)
+    added = [name for name in computed(whole) if name not in ledger.results()]
+    is_part_of_fit = any(not STEPS[name].by_row for name in ledger.selected)
+    for name, entry in entries(whole).items():
+        if is_part_of_fit and name not in ledger.entries:
+            note = Message(
+                "{title} is added for these {areas:,} areas alone, and is not from the whole fit.",
+                title=STEPS[name].title,
+                areas=entry.areas,
+            )
+            whole = noting(whole, name, note)
+    return _withheld(whole, added) if added and ledger.edited and np.any(ledger.withheld) else whole
+
+
+def _withheld(frame: pd.DataFrame, added: list[str]) -> pd.DataFrame:
+    """The frame with the added results blank in the rows where the user has blanked others."""
+    with opened(frame) as ledger:
+        rows = np.asarray(ledger.withheld)
+        ledger.withhold(added, rows)
+        # A change over time would give away the value of any one year.
+        changes = [name for name in added if str(name).startswith("tfr_change")]
+        ledger.withhold(changes, frame.index.isin(frame.index[rows]))
+        journal.note(
+            "In the {rows:,} rows with blanked results, those that were added are blank too: {columns}.",
+            rows=rows.sum(),
+            columns=listing(added, 4),
+        )
+        return journal.current().attach(ledger.stamped())
+
+
+def _with_promised(frame: pd.DataFrame, graph: "Neighbours | None", settled: Collection[str]) -> pd.DataFrame:
+    """The ``settled`` steps are not taken again, even if the user has dropped their leading column."""
     taken = entries(frame)
     as_before = {name: decoded(entry.options, frame) for name, entry in taken.items() if entry.repeatable}
     spatial_steps = [name for name in ("smooth", "clusters", "decompose") if name in taken]
@@ -34,7 +75,7 @@ def completed(frame: pd.DataFrame, graph: "Neighbours | None") -> pd.DataFrame:
         "clusters": ("local_i", replace(job, testing=as_before.get("clusters", {})).test),
     }
     for name, (column, add) in promised.items():
-        if column in computed(frame):
+        if column in computed(frame) or name in settled:
             continue
         frame = add(frame)
         if graph is None and used_own_graph and name in ("smooth", "clusters") and name in entries(frame):
@@ -43,6 +84,7 @@ def completed(frame: pd.DataFrame, graph: "Neighbours | None") -> pd.DataFrame:
                 column=column,
             )
             frame = remarking(frame, name, warning)
-    if "level" not in computed(frame) and "prob_above" in computed(frame) and "clusters" in entries(frame):
+    lacks_levels = "level" not in computed(frame) and "levels" not in settled
+    if lacks_levels and "prob_above" in computed(frame) and "clusters" in entries(frame):
         frame = with_levels(frame, **neighbours, year=entries(frame)["clusters"].options.get("year"))
     return frame

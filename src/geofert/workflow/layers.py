@@ -15,12 +15,13 @@ from geofert.export.contents import ZONES, Contents
 from geofert.export.words import vocabulary
 from geofert.messages import InputError, journal, listing
 from geofert.table.catalogue import catalogue, find
-from geofert.table.columns import LABELS, in_latest_year, split_age, years_of
+from geofert.table.columns import LABELS, in_latest_year, numbers, split_age, years_of
 from geofert.table.frames import has_shapes, on_rows_of
 from geofert.table.rows import id_texts
 from geofert.tracking import record as provenance
+from geofert.tracking.digests import by_column
 from geofert.tracking.findings import Account, account
-from geofert.tracking.fingerprints import by_column
+from geofert.tracking.fingerprints import fingerprints, is_withheld
 
 _MAIN, _CLUSTERS = "fertility", "clusters"
 # Steps that make rows of their own, and the layer that then takes the main one's place.
@@ -56,7 +57,8 @@ def _add(contents: Contents, said: Account) -> None:
     record = provenance.record_of(said.areas)
     main = next((_MAIN_OF_STEP[step] for step in record.entries if step in _MAIN_OF_STEP), _MAIN)
     ours = provenance.computed(said.areas)
-    zoned = rezoned(said.areas)
+    zoned = said.areas if "zone" in record.edited else rezoned(said.areas)
+    withheld = is_withheld(said.areas.get(provenance.FINGERPRINT, [""] * len(zoned)))
     areas = _labelled(provenance.unstamped(zoned), contents.journal.simulated)
     new = {layer: names for layer, names in _split(areas, ours, main).items() if layer not in contents.layers}
     with journal.recording(contents.journal):
@@ -64,7 +66,7 @@ def _add(contents: Contents, said: Account) -> None:
             rows = _layer(areas, columns, ours)
             contents.layers[layer] = rows_of(rows, _year_tested(rows) if layer == _CLUSTERS else None)
             if layer == _CLUSTERS:
-                _add_zones(contents, zoned)
+                _add_zones(contents, zoned, withheld)
             if layer == main and (len(years_of(rows)) > 1 or main == "forecast"):
                 contents.series[layer] = rows
             _record_namesakes(contents, layer, [name for name in columns if name not in ours])
@@ -74,9 +76,32 @@ def _add(contents: Contents, said: Account) -> None:
             if name.endswith("_since") and areas[name].notna().any():
                 journal.remember(**{name: int(areas[name].min())})
     if new:
-        digests = by_column(frame_of(contents, list(new)), record.watched)
-        row = {"layers": json.dumps(list(new)), "steps": record.to_json(), "journal": said.journal.to_json()}
-        contents.provenance.append(row | {"digests": json.dumps(digests)})
+        blanked = pd.DataFrame(areas).filter(["year"]).assign(withheld=withheld)
+        row = _provenance(frame_of(contents, list(new)), record, blanked)
+        contents.provenance.append(
+            {"layers": json.dumps(list(new)), "journal": said.journal.to_json(), **row}
+        )
+
+
+def _provenance(stored: pd.DataFrame, record: provenance.Record, blanked: pd.DataFrame) -> dict[str, str]:
+    """The record of layers as stored. Digests tell whether they are edited, and fingerprints where."""
+    record = record.of(stored)
+    withheld = on_same_rows(blanked, stored)["withheld"].eq(True).to_numpy()
+    rows = {name: stored[name].tolist() for name in ["year"] if len(years_of(stored)) > 1}
+    rows["code"] = stored.index.tolist()
+    rows["fingerprint"] = fingerprints(stored, record.watched, record.results, withheld)
+    digests = by_column(stored, [*record.watched, *record.results])
+    return {"steps": record.to_json(), "digests": json.dumps(digests), "rows": json.dumps(rows, default=str)}
+
+
+def on_same_rows(marks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """For each of the table's rows, the marks of its area and, where both have years, its year."""
+    keys = [rows.index for rows in (marks, table)]
+    if "year" in marks and "year" in table:
+        keys = [pd.MultiIndex.from_arrays([rows.index, numbers(rows, "year")]) for rows in (marks, table)]
+    if keys[0].equals(keys[1]):
+        return marks
+    return marks.set_axis(keys[0])[~keys[0].duplicated(keep="last")].reindex(keys[1])
 
 
 def _year_tested(rows: pd.DataFrame) -> int | None:
@@ -85,9 +110,12 @@ def _year_tested(rows: pd.DataFrame) -> int | None:
     return max(years_of(rows[has_results]), default=None)
 
 
-def _add_zones(contents: Contents, areas: gpd.GeoDataFrame) -> None:
+def _add_zones(contents: Contents, areas: gpd.GeoDataFrame, withheld: np.ndarray) -> None:
     zones = zone_layer(areas)
     if zones is not None:
+        if withheld.any():  # a zone's total, less the towns that are shown, would give the others away
+            pooled = zones.filter(regex="^(births|exposure|tfr_pooled)").columns
+            zones.loc[zones["zone"].isin(areas["zone"][withheld]), pooled] = np.nan
         contents.layers[ZONES] = zones.assign(simulated=True) if contents.journal.simulated else zones
     elif "zone" in provenance.computed(areas):
         journal.note("There is no layer of zones, because no area is clearly above or below the reference.")
