@@ -21,6 +21,7 @@ from geofert.analyses.rates import smoothing as stabilising
 from geofert.messages import Message
 from geofert.tracking import findings as accounts
 from geofert.tracking.record import entries
+from geofert.tracking.steps import refresh
 from geofert.workflow import writing
 
 Options = ParamSpec("Options")
@@ -43,7 +44,8 @@ class FertilityAccessor:
     """``frame.fertility``, on any GeoDataFrame with the table's columns; see :meth:`map_columns` for others.
 
     A method returns a new frame, so calls chain. Edit, filter or join it as you like: the next method
-    computes anew what that has outdated, or leaves it out, and warns.
+    computes anew what edited counts have outdated, and warns. A selection and edited results stay as they
+    are, until you call :meth:`refresh`.
 
     Parameters
     ----------
@@ -84,6 +86,7 @@ class FertilityAccessor:
     project = _method(projecting.project)
     forecast = _method(forecasting.forecast)
     backtest = _method(backtesting.backtest)
+    refresh = _method(refresh)
     statistics = _method(accounts.statistics)
     summary = _method(accounts.summary)
     plot = _method(writing.plot)
