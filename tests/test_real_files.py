@@ -10,13 +10,13 @@ from libpysal.graph import Graph
 
 import geofert
 from geofert import GeofertWarning, InputError
+from geofert.analyses.findings import findings_of
 from geofert.decomposition import decompose
 from geofert.estimators import age_specific_bayes, fertility_index
 from geofert.japan import municipalities
 from geofert.smoothing import validate
 from geofert.spatial import moran, neighbours
 from geofert.table.columns import REPRODUCTIVE_AGES
-from geofert.tracking.findings import account
 
 PANEL = ["1804", "1903", "1904", "2003", "2004", "2103", "2104", "2203", "2204"]
 
@@ -220,7 +220,7 @@ def test_the_census_of_2020_is_projected_better_than_by_ipss(data):
     tested = people.drop(index="13381").fertility.backtest(
         None, [2015], measures=["blend"], outside=data / "reference/ipss_2018_projection.csv"
     )
-    scores = pd.DataFrame(account(tested).found.tables["backtest_forward"]).query("size == 'all'")
+    scores = pd.DataFrame(findings_of(tested).found.tables["backtest_forward"]).query("size == 'all'")
     errors = scores.set_index("method")[["error_population", "error_children_0_4", "error_children_0_14"]]
     assert errors.loc["outside"].tolist() == pytest.approx([1.73, 9.94, 4.67], abs=0.01)
     assert (errors.loc["blend"] < errors.loc["outside"]).all()

@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from geofert import plugins
-from geofert.tracking.findings import statistics, summary
-from geofert.tracking.record import entries
+from geofert.tracking import entries, refresh
 from geofert.workflow.writing import plot, to_geopackage
 
 
@@ -29,7 +28,8 @@ class FertilityAccessor:
     """``frame.fertility``, on any GeoDataFrame with the table's columns; see :meth:`map_columns` for others.
 
     A method returns a new frame, so calls chain. Edit, filter or join it as you like: the next method
-    computes anew what that has outdated, or leaves it out, and warns.
+    computes anew what edited counts have outdated, and warns. A selection and edited results stay as they
+    are, until you call :meth:`refresh`.
 
     Parameters
     ----------
@@ -52,8 +52,7 @@ class FertilityAccessor:
         steps = ", ".join(entries(self._frame)) or "none"
         return f"<fertility accessor: {len(self._frame):,} rows; steps taken: {steps}>"
 
-    statistics = _method(statistics)
-    summary = _method(summary)
+    refresh = _method(refresh)
     plot = _method(plot)
     to_geopackage = _method(to_geopackage)
 

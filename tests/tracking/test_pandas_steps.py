@@ -92,7 +92,7 @@ def test_any_sequence_exports_fresh_or_valid_results(start, seed):
     frame = start
     fits = [start]
     for name in names:
-        frame = STEPS[name](frame, random)
+        frame = known_steps()[name](frame, random)
         if name == "smooth again":
             fits.append(frame)
     with warnings.catch_warnings(record=True) as seen:
@@ -170,8 +170,10 @@ def test_selecting_an_earlier_year_finds_its_own_clusters():
 
 
 def test_an_edited_result_is_kept_as_the_users(start):
+    own = start.assign(tfr_smoothed=9.0)
+    assert (contents_of(own).layers["fertility"]["tfr_smoothed"] == 9).all()
     with pytest.warns(GeofertWarning, match="_input"):
-        layer = contents_of(start.assign(tfr_smoothed=9.0)).layers["fertility"]
+        layer = contents_of(own.fertility.refresh()).layers["fertility"]
     assert (layer["tfr_smoothed_input"] == 9).all() and agree(layer, start, "tfr_smoothed")
 
 

@@ -68,12 +68,12 @@ def test_no_output_passes_through_an_owner_only_folder(contents, tmp_path, monke
     modes = []
     mkdir = os.mkdir
 
-    def noting(path, mode=0o777):
+    def with_note(path, mode=0o777):
         modes.append(mode)
         mkdir(path, mode)
 
     monkeypatch.setattr(locations, "_IS_WINDOWS", True)
-    monkeypatch.setattr(os, "mkdir", noting)
+    monkeypatch.setattr(os, "mkdir", with_note)
     write_geopackage(contents, awkward / "out.gpkg", overwrite=False, lang="en")
     write_csv(TABLE, awkward / "out.csv", overwrite=False)
     assert set(modes) == {0o777}

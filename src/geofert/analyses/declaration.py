@@ -18,10 +18,7 @@ from geofert.messages import InputError, journal, listing
 from geofert.table.catalogue import MAIN, Column, Layer, find, find_among, input_columns
 from geofert.table.columns import names_by_age
 from geofert.table.frames import by_code
-from geofert.tracking.fingerprints import is_present
-from geofert.tracking.ledger import Ledger, Outcome, Step
-from geofert.tracking.record import Entry
-from geofert.tracking.steps import taking
+from geofert.tracking import Entry, Ledger, Outcome, Step, is_present, taking
 
 if TYPE_CHECKING:
     from geofert.workflow.job import Job

@@ -13,6 +13,7 @@ import pandas as pd
 
 from geofert import plugins
 from geofert.analyses.declaration import Analysis, Command
+from geofert.analyses.findings import journals_of
 from geofert.analyses.options import (
     DRAWING,
     INPUT,
@@ -33,8 +34,7 @@ from geofert.export.contents import Contents
 from geofert.export.files import csv_text
 from geofert.messages import Journal, Message, journal
 from geofert.table.catalogue import MAIN
-from geofert.tracking.findings import findings
-from geofert.tracking.steps import without_results
+from geofert.tracking import without_results
 from geofert.workflow.archive import current_contents
 from geofert.workflow.job import Job
 from geofert.workflow.writing import as_table
@@ -89,7 +89,7 @@ def _tidy(job: Job) -> None:
     if job.has_output:
         job.conclude(table, *job.write_table(as_table(table), table))
     else:
-        job.tell([Journal(notes=found.notes) for found in findings([table])], [], False)
+        job.tell([Journal(notes=found.notes) for found in journals_of([table])], [], False)
         sys.stdout.write(csv_text(as_table(table)).replace("\r\n", "\n"))
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from geofert import plugins
 from geofert.analyses.declaration import Analysis, Arguments
+from geofert.analyses.findings import journals_of
 from geofert.analyses.inputs.neighbours import by_rule
 from geofert.analyses.options import INPUT, MAPPING, NEIGHBOURS, WRITING, Option
 from geofert.analyses.rates.anchor import ANCHORING, anchor
@@ -29,8 +30,7 @@ from geofert.messages import (
 )
 from geofert.readers.options import ReadOptions
 from geofert.spatial import Neighbourhood
-from geofert.tracking.findings import findings
-from geofert.tracking.steps import skipped
+from geofert.tracking import skipped
 from geofert.workflow import writing
 from geofert.workflow.layers import contents_of
 from geofert.workflow.reading import at_own_dates, side_by_side
@@ -178,7 +178,7 @@ class Job:
         """Write the rows that were asked for, if there is an output, and tell what was found."""
         kept = [self.keep(frame) for frame in frames]
         if not self.has_output:
-            return self.tell(findings(kept), [], tables)
+            return self.tell(journals_of(kept), [], tables)
         self.progress(Message("Writing"))
         written = self.write_layers(kept, self.output)
         return self.tell(written.found, [written.words], tables)
@@ -194,7 +194,7 @@ class Job:
 
     def conclude(self, frame: pd.DataFrame, *lines: str, tables: bool = False) -> None:
         """Tell what has been found of a frame, and then these lines."""
-        self.tell(findings([frame]), lines, tables)
+        self.tell(journals_of([frame]), lines, tables)
 
     def say(self, line: str) -> None:
         self.tell([], [line], False)

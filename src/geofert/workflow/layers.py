@@ -8,55 +8,71 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geofert import plugins
+from geofert.analyses.findings import Findings, findings_of
 from geofert.analyses.inputs.standards import in_japan
 from geofert.analyses.patterns.tested import in_year, rows_of
 from geofert.analyses.patterns.zones import rezoned, zone_layer
 from geofert.export.contents import ZONES, Contents
 from geofert.messages import InputError, journal, listing
+from geofert.table import catalogue
 from geofert.table.alignment import has_shapes, id_texts
-from geofert.table.catalogue import catalogue, find
-from geofert.table.catalogue import layers as layers_in_order
-from geofert.table.columns import LABELS, in_latest_year, split_age, years_of
+from geofert.table.catalogue import find
+from geofert.table.columns import LABELS, in_latest_year, numbers, split_age, years_of
 from geofert.table.frames import on_rows_of
 from geofert.tracking import record as provenance
-from geofert.tracking.findings import Account, account
-from geofert.tracking.fingerprints import by_column
+from geofert.tracking.digests import by_column
+from geofert.tracking.fingerprints import fingerprints, is_withheld
 
 _MAIN, _CLUSTERS = "fertility", "clusters"
-# Steps that make rows of their own, and the layer that then takes the main one's place.
-_MAIN_OF_STEP = {"project": "projection", "forecast": "forecast", "backtest": "backtest"}
+
+
+def _layers_of_new_rows() -> dict[str, str]:
+    """For each analysis that makes rows of its own, the layer that then takes the main one's place."""
+    return {
+        name: one.layers[0].name
+        for name, one in plugins.analyses().items()
+        if one.step.makes_rows and one.layers
+    }
+
+
+def main_layer(areas: pd.DataFrame) -> str:
+    return next(
+        (layer for name, layer in _layers_of_new_rows().items() if name in provenance.entries(areas)), _MAIN
+    )
 
 
 def contents_of(*frames: pd.DataFrame) -> Contents:
     """The layers of these frames, up to date. A panel's latest year is the layer, and all a series."""
-    return contents_from_accounts([account_for_maps(frame) for frame in frames])
+    return contents_from_findings([findings_for_maps(frame) for frame in frames])
 
 
-def account_for_maps(frame: pd.DataFrame) -> Account:
-    """A frame's account, provided that it has polygons."""
+def findings_for_maps(frame: pd.DataFrame) -> Findings:
+    """A frame's findings, provided that it has polygons."""
     if not has_shapes(frame):
         raise InputError("A map needs shapes. Give a GeoDataFrame, or boundaries for the table.")
     if not frame.geom_type.dropna().isin(["Polygon", "MultiPolygon"]).all() or frame.geometry.isna().all():
         raise InputError("The areas must be polygons. Convert or drop the other shapes.")
-    return account(frame)
+    return findings_of(frame)
 
 
-def contents_from_accounts(accounts: list[Account]) -> Contents:
-    """As :func:`contents_of`, for a caller that needs the accounts too."""
+def contents_from_findings(all_findings: list[Findings]) -> Contents:
+    """As :func:`contents_of`, for a caller that needs the findings too."""
     contents = Contents({}, journal.Journal())
-    for said in accounts:
-        _add(contents, said)
+    for findings in all_findings:
+        _add(contents, findings)
     return contents
 
 
-def _add(contents: Contents, said: Account) -> None:
+def _add(contents: Contents, findings: Findings) -> None:
     """Add those of a frame's layers that no earlier frame has given."""
-    contents.journal.absorb(said.found)
-    contents.japan |= in_japan(said.areas)
-    record = provenance.record_of(said.areas)
-    main = next((_MAIN_OF_STEP[step] for step in record.entries if step in _MAIN_OF_STEP), _MAIN)
-    ours = provenance.computed(said.areas)
-    zoned = rezoned(said.areas)
+    contents.journal.absorb(findings.found)
+    contents.japan |= in_japan(findings.areas)
+    record = provenance.record_of(findings.areas)
+    main = main_layer(findings.areas)
+    ours = provenance.computed(findings.areas)
+    zoned = findings.areas if "zone" in record.edited else rezoned(findings.areas)
+    withheld = is_withheld(findings.areas.get(provenance.FINGERPRINT, [""] * len(zoned)))
     areas = _labelled(provenance.unstamped(zoned), contents.journal.simulated)
     new = {layer: names for layer, names in _split(areas, ours, main).items() if layer not in contents.layers}
     with journal.recording(contents.journal):
@@ -64,8 +80,12 @@ def _add(contents: Contents, said: Account) -> None:
             rows = _layer(areas, columns, ours)
             contents.layers[layer] = rows_of(rows, _year_tested(rows) if layer == _CLUSTERS else None)
             if layer == _CLUSTERS:
-                _add_zones(contents, zoned)
-            if layer == main and (len(years_of(rows)) > 1 or main == "forecast"):
+                _add_zones(contents, zoned, withheld)
+            own = [name for name in columns if name in ours and name in rows]
+            has_earlier_results = layer != _CLUSTERS and rows.loc[~in_latest_year(rows), own].notna().any(
+                axis=None
+            )
+            if has_earlier_results or (layer == main and (len(years_of(rows)) > 1 or main == "forecast")):
                 contents.series[layer] = rows
             _record_namesakes(contents, layer, [name for name in columns if name not in ours])
         if "prob_above" in ours and "reference_tfr" not in ours:
@@ -74,9 +94,32 @@ def _add(contents: Contents, said: Account) -> None:
             if name.endswith("_since") and areas[name].notna().any():
                 journal.remember(**{name: int(areas[name].min())})
     if new:
-        digests = by_column(frame_of(contents, list(new)), record.watched)
-        row = {"layers": json.dumps(list(new)), "steps": record.to_json(), "journal": said.journal.to_json()}
-        contents.provenance.append(row | {"digests": json.dumps(digests)})
+        blanked = pd.DataFrame(areas).filter(["year"]).assign(withheld=withheld)
+        row = _provenance(frame_of(contents, list(new)), record, blanked)
+        contents.provenance.append(
+            {"layers": json.dumps(list(new)), "journal": findings.journal.to_json(), **row}
+        )
+
+
+def _provenance(stored: pd.DataFrame, record: provenance.Record, blanked: pd.DataFrame) -> dict[str, str]:
+    """The record of layers as stored. Digests tell whether they are edited, and fingerprints where."""
+    record = record.of(stored)
+    withheld = on_same_rows(blanked, stored)["withheld"].eq(True).to_numpy()
+    rows = {name: stored[name].tolist() for name in ["year"] if len(years_of(stored)) > 1}
+    rows["code"] = stored.index.tolist()
+    rows["fingerprint"] = fingerprints(stored, record.watched, record.results, withheld)
+    digests = by_column(stored, [*record.watched, *record.results])
+    return {"steps": record.to_json(), "digests": json.dumps(digests), "rows": json.dumps(rows, default=str)}
+
+
+def on_same_rows(marks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """For each of the table's rows, the marks of its area and, where both have years, its year."""
+    keys = [rows.index for rows in (marks, table)]
+    if "year" in marks and "year" in table:
+        keys = [pd.MultiIndex.from_arrays([rows.index, numbers(rows, "year")]) for rows in (marks, table)]
+    if keys[0].equals(keys[1]):
+        return marks
+    return marks.set_axis(keys[0])[~keys[0].duplicated(keep="last")].reindex(keys[1])
 
 
 def _year_tested(rows: pd.DataFrame) -> int | None:
@@ -85,9 +128,12 @@ def _year_tested(rows: pd.DataFrame) -> int | None:
     return max(years_of(rows[has_results]), default=None)
 
 
-def _add_zones(contents: Contents, areas: gpd.GeoDataFrame) -> None:
+def _add_zones(contents: Contents, areas: gpd.GeoDataFrame, withheld: np.ndarray) -> None:
     zones = zone_layer(areas)
     if zones is not None:
+        if withheld.any():  # a zone's total, less the towns that are shown, would give the others away
+            pooled = zones.filter(regex="^(births|exposure|tfr_pooled)").columns
+            zones.loc[zones["zone"].isin(areas["zone"][withheld]), pooled] = np.nan
         contents.layers[ZONES] = zones.assign(simulated=True) if contents.journal.simulated else zones
     elif "zone" in provenance.computed(areas):
         journal.note("There is no layer of zones, because no area is clearly above or below the reference.")
@@ -111,7 +157,7 @@ def _split(areas: gpd.GeoDataFrame, ours: list[str], main: str) -> dict[str, lis
     needed = {layers[0] for name, layers in declared.items() if name in ours and main not in layers} - {_MAIN}
     others = {
         layer: [name for name, layers in declared.items() if layer in layers]
-        for layer in layers_in_order()
+        for layer in catalogue.layers()
         if layer in needed
     }
     rest = [name for name in data if all(name not in names for names in others.values())]
@@ -124,7 +170,9 @@ def _layer(areas: gpd.GeoDataFrame, columns: list[str], ours: list[str]) -> gpd.
     labels = [name for name in LABELS if name in areas]
     by_age_last = sorted(columns, key=lambda name: split_age(name) is not None)
     stored = {
-        column.name: column.stored_as for column in catalogue() if column.stored_as and column.name in ours
+        column.name: column.stored_as
+        for column in catalogue.catalogue()
+        if column.stored_as and column.name in ours
     }
     rows = pd.DataFrame(areas[[*labels, *by_age_last]]).rename(columns=stored)
     # Further shapes, durations and the like become text, which a GeoPackage can hold.
@@ -150,12 +198,16 @@ def _record_namesakes(contents: Contents, layer: str, users_own: list[str]) -> N
 
 def frame_of(contents: Contents, layers: list[str]) -> gpd.GeoDataFrame:
     """These layers side by side, in all their years, with the columns under their names in Python."""
-    main = next((layer for layer in layers if layer in (_MAIN, *_MAIN_OF_STEP.values())), layers[0])
+    main = next((layer for layer in layers if layer in (_MAIN, *_layers_of_new_rows().values())), layers[0])
     frame = _in_all_years(contents, main).rename(columns=_in_python(main))
     for layer in layers:
-        columns = pd.DataFrame(contents.layers[layer]).rename(columns=_in_python(layer))
+        columns = pd.DataFrame(_in_all_years(contents, layer)).rename(columns=_in_python(layer))
         new = columns[[name for name in columns if name not in frame]]
-        if len(new.columns):
+        if len(new.columns) and layer in contents.series:
+            frame = provenance.beside(
+                frame, on_same_rows(new.assign(year=columns["year"]), frame)[new.columns]
+            )
+        elif len(new.columns):
             year = max(years_of(columns), default=None) if layer == _CLUSTERS else None
             placed = in_year(frame, new, year if year in years_of(frame) else None)
             frame = provenance.beside(frame, on_rows_of(frame, placed))
@@ -164,7 +216,9 @@ def frame_of(contents: Contents, layers: list[str]) -> gpd.GeoDataFrame:
 
 def _in_python(layer: str) -> dict[str, str]:
     return {
-        column.stored_as: column.name for column in catalogue() if column.stored_as and layer in column.layers
+        column.stored_as: column.name
+        for column in catalogue.catalogue()
+        if column.stored_as and layer in column.layers
     }
 
 

@@ -8,16 +8,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from geofert.analyses.findings import findings_of
 from geofert.export.contents import Contents
 from geofert.export.workbook import write_sheets
 from geofert.messages import Message
 from geofert.table.alignment import has_shapes
 from geofert.table.catalogue import find
-from geofert.tracking.findings import account
-from geofert.tracking.record import computed, entries, unstamped
-from geofert.workflow.layers import contents_of
-
-_LAYER_OF_STEP = {"project": "projection", "forecast": "forecast"}
+from geofert.tracking import computed, unstamped
+from geofert.workflow.layers import contents_of, main_layer
 
 
 def write_results(frames: Sequence[pd.DataFrame], path: Path, overwrite: bool, lang: str) -> str:
@@ -28,9 +26,9 @@ def write_results(frames: Sequence[pd.DataFrame], path: Path, overwrite: bool, l
 
 def write_one_table(table: pd.DataFrame, origin: pd.DataFrame, path: Path, overwrite: bool, lang: str) -> str:
     """One table, with the notes on the frame that it was made from."""
-    said = account(origin)
-    record = replace(said.found, statistics=[], tables={})
-    contents = Contents({"table": table}, record, namesakes={"table": _namesakes(said.areas)})
+    findings = findings_of(origin)
+    record = replace(findings.found, statistics=[], tables={})
+    contents = Contents({"table": table}, record, namesakes={"table": _namesakes(findings.areas)})
     return write_contents(contents, path, overwrite, lang)
 
 
@@ -41,10 +39,10 @@ def write_contents(contents: Contents, path: Path, overwrite: bool, lang: str) -
 
 
 def _without_shapes(frame: pd.DataFrame) -> Contents:
-    said = account(frame)
-    layer = next((name for step, name in _LAYER_OF_STEP.items() if step in entries(said.areas)), "fertility")
-    rows = unstamped(said.areas).rename_axis("code")
-    return Contents({layer: rows}, said.found, namesakes={layer: _namesakes(said.areas)})
+    findings = findings_of(frame)
+    layer = main_layer(findings.areas)
+    rows = unstamped(findings.areas).rename_axis("code")
+    return Contents({layer: rows}, findings.found, namesakes={layer: _namesakes(findings.areas)})
 
 
 def _namesakes(areas: pd.DataFrame) -> list[str]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from geofert.analyses.findings import journals_of
 from geofert.analyses.inputs.neighbours import Neighbours, on_codes
 from geofert.analyses.options import DRAWING, MAPPING, NEIGHBOURS, WRITING, documented
 from geofert.analyses.patterns.clusters import clusters
@@ -19,11 +20,17 @@ from geofert.messages import Journal, Message, journal, listing
 from geofert.table.alignment import require_linked_years
 from geofert.table.columns import numbers, years_of
 from geofert.table.frames import by_code
-from geofert.tracking.findings import findings
-from geofert.tracking.ledger import STEPS, Ledger
-from geofert.tracking.record import Entry, computed, entries, unstamped
-from geofert.tracking.steps import remarking, up_to_date
-from geofert.workflow.layers import account_for_maps, contents_from_accounts, contents_of
+from geofert.tracking import (
+    Entry,
+    Ledger,
+    computed,
+    entries,
+    known_steps,
+    unstamped,
+    up_to_date,
+    with_warning,
+)
+from geofert.workflow.layers import contents_from_findings, contents_of, findings_for_maps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +71,7 @@ def to_geopackage(
     for earlier in Ledger.open(areas).entries.values():
         surprise = _surprise(earlier, entries(whole).get(earlier.step), graph is not None)
         if surprise:
-            whole = remarking(whole, earlier.step, surprise)
+            whole = with_warning(whole, earlier.step, surprise)
     contents = contents_of(whole).drawn_with(classes, northern_territories)
     write_geopackage(contents, Path(path), overwrite=overwrite, lang=lang)
 
@@ -73,7 +80,7 @@ def _surprise(earlier: Entry, written: Entry | None, has_graph: bool) -> str | N
     """A warning if the file has a step of the user's on other terms than they would expect."""
     if written is None or earlier.step not in ("smooth", "clusters"):
         return None
-    title = STEPS[earlier.step].title
+    title = known_steps()[earlier.step].title
     if not earlier.repeatable and written.fit != earlier.fit and earlier.fit is not None:
         others = [name for name, value in earlier.options.items() if written.options.get(name) != value]
         if others:
@@ -169,18 +176,18 @@ def write(
     """A GeoPackage, a workbook, or a CSV file of the first frame."""
     if path.suffix.lower() == ".csv":
         words = write_table(as_table(frames[0]), frames[0], path, overwrite)
-        return Written(words, findings(frames))
+        return Written(words, journals_of(frames))
     if path.suffix.lower() == ".xlsx":
         from geofert.workflow.workbooks import write_results
 
-        return Written(write_results(frames, path, overwrite, lang), findings(frames))
-    accounts = [account_for_maps(frame) for frame in frames]
-    contents = contents_from_accounts(accounts).drawn_with(**mapping)
+        return Written(write_results(frames, path, overwrite, lang), journals_of(frames))
+    all_findings = [findings_for_maps(frame) for frame in frames]
+    contents = contents_from_findings(all_findings).drawn_with(**mapping)
     layers = write_geopackage(contents, path, overwrite=overwrite, lang=lang)
     words = Message(
         "Wrote {path}: {layers}. Drag it into QGIS, or open its project.", path=path, layers=", ".join(layers)
     )
-    return Written(words, [said.found for said in accounts])
+    return Written(words, [findings.found for findings in all_findings])
 
 
 def write_table(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from geofert import projection
 from geofert.analyses.declaration import Column, Command, Layer, Outcome, analysis
+from geofert.analyses.findings import findings_of
 from geofert.analyses.future.projection import PROJECTING, births_of
 from geofert.analyses.inputs.censuses import areas_of, evacuated, neighbours_of
 from geofert.analyses.inputs.standards import (
@@ -33,8 +34,7 @@ from geofert.table.catalogue import find
 from geofert.table.columns import age_labels, ages_of, years_of
 from geofert.table.results import Summary
 from geofert.table.values import as_years
-from geofert.tracking.findings import account
-from geofert.tracking.record import Entry, entries
+from geofert.tracking import Entry, entries
 
 if TYPE_CHECKING:
     from geofert.workflow.job import Job
@@ -158,7 +158,9 @@ def _command(job: Job) -> None:
 
     job.progress(Message("Writing"))
     is_mapped = has_shapes(tested)
-    contents = job.contents_of(tested) if is_mapped else Contents({"backtest": tested}, account(tested).found)
+    contents = (
+        job.contents_of(tested) if is_mapped else Contents({"backtest": tested}, findings_of(tested).found)
+    )
     kinds = available_plots(contents) + (["map"] if is_mapped else [])
     figures = {kind: picture(contents, kind=kind, lang=job.lang or "en") for kind in kinds}
     lines = [

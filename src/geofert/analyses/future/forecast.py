@@ -21,7 +21,7 @@ from geofert.projection.yearly.births import births_by_area
 from geofert.projection.yearly.constants import FITTED, Constants
 from geofert.projection.yearly.shares import shares
 from geofert.table.columns import area_names, latest_year, numbers, years_of
-from geofert.tracking.record import Entry
+from geofert.tracking import Entry
 
 if TYPE_CHECKING:
     from geofert.workflow.job import Job

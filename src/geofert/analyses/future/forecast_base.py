@@ -22,7 +22,7 @@ from geofert.smoothing.registry import default_method
 from geofert.table import columns
 from geofert.table.alignment import has_shapes
 from geofert.table.results import NORMAL_QUANTILE
-from geofert.tracking.record import computed, decoded, entries
+from geofert.tracking import computed, decoded, entries
 
 _SMOOTHED = ["tfr_smoothed", "tfr_smoothed_lo", "tfr_smoothed_hi"]
 _SOURCES = ["source_of_births", "source_of_women"]

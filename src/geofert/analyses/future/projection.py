@@ -24,7 +24,7 @@ from geofert.messages import Message, Topic, journal, listing
 from geofert.projection.blend.childbearing import Scenario
 from geofert.projection.components import BLEND
 from geofert.table.columns import AgeGroup, age_labels, ages_of, counts, divide, is_count, latest_year, total
-from geofert.tracking.record import Entry, beside
+from geofert.tracking import Entry, beside
 
 if TYPE_CHECKING:
     from geofert.workflow.job import Job

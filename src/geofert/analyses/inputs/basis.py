@@ -21,7 +21,7 @@ from geofert.table.columns import (
     years_of,
 )
 from geofert.table.results import NORMAL_QUANTILE
-from geofert.tracking.record import computed
+from geofert.tracking import computed
 
 ANCHOR_COLUMNS = ["anchor_exposure", "anchor_year", "anchor_source", "anchor_tfr", "anchor_from", "anchor_to"]
 READS = ["source_of_women", "source_of_births", "date_of_women", "date_of_births", *ANCHOR_COLUMNS]

@@ -9,7 +9,7 @@ from geofert.messages import InputError, Message, joined, listing, term
 from geofert.table.alignment import id_texts
 from geofert.table.columns import latest_year
 from geofert.table.frames import by_code, indexed_like
-from geofert.tracking.record import computed
+from geofert.tracking import computed
 
 # Measures that no neighbour has entered, the rawest first.
 UNSMOOTHED = ("tfr_indirect", "tfr_direct", "tfr", "tfr_parity", "xtfr", "cwr", "gfr", "cbr")

@@ -23,7 +23,7 @@ from geofert.readers.sheets.facts import JAPAN, country_code
 from geofert.readers.standards import read_standard
 from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import ages_of, names_by_age, require_columns, years_of
-from geofert.tracking.record import entries
+from geofert.tracking import entries
 from geofert.world.countries import country_name, find_country
 
 StandardChoice: TypeAlias = str | PathLike[str] | pd.Series | pd.DataFrame | Mapping

@@ -52,9 +52,7 @@ from geofert.spatial import association
 from geofert.spatial.autocorrelation import against_equal_rates
 from geofert.table.columns import names_by_age
 from geofert.table.frames import by_code
-from geofert.tracking.fingerprints import LATEST_YEAR, SHAPES
-from geofert.tracking.record import Entry, decoded
-from geofert.tracking.steps import resumed
+from geofert.tracking import LATEST_YEAR, SHAPES, Entry, brought_up_to_date, decoded
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -226,7 +224,7 @@ def moran(
     if against and statistic != "moran":
         raise InputError("Only Moran's I has a bivariate form. Leave out against, or the statistic.")
     needs = indirect_tfr.ensure if _needs(by_code(frame), {"column": column}) else None
-    with resumed(frame, needs) as areas:
+    with brought_up_to_date(frame, needs) as areas:
         tested = to_test(areas, column, year)
         warn_of_smoothing(tested.values.name)
         weighting: dict[str, Any] = {"graph": on_codes(graph, frame.index, areas), "islands": islands}

@@ -37,9 +37,7 @@ from geofert.messages import InputError, Message, ModelError, Topic, journal, re
 from geofert.spatial.blocks import compact_blocks
 from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age, years_of
-from geofert.tracking.fingerprints import LATEST_YEAR, SHAPES
-from geofert.tracking.record import Entry, computed
-from geofert.tracking.steps import remarking
+from geofert.tracking import LATEST_YEAR, SHAPES, Entry, computed, with_warning
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -335,7 +333,7 @@ def _at_least_plain(frame: pd.DataFrame, **arguments: Any) -> pd.DataFrame:
         if arguments.get("spatial") not in (None, "auto"):
             raise
         plain = decompose(frame, **arguments | {"spatial": "none"})
-        return remarking(
+        return with_warning(
             plain, "decompose", Message("The spatial decomposition is left out. {error}", error=error)
         )
 

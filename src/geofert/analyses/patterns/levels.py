@@ -24,9 +24,7 @@ from geofert.spatial.links import links_among
 from geofert.table.alignment import has_shapes
 from geofert.table.columns import years_of
 from geofert.table.frames import indexed_like
-from geofert.tracking.fingerprints import LATEST_YEAR
-from geofert.tracking.record import Entry, beside, computed
-from geofert.tracking.steps import noting, skipped
+from geofert.tracking import LATEST_YEAR, Entry, beside, computed, skipped, with_note
 
 _POSTERIOR = {
     "prob_above": "prob_above",
@@ -167,7 +165,7 @@ def levels(
 def with_levels(frame: pd.DataFrame, arguments: Arguments) -> pd.DataFrame:
     """The frame with levels and zones where it has births, and else with a note."""
     if not has_counts(frame):
-        return noting(
+        return with_note(
             frame, "clusters", Message("There are no levels or zones: they need births, and the raw TFR.")
         )
     try:

@@ -14,7 +14,7 @@ from geofert.japan.regions import PREFECTURES
 from geofert.spatial.levels import zones
 from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import counts, in_latest_year, numbers
-from geofert.tracking.record import computed, entries
+from geofert.tracking import computed, entries
 
 _PREFECTURES_NAMED = 2
 _JAPANESE_LETTER = "[\u3040-\u30ff\u4e00-\u9fff]"

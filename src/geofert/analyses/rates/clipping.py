@@ -10,7 +10,7 @@ from geofert.analyses.options import SMALL, Option, group
 from geofert.analyses.rates.indirect_tfr import has_raw_tfr
 from geofert.messages import Message
 from geofert.table.columns import SMALL_POPULATION, counts, each_year, latest_year
-from geofert.tracking.record import Entry
+from geofert.tracking import Entry
 
 CLIPPING = group(
     "clipping", SMALL, Option("deviations", "Clip at the mean ± this many standard deviations.", None)

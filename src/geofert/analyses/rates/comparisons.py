@@ -18,7 +18,7 @@ from geofert.estimators.comparison import StandardComparison
 from geofert.messages import InputError
 from geofert.table.columns import counts, latest_year, numbers, years_of
 from geofert.table.results import Summary
-from geofert.tracking.steps import resumed
+from geofert.tracking import brought_up_to_date
 
 if TYPE_CHECKING:
     from geofert.workflow.job import Job
@@ -87,7 +87,7 @@ def compare_standards(
     >>> simulate(grid(9)).fertility.compare_standards(["japan", "own"]).table.index.tolist()
     ['japan', 'own']
     """
-    with resumed(frame) as areas:
+    with brought_up_to_date(frame) as areas:
         latest = latest_year(areas)
         year = max(years_of(areas), default=None)
         names = [describe(choice) for choice in standards]
@@ -119,7 +119,7 @@ def compare_by_size(frame: pd.DataFrame, reference: str | pd.Series = "tfr") -> 
     >>> towns.fertility.compare_by_size("true_tfr").loc["all", "n"].to_dict()
     {'tfr_indirect': 9, 'reference': 9}
     """
-    with resumed(frame) as areas:
+    with brought_up_to_date(frame) as areas:
         latest = latest_year(areas)
         values = numbers(latest, reference) if isinstance(reference, str) else reference
         own_name = getattr(values, "name", None)

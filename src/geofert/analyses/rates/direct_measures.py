@@ -15,7 +15,7 @@ from geofert.estimators.ages import women_ages
 from geofert.estimators.direct import available_measures
 from geofert.messages import Message
 from geofert.table.columns import each_year, is_count
-from geofert.tracking.record import entries
+from geofert.tracking import entries
 
 COLUMNS = [
     Column("tfr_direct", "Direct TFR", "合計特殊出生率（直接法）", map="tfr", rank=4),

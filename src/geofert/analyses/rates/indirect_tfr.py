@@ -20,8 +20,7 @@ from geofert.estimators.ages import span_of
 from geofert.estimators.indirect import standard_rates
 from geofert.messages import InputError, Message, journal, listing, require_choice, term
 from geofert.table.columns import ages_of, area_names, each_year, latest_year
-from geofert.tracking.record import Entry, computed
-from geofert.tracking.steps import skipped
+from geofert.tracking import Entry, computed, skipped
 
 _FAR_FROM_STANDARD = 2  # observed over expected births, or its inverse, beyond which the units are suspect
 _STAND_IN = "children aged 0"

@@ -8,8 +8,7 @@ from geofert import estimators
 from geofert.analyses.declaration import Column, Layer, Outcome, analysis
 from geofert.messages import InputError, Message, journal
 from geofert.table.columns import latest_year, names_by_age, split_years, years_of
-from geofert.tracking.fingerprints import LATEST_YEAR
-from geofert.tracking.record import Entry
+from geofert.tracking import LATEST_YEAR, Entry
 
 COLUMNS = [
     Column(

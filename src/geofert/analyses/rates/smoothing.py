@@ -23,8 +23,7 @@ from geofert.smoothing.registry import default_method, is_built_in
 from geofert.smoothing.spatial_poisson.pyramid import pyramid_columns
 from geofert.table.catalogue import step_of
 from geofert.table.columns import SMALL_POPULATION, children, counts, latest_year, names_by_age, years_of
-from geofert.tracking.fingerprints import SHAPES
-from geofert.tracking.record import Entry
+from geofert.tracking import SHAPES, Entry
 
 _WIDEST_RELIABLE = 0.5  # the 95% interval's width over the estimate
 _FEWEST_CHILDREN = 20  # the usual least number of events for a published rate

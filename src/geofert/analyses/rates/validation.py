@@ -17,7 +17,7 @@ from geofert.messages import Message
 from geofert.smoothing.observed import has_data
 from geofert.table.alignment import require_linked_years
 from geofert.table.columns import years_of
-from geofert.tracking.steps import resumed
+from geofert.tracking import brought_up_to_date
 
 if TYPE_CHECKING:
     from geofert.workflow.job import Job
@@ -76,7 +76,7 @@ def validate(
     geofert.smoothing.Validation
         Each method's mean Poisson deviance; the lowest predicts best.
     """
-    with resumed(frame, indirect_tfr.ensure) as areas:
+    with brought_up_to_date(frame, indirect_tfr.ensure) as areas:
         require_linked_years(areas)
         links = graph_for(areas, areas.index[has_data(areas)], on_codes(graph, frame.index, areas), islands)
         return smoothing.validate(

@@ -8,25 +8,24 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geofert.analyses.declaration import analysis
 from geofert.analyses.inputs.frames import span
 from geofert.analyses.inputs.standards import in_japan
 from geofert.japan.boundaries import municipalities
-from geofert.messages import GeofertError, Journal, Message, journal
+from geofert.messages import GeofertError, Journal, Message, joined, journal
 from geofert.readers.sources import SURVEY_CREDITS
 from geofert.table.alignment import has_shapes
 from geofert.table.columns import latest_year
 from geofert.table.results import Summary, statistics_table
-from geofert.tracking.fingerprints import shape_digests
-from geofert.tracking.ledger import STEPS, same_values
-from geofert.tracking.record import Entry, computed, decoded, entries
-from geofert.tracking.steps import resumed
+from geofert.tracking import Entry, brought_up_to_date, computed, decoded, entries, known_steps
+from geofert.tracking.digests import same_values, shape_digests
 
 # The coefficients of this model hold in every area that they were applied to.
 _OF_EACH_AREA = "decomposition"
 _BY_STEP = ("neighbours", "islands")
 
 
-class Account(NamedTuple):
+class Findings(NamedTuple):
     """``areas`` is the frame by code and up to date, ``journal`` its own, and ``found`` all that it says."""
 
     areas: pd.DataFrame
@@ -34,9 +33,9 @@ class Account(NamedTuple):
     found: Journal
 
 
-def account(frame: pd.DataFrame) -> Account:
+def findings_of(frame: pd.DataFrame) -> Findings:
     """Bring a frame up to date, and gather what its steps have found."""
-    with resumed(frame) as areas:
+    with brought_up_to_date(frame) as areas:
         own = journal.current()
     found = replace(deepcopy(own), steps={})
     taken = entries(areas)
@@ -51,18 +50,20 @@ def account(frame: pd.DataFrame) -> Account:
         _name_each_steps_choice(of_steps)
         _describe_estimate(areas)
         _credit_sources(areas)
-    return Account(areas, own, found)
+    return Findings(areas, own, found)
 
 
-def findings(frames: Sequence[pd.DataFrame]) -> list[Journal]:
+def journals_of(frames: Sequence[pd.DataFrame]) -> list[Journal]:
     """All that has been found of each frame."""
-    return [account(frame).found for frame in frames]
+    return [findings_of(frame).found for frame in frames]
 
 
 def _found_by_step(areas: pd.DataFrame, entry: Entry, recorded: Journal | None) -> Journal:
-    step = STEPS[entry.step]
+    step = known_steps()[entry.step]
     is_whole = entry.fit is not None and len(step.rows_fitted(areas, entry.options)) == entry.rows
-    found = deepcopy(recorded) if recorded and entry.fit and recorded.fit == entry.fit else None
+    # The journals of release 67c2dd3 name a fit by more letters.
+    is_of_fit = recorded and entry.fit and (recorded.fit or "").startswith(entry.fit)
+    found = deepcopy(recorded) if is_of_fit else None
     if entry.fit is None:
         # Years that were fitted apart are one fit, if the step takes each year by itself anyway.
         found = _found_again(areas, entry)
@@ -86,7 +87,7 @@ def _found_again(areas: pd.DataFrame, entry: Entry) -> Journal | None:
         return None
     try:
         with journal.recording(Journal()) as found, journal.unspoken():
-            columns = STEPS[entry.step].compute(areas, **decoded(entry.options, areas)).columns
+            columns = known_steps()[entry.step].compute(areas, **decoded(entry.options, areas)).columns
     except GeofertError:
         return None
     rows = areas if len(columns) == len(areas) else latest_year(areas)
@@ -96,7 +97,7 @@ def _found_again(areas: pd.DataFrame, entry: Entry) -> Journal | None:
 
 def _keep_to_these_rows(areas: pd.DataFrame, entry: Entry) -> None:
     """Each area's estimate stays valid when rows are selected; a statistic of the whole set does not."""
-    step = STEPS[entry.step]
+    step = known_steps()[entry.step]
     found = journal.current()
     if entry.fit is None:
         journal.warn(
@@ -156,7 +157,7 @@ def _describe_estimate(areas: pd.DataFrame) -> None:
             )
             for name in shown
         )
-        journal.summarise("estimate", "\n".join(lines))
+        journal.summarise("estimate", joined(lines, "\n"))
 
 
 def _credit_sources(areas: pd.DataFrame) -> None:
@@ -175,6 +176,7 @@ def _credit_sources(areas: pd.DataFrame) -> None:
             journal.current().absorb(bundled)
 
 
+@analysis()
 def statistics(frame: pd.DataFrame) -> pd.DataFrame:
     """List the statistics of the steps so far, as far as they hold for exactly these rows.
 
@@ -183,9 +185,10 @@ def statistics(frame: pd.DataFrame) -> pd.DataFrame:
     DataFrame
         With ``model``, ``term``, ``estimate``, ``std_error``, ``p_value``, ``lower`` and ``upper``.
     """
-    return statistics_table(account(frame).found.statistics)
+    return statistics_table(findings_of(frame).found.statistics)
 
 
+@analysis()
 def summary(frame: pd.DataFrame) -> Summary:
     """Say what the steps so far found, noted and warned of.
 
@@ -193,7 +196,7 @@ def summary(frame: pd.DataFrame) -> Summary:
     -------
     str
     """
-    found = account(frame).found
+    found = findings_of(frame).found
     return Summary(
         *found.lines(tables=True),
         *found.notes,
