@@ -1,10 +1,12 @@
 """Write columns.md from the declarations. Run it after declaring a column."""
 
+import tomllib
 from pathlib import Path
 
 from geofert.table.catalogue import Column, catalogue, layers
 
 PAGE = Path(__file__).with_name("columns.md")
+NOTES = tomllib.loads(PAGE.with_suffix(".toml").read_text(encoding="utf-8"))
 HEAD = """# Columns
 
 <!-- Made by make_columns.py from the declarations. -->
@@ -20,7 +22,7 @@ def row(column: Column) -> str:
         name += " (`_lo`, `_hi`)"
     if column.stored_as:
         name += f", in Python `{column.name}`"
-    return f"| {name} | {'. '.join(filter(None, [column.label[0], column.about]))} |"
+    return f"| {name} | {'. '.join(filter(None, [column.label[0], NOTES.get(column.name)]))} |"
 
 
 def section(title: str, columns: list[Column]) -> str:

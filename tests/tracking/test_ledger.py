@@ -12,12 +12,11 @@ import shapely
 from layouts import WOMEN
 
 import geofert
-from geofert import GeofertWarning, InputError
+from geofert import GeofertWarning, InputError, plugins
+from geofert.analyses import analysis
 from geofert.japan import national_rates
 from geofert.simulation import grid, simulate
-from geofert.tracking.ledger import Outcome, known_steps
 from geofert.tracking.record import computed, entries
-from geofert.tracking.steps import step
 from geofert.workflow.completing import completed
 from geofert.workflow.layers import contents_of, frame_of
 from geofert.workflow.writing import write
@@ -339,21 +338,21 @@ def test_a_blanked_town_stays_blank_when_others_are_merged(smoothed):
 
 @pytest.fixture
 def share():
-    @step("外部 (x); y", "The share", lambda *_: ["births", "人口, all"])
-    def share(frame, scale=1, label=""):
-        return Outcome(pd.DataFrame({"割合 (%);": scale * frame["births"] / frame["人口, all"].sum()}))
+    @analysis("The share", reads=["births", "人口, all"])
+    def outside_share(frame, scale=1, label=""):
+        return pd.DataFrame({"割合 (%);": scale * frame["births"] / frame["人口, all"].sum()})
 
-    yield share
-    STEPS.pop("外部 (x); y", None)
+    yield outside_share
+    plugins.DECLARED.pop("outside_share", None)
 
 
 def test_an_outside_step_is_tracked_and_does_no_harm_once_uninstalled(smoothed, share):
     frame = share(smoothed.assign(**{"人口, all": 100}), scale=2, label='=")(;')
-    assert entries(frame)["外部 (x); y"].options == {"scale": 2, "label": '=")(;'}
+    assert entries(frame)["outside_share"].options == {"scale": 2, "label": '=")(;'}
     with pytest.warns(GeofertWarning, match="The share is computed anew"):
         found = exported(more(frame, "人口, all"))[0]
     assert np.allclose(found["割合 (%);"], 2 * frame["births"] / 3640)
     assert_same(exported(more(frame[:20], "人口, all"))[0], frame[:20])
-    del known_steps()["外部 (x); y"]
+    del plugins.DECLARED["outside_share"]
     with silently():
         assert_same(contents_of(frame).layers["fertility"], frame)

@@ -92,7 +92,7 @@ def test_any_sequence_exports_fresh_or_valid_results(start, seed):
     frame = start
     fits = [start]
     for name in names:
-        frame = known_steps()[name](frame, random)
+        frame = STEPS[name](frame, random)
         if name == "smooth again":
             fits.append(frame)
     with warnings.catch_warnings(record=True) as seen:

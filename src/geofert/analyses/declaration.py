@@ -22,6 +22,8 @@ from geofert.tracking import Entry, Ledger, Outcome, Step, is_present, taking
 
 if TYPE_CHECKING:
     from geofert.workflow.job import Job
+else:  # the workflow builds on the analyses, which only name its type
+    Job = Any
 
 Arguments = Mapping[str, Any]
 Names = Sequence[str] | Callable[[pd.DataFrame, Arguments], Iterable[str]]
@@ -227,7 +229,8 @@ def _require_sound(new: Analysis) -> None:
     taken = [new.name] if new.name in [*commands, *(one.name for one in others)] else []
     taken += [one.name for one in new.columns if find_among(columns, one.name)]
     taken += [one.name for one in new.layers if one.name in [*layers, *_OWN_TABLES.split()]]
-    unfit = [one.name for one in (new, *new.columns, *new.layers) if not _NAME.fullmatch(one.name)]
+    names = [new.name, *(one.name for one in new.columns), *(one.name for one in new.layers)]
+    unfit = [name for name in names if not _NAME.fullmatch(name)]
     if taken or unfit:
         raise InputError(
             "The names {names} are taken, or are not made of small letters, digits and _. Choose others.",

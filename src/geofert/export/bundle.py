@@ -67,7 +67,7 @@ def requirements(plug_ins: Sequence[metadata.EntryPoint] = ()) -> list[str]:
 
 def plug_in_files(plug_ins: Sequence[metadata.EntryPoint]) -> dict[str, bytes]:
     """The code of outside analyses, and metadata by which geofert finds them again, by path."""
-    files = {}
+    files: dict[str, bytes] = {}
     for place, point in enumerate(plug_ins):
         top = point.module.partition(".")[0]
         source = Path(inspect.getfile(import_module(top)))

@@ -32,8 +32,6 @@ class Column:
         Maps are offered by rising rank, and a layer's first is its default.
     interval : bool
         Whether columns ending in ``_lo`` and ``_hi`` go with it.
-    about : str
-        What the manual says beyond the label.
     layers : sequence of str
         Where it goes in the GeoPackage; by default the analysis's first layer, or else ``fertility``.
     stored_as : str, optional
@@ -52,7 +50,6 @@ class Column:
     diverging: bool = False
     rank: int = 10
     interval: bool = False
-    about: str = ""
     layers: Sequence[str] = ()
     stored_as: str | None = None
     also_input: bool = False

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from geofert import projection
-from geofert.analyses.declaration import Column, Command, Layer, Outcome, analysis
+from geofert.analyses.declaration import Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.findings import findings_of
 from geofert.analyses.future.projection import PROJECTING, births_of
 from geofert.analyses.inputs.censuses import areas_of, evacuated, neighbours_of
@@ -36,10 +35,6 @@ from geofert.table.results import Summary
 from geofert.table.values import as_years
 from geofert.tracking import Entry, entries
 
-if TYPE_CHECKING:
-    from geofert.workflow.job import Job
-
-
 _FORWARD = "backtest_forward"
 _PAPERS_HORIZON = 15
 
@@ -60,7 +55,6 @@ COLUMNS = [
         "子どものシェアの差率（％）",
         map=(-10, -5, -2, 2, 5, 10),
         diverging=True,
-        about="By fertility measure and base year",
     )
 ]
 

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from geofert.analyses.declaration import Column, Command, Layer, Outcome, analysis
+from geofert.analyses.declaration import Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.future.forecast_base import Start, start_of
 from geofert.analyses.future.forecast_totals import BirthsOfSelection, from_fertility, given_births
 from geofert.analyses.inputs.censuses import YearlyPath, areas_of
@@ -22,10 +21,6 @@ from geofert.projection.yearly.constants import FITTED, Constants
 from geofert.projection.yearly.shares import shares
 from geofert.table.columns import area_names, latest_year, numbers, years_of
 from geofert.tracking import Entry
-
-if TYPE_CHECKING:
-    from geofert.workflow.job import Job
-
 
 _MOST_YEARS = 10
 _LEVELS = (95, 80)

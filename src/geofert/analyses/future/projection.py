@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from geofert import projection, smoothing
-from geofert.analyses.declaration import Column, Command, Layer, Outcome, analysis
+from geofert.analyses.declaration import Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.inputs.censuses import YearlyPath, along_years, areas_of, evacuated, neighbours_of
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import (
@@ -25,10 +24,6 @@ from geofert.projection.blend.childbearing import Scenario
 from geofert.projection.components import BLEND
 from geofert.table.columns import AgeGroup, age_labels, ages_of, counts, divide, is_count, latest_year, total
 from geofert.tracking import Entry, beside
-
-if TYPE_CHECKING:
-    from geofert.workflow.job import Job
-
 
 PROJECTING = group(
     "projecting",
@@ -55,18 +50,12 @@ COLUMNS = [
         "推計人口の基準年比",
         map=(0.4, 0.6, 0.9, 1.1, 1.5, 2.0),
         diverging=True,
-        about="Against the base year",
     ),
     Column("base_population", "Population in the base year", "基準年の人口"),
     Column("population_change_since", "Base year", "基準年"),
     Column("share_0_14", "Projected share aged 0–14", "0～14歳割合（推計）", map="quantiles"),
     Column("share_65_plus", "Projected share aged 65 and over", "65歳以上割合（推計）", map="quantiles"),
-    Column(
-        "adjusted",
-        "Rules and cautions",
-        "適用した補正と注意",
-        about="The [rules](methods.md#projection) that applied",
-    ),
+    Column("adjusted", "Rules and cautions", "適用した補正と注意"),
     Column("children_0_14", "Children aged 0–14", "0～14歳人口", interval=True, also_input=True),
     Column("women_20_39", "Women aged 20–39", "20～39歳女性人口", interval=True, also_input=True),
     Column(

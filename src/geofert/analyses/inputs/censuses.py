@@ -1,4 +1,4 @@
-"""What a projection, its back-test and a forecast need: the areas of a run of counts, and a path to follow."""
+"""What projections and forecasts need: the areas of a run of counts, and a path to follow."""
 
 from __future__ import annotations
 

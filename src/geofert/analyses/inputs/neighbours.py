@@ -87,7 +87,7 @@ def weights_for(
     return weights
 
 
-def _on_average(name: str, graph: Graph | Links) -> Message:
+def _on_average(name: str, graph: Graph) -> Message:
     each = graph.n_edges / graph.n
     return Message(
         "Neighbours ({name}): {count:,} areas with {each:.1f} each on average.",

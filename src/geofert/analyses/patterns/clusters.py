@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geofert import spatial
-from geofert.analyses.declaration import Arguments, Column, Command, Layer, Outcome, analysis
+from geofert.analyses.declaration import Arguments, Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.inputs.frames import UNSMOOTHED, first_present, tally
 from geofert.analyses.inputs.neighbours import Neighbours, on_codes, weights_for
 from geofert.analyses.options import (
@@ -57,7 +57,6 @@ from geofert.tracking import LATEST_YEAR, SHAPES, Entry, brought_up_to_date, dec
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-    from geofert.workflow.job import Job
 
 _GLOBAL_PERMUTATIONS = 9_999
 _WEIGHTING = ("graph", "islands", "band", "kernel")
@@ -106,36 +105,13 @@ WEIGHTING = group(
 )
 _OPTIONS = [*TESTING, SEED, *NEIGHBOURS, *WEIGHTING]
 COLUMNS = [
-    Column(
-        "hot_spot",
-        "Hot and cold spots (Getis-Ord G*)",
-        "ホットスポット（Getis-Ord G*）",
-        map="hot_spot",
-        about="With `--statistic getis-ord`: Hot spot, Cold spot, Not significant, No neighbours or No data",
-    ),
-    Column("g_star", "Getis-Ord G*", about="Empty if any value is negative, as in `rate_score`"),
+    Column("hot_spot", "Hot and cold spots (Getis-Ord G*)", "ホットスポット（Getis-Ord G*）", map="hot_spot"),
+    Column("g_star", "Getis-Ord G*"),
     Column("g_star_z", "z-score of G*", "G*のz値"),
     Column("g_star_p", "p-value of G* (two-sided)", "G*のp値（両側）"),
-    Column(
-        "cluster_tier",
-        "Clusters in two tiers",
-        "クラスター（2段階）",
-        map="cluster_tier",
-        about="As `cluster`, with High-High (unadjusted) and so on where only the unadjusted p is under 0.05",
-    ),
-    Column(
-        "cluster",
-        "Clusters",
-        "クラスター",
-        map="cluster",
-        about="High-High, Low-Low, High-Low, Low-High, Not significant, No neighbours or No data",
-    ),
-    Column(
-        "cluster_since",
-        "First year pooled",
-        "合算した最初の年",
-        about="In a panel, the tests are of the years from this to `year`",
-    ),
+    Column("cluster_tier", "Clusters in two tiers", "クラスター（2段階）", map="cluster_tier"),
+    Column("cluster", "Clusters", "クラスター", map="cluster"),
+    Column("cluster_since", "First year pooled", "合算した最初の年"),
     Column("tested", "Column tested", "検定した列"),
     Column("local_i", "Local Moran's I", "ローカル・モランのI"),
     Column("p_value", "p-value (two-sided)", "p値（両側）"),
@@ -147,7 +123,6 @@ COLUMNS = [
         "Raw TFR scaled by its chance error",
         "偶然誤差で標準化した合計特殊出生率",
         layers=["fertility"],
-        about="Its distance from the overall TFR, in its own standard errors",
     ),
 ]
 

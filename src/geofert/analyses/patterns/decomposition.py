@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from geofert import decomposition, estimators
-from geofert.analyses.declaration import Arguments, Column, Command, Layer, Outcome, analysis
+from geofert.analyses.declaration import Arguments, Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.inputs.frames import first_present
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import AgeRange, in_japan, is_available, resolve
@@ -42,7 +42,6 @@ from geofert.tracking import LATEST_YEAR, SHAPES, Entry, computed, with_warning
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-    from geofert.workflow.job import Job
 
 _ESTIMATES = ("tfr", "tfr_smoothed", "tfr_indirect")
 _UNSMOOTHED = ("tfr_indirect", "tfr_clipped", "tfr_direct", "true_tfr", "tfr_raw")
@@ -96,39 +95,21 @@ def _effect(name: str, english: str, japanese: str, **more: Any) -> Column:
 
 
 COLUMNS = [
-    _effect(
-        "marriage_own",
-        "Marriage effect: own",
-        "結婚力効果：自地域",
-        layers=_SPATIAL,
-        about="The baseline and the four effects of marriage and marital fertility multiply to the TFR",
-    ),
+    _effect("marriage_own", "Marriage effect: own", "結婚力効果：自地域", layers=_SPATIAL),
     _effect("marriage_neighbours", "Marriage effect: neighbours'", "結婚力効果：近隣", layers=_SPATIAL),
     _effect("marital_own", "Marital fertility effect: own", "夫婦出生力効果：自地域", layers=_SPATIAL),
     _effect(
         "marital_neighbours", "Marital fertility effect: neighbours'", "夫婦出生力効果：近隣", layers=_SPATIAL
     ),
-    Column(
-        "class",
-        "Marriage and marital fertility",
-        "結婚力と夫婦出生力の類型",
-        map="class",
-        about="A: neither effect is above 1; B: only marriage; C: only marital; D: both",
-    ),
+    Column("class", "Marriage and marital fertility", "結婚力と夫婦出生力の類型", map="class"),
     Column(
         "class_spatial",
         "Marriage and marital fertility",
         "結婚力と夫婦出生力の類型",
         layers=_SPATIAL,
         stored_as="class",
-        about="Of own and neighbours' effects together",
     ),
-    Column(
-        "class_probability",
-        "Probability of that class",
-        "類型の確率",
-        about="Like the effects' intervals, only where births were fitted",
-    ),
+    Column("class_probability", "Probability of that class", "類型の確率"),
     Column(
         "class_spatial_probability",
         "Probability of that class",
@@ -136,14 +117,9 @@ COLUMNS = [
         layers=_SPATIAL,
         stored_as="class_probability",
     ),
-    _effect("marriage", "Marriage effect", "結婚力効果", about="TFR = baseline × marriage × marital"),
+    _effect("marriage", "Marriage effect", "結婚力効果"),
     _effect("marital", "Marital fertility effect", "夫婦出生力効果"),
-    _effect(
-        "quantum",
-        "Quantum effect",
-        "結婚量効果",
-        about="Marriage = quantum × timing; both are empty unless credible",
-    ),
+    _effect("quantum", "Quantum effect", "結婚量効果"),
     _effect("timing", "Timing effect", "タイミング効果"),
     _effect("quantum_own", "Quantum effect: own", "結婚量効果：自地域", layers=_SPATIAL),
     _effect("quantum_neighbours", "Quantum effect: neighbours'", "結婚量効果：近隣", layers=_SPATIAL),
@@ -157,26 +133,11 @@ COLUMNS = [
         "合計特殊出生率",
         layers=["decomposition", "decomposition_spatial"],
         stored_as="tfr",
-        about="The one that is explained: the model's own, where births were fitted",
     ),
-    Column(
-        "proportion_married", "Proportion married", "有配偶者割合", also_input=True, about="Before clipping"
-    ),
-    Column(
-        "married_at_50",
-        "Proportion married at 50",
-        "50歳時有配偶者割合",
-        map="quantiles",
-        about="With `--married-at-50`",
-    ),
+    Column("proportion_married", "Proportion married", "有配偶者割合", also_input=True),
+    Column("married_at_50", "Proportion married at 50", "50歳時有配偶者割合", map="quantiles"),
     Column("married_above_one", "Proportion married at 50 is above 1", "50歳時割合が1を超える"),
-    Column(
-        "completed_fertility",
-        "Completed marital fertility",
-        "夫婦完結出生児数",
-        map="quantiles",
-        about="With `--completed-fertility`",
-    ),
+    Column("completed_fertility", "Completed marital fertility", "夫婦完結出生児数", map="quantiles"),
 ]
 LAYERS = [
     Layer("decomposition", "Decomposition", "要因分解", rank=30),

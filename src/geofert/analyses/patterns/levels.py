@@ -37,24 +37,15 @@ _POSTERIOR = {
 
 _BOTH = ["clusters", "zones"]
 COLUMNS = [
-    Column(
-        "level",
-        "Level",
-        "水準",
-        map="level",
-        rank=0,
-        layers=_BOTH,
-        about="Above or Below the reference TFR, or Unclear. Of one year",
-    ),
+    Column("level", "Level", "水準", map="level", rank=0, layers=_BOTH),
     Column(
         "level_probability",
         "Probability behind the level",
         "基準を上回る確率（水準の根拠）",
         layers=["clusters"],
-        about="`prob_above`, or that of the default model if the smoother gave none",
     ),
     Column("level_reference", "Reference TFR of the level", "水準の基準の合計特殊出生率", layers=_BOTH),
-    Column("zone", "Zone", "ゾーン", layers=_BOTH, about="The zone's `name`; empty if the level is Unclear"),
+    Column("zone", "Zone", "ゾーン", layers=_BOTH),
     Column("area_count", "Number of areas", "地域数"),
     Column(
         "tfr_pooled_comparable",
@@ -62,16 +53,8 @@ COLUMNS = [
         "ゾーンの合計特殊出生率（公表値と同じ基準）",
         map="tfr",
         interval=True,
-        about="For Japan's register: on the basis of `tfr_comparable`",
     ),
-    Column(
-        "tfr_pooled",
-        "Pooled TFR",
-        "ゾーンの合計特殊出生率",
-        map="tfr",
-        interval=True,
-        about="The zone's `births` over its `exposure`, on the basis of the level",
-    ),
+    Column("tfr_pooled", "Pooled TFR", "ゾーンの合計特殊出生率", map="tfr", interval=True),
 ]
 
 

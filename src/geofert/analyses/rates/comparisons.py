@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from geofert import estimators
-from geofert.analyses.declaration import Command, analysis
+from geofert.analyses.declaration import Command, Job, analysis
 from geofert.analyses.inputs.frames import first_present
 from geofert.analyses.inputs.standards import StandardChoice, describe, loaded, resolve
 from geofert.analyses.options import INPUT, STANDARDIZING, TABLE_OUTPUT, Option, group, only
@@ -19,10 +18,6 @@ from geofert.messages import InputError
 from geofert.table.columns import counts, latest_year, numbers, years_of
 from geofert.table.results import Summary
 from geofert.tracking import brought_up_to_date
-
-if TYPE_CHECKING:
-    from geofert.workflow.job import Job
-
 
 _ESTIMATES = ("tfr_indirect", "tfr_clipped", "tfr_smoothed", "tfr_direct", "tfr_age_bayes", "itfr", "xtfr")
 

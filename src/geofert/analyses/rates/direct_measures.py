@@ -19,22 +19,8 @@ from geofert.tracking import entries
 
 COLUMNS = [
     Column("tfr_direct", "Direct TFR", "合計特殊出生率（直接法）", map="tfr", rank=4),
-    Column(
-        "xtfr",
-        "Extended TFR (xTFR)",
-        "合計特殊出生率（xTFR）",
-        map="tfr",
-        rank=8,
-        about="From the age pyramid",
-    ),
-    Column(
-        "itfr",
-        "Implied TFR (iTFR)",
-        "合計特殊出生率（iTFR）",
-        map="tfr",
-        rank=8,
-        about="From the age pyramid",
-    ),
+    Column("xtfr", "Extended TFR (xTFR)", "合計特殊出生率（xTFR）", map="tfr", rank=8),
+    Column("itfr", "Implied TFR (iTFR)", "合計特殊出生率（iTFR）", map="tfr", rank=8),
     Column("cbr", "Crude birth rate (per person)", "普通出生率（1人あたり）", map="quantiles"),
     Column("gfr", "General fertility rate (per woman)", "総出生率（女性1人あたり）", map="quantiles"),
     Column("cwr", "Child-woman ratio", "子ども女性比", map="quantiles"),

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from geofert.analyses.declaration import Command, analysis
+from geofert.analyses.declaration import Command, Job, analysis
 from geofert.analyses.inputs import basis as official
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice
 from geofert.analyses.options import INPUT, OUTPUT, STANDARDIZING, Option
@@ -19,10 +18,6 @@ from geofert.analyses.rates.marriage_indices import child_woman, coale
 from geofert.analyses.rates.parity import parity
 from geofert.estimators.direct import DIRECT_MEASURES
 from geofert.messages import InputError, journal, require_choice
-
-if TYPE_CHECKING:
-    from geofert.workflow.job import Job
-
 
 _Estimator = Callable[[pd.DataFrame, StandardChoice, AgeRange | None], pd.DataFrame]
 # Each measure's analysis, and the column that leads its maps.

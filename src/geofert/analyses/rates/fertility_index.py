@@ -22,9 +22,8 @@ COLUMNS = [
         map="quantiles",
         rank=9,
         interval=True,
-        about="By the Poisson-gamma model",
     ),
-    Column("shrinkage", "Shrinkage of the index", "縮約率", about="The weight of the prior"),
+    Column("shrinkage", "Shrinkage of the index", "縮約率"),
 ]
 
 

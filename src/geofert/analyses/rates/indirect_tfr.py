@@ -36,17 +36,12 @@ COLUMNS = [
         rank=2,
         interval=True,
     ),
-    Column("expected_births", "Expected births", "期待出生数", about="Under the standard"),
+    Column("expected_births", "Expected births", "期待出生数"),
     Column("exposure", "Births expected at a TFR of 1", "合計特殊出生率1での期待出生数"),
-    Column(
-        "basis_factor",
-        "Factor to the official basis",
-        "公表値の基準への補正係数",
-        about="For Japan's register: a TFR as counted, times this, is on the official basis",
-    ),
+    Column("basis_factor", "Factor to the official basis", "公表値の基準への補正係数"),
     Column("basis_error", "Relative error of that factor", "補正係数の相対誤差"),
-    Column("basis", "Basis of the rates", "率の基準", about="Only with `--basis official`"),
-    Column("sfr", "Standardized fertility ratio", "標準化出生比", about="Births over expected births"),
+    Column("basis", "Basis of the rates", "率の基準"),
+    Column("sfr", "Standardized fertility ratio", "標準化出生比"),
 ]
 
 

@@ -31,7 +31,7 @@ COALE_COLUMNS = [
     Column("i_h", "Coale's non-marital fertility (Ih)", "コールの無配偶出生力指標（Ih）", map="quantiles"),
 ]
 CHILD_WOMAN_COLUMNS = [
-    Column("c_f", "Children against expected", "子ども数の標準化比", map="ratio", about="Yamauchi's ratios"),
+    Column("c_f", "Children against expected", "子ども数の標準化比", map="ratio"),
     Column("c_m", "Married women against expected", "標準化有配偶者割合比", map="ratio"),
     Column("c_g", "Children per marriage against expected", "夫婦出生力の標準化比", map="ratio"),
     Column("s_cwr", "Standardized child-woman ratio", "標準化子ども女性比"),

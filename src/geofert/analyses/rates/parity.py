@@ -11,18 +11,15 @@ from geofert.table.columns import latest_year, names_by_age, split_years, years_
 from geofert.tracking import LATEST_YEAR, Entry
 
 COLUMNS = [
-    Column(
-        "tfr_parity", "TFR from children ever born", "合計特殊出生率（既往出生児数から）", map="tfr", rank=5
-    ),
+    Column("tfr_parity", "TFR from children ever born", "合計特殊出生率（既往出生児数から）", map="tfr"),
     Column("tfr_parity_since", "Year of the earlier census", "前回の国勢調査年"),
     Column("negative_gains", "Negative gains set to zero", "0とした負の増加の数"),
-    Column(
-        "cohort_rate_<age>",
-        "Cohort fertility rate",
-        "コーホート出生率",
-        about="Births per woman per year, by the cohort's age at the start",
-    ),
+    Column("cohort_rate_<age>", "Cohort fertility rate", "コーホート出生率"),
 ]
+
+
+def _as_censuses_allow(frame: pd.DataFrame) -> pd.DataFrame:
+    return parity(frame, one_census=len(years_of(frame)) < 2)
 
 
 def _summary(areas: pd.DataFrame, _: Entry) -> str | None:
@@ -39,7 +36,7 @@ def _summary(areas: pd.DataFrame, _: Entry) -> str | None:
     summary=_summary,
     order=40,
     when=lambda frame, _: bool(names_by_age(frame, "ever_born", "mean_born")),
-    run_as=lambda frame: parity(frame, one_census=len(years_of(frame)) < 2),
+    run_as=_as_censuses_allow,
     method=False,
 )
 def parity(frame: pd.DataFrame, one_census: bool = False) -> Outcome:

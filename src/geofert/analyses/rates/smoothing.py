@@ -79,24 +79,9 @@ COLUMNS = [
         map="tfr",
         rank=1,
         interval=True,
-        about="For Japan's register: the smoothed TFR on the [official basis](official.md)",
     ),
-    Column(
-        "tfr_smoothed",
-        "Smoothed TFR",
-        "合計特殊出生率（平滑化）",
-        map="tfr",
-        rank=1,
-        interval=True,
-        about="By the method of `--outliers`; `clip` and `age-bayes` give no interval",
-    ),
-    Column(
-        "reliable",
-        "Reliable",
-        "精度十分",
-        about="Whether that interval, or else the raw one stretched to hold the estimate, is no wider "
-        "than half the estimate. Under `children`, the area must also have 20 children aged 0–4",
-    ),
+    Column("tfr_smoothed", "Smoothed TFR", "合計特殊出生率（平滑化）", map="tfr", rank=1, interval=True),
+    Column("reliable", "Reliable", "精度十分"),
     Column(
         "prob_above",
         "Probability of being above the reference TFR",
@@ -105,12 +90,7 @@ COLUMNS = [
         diverging=True,
         rank=9,
     ),
-    Column(
-        "reference_tfr",
-        "Reference TFR",
-        "基準の合計特殊出生率",
-        about="The pooled TFR of all the areas fitted, unless `--reference` gives another",
-    ),
+    Column("reference_tfr", "Reference TFR", "基準の合計特殊出生率"),
     Column(
         "tfr_change",
         "Change in TFR",
@@ -119,7 +99,6 @@ COLUMNS = [
         diverging=True,
         rank=9,
         interval=True,
-        about="Smoothed, since the first year",
     ),
     Column("tfr_change_since", "First year", "変化の起点年"),
 ]

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from geofert import smoothing
-from geofert.analyses.declaration import Command, analysis
+from geofert.analyses.declaration import Command, Job, analysis
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for, on_codes
 from geofert.analyses.options import INPUT, NEIGHBOURS, SEED, STANDARDIZING, TABLE_OUTPUT, Option, group
 from geofert.analyses.rates.anchor import ANCHORING
@@ -18,10 +17,6 @@ from geofert.smoothing.observed import has_data
 from geofert.table.alignment import require_linked_years
 from geofert.table.columns import years_of
 from geofert.tracking import brought_up_to_date
-
-if TYPE_CHECKING:
-    from geofert.workflow.job import Job
-
 
 VALIDATING = group(
     "validating",
