@@ -1,5 +1,6 @@
 """The examples, and what the README and the manual show."""
 
+import pkgutil
 import re
 import runpy
 import shlex
@@ -197,6 +198,14 @@ def test_every_flag_that_is_mentioned_exists():
         for flag in re.findall(r"(?<![\w-])--[a-z][a-z0-9-]+", path.read_text(encoding="utf-8"))
     }
     assert mentioned - flags <= {"--help", "--no-deps"}  # the last is pip's
+
+
+def test_the_architecture_names_code_that_exists():
+    packages = "|".join(path.name for path in ROOT.glob("src/geofert/[a-z]*") if path.is_dir())
+    names = re.findall(rf"`((?:{packages})(?:\.\w+)+)`", text_of("docs/architecture.md"))
+    assert len(names) > 20
+    for name in names:
+        assert pkgutil.resolve_name(f"geofert.{name}")
 
 
 def test_every_command_is_in_the_manual():

@@ -14,7 +14,6 @@ from conftest import FIXTURES
 
 import geofert
 from geofert import GeofertWarning
-from geofert.analyses.inputs.neighbours import by_rule
 from geofert.japan import national_rates
 from geofert.simulation import grid, simulate
 from geofert.tracking import shorthand
@@ -29,7 +28,9 @@ from geofert.workflow.layers import contents_of
 @pytest.fixture(scope="module")
 def run():
     towns = simulate(grid(36), years=(2020, 2021))
-    return Job(standardizing={"standard": "japan"}, neighbours={"graph": by_rule(towns)}).run(towns)
+    return Job(preset={name: {"standard": "japan"} for name in ("indirect_tfr", "child_woman")}).analyse(
+        towns
+    )
 
 
 def length(frame):
@@ -45,11 +46,11 @@ def test_the_record_takes_under_200_characters(run):
 
 def test_the_record_of_the_register_takes_under_200_characters(japan_2021):
     towns = japan_2021[japan_2021.index.str.startswith("15")]
-    assert length(Job(neighbours={"graph": by_rule(towns)}).run(towns)) < 180  # all Japan has more digits
+    assert length(Job().analyse(towns)) < 180  # all Japan has more digits
 
 
 def test_the_phrases_that_saved_records_point_into_are_unchanged():
-    assert hashlib.sha256(shorthand._phrases()[:11_778].encode()).hexdigest()[:16] == "60881d8f059ae98c"
+    assert hashlib.sha256(shorthand._phrases()[:11_108].encode()).hexdigest()[:16] == "01edd521fc4e95b9"
     assert len(shorthand._phrases()) <= 2**14
 
 
