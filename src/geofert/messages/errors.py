@@ -6,7 +6,7 @@ from geofert.messages.message import Message
 class GeofertError(Exception):
     """A refusal: geofert cannot give a right answer. The command line exits with 2.
 
-    It is raised with a template and the values of its holes, like a :class:`Message`.
+    It is raised with a template and the values of its holes, like a ``Message``.
     """
 
     def __init__(self, *texts: object, **arguments: object) -> None:
