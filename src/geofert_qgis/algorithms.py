@@ -6,12 +6,7 @@ import html
 import re
 from typing import Any
 
-from qgis.core import (
-    QgsProcessingOutputFolder,
-    QgsProcessingParameterFile,
-    QgsProcessingParameterNumber,
-    QgsProcessingParameterString,
-)
+from qgis import core
 
 from .analysis import Analysis
 from .base import Algorithm, Command
@@ -38,9 +33,8 @@ class Smooth(Analysis):
         self.add_field("POPULATION", optional=True)
         self.add_field("REGION", optional=True)
         label = label_of("YEAR.smooth")
-        self.addParameter(
-            QgsProcessingParameterNumber("YEAR", label, optional=True, minValue=1800, maxValue=2300)
-        )
+        year = core.QgsProcessingParameterNumber("YEAR", label, optional=True, minValue=1800, maxValue=2300)
+        self.addParameter(year)
         self.add_standard()
         # A basis and covariates need more than the picked fields.
         self.add_options("standardizing", without=["STANDARD", "BASIS"])
@@ -84,7 +78,8 @@ class Atlas(Command):
     key, command, suffix = "report", "report", "html"
 
     def add_inputs(self) -> None:
-        self.addParameter(QgsProcessingParameterFile("RESULTS", label_of("RESULTS.report"), extension="gpkg"))
+        label = label_of("RESULTS.report")
+        self.addParameter(core.QgsProcessingParameterFile("RESULTS", label, extension="gpkg"))
 
     def options(self, parameters: dict[str, Any], context: Any) -> dict[str, Value]:
         return {**super().options(parameters, context), "RESULTS": None}
@@ -98,7 +93,7 @@ class TownPage(Command):
 
     def add_inputs(self) -> None:
         self.add_files("RESULTS")
-        self.addParameter(QgsProcessingParameterString("AREA", label_of("AREA.profile")))
+        self.addParameter(core.QgsProcessingParameterString("AREA", label_of("AREA.profile")))
 
     def inputs(self, parameters: dict[str, Any], context: Any) -> list[str]:
         return self.parameterAsFileList(parameters, "RESULTS", context)
@@ -114,7 +109,7 @@ class Install(Algorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add_switch("REBUILD")
-        self.addOutput(QgsProcessingOutputFolder("FOLDER", label_of("FOLDER")))
+        self.addOutput(core.QgsProcessingOutputFolder("FOLDER", label_of("FOLDER")))
 
     def work(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, str]:
         if self.parameterAsBoolean(parameters, "REBUILD", context) or not ready_command(home()):
@@ -128,13 +123,10 @@ class Install(Algorithm):
 
 def algorithms() -> list[type[Algorithm]]:
     """One for each command that makes maps of tables, except where there is a dialog for a layer."""
-    declared = [
-        type(
-            name,
-            (Analysis,),
-            {"key": name.replace("-", "_"), "command": name, "topics": _TOPICS.get(name, _USUAL_TOPICS)},
-        )
-        for name in declared_commands()
-        if name != Moran.command
-    ]
+    declared = []
+    for name in declared_commands():
+        if name != Moran.command:
+            topics = _TOPICS.get(name, _USUAL_TOPICS)
+            attributes = {"key": name.replace("-", "_"), "command": name, "topics": topics}
+            declared.append(type(name, (Analysis,), attributes))
     return [*declared, Smooth, Moran, Atlas, TownPage, Install]

@@ -5,22 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from qgis.core import (
-    QgsFeature,
-    QgsFeatureRequest,
-    QgsField,
-    QgsFields,
-    QgsProcessing,
-    QgsProcessingContext,
-    QgsProcessingFeatureSource,
-    QgsProcessingLayerPostProcessorInterface,
-    QgsProcessingParameterDefinition,
-    QgsProcessingParameterFeatureSource,
-    QgsProcessingParameterField,
-    QgsProcessingParameterFile,
-    QgsProcessingUtils,
-    QgsVectorFileWriter,
-)
+from qgis import core
 
 from .base import Command
 from .errors import Refusal
@@ -32,7 +17,7 @@ from .words import find, language, packed, say
 _STANDARDS = ["national", "prefecture", "japan", "own", "countries"]
 
 
-class _Styler(QgsProcessingLayerPostProcessorInterface):
+class _Styler(core.QgsProcessingLayerPostProcessorInterface):
     """Processing loads layers without their stored styles."""
 
     def __init__(self, is_shown: bool) -> None:
@@ -79,11 +64,12 @@ class Analysis(Command):
             elif option["group"] not in ("reading", "selecting", "writing", "mapping"):
                 self._add(parameter_for(option), is_advanced=not option["leading"])
 
+    def _field_pickers(self) -> list[Any]:
+        return [one for one in self.parameterDefinitions() if one.type() == "field"]
+
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         # QGIS 3.22 overlooks the defaults of field pickers here, though it uses them later.
-        defaults = {
-            one.name(): one.defaultValue() for one in self.parameterDefinitions() if one.type() == "field"
-        }
+        defaults = {one.name(): one.defaultValue() for one in self._field_pickers()}
         return super().checkParameterValues({**defaults, **parameters}, context)
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -92,7 +78,7 @@ class Analysis(Command):
 
     def _add(self, parameter: Any, is_advanced: bool) -> None:
         if is_advanced:
-            parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+            parameter.setFlags(parameter.flags() | core.QgsProcessingParameterDefinition.Flag.FlagAdvanced)
         self.addParameter(parameter)
 
     def add_options(self, group: str, leading: Sequence[str] = (), without: Sequence[str] = ()) -> None:
@@ -116,19 +102,19 @@ class Analysis(Command):
         standards = named_choices("STANDARD", _STANDARDS)
         self._add(choice("STANDARD", label_of("STANDARD"), standards), is_advanced)
         self._add(choice("COUNTRY", label_of("COUNTRY"), countries), is_advanced)
-        file = QgsProcessingParameterFile("STANDARD_FILE", label_of("STANDARD_FILE"), optional=True)
+        file = core.QgsProcessingParameterFile("STANDARD_FILE", label_of("STANDARD_FILE"), optional=True)
         self._add(file, is_advanced=True)
 
     def add_layer(self) -> None:
-        polygons = [QgsProcessing.SourceType.TypeVectorPolygon]
-        self.addParameter(QgsProcessingParameterFeatureSource("INPUT", label_of("INPUT"), polygons))
+        polygons = [core.QgsProcessing.SourceType.TypeVectorPolygon]
+        self.addParameter(core.QgsProcessingParameterFeatureSource("INPUT", label_of("INPUT"), polygons))
         self.add_field("CODE")
         self.add_field("NAME", optional=True)
 
     def add_field(self, name: str, optional: bool = False, label: str = "") -> None:
         default = None if optional else name.lower()
         label = label or label_of(name)
-        self.addParameter(QgsProcessingParameterField(name, label, default, "INPUT", optional=optional))
+        self.addParameter(core.QgsProcessingParameterField(name, label, default, "INPUT", optional=optional))
 
     def options(self, parameters: dict[str, Any], context: Any) -> dict[str, Value]:
         values: dict[str, Any] = super().options(parameters, context)
@@ -149,29 +135,28 @@ class Analysis(Command):
         source = self.parameterAsSource(parameters, "INPUT", context)
         if source is None:
             raise Refusal(self.invalidSourceError(parameters, "INPUT"))
-        fields = QgsFields()
+        fields = core.QgsFields()
         picked = []
-        for name in [one.name() for one in self.parameterDefinitions() if one.type() == "field"]:
+        for name in [one.name() for one in self._field_pickers()]:
             chosen = self.parameterAsString(parameters, name, context)
             if chosen:
                 position = source.fields().lookupField(chosen)
                 if position < 0:
                     raise Refusal(say("no_field", field=chosen))
-                field = QgsField(source.fields()[position])
+                field = core.QgsField(source.fields()[position])
                 field.setName(self.column_name(name, chosen))
                 fields.append(field)
                 picked.append(position)
-        path = QgsProcessingUtils.generateTempFilename("layer.gpkg")
-        options = QgsVectorFileWriter.SaveVectorOptions()
+        path = core.QgsProcessingUtils.generateTempFilename("layer.gpkg")
+        options = core.QgsVectorFileWriter.SaveVectorOptions()
         options.driverName = "GPKG"
-        writer = QgsVectorFileWriter.create(
+        writer = core.QgsVectorFileWriter.create(
             path, fields, source.wkbType(), source.sourceCrs(), context.transformContext(), options
         )
         # geofert repairs invalid shapes, so none may be skipped here.
-        for feature in source.getFeatures(
-            QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-        ):
-            copy = QgsFeature(fields)
+        unchecked = core.QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        for feature in source.getFeatures(core.QgsFeatureRequest(), unchecked):
+            copy = core.QgsFeature(fields)
             copy.setGeometry(feature.geometry())
             copy.setAttributes([feature[position] for position in picked])
             if not writer.addFeature(copy):
@@ -194,7 +179,7 @@ class Analysis(Command):
             super().run_command(command, arguments, context, feedback)
         for table, title in default_titles(self.output).items():
             if table not in self.loaded.tables:
-                details = QgsProcessingContext.LayerDetails(title, context.project(), table)
+                details = core.QgsProcessingContext.LayerDetails(title, context.project(), table)
                 details.forceName = True
                 styler = _Styler(is_shown=table in (self.declared["shown"], "northern_territories"))
                 _STYLERS.append(styler)

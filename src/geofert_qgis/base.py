@@ -5,14 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from qgis.core import (
-    QgsProcessing,
-    QgsProcessingAlgorithm,
-    QgsProcessingException,
-    QgsProcessingParameterBoolean,
-    QgsProcessingParameterFileDestination,
-    QgsProcessingParameterMultipleLayers,
-)
+from qgis import core
 from qgis.PyQt.QtGui import QIcon
 
 from .errors import Cancelled, Refusal
@@ -27,7 +20,7 @@ def plugin_icon() -> Any:
     return QIcon(str(Path(__file__).with_name("icon.svg")))
 
 
-class Algorithm(QgsProcessingAlgorithm):
+class Algorithm(core.QgsProcessingAlgorithm):
     """``key`` is its id and that of its words. ``topics`` are the further paragraphs of its help."""
 
     key = ""
@@ -49,7 +42,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def add_switch(self, name: str) -> None:
-        self.addParameter(QgsProcessingParameterBoolean(name, label_of(name), defaultValue=False))
+        self.addParameter(core.QgsProcessingParameterBoolean(name, label_of(name), defaultValue=False))
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         """This runs on the main thread, and the work on another."""
@@ -66,7 +59,7 @@ class Algorithm(QgsProcessingAlgorithm):
             return {}
         except Refusal as refusal:
             message = str(refusal)
-        raise QgsProcessingException(message)
+        raise core.QgsProcessingException(message)
 
 
 class Command(Algorithm):
@@ -83,15 +76,13 @@ class Command(Algorithm):
         self.addParameter(choice("LANG", label_of("LANG"), languages, LANGUAGES.index(language())))
         self.add_switch("OVERWRITE")
         kinds = f"{self.suffix.upper()} (*.{self.suffix})"
-        self.addParameter(
-            QgsProcessingParameterFileDestination("OUTPUT", label_of(f"OUTPUT.{self.suffix}"), kinds)
-        )
+        label = label_of(f"OUTPUT.{self.suffix}")
+        self.addParameter(core.QgsProcessingParameterFileDestination("OUTPUT", label, kinds))
 
     def add_files(self, name: str) -> None:
         label = label_of(f"{name}.{self.key}")
-        self.addParameter(
-            QgsProcessingParameterMultipleLayers(name, label, QgsProcessing.SourceType.TypeFile)
-        )
+        kind = core.QgsProcessing.SourceType.TypeFile
+        self.addParameter(core.QgsProcessingParameterMultipleLayers(name, label, kind))
 
     def options(self, parameters: dict[str, Any], context: Any) -> dict[str, Value]:
         """The value of each option, by its parameter's name."""

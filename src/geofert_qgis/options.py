@@ -5,14 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Union
 
-from qgis.core import (
-    QgsProcessingParameterBoolean,
-    QgsProcessingParameterEnum,
-    QgsProcessingParameterFile,
-    QgsProcessingParameterNumber,
-    QgsProcessingParameters,
-    QgsProcessingParameterString,
-)
+from qgis import core
 
 from .words import find, language, packed, say
 
@@ -35,7 +28,7 @@ def named_choices(name: str, values: Sequence[str]) -> dict[str, str]:
 
 def choice(name: str, label: str, choices: Mapping[str, str], default: int = 0) -> Any:
     """A list that shows each value's label. Scripts and models store the position."""
-    parameter = QgsProcessingParameterEnum(name, label, list(choices.values()), defaultValue=default)
+    parameter = core.QgsProcessingParameterEnum(name, label, list(choices.values()), defaultValue=default)
     parameter.setMetadata({"values": list(choices)})
     return parameter
 
@@ -47,18 +40,18 @@ def parameter_for(option: dict[str, Any]) -> Any:
     if kind == "choice":
         parameter = choice(name, label, named_choices(name, option["choices"]))
     elif kind == "switch":
-        parameter = QgsProcessingParameterBoolean(name, label, defaultValue=False)
+        parameter = core.QgsProcessingParameterBoolean(name, label, defaultValue=False)
     elif kind == "file":
-        parameter = QgsProcessingParameterFile(name, label, optional=True)
+        parameter = core.QgsProcessingParameterFile(name, label, optional=True)
     elif kind in ("integer", "number"):
-        types = QgsProcessingParameterNumber.Type
+        types = core.QgsProcessingParameterNumber.Type
         number_type = types.Integer if kind == "integer" else types.Double
-        parameter = QgsProcessingParameterNumber(name, label, number_type, optional=True, minValue=0)
+        parameter = core.QgsProcessingParameterNumber(name, label, number_type, optional=True, minValue=0)
     elif kind == "list":
-        parameter = QgsProcessingParameterString(name, say("several", label=label), optional=True)
+        parameter = core.QgsProcessingParameterString(name, say("several", label=label), optional=True)
         parameter.setMetadata({"is_list": True})
     else:
-        parameter = QgsProcessingParameterString(name, label, optional=True)
+        parameter = core.QgsProcessingParameterString(name, label, optional=True)
     tip = find("tips", name, option["help"] if language() == "en" else label)
     parameter.setHelp(f"{tip} ({_flag(name)})")  # geofert's messages call an option by its flag
     return parameter
@@ -69,13 +62,15 @@ def value_of(definition: Any, parameters: dict[str, Any], context: Any) -> Value
     kind = definition.type()
     arguments = (definition, parameters, context)
     if kind == "enum":
-        place = QgsProcessingParameters.parameterAsEnum(*arguments)
+        place = core.QgsProcessingParameters.parameterAsEnum(*arguments)
         return definition.metadata()["values"][place] if place else None
     if kind == "boolean":
-        return QgsProcessingParameters.parameterAsBoolean(*arguments)
+        return core.QgsProcessingParameters.parameterAsBoolean(*arguments)
     if kind == "file":
-        return QgsProcessingParameters.parameterAsFile(*arguments)
-    text = QgsProcessingParameters.parameterAsString(*arguments) if kind in ("number", "string") else None
+        return core.QgsProcessingParameters.parameterAsFile(*arguments)
+    if kind not in ("number", "string"):
+        return None
+    text = core.QgsProcessingParameters.parameterAsString(*arguments)
     if text and definition.metadata().get("is_list"):
         return [part.strip() for part in text.replace("；", _SEPARATOR).split(_SEPARATOR)]
     return text

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from functools import lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ LANGUAGES = ["en", "ja"]
 _spoken = {"language": "en"}
 
 
-@lru_cache(maxsize=4)
+@cache
 def packed(name: str) -> Any:
     """A JSON file that geofert put in the plugin's zip."""
     return json.loads(Path(__file__).with_name(f"{name}.json").read_text(encoding="utf-8"))

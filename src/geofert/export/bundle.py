@@ -76,9 +76,8 @@ def plug_in_files(plug_ins: Sequence[metadata.EntryPoint]) -> dict[str, bytes]:
         else:
             files[source.name] = source.read_bytes()
         folder = f"geofert_plug_in_{place}-0.dist-info"
-        files[f"{folder}/METADATA"] = (
-            f"Metadata-Version: 2.1\nName: geofert_plug_in_{place}\nVersion: 0\n".encode()
-        )
+        about = f"Metadata-Version: 2.1\nName: geofert_plug_in_{place}\nVersion: 0\n"
+        files[f"{folder}/METADATA"] = about.encode()
         files[f"{folder}/entry_points.txt"] = f"[{point.group}]\n{point.name} = {point.value}\n".encode()
     return files
 

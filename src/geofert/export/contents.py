@@ -1,10 +1,8 @@
 """What a GeoPackage holds, and which of it gets a map."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import geopandas as gpd
 import pandas as pd
@@ -43,11 +41,7 @@ class Contents:
     provenance: list[dict[str, str]] = field(default_factory=list)
 
     def words(self, lang: str) -> Words:
-        stated = [
-            self.known(layer)["interval_level"]
-            for layer in self.layers
-            if "interval_level" in self.known(layer)
-        ]
+        stated = [rows["interval_level"] for rows in map(self.known, self.layers) if "interval_level" in rows]
         levels = [int(level) for column in stated for level in column.dropna().unique()]
         return Words(lang, self.journal.simulated, *levels[:1])
 
@@ -55,9 +49,9 @@ class Contents:
         credits = list(self.journal.credits)
         if CREDIT not in credits and self.northern_territories() is not None:
             credits.append(f"{words.find('layers', NORTHERN)} – {CREDIT}")
-        return [words.credit(text) for text in credits]
+        return [words.translated(text) for text in credits]
 
-    def drawn_with(self, classes: str | None = None, northern_territories: bool | None = None) -> Contents:
+    def drawn_with(self, classes: str | None = None, northern_territories: bool | None = None) -> Self:
         """The same results with other choices for maps, which a GeoPackage keeps. None changes nothing."""
         options = dict(self.journal.options)
         if classes is not None:
@@ -88,19 +82,16 @@ class Contents:
     def year(self, layer: str) -> int | None:
         return max(years_of(self.layers[layer]), default=None)
 
-    def in_year(self, year: int) -> Contents:
+    def in_year(self, year: int) -> Self:
         """The layers that can show this year, as they are in it."""
         panels = self.layers | self.series
-        layers = {
-            name: rows[numbers(rows, "year") == year]
-            for name, rows in panels.items()
-            if year in years_of(rows)
-        }
+        with_year = {name: rows for name, rows in panels.items() if year in years_of(rows)}
+        layers = {name: rows[numbers(rows, "year") == year] for name, rows in with_year.items()}
         if not layers:
-            held = sorted({one for rows in panels.values() for one in years_of(rows)})
+            years = sorted({one for rows in panels.values() for one in years_of(rows)})
             raise InputError(
-                "The results are for {held}, not for {year}. Change the year, or leave it out.",
-                held=listing(held, _YEARS_LISTED) or Message("no stated year"),
+                "The results are for {years}, not for {year}. Change the year, or leave it out.",
+                years=listing(years, _YEARS_LISTED) or Message("no stated year"),
                 year=year,
             )
         return replace(self, layers=layers)
@@ -108,9 +99,8 @@ class Contents:
     def period(self, layer: str, column: str) -> str | None:
         """The year that a column is for, or the years that it spans."""
         last = self.year(layer)
-        first = self.journal.options.get(
-            "cluster_since" if step_of(column) == "clusters" else f"{column}_since"
-        )
+        since = "cluster_since" if step_of(column) == "clusters" else f"{column}_since"
+        first = self.journal.options.get(since)
         if first and column in self.known(layer):
             return f"{first}–{last}"
         return str(last) if last else None
@@ -170,7 +160,7 @@ class Contents:
         if column in self.namesakes.get(layer, []):
             return plain_theme(self.layers[layer], column, words, breaks)
         classes = self.map_choices["classes"] or "data"
-        tfrs = self._in_all_years("fertility" if layer == ZONES and "fertility" in self.layers else layer)
+        tfrs = self.in_all_years("fertility" if layer == ZONES and "fertility" in self.layers else layer)
         look = theme(self.known(layer), column, words, self.japan, breaks, classes=classes, tfrs=tfrs)
         title = self.label(layer, column, words)
         caption = title if column == "prob_above" else ""
@@ -180,7 +170,8 @@ class Contents:
         shades = [shade for shade in look.shades if (layer, shade.value) != (ZONES, "Unclear")]
         return replace(look, title=title, caption=caption, shades=shades)
 
-    def _in_all_years(self, layer: str) -> pd.DataFrame:
+    def in_all_years(self, layer: str) -> pd.DataFrame:
+        """A layer's rows in every year, without the namesakes."""
         rows = self.series.get(layer, self.layers[layer])
         namesakes = self.namesakes.get(layer)
         return rows.drop(columns=namesakes, errors="ignore") if namesakes else rows

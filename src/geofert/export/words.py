@@ -38,9 +38,9 @@ class Words:
     def find(self, section: str, key: str) -> str:
         """The wording of a key; an unknown key stands for itself."""
         layer = layers().get(key) if section == "layers" else None
-        wording = (
-            [layer.english, layer.japanese or layer.english] if layer else vocabulary()[section].get(key)
-        )
+        if layer:
+            return (layer.japanese or layer.english) if self.lang == "ja" else layer.english
+        wording = vocabulary()[section].get(key)
         return wording[LANGUAGES.index(self.lang)] if wording else key
 
     def __call__(self, key: str, *values: Any, **named: Any) -> str:
@@ -69,12 +69,8 @@ class Words:
             return self(phrase, self("level_varies", min(levels), max(levels)))
         return self(phrase, self(f"level_{kind}" if kind else "level", levels[0]))
 
-    def credit(self, text: str) -> str:
-        """A data credit in this language."""
-        return translate(text, self.lang)
-
-    def warning(self, text: str) -> str:
-        """A stored warning, note or summary in this language."""
+    def translated(self, text: str) -> str:
+        """A stored warning, note, summary or data credit in this language."""
         return translate(text, self.lang)
 
     def heading(self, text: str, year: int | str | None = None) -> str:

@@ -7,7 +7,6 @@ import io
 import json
 import math
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -19,6 +18,7 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from geofert._version import __version__
+from geofert.export.cartography.naming import letters
 from geofert.export.contents import ZONES, Contents
 from geofert.export.files import replacing, require_writable
 from geofert.export.words import Words, vocabulary
@@ -141,9 +141,9 @@ def _notes(contents: Contents, words: Words) -> Notes:
     options = {name: value for name, value in record.options.items() if name != "lang"}
     texts = {
         "about": about,
-        "warning": [words.warning(text) for text in record.warnings],
+        "warning": [words.translated(text) for text in record.warnings],
         "credit": contents.credits(words),
-        "note": [words.warning(text) for text in record.notes],
+        "note": [words.translated(text) for text in record.notes],
         "options": [json.dumps(options, ensure_ascii=False, sort_keys=True, default=str)],
         "input": [f"{name}  {digest}" for name, digest in sorted(record.checksums.items())],
     }
@@ -187,7 +187,7 @@ def _add_table(book: Workbook, sheet: Sheet) -> None:
         _write_column(page, place, values, text_look, number_look)
         width = _column_width(heading, str(name), values)
         page.set_column(place, place, width)
-        heading_lines = max(heading_lines, math.ceil(1.25 * _breadth(heading) / width))
+        heading_lines = max(heading_lines, math.ceil(1.25 * letters(heading) / width))
     page.set_row(0, _LINE * min(heading_lines, 6))
     page.freeze_panes(_HEADING_ROWS, 2 if list(sheet.table.columns[:2]) == ["code", "name"] else 1)
     page.autofilter(_HEADING_ROWS - 1, 0, rows + _HEADING_ROWS - 1, columns - 1)
@@ -244,17 +244,12 @@ def _magnitudes(values: pd.Series) -> np.ndarray:
     return sizes[np.isfinite(sizes) & (sizes > 0)]
 
 
-def _breadth(text: str) -> int:
-    """In Latin letters, of which a Japanese one takes two."""
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
-
-
 def _column_width(heading: str, name: str, values: pd.Series) -> float:
     if pd.api.types.is_numeric_dtype(values):
         widest = len(f"{_magnitudes(values).max(initial=0):,.3f}")
     else:
-        widest = max((_breadth(str(value)) for value in values.dropna().unique()), default=0)
-    return min(max(widest + 2, len(name) + 2, _breadth(heading) / 3 + 2, 11), 42)
+        widest = max((letters(str(value)) for value in values.dropna().unique()), default=0)
+    return min(max(widest + 2, len(name) + 2, letters(heading) / 3 + 2, 11), 42)
 
 
 def _add_notes(book: Workbook, notes: Notes) -> None:

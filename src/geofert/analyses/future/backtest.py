@@ -12,14 +12,9 @@ from geofert import projection
 from geofert.analyses.declaration import Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.findings import findings_of
 from geofert.analyses.future.projection import PROJECTING, births_of
+from geofert.analyses.inputs import standards
 from geofert.analyses.inputs.censuses import areas_of, evacuated, neighbours_of
-from geofert.analyses.inputs.standards import (
-    AgeRange,
-    StandardChoice,
-    chosen_ages,
-    describe,
-    national_schedules,
-)
+from geofert.analyses.inputs.standards import AgeRange, StandardChoice
 from geofert.analyses.options import INPUT, MAPPING, STANDARDIZING, WRITING, Option, group, only, output
 from geofert.export.contents import Contents
 from geofert.messages import InputError, Message, journal, listing, require_choice
@@ -67,9 +62,8 @@ def _errors_by_test(areas: pd.DataFrame, entry: Entry) -> projection.Backtest:
         if found and column in areas:
             measure, year = found.parts.groups()
             alpe = areas[column]
-            tests.append(
-                pd.DataFrame({"base_year": int(year), "measure": measure, "alpe": alpe, "ape": alpe.abs()})
-            )
+            errors = {"base_year": int(year), "measure": measure, "alpe": alpe, "ape": alpe.abs()}
+            tests.append(pd.DataFrame(errors))
     return projection.Backtest(pd.concat(tests).loc[areas.index], {})
 
 
@@ -101,9 +95,9 @@ def _tests(
         )
     if horizon and not any(horizon in possible[year] for year in wanted):
         raise InputError(
-            "There is no count {horizon} years after {wanted}. Add one, or shorten --horizon.",
+            "There is no count {horizon} years after {base_years}. Add one, or shorten --horizon.",
             horizon=horizon,
-            wanted=listing(wanted),
+            base_years=listing(wanted),
         )
     return {year: possible[year] for year in sorted(wanted)}
 
@@ -151,15 +145,15 @@ def _command(job: Job) -> None:
     tested = job.keep(backtest(people, births_of(people, births), **job.arguments(backtest, people)))
 
     job.progress(Message("Writing"))
-    is_mapped = has_shapes(tested)
-    contents = (
-        job.contents_of(tested) if is_mapped else Contents({"backtest": tested}, findings_of(tested).found)
-    )
-    kinds = available_plots(contents) + (["map"] if is_mapped else [])
+    if has_shapes(tested):
+        contents = job.contents_of(tested)
+        kinds = [*available_plots(contents), "map"]
+    else:
+        contents = Contents({"backtest": tested}, findings_of(tested).found)
+        kinds = available_plots(contents)
     figures = {kind: picture(contents, kind=kind, lang=job.lang or "en") for kind in kinds}
-    lines = [
-        job.write_layers([tested], layers).words if is_mapped else Message("No map without --boundaries.")
-    ]
+    no_map = Message("No map without --boundaries.")
+    lines = [job.write_layers([tested], layers).words if "map" in kinds else no_map]
     for kind, figure in figures.items():
         write_figure(figure, paths[kind], job.overwrite)
         lines.append(Message("Wrote {path}.", path=paths[kind]))
@@ -233,13 +227,11 @@ def backtest(
     reaching = [year for year, ahead in tests.items() if ahead == list(range(STEP, longest + 1, STEP))]
     if longest < (horizon or _PAPERS_HORIZON):
         journal.note(
-            "The counts allow a horizon of {longest} years, not {papers_horizon}.",
-            longest=longest,
-            papers_horizon=_PAPERS_HORIZON,
+            "The counts allow a horizon of {years} years, not {usual}.", years=longest, usual=_PAPERS_HORIZON
         )
     areas = areas_of(frame)
-    rates = national_schedules(standard, frame)
-    mothers = age_labels(*chosen_ages(frame, ages))
+    rates = standards.national_schedules(standard, frame)
+    mothers = age_labels(*standards.chosen_ages(frame, ages))
     theirs = {} if outside is None else scoring.outside_projection(_outside(outside), frame, tests)
 
     of_paper = [name for name in methods if name != BLEND]
@@ -270,7 +262,8 @@ def backtest(
     journal.remember(backtest={"base_years": list(tests), "measures": methods, "horizon": longest})
     groups = by_measure.groupby(["base_year", "measure"])["alpe"]
     columns = pd.DataFrame({f"alpe_{measure}_{year}": alpe for (year, measure), alpe in groups})
-    settled = {"births": births is not None, "standard": describe(standard), "outside": outside is not None}
+    described = standards.describe(standard)
+    settled = {"births": births is not None, "standard": described, "outside": outside is not None}
     return Outcome(columns, settled, areas)
 
 

@@ -51,9 +51,7 @@ COLUMNS = [
 def _check(years: int, level: int, national_tfr: object, national_births: object) -> None:
     if isinstance(years, bool) or not isinstance(years, Integral) or not 1 <= years <= _MOST_YEARS:
         raise InputError(
-            "years is {years!r}. Give a whole number from 1 to {most_years}.",
-            years=years,
-            most_years=_MOST_YEARS,
+            "years is {years!r}. Give a whole number from 1 to {most}.", years=years, most=_MOST_YEARS
         )
     if level not in _LEVELS:
         raise InputError("The level is {level!r}. Give 95 or 80, in per cent.", level=level)
@@ -75,8 +73,7 @@ def births_ahead(
         totals = from_fertility(national_tfr, start, years, constants)
     else:
         totals = given_births(national_births, start, of_areas.by_horizon)
-    is_given = national_tfr is not None or national_births is not None
-    if is_given:
+    if national_tfr is not None or national_births is not None:
         journal.note(
             "All areas together are forecast {basis}. The intervals take that as certain.", basis=totals.basis
         )

@@ -100,10 +100,8 @@ def _up_to_last_births(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _since_last_break(table: pd.DataFrame) -> pd.DataFrame:
     """The years that count the same people as the last."""
-    stated = {
-        year: rows.filter(_SOURCES).dropna(how="all") for year, rows in columns.split_years(table).items()
-    }
-    sources = [set(map(tuple, rows.fillna("").to_numpy())) for rows in stated.values()]
+    stated = [rows.filter(_SOURCES).dropna(how="all") for rows in columns.split_years(table).values()]
+    sources = [set(map(tuple, rows.fillna("").to_numpy())) for rows in stated]
     others = [year for year, own in zip(columns.years_of(table), sources, strict=True) if own != sources[-1]]
     if not others:
         return table
@@ -185,9 +183,8 @@ def _smoothed(table: pd.DataFrame, graph: Neighbours | None) -> pd.DataFrame:
         method = default_method(table)
         journal.remember(outliers=method)
         links = graph_for(table, table.index[has_data(table)], graph)
-        fit = columns.latest_year(
-            smoothing.smooth(table, links, method).assign(year=table["year"].to_numpy())
-        )
+        every_year = smoothing.smooth(table, links, method).assign(year=table["year"].to_numpy())
+        fit = columns.latest_year(every_year)
     return _births_and_error(latest["exposure"], fit["tfr"], fit["lo"], fit["hi"])
 
 

@@ -9,15 +9,10 @@ import pandas as pd
 
 from geofert import projection, smoothing
 from geofert.analyses.declaration import Column, Command, Job, Layer, Outcome, analysis
+from geofert.analyses.inputs import standards
 from geofert.analyses.inputs.censuses import YearlyPath, along_years, areas_of, evacuated, neighbours_of
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
-from geofert.analyses.inputs.standards import (
-    AgeRange,
-    StandardChoice,
-    chosen_ages,
-    describe,
-    national_schedules,
-)
+from geofert.analyses.inputs.standards import AgeRange, StandardChoice
 from geofert.analyses.options import INPUT, LEVEL, NEIGHBOURS, OUTPUT, STANDARDIZING, Option, group, only
 from geofert.messages import Message, Topic, journal, listing
 from geofert.projection.blend.childbearing import Scenario
@@ -187,7 +182,7 @@ def project(
     [2020, 2025, 2030]
     """
     areas = areas_of(frame)
-    rates = national_schedules(standard, frame)
+    rates = standards.national_schedules(standard, frame)
     measure = (measure or BLEND).lower()
 
     def smoother(table: pd.DataFrame) -> pd.Series:
@@ -204,7 +199,7 @@ def project(
         national_tfr=along_years(national_tfr, "tfr"),
         national_population=along_years(national_population, "population"),
         smoother=smoother if smooth else None,
-        ages=age_labels(*chosen_ages(frame, ages)),
+        ages=age_labels(*standards.chosen_ages(frame, ages)),
         graph=neighbours_of(areas, graph) if measure == BLEND else None,
         level=level,
         target_tfr=target_tfr,
@@ -216,9 +211,8 @@ def project(
     if scenario:
         journal.remember(scenario=str(scenario))
         journal.summarise("scenario", "A scenario, not a forecast: {scenario}.", scenario=scenario)
-    journal.remember(
-        projection={"measure": measure, "until": until, "smooth": smooth, "controlled": is_controlled}
-    )
+    settings = {"measure": measure, "until": until, "smooth": smooth, "controlled": is_controlled}
+    journal.remember(projection=settings)
 
     years = np.sort(result.frame["year"].unique())
     order = pd.MultiIndex.from_product([areas.index, years], names=["code", "year"])
@@ -236,6 +230,6 @@ def project(
         "adjusted": _with_evacuation(result.adjusted, frame).reindex(people.index),
     }
     rows = beside(areas.loc[people.index].rename_axis(areas.index.name), people.drop(columns=computed))
-    settled = {"measure": measure, "births": births is not None, "standard": describe(standard)}
+    settled = {"measure": measure, "births": births is not None, "standard": standards.describe(standard)}
     settled |= {"national_tfr": national_tfr is not None, "national_population": is_controlled}
     return Outcome(pd.DataFrame(columns), settled, rows)

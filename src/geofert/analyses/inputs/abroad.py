@@ -1,7 +1,5 @@
 """Standards outside Japan: the table's own births by age, or the UN's rates for its countries."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from geofert.estimators.ages import shared_ages, span_of

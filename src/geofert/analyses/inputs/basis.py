@@ -1,7 +1,5 @@
 """The official basis in a frame: which rows can be put on it, and the columns that do so."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
@@ -11,15 +9,8 @@ from geofert.japan.basis.model import bundled_models
 from geofert.japan.basis.pyramid import NEEDED_AGES
 from geofert.japan.codes import is_known, is_prefecture
 from geofert.messages import InputError, Message, journal, listing
-from geofert.table.columns import (
-    REPRODUCTIVE_AGES,
-    AgeGroup,
-    ages_of,
-    has_ages,
-    names_by_age,
-    numbers,
-    years_of,
-)
+from geofert.table import columns
+from geofert.table.columns import REPRODUCTIVE_AGES, AgeGroup
 from geofert.table.results import NORMAL_QUANTILE
 from geofert.tracking import computed
 
@@ -57,8 +48,8 @@ def _obstacle(frame: pd.DataFrame) -> str | None:
     is_municipal = [is_known(code) and not is_prefecture(code) for code in codes]
     if np.mean(is_municipal) < 0.5 or frame.index.astype(str).str.len().max() <= 2:
         return Message("It is made for municipalities. MHLW publishes the TFR of prefectures every year.")
-    is_to_old_age = any(AgeGroup.parse(age).last is None for age in ages_of(frame, "women"))
-    if not has_ages(frame, "women", NEEDED_AGES) or not is_to_old_age or not years_of(frame):
+    is_to_old_age = any(AgeGroup.parse(age).last is None for age in columns.ages_of(frame, "women"))
+    if not columns.has_ages(frame, "women", NEEDED_AGES) or not is_to_old_age or not columns.years_of(frame):
         return Message("It needs the year, and women of all ages in five-year groups.")
     return None
 
@@ -89,7 +80,7 @@ def correction(frame: pd.DataFrame, exposure: pd.Series, *, is_required: bool) -
         journal.warn(
             "The births of {years} do not say whom they count. "
             "For the official basis they are taken to be of the same residents as the women.",
-            years=listing(years_of(frame[is_assumed])),
+            years=listing(columns.years_of(frame[is_assumed])),
         )
     error = np.hypot(official["error"], _UNSTATED_BIRTHS_ERROR * is_assumed)
     return pd.DataFrame({"basis_factor": exposure / official["exposure"], "basis_error": error})
@@ -107,8 +98,9 @@ def reads(frame: pd.DataFrame) -> list[str]:
 
 def with_official_women(frame: pd.DataFrame, factor: pd.Series) -> pd.DataFrame:
     """The frame with as many women of childbearing age, married or not, as the official basis implies."""
-    of_age = [name for name in names_by_age(frame, "women", "married") if name.endswith(REPRODUCTIVE_AGES)]
-    return frame.assign(**{name: numbers(frame, name) / factor.to_numpy() for name in of_age})
+    by_age = columns.names_by_age(frame, "women", "married")
+    of_age = [name for name in by_age if name.endswith(REPRODUCTIVE_AGES)]
+    return frame.assign(**{name: columns.numbers(frame, name) / factor.to_numpy() for name in of_age})
 
 
 def on_basis(frame: pd.DataFrame) -> pd.DataFrame:
@@ -132,5 +124,5 @@ def corrected(smoothed: pd.DataFrame, factor: pd.Series | float, error: pd.Serie
     above = np.hypot(np.log(smoothed["hi"] / tfr), margin)
     lower = (tfr * np.exp(-below)).where(smoothed["tfr"] > 0, smoothed["lo"])
     upper = (tfr * np.exp(above)).where(smoothed["tfr"] > 0, smoothed["hi"] * np.exp(margin))
-    columns = {"tfr_comparable": smoothed["tfr"], "tfr_comparable_lo": lower, "tfr_comparable_hi": upper}
-    return pd.DataFrame({name: values * factor for name, values in columns.items()})
+    uncorrected = {"tfr_comparable": smoothed["tfr"], "tfr_comparable_lo": lower, "tfr_comparable_hi": upper}
+    return pd.DataFrame({name: values * factor for name, values in uncorrected.items()})

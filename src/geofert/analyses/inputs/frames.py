@@ -1,7 +1,5 @@
 """The caller's columns: their names, which of them to use, and a few words on them."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from geofert.analyses.declaration import analysis
@@ -76,6 +74,5 @@ def span(values: pd.Series) -> str:
 
 def tally(sizes: pd.Series) -> str:
     """How many areas each category has, for a summary."""
-    return joined(
-        (Message("{size:,} {kind}", size=size, kind=term(kind)) for kind, size in sizes.items()), ", "
-    )
+    parts = [Message("{size:,} {kind}", size=size, kind=term(kind)) for kind, size in sizes.items()]
+    return joined(parts, ", ")

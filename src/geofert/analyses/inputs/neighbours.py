@@ -70,11 +70,10 @@ def weights_for(
     is_linked = rule.islands == "nearest"
     shapes = rule.areas.geometry.reindex(codes)
     weights, alone = by_distance(shapes, band=band, kernel=kernel, nearest=nearest, link_islands=is_linked)
-    reach = (
-        Message("{count} nearest", count=nearest)
-        if band is None
-        else Message("within {band:,.0f} m", band=band)
-    )
+    if band is None:
+        reach = Message("{count} nearest", count=nearest)
+    else:
+        reach = Message("within {band:,.0f} m", band=band)
     name = Message("{reach}, {kernel} kernel", reach=reach, kernel=kernel) if kernel else reach
     if alone > len(codes) / 2:
         journal.warn(
@@ -88,12 +87,11 @@ def weights_for(
 
 
 def _on_average(name: str, graph: Graph) -> Message:
-    each = graph.n_edges / graph.n
     return Message(
         "Neighbours ({name}): {count:,} areas with {each:.1f} each on average.",
         name=name,
         count=graph.n,
-        each=each,
+        each=graph.n_edges / graph.n,
     )
 
 

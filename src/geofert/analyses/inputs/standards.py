@@ -1,7 +1,5 @@
 """From the user's word for a standard to its rates."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path

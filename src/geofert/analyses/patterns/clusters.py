@@ -14,39 +14,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geofert import spatial
+from geofert.analyses import options as shared
 from geofert.analyses.declaration import Arguments, Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.inputs.frames import UNSMOOTHED, first_present, tally
 from geofert.analyses.inputs.neighbours import Neighbours, on_codes, weights_for
-from geofert.analyses.options import (
-    INPUT,
-    MAPPING,
-    NEIGHBOURS,
-    SEED,
-    STANDARDIZING,
-    WRITING,
-    Option,
-    group,
-    only,
-    output,
-)
+from geofert.analyses.options import Option, group, only, output
 from geofert.analyses.patterns.levels import with_levels
-from geofert.analyses.patterns.tested import (
-    MARRIED,
-    Tested,
-    has_counts,
-    in_year,
-    rows_of,
-    to_test,
-    variable,
-    warn_of_smoothing,
-)
+from geofert.analyses.patterns.tested import MARRIED, Tested, has_counts, in_year, rows_of, to_test, variable
+from geofert.analyses.rates import indirect_tfr as raw
 from geofert.analyses.rates.anchor import ANCHORING
-from geofert.analyses.rates.indirect_tfr import (
-    has_births_and_women,
-    has_raw_tfr,
-    indirect_tfr,
-    insists_on_basis,
-)
 from geofert.messages import InputError, Message, ModelError, Topic, joined, journal, require_choice
 from geofert.spatial import association
 from geofert.spatial.autocorrelation import against_equal_rates
@@ -103,7 +79,7 @@ WEIGHTING = group(
     Option("graph", "Your own weights, from a GAL or GWT file of the areas' codes.", Path, "--weights"),
     in_run=False,
 )
-_OPTIONS = [*TESTING, SEED, *NEIGHBOURS, *WEIGHTING]
+_OPTIONS = [*TESTING, shared.SEED, *shared.NEIGHBOURS, *WEIGHTING]
 COLUMNS = [
     Column("hot_spot", "Hot and cold spots (Getis-Ord G*)", "ホットスポット（Getis-Ord G*）", map="hot_spot"),
     Column("g_star", "Getis-Ord G*"),
@@ -129,7 +105,7 @@ COLUMNS = [
 
 def _needs(frame: pd.DataFrame, arguments: Arguments) -> list[str]:
     """The raw TFR, if that is to be tested and only its counts are there."""
-    if "tfr_indirect" in frame or not has_births_and_women(frame):
+    if "tfr_indirect" in frame or not raw.has_births_and_women(frame):
         return []
     chosen = arguments.get("column") or first_present(frame, *UNSMOOTHED)
     return ["indirect_tfr"] if chosen in (None, "tfr_indirect") else []
@@ -140,14 +116,27 @@ def _moran(tested: Tested, weights: Graph, permutations: int, draws: int, seed: 
     test = spatial.moran(tested.values, weights, permutations=permutations, seed=seed)
     if tested.counted is None:
         return test
-    return against_equal_rates(
-        test, tested.counted["births"], tested.counted["exposure"], weights, draws, seed
-    )
+    births, exposure = tested.counted["births"], tested.counted["exposure"]
+    return against_equal_rates(test, births, exposure, weights, draws, seed)
 
 
 def _to_permute(tested: Tested, column: str | None) -> pd.Series:
     """The values for a test that takes every area to be as noisy as any other."""
     return tested.values if column else tested.scores()
+
+
+def _warn_if_smoothed(column: object) -> None:
+    if column == "tfr":
+        journal.warn(
+            "Moran's I is of the table's own tfr. If that was smoothed, as published ones are, "
+            "it is too high.",
+            Topic.PATTERN,
+        )
+    if column in ("tfr_smoothed", "tfr_comparable"):
+        journal.warn(
+            "A smoothed map is autocorrelated by construction. Test tfr_indirect to learn about the data.",
+            Topic.PATTERN,
+        )
 
 
 def _warn_if_raw(values: pd.Series) -> None:
@@ -198,10 +187,10 @@ def moran(
     require_choice("statistic", statistic, ("moran", "geary"))
     if against and statistic != "moran":
         raise InputError("Only Moran's I has a bivariate form. Leave out against, or the statistic.")
-    needs = indirect_tfr.ensure if _needs(by_code(frame), {"column": column}) else None
+    needs = raw.indirect_tfr.ensure if _needs(by_code(frame), {"column": column}) else None
     with brought_up_to_date(frame, needs) as areas:
         tested = to_test(areas, column, year)
-        warn_of_smoothing(tested.values.name)
+        _warn_if_smoothed(tested.values.name)
         weighting: dict[str, Any] = {"graph": on_codes(graph, frame.index, areas), "islands": islands}
         weighting |= {"band": band, "kernel": kernel}
         if against:
@@ -255,9 +244,8 @@ def _record_global_tests(frame: pd.DataFrame, tested: Tested, options: Mapping[s
         other = variable(rows_of(frame, options.get("year")), options["against"])
         tests.append(("moran_bivariate", _bivariate(frame, values, other, weighting, draws, seed)))
     journal.current().add_statistics(pd.concat(test.statistics(model) for model, test in tests))
-    lines = (
-        Message("{sentence}.", sentence=replace(test, _period=tested.period).summary()) for _, test in tests
-    )
+    summaries = [replace(test, _period=tested.period).summary() for _, test in tests]
+    lines = [Message("{sentence}.", sentence=summary) for summary in summaries]
     journal.summarise("moran", joined(lines, "\n"))
     return weights
 
@@ -289,32 +277,31 @@ def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
     names += filter(None, [options.get("against")])
     if MARRIED in names:
         names += names_by_age(frame, "women", "married")
-    if options.get("year") is not None:
-        return ["year", SHAPES, *names]
-    return [LATEST_YEAR, SHAPES, *names]
+    return [LATEST_YEAR if options.get("year") is None else "year", SHAPES, *names]
 
 
 def _command(job: Job) -> None:
-    if "graph" in job.given(WEIGHTING) and job.given(NEIGHBOURS):
+    if "graph" in job.given(WEIGHTING) and job.given(shared.NEIGHBOURS):
         raise InputError("--weights settles who the neighbours are. Leave out the other options for them.")
     frame = job.read()
     job.progress(clusters.progress)
-    standardizing = job.given(STANDARDIZING)
+    standardizing = job.given(shared.STANDARDIZING)
     column = job.given(TESTING).get("column")
-    is_there = column in frame or has_raw_tfr(frame, {})
-    wants_raw = column in (None, "tfr_indirect") and has_births_and_women(frame)
-    if insists_on_basis(frame, standardizing) or (wants_raw and (standardizing or not is_there)):
-        frame = indirect_tfr(frame, **standardizing)
+    is_there = column in frame or raw.has_raw_tfr(frame, {})
+    wants_raw = column in (None, "tfr_indirect") and raw.has_births_and_women(frame)
+    if raw.insists_on_basis(frame, standardizing) or (wants_raw and (standardizing or not is_there)):
+        frame = raw.indirect_tfr(frame, **standardizing)
     job.write(clusters(frame, **job.arguments(clusters, frame)))
 
 
 _OUTPUT = output("A .gpkg, .csv or .xlsx file for the clusters.", ".gpkg", ".csv", ".xlsx", required=False)
+_STANDARDIZING = only(shared.STANDARDIZING, "standard", "basis")
 _COMMAND = Command(
     "moran",
     "Test for spatial pattern, and find levels, zones and clusters.\n\n"
     "Several years are pooled for the tests; --year takes one alone.",
     _command,
-    [*INPUT, *ANCHORING, *_OPTIONS, *only(STANDARDIZING, "standard", "basis"), _OUTPUT, *WRITING, *MAPPING],
+    [*shared.INPUT, *ANCHORING, *_OPTIONS, *_STANDARDIZING, _OUTPUT, *shared.WRITING, *shared.MAPPING],
     shown="clusters",
 )
 
@@ -374,7 +361,7 @@ def clusters(
     """
     require_choice("statistic", statistic, ("moran", "geary", "getis-ord"))
     tested = to_test(frame, column, year)
-    warn_of_smoothing(tested.values.name)
+    _warn_if_smoothed(tested.values.name)
     options: dict[str, Any] = {"graph": graph, "islands": islands, "band": band, "kernel": kernel}
     options |= {"column": column, "year": year, "statistic": statistic, "against": against}
     weights = _record_global_tests(frame, tested, options | {"permutations": permutations, "seed": seed})

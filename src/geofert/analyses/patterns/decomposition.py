@@ -12,21 +12,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from geofert import decomposition, estimators
+from geofert.analyses import options as shared
 from geofert.analyses.declaration import Arguments, Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.inputs.frames import first_present
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import AgeRange, in_japan, is_available, resolve
-from geofert.analyses.options import (
-    INPUT,
-    NEIGHBOURS,
-    OUTPUT,
-    SEED,
-    STANDARDIZING,
-    Option,
-    group,
-    only,
-    parse_range,
-)
+from geofert.analyses.options import Option, group, only, parse_range
 from geofert.analyses.rates.anchor import ANCHORING
 from geofert.analyses.rates.indirect_tfr import has_births_and_women, indirect_tfr, insists_on_basis
 from geofert.decomposition import PUBLISHED_2015, Coefficients, completed
@@ -94,6 +85,12 @@ def _effect(name: str, english: str, japanese: str, **more: Any) -> Column:
     return Column(name, english, japanese, map="ratio", interval=True, **more)
 
 
+def _in_both(name: str, spatial_name: str, english: str, japanese: str, **more: Any) -> list[Column]:
+    """A column of the plain model, and the spatial model's, which its own layer stores under that name."""
+    spatial = Column(spatial_name, english, japanese, layers=_SPATIAL, stored_as=name)
+    return [Column(name, english, japanese, **more), spatial]
+
+
 COLUMNS = [
     _effect("marriage_own", "Marriage effect: own", "結婚力効果：自地域", layers=_SPATIAL),
     _effect("marriage_neighbours", "Marriage effect: neighbours'", "結婚力効果：近隣", layers=_SPATIAL),
@@ -101,22 +98,10 @@ COLUMNS = [
     _effect(
         "marital_neighbours", "Marital fertility effect: neighbours'", "夫婦出生力効果：近隣", layers=_SPATIAL
     ),
-    Column("class", "Marriage and marital fertility", "結婚力と夫婦出生力の類型", map="class"),
-    Column(
-        "class_spatial",
-        "Marriage and marital fertility",
-        "結婚力と夫婦出生力の類型",
-        layers=_SPATIAL,
-        stored_as="class",
+    *_in_both(
+        "class", "class_spatial", "Marriage and marital fertility", "結婚力と夫婦出生力の類型", map="class"
     ),
-    Column("class_probability", "Probability of that class", "類型の確率"),
-    Column(
-        "class_spatial_probability",
-        "Probability of that class",
-        "類型の確率",
-        layers=_SPATIAL,
-        stored_as="class_probability",
-    ),
+    *_in_both("class_probability", "class_spatial_probability", "Probability of that class", "類型の確率"),
     _effect("marriage", "Marriage effect", "結婚力効果"),
     _effect("marital", "Marital fertility effect", "夫婦出生力効果"),
     _effect("quantum", "Quantum effect", "結婚量効果"),
@@ -125,15 +110,8 @@ COLUMNS = [
     _effect("quantum_neighbours", "Quantum effect: neighbours'", "結婚量効果：近隣", layers=_SPATIAL),
     _effect("timing_own", "Timing effect: own", "タイミング効果：自地域", layers=_SPATIAL),
     _effect("timing_neighbours", "Timing effect: neighbours'", "タイミング効果：近隣", layers=_SPATIAL),
-    Column("baseline", "Baseline TFR", "標準合計特殊出生率"),
-    Column("baseline_spatial", "Baseline TFR", "標準合計特殊出生率", layers=_SPATIAL, stored_as="baseline"),
-    Column(
-        "tfr_explained",
-        "TFR",
-        "合計特殊出生率",
-        layers=["decomposition", "decomposition_spatial"],
-        stored_as="tfr",
-    ),
+    *_in_both("baseline", "baseline_spatial", "Baseline TFR", "標準合計特殊出生率"),
+    Column("tfr_explained", "TFR", "合計特殊出生率", layers=["decomposition", *_SPATIAL], stored_as="tfr"),
     Column("proportion_married", "Proportion married", "有配偶者割合", also_input=True),
     Column("married_at_50", "Proportion married at 50", "50歳時有配偶者割合", map="quantiles"),
     Column("married_above_one", "Proportion married at 50 is above 1", "50歳時割合が1を超える"),
@@ -271,9 +249,8 @@ def _of_births(
         "The decomposition is fitted to the births. For the paper's regression on a TFR, give --tfr."
     )
     params = result.params
-    summary = _in_a_line(
-        term("births"), result.frame["tfr"].count(), params["beta_plain"], params["beta_iv"], not result.doubt
-    )
+    areas = result.frame["tfr"].count()
+    summary = _in_a_line(term("births"), areas, params["beta_plain"], params["beta_iv"], not result.doubt)
     if spatial != "none":
         journal.remember(decomposition_model=result.model)
         summary = Message("{plain}; {spatial}", plain=summary, spatial=_spatial_finding(result.model, params))
@@ -294,20 +271,18 @@ def _at_least_plain(frame: pd.DataFrame, **arguments: Any) -> pd.DataFrame:
         if arguments.get("spatial") not in (None, "auto"):
             raise
         plain = decompose(frame, **arguments | {"spatial": "none"})
-        return with_warning(
-            plain, "decompose", Message("The spatial decomposition is left out. {error}", error=error)
-        )
+        warning = Message("The spatial decomposition is left out. {error}", error=error)
+        return with_warning(plain, "decompose", warning)
 
 
 def _command(job: Job) -> None:
     """The decompositions alone, with an estimate of the TFR if the table has none."""
     frame = job.read()
-    standardizing = job.given(STANDARDIZING)
+    standardizing = job.given(shared.STANDARDIZING)
     wanted = job.given(DECOMPOSING).get("tfr")
     lacks_tfr = "births" in frame and not (wanted in frame if wanted else first_present(frame, "tfr"))
-    has_counts = has_births_and_women(frame) and is_available(
-        standardizing.get("standard", "national"), frame
-    )
+    standard = standardizing.get("standard", "national")
+    has_counts = has_births_and_women(frame) and is_available(standard, frame)
     if insists_on_basis(frame, standardizing) or has_counts or lacks_tfr:
         frame = indirect_tfr(frame, **standardizing)
     if lacks_tfr:
@@ -317,11 +292,12 @@ def _command(job: Job) -> None:
     job.write(job.analyse(frame, ["coale", "child_woman"]), tables=True)
 
 
+_STANDARDIZING = only(shared.STANDARDIZING, "standard", "basis")
 _COMMAND = Command(
     "decompose",
     "Split the TFR into marriage and marital fertility, an area's own and its neighbours'.",
     _command,
-    [*INPUT, *ANCHORING, *only(STANDARDIZING, "standard", "basis"), *DECOMPOSING, *NEIGHBOURS, *OUTPUT],
+    [*shared.INPUT, *ANCHORING, *_STANDARDIZING, *DECOMPOSING, *shared.NEIGHBOURS, *shared.OUTPUT],
     leading=["basis", "spatial", "errors", "coefficients"],
     shown="decomposition",
 )
@@ -330,7 +306,7 @@ _COMMAND = Command(
 @analysis(
     Message("The decomposition"),
     reads=_reads,
-    options=[*DECOMPOSING, *NEIGHBOURS, SEED],
+    options=[*DECOMPOSING, *shared.NEIGHBOURS, shared.SEED],
     columns=COLUMNS,
     layers=LAYERS,
     summary=_summary,

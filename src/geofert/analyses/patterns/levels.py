@@ -135,8 +135,7 @@ def levels(
         "level_reference": posterior["reference"],
     }
     journal.note(
-        "Of the areas marked Above or Below, at most {wrong_signs:.1%} are expected to be wrong.",
-        wrong_signs=WRONG_SIGNS,
+        "Of the areas marked Above or Below, at most {share:.1%} are expected to be wrong.", share=WRONG_SIGNS
     )
     tolerance = graph.tolerance if isinstance(graph, Neighbourhood) else None
     if has_shapes(frame):
@@ -148,12 +147,10 @@ def levels(
 def with_levels(frame: pd.DataFrame, arguments: Arguments) -> pd.DataFrame:
     """The frame with levels and zones where it has births, and else with a note."""
     if not has_counts(frame):
-        return with_note(
-            frame, "clusters", Message("There are no levels or zones: they need births, and the raw TFR.")
-        )
+        note = Message("There are no levels or zones: they need births, and the raw TFR.")
+        return with_note(frame, "clusters", note)
+    given = {name: arguments[name] for name in ("graph", "islands", "year") if name in arguments}
     try:
-        return levels(
-            frame, **{name: arguments[name] for name in ("graph", "islands", "year") if name in arguments}
-        )
+        return levels(frame, **given)
     except (InputError, ModelError) as error:  # the tests stand, though the model cannot take these areas
         return indexed_like(skipped(frame, "levels", error), frame)

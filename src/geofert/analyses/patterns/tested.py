@@ -1,26 +1,15 @@
 """The values whose pattern is tested: which column, of which years, and the counts behind a raw TFR."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import pandas as pd
 
 from geofert.analyses.inputs.frames import UNSMOOTHED, first_present
 from geofert.decomposition.variables import proportion_married
-from geofert.messages import InputError, Message, Topic, journal, listing
+from geofert.messages import InputError, Message, listing
 from geofert.spatial.autocorrelation import rate_scores
+from geofert.table import columns
 from geofert.table.alignment import take
-from geofert.table.columns import (
-    age_labels,
-    ages_of,
-    counts,
-    divide,
-    latest_year,
-    numbers,
-    split_years,
-    years_of,
-)
 from geofert.tracking import computed
 
 MARRIED = "proportion_married"
@@ -49,29 +38,31 @@ class Tested:
 def rows_of(frame: pd.DataFrame, year: int | None) -> pd.DataFrame:
     """The rows of a year; by default the latest."""
     if year is None:
-        return latest_year(frame)
-    if year not in years_of(frame):
-        held = listing(years_of(frame), 30) or Message("no stated year")
+        return columns.latest_year(frame)
+    if year not in columns.years_of(frame):
+        years = listing(columns.years_of(frame), 30) or Message("no stated year")
         raise InputError(
-            "The table is of {held}, not of {year}. Change the year, or leave it out.", held=held, year=year
+            "The table is of {years}, not of {year}. Change the year, or leave it out.",
+            years=years,
+            year=year,
         )
-    return split_years(frame)[year]
+    return columns.split_years(frame)[year]
 
 
-def in_year(frame: pd.DataFrame, columns: pd.DataFrame, year: int | None) -> pd.DataFrame:
+def in_year(frame: pd.DataFrame, results: pd.DataFrame, year: int | None) -> pd.DataFrame:
     """Columns by code, on the frame's rows of a chosen year. Without one, the ledger takes the latest."""
     if year is None:
-        return columns
-    positions = pd.Series(columns.index.get_indexer(frame.index))
-    is_of_year = (numbers(frame, "year") == year).to_numpy()
-    return take(columns, positions.where(is_of_year, -1).to_numpy(), frame.index)
+        return results
+    positions = pd.Series(results.index.get_indexer(frame.index))
+    is_of_year = (columns.numbers(frame, "year") == year).to_numpy()
+    return take(results, positions.where(is_of_year, -1).to_numpy(), frame.index)
 
 
 def variable(rows: pd.DataFrame, column: str) -> pd.Series:
     """A column as numbers. The proportion married need not be there, if married women by age are."""
-    if column == MARRIED and column not in rows and ages_of(rows, "married"):
-        return proportion_married(rows, age_labels(20, 39))[0].rename(column)
-    return numbers(rows, column)
+    if column == MARRIED and column not in rows and columns.ages_of(rows, "married"):
+        return proportion_married(rows, columns.age_labels(20, 39))[0].rename(column)
+    return columns.numbers(rows, column)
 
 
 def to_test(frame: pd.DataFrame, column: str | None, year: int | None) -> Tested:
@@ -81,12 +72,12 @@ def to_test(frame: pd.DataFrame, column: str | None, year: int | None) -> Tested
     if not chosen:
         raise InputError("There is no fertility measure to test. Estimate one first, or name a column.")
     if chosen != "tfr_indirect" or not has_counts(frame):
-        return Tested(variable(rows, chosen), None, years_of(rows))
-    if column or year is not None or len(years_of(frame)) < 2:
-        return Tested(numbers(rows, chosen), _counts(rows), years_of(rows))
+        return Tested(variable(rows, chosen), None, columns.years_of(rows))
+    if column or year is not None or len(columns.years_of(frame)) < 2:
+        return Tested(columns.numbers(rows, chosen), _counts(rows), columns.years_of(rows))
     pooled, years = _pooled(frame)
     pooled = pooled.reindex(rows.index)
-    return Tested(divide(pooled["births"], pooled["exposure"]).rename(chosen), pooled, years)
+    return Tested(columns.divide(pooled["births"], pooled["exposure"]).rename(chosen), pooled, years)
 
 
 def has_counts(frame: pd.DataFrame) -> bool:
@@ -96,9 +87,9 @@ def has_counts(frame: pd.DataFrame) -> bool:
 
 def _counts(rows: pd.DataFrame) -> pd.DataFrame:
     """Births and exposure. An area whose raw TFR the user has blanked is tested as one without births."""
-    exposure = counts(rows, "exposure")
-    is_blanked = numbers(rows, "tfr_indirect").isna() & (exposure > 0)
-    return pd.DataFrame({"births": counts(rows, "births").mask(is_blanked), "exposure": exposure})
+    exposure = columns.counts(rows, "exposure")
+    is_blanked = columns.numbers(rows, "tfr_indirect").isna() & (exposure > 0)
+    return pd.DataFrame({"births": columns.counts(rows, "births").mask(is_blanked), "exposure": exposure})
 
 
 def _pooled(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
@@ -106,24 +97,10 @@ def _pooled(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[int]]:
 
     A year's exposure is scaled by its overall level, or an area that lacks a lean year would seem high.
     """
-    rows = _counts(frame).assign(year=numbers(frame, "year"))
+    rows = _counts(frame).assign(year=columns.numbers(frame, "year"))
     rows = rows[rows["births"].notna() & (rows["exposure"] > 0)]
     of_year = rows.groupby("year").transform("sum")
     overall = rows["births"].sum() / rows["exposure"].sum()
     if overall > 0:
         rows["exposure"] *= of_year["births"] / of_year["exposure"] / overall
-    return rows[["births", "exposure"]].groupby(level=0, observed=True).sum(), years_of(rows)
-
-
-def warn_of_smoothing(column: object) -> None:
-    if column == "tfr":
-        journal.warn(
-            "Moran's I is of the table's own tfr. If that was smoothed, as published ones are, "
-            "it is too high.",
-            Topic.PATTERN,
-        )
-    if column in ("tfr_smoothed", "tfr_comparable"):
-        journal.warn(
-            "A smoothed map is autocorrelated by construction. Test tfr_indirect to learn about the data.",
-            Topic.PATTERN,
-        )
+    return rows[["births", "exposure"]].groupby(level=0, observed=True).sum(), columns.years_of(rows)

@@ -1,7 +1,5 @@
 """Zones, which join touching areas of one level: their names, and their layer."""
 
-from __future__ import annotations
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -25,9 +23,7 @@ def _members(rows: pd.DataFrame, zone: pd.Series) -> pd.DataFrame:
     """What names are made of, for the areas in a zone, the largest first."""
     codes = pd.Series(id_texts(rows.index), rows.index)
     labels = pd.DataFrame(rows).reindex(columns=["name", "name_en", "prefecture"]).astype(object)
-    size = next(
-        (name for name in ("population", "exposure") if name in rows and rows[name].notna().any()), ""
-    )
+    sizes = [name for name in ("population", "exposure") if name in rows and rows[name].notna().any()]
     name = labels["name"].fillna(codes).astype(str)
     members = {
         "zone": zone,
@@ -35,7 +31,7 @@ def _members(rows: pd.DataFrame, zone: pd.Series) -> pd.DataFrame:
         "name": name,
         "name_en": labels["name_en"].fillna(name).astype(str),
         "prefecture": labels["prefecture"].map(str, na_action="ignore"),
-        "size": pd.to_numeric(rows[size], errors="coerce") if size else 1,
+        "size": pd.to_numeric(rows[sizes[0]], errors="coerce") if sizes else 1,
     }
     return pd.DataFrame(members).dropna(subset="zone").sort_values(["size", "id"], ascending=[False, True])
 
@@ -59,15 +55,12 @@ def _in_japanese(town: str, others: int, prefectures: list[str]) -> str:
 def _names(rows: pd.DataFrame, zone: pd.Series) -> pd.DataFrame:
     """Each zone's ``name`` and ``name_en``, after its largest town and its prefectures."""
     members = _members(rows, zone)
-    by_size = (
-        members.groupby(["zone", "prefecture"])["size"].sum().sort_values(ascending=False, kind="stable")
-    )
+    sizes = members.groupby(["zone", "prefecture"])["size"].sum()
     prefectures: dict[object, list[str]] = {}
-    for number, prefecture in by_size.index:
+    for number, prefecture in sizes.sort_values(ascending=False, kind="stable").index:
         prefectures.setdefault(number, []).append(prefecture)
-    largest = members.assign(others=members.groupby("zone")["id"].transform("size") - 1).drop_duplicates(
-        "zone"
-    )
+    members["others"] = members.groupby("zone")["id"].transform("size") - 1
+    largest = members.drop_duplicates("zone")
     has_japanese_names = members["name"].str.contains(_JAPANESE_LETTER).any()
     local = _in_japanese if has_japanese_names and in_japan(rows) else _in_english
     names = largest.set_index("zone")[["id"]]
@@ -102,9 +95,8 @@ def rezoned(areas: pd.DataFrame) -> pd.DataFrame:
     zone = rows["zone"]
     if entry.fit is None or areas.index.nunique() != entry.areas:
         graph = entry.options.get("graph")
-        zone = zones(
-            rows["level"], rows.geometry, graph["rule"]["tolerance"] if isinstance(graph, dict) else None
-        )
+        tolerance = graph["rule"]["tolerance"] if isinstance(graph, dict) else None
+        zone = zones(rows["level"], rows.geometry, tolerance)
     names = zone_names(rows, zone).reindex(areas.index)
     return areas.assign(zone=names.where(_levelled(areas)).array)
 

@@ -97,9 +97,8 @@ def _read(source: Source, areas: pd.DataFrame, crosswalk: FilePath | None) -> li
     own_shapes = None
     if has_shapes(areas) and not are_bundled:
         own_shapes = areas.geometry[~areas.index.duplicated()].to_frame()
-    options = ReadOptions(
-        crosswalk=crosswalk, spread_unknown=True, prefectures=tuple(areas.index.str[:2].unique())
-    )
+    prefectures = tuple(areas.index.str[:2].unique())
+    options = ReadOptions(crosswalk=crosswalk, spread_unknown=True, prefectures=prefectures)
     return read_sources([source], own_shapes, options, need_map=False).stocks
 
 

@@ -1,7 +1,5 @@
 """Comparisons of standards with each other, and of estimates with a reference TFR."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import pandas as pd
@@ -46,9 +44,8 @@ def _command(job: Job) -> None:
         text = Summary(table)
     else:
         frame = job.keep(job.read(on_map=False))
-        result = compare_standards(
-            frame, named if len(named) > 1 else ["national", *(named or ["prefecture"])]
-        )
+        compared = named if len(named) > 1 else ["national", *(named or ["prefecture"])]
+        result = compare_standards(frame, compared)
         table, text = result.frame, result.summary()
     job.conclude(frame, text, *job.write_table(table, frame))
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from geofert import estimators
-from geofert.analyses.declaration import Column, Outcome, analysis
+from geofert.analyses.declaration import Arguments, Column, Outcome, analysis
 from geofert.analyses.inputs import basis as official
 from geofert.analyses.inputs.standards import AgeRange, chosen_ages, names_at_ages
 from geofert.analyses.options import STANDARDIZING
@@ -96,14 +96,13 @@ def direct_measures(frame: pd.DataFrame, *, ages: AgeRange | None = None) -> pd.
     return add_measures(frame, _available(frame, ages), ages)
 
 
+def _bayes_reads(frame: pd.DataFrame, arguments: Arguments) -> list[str]:
+    return ["year", "region", *names_at_ages(frame, arguments, "births", "women"), *official.reads(frame)]
+
+
 @analysis(
     Message("The age-specific Bayes TFR"),
-    reads=lambda frame, arguments: [
-        "year",
-        "region",
-        *names_at_ages(frame, arguments, "births", "women"),
-        *official.reads(frame),
-    ],
+    reads=_bayes_reads,
     options=STANDARDIZING,
     columns=BAYES_COLUMNS,
     order=30,

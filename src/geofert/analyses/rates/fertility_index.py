@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from geofert import estimators
-from geofert.analyses.declaration import Column, Outcome, analysis
+from geofert.analyses.declaration import Arguments, Column, Outcome, analysis
 from geofert.analyses.inputs import basis as official
 from geofert.analyses.inputs.standards import AgeRange, chosen_ages, names_at_ages
 from geofert.analyses.options import STANDARDIZING, group, only
@@ -27,14 +27,13 @@ COLUMNS = [
 ]
 
 
+def _reads(frame: pd.DataFrame, arguments: Arguments) -> list[str]:
+    return ["births", "year", *names_at_ages(frame, arguments, "women"), *official.reads(frame)]
+
+
 @analysis(
     Message("The fertility index"),
-    reads=lambda frame, arguments: [
-        "births",
-        "year",
-        *names_at_ages(frame, arguments, "women"),
-        *official.reads(frame),
-    ],
+    reads=_reads,
     options=group("standardizing", *only(STANDARDIZING, "ages"), in_run=False),  # run follows the raw TFR's
     columns=COLUMNS,
     order=80,

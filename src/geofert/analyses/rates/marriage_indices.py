@@ -1,20 +1,11 @@
 """Indices that split fertility into marriage and marital fertility by arithmetic: Coale's and Yamauchi's."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from geofert.analyses.declaration import Arguments, Column, Outcome, analysis
 from geofert.analyses.inputs import basis as official
 from geofert.analyses.inputs import standards
-from geofert.analyses.inputs.standards import (
-    AgeRange,
-    StandardChoice,
-    chosen_ages,
-    is_available,
-    loaded,
-    resolve,
-)
+from geofert.analyses.inputs.standards import AgeRange, StandardChoice
 from geofert.analyses.options import STANDARDIZING
 from geofert.decomposition import child_woman_decomposition, coale_indices
 from geofert.estimators.ages import women_ages
@@ -40,14 +31,13 @@ CHILD_WOMAN_COLUMNS = [
 ]
 
 
+def _coale_reads(frame: pd.DataFrame, _: Arguments) -> list[str]:
+    return ["births", "marital_births", *names_by_age(frame, "women", "married"), *official.reads(frame)]
+
+
 @analysis(
     Message("Each of Coale's indices"),
-    reads=lambda frame, _: [
-        "births",
-        "marital_births",
-        *names_by_age(frame, "women", "married"),
-        *official.reads(frame),
-    ],
+    reads=_coale_reads,
     columns=COALE_COLUMNS,
     order=50,
     when=lambda frame, _: has_ages(frame, "married", REPRODUCTIVE_AGES),
@@ -59,19 +49,19 @@ def coale(frame: pd.DataFrame) -> Outcome:
 
 
 def _has_children_and_marriage(frame: pd.DataFrame, arguments: Arguments) -> bool:
-    ages = women_ages(frame, *chosen_ages(frame, arguments.get("ages")))
-    has_standard = is_available(arguments.get("standard", "national"), frame)
+    ages = women_ages(frame, *standards.chosen_ages(frame, arguments.get("ages")))
+    has_standard = standards.is_available(arguments.get("standard", "national"), frame)
     return has_ages(frame, "married", ages) and has_children(frame) and has_standard
+
+
+def _child_woman_reads(frame: pd.DataFrame, arguments: Arguments) -> list[str]:
+    counted = [*_CHILDREN, *names_by_age(frame, "married")]
+    return [*standards.reads(frame, arguments), *counted, *official.reads(frame)]
 
 
 @analysis(
     Message("The decomposition of the child-woman ratio"),
-    reads=lambda frame, arguments: [
-        *standards.reads(frame, arguments),
-        *_CHILDREN,
-        *names_by_age(frame, "married"),
-        *official.reads(frame),
-    ],
+    reads=_child_woman_reads,
     options=STANDARDIZING,
     columns=CHILD_WOMAN_COLUMNS,
     order=55,
@@ -81,9 +71,9 @@ def _has_children_and_marriage(frame: pd.DataFrame, arguments: Arguments) -> boo
 def child_woman(
     frame: pd.DataFrame, standard: StandardChoice = "national", ages: AgeRange | None = None
 ) -> Outcome:
-    rates = loaded(standard)
+    rates = standards.loaded(standard)
 
     def of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
-        return child_woman_decomposition(rows, resolve(rates, frame, year, ages))
+        return child_woman_decomposition(rows, standards.resolve(rates, frame, year, ages))
 
     return Outcome(each_year(official.on_basis(frame), of_year), {"standard": rates})

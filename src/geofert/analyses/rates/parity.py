@@ -1,7 +1,5 @@
 """The TFR from children ever born, as censuses count them."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from geofert import estimators

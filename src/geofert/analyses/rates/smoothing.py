@@ -138,9 +138,8 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> None:
         )
     if "prob_above" in entry.wrote and "reference" in entry.options:
         reference = entry.options["reference"]
-        journal.remember(
-            reference="pooled" if reference is None else "national" if reference == "national" else "given"
-        )
+        kind = "national" if reference == "national" else "given"
+        journal.remember(reference="pooled" if reference is None else kind)
 
 
 def _reference_level(frame: pd.DataFrame, reference: Any) -> Any:

@@ -74,7 +74,7 @@ def write_report(
         data=_packed(_script_data(contents, words, regions)),
         findings=list(findings(contents, words)),
         record=contents.journal,
-        warnings=[words.warning(text) for text in contents.journal.warnings],
+        warnings=[words.translated(text) for text in contents.journal.warnings],
         credits=contents.credits(words),
         charts=[drawn(chart_of(contents, kind, words)) for kind in available_plots(contents)],
         zones=zone_table(contents, words),

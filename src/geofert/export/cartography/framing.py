@@ -341,7 +341,7 @@ def _grown(covered: np.ndarray, growth: int) -> tuple[np.ndarray, tuple[int, int
         width = max(_CELLS, int(np.ceil(height / TALLEST)))
         left = (width - columns) // 2
     else:
-        width, height = max(_CELLS, columns + growth), rows
+        width = max(_CELLS, columns + growth)
         left = max((width - columns) // 2, min(growth, width - columns))
         height = max(rows, growth)  # so that the tallest request fits in the end
     below = height - rows

@@ -3,12 +3,10 @@
 ``degrees`` is always an array with a longitude and a latitude in each row.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -64,7 +62,7 @@ class Land:
     size: np.ndarray  # of each part, in square metres
 
     @classmethod
-    def of(cls, geometry: gpd.GeoSeries) -> Land:
+    def of(cls, geometry: gpd.GeoSeries) -> Self:
         """The land of polygons that have a CRS."""
         parts, owner = shapely.get_parts(geometry.to_numpy(), return_index=True)
         is_drawn = ~shapely.is_empty(parts) & (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON)

@@ -24,14 +24,14 @@ _BANDS = ["#ffffcc", "#a1dab4", "#41b6c4", "#225ea8"]
 _SEQUENTIAL = ["#feebe2", "#fbb4b9", "#f768a1", "#c51b8a", "#7a0177"]
 _LONG_SEQUENTIAL = ["#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84"]
 _DIVERGING = ["#b35806", "#f1a340", "#fee0b6", "#f7f7f7", "#d8daeb", "#998ec3", "#542788"]
+_NO_FINDING = {"Not significant": "#f2f2f2", "No neighbours": "#4d4d4d"}
 CATEGORIES = {
     "cluster": {
         "High-High": "#b2182b",
         "High-Low": "#f4a582",
         "Low-High": "#92c5de",
         "Low-Low": "#2166ac",
-        "Not significant": "#f2f2f2",
-        "No neighbours": "#4d4d4d",
+        **_NO_FINDING,
     },
     "cluster_tier": {
         "High-High": "#b2182b",
@@ -42,15 +42,9 @@ CATEGORIES = {
         "High-Low (unadjusted)": "#f6e8c3",
         "Low-High": "#762a83",
         "Low-High (unadjusted)": "#c2a5cf",
-        "Not significant": "#f2f2f2",
-        "No neighbours": "#4d4d4d",
+        **_NO_FINDING,
     },
-    "hot_spot": {
-        "Hot spot": "#b2182b",
-        "Cold spot": "#2166ac",
-        "Not significant": "#f2f2f2",
-        "No neighbours": "#4d4d4d",
-    },
+    "hot_spot": {"Hot spot": "#b2182b", "Cold spot": "#2166ac", **_NO_FINDING},
     "level": {"Above": "#b2182b", "Unclear": BLANK_COLOUR, "Below": "#2166ac"},
     "class": {"A": "#f3eedd", "B": "#f1a340", "C": "#92c5de", "D": "#542788"},
 }

@@ -219,12 +219,11 @@ def project_archive(
             "labels": labels[layer],
         }
 
-    groups = {
-        words.find("layers", layer): [entry(layer, theme) for theme in contents.themes(layer, words)]
-        or [entry(layer, None)]
-        for layer in contents.layers
-        if layer not in SCENERY
-    }
+    groups = {}
+    for layer in contents.layers:
+        if layer not in SCENERY:
+            entries = [entry(layer, theme) for theme in contents.themes(layer, words)]
+            groups[words.find("layers", layer)] = entries or [entry(layer, None)]
     credits = [line for text in contents.credits(words) for line in textwrap.wrap(text, 140)]
     text = render(
         "project.qgs",

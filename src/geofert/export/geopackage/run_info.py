@@ -44,9 +44,9 @@ def own_tables(info: pd.DataFrame, source: str) -> list[str]:
     values = info.drop_duplicates("key").set_index("key")["value"]
     if int(values["format_version"]) > FORMAT_VERSION:
         raise InputError(
-            "{source} was written by a later geofert ({program_version}). Upgrade geofert.",
+            "{source} was written by a later geofert ({version}). Upgrade geofert.",
             source=source,
-            program_version=values["program_version"],
+            version=values["program_version"],
         )
     return json.loads(values["tables"])
 
@@ -56,11 +56,8 @@ def contents_from(stored: dict[str, pd.DataFrame]) -> Contents:
     tables = {name: table for name, table in stored.items() if name not in SCENERY}
     values = tables.pop("run_info").dropna(subset="value").groupby("key")["value"].agg(list)
     restored = restorer(values.get("messages", ["[]"])[0])
-    layers = {
-        name: tables.pop(name).set_index("code")
-        for name in list(tables)
-        if isinstance(tables[name], gpd.GeoDataFrame)
-    }
+    layer_names = [name for name, table in tables.items() if isinstance(table, gpd.GeoDataFrame)]
+    layers = {name: tables.pop(name).set_index("code") for name in layer_names}
     series = {
         name: _with_shapes(tables.pop(f"{name}_by_year").set_index("code"), layer)
         for name, layer in layers.items()

@@ -14,6 +14,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from geofert.export.cartography.naming import name_columns
 from geofert.export.contents import Contents
 from geofert.export.words import Words
 from geofert.japan.boundaries import municipality_codes
@@ -82,10 +83,9 @@ def capitalised(text: str) -> str:
 def names_of(rows: pd.DataFrame, lang: str) -> pd.Series:
     """Each area's name in this language, or else as it was read, or else its code."""
     names = pd.Series(rows.index, rows.index, dtype=object)
-    for column in ("name", "name_en") if lang == "en" else ("name",):
-        if column in rows:
-            is_given = rows[column].fillna("").astype(str).str.strip() != ""
-            names = names.mask(is_given, rows[column].astype(object))
+    for column in reversed(name_columns(rows, lang)):
+        is_given = rows[column].fillna("").astype(str).str.strip() != ""
+        names = names.mask(is_given, rows[column].astype(object))
     return names.astype(str).map(shortened)
 
 
@@ -103,10 +103,7 @@ class Area:
     def everyone(self, layer: str) -> pd.DataFrame:
         """A layer's rows in every year, without the user's columns that have the name of a result."""
         file = self.file_with(layer)
-        if file is None:
-            return pd.DataFrame()
-        rows = pd.DataFrame(file.series.get(layer, file.layers[layer]))
-        return rows.drop(columns=file.namesakes.get(layer, []), errors="ignore")
+        return pd.DataFrame(file.in_all_years(layer)) if file else pd.DataFrame()
 
     def rows(self, layer: str) -> pd.DataFrame:
         """This area's rows of a layer, by year."""

@@ -250,7 +250,7 @@ def warnings(area: Area) -> list[str]:
                 own.append(message)
             elif not named or Topic.CUT_LIST in topics:
                 general.append(message)
-    return [shortened(area.words.warning(text), _LONGEST_WARNING) for text in dict.fromkeys(own + general)]
+    return [shortened(area.words.translated(text), _LONGEST_WARNING) for text in dict.fromkeys(own + general)]
 
 
 def _areas_named(message: Message, file: Contents) -> set[str]:
@@ -266,4 +266,4 @@ def credits(area: Area, benchmarks: Sequence[Benchmark]) -> list[str]:
     """Of the files and of the benchmarks, each once."""
     due = [text for file in area.files for text in file.journal.credits]
     due += [text for benchmark in benchmarks for text in benchmark.credits]
-    return [area.words.credit(text) for text in dict.fromkeys(due)]
+    return [area.words.translated(text) for text in dict.fromkeys(due)]
