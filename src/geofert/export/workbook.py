@@ -24,6 +24,7 @@ from geofert.export.files import replacing, require_writable
 from geofert.export.words import Words, vocabulary
 from geofert.messages import OutputError, journal
 from geofert.table.alignment import id_texts
+from geofert.table.catalogue import layers
 from geofert.table.columns import LABELS
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767  # Excel's limits
@@ -87,7 +88,7 @@ def _headline_first(table: pd.DataFrame, namesakes: list[str]) -> pd.DataFrame:
 
 
 def _title(name: str, words: Words) -> str:
-    return words.find("layers" if name in vocabulary()["layers"] else "sheets", name)
+    return words.find("layers" if name in layers() else "sheets", name)
 
 
 def _heading(contents: Contents, layer: str, column: str, words: Words) -> str:
