@@ -9,10 +9,9 @@ from qgis import core
 from qgis.PyQt.QtGui import QIcon
 
 from .errors import Cancelled, Refusal
-from .installation import consent_if_needed, geofert_command
+from .installation import consent_if_needed, geofert_command, proxy_variables
 from .options import Value, choice, flags_for, label_of, value_of
-from .proxy import proxy_variables
-from .runner import run_geofert
+from .processes import run_geofert
 from .words import LANGUAGES, find, language
 
 

@@ -7,11 +7,13 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, urlsplit
 
 import qgis.utils
 from processing.core.ProcessingConfig import ProcessingConfig
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsNetworkAccessManager
 from qgis.PyQt.QtCore import QLockFile, Qt, QThread
+from qgis.PyQt.QtNetwork import QNetworkProxy
 from qgis.PyQt.QtWidgets import QMessageBox
 
 from .environment import Builder, ready_command, was_built
@@ -93,3 +95,19 @@ def geofert_command(has_consent: bool, proxy: Mapping[str, str], feedback: Any) 
     if not command and not has_consent:
         raise Refusal(say("not_installed"))
     return command or install(proxy, feedback)
+
+
+def proxy_variables() -> dict[str, str]:
+    """Empty if QGIS has no proxy, which leaves the user's own variables in force."""
+    manager = QgsNetworkAccessManager.instance()
+    proxy = manager.fallbackProxy()
+    host = proxy.hostName()
+    if not host or proxy.type() == QNetworkProxy.ProxyType.NoProxy:
+        return {}
+    scheme = "socks5" if proxy.type() == QNetworkProxy.ProxyType.Socks5Proxy else "http"
+    login = f"{quote(proxy.user(), safe='')}:{quote(proxy.password(), safe='')}@" if proxy.user() else ""
+    address = f"[{host}]" if ":" in host else host
+    url = f"{scheme}://{login}{address}:{proxy.port()}"
+    exempt = [urlsplit(prefix).hostname or prefix for prefix in manager.noProxyList() if prefix]
+    variables = {"HTTP_PROXY": url, "HTTPS_PROXY": url, "NO_PROXY": ",".join(exempt)}
+    return {**variables, **{name.lower(): value for name, value in variables.items()}}

@@ -6,6 +6,7 @@ So the layers read a copy while geofert runs, and then return to the file.
 
 from __future__ import annotations
 
+import re
 import shutil
 import sqlite3
 import threading
@@ -13,14 +14,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import canonicalize
 
-from qgis.core import QgsDataProvider, QgsProcessingUtils, QgsProviderRegistry
+from qgis.core import (
+    QgsDataProvider,
+    QgsMapLayer,
+    QgsProcessingUtils,
+    QgsProviderRegistry,
+    QgsReadWriteContext,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, QThread, pyqtSignal, pyqtSlot
+from qgis.PyQt.QtXml import QDomDocument
 
 from .errors import Cancelled, Refusal
-from .styles import restore_parts, untouched_parts
 from .titles import default_titles, stored_maps
 from .words import say
+
+_KINDS = QgsMapLayer.StyleCategory
+_STORED_PARTS = (_KINDS.Symbology, _KINDS.Labeling, _KINDS.Fields, _KINDS.MapTips)
+_RANDOM_ID = re.compile(r"\{[0-9a-f-]{36}\}")
 
 _WAITING: set[LoadedLayers] = set()  # alive until their layers are back, even if the algorithm is gone
 
@@ -127,3 +140,30 @@ class LoadedLayers(QObject):
                     layer.setName(new_titles[key])
             layer.triggerRepaint()
         _WAITING.discard(self)
+
+
+def _exported(layer: Any, part: Any) -> Any:
+    document = QDomDocument()
+    layer.exportNamedStyle(document, QgsReadWriteContext(), part)
+    return document
+
+
+def _text(layer: Any, part: Any) -> str:
+    return canonicalize(_RANDOM_ID.sub("", _exported(layer, part).toString()), strip_text=True)
+
+
+def _as_stored(layer: Any) -> Any:
+    return QgsVectorLayer(layer.source(), "", "ogr")
+
+
+def untouched_parts(layer: Any) -> list[Any]:
+    stored = _as_stored(layer)
+    return [part for part in _STORED_PARTS if _text(layer, part) == _text(stored, part)]
+
+
+def restore_parts(layer: Any, parts: list[Any]) -> None:
+    """Take these parts from the style that the layer's file holds now."""
+    stored = _as_stored(layer)
+    for part in parts if stored.isValid() else []:
+        layer.importNamedStyle(_exported(stored, part), part)
+    layer.emitStyleChanged()
