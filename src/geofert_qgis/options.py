@@ -38,7 +38,7 @@ def parameter_for(option: dict[str, Any]) -> Any:
     kind = option["kind"]
     label = label_of(name, option["help"].split(". ")[0].rstrip("."))
     if kind == "choice":
-        parameter = choice(name, label, named_choices(name, option["choices"]))
+        parameter = choice(name, label, named_choices(name, option["choices"]), option.get("default", 0))
     elif kind == "switch":
         parameter = core.QgsProcessingParameterBoolean(name, label, defaultValue=False)
     elif kind == "file":
@@ -63,7 +63,10 @@ def value_of(definition: Any, parameters: dict[str, Any], context: Any) -> Value
     arguments = (definition, parameters, context)
     if kind == "enum":
         place = core.QgsProcessingParameters.parameterAsEnum(*arguments)
-        return definition.metadata()["values"][place] if place else None
+        is_default = (
+            place == definition.defaultValue() and definition.name() != "LANG"
+        )  # QGIS's, not geofert's
+        return None if is_default else definition.metadata()["values"][place]
     if kind == "boolean":
         return core.QgsProcessingParameters.parameterAsBoolean(*arguments)
     if kind == "file":

@@ -14,7 +14,7 @@ import pandas as pd
 from fit_basis import FITTED_YEARS, Data, fit, load, workbooks
 
 import geofert
-from geofert.analyses.inputs.basis import comparable
+from geofert.analyses.inputs.headline import comparable
 from geofert.japan.basis.correction import official_exposure
 from geofert.japan.basis.model import Model
 from geofert.table.columns import SMALL_POPULATION

@@ -33,7 +33,7 @@ class Option:
     flag : str, optional
         By default, the name with dashes. A flag with no leading dash is a positional argument.
     choices : tuple of str
-        QGIS stores a choice by its place, so the default comes first and new ones go at the end.
+        QGIS stores a choice by its place, so new ones go at the end.
     default, metavar : str
         What the help shows as the default, and in place of the value.
     parse : callable, optional
@@ -180,9 +180,10 @@ STANDARDIZING = group(
     ),
     Option(
         "basis",
-        "Rates of Japan's register as counted, or all on the basis of MHLW's official TFR.",
-        choices=("counted", "official"),
-        default="counted",
+        "For Japan's register. By default, verdicts and changes follow tfr_comparable. With counted they "
+        "are of the rates as counted, and with official every rate is on the basis of MHLW's TFR.",
+        choices=("counted", "official", "comparable"),
+        default="comparable",
     ),
 )
 NEIGHBOURS = group(

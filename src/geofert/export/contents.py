@@ -20,6 +20,7 @@ OUTLINES, PROVENANCE, ZONES = "regions", "provenance", "zones"
 NORTHERN = "northern_territories"
 SCENERY = (OUTLINES, NORTHERN)  # layers that are only drawn, and hold no results
 CLASSES = ("data", "paper")
+_HEADLINES = ("tfr_comparable", "tfr_smoothed")
 _YEARS_LISTED = 30
 _FOLLOW_THE_BASIS = ("tfr_smoothed", "tfr_indirect", "tfr_clipped", "tfr_change", "fertility_index", "gfr")
 _REFERENCE_OF = {"prob_above": "reference_tfr", "level": "level_reference"}
@@ -113,7 +114,10 @@ class Contents:
             return self._of_level(layer, column, words)
         if column == "prob_above":
             return self._with_reference(layer, column, words)
-        if column in _FOLLOW_THE_BASIS and "basis" in self.known("fertility"):
+        is_official = "basis" in self.known("fertility") or (
+            column == "tfr_change" and self.judges_officially
+        )
+        if column in _FOLLOW_THE_BASIS and is_official:
             return words("on_official_basis", words.column(column))
         return words.column(column)
 
@@ -126,7 +130,7 @@ class Contents:
         """Beside a headline on the official basis, these must say which basis they are on."""
         name = self._with_reference(layer, column, words) if column == "level" else words.column(column)
         if "basis_factor" in self.known("fertility"):
-            name = words("as_counted" if self.has_two_bases else "on_official_basis", name)
+            name = words("on_official_basis" if self.judges_officially else "as_counted", name)
         return words("zones_of", name) if (layer, column) == (ZONES, "level") else name
 
     @property
@@ -134,6 +138,22 @@ class Contents:
         """Whether the rates are the register's as counted, beside estimates on the official basis."""
         columns = self.known("fertility")
         return "basis_factor" in columns and "basis" not in columns
+
+    @property
+    def judges_officially(self) -> bool:
+        """Whether levels, probabilities, changes and the decomposition are on the official basis."""
+        return "basis" in self.known("fertility") or self.journal.options.get("basis") == "comparable"
+
+    @property
+    def judges_as_counted(self) -> bool:
+        """Whether those are of the register as counted, although the headline is not."""
+        return self.has_two_bases and not self.judges_officially
+
+    @property
+    def headline(self) -> str | None:
+        """The TFR that is shown first, and that verdicts follow."""
+        rows = self.known("fertility")
+        return next((name for name in _HEADLINES if name in rows and rows[name].notna().any()), None)
 
     def zone_names(self, words: Words) -> pd.Series:
         """The zones' names in this language, where it is known."""

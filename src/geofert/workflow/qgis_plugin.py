@@ -22,13 +22,14 @@ _KINDS = {bool: "switch", int: "integer", float: "number", Path: "file", str: "t
 
 
 def _parameter(option: Option, flag: str, command: Command) -> dict[str, object]:
-    """An option as the plugin needs it, which cannot import geofert. The first choice is the default."""
+    """An option as the plugin needs it, which cannot import geofert."""
     automatic = [] if option.default else ["automatic"]
     return {
         "name": flag.removeprefix("--").replace("-", "_").upper(),
         "help": option.help,
         "kind": "choice" if option.choices else _KINDS.get(option.typed, "list"),
         "choices": [*automatic, *option.choices],
+        "default": option.choices.index(option.default) if option.default in option.choices else 0,
         "group": option.group,
         "leading": option.name in command.leading,
     }

@@ -11,7 +11,6 @@ from geofert.japan.codes import is_known, is_prefecture
 from geofert.messages import InputError, Message, journal, listing
 from geofert.table import columns
 from geofert.table.columns import REPRODUCTIVE_AGES, AgeGroup
-from geofert.table.results import NORMAL_QUANTILE
 from geofert.tracking import computed
 
 ANCHOR_COLUMNS = ["anchor_exposure", "anchor_year", "anchor_source", "anchor_tfr", "anchor_from", "anchor_to"]
@@ -54,7 +53,9 @@ def _obstacle(frame: pd.DataFrame) -> str | None:
     return None
 
 
-def correction(frame: pd.DataFrame, exposure: pd.Series, *, is_required: bool) -> pd.DataFrame:
+def correction(
+    frame: pd.DataFrame, exposure: pd.Series, *, is_required: bool, bridges: bool = True
+) -> pd.DataFrame:
     """``basis_factor``, which turns a TFR on this exposure into the official one, and its ``basis_error``.
 
     There are no columns if the table does not allow them.
@@ -106,23 +107,3 @@ def with_official_women(frame: pd.DataFrame, factor: pd.Series) -> pd.DataFrame:
 def on_basis(frame: pd.DataFrame) -> pd.DataFrame:
     """The counts to compute a rate from."""
     return with_official_women(frame, frame["basis_factor"]) if is_official(frame) else frame
-
-
-def comparable(frame: pd.DataFrame, smoothed: pd.DataFrame) -> pd.DataFrame:
-    """A smoother's ``tfr``, ``lo`` and ``hi`` on the official basis, with the correction's error added."""
-    if not {"basis_factor", "basis_error"} <= set(computed(frame)):
-        return pd.DataFrame(index=frame.index)
-    return corrected(smoothed, 1 if is_official(frame) else frame["basis_factor"], frame["basis_error"])
-
-
-def corrected(smoothed: pd.DataFrame, factor: pd.Series | float, error: pd.Series) -> pd.DataFrame:
-    """``tfr``, ``lo`` and ``hi`` times a factor, with its relative error added to the interval."""
-    tfr = smoothed["tfr"].where(smoothed["tfr"] > 0)
-    margin = NORMAL_QUANTILE * error
-    with np.errstate(divide="ignore"):  # a lower limit may be zero
-        below = np.hypot(np.log(smoothed["lo"] / tfr), margin)
-    above = np.hypot(np.log(smoothed["hi"] / tfr), margin)
-    lower = (tfr * np.exp(-below)).where(smoothed["tfr"] > 0, smoothed["lo"])
-    upper = (tfr * np.exp(above)).where(smoothed["tfr"] > 0, smoothed["hi"] * np.exp(margin))
-    uncorrected = {"tfr_comparable": smoothed["tfr"], "tfr_comparable_lo": lower, "tfr_comparable_hi": upper}
-    return pd.DataFrame({name: values * factor for name, values in uncorrected.items()})

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from libpysal.graph import Graph
 
 
+_OF_RAW_TFR = ("tfr_indirect", "births", "exposure", "basis", "basis_factor", "set_aside")
 _GLOBAL_PERMUTATIONS = 9_999
 _WEIGHTING = ("graph", "islands", "band", "kernel")
 
@@ -273,7 +274,7 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> str | None:
 
 def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
     column = options.get("column")
-    names = [column] if column not in (None, "tfr_indirect") else ["tfr_indirect", "births", "exposure"]
+    names = [column] if column not in (None, "tfr_indirect") else [*_OF_RAW_TFR]
     names += filter(None, [options.get("against")])
     if MARRIED in names:
         names += names_by_age(frame, "women", "married")

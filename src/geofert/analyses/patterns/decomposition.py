@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from geofert import decomposition, estimators
+from geofert import decomposition
 from geofert.analyses import options as shared
 from geofert.analyses.declaration import Arguments, Column, Command, Job, Layer, Outcome, analysis
+from geofert.analyses.inputs import headline
 from geofert.analyses.inputs.frames import first_present
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
-from geofert.analyses.inputs.standards import AgeRange, in_japan, is_available, resolve
+from geofert.analyses.inputs.standards import AgeRange, in_japan, is_available
 from geofert.analyses.options import Option, group, only, parse_range
 from geofert.analyses.rates.anchor import ANCHORING
 from geofert.analyses.rates.indirect_tfr import has_births_and_women, indirect_tfr, insists_on_basis
@@ -27,7 +28,7 @@ from geofert.japan.regions import BLOCKS, find_prefecture
 from geofert.messages import InputError, Message, ModelError, Topic, journal, require_choice, term
 from geofert.spatial.blocks import compact_blocks
 from geofert.table.alignment import has_shapes, id_texts
-from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age, years_of
+from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age
 from geofert.tracking import LATEST_YEAR, SHAPES, Entry, computed, with_warning
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ def _explains_births(frame: pd.DataFrame) -> bool:
 
 
 def _explained(frame: pd.DataFrame, tfr: str | None, is_fitted: bool) -> str:
-    tfr = tfr or first_present(frame, *_ESTIMATES)
+    tfr = tfr or first_present(frame, "tfr", headline.judged_column(frame), "tfr_indirect")
     if not tfr:
         raise InputError("There is no TFR to explain. Add a tfr column, or births and women by age.")
     origin = Message("our own estimate") if tfr in computed(frame) else Message("from the table")
@@ -150,7 +151,11 @@ def _explained(frame: pd.DataFrame, tfr: str | None, is_fitted: bool) -> str:
 
 
 def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
-    explained = [options["tfr"]] if options.get("tfr") else ["births", "exposure", "year"]
+    explained = (
+        [options["tfr"]]
+        if options.get("tfr")
+        else ["births", "exposure", "year", "basis", "basis_factor", "set_aside"]
+    )
     names = [LATEST_YEAR, SHAPES, *explained, options.get("instrument", "male_share"), "region"]
     return [*names, "proportion_married", *names_by_age(frame, "married", "women", "men")]
 
@@ -388,8 +393,9 @@ def decompose(
         if errors != "classic":
             journal.note("--errors is for the regression on a TFR. The model of the births has its own.")
         if "exposure" not in computed(frame):
-            standard = resolve("national", latest, max(years_of(latest), default=None))
-            latest = latest.assign(exposure=estimators.indirect_tfr(latest, standard)["exposure"])
+            with journal.unspoken(), journal.recording(journal.Journal()):
+                latest = latest_year(indirect_tfr(frame))
+        latest = latest.assign(exposure=headline.judged_exposure(latest))
         columns = _of_births(latest, spatial, links, options | {"seed": seed})
     if not has_ages(frame, "married", age_labels(*ages)):
         columns = columns.drop(columns="proportion_married")  # it is the user's own

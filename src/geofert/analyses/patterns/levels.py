@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.analyses.declaration import Arguments, Column, Layer, Outcome, analysis
+from geofert.analyses.inputs import headline
 from geofert.analyses.inputs.frames import tally
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.patterns.tested import has_counts, in_year, rows_of
@@ -26,13 +27,8 @@ from geofert.table.columns import years_of
 from geofert.table.frames import indexed_like
 from geofert.tracking import LATEST_YEAR, Entry, beside, computed, skipped, with_note
 
-_POSTERIOR = {
-    "prob_above": "prob_above",
-    "reference_tfr": "reference",
-    "tfr_smoothed": "tfr",
-    "tfr_smoothed_lo": "lo",
-    "tfr_smoothed_hi": "hi",
-}
+_ESTIMATES = [f"tfr_{kind}{end}" for kind in ("smoothed", "comparable") for end in ("", "_lo", "_hi")]
+_ENDINGS = {"tfr": "", "lo": "_lo", "hi": "_hi"}
 
 
 _BOTH = ["clusters", "zones"]
@@ -43,6 +39,9 @@ COLUMNS = [
         "Probability behind the level",
         "基準を上回る確率（水準の根拠）",
         layers=["clusters"],
+    ),
+    Column(
+        "level_tfr", "TFR behind the level", "水準の根拠の合計特殊出生率", interval=True, layers=["clusters"]
     ),
     Column("level_reference", "Reference TFR of the level", "水準の基準の合計特殊出生率", layers=_BOTH),
     Column("zone", "Zone", "ゾーン", layers=_BOTH),
@@ -58,10 +57,16 @@ COLUMNS = [
 ]
 
 
+def _posterior_names(frame: pd.DataFrame) -> dict[str, str]:
+    """The columns that the levels rest on, and what the model calls them."""
+    estimate = {headline.judged_column(frame) + ending: name for name, ending in _ENDINGS.items()}
+    return {"prob_above": "prob_above", "reference_tfr": "reference", **estimate}
+
+
 def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
     of_model = smooth.step.reads(frame, {"method": default_method(frame)})
     latest = [LATEST_YEAR] if options.get("year") is None else []
-    return [*latest, *_POSTERIOR, *of_model]
+    return [*latest, "prob_above", "reference_tfr", *_ESTIMATES, *of_model]
 
 
 def _summary(areas: pd.DataFrame, _: Entry) -> str | None:
@@ -71,7 +76,9 @@ def _summary(areas: pd.DataFrame, _: Entry) -> str | None:
     first, *others = rows["level_reference"].round(2).unique()
     found = {
         "reference": Message("each area's reference") if others else Message("a TFR of {tfr:.2f}", tfr=first),
-        "basis": Message(", as counted") if "basis_factor" in areas and "basis" not in areas else "",
+        "basis": Message(", as counted")
+        if "basis_factor" in areas and not headline.is_judged_officially(areas)
+        else "",
         "sizes": tally(rows["level"].value_counts().reindex(["Above", "Below", "Unclear"], fill_value=0)),
     }
     if years_of(rows):
@@ -126,14 +133,20 @@ def _posterior(frame: pd.DataFrame, graph: Neighbours | None, islands: str) -> p
 def levels(
     frame: pd.DataFrame, *, graph: Neighbours | None = None, islands: str = "nearest", year: int | None = None
 ) -> Outcome:
-    fitted = _posterior(frame, graph, islands).reindex(columns=list(_POSTERIOR)).rename(columns=_POSTERIOR)
-    posterior = rows_of(beside(fitted.astype(float), frame.filter(["year", "exposure"])), year)
-    level = level_of(posterior["prob_above"], chance_of_repeat(posterior, posterior.get("exposure", np.nan)))
+    names = _posterior_names(frame)
+    fitted = (
+        _posterior(frame, graph, islands).reindex(columns=list(names)).rename(columns=names).astype(float)
+    )
+    fitted = fitted.assign(exposure=headline.judged_exposure(frame) if "exposure" in frame else np.nan)
+    posterior = rows_of(beside(fitted, frame.filter(["year"])), year)
+    level = level_of(posterior["prob_above"], chance_of_repeat(posterior, posterior["exposure"]))
     columns = {
         "level": level,
         "level_probability": posterior["prob_above"],
         "level_reference": posterior["reference"],
     }
+    if headline.basis_asked_for(frame) != "counted":
+        columns |= {f"level_tfr{ending}": posterior[name] for name, ending in _ENDINGS.items()}
     journal.note(
         "Of the areas marked Above or Below, at most {share:.1%} are expected to be wrong.", share=WRONG_SIGNS
     )

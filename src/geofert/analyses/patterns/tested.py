@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from geofert.analyses.inputs.frames import UNSMOOTHED, first_present
+from geofert.analyses.inputs.headline import judged_exposure
 from geofert.decomposition.variables import proportion_married
 from geofert.messages import InputError, Message, listing
 from geofert.spatial.autocorrelation import rate_scores
@@ -17,11 +18,15 @@ MARRIED = "proportion_married"
 
 @dataclass(frozen=True)
 class Tested:
-    """``values`` by code. ``counted`` has the births and exposure of a raw TFR, which may pool ``years``."""
+    """``values`` by code. ``counted`` has the births and exposure of a raw TFR, which may pool ``years``.
+
+    ``judged`` has the same on the basis of the headline.
+    """
 
     values: pd.Series
     counted: pd.DataFrame | None
     years: list[int]
+    judged: pd.DataFrame | None = None
 
     @property
     def period(self) -> str:
@@ -30,9 +35,9 @@ class Tested:
 
     def scores(self) -> pd.Series:
         """The values, but a raw TFR scaled by its chance error."""
-        if self.counted is None:
+        if self.judged is None:
             return self.values
-        return rate_scores(self.counted["births"], self.counted["exposure"]).rename("rate_score")
+        return rate_scores(self.judged["births"], self.judged["exposure"]).rename("rate_score")
 
 
 def rows_of(frame: pd.DataFrame, year: int | None) -> pd.DataFrame:
@@ -73,11 +78,14 @@ def to_test(frame: pd.DataFrame, column: str | None, year: int | None) -> Tested
         raise InputError("There is no fertility measure to test. Estimate one first, or name a column.")
     if chosen != "tfr_indirect" or not has_counts(frame):
         return Tested(variable(rows, chosen), None, columns.years_of(rows))
+    judged = frame.assign(exposure=judged_exposure(frame))
     if column or year is not None or len(columns.years_of(frame)) < 2:
-        return Tested(columns.numbers(rows, chosen), _counts(rows), columns.years_of(rows))
+        values = columns.numbers(rows, chosen)
+        return Tested(values, _counts(rows), columns.years_of(rows), _counts(rows_of(judged, year)))
     pooled, years = _pooled(frame)
     pooled = pooled.reindex(rows.index)
-    return Tested(columns.divide(pooled["births"], pooled["exposure"]).rename(chosen), pooled, years)
+    values = columns.divide(pooled["births"], pooled["exposure"]).rename(chosen)
+    return Tested(values, pooled, years, _pooled(judged)[0].reindex(rows.index))
 
 
 def has_counts(frame: pd.DataFrame) -> bool:

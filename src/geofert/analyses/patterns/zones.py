@@ -4,11 +4,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geofert.analyses.inputs.basis import corrected, is_official
+from geofert.analyses.inputs import headline
 from geofert.analyses.inputs.standards import in_japan
 from geofert.estimators.indirect import poisson_interval
 from geofert.export.cartography.scenery import each_joined
 from geofert.japan.regions import PREFECTURES
+from geofert.smoothing.factors import limits_with_error
 from geofert.spatial.levels import zones
 from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import counts, in_latest_year, numbers
@@ -130,18 +131,45 @@ def zone_layer(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame | None:
 
 
 def _pooled(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each zone's births over its exposure, and for Japan's register the same on the official basis."""
-    zone = rows["zone"]
-    exposure = counts(rows, "exposure")
-    totals = pd.DataFrame({"births": counts(rows, "births"), "exposure": exposure}).groupby(zone).sum()
-    lower, upper = poisson_interval(totals["births"], totals["exposure"])
-    pooled = pd.DataFrame({"tfr": totals["births"] / totals["exposure"], "lo": lower, "hi": upper})
-    columns = [totals, pooled.set_axis(["tfr_pooled", "tfr_pooled_lo", "tfr_pooled_hi"], axis=1)]
-    if {"basis_factor", "basis_error"} <= set(computed(rows)):
-        official = exposure if is_official(rows) else exposure / rows["basis_factor"]
-        total = official.groupby(zone).sum().mask(official.isna().groupby(zone).any())
+    """Each zone's births, exposure and TFR, and for Japan's register its TFR on the official basis."""
+    totals = (
+        pd.DataFrame({name: counts(rows, name) for name in ("births", "exposure")})
+        .groupby(rows["zone"])
+        .sum()
+    )
+    estimates = {"tfr_pooled": _of_births(rows, counts(rows, "exposure"))}
+    if headline.has_correction(rows):
+        exposure = counts(rows, "exposure") / headline.official_factor(rows)
         # Neighbours' errors are alike, so they are not taken to cancel.
-        error = (official * rows["basis_error"]).groupby(zone).sum() / total
-        on_basis = corrected(pooled, totals["exposure"] / total, error)
-        columns.append(on_basis.rename(columns=lambda name: name.replace("tfr", "tfr_pooled")))
-    return pd.concat(columns, axis=1)
+        error = _weighted_means(rows[["basis_error"]], exposure, rows["zone"])["basis_error"]
+        estimates["tfr_pooled_comparable"] = limits_with_error(_of_births(rows, exposure), error)
+    if {"level_tfr", "level_tfr_lo", "level_tfr_hi"} <= set(computed(rows)):
+        estimates = dict.fromkeys(estimates, _of_members(rows, list(estimates.values())[-1]))
+    named = [one.set_axis([name, f"{name}_lo", f"{name}_hi"], axis=1) for name, one in estimates.items()]
+    return pd.concat([totals, *named], axis=1)
+
+
+def _of_births(rows: pd.DataFrame, exposure: pd.Series) -> pd.DataFrame:
+    """Each zone's births over its exposure, with the exact Poisson interval."""
+    births = counts(rows, "births").groupby(rows["zone"]).sum()
+    total = exposure.groupby(rows["zone"]).sum().mask(exposure.isna().groupby(rows["zone"]).any())
+    lower, upper = poisson_interval(births, total)
+    return pd.DataFrame({"tfr": births / total, "lo": lower, "hi": upper})
+
+
+def _of_members(rows: pd.DataFrame, of_births: pd.DataFrame) -> pd.DataFrame:
+    """The mean of the members' estimates by their exposure, which lies on the side that they all do.
+
+    Its interval is as if their errors were one, but no wider than the zone's births alone would leave it.
+    """
+    members = rows[["level_tfr", "level_tfr_lo", "level_tfr_hi"]].set_axis(["tfr", "lo", "hi"], axis=1)
+    means = _weighted_means(members, headline.judged_exposure(rows), rows["zone"])
+    lower = np.fmax(means["lo"], means["tfr"] * of_births["lo"] / of_births["tfr"])
+    upper = np.fmin(means["hi"], means["tfr"] * of_births["hi"] / of_births["tfr"])
+    is_alone = rows.groupby("zone").size() == 1
+    return means.assign(lo=lower.mask(is_alone, means["lo"]), hi=upper.mask(is_alone, means["hi"]))
+
+
+def _weighted_means(values: pd.DataFrame, weights: pd.Series, zone: pd.Series) -> pd.DataFrame:
+    sums = values.astype(float).mul(weights, axis=0).groupby(zone).sum(min_count=1)
+    return sums.div(weights.groupby(zone).sum(), axis=0)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from geofert.analyses.declaration import Command, Job, analysis
-from geofert.analyses.inputs import basis as official
+from geofert.analyses.inputs.headline import basis_asked_for
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice
 from geofert.analyses.options import INPUT, OUTPUT, STANDARDIZING, Option
 from geofert.analyses.rates.anchor import ANCHORING
@@ -86,7 +86,7 @@ def estimate(
             "{measure} does not rest on the register's women, so it has no other basis.", measure=measure
         )
     if basis or measure == "tfr_indirect":
-        as_before = "official" if official.is_official(frame) else "counted"
+        as_before = basis_asked_for(frame) or "comparable"
         frame = indirect_tfr(frame, standard, ages=ages, basis=basis or as_before)
     if measure in _BY_NAME:
         add, leading = _BY_NAME[measure]

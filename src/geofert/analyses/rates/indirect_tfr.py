@@ -41,6 +41,7 @@ COLUMNS = [
     Column("basis_factor", "Factor to the official basis", "公表値の基準への補正係数"),
     Column("basis_error", "Relative error of that factor", "補正係数の相対誤差"),
     Column("basis", "Basis of the rates", "率の基準"),
+    Column("break_factor", "Factor that bridges the register's break of 2013", "2013年の断層をつなぐ係数"),
     Column("sfr", "Standardized fertility ratio", "標準化出生比"),
 ]
 
@@ -54,7 +55,8 @@ def insists_on_basis(frame: pd.DataFrame, arguments: Arguments) -> bool:
     return arguments.get("basis") == "official" or official.has_anchor(frame)
 
 
-def _summary(areas: pd.DataFrame, _: Entry) -> str | None:
+def _summary(areas: pd.DataFrame, entry: Entry) -> str | None:
+    journal.remember(basis=entry.options.get("basis"))
     if "tfr_indirect" not in areas:
         return None
     standard = journal.current().options.get("standard", "own")
@@ -94,7 +96,7 @@ def indirect_tfr(
     standard: StandardChoice = "national",
     *,
     ages: AgeRange | None = None,
-    basis: str = "counted",
+    basis: str = "comparable",
 ) -> Outcome:
     """Add the raw TFR: births over those that a standard schedule expects, times the standard's TFR.
 
@@ -123,7 +125,7 @@ def indirect_tfr(
     >>> towns.set_index("name").loc[["Trento"], "tfr_indirect"].round(1).tolist()
     [1.4]
     """
-    require_choice("basis", basis, ("counted", "official"))
+    require_choice("basis", basis, ("counted", "official", "comparable"))
     rates = loaded(standard)
     used: list[str] = []
 
@@ -133,11 +135,12 @@ def indirect_tfr(
         return estimators.indirect_tfr(rows, schedule)
 
     columns = each_year(frame, of_year)
-    factors = official.correction(frame, columns["exposure"], is_required=basis == "official")
+    factors = official.correction(
+        frame, columns["exposure"], is_required=basis == "official", bridges=basis != "counted"
+    )
     if basis == "official":
         columns = each_year(official.with_official_women(frame, factors["basis_factor"]), of_year)
         factors["basis"] = basis
-        journal.remember(basis=basis)
         journal.note(
             "Every rate is on the official basis: the women in it are those counted over basis_factor."
         )
@@ -147,7 +150,9 @@ def indirect_tfr(
     _warn_of_stand_in(frame)
     counted = frame.filter(["name", "year", "births"]).assign(**columns[["expected_births", "tfr_indirect"]])
     _warn_if_implausible(latest_year(counted).dropna(subset="tfr_indirect"))
-    return Outcome(columns, {"standard": rates, "ages": ages})
+    return Outcome(
+        columns, {"standard": rates, "ages": ages, **({"basis": basis} if "basis_factor" in columns else {})}
+    )
 
 
 def _warn_of_stand_in(frame: pd.DataFrame) -> None:

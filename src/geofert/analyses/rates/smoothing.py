@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from geofert import smoothing
 from geofert.analyses.declaration import Column, Outcome, analysis
-from geofert.analyses.inputs.basis import comparable
+from geofert.analyses.inputs import headline
 from geofert.analyses.inputs.frames import span
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import in_japan
@@ -18,15 +17,15 @@ from geofert.analyses.options import NEIGHBOURS, SMALL, Option, group
 from geofert.analyses.rates.indirect_tfr import has_raw_tfr
 from geofert.japan.standards import national_rates
 from geofert.messages import InputError, Message, journal
-from geofert.smoothing.observed import has_data, with_own_interval
+from geofert.smoothing.factors import times_factor
+from geofert.smoothing.observed import has_data, row_years
 from geofert.smoothing.registry import default_method, is_built_in
+from geofert.smoothing.reliability import is_reliable
 from geofert.smoothing.spatial_poisson.pyramid import pyramid_columns
 from geofert.table.catalogue import step_of
-from geofert.table.columns import SMALL_POPULATION, children, counts, latest_year, names_by_age, years_of
-from geofert.tracking import SHAPES, Entry
+from geofert.table.columns import SMALL_POPULATION, latest_year, names_by_age, years_of
+from geofert.tracking import SHAPES, Entry, computed
 
-_WIDEST_RELIABLE = 0.5  # the 95% interval's width over the estimate
-_FEWEST_CHILDREN = 20  # the usual least number of events for a published rate
 _NAMES = {
     "tfr": "tfr_smoothed",
     "lo": "tfr_smoothed_lo",
@@ -107,7 +106,7 @@ COLUMNS = [
 def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
     method = options.get("method")
     names = ["births", "exposure", "year", "region", SHAPES, *options.get("covariates", ())]
-    names += ["basis", "basis_factor", "basis_error"]
+    names += [*headline.READS, "break_factor", "set_aside"]
     if method == "children":
         return [*names, *pyramid_columns(frame)]
     if method in ("window", "clip"):
@@ -132,9 +131,10 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> None:
         unreliable=(latest["reliable"] == 0).sum(),
     )
     if "tfr_comparable" in entry.wrote and "tfr_comparable" in areas:
-        headline = span(latest["tfr_comparable"])
         journal.summarise(
-            "headline", "Estimated TFR, comparable with the official figure: {span}.", span=headline
+            "headline",
+            "Estimated TFR, comparable with the official figure: {span}.",
+            span=span(latest["tfr_comparable"]),
         )
     if "prob_above" in entry.wrote and "reference" in entry.options:
         reference = entry.options["reference"]
@@ -191,7 +191,8 @@ def smooth(
     GeoDataFrame
         With ``tfr_smoothed``, its interval and ``reliable``. The spatial Poisson model adds ``prob_above``
         and its ``reference_tfr``, and in a panel ``tfr_change``. Japan's register also gets
-        ``tfr_comparable``, the estimate on the basis of MHLW's official figures.
+        ``tfr_comparable``, the estimate on the basis of MHLW's official figures, and the probability and the
+        change are then those of that estimate.
 
     Examples
     --------
@@ -217,16 +218,18 @@ def smooth(
         options["small"] = None
 
     links = graph_for(frame, frame.index[has_data(frame)], graph, islands)
-    result = smoothing.smooth(frame, links, method, scale=scale, **options)
+    # Years borrow from each other, so the model must not see the step where the register changed.
+    bridge = frame["break_factor"].fillna(1) if "break_factor" in computed(frame) else None
+    table = frame if bridge is None else frame.assign(exposure=frame["exposure"] / bridge)
+    result = smoothing.smooth(table, links, method, scale=scale, **options)
+    if bridge is not None:
+        result = times_factor(result, row_years(frame), 1 / bridge, 0 * bridge)
+    if headline.is_judged_officially(frame):
+        result = headline.with_official_verdicts(frame, result, pools_reference=reference is None)
     if "change" in result:
         result["tfr_change_since"] = years_of(frame[has_data(frame)])[0]
-    own = with_own_interval(frame, result["tfr"])
-    width = (result["hi"] - result["lo"]).fillna(own["hi"] - own["lo"])
-    is_narrow = width <= _WIDEST_RELIABLE * result["tfr"]
-    if method == "children":
-        # Its interval is narrow even in a hamlet, where it says more about the model than about the place.
-        is_narrow &= np.fmax(counts(frame, "births"), children(frame)) >= _FEWEST_CHILDREN
-    result["reliable"] = is_narrow.astype("boolean").mask(result["tfr"].isna())
-    settled = {"method": method, "covariates": covariates, "reference": reference}
-    columns = pd.concat([comparable(frame, result), result.rename(columns=_NAMES)], axis=1)
-    return Outcome(columns, settled)
+    result["reliable"] = is_reliable(frame, result, method)
+    columns = result.rename(columns=_NAMES)
+    if headline.has_correction(frame):
+        columns = pd.concat([headline.comparable(frame, result), columns], axis=1)
+    return Outcome(columns, {"method": method, "covariates": covariates, "reference": reference})

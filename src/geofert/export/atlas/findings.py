@@ -56,7 +56,7 @@ def _of_levels(contents: Contents, words: Words) -> Iterator[str]:
     sizes = contents.layers["clusters"]["level"].value_counts()
     counted = {name.lower(): sizes.get(name, 0) for name in ("Above", "Below", "Unclear")}
     yield words("found_levels", name=contents.theme("clusters", "level", words).caption, **counted)
-    if contents.has_two_bases:
+    if contents.judges_as_counted:
         yield words("found_levels_basis")
 
 

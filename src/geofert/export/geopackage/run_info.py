@@ -33,6 +33,7 @@ def run_info(contents: Contents, lang: str) -> pd.DataFrame:
         ("tables", json.dumps([*contents.layers, *contents.tables()])),
         ("namesakes", json.dumps(contents.namesakes)),
     ]
+    rows += [("headline", contents.headline)] if contents.headline else []
     rows += [("input_checksum", f"{digest}  {name}") for name, digest in sorted(record.checksums.items())]
     said = [(key, text) for key, attribute in _LISTS.items() for text in getattr(record, attribute)]
     rows += [*said, ("messages", dump_templates(text for _, text in said))]

@@ -209,7 +209,7 @@ def _of_decomposition(area: Area) -> str:
     row = area.rows("decomposition").iloc[-1]
     text = area.words("profile_basis_marriage", baseline=row["baseline"], tfr=row["tfr"])
     file = area.file_with("decomposition")
-    if file and file.has_two_bases:
+    if file and file.judges_as_counted:
         return text + area.words("profile_space") + area.words("profile_basis_marriage_counted")
     return text
 
