@@ -9,19 +9,8 @@ import pandas as pd
 from geofert.estimators.ages import added_up, can_add_up, mothers_ages, span_of
 from geofert.estimators.indirect import checked_births
 from geofert.messages import InputError, journal, require_choice
-from geofert.table.columns import (
-    REPRODUCTIVE_AGES,
-    AgeGroup,
-    age_widths,
-    area_names,
-    children,
-    counts,
-    divide,
-    has_ages,
-    has_children,
-    is_count,
-    total,
-)
+from geofert.table import columns
+from geofert.table.columns import REPRODUCTIVE_AGES, AgeGroup
 
 Ages = Sequence[str]
 
@@ -32,7 +21,7 @@ def births_by_age(table: pd.DataFrame, ages: Ages) -> tuple[pd.DataFrame, pd.Dat
     women = added_up(table, "women", ages)
     impossible = ((births > 2 * women) & (women > 0)).any(axis=1)
     if impossible.any():
-        areas = area_names(table, impossible)
+        areas = columns.area_names(table, impossible)
         raise InputError("An age group has far more births than women in {areas}. Check them.", areas=areas)
     return births, women
 
@@ -48,37 +37,37 @@ def ages_with_births(table: pd.DataFrame, ages: Ages) -> list[str]:
 
 
 def _rates(table: pd.DataFrame, ages: Ages) -> pd.DataFrame:
-    return divide(*births_by_age(table, ages))
+    return columns.divide(*births_by_age(table, ages))
 
 
 def _births(table: pd.DataFrame, ages: Ages) -> pd.Series:
     if "births" in table:
-        return counts(table, "births")
+        return columns.counts(table, "births")
     return added_up(table, "births", mothers_ages(table, ages)).sum(axis=1, skipna=False)
 
 
 def _crude_birth_rate(table: pd.DataFrame, ages: Ages) -> pd.Series:
-    return divide(_births(table, ages), counts(table, "population"))
+    return columns.divide(_births(table, ages), columns.counts(table, "population"))
 
 
 def _general_rate(table: pd.DataFrame, ages: Ages) -> pd.Series:
     births = checked_births(table.assign(births=_births(table, ages)), ages)
-    return divide(births, total(table, "women", ages))
+    return columns.divide(births, columns.total(table, "women", ages))
 
 
 def _child_woman_ratio(table: pd.DataFrame, ages: Ages) -> pd.Series:
-    return divide(children(table), total(table, "women", ages))
+    return columns.divide(columns.children(table), columns.total(table, "women", ages))
 
 
 def _direct_tfr(table: pd.DataFrame, ages: Ages) -> pd.Series:
-    return _rates(table, ages) @ age_widths(ages)
+    return _rates(table, ages) @ columns.age_widths(ages)
 
 
 def _mean_age(table: pd.DataFrame, ages: Ages) -> pd.Series:
-    widths = age_widths(ages)
+    widths = columns.age_widths(ages)
     middles = np.array([AgeGroup.parse(age).first for age in ages]) + widths / 2
     rates = _rates(table, ages)
-    return divide(rates @ (widths * middles), rates @ widths)
+    return columns.divide(rates @ (widths * middles), rates @ widths)
 
 
 def _implied_tfr(table: pd.DataFrame, _: Ages) -> pd.Series:
@@ -88,7 +77,8 @@ def _implied_tfr(table: pd.DataFrame, _: Ages) -> pd.Series:
 
 def _extended_tfr(table: pd.DataFrame, _: Ages) -> pd.Series:
     """Hauer and Schmertmann's xTFR, with their published coefficients, which replace iTFR's 7."""
-    share_25_34 = divide(total(table, "women", ["25_29", "30_34"]), total(table, "women", REPRODUCTIVE_AGES))
+    aged_25_34 = columns.total(table, "women", ["25_29", "30_34"])
+    share_25_34 = columns.divide(aged_25_34, columns.total(table, "women", REPRODUCTIVE_AGES))
     factor = 10.65 - 12.55 * share_25_34
     return factor.where(factor > 0) * _child_woman_ratio(table, REPRODUCTIVE_AGES)
 
@@ -119,9 +109,9 @@ def available_measures(table: pd.DataFrame, ages: Ages = REPRODUCTIVE_AGES) -> l
     held = {
         "births": "births" in table or has_mothers,
         "population": "population" in table,
-        "children": has_children(table),
-        "women": has_ages(table, "women", ages),
-        "15-49": has_ages(table, "women", REPRODUCTIVE_AGES),
+        "children": columns.has_children(table),
+        "women": columns.has_ages(table, "women", ages),
+        "15-49": columns.has_ages(table, "women", REPRODUCTIVE_AGES),
         "mothers": has_mothers,
     }
     return [name for name, measure in DIRECT_MEASURES.items() if all(held[need] for need in measure.needs)]
@@ -175,10 +165,9 @@ def direct_measures(
         measure = DIRECT_MEASURES[name]
         own_ages = ages_with_births(table, ages) if "mothers" in measure.needs else ages
         values = measure.compute(table, own_ages)
-        parts.append(
-            values.to_frame(name) if isinstance(values, pd.Series) else values.add_prefix(f"{name}_")
-        )
-        undefined = parts[-1].isna().any(axis=1).to_numpy()
+        part = values.to_frame(name) if isinstance(values, pd.Series) else values.add_prefix(f"{name}_")
+        parts.append(part)
+        undefined = part.isna().any(axis=1).to_numpy()
         if undefined.any():
             # What can be computed once the gaps are filled was missing, not undefined.
             filled = pd.DataFrame(measure.compute(_without_gaps(table[undefined]), own_ages))
@@ -190,4 +179,5 @@ def direct_measures(
 
 def _without_gaps(table: pd.DataFrame) -> pd.DataFrame:
     """Any count that is missing as a harmless one: births must be possible even where nobody lives."""
-    return table.fillna({name: 0 if name.startswith("births") else 1e9 for name in table if is_count(name)})
+    counted = filter(columns.is_count, table)
+    return table.fillna({name: 0 if name.startswith("births") else 1e9 for name in counted})

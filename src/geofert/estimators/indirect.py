@@ -19,18 +19,9 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from geofert.messages import InputError, Message, Topic, joined, journal, listing, term
+from geofert.table import columns
 from geofert.table.alignment import id_texts, locate, take, with_year_column
-from geofert.table.columns import (
-    REPRODUCTIVE_AGES,
-    AgeGroup,
-    age_widths,
-    area_names,
-    by_age,
-    counts,
-    divide,
-    require_columns,
-    total,
-)
+from geofert.table.columns import REPRODUCTIVE_AGES, AgeGroup
 from geofert.table.results import TAILS
 from geofert.table.values import Values, as_series
 
@@ -121,7 +112,7 @@ def standard_rates(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
     keys = ["region"]
     if "year" in rates.index.names:
         keys = ["year" if name == "year" else "region" for name in rates.index.names]
-    require_columns(rows, keys)
+    columns.require_columns(rows, keys)
     is_placed = rows[keys].notna().all(axis=1).to_numpy()
     wanted = rows.loc[is_placed, keys].set_index(keys).index
     found = locate(rates.index, wanted, Message("the standard"))
@@ -137,14 +128,14 @@ def standard_rates(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
 
 def checked_births(table: pd.DataFrame, ages: Sequence[str]) -> pd.Series:
     """The births, refused where there are too few women to have borne them."""
-    births = counts(table, "births")
-    women = total(table, "women", ages)
+    births = columns.counts(table, "births")
+    women = columns.total(table, "women", ages)
     impossible = births > 2 * women  # twins for every woman
     if impossible.any():
         raise InputError(
             "There are births but no women of childbearing age, or far too few, in {areas}. "
             "Check that births and women are counts of the same areas, or empty those cells.",
-            areas=area_names(table, impossible),
+            areas=columns.area_names(table, impossible),
         )
     return births
 
@@ -155,7 +146,7 @@ def poisson_interval(events: pd.Series, exposure: pd.Series) -> tuple[pd.Series,
     has_events = events != 0
     fewest = gammaincinv(events.where(has_events, 1), lower_tail).where(has_events, 0)
     most = gammaincinv(events + 1, upper_tail)
-    return divide(fewest, exposure), divide(most, exposure)
+    return columns.divide(fewest, exposure), columns.divide(most, exposure)
 
 
 def indirect_tfr(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
@@ -186,9 +177,9 @@ def indirect_tfr(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
     rates = standard_rates(table, standard)
     ages = list(rates.columns)
     births = checked_births(table, ages)
-    expected = (rates * by_age(table, "women", ages)).sum(axis=1, skipna=False)
+    expected = (rates * columns.by_age(table, "women", ages)).sum(axis=1, skipna=False)
     # The last digit of a matrix product would depend on the other rows.
-    standard_tfr = (rates * age_widths(ages)).sum(axis=1, skipna=False)
+    standard_tfr = (rates * columns.age_widths(ages)).sum(axis=1, skipna=False)
     exposure = expected / standard_tfr
     lower, upper = poisson_interval(births, exposure)
 
@@ -197,7 +188,7 @@ def indirect_tfr(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
         journal.warn(
             "There are no women of childbearing age, and so no TFR, in {areas}.",
             Topic.MISSING_RATES,
-            areas=area_names(table, empty),
+            areas=columns.area_names(table, empty),
         )
     incomplete = (births.isna() != expected.isna()) & ~empty
     if isinstance(standard, pd.DataFrame) and standard.index.name == BY_AREA:
@@ -206,10 +197,11 @@ def indirect_tfr(table: pd.DataFrame, standard: StandardLike) -> pd.DataFrame:
         journal.warn(
             "Births or some ages of women are missing, and so is the TFR, in {areas}.",
             Topic.MISSING_RATES,
-            areas=area_names(table, incomplete),
+            areas=columns.area_names(table, incomplete),
         )
     result = pd.DataFrame({"expected_births": expected, "exposure": exposure})
-    result = result.assign(sfr=divide(births, expected), tfr_indirect=divide(births, exposure))
+    result["sfr"] = columns.divide(births, expected)
+    result["tfr_indirect"] = columns.divide(births, exposure)
     return result.assign(tfr_indirect_lo=lower, tfr_indirect_hi=upper)
 
 

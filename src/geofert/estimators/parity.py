@@ -16,17 +16,9 @@ import numpy as np
 import pandas as pd
 
 from geofert.messages import InputError, Message, journal, listing
+from geofert.table import columns
 from geofert.table.alignment import aligned, coded_table
-from geofert.table.columns import (
-    AgeGroup,
-    age_widths,
-    ages_of,
-    area_names,
-    by_age,
-    divide,
-    require_one_row_per_area,
-    years_of,
-)
+from geofert.table.columns import AgeGroup
 from geofert.table.results import Result, Summary
 
 _FIRST_AGE = 15
@@ -67,29 +59,29 @@ class ParityTFR(Result):
 
 def _mean_parity(census: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     """Children per woman, with each age group's first year as its column, and the groups' width."""
-    require_one_row_per_area(census)
-    measure = "ever_born" if ages_of(census, "ever_born") else "mean_born"
-    ages = [age for age in ages_of(census, measure) if AgeGroup.parse(age).last is not None]
-    if not ages or len(set(age_widths(ages))) > 1:
+    columns.require_one_row_per_area(census)
+    measure = "ever_born" if columns.ages_of(census, "ever_born") else "mean_born"
+    ages = [age for age in columns.ages_of(census, measure) if AgeGroup.parse(age).last is not None]
+    if not ages or len(set(columns.age_widths(ages))) > 1:
         raise InputError(
             "Give children ever born in age groups of one width: ever_born_15_19 and so on, "
             "or mean_born_15_19 with ever_married_15_19."
         )
-    women = by_age(census, "women", ages)
-    born = by_age(census, measure, ages)
+    women = columns.by_age(census, "women", ages)
+    born = columns.by_age(census, measure, ages)
     if measure == "mean_born":
-        married = by_age(census, "ever_married", ages)
+        married = columns.by_age(census, "ever_married", ages)
         excess = (married > women).any(axis=1)
         if excess.any():
-            areas = area_names(census, excess)
+            areas = columns.area_names(census, excess)
             raise InputError("There are more ever-married women than women in {areas}.", areas=areas)
         born = (born * married).mask(married == 0, 0)
-    parity = divide(born, women).rename(columns=lambda age: AgeGroup.parse(age).first)
+    parity = columns.divide(born, women).rename(columns=lambda age: AgeGroup.parse(age).first)
     impossible = (parity > 20).any(axis=1)
     if impossible.any():
-        areas = area_names(census, impossible)
+        areas = columns.area_names(census, impossible)
         raise InputError("Women have over 20 children each in {areas}. Check the units.", areas=areas)
-    return parity, int(age_widths(ages)[0])
+    return parity, int(columns.age_widths(ages)[0])
 
 
 def _at(parity: pd.DataFrame, starts: np.ndarray, name: str) -> pd.DataFrame:
@@ -108,7 +100,7 @@ def _result(gains: pd.DataFrame, width: int, years: int, index: pd.Index) -> Par
     rates = gains.clip(lower=0) / years
     tfr = width * rates.sum(axis=1, skipna=False)
     if tfr.isna().any():
-        areas = area_names(gains, tfr.isna())
+        areas = columns.area_names(gains, tfr.isna())
         journal.warn("A cohort has no women or no count, so there is no TFR, in {areas}.", areas=areas)
     rates = rates.rename(columns=lambda first: f"cohort_rate_{AgeGroup(first, first + width - 1).label}")
     negative = (gains < 0).sum(axis=1).where(tfr.notna())
@@ -118,9 +110,9 @@ def _result(gains: pd.DataFrame, width: int, years: int, index: pd.Index) -> Par
 
 def _interval(earlier: pd.DataFrame, later: pd.DataFrame, years: int | None) -> int:
     """The years between the censuses: as given, else as their own years say."""
-    if len(years_of(earlier)) != 1 or len(years_of(later)) != 1:
+    if len(columns.years_of(earlier)) != 1 or len(columns.years_of(later)) != 1:
         return _USUAL_INTERVAL if years is None else years
-    first, last = years_of(earlier)[0], years_of(later)[0]
+    first, last = columns.years_of(earlier)[0], columns.years_of(later)[0]
     if years is None and last <= first:
         raise InputError(
             "The censuses are of {first} and {last}. Give the earlier one first.", first=first, last=last

@@ -4,41 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from geofert.estimators.indirect import StandardLike
 from geofert.messages import InputError, Message, journal, require_choice
+from geofert.projection import components
 from geofert.projection.blend import intervals
 from geofert.projection.blend.childbearing import Scenario
-from geofert.projection.components import (
-    BLEND,
-    MEASURES,
-    OUTCOMES,
-    ByYear,
-    Fertility,
-    national_path,
-    national_standard,
-    outcomes,
-    ratio,
-)
+from geofert.projection.components import BLEND, MEASURES, OUTCOMES, ByYear, Fertility
 from geofert.projection.history import SEXES, STEP, History, require_comparable, with_unknown_ages
 from geofert.projection.plans import THIN, UPHEAVAL, Plan, Smoother, blended, repeated
+from geofert.spatial.links import GraphLike
 from geofert.table.alignment import coded_table, in_order_of
 from geofert.table.columns import REPRODUCTIVE_AGES, numbers, split_years, years_of
 from geofert.table.results import Result, Summary
 from geofert.table.values import as_years
 
-if TYPE_CHECKING:
-    from geofert.spatial.links import GraphLike
-
 _LONGEST_HORIZON = 100  # years
 _USUAL_HORIZON = 30
-_LARGEST_CORRECTION = (
-    1.25  # a total that is farther off than this factor is of other areas, or in other units
-)
+# A total that is farther off than this factor is of other areas, or in other units.
+_LARGEST_CORRECTION = 1.25
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,20 +56,18 @@ class Projection(Result):
         Summary
         """
         totals = self.frame.groupby("year")[["population", "births"]].sum(min_count=1)
-        count, flagged = len(self.adjusted), int(self.adjusted.count())
+        areas = {"count": len(self.adjusted), "flagged": int(self.adjusted.count())}
         if self.measure == BLEND:
             headline = Message(
                 "Projection of {count:,} areas by the default method, blend; "
                 "the column adjusted flags {flagged:,} of them",
-                count=count,
-                flagged=flagged,
+                **areas,
             )
         else:
             headline = Message(
                 "Projection of {count:,} areas by {measure}; a steadying rule touched {flagged:,} of them",
-                count=count,
                 measure=self.measure.upper(),
-                flagged=flagged,
+                **areas,
             )
         return Summary(headline, totals.dropna(axis=1, how="all").map("{:,.0f}".format, na_action="ignore"))
 
@@ -204,9 +189,9 @@ def project(
     population = with_unknown_ages(population[~(numbers(population, "year") > base_year)])
     history = History.of(population, births, [base_year - STEP, base_year])
     require_comparable(split_years(population), base_year - STEP, base_year)
-    tfr_path = national_path(national_tfr, "national_tfr", base_year)
-    totals = national_path(national_population, "national_population", base_year)
-    schedule = national_standard(standard, base_year)
+    tfr_path = components.national_path(national_tfr, "national_tfr", base_year)
+    totals = components.national_path(national_population, "national_population", base_year)
+    schedule = components.national_standard(standard, base_year)
     fertility = Fertility("sbr" if measure == BLEND else measure, history, list(ages), schedule)
     starts = np.arange(base_year, until, STEP)
     levels = _fertility_levels(tfr_path, fertility, starts)
@@ -239,7 +224,8 @@ def _follow(
         projected = after.sum(axis=(1, 2))
         factor = np.ones(len(people))
         if plan.fastest_growth:
-            factor = np.minimum(ratio(plan.fastest_growth * people.sum(axis=(1, 2)), projected, 1), 1)
+            largest = plan.fastest_growth * people.sum(axis=(1, 2))
+            factor = np.minimum(components.ratio(largest, projected, 1), 1)
             is_capped |= factor < 1
         if totals is not None:
             factor *= _control_factor(totals, year, float(factor @ projected))
@@ -297,7 +283,7 @@ def _note_rules(rules: pd.DataFrame) -> None:
 
 def _rows(plan: Plan, year: int, steps: int, people: np.ndarray, births: np.ndarray | float) -> pd.DataFrame:
     history = plan.measure.history
-    projected = outcomes(people)
+    projected = components.outcomes(people)
     half_widths = plan.half_widths(projected, steps) if plan.half_widths else np.full(projected.shape, np.nan)
     values = dict(zip(OUTCOMES, projected.T, strict=True))
     widths = dict(zip(OUTCOMES, half_widths.T, strict=True))

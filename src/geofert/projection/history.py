@@ -15,21 +15,9 @@ import numpy as np
 import pandas as pd
 
 from geofert.messages import InputError, Message, journal, listing, term
+from geofert.table import columns
 from geofert.table.alignment import locate, take
-from geofert.table.columns import (
-    AgeGroup,
-    Coverage,
-    age_labels,
-    ages_of,
-    area_names,
-    by_age,
-    counts,
-    names_by_age,
-    numbers,
-    require_one_row_per_area,
-    split_years,
-    total,
-)
+from geofert.table.columns import AgeGroup, Coverage
 
 STEP = 5
 SEXES = ("women", "men")
@@ -37,8 +25,6 @@ _OPEN_AGE = 90  # older groups are too small to carry ratios of their own
 _MEMORY = 30  # years; older periods would get under 4% of the weight
 _SLACK = 0.3  # years by which a period may miss five
 _MOST_UNKNOWN = 0.25  # of an area; beyond it the total is probably of other people
-
-Dated = Mapping[int | None, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -53,7 +39,7 @@ class History:
     @classmethod
     def of(cls, population: pd.DataFrame, births: pd.DataFrame | None, years: Sequence[int]) -> History:
         """From tables indexed by code. Areas that lack a count in any year are left out, with a warning."""
-        dated = split_years(population)
+        dated = columns.split_years(population)
         lacking = [year for year in years if year not in dated]
         if lacking:
             raise InputError(
@@ -67,9 +53,7 @@ class History:
         # A fixed order keeps the caller's from changing any digit.
         areas = pd.DataFrame(latest).filter(["name", "region"]).sort_index()
         tables = {year: dated[year].dropna(axis=1, how="all").reindex(areas.index) for year in years}
-        open_age = min(
-            _OPEN_AGE, *(_open_age(table, sex, year) for year, table in tables.items() for sex in SEXES)
-        )
+        open_age = min(_open_age(table, year) for year, table in tables.items())
         people = {year: _people(table, open_age) for year, table in tables.items()}
         complete = np.isfinite(sum(people.values())).all(axis=(1, 2))
         if not complete.any():
@@ -80,9 +64,9 @@ class History:
             journal.warn(
                 "Left out because a count is missing in one of {years}: {areas}.",
                 years=listing(years),
-                areas=area_names(areas, ~complete),
+                areas=columns.area_names(areas, ~complete),
             )
-        ages = [*age_labels(0, open_age - 1), AgeGroup(open_age, None).label]
+        ages = [*columns.age_labels(0, open_age - 1), AgeGroup(open_age, None).label]
         return cls(areas[complete], ages, {year: array[complete] for year, array in people.items()}, births)
 
     def ends(self, start: int) -> tuple[np.ndarray, np.ndarray]:
@@ -106,10 +90,10 @@ class History:
                 start=start,
                 end=end,
             )
-        born = np.sum([[counts(rows, name) for name in names] for rows in inside.values()], axis=0).T
+        born = np.sum([[columns.counts(rows, name) for name in names] for rows in inside.values()], axis=0).T
         gaps = np.isnan(born).any(axis=1)
         if gaps.any():
-            areas = area_names(self.areas, gaps)
+            areas = columns.area_names(self.areas, gaps)
             raise InputError(
                 "births from {start} to {end} are missing for {areas}", start=start, end=end, areas=areas
             )
@@ -130,7 +114,7 @@ class History:
             raise InputError("the births have no year")
         undated = births["year"].isna()
         if undated.any():
-            raise InputError("the births have no year in {areas}", areas=area_names(births, undated))
+            raise InputError("the births have no year in {areas}", areas=columns.area_names(births, undated))
         if (locate(births.index.unique(), self.areas.index, Message("the births")) < 0).all():
             found, wanted = listing(births.index.unique(), 3), listing(self.areas.index, 3)
             raise InputError(
@@ -145,19 +129,23 @@ class History:
         return {span: self._for_areas(rows) for span, rows in spans.items()}
 
     def _for_areas(self, births: pd.DataFrame) -> pd.DataFrame:
-        require_one_row_per_area(births)
+        columns.require_one_row_per_area(births)
         return take(births, locate(births.index, self.areas.index, Message("the births")), self.areas.index)
 
 
 def _as_array(table: pd.DataFrame, codes: pd.Index, year: int) -> np.ndarray:
     """One year's people by area, sex and age, up to that year's own open group."""
     rows = pd.DataFrame(table).dropna(axis=1, how="all").reindex(codes)
-    open_age = min(_OPEN_AGE, *(_open_age(rows, sex, year) for sex in SEXES))
-    return _people(rows, open_age)
+    return _people(rows, _open_age(rows, year))
 
 
-def _open_age(table: pd.DataFrame, sex: str, year: int) -> int:
-    groups = [AgeGroup.parse(age) for age in ages_of(table, sex)]
+def _open_age(table: pd.DataFrame, year: int) -> int:
+    """The age from which a year's people are taken as one group."""
+    return min(_OPEN_AGE, *(_oldest_group(table, sex, year) for sex in SEXES))
+
+
+def _oldest_group(table: pd.DataFrame, sex: str, year: int) -> int:
+    groups = [AgeGroup.parse(age) for age in columns.ages_of(table, sex)]
     if not groups or groups[-1].first < 55:
         raise InputError(
             "The counts of {year} lack {who} by age. "
@@ -178,9 +166,9 @@ def _people(table: pd.DataFrame, open_age: int) -> np.ndarray:
     """By area, sex and age, with everyone from ``open_age`` in the last group."""
     by_sex = []
     for sex in SEXES:
-        older = [age for age in ages_of(table, sex) if AgeGroup.parse(age).first >= open_age]
-        closed = by_age(table, sex, age_labels(0, open_age - 1))
-        by_sex.append(np.c_[closed, total(table, sex, older)])
+        older = [age for age in columns.ages_of(table, sex) if AgeGroup.parse(age).first >= open_age]
+        closed = columns.by_age(table, sex, columns.age_labels(0, open_age - 1))
+        by_sex.append(np.c_[closed, columns.total(table, sex, older)])
     return np.stack(by_sex, axis=1)
 
 
@@ -197,7 +185,7 @@ class Counts:
     @classmethod
     def behind(cls, history: History, population: pd.DataFrame) -> Counts:
         """The history's one period, and all before it that the table offers for the same areas."""
-        dated = split_years(population)
+        dated = columns.split_years(population)
         people = dict(history.people)
         starts = [min(people)]
         for start in sorted(filter(None, dated), reverse=True):
@@ -236,15 +224,14 @@ def opened(people: np.ndarray, groups: int) -> np.ndarray:
     return np.add.reduceat(people, np.arange(groups), axis=-1)
 
 
-def require_comparable(dated: Dated, first: int, last: int) -> None:
+def require_comparable(dated: Mapping[int | None, pd.DataFrame], first: int, last: int) -> None:
     """Refuse two counts that say they are of different people, or not as far apart as their years."""
     source, date = "source_of_women", "date_of_women"
     ends = [pd.DataFrame(dated[year]).reindex(columns=[source, date]) for year in (first, last)]
     before, after = ends[0].align(ends[1], join="inner", axis=0)
     for texts in dict.fromkeys(zip(before[source].astype(str), after[source].astype(str), strict=True)):
         earlier, later = map(Coverage.parse, texts)
-        remedy = earlier.remedy_against(later)
-        if remedy:
+        if remedy := earlier.remedy_against(later):
             raise InputError(
                 "The count of {first} is of {earlier}, but that of {last} of {later}, and a projection "
                 "would take the difference for growth. {remedy}",
@@ -254,7 +241,7 @@ def require_comparable(dated: Dated, first: int, last: int) -> None:
                 later=later,
                 remedy=remedy,
             )
-    apart = (numbers(after, date) - numbers(before, date)).dropna().median()
+    apart = (columns.numbers(after, date) - columns.numbers(before, date)).dropna().median()
     if abs(apart - (last - first)) > _SLACK:
         raise InputError(
             "The counts of {first} and {last} are {apart:.2f} years apart by {date}, not {expected}. "
@@ -270,30 +257,30 @@ def require_comparable(dated: Dated, first: int, last: int) -> None:
 def with_unknown_ages(population: pd.DataFrame) -> pd.DataFrame:
     """The table with those who are in no age group spread over the groups, by sex where that is known."""
     spread = pd.DataFrame(population).copy()
-    by_age = names_by_age(spread, *SEXES)
-    for name in by_age:
-        spread[name] = counts(spread, name)
-    known = spread[by_age].sum(axis=1)
+    groups = columns.names_by_age(spread, *SEXES)
+    for name in groups:
+        spread[name] = columns.counts(spread, name)
+    known = spread[groups].sum(axis=1)
     for sex in SEXES:
         if f"{sex}_unknown" in spread:
-            _add(spread, names_by_age(spread, sex), counts(spread, f"{sex}_unknown"))
+            _add(spread, columns.names_by_age(spread, sex), columns.counts(spread, f"{sex}_unknown"))
     if "population" in spread:
-        everyone = counts(spread, "population")
-        rest = everyone - spread[by_age].sum(axis=1, min_count=1)
-        rest = rest.mask(_has_gap(spread, by_age))  # those people are of the missing age, not of all ages
+        everyone = columns.counts(spread, "population")
+        rest = everyone - spread[groups].sum(axis=1, min_count=1)
+        rest = rest.mask(_has_gap(spread, groups))  # those people are of the missing age, not of all ages
         is_credible = rest <= _MOST_UNKNOWN * everyone
-        _add(spread, by_age, rest.where(is_credible & (rest >= 0.5)))
+        _add(spread, groups, rest.where(is_credible & (rest >= 0.5)))
         left_out = (rest > 0) & ~is_credible
         if left_out.any():
             journal.warn(
                 "Over {share:.0%} of the population is in no age group in {areas}. "
                 "Only those with an age are projected. Check the totals.",
                 share=_MOST_UNKNOWN,
-                areas=area_names(spread, left_out),
+                areas=columns.area_names(spread, left_out),
             )
-    added = spread[by_age].sum(axis=1) - known
+    added = spread[groups].sum(axis=1) - known
     if added.sum() >= 1:
-        by_year = added.groupby(numbers(spread, "year").to_numpy()).sum()
+        by_year = added.groupby(columns.numbers(spread, "year").to_numpy()).sum()
         in_years = listing(
             Message("{people:,.0f} in {year:.0f}", people=people, year=year)
             for year, people in by_year[by_year >= 0.5].items()
@@ -305,7 +292,7 @@ def with_unknown_ages(population: pd.DataFrame) -> pd.DataFrame:
 def _has_gap(table: pd.DataFrame, names: list[str]) -> np.ndarray:
     """Whether a row lacks a count that others of its year have."""
     is_known = table[names].notna()
-    is_usual = is_known.groupby(numbers(table, "year").to_numpy(), dropna=False).transform("any")
+    is_usual = is_known.groupby(columns.numbers(table, "year").to_numpy(), dropna=False).transform("any")
     return (is_usual.to_numpy() & ~is_known.to_numpy()).any(axis=1)
 
 

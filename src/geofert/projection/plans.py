@@ -15,7 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,12 +27,9 @@ from geofert.projection.blend.model import Blend, schedules_at_end
 from geofert.projection.blend.predictors import Peers, origins_of
 from geofert.projection.components import Fertility, Step, cohorts, ratio, region_sums
 from geofert.projection.history import STEP, Counts
-from geofert.spatial.links import links_among
+from geofert.spatial.links import GraphLike, links_among
 from geofert.table.columns import area_names, regions_of
 from geofert.table.values import Values, for_index
-
-if TYPE_CHECKING:
-    from geofert.spatial.links import GraphLike
 
 THIN = 20  # people, or births
 UPHEAVAL = 1.25  # an area's growth in one step, over that of all areas
@@ -80,9 +77,8 @@ def repeated(measure: Fertility, base_year: int, count: int, smoother: Smoother 
         moved = np.sqrt(cohort_change[..., 0].mean(axis=1))
         children_per_event = moved * ratio(children.sum(), born @ moved)
     sex_shares = ratio(children.sum(axis=0), children.sum(), 0.5)
-    step = Step(
-        cohort_change, steadied(smoothed, base, women), children_per_event[:, None] * sex_shares, start
-    )
+    fertility = steadied(smoothed, base, women)
+    step = Step(cohort_change, fertility, children_per_event[:, None] * sex_shares, start)
 
     is_thin = (cohorts(before) < THIN).any(axis=(1, 2)) | (women < THIN).any(axis=1) | (born < THIN)
     rules = pd.DataFrame({"thin cohorts": is_thin, "upheaval": had_upheaval}, history.areas.index)

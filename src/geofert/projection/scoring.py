@@ -17,17 +17,8 @@ from geofert.projection.blend.intervals import SIZES
 from geofert.projection.components import OUTCOMES
 from geofert.projection.forward import project
 from geofert.projection.history import SEXES, STEP, require_comparable, with_unknown_ages
-from geofert.table.columns import (
-    AgeGroup,
-    ages_of,
-    counts,
-    divide,
-    has_ages,
-    numbers,
-    split_years,
-    total,
-    years_of,
-)
+from geofert.table import columns
+from geofert.table.columns import AgeGroup
 
 OUTSIDE = "outside"
 ALL_SIZES = "all"
@@ -46,10 +37,10 @@ def _of_all_ages(table: pd.DataFrame, sex: str) -> pd.Series:
     """Everyone of a sex; missing unless the row has every age. Rows may differ in their open group."""
     closed = finest_groups(table, sex)
     everyone = pd.Series(np.nan, table.index)
-    for oldest in map(AgeGroup.parse, ages_of(table, sex)):
+    for oldest in map(AgeGroup.parse, columns.ages_of(table, sex)):
         younger = within(closed, 0, oldest.first - 1)
         if oldest.last is None and span_of(younger) == (0, oldest.first - 1):
-            everyone = everyone.fillna(total(table, sex, [*younger, oldest.label]))
+            everyone = everyone.fillna(columns.total(table, sex, [*younger, oldest.label]))
     return everyone
 
 
@@ -58,17 +49,17 @@ def outcomes_of(table: pd.DataFrame) -> pd.DataFrame:
     found = pd.DataFrame(np.nan, table.index, list(OUTCOMES))
     found["population"] = sum(_of_all_ages(table, sex) for sex in SEXES)
     for name, (sexes, ages) in _PARTS.items():
-        if all(has_ages(table, sex, ages) for sex in sexes):
-            found[name] = sum(total(table, sex, ages) for sex in sexes)
+        if all(columns.has_ages(table, sex, ages) for sex in sexes):
+            found[name] = sum(columns.total(table, sex, ages) for sex in sexes)
     for name in OUTCOMES:
         if name in table:
-            found[name] = found[name].fillna(counts(table, name))
+            found[name] = found[name].fillna(columns.counts(table, name))
     return found
 
 
 def horizons(population: pd.DataFrame, longest: int) -> dict[int, list[int]]:
     """For each year that can be projected from, the years ahead at which the same people were counted."""
-    dated = split_years(population)
+    dated = columns.split_years(population)
 
     def is_comparable(first: int, last: int) -> bool:
         try:
@@ -84,7 +75,7 @@ def horizons(population: pd.DataFrame, longest: int) -> dict[int, list[int]]:
         return True
 
     found = {}
-    for year in years_of(population):
+    for year in columns.years_of(population):
         later = [ahead for ahead in range(STEP, longest + 1, STEP) if year + ahead in dated]
         if later and year - STEP in dated and is_comparable(year - STEP, year):
             found[year] = [ahead for ahead in later if is_comparable(year, year + ahead)]
@@ -104,7 +95,7 @@ def past_projections(
     """
     made = {}
     for base_year, ahead in tests.items():
-        known = population[numbers(population, "year") <= base_year]
+        known = population[columns.numbers(population, "year") <= base_year]
         until = base_year + max(ahead)
         for method in methods:
             try:
@@ -126,9 +117,9 @@ def outside_projection(
     outside: pd.DataFrame, population: pd.DataFrame, tests: Mapping[int, list[int]]
 ) -> Projections:
     """Someone else's projection, taken to start from the last count before its first projected year."""
-    dated = split_years(outside)
-    counted = split_years(population)
-    years = years_of(outside)
+    dated = columns.split_years(outside)
+    counted = columns.split_years(population)
+    years = columns.years_of(outside)
     if not years:
         raise InputError("The outside projection states no years. Add a year column.")
     base_year = years[0] - STEP
@@ -159,7 +150,7 @@ def share_errors(projected: pd.DataFrame, actual: pd.DataFrame) -> pd.DataFrame:
     has_both = projected.notna() & actual.notna()
     projected_share = projected.where(has_both) / projected.where(has_both).sum()
     actual_share = actual.where(has_both) / actual.where(has_both).sum()
-    return 100 * (divide(projected_share, actual_share) - 1)
+    return 100 * (columns.divide(projected_share, actual_share) - 1)
 
 
 def _coverage(projected: pd.DataFrame, actual: pd.DataFrame) -> pd.DataFrame:
@@ -175,9 +166,10 @@ def _coverage(projected: pd.DataFrame, actual: pd.DataFrame) -> pd.DataFrame:
 def _tests(
     population: pd.DataFrame, made: Projections, tests: Mapping[int, list[int]]
 ) -> Iterator[pd.DataFrame]:
-    counted = {year: outcomes_of(rows) for year, rows in split_years(population).items()}
+    counted = {year: outcomes_of(rows) for year, rows in columns.split_years(population).items()}
     for base_year, aheads in tests.items():
-        dated = {method: split_years(frame) for (year, method), frame in made.items() if year == base_year}
+        frames = {method: frame for (year, method), frame in made.items() if year == base_year}
+        dated = {method: columns.split_years(frame) for method, frame in frames.items()}
         for ahead in aheads:
             year = base_year + ahead
             rows = {method: years[year] for method, years in dated.items() if year in years}

@@ -3,8 +3,6 @@
 A table is opened as grids, made into sheets by a layout, and read into extracts.
 """
 
-from __future__ import annotations
-
 import hashlib
 from collections import deque
 from collections.abc import Callable, Generator, Sequence

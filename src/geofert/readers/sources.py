@@ -86,5 +86,5 @@ def _credit(extracts: list[Extract], japan: bool) -> None:
     surveys = {extract.coverage.survey or "" for extract in extracts} if japan else set()
     for survey in sorted(surveys & set(SURVEY_CREDITS)):
         journal.credit(SURVEY_CREDITS[survey])
-    for credit in sorted({extract.facts.credit or "" for extract in extracts} - {""}):
+    for credit in sorted({extract.facts.credit for extract in extracts if extract.facts.credit}):
         journal.credit(credit)

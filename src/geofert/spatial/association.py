@@ -6,7 +6,6 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -85,8 +84,9 @@ def bivariate_moran(
     frame = scatterplot(own, row_standardized(weights) @ around, kept.index, values.index)
     tested = Message("{values} against {other}", values=values.name, other=other.name)
     estimates = float(found.I), float(found.EI_sim), float(found.seI_sim)
-    test = Moran(tested, *estimates, p_among(found.sim, found.I), frame, len(values) - len(kept))
-    return replace(test, measure=Message("Bivariate Moran's I"))
+    p_value = p_among(found.sim, found.I)
+    measure = Message("Bivariate Moran's I")
+    return Moran(tested, *estimates, p_value, frame, len(values) - len(kept), measure=measure)
 
 
 def getis_ord(values: pd.Series, graph: GraphLike, alpha: float) -> pd.DataFrame:

@@ -27,14 +27,8 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from geofert.messages import InputError, Message, ModelError, in_language, journal, listing
-from geofert.spatial.links import (
-    GraphLike,
-    connected_weights,
-    present,
-    row_standardized,
-    warn_of_left_out,
-    with_ids,
-)
+from geofert.spatial import links
+from geofert.spatial.links import GraphLike
 from geofert.table.alignment import aligned, area_ids, in_order_of
 from geofert.table.results import Result, Summary, statistics_rows
 from geofert.table.values import Values, as_floats, one_variable, several_variables, warn_of_two_orders
@@ -231,11 +225,11 @@ def moran(values: Values, graph: GraphLike, *, permutations: int = 9_999, seed: 
     """
     if permutations < 0:
         raise InputError("The number of permutations is negative. Give 0 for the analytic test alone.")
-    graph = with_ids(graph)
+    graph = links.with_ids(graph)
     variable = one_variable(values, graph, "values")
-    kept, links = connected_weights(variable.to_frame(), graph)
+    kept, raw_weights = links.connected_weights(variable.to_frame(), graph)
     scores = standardized(kept[variable.name])
-    weights = row_standardized(links)
+    weights = links.row_standardized(raw_weights)
     lag = weights @ scores
     statistic = float(scores @ lag / len(scores))
     expected = -1 / (len(scores) - 1)
@@ -288,10 +282,11 @@ def against_equal_rates(
         return test
     counted = pd.DataFrame({"events": events, "exposure": exposure}).loc[test.frame.index]
     with journal.recording(journal.Journal()), journal.unspoken():  # the test has warned of this graph
-        kept, links = connected_weights(counted, graph)
+        kept, raw_weights = links.connected_weights(counted, graph)
     rate = kept["events"].sum() / kept["exposure"].sum()
     size = kept["exposure"].to_numpy()
-    simulated = _under_equal_rates(rate, size, row_standardized(links), min(draws, _MOST_SIMULATIONS), seed)
+    weights = links.row_standardized(raw_weights)
+    simulated = _under_equal_rates(rate, size, weights, min(draws, _MOST_SIMULATIONS), seed)
     spread = float(simulated.std()) if len(simulated) else math.nan
     return replace(test, p_simulated=p_among(simulated, test.statistic), _simulated_error=spread)
 
@@ -306,7 +301,7 @@ def rate_scores(events: pd.Series, exposure: pd.Series) -> pd.Series:
         raise InputError(
             "The events or the exposure are negative for {areas}. Correct those cells.", areas=areas
         )
-    both = present(pd.DataFrame({"events": events, "exposure": exposure.where(exposure > 0)}))
+    both = links.present(pd.DataFrame({"events": events, "exposure": exposure.where(exposure > 0)}))
     if not both["events"].sum() > 0:
         raise ModelError("There are no births, so Moran's I is undefined.")
     size = both["exposure"]
@@ -351,7 +346,7 @@ def moran_rate(
     >>> moran_rate(towns["births"], towns["population"], graph).tested
     'rate'
     """
-    graph = with_ids(graph)
+    graph = links.with_ids(graph)
     scores = rate_scores(one_variable(events, graph, "events"), one_variable(exposure, graph, "exposure"))
     warn_of_two_orders([events, exposure], graph)
     return moran(scores.rename("rate"), graph, permutations=permutations, seed=seed)
@@ -405,13 +400,13 @@ def moran_residuals(outcome: Values, regressors: Values, graph: GraphLike) -> Mo
     >>> len(moran_residuals(towns["true_tfr"], towns["male_share"], graph).frame)
     100
     """
-    graph = with_ids(graph)
+    graph = links.with_ids(graph)
     y = one_variable(outcome, graph, "outcome")
     x = several_variables(regressors, graph, y.index, "regressors")
     warn_of_two_orders([outcome, regressors], graph)
     # The keys keep a regressor apart from an outcome of the same name.
-    kept, links = connected_weights(pd.concat({"y": y, "x": x}, axis=1), graph)
-    warn_of_left_out(y.index, kept.index)
+    kept, raw_weights = links.connected_weights(pd.concat({"y": y, "x": x}, axis=1), graph)
+    links.warn_of_left_out(y.index, kept.index)
     observed = kept["y"][y.name]
     design = np.c_[np.ones(len(kept)), kept.drop(columns="y", level=0)]
     basis = np.linalg.qr(design)[0]
@@ -419,7 +414,7 @@ def moran_residuals(outcome: Values, regressors: Values, graph: GraphLike) -> Mo
     scores = standardized(residuals.rename("residuals"))
     if np.linalg.matrix_rank(design, rtol=1e-14) < design.shape[1]:
         raise collinear(x)
-    weights = row_standardized(links)
+    weights = links.row_standardized(raw_weights)
     lag = weights @ scores
     expected, variance = _residual_moments(basis, weights)
     statistic = float(scores @ lag / len(scores))

@@ -18,15 +18,9 @@ from scipy import fft, sparse
 from scipy.special import comb
 
 from geofert.messages import InputError, Message, joined, term
+from geofert.spatial import links
 from geofert.spatial.autocorrelation import standardized, two_sided
-from geofert.spatial.links import (
-    GraphLike,
-    connected_weights,
-    degrees,
-    row_standardized,
-    weighted_equally,
-    with_ids,
-)
+from geofert.spatial.links import GraphLike
 from geofert.table.alignment import area_ids
 from geofert.table.results import Result, Summary
 from geofert.table.values import Values, one_variable
@@ -120,11 +114,11 @@ def local_moran(
     """
     if (permutations is not None and permutations < 1) or not 0 < alpha < 1:
         raise InputError("Give at least one permutation, and an alpha between 0 and 1.")
-    graph = with_ids(graph)
+    graph = links.with_ids(graph)
     variable = one_variable(values, graph, "values")
-    kept, weights = connected_weights(variable.to_frame(), graph)
+    kept, weights = links.connected_weights(variable.to_frame(), graph)
     scores = standardized(kept[variable.name])
-    lag = row_standardized(weights) @ scores
+    lag = links.row_standardized(weights) @ scores
     p_value = _p_values(scores, weights, permutations, alpha, seed)
     q_value = q_values(p_value)
     quadrant = _QUADRANTS[2 * (scores > 0) + (lag > 0)]
@@ -166,19 +160,19 @@ def _p_values(
     scores: np.ndarray, weights: sparse.csr_array, permutations: int | None, alpha: float, seed: int
 ) -> np.ndarray:
     """Two-sided p-values from this many permutations or, by default, from as many as the labels need."""
-    degree = degrees(weights)
-    is_equal = weighted_equally(weights)
-    links = sparse.csr_array(weights > 0, dtype=float)
+    degree = links.degrees(weights)
+    is_equal = links.weighted_equally(weights)
+    adjacency = sparse.csr_array(weights > 0, dtype=float)
     random = np.random.default_rng(seed)
     if permutations and is_equal.all():
-        return _shared_draws(scores, links @ scores, degree, permutations, seed)
+        return _shared_draws(scores, adjacency @ scores, degree, permutations, seed)
     if permutations:
         return _own_draws(scores, weights, np.arange(len(scores)), permutations, random)
 
     found = np.ones(len(scores))
     is_counted = is_equal & (degree <= _MOST_COUNTED)
     if is_counted.any():
-        found[is_counted] = _counted(scores, links, np.flatnonzero(is_counted))
+        found[is_counted] = _counted(scores, adjacency, np.flatnonzero(is_counted))
     sampled = np.flatnonzero(~is_counted)
     found[sampled] = _own_draws(scores, weights, sampled, _FIRST_DRAWS, random)
     sampled = sampled[found[sampled] < 1.5 * max(alpha, UNADJUSTED)]
@@ -212,11 +206,11 @@ def _subsets_below(steps: np.ndarray, largest: int) -> list[np.ndarray]:
     return [np.r_[0, fft.irfft(polynomial, length).cumsum()] for polynomial in polynomials]
 
 
-def _counted(scores: np.ndarray, links: sparse.csr_array, areas: np.ndarray) -> np.ndarray:
+def _counted(scores: np.ndarray, adjacency: sparse.csr_array, areas: np.ndarray) -> np.ndarray:
     """P-values from every possible set of neighbours, with the values rounded to a fine grid."""
     steps = np.rint((scores - scores.min()) / np.ptp(scores) * _STEPS).astype(int)
-    degree = degrees(links)[areas]
-    sums = (links @ steps)[areas].astype(int)
+    degree = links.degrees(adjacency)[areas]
+    sums = (adjacency @ steps)[areas].astype(int)
     below = _subsets_below(steps, degree.max())
     found = np.empty(len(areas))
     for size in np.unique(degree):
@@ -280,9 +274,9 @@ def _own_draws(
     """
     if not len(areas):
         return np.empty(0)
-    rows = row_standardized(weights[areas])
+    rows = links.row_standardized(weights[areas])
     observed = (rows @ scores)[:, None]
-    degree = degrees(rows)
+    degree = links.degrees(rows)
     packed = np.zeros((len(areas), degree.max()))
     packed[np.arange(degree.max()) < degree[:, None]] = rows.data
     row_of = np.full(len(scores), -1)

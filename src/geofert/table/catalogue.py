@@ -121,8 +121,7 @@ def layers() -> dict[str, Layer]:
 def find_among(columns: Sequence[Column], name: object) -> Found | None:
     for column in columns:
         could_match = str(name).startswith(column.name.partition("<")[0])  # spares compiling most patterns
-        parts = could_match and re.fullmatch(column._pattern, str(name))
-        if parts:
+        if could_match and (parts := re.fullmatch(column._pattern, str(name))):
             return Found(column, parts)
     return None
 

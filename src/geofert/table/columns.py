@@ -135,9 +135,8 @@ def area_names(table: pd.DataFrame, rows: pd.Series | np.ndarray) -> str:
     chosen = table[np.asarray(rows, dtype=bool)]
     names = chosen.get("name", [None] * len(chosen))
     pairs = zip(chosen.index, names, strict=True)
-    return listing(
-        dict.fromkeys(f"{code} {name}" if isinstance(name, str) else str(code) for code, name in pairs)
-    )
+    labels = (f"{code} {name}" if isinstance(name, str) else str(code) for code, name in pairs)
+    return listing(dict.fromkeys(labels))
 
 
 def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
@@ -245,8 +244,7 @@ def years_of(table: pd.DataFrame, name: str = "year") -> list[int]:
     """The years that the table covers, in order; empty if it names none."""
     if name not in table:
         return []
-    years = np.unique(numbers(table, name).to_numpy())
-    years = years[~np.isnan(years)]
+    years = np.unique(numbers(table, name).dropna())
     strange = [f"{year:.10g}" for year in years if year % 1 or not 0 <= year <= _LAST_YEAR]
     if strange:
         raise InputError(

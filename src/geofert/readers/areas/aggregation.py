@@ -16,7 +16,7 @@ from geofert.japan import codes as japanese
 from geofert.messages import InputError, Message, Topic, joined, journal, listing, term
 from geofert.readers.areas.subtotals import OUTSIDE
 from geofert.readers.cells.dates import in_year
-from geofert.readers.sheets.extracts import KEYS, OF_BIRTHS, OF_WOMEN, Extract
+from geofert.readers.sheets.extracts import KEYS, ORIGINS, Extract
 from geofert.table.columns import is_count
 
 # Two kinds of row that are no area. Every kind is a term: a word with a translation of its own.
@@ -128,7 +128,7 @@ def add_up(
     parts = rows.loc[shared, countable]
     sums = parts.groupby("code").sum().mask(parts.isna().groupby("code").any())
     # The parts' source and date hold for their sum, if they agree.
-    origins = rows[shared].filter([*OF_BIRTHS, *OF_WOMEN]).groupby("code")
+    origins = rows[shared].filter(ORIGINS).groupby("code")
     sums = sums.join(origins.first().where(origins.nunique() == 1))
     lost = [name for name in rows if name not in sums and name not in KEYS]
     if lost:
@@ -193,11 +193,10 @@ def report_unmatched(
 
 
 def _listed(unmatched: list[Unmatched]) -> pd.DataFrame:
-    columns = ["code", "name", "births", "population"]
+    columns = ["code", "name", "births", "population", "year", "file"]
     files = [one.rows.assign(year=one.extract.year, file=one.extract.source) for one in unmatched]
-    rows = pd.concat(frame.reindex(columns=[*columns, "year", "file"]) for frame in files)
-    merged = rows.groupby(["file", "code", "name", "year"], dropna=False).first().reset_index()
-    return merged[[*columns, "year", "file"]]
+    rows = pd.concat(frame.reindex(columns=columns) for frame in files)
+    return rows.groupby(["file", "code", "name", "year"], dropna=False).first().reset_index()[columns]
 
 
 def row_labels(rows: pd.DataFrame) -> np.ndarray:

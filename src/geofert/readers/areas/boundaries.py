@@ -14,14 +14,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geofert.japan import boundaries as bundled
 from geofert.japan import codes as japanese
-from geofert.japan.boundaries import (
-    english_names,
-    lies_in_japan,
-    municipalities,
-    municipality_codes,
-    prefectures,
-)
 from geofert.japan.evidence import Evidence, look_japanese, weigh
 from geofert.japan.regions import PREFECTURES, find_prefecture
 from geofert.messages import InputError, Message, Topic, joined, journal, listing
@@ -101,7 +95,7 @@ def prepare_boundaries(
         areas["region"] = distinct_map(regions, lambda cell: None if pd.isna(cell) else code_text(cell))
     if japan:
         areas["region"] = areas.index.str[:2]
-        areas["name_en"] = areas.index.map(english_names())
+        areas["name_en"] = areas.index.map(bundled.english_names())
         areas["prefecture"] = areas["region"].map({code: one.japanese for code, one in PREFECTURES.items()})
     shapeless = shapely.is_missing(areas.geometry.to_numpy())
     if shapeless.any():
@@ -118,7 +112,7 @@ def prepare_boundaries(
 
 def _has_japanese_codes(geometry: gpd.GeoSeries, written: np.ndarray) -> bool:
     """The shapes lie in Japan, or nowhere, and the codes are those of its municipalities or prefectures."""
-    if not look_japanese(written) or (geometry.crs and not lies_in_japan(geometry)):
+    if not look_japanese(written) or (geometry.crs and not bundled.lies_in_japan(geometry)):
         return False
     if len(max(written, key=len)) > 2:
         return True
@@ -338,7 +332,7 @@ def _stops_at_prefectures(extract: Extract) -> bool:
             of_prefectures.add(code[:2] or find_prefecture(name))
         elif japanese.has_wards(code, name):
             cities.add(code or name)
-        elif code in municipality_codes():
+        elif code in bundled.municipality_codes():
             return False
         else:
             others.append(code)
@@ -355,7 +349,8 @@ def default_areas(extracts: list[Extract], japan: bool, need_map: bool) -> gpd.G
     if any(of_neighbourhoods) and all(has_long_codes) and not need_map:
         return None
     if japan:
-        return prefectures() if any(map(_stops_at_prefectures, extracts)) else municipalities()
+        by_prefecture = any(map(_stops_at_prefectures, extracts))
+        return bundled.prefectures() if by_prefecture else bundled.municipalities()
     if not need_map:
         return None
     keys = pd.Series(row_labels(extracts[0].frame), dtype=str)

@@ -15,18 +15,8 @@ import pandas as pd
 from geofert.japan import codes as japanese
 from geofert.japan.regions import find_prefecture
 from geofert.messages import journal
-from geofert.readers.areas.aggregation import (
-    NATIONAL_ROW,
-    SUMS,
-    Unmatched,
-    add_up,
-    check_national_total,
-    loose_code,
-    report_left_out,
-    report_unmatched,
-    require_distinct,
-    row_labels,
-)
+from geofert.readers.areas import aggregation
+from geofert.readers.areas.aggregation import NATIONAL_ROW, SUMS, Unmatched, loose_code
 from geofert.readers.areas.subtotals import above_finest, other_tiers, sums_of_others
 from geofert.readers.cells.names import NameIndex, fold, is_total
 from geofert.readers.sheets.extracts import KEYS, Extract
@@ -101,7 +91,7 @@ class Matcher:
         unmatched: list[Unmatched] = []
         matched = [self._match(*pair, sums, unmatched) for pair in zip(extracts, placed, strict=True)]
         with_births = frozenset(extract.source for extract in extracts if extract.is_births)
-        report_unmatched(unmatched, with_births, self.keep_unmatched, self.japan)
+        aggregation.report_unmatched(unmatched, with_births, self.keep_unmatched, self.japan)
         return matched
 
     def _placed(self, rows: pd.DataFrame) -> _Placed:
@@ -111,8 +101,7 @@ class Matcher:
         # A former municipality may carry the code of the present one.
         names_former = "旧" in "".join(rows["name"].tolist())
         to_check = np.flatnonzero(names_former | (codes != targets) | (self.areas is None))
-        if len(to_check):
-            kinds[to_check] = [self._known_kind(*key) for key in _keys(rows, to_check)]
+        kinds[to_check] = [self._known_kind(*key) for key in _keys(rows, to_check)]
         return _Placed(codes, targets, targets.astype(bool), kinds)
 
     def _match(
@@ -123,8 +112,8 @@ class Matcher:
         kinds = self._kinds(extract, placed, sums)
         is_wanted = pd.isna(kinds)
         if not is_wanted.all():
-            check_national_total(rows, kinds, extract)
-            report_left_out(extract, kinds)
+            aggregation.check_national_total(rows, kinds, extract)
+            aggregation.report_left_out(extract, kinds)
         if self.prefectures:
             is_wanted &= _in_prefectures(codes, self.prefectures)
         is_shown = is_wanted
@@ -145,7 +134,8 @@ class Matcher:
         if self.keep_unmatched:
             targets = np.where(is_matched, targets, codes)
         is_kept = is_wanted & targets.astype(bool)
-        frame = add_up(rows[is_kept], codes[is_kept], targets[is_kept], extract.source, self.joins)
+        kept = rows[is_kept]
+        frame = aggregation.add_up(kept, codes[is_kept], targets[is_kept], extract.source, self.joins)
         return replace(extract, frame=frame)
 
     def _kinds(self, extract: Extract, placed: _Placed, sums: frozenset[str]) -> np.ndarray:
@@ -160,9 +150,9 @@ class Matcher:
                 by_tier = other_tiers(rows, tiers, pd.Series(placed.is_matched, rows.index))
             kinds = np.where(by_tier.isna() | (kinds == NATIONAL_ROW), kinds, by_tier.to_numpy(object))
         elif sums:
-            kinds[pd.isna(kinds) & _among(row_labels(rows), sums)] = SUMS
+            kinds[pd.isna(kinds) & _among(aggregation.row_labels(rows), sums)] = SUMS
         is_area = pd.isna(kinds)
-        require_distinct(rows, placed.codes, is_area, extract.source, self.japan)
+        aggregation.require_distinct(rows, placed.codes, is_area, extract.source, self.japan)
         if self.japan and not self._by_prefecture:
             kinds[is_area] = self._overlapping(rows[is_area], placed.codes[is_area])
         return kinds
@@ -179,7 +169,7 @@ class Matcher:
             return set()
         rows = extract.frame[is_area]
         counts = rows[list(filter(is_count, rows))].to_numpy(float)
-        return set(row_labels(rows)[sums_of_others(rows, counts, may_be[is_area])])
+        return set(aggregation.row_labels(rows)[sums_of_others(rows, counts, may_be[is_area])])
 
     def _code_of_name(self, name: str, region: str, extract: Extract) -> str | None:
         if self.japan:
@@ -242,8 +232,7 @@ class Matcher:
 
     def targets(self, codes: Iterable[str]) -> list[str | None]:
         """The area that each code is counted in, if there is one."""
-        own_targets = self._own_targets
-        return [code if code in own_targets else self._target(code) for code in codes]
+        return [code if code in self._own_targets else self._target(code) for code in codes]
 
     def _target(self, code: str) -> str | None:
         if not code:

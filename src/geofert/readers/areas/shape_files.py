@@ -11,15 +11,7 @@ import pandas as pd
 import pyogrio
 
 from geofert.messages import InputError, Message, joined, journal, listing
-from geofert.readers.files import limits
-from geofert.readers.files.grid import (
-    code_text,
-    damage_reported,
-    detect_encoding,
-    gunzipped,
-    parquet_footer,
-    require_small_parquet,
-)
+from geofert.readers.files import grid, limits
 from geofert.readers.files.locations import for_gdal, readable_name
 from geofert.readers.options import ReadOptions
 
@@ -32,22 +24,22 @@ _OWN_LAYERS = ("fertility", "decomposition", "parity", "projection", "backtest",
 def holds_shapes(path: Path) -> bool:
     """Whether a file is a boundary file rather than a plain table."""
     if path.suffix.lower() == ".parquet" and path.is_file():
-        with damage_reported(path), path.open("rb") as file:
-            return b"geo" in (parquet_footer(readable_name(path), file).metadata or {})
+        with grid.damage_reported(path), path.open("rb") as file:
+            return b"geo" in (grid.parquet_footer(readable_name(path), file).metadata or {})
     if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
-        with damage_reported(path), zipfile.ZipFile(path) as archive:
+        with grid.damage_reported(path), zipfile.ZipFile(path) as archive:
             return any(name.lower().endswith((".dbf", *_SUFFIXES)) for name in archive.namelist())
     return path.name.lower().removesuffix(".gz").endswith(_SUFFIXES)
 
 
 def read_shapes(path: Path, options: ReadOptions, codes: Collection[str] = ()) -> gpd.GeoDataFrame:
     """The file's polygon layer. Among several, the tables' ``codes`` choose."""
-    with damage_reported(path), warnings.catch_warnings():
+    with grid.damage_reported(path), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on rings, which are repaired later
         limits.require_readable(path)
         if path.suffix.lower().endswith("parquet"):
             with path.open("rb") as file:
-                require_small_parquet(readable_name(path), file, limits.MAX_AREAS)
+                grid.require_small_parquet(readable_name(path), file, limits.MAX_AREAS)
                 return gpd.read_parquet(file)
         with for_gdal(path) as plain_path:
             location, encoding = _locate(path, plain_path, options.encoding)
@@ -62,10 +54,10 @@ def _locate(path: Path, plain_path: str, encoding: str | None) -> tuple[Location
     """Where GDAL finds the layer, and the encoding of a shapefile that declares none."""
     suffix = path.suffix.lower()
     if suffix == ".gz":
-        return gunzipped(readable_name(path), path.read_bytes()), None
+        return grid.gunzipped(readable_name(path), path.read_bytes()), None
     if suffix.endswith("json"):
         content = path.read_bytes()
-        encoding = encoding or detect_encoding(content)
+        encoding = encoding or grid.detect_encoding(content)
         # GDAL reads JSON in UTF-8 only.
         return plain_path if encoding.startswith("utf-8") else content.decode(encoding).encode(), None
     if suffix == ".zip":
@@ -109,7 +101,7 @@ def _zipped_layer(path: Path) -> tuple[str, str | None]:
 def _dbf_encoding(content: bytes) -> str:
     header_size = struct.unpack_from("<H", content, 8)[0]
     names = b" ".join(content[start : start + 11] for start in range(32, header_size - 1, 32))
-    return detect_encoding((names + content[header_size:]).replace(b"\0", b" "))
+    return grid.detect_encoding((names + content[header_size:]).replace(b"\0", b" "))
 
 
 def _polygon_layer(location: Location, source: str, codes: Collection[str]) -> str:
@@ -129,7 +121,7 @@ def _polygon_layer(location: Location, source: str, codes: Collection[str]) -> s
 
 def codes_held(column: pd.Series, codes: Collection[str]) -> int:
     """How many of the tables' codes a column holds, with or without their leading zeros."""
-    held = {code_text(cell).lstrip("0") for cell in column.dropna().astype(str).unique()}
+    held = {grid.code_text(cell).lstrip("0") for cell in column.dropna().astype(str).unique()}
     return len(held & {code.lstrip("0") for code in codes} - {""})
 
 

@@ -72,12 +72,10 @@ def find_day(text: str) -> Date | None:
     """
     text = _SHORT_JAPANESE.sub(lambda day: day.expand(rf"{_ERA_LETTERS[day[1]]}\2年\3月\4日"), text.lower())
     for pattern in (_JAPANESE, *_WRITTEN_OUT):
-        match = pattern.search(text)
-        if match:
+        if match := pattern.search(text):
             month = int(match["month"]) if match["month"].isdecimal() else _MONTHS.index(match["month"]) + 1
             return Date(year_from_match(match), fraction_of_year(month, int(match["day"] or 1)))
-    match = _EITHER_ORDER.search(text)
-    if match:
+    if match := _EITHER_ORDER.search(text):
         month, day = sorted([int(match["first"]), int(match["second"])])
         if month < day <= 12:
             raise ValueError(Message("its day and month could be either way round"))
@@ -90,8 +88,7 @@ def parse_date(text: str) -> Date:
     """A cell that holds a year or a day. ValueError says why it is neither."""
     without_separator = re.sub(r"(?<=^\d)[,. ](?=\d{3}$)", "", text)
     years = {year_from_match(match) for match in YEAR.finditer(without_separator)}
-    day = find_day(text) if len(years) <= 1 else None
-    if day:
+    if len(years) <= 1 and (day := find_day(text)):
         return day
     if len(years) != 1:
         raise ValueError(Message("it is not one year"))

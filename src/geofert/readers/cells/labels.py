@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -31,8 +31,7 @@ class Meaning:
 
     def __or__(self, other: Meaning) -> Meaning:
         """Both meanings together; the right one wins where they differ."""
-        given = {field.name: getattr(other, field.name) for field in fields(other)}
-        return replace(self, **{name: value for name, value in given.items() if value is not None})
+        return replace(self, **{name: value for name, value in vars(other).items() if value is not None})
 
 
 def _word(english: str) -> str:
@@ -102,8 +101,7 @@ def meaning(label: str) -> Meaning | None:
     # Tables copied from e-Stat keep its identifiers: A1101_総人口, 1_男.
     text = simplify(re.sub(r"^#?[A-Z]\d{4,}(_|$)|^R?\d{1,2}_(?=[^\0-\x7f]|\d+[~歳])", "", plain(label)))
     found: dict[str, Any] = {}
-    match = YEAR.search(text)
-    if match:
+    if match := YEAR.search(text):
         found.update(year=year_from_match(match), fiscal="度" in match[0] or None)
         text = text.replace(match[0], " ", 1)
     for pattern, group in _AGES.items():

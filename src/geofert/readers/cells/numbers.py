@@ -28,9 +28,6 @@ _NUMBER = {
 }
 
 
-_NUMBER_TYPES = (int, float, np.number)
-
-
 class PlainNumbers(NamedTuple):
     """A column that needs no reading cell by cell."""
 
@@ -142,7 +139,7 @@ def _without_flag(cell: Any) -> str:
 
 
 def _number(cell: Any, mark: str, is_count: bool) -> float | None:
-    if isinstance(cell, _NUMBER_TYPES) and not isinstance(cell, bool):
+    if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
         return None if math.isinf(cell) else float(cell)
     if isinstance(cell, str) and cell.isdecimal() and len(cell) < 16:
         return float(cell)

@@ -112,17 +112,16 @@ def _what_is_counted(sheet: Sheet, dimensions: dict[str, int]) -> str | None:
 
 
 def _with_dimension(sheet: Sheet, dimension: str, j: int) -> Sheet:
-    if dimension != "geo":
-        sheet.body[:, j] = distinct_map(sheet.texts(j), lambda code: code.upper().rstrip("."))
-    values = sheet.texts(j)
-    distinct = set(values)
     if dimension == "geo":
-        if any(not re.fullmatch("[A-Z0-9_]+", code) for code in distinct):
+        if any(not re.fullmatch("[A-Z0-9_]+", code) for code in set(sheet.texts(j))):
             raise InputError(
                 "{source} has something other than NUTS codes under geo. Download it with codes.",
                 source=sheet.source,
             )
         return sheet.headed({j: "code"})
+    sheet.body[:, j] = distinct_map(sheet.texts(j), lambda code: code.upper().rstrip("."))
+    values = sheet.texts(j)
+    distinct = set(values)
     if dimension == "sex":
         return _relabelled(sheet, j, "sex", {sex: _SEXES.get(sex, sex) for sex in distinct})
     if dimension == "indic_de":

@@ -98,10 +98,8 @@ def _check(key: str, value: Any) -> None:
             raise InputError("there is no key {key!r}. Choose {near}", key=key, near=near[0])
         raise InputError("there is no key {key!r}. Choose among {keys}", key=key, keys=", ".join(_KEYS))
     if key in _CHOICES and value not in _CHOICES[key]:
-        choices = ", ".join(_CHOICES[key])
-        raise InputError(
-            "{key} is {value}. Choose one of: {choices}", key=key, value=repr(value), choices=choices
-        )
+        given, choices = repr(value), ", ".join(_CHOICES[key])
+        raise InputError("{key} is {value}. Choose one of: {choices}", key=key, value=given, choices=choices)
     if key in ("keep", "columns", "labels") and not isinstance(value, Mapping):
         raise InputError('{key} needs pairs. Write them like {key}."Heading" = "value"', key=key)
     if key in ("header_row", "unit") and not (type(value) is int and value > 0):
@@ -278,9 +276,8 @@ def draft(name: str, grids: Sequence[Grid]) -> str:
     lines.append(Message("code = {code}  # or several, of {headings}", code=code, headings=headings))
     if numbers:
         last = _quoted(numbers[-1])
-        lines.append(
-            Message("# columns.births = {heading}  # or population, name, year, sex, age", heading=last)
-        )
+        guess = Message("# columns.births = {heading}  # or population, name, year, sex, age", heading=last)
+        lines.append(guess)
     for heading in words:
         if heading != areas and 1 < len(values[heading]) <= _MOST_CATEGORIES:
             key, first, some = _quoted(heading), _quoted(values[heading][0]), _some(values[heading])

@@ -81,7 +81,7 @@ def _labels(rows: list[list[str]], margin: int, j: int) -> list[str]:
 def _with_keys(sheet: Sheet) -> Sheet:
     """The code is that of the latest year. Where there is none, it is the number before the name."""
     labels = sheet.texts(sheet.written.index("地域名"))
-    sheet = sheet.with_column("name", np.array([_NUMBER.sub("", label) for label in labels], dtype=object))
+    sheet = sheet.with_column("name", [_NUMBER.sub("", label) for label in labels])
     codes = [text for text in sheet.written if re.fullmatch(r"(\d{4}年_)?地域コード", text)]
     if codes:
         return sheet.headed({sheet.written.index(max(codes)): "code"})

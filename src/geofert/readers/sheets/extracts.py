@@ -17,6 +17,7 @@ KEYS = ["code", "name", "region"]
 
 OF_BIRTHS = ("source_of_births", "date_of_births")
 OF_WOMEN = ("source_of_women", "date_of_women")
+ORIGINS = [*OF_BIRTHS, *OF_WOMEN]
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ def as_stated(extracts: list[Extract]) -> list[Extract]:
     for one in extracts:
         period = (one.year, one.year_to)
         stock = stocks.get(period)
-        if stock is None or not any(name in stock.frame for name in (*OF_BIRTHS, *OF_WOMEN)):
+        if stock is None or not any(name in stock.frame for name in ORIGINS):
             stated.append(one)
             continue
         # Like every column that is no count of births, those about the births were put with the stocks.

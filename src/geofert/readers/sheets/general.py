@@ -79,9 +79,8 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
             coverage = _coverage(facts, is_births, residents.get(is_births))
             fraction = _births_start(facts, coverage, is_fiscal) if is_births else _day_of_count(facts, when)
             dated = when._replace(fraction=fraction)
-            extracts.append(
-                Extract(sheet.source, part, is_births, *dated, coverage, facts=facts, tiers=tiers)
-            )
+            extract = Extract(sheet.source, part, is_births, *dated, coverage, facts=facts, tiers=tiers)
+            extracts.append(extract)
     _check_dates_of_births(sheet.source, values)
     return extracts
 

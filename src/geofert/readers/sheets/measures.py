@@ -7,9 +7,7 @@ and settles unknown ages and marital status. The arithmetic of age groups is in 
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import reduce
 from itertools import pairwise
-from operator import add
 
 import numpy as np
 import pandas as pd
@@ -49,8 +47,7 @@ def table_columns(
     """The table's columns for one year of one file."""
     measures: dict[str, ByAge] = defaultdict(dict)
     for found, series in _with_totals(values).items():
-        name = _measure_name(found)
-        if name:
+        if name := _measure_name(found):
             measures[name][found.age] = series
     # Children ever born are followed by cohort, at whatever width they come in.
     keeps_groups = bool({"ever_born", "mean_born"} & set(measures))
@@ -72,9 +69,7 @@ def table_columns(
         if None in measures.get(name, {}):
             _settle_unknown_age(measures[name], name, source, spread_unknown)
 
-    columns = {
-        name: measures[measure][age] for name, (measure, age) in _TOTALS.items() if age in measures[measure]
-    }
+    columns = {name: measures[what][age] for name, (what, age) in _TOTALS.items() if age in measures[what]}
     for name, by_age in measures.items():
         if name not in ("people", "tfr", "male_share"):
             columns |= {f"{name}_{age.label}": by_age[age] for age in by_age if isinstance(age, AgeGroup)}
@@ -114,7 +109,7 @@ def _sum_of_ages(by_age: ByAge, name: str) -> pd.Series | None:
         return None
     youngest, oldest = (15, 44) if name == "births" else (0, None)
     reaches_oldest = groups[-1].last is None or (oldest is not None and groups[-1].last >= oldest)
-    return sum(by_age[age] for age in groups) if groups[0].first <= youngest and reaches_oldest else None
+    return _total(by_age, groups) if groups[0].first <= youngest and reaches_oldest else None
 
 
 def _with_implied_unknown(by_age: ByAge, name: str) -> ByAge:
@@ -249,8 +244,7 @@ def _in_five_years(by_age: ByAge, source: str) -> ByAge:
     groups = _groups_in(by_age)
     result: ByAge = {age: series for age, series in by_age.items() if not isinstance(age, AgeGroup)}
     for first in range(0, max((group.first for group in groups), default=0) + 1, 5):
-        pieces = _tiling(groups, first, first + 4)
-        if pieces:
+        if pieces := _tiling(groups, first, first + 4):
             result[AgeGroup(first, first + 4)] = _total(by_age, pieces)
     fives = _groups_in(result)
     others: ByAge = {age: by_age[age] for age in groups if not any(_overlap(age, five) for five in fives)}
@@ -261,8 +255,7 @@ def _in_five_years(by_age: ByAge, source: str) -> ByAge:
         if has_adults and _last(group) - group.first < _WIDEST_GROUP and not is_single_age:
             result[group] = by_age[group]
     end = max(((group.last or 0) + 1 for group in _groups_in(result)), default=0)
-    pieces = _tiling(groups, end, None) if end else None
-    if pieces:
+    if end and (pieces := _tiling(groups, end, None)):
         result[AgeGroup(end, None)] = _total(by_age, pieces)
     unused = [age.label for age in groups if not any(_overlap(age, kept) for kept in _groups_in(result))]
     if unused:
@@ -277,7 +270,7 @@ def _in_five_years(by_age: ByAge, source: str) -> ByAge:
 
 
 def _total(by_age: ByAge, pieces: list[AgeGroup]) -> pd.Series:
-    return reduce(add, (by_age[piece] for piece in pieces))
+    return sum(by_age[piece] for piece in pieces)
 
 
 def _within_mothers_ages(births: ByAge, source: str) -> ByAge:

@@ -24,15 +24,8 @@ from geofert.readers.years.pairing import (
     report_women,
 )
 from geofert.readers.years.timeline import as_panel
-from geofert.table.columns import (
-    REPRODUCTIVE_AGES,
-    AgeGroup,
-    ages_of,
-    children,
-    has_children,
-    is_count,
-    names_by_age,
-)
+from geofert.table import columns
+from geofert.table.columns import REPRODUCTIVE_AGES, AgeGroup
 
 _OLD_AGE = 65  # an open group that starts earlier is a summary, not a table's oldest group
 _MOST_BIRTHS_PER_WOMAN = 0.2  # in a year; about five times Japan's rate
@@ -97,7 +90,7 @@ def _with_one_open_group(stocks: list[Extract]) -> list[Extract]:
     """Editions end at different ages, and no year may borrow its oldest groups from another."""
     frames = [stock.frame for stock in stocks]
     for sex in ("women", "men"):
-        ages = [list(map(AgeGroup.parse, ages_of(frame, sex))) for frame in frames]
+        ages = [list(map(AgeGroup.parse, columns.ages_of(frame, sex))) for frame in frames]
         ends = {groups[-1].first for groups in ages if groups and groups[-1].last is None}
         ends = {end for end in ends if end >= _OLD_AGE}
         if len(ends) < 2:
@@ -121,7 +114,7 @@ def _plans(chosen: list[Extract], series: list[Extract], stocks: list[Extract]) 
     groups: dict[tuple[bool, tuple[int, ...]], list[str]] = defaultdict(list)
     for name in names:
         held = tuple(position for position, stock in enumerate(stocks) if name in stock.frame)
-        groups[is_count(name), held].append(name)
+        groups[columns.is_count(name), held].append(name)
     plans: dict[str, list[Pairing]] = {}
     for (is_counted, held), group in groups.items():
         counts = [stocks[position] for position in held]
@@ -139,7 +132,7 @@ def _plans(chosen: list[Extract], series: list[Extract], stocks: list[Extract]) 
 
 def _typical_women(names: list[str]) -> str:
     """The column whose pairing is reported as the women's: one of childbearing age."""
-    women = [name for name in names if name.startswith("women_") and is_count(name)]
+    women = [name for name in names if name.startswith("women_") and columns.is_count(name)]
     return "women_25_29" if "women_25_29" in women or not women else women[len(women) // 3]
 
 
@@ -147,24 +140,24 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
     """Every other column for one year of births, as the weighted sum of its counts."""
     distinct = {id(pairing): pairing for pairing in pairings.values()}
     constant = {key: _areas_held_constant(pairing) for key, pairing in distinct.items()}
-    columns: dict[str, pd.Series] = dict.fromkeys(pairings)
+    values: dict[str, pd.Series] = dict.fromkeys(pairings)
     for key, pairing in distinct.items():
         names = [name for name in pairings if pairings[name] is pairing]
-        columns.update(_weighted_sum(names, pairing, constant[key]).items())
+        values.update(_weighted_sum(names, pairing, constant[key]).items())
     own_women: dict[str, pd.Series] = {}
-    for name in [name for name in columns if name.startswith("married_")]:
+    for name in [name for name in values if name.startswith("married_")]:
         # Married women of another date or survey carry over as a proportion, never as a count.
         women = name.replace("married_", "women_")
         if all(women in stock.frame for stock in pairings[name].stocks):
             own = _weighted_sum([women], pairings[name], constant[id(pairings[name])])[women]
-            married = columns[name].clip(upper=own) if pairings[name].is_extrapolated else columns[name]
+            married = values[name].clip(upper=own) if pairings[name].is_extrapolated else values[name]
             # Without women of its own, a table says nothing of the women that another has.
-            columns[name] = (married * (columns[women] / own)).mask((own == 0) & (columns[women] == 0), 0.0)
+            values[name] = (married * (values[women] / own)).mask((own == 0) & (values[women] == 0), 0.0)
             own_women[women] = own
     for name, pairing in pairings.items():
         if name == "tfr" or name.startswith("married_"):
             report_marriage_year(pairing)
-    table = pd.DataFrame(columns)
+    table = pd.DataFrame(values)
     if own_women:
         table = _without_evacuees_marriage(table, pd.DataFrame(own_women))
     women_by_age = women_columns(table)
@@ -187,7 +180,7 @@ def _areas_held_constant(pairing: Pairing) -> pd.Index:
     if not pairing.is_extrapolated:
         return pd.Index([])
     first, second = pairing.stocks
-    names = [name for name in first.frame if is_count(name) and name in second.frame]
+    names = [name for name in first.frame if columns.is_count(name) and name in second.frame]
     near = first.frame[names]
     far = second.frame[names].reindex(near.index)
     is_missing = (near.notna() & far.isna()).any(axis=1)
@@ -207,10 +200,10 @@ def _weighted_sum(names: list[str], pairing: Pairing, constant: pd.Index) -> pd.
     first = pairing.stocks[0].frame[names]
     if len(pairing.weights) == 1:
         return first
-    summed: pd.DataFrame = sum(stock.frame[names] * weight for stock, weight in pairing.weights)
+    total: pd.DataFrame = sum(stock.frame[names] * weight for stock, weight in pairing.weights)
     if not pairing.is_extrapolated:
-        return summed
-    extrapolated = summed.reindex(first.index).to_numpy().clip(min=0)
+        return total
+    extrapolated = total.reindex(first.index).to_numpy().clip(min=0)
     is_constant = first.index.isin(constant)
     return pd.DataFrame(np.where(is_constant[:, None], first, extrapolated), first.index, names)
 
@@ -230,12 +223,12 @@ def _origin(pairing: Pairing, constant: pd.Index) -> dict[str, pd.Series]:
 def _counted_children(pairing: Pairing) -> dict[str, pd.Series | float]:
     """Extrapolated children are a mix of two counts' births, so the smoother needs the real count."""
     count = pairing.stocks[0]
-    if not pairing.is_extrapolated or not has_children(count.frame):
+    if not pairing.is_extrapolated or not columns.has_children(count.frame):
         return {}
-    columns = {"counted_under_five": children(count.frame), "date_of_count": round(count.time, 2)}
+    values = {"counted_under_five": columns.children(count.frame), "date_of_count": round(count.time, 2)}
     if "men_5_9" in count.frame and "women_5_9" in count.frame:
-        columns["counted_five_to_nine"] = count.frame["men_5_9"] + count.frame["women_5_9"]
-    return columns
+        values["counted_five_to_nine"] = count.frame["men_5_9"] + count.frame["women_5_9"]
+    return values
 
 
 def _lacks_evacuees(people: pd.DataFrame, births: Extract) -> bool:
@@ -261,7 +254,7 @@ def _without_evacuees_marriage(people: pd.DataFrame, own_women: pd.DataFrame) ->
             Topic.MISSING_RATES,
             towns=listing(towns[is_emptied]),
         )
-        people.loc[towns[is_emptied], names_by_age(people, "married")] = np.nan
+        people.loc[towns[is_emptied], columns.names_by_age(people, "married")] = np.nan
     return people
 
 
@@ -274,5 +267,5 @@ def _without_evacuated(stocks: pd.DataFrame, women: list[str]) -> pd.DataFrame:
             Topic.MISSING_RATES,
             towns=listing(towns),
         )
-        stocks.loc[towns, [*women, *names_by_age(stocks, "married")]] = np.nan
+        stocks.loc[towns, [*women, *columns.names_by_age(stocks, "married")]] = np.nan
     return stocks

@@ -130,8 +130,8 @@ def _report_coverage(origins: dict[str, pd.DataFrame]) -> None:
     if not changes:
         return
     parts = [
-        Message("the {counts} are of {people}", counts=joined(changes[told], " and "), people=told)
-        for told in changes
+        Message("the {counts} are of {people}", counts=joined(counts, " and "), people=told)
+        for told, counts in changes.items()
     ]
     text = Message("The series has a break in coverage: {changes}.", changes=joined(parts, "; "))
     if "residents" in aspects and any((rows["residents"] == "japanese").any() for rows in origins.values()):

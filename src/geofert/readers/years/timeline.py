@@ -9,14 +9,7 @@ import pandas as pd
 
 from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.cells.dates import in_year, spans, year_in_name
-from geofert.readers.sheets.extracts import (
-    OF_BIRTHS,
-    OF_WOMEN,
-    Extract,
-    both_sources,
-    sources_of,
-    with_origin,
-)
+from geofert.readers.sheets.extracts import ORIGINS, Extract, both_sources, sources_of, with_origin
 from geofert.table.columns import AgeGroup, ages_of, split_age
 
 _LABELS = ["name", "region"]
@@ -84,7 +77,7 @@ def _gives_only_proportions_married(extract: Extract, extracts: Sequence[Extract
 
 
 def _values(extract: Extract) -> pd.DataFrame:
-    return extract.frame.drop(columns=[*_LABELS, *OF_BIRTHS, *OF_WOMEN], errors="ignore")
+    return extract.frame.drop(columns=[*_LABELS, *ORIGINS], errors="ignore")
 
 
 def _without_spare_population(extracts: Sequence[Extract]) -> list[Extract]:
