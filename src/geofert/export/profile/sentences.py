@@ -14,6 +14,9 @@ from geofert.messages import Message, Topic, as_message
 _FEW_BIRTHS = 30  # a year; chance alone then moves the count by over a third
 # Warnings of things that the page does not show, or says in its own words.
 _BESIDE_THE_POINT = {Topic.MAP, Topic.MISSING_RATES, Topic.DECOMPOSITION, Topic.PATTERN}
+_MOSTLY = (
+    0.5  # of an area's change: if the whole country's accounts for more, it is not called the area's own
+)
 _LONGEST_WARNING = 400
 
 
@@ -64,7 +67,7 @@ def findings(area: Area, benchmarks: Sequence[Benchmark]) -> Iterator[str]:
     key = "profile_rate_between" if rate.has_interval else "profile_rate_alone"
     yield words(key, **rate._asdict())
     yield from _of_differences(area, rate, benchmarks)
-    yield from _of_change(area, rate)
+    yield from _of_change(area, rate, benchmarks)
     yield from _of_small_numbers(area)
 
 
@@ -81,18 +84,26 @@ def _of_differences(area: Area, rate: Estimate, benchmarks: Sequence[Benchmark])
         yield words(f"profile_{verdict}", joint.join(names))
 
 
-def _of_change(area: Area, last: Estimate) -> Iterator[str]:
+def _of_change(area: Area, last: Estimate, benchmarks: Sequence[Benchmark]) -> Iterator[str]:
     first = area.series[0]
     if first.year == last.year:
         return
-    figures = {"year": first.year, "first": first.value, "last": last.value}
-    sources = area.rows("fertility").filter(["source_of_births", "source_of_women"])
-    if (sources.nunique() > 1).any():
+    figures: dict[str, object] = {"year": first.year, "first": first.value, "last": last.value}
+    rows = area.rows("fertility")
+    is_bridged = "break_factor" in rows and area.headline == "tfr_comparable"
+    if (rows.filter(["source_of_births", "source_of_women"]).nunique() > 1).any() and not is_bridged:
         verdict = "broken"
     elif area.is_smoothed and has_few_births(area):
         verdict = "borrowed"
     else:
         verdict = _verdict_on_change(area, first, last) or "untested"
+    whole = next((one for one in benchmarks if one.kind != "region"), None)
+    of_whole = {one.year: one.value for one in whole.series} if whole else {}
+    if whole and verdict in ("above", "below") and {first.year, last.year} <= set(of_whole):
+        shared = first.value * (of_whole[last.year] / of_whole[first.year] - 1)
+        if shared / (last.value - first.value) > _MOSTLY:
+            verdict = "shared"
+            figures |= {"whole": whole.name, "before": of_whole[first.year], "after": of_whole[last.year]}
     yield area.words(f"profile_change_{verdict}", **figures)
 
 
@@ -103,7 +114,7 @@ def _verdict_on_change(area: Area, first: Estimate, last: Estimate) -> str | Non
     if not is_modelled or area.latest("tfr_change_since") != first.year or changes[-1].year != last.year:
         return verdict_on(last, first)
     change = changes[-1]
-    # The change is of the smoothed TFR. It must also hold on the basis that the page shows.
+    # A change that is judged as counted must also hold on the basis that the page shows.
     shown = round(last.value, 2) - round(first.value, 2)
     if change.lo > 0 and shown > change.value - change.lo:
         return "above"
