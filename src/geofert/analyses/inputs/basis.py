@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.analyses.inputs.standards import in_japan, municipal_codes
+from geofert.japan.basis.bridge import bundled_bridge, has_break
 from geofert.japan.basis.correction import official_exposure
 from geofert.japan.basis.model import bundled_models
 from geofert.japan.basis.pyramid import NEEDED_AGES
@@ -58,8 +59,11 @@ def correction(
 ) -> pd.DataFrame:
     """``basis_factor``, which turns a TFR on this exposure into the official one, and its ``basis_error``.
 
-    There are no columns if the table does not allow them.
+    There are no columns if the table does not allow them. If it ``bridges`` a change between Japanese
+    residents and all, ``break_factor`` takes that step out of the TFR as counted. It is 1 where the official
+    basis ``is_required``, since the rates then have no step.
     """
+    is_counted = not is_required
     is_required = is_required or has_anchor(frame)
     women = _residents(frame, "source_of_women")
     births = _residents(frame, "source_of_births")
@@ -70,12 +74,19 @@ def correction(
         obstacle = Message("It needs births and women of the same residents: all of them, or the Japanese.")
     if obstacle and is_required:
         raise InputError("The TFR cannot be put on the official basis. {obstacle}", obstacle=obstacle)
+    is_broken = bridges and has_break(residents)
     if obstacle:
-        if counts_register(frame):
+        if is_broken:
+            journal.warn(
+                "The break in coverage cannot be bridged, so the change in TFR includes it. That takes the "
+                "official basis. {obstacle}",
+                obstacle=obstacle,
+            )
+        elif counts_register(frame):
             journal.note("There is no TFR on the official basis. {obstacle}", obstacle=obstacle)
         return pd.DataFrame(index=frame.index)
 
-    official = official_exposure(frame, residents, bundled_models())
+    official = official_exposure(frame, residents, bundled_models(), bundled_bridge() if is_broken else None)
     is_assumed = (residents != "") & (births == "") & frame["births"].notna()
     if is_assumed.any():
         journal.warn(
@@ -84,7 +95,10 @@ def correction(
             years=listing(columns.years_of(frame[is_assumed])),
         )
     error = np.hypot(official["error"], _UNSTATED_BIRTHS_ERROR * is_assumed)
-    return pd.DataFrame({"basis_factor": exposure / official["exposure"], "basis_error": error})
+    factors = pd.DataFrame({"basis_factor": exposure / official["exposure"], "basis_error": error})
+    return (
+        factors.assign(break_factor=official["break_factor"] if is_counted else 1.0) if is_broken else factors
+    )
 
 
 def is_official(frame: pd.DataFrame) -> bool:
@@ -107,3 +121,9 @@ def with_official_women(frame: pd.DataFrame, factor: pd.Series) -> pd.DataFrame:
 def on_basis(frame: pd.DataFrame) -> pd.DataFrame:
     """The counts to compute a rate from."""
     return with_official_women(frame, frame["basis_factor"]) if is_official(frame) else frame
+
+
+def without_step(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame as if the register had not changed, for a smoother, which also learns from the pyramid."""
+    factor = frame["break_factor"].fillna(1)
+    return with_official_women(frame, factor).assign(exposure=frame["exposure"] / factor)

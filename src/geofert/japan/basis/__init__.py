@@ -4,5 +4,6 @@ In reading order:
 
 - ``correction``: the equations, with and without an anchor.
 - ``pyramid``: the terms of their regressions.
+- ``bridge``: each town's own step, where a series changes between Japanese residents and all.
 - ``model``: the fitted coefficients, and how each was fitted.
 """

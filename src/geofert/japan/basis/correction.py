@@ -22,6 +22,11 @@ y counts the years for which the residual must be carried beyond the anchor's pe
   for the first two variances, the weight and the share of V explained are V / (V + 1 / B̂ + (τ · t)²), where
   the register's years lie t years from the middle of the period.
 
+**Across a break**, a row of all residents adds the D of ``bridge`` to F. Its variance is then that of a row
+of Japanese residents, plus the bridge's; beyond the bridge's reach it keeps its own, larger σ₁. A census that
+explains a share of the row's variance has seen as much of its step, so D and its variance are less by that
+share.
+
 ``pyramid`` has E and z, and ``model`` every fitted constant.
 """
 
@@ -31,16 +36,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geofert.japan.basis.bridge import Bridge, crossings_of
 from geofert.japan.basis.model import Model
 from geofert.japan.basis.pyramid import Pyramids, pyramids_of
 from geofert.japan.codes import EVACUATED
 from geofert.japan.standards import published_tfr
-from geofert.messages import InputError, Message, journal
+from geofert.messages import InputError, Message, journal, listing
 from geofert.table.alignment import id_texts
-from geofert.table.columns import area_names, counts, numbers
+from geofert.table.columns import area_names, counts, numbers, years_of
 
 CENSUS_DAY = 0.75  # 1 October
 _HALF_A_PERIOD = 2.5  # a census serves for the five years around it
+_REACH_OF_BRIDGE = 4.5  # years; beyond them it removes under a third of the step's variance
 _WIDEST_TYPICAL, _WIDEST = 0.25, 0.7  # the largest credible e of the median town, and of any one
 
 
@@ -51,22 +58,63 @@ class Adjustment(NamedTuple):
     explained: pd.Series
 
 
-def official_exposure(table: pd.DataFrame, residents: pd.Series, models: Mapping[str, Model]) -> pd.DataFrame:
+def official_exposure(
+    table: pd.DataFrame, residents: pd.Series, models: Mapping[str, Model], bridge: Bridge | None = None
+) -> pd.DataFrame:
     """The ``exposure`` over which the register's births give the official TFR, and its relative ``error``.
 
     ``residents`` says whom each row counts; a row that it leaves empty gets no correction. The table's
-    anchor columns, where it has them, tell how each town departs from the model.
+    anchor columns, where it has them, tell how each town departs from the model. With a ``bridge``,
+    ``break_factor`` turns each row's TFR as counted into that of its Japanese residents.
     """
     parts = pd.DataFrame(np.nan, table.index, ["exposure", "town", "other"])
     for whom, model in models.items():
         rows = (residents == whom).to_numpy()
         if rows.any():
             parts.iloc[rows] = _of_one_register(table[rows], model).to_numpy()
+    if bridge:
+        parts = _bridged(parts, table, residents, models, bridge)
     if "anchor_tfr" in table:
         adjustment = _from_published(table, parts["exposure"], parts["town"], models["japanese"])
         parts["exposure"] /= np.exp(adjustment.log_factor)
         parts["town"] *= 1 - adjustment.explained
-    return pd.DataFrame({"exposure": parts["exposure"], "error": np.sqrt(parts["town"] + parts["other"])})
+    return parts.assign(error=np.sqrt(parts["town"] + parts["other"])).drop(columns=["town", "other"])
+
+
+def _bridged(
+    parts: pd.DataFrame,
+    table: pd.DataFrame,
+    residents: pd.Series,
+    models: Mapping[str, Model],
+    bridge: Bridge,
+) -> pd.DataFrame:
+    crossings = crossings_of(table, residents)
+    rows = crossings.rows.index
+    parts = parts.assign(break_factor=1.0)
+    if rows.empty:
+        return parts
+    unanchored = table.iloc[rows].drop(columns="anchor_exposure", errors="ignore")
+    plain, japanese = (_of_one_register(unanchored, models[whom]) for whom in ("all", "japanese"))
+    own = parts.iloc[rows]
+    left = own["town"] / plain["town"]
+    step = bridge.step(crossings).to_numpy()
+    is_far = (crossings.rows["date"] - crossings.rows["then"]).abs().to_numpy() > _REACH_OF_BRIDGE
+    parts.iloc[rows] = own.assign(
+        exposure=own["exposure"] / np.exp(left * step),
+        town=left * (japanese["town"] + bridge.variance(crossings).to_numpy()),
+        other=np.where(is_far, own["other"], japanese["other"]),
+        break_factor=np.exp(bridge.counted_step(crossings).to_numpy()),
+    ).to_numpy()
+
+    if is_far.any():
+        journal.warn(
+            "The bridge over the break in coverage is weak in {years}: so long from a year of Japanese "
+            "residents, the table cannot show a town's foreign residents. The intervals allow for that, but "
+            "where many have come the TFR may still be 10% too low. Give tables 07 and 08 with "
+            "--residents japanese.",
+            years=listing(years_of(unanchored[is_far])),
+        )
+    return parts
 
 
 def _of_one_register(table: pd.DataFrame, model: Model) -> pd.DataFrame:

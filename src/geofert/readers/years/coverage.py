@@ -137,7 +137,9 @@ def _report_coverage(origins: dict[str, pd.DataFrame]) -> None:
     if "residents" in aspects and any((rows["residents"] == "japanese").any() for rows in origins.values()):
         text += " " + Message(
             "Counting foreign residents adds about 2% to Japan's population and lowers its TFR by 2-3%, "
-            "in some towns by over 10%. A comparison takes that for real change, and a projection uses no "
+            "in some towns by over 10%. Where a town has years of both kinds and gets tfr_comparable, that "
+            "and tfr_change are bridged across the break by an estimate, except with --basis counted. Rates "
+            "as counted are not, so a comparison of them takes it for real change, and a projection uses no "
             "period that spans it. From the 2013 edition on, give {tables}, with --residents japanese.",
             tables=_JAPANESE_TABLES,
         )
