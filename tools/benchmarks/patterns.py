@@ -10,6 +10,7 @@ import pandas as pd
 
 import geofert
 from geofert import spatial
+from geofert.analyses.inputs.headline import judged_exposure
 from geofert.analyses.inputs.neighbours import weights_for
 from geofert.analyses.patterns.tested import to_test
 from geofert.spatial.autocorrelation import against_equal_rates
@@ -33,7 +34,8 @@ def pooled_tfr(towns: pd.DataFrame) -> float:
 def next_year(towns: pd.DataFrame, later: pd.DataFrame) -> None:
     level = towns["level"]
     is_marked = level.isin(["Above", "Below"])
-    agrees = (later["tfr_indirect"] > pooled_tfr(later)) == (level == "Above")
+    later = later.assign(exposure=judged_exposure(later))
+    agrees = (later["births"] / later["exposure"] > pooled_tfr(later)) == (level == "Above")
     print(
         f"{towns['year'].iloc[0]}: {level.value_counts().to_dict()}; {is_marked.sum()} with a level in "
         f"{towns['zone'].nunique()} zones, {agrees[is_marked].mean():.1%} on the same side a year later"

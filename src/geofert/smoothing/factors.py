@@ -7,6 +7,9 @@ The change since the first year is H_t − H_0. Errors that lie y years apart ha
 
     Var(H_t − H_0) = f_t f_0 Var(T_t − T_0) + (f_t − f_0)(f_t Var T_t − f_0 Var T_0)
                      + (H_t e_t)² + (H_0 e_0)² − 2 φʸ H_t e_t H_0 e_0.
+
+Across a bridge, what one error has beyond the other is the bridge's, which the years do not share. The last
+term then has min(e_t, e_0)² for e_t e_0.
 """
 
 import numpy as np
@@ -17,7 +20,13 @@ from geofert.table.results import NORMAL_QUANTILE
 
 
 def times_factor(
-    result: pd.DataFrame, years: pd.Series, factor: pd.Series, error: pd.Series, persistence: float = 1.0
+    result: pd.DataFrame,
+    years: pd.Series,
+    factor: pd.Series,
+    error: pd.Series,
+    persistence: float = 1.0,
+    *,
+    is_bridged: bool = False,
 ) -> pd.DataFrame:
     """The result with ``tfr``, its limits, and any change and ``prob_above`` moved by the factor.
 
@@ -29,7 +38,7 @@ def times_factor(
         scaled["prob_above"] = chance_above(scaled, result["reference"])
     if "change" in result:
         rows = result.assign(year=years.to_numpy(), factor=factor.to_numpy(), error=error.to_numpy())
-        scaled = scaled.assign(**_change(rows, persistence))
+        scaled = scaled.assign(**_change(rows, persistence, is_bridged))
     return scaled
 
 
@@ -52,7 +61,7 @@ def chance_above(result: pd.DataFrame, reference: pd.Series) -> pd.Series:
     return ndtr(np.log(centre / reference) / spread)
 
 
-def _change(rows: pd.DataFrame, persistence: float) -> dict[str, pd.Series]:
+def _change(rows: pd.DataFrame, persistence: float, is_bridged: bool) -> dict[str, pd.Series]:
     now = rows.assign(variance=((rows["hi"] - rows["lo"]) / (2 * NORMAL_QUANTILE)) ** 2)
     first_year = now.loc[now["tfr"].notna(), "year"].min()
     of_first_year = now[(now["year"] == first_year) & now["tfr"].notna()]
@@ -64,6 +73,8 @@ def _change(rows: pd.DataFrame, persistence: float) -> dict[str, pd.Series]:
     first_headline = first["factor"] * (now["tfr"] - now["change"])
     error, first_error = headline * now["error"], first_headline * first["error"]
     correlation = persistence ** (now["year"] - first_year)
+    if is_bridged:
+        correlation *= np.minimum(now["error"] / first["error"], first["error"] / now["error"])
     added = (now["factor"] - first["factor"]) * (
         now["factor"] * now["variance"] - first["factor"] * first["variance"]
     )

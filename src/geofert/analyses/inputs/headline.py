@@ -67,5 +67,7 @@ def with_official_verdicts(
             reference=pooled.where(smoothed["tfr"].notna() & official_factor(frame).notna())
         )
     persistence = bundled_models()["japanese"].persistence
-    official = times_factor(smoothed, years, official_factor(frame), frame["basis_error"], persistence)
+    factor, error = official_factor(frame), frame["basis_error"]
+    is_bridged = "break_factor" in computed(frame)
+    official = times_factor(smoothed, years, factor, error, persistence, is_bridged=is_bridged)
     return official.assign(**smoothed[["tfr", "lo", "hi"]])

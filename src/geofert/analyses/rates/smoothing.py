@@ -10,6 +10,7 @@ import pandas as pd
 from geofert import smoothing
 from geofert.analyses.declaration import Column, Outcome, analysis
 from geofert.analyses.inputs import headline
+from geofert.analyses.inputs.basis import without_step
 from geofert.analyses.inputs.frames import span
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import in_japan
@@ -220,7 +221,7 @@ def smooth(
     links = graph_for(frame, frame.index[has_data(frame)], graph, islands)
     # Years borrow from each other, so the model must not see the step where the register changed.
     bridge = frame["break_factor"].fillna(1) if "break_factor" in computed(frame) else None
-    table = frame if bridge is None else frame.assign(exposure=frame["exposure"] / bridge)
+    table = frame if bridge is None else without_step(frame)
     result = smoothing.smooth(table, links, method, scale=scale, **options)
     if bridge is not None:
         result = times_factor(result, row_years(frame), 1 / bridge, 0 * bridge)
