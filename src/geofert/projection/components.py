@@ -132,6 +132,17 @@ class Step:
         after[..., 0] += events[:, None] * self.children_per_event
         return after, events
 
+    def cut_short(
+        self, before: np.ndarray, after: np.ndarray, measure: Fertility, years: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The people after only some ``years``, along a straight line, and their share of the events."""
+        between = before + (after - before) * years / STEP
+        part, whole = (
+            (self.fertility * measure.base(measure.women(before, end), self.schedule_year)).sum(axis=1)
+            for end in (between, after)
+        )
+        return between, years / STEP * ratio(part, whole, 1)
+
 
 def _dated(data: Any, name: str, base_year: int) -> Any:
     dated = on_year_index(data, name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from geofert.messages import InputError, Message, journal, require_choice
 from geofert.projection import components
 from geofert.projection.blend import intervals
 from geofert.projection.blend.childbearing import Scenario
-from geofert.projection.components import BLEND, MEASURES, OUTCOMES, ByYear, Fertility
+from geofert.projection.components import BLEND, MEASURES, OUTCOMES, ByYear, Fertility, ratio
 from geofert.projection.history import SEXES, STEP, History, require_comparable, with_unknown_ages
 from geofert.projection.plans import THIN, UPHEAVAL, Plan, Smoother, blended, repeated
 from geofert.spatial.links import GraphLike
@@ -35,7 +35,7 @@ class Projection(Result):
     Attributes
     ----------
     frame : DataFrame
-        A row for each area and ``year``: its ``population``, the ``births`` of the five years before,
+        A row for each area and ``year``: its ``population``, the ``births`` since the row before,
         ``children_0_4``, ``children_0_14`` and ``women_20_39``, each with the limits ``_lo`` and ``_hi``;
         and people by sex and age.
     adjusted : Series
@@ -126,6 +126,8 @@ def project(
     target_tfr: float | None = None,
     target_year: int | None = None,
     no_migration: bool = False,
+    yearly_births: pd.DataFrame | None = None,
+    headline: pd.DataFrame | None = None,
 ) -> Projection:
     """Project each area by sex and age, in steps of five years.
 
@@ -147,7 +149,7 @@ def project(
     base_year : int, optional
         By default the last year of ``population``.
     until : int, optional
-        The last year; by default 30 years on.
+        The last year; by default 30 years on. One between two steps is interpolated.
     standard : Series, dict, array or DataFrame, optional
         The national rates by age, which SBR needs. A frame has a row for each year.
     national_tfr : Series or dict, optional
@@ -166,6 +168,11 @@ def project(
         A scenario: each area's TFR moves in a straight line to this value by this year, and stays there.
     no_migration : bool, default False
         A scenario: cohorts change by deaths alone. A scenario has no intervals.
+    yearly_births : DataFrame, optional
+        Births for the default method to give, by code, with a column for each year of its first steps.
+    headline : DataFrame, optional
+        The basis of ``target_tfr``, by code: women by age, the ``exposure`` over which their births give a
+        TFR on that basis, and optionally the ``tfr`` to start from.
 
     Returns
     -------
@@ -195,14 +202,24 @@ def project(
     fertility = Fertility("sbr" if measure == BLEND else measure, history, list(ages), schedule)
     starts = np.arange(base_year, until, STEP)
     levels = _fertility_levels(tfr_path, fertility, starts)
+    yearly = None
     if measure == BLEND:
+        yearly = None if yearly_births is None else yearly_births.reindex(history.areas.index).to_numpy(float)
         plan = blended(
-            fertility, population, len(starts), graph=graph, smoother=smoother, scenario=scenario, level=level
+            fertility,
+            population,
+            levels,
+            graph=graph,
+            smoother=smoother,
+            scenario=scenario,
+            level=level,
+            yearly=yearly,
+            headline=headline,
         )
     else:
-        plan = repeated(fertility, base_year, len(starts), smoother)
+        plan = repeated(fertility, base_year, levels, smoother)
 
-    frame, is_capped = _follow(plan, base_year, levels, totals)
+    frame, is_capped = _follow(plan, base_year, until, totals, None if scenario else yearly)
     rules = plan.rules.assign(**{"growth capped": is_capped})
     if measure != BLEND:
         _note_rules(rules)
@@ -212,26 +229,32 @@ def project(
 
 
 def _follow(
-    plan: Plan, base_year: int, fertility_levels: np.ndarray, totals: pd.Series | None
+    plan: Plan, base_year: int, until: int, totals: pd.Series | None, yearly: np.ndarray | None
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The rows of the base year and of each step, and whether each area's growth was ever capped."""
     people = plan.measure.history.people[base_year]
     parts = [_rows(plan, base_year, 0, people, np.nan)]
     is_capped = np.zeros(len(people), dtype=bool)
-    for count, (step, level) in enumerate(zip(plan.steps, fertility_levels, strict=True), start=1):
-        year = base_year + count * STEP
-        after, events = replace(step, fertility=step.fertility * level).advance(people, plan.measure)
-        projected = after.sum(axis=(1, 2))
-        factor = np.ones(len(people))
+    for done, step in zip(range(0, until - base_year, STEP), plan.steps, strict=True):
+        years = min(STEP, until - base_year - done)
+        after, events = step.advance(people, plan.measure)
         if plan.fastest_growth:
             largest = plan.fastest_growth * people.sum(axis=(1, 2))
-            factor = np.minimum(components.ratio(largest, projected, 1), 1)
+            factor = np.minimum(ratio(largest, after.sum(axis=(1, 2)), 1), 1)
             is_capped |= factor < 1
-        if totals is not None:
-            factor *= _control_factor(totals, year, float(factor @ projected))
-        people = after * factor[:, None, None]
-        born = np.nan if plan.measure.name == "cwr" else events * factor  # CWR's events are children
-        parts.append(_rows(plan, year, count, people, born))
+            after, events = after * factor[:, None, None], events * factor
+        if years < STEP:
+            after, share = step.cut_short(people, after, plan.measure, years)
+            if yearly is not None and done < yearly.shape[1]:
+                known = yearly[:, done : done + STEP]
+                share = np.where(
+                    known.sum(axis=1) > 0, ratio(known[:, :years].sum(axis=1), known.sum(axis=1)), share
+                )
+            events = events * share
+        control = 1 if totals is None else _control_factor(totals, base_year + done + years, after.sum())
+        people = after * control
+        born = np.nan if plan.measure.name == "cwr" else events * control  # CWR's events are children
+        parts.append(_rows(plan, base_year, done + years, people, born))
     return pd.concat(parts), is_capped
 
 
@@ -241,14 +264,20 @@ def _span(population: pd.DataFrame, base_year: int | None, until: int | None) ->
         raise InputError("A projection needs two counts {step} years apart. Add a year column.", step=STEP)
     base_year = years[-1] if base_year is None else as_years([base_year], "base_year")[0]
     until = base_year + _USUAL_HORIZON if until is None else as_years([until], "until")[0]
-    if not 0 < until - base_year <= _LONGEST_HORIZON or (until - base_year) % STEP:
+    if not 0 < until - base_year <= _LONGEST_HORIZON:
         raise InputError(
-            "The projection moves in steps of {step} years from {base_year}, for up to {longest}. "
+            "The projection runs from {base_year} for up to {longest} years. "
             "End it in a year like {example}.",
-            step=STEP,
             base_year=base_year,
             longest=_LONGEST_HORIZON,
             example=base_year + _USUAL_HORIZON,
+        )
+    if part := (until - base_year) % STEP:
+        journal.note(
+            "{until} lies between two steps, so its people are interpolated, and its births are only those "
+            "since {since}.",
+            until=until,
+            since=until - part,
         )
     return base_year, until
 
@@ -281,15 +310,30 @@ def _note_rules(rules: pd.DataFrame) -> None:
     )
 
 
-def _rows(plan: Plan, year: int, steps: int, people: np.ndarray, births: np.ndarray | float) -> pd.DataFrame:
+def _half_widths(plan: Plan, projected: np.ndarray, years: int) -> np.ndarray:
+    """Between two steps, the variance runs in a straight line."""
+    if plan.half_widths is None:
+        return np.full(projected.shape, np.nan)
+    steps, part = divmod(years, STEP)
+    earlier = plan.half_widths(projected, steps)
+    if not part:
+        return earlier
+    return np.sqrt(earlier**2 + part / STEP * (plan.half_widths(projected, steps + 1) ** 2 - earlier**2))
+
+
+def _rows(
+    plan: Plan, base_year: int, years: int, people: np.ndarray, births: np.ndarray | float
+) -> pd.DataFrame:
     history = plan.measure.history
     projected = components.outcomes(people)
-    half_widths = plan.half_widths(projected, steps) if plan.half_widths else np.full(projected.shape, np.nan)
     values = dict(zip(OUTCOMES, projected.T, strict=True))
-    widths = dict(zip(OUTCOMES, half_widths.T, strict=True))
+    widths = dict(zip(OUTCOMES, _half_widths(plan, projected, years).T, strict=True))
     values["births"] = np.broadcast_to(births, len(people))
     widths["births"] = widths["children_0_4"]
-    columns: dict[str, object] = {"year": year}
+    if part := years % STEP:  # as uncertain as the whole step's children, if they were as few
+        of_fewer = _half_widths(plan, projected * part / STEP, years - part + STEP)
+        widths["births"] = of_fewer[:, OUTCOMES.index("children_0_4")]
+    columns: dict[str, object] = {"year": base_year + years}
     for name in ("population", "births", *OUTCOMES[1:]):
         low, high = intervals.limits(values[name], widths[name])
         columns |= {name: values[name], f"{name}_lo": low, f"{name}_hi": high}

@@ -256,7 +256,7 @@ def require_comparable(dated: Mapping[int | None, pd.DataFrame], first: int, las
 
 def with_unknown_ages(population: pd.DataFrame) -> pd.DataFrame:
     """The table with those who are in no age group spread over the groups, by sex where that is known."""
-    spread = pd.DataFrame(population).copy()
+    spread = population.copy()
     groups = columns.names_by_age(spread, *SEXES)
     for name in groups:
         spread[name] = columns.counts(spread, name)

@@ -47,7 +47,7 @@ class Plan(NamedTuple):
     half_widths: Callable[[np.ndarray, int], np.ndarray] | None = None  # of the outcomes after so many steps
 
 
-def repeated(measure: Fertility, base_year: int, count: int, smoother: Smoother | None) -> Plan:
+def repeated(measure: Fertility, base_year: int, levels: np.ndarray, smoother: Smoother | None) -> Plan:
     """The paper's way: the last five years, again and again."""
     history = measure.history
     start = base_year - STEP
@@ -83,7 +83,8 @@ def repeated(measure: Fertility, base_year: int, count: int, smoother: Smoother 
     is_thin = (cohorts(before) < THIN).any(axis=(1, 2)) | (women < THIN).any(axis=1) | (born < THIN)
     rules = pd.DataFrame({"thin cohorts": is_thin, "upheaval": had_upheaval}, history.areas.index)
     journal.note("The paper's measures have no intervals. The default method, blend, has.")
-    return Plan(measure, [step] * count, rules, fastest_growth=UPHEAVAL * max(growth, 1))
+    steps = [replace(step, fertility=fertility * level) for level in levels]
+    return Plan(measure, steps, rules, fastest_growth=UPHEAVAL * max(growth, 1))
 
 
 def _steadied(
@@ -103,12 +104,14 @@ def _steadied(
 def blended(
     measure: Fertility,
     population: pd.DataFrame,
-    count: int,
+    levels: np.ndarray,
     *,
     graph: GraphLike | None,
     smoother: Smoother | None,
     scenario: Scenario,
     level: int,
+    yearly: np.ndarray | None,
+    headline: pd.DataFrame | None,
 ) -> Plan:
     """The default method, from every period that the table offers."""
     history = measure.history
@@ -123,12 +126,29 @@ def blended(
     peers = Peers(regions_of(history.areas), links)
     evidence = counts if smoother is None else _smoothed_children(counts, schedules, history.areas, smoother)
     blend = Blend.of(evidence, schedules, peers)._replace(people=history.people[counts.base_year])
-    steps = as_steps(blend, count, measure, counts.base_year)
+    steps = as_steps(blend, levels, measure, counts.base_year, yearly)
     is_empty = ~blend.people.any(axis=(1, 2))
     rules = pd.DataFrame({"upheaval": blend.predictors.had_upheaval | is_empty}, history.areas.index)
+    before, after = (people.sum(axis=(1, 2)) for people in history.ends(counts.starts[0]))
+    is_booming = blend.predictors.had_upheaval & (after * before.sum() > before * after.sum())
+    if is_booming.any():
+        journal.warn(
+            "{areas} grew too fast in the last five years for that to go on, so their people and births are "
+            "projected mostly from areas like them. If building goes on, expect more.",
+            areas=area_names(history.areas, is_booming),
+        )
     if scenario:
         journal.note("This is a scenario, not a forecast, and has no intervals: {what}.", what=scenario)
-        return Plan(measure, scenario.applied(steps, blend, measure, counts.base_year), rules)
+        steps, is_above = scenario.applied(steps, blend, measure, counts.base_year, headline)
+        if headline is not None and "tfr" in headline and is_above.any():
+            rules["target above trend"] = is_above
+            journal.warn(
+                "In {areas} the target is below today's TFR, but without it the TFR is projected to fall "
+                "further still. So the scenario has fewer births than today's TFR would give, and more than "
+                "the projection. The column adjusted flags them.",
+                areas=area_names(history.areas, is_above),
+            )
+        return Plan(measure, steps, rules)
     past = intervals.usable(list(intervals.trials(counts, schedules, peers)))
     return Plan(measure, steps, rules, half_widths=partial(intervals.half_widths, blend, past, level))
 

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from geofert.analyses.declaration import Column, Command, Job, Layer, Outcome, analysis
-from geofert.analyses.future.forecast_base import Start, start_of
+from geofert.analyses.future import counterparts
+from geofert.analyses.future.forecast_base import Start, date_of, standardizing, start_of
 from geofert.analyses.future.forecast_totals import BirthsOfSelection, from_fertility, given_births
 from geofert.analyses.inputs.censuses import YearlyPath, areas_of
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice, describe, in_japan
 from geofert.analyses.options import INPUT, LEVEL, NEIGHBOURS, OUTPUT, STANDARDIZING, Option, group, only
 from geofert.messages import InputError, Message, journal
-from geofert.projection.yearly.births import births_by_area
+from geofert.projection.history import with_unknown_ages
+from geofert.projection.yearly.births import Totals, births_by_area
 from geofert.projection.yearly.constants import FITTED, Constants
-from geofert.projection.yearly.shares import shares
-from geofert.table.columns import area_names, latest_year, numbers, years_of
+from geofert.projection.yearly.reconciliation import BlendBirths, reconciled
+from geofert.projection.yearly.shares import Shares, shares
+from geofert.table.alignment import coded_table
+from geofert.table.columns import area_names, latest_year, numbers, split_years, years_of
 from geofert.tracking import Entry
 
 _MOST_YEARS = 10
@@ -33,6 +39,10 @@ FORECASTING = group(
     Option("national_tfr", "A table of year and tfr for fertility to follow.", Path),
     Option("national_births", "A table of year and births for the areas to add up to.", Path),
     LEVEL,
+    Option(
+        "people", "The counts at their own dates, as read_censuses gives them; by default the frame's.", None
+    ),
+    counterparts.ALONE,
 )
 COLUMNS = [
     Column(
@@ -59,6 +69,31 @@ def _check(years: int, level: int, national_tfr: object, national_births: object
         raise InputError("Give either --national-tfr or --national-births: each fixes the total of births.")
 
 
+def expected(
+    start: Start,
+    years: int,
+    national_tfr: YearlyPath | None,
+    national_births: YearlyPath | BirthsOfSelection | None,
+    constants: Constants,
+    blend: BlendBirths | None,
+) -> tuple[Shares, Totals]:
+    """Each year's shares and total, reconciled with the ``blend`` if there is one."""
+    reach = max(years, blend.last_horizon) if blend else years
+    by_horizon, inflow = shares(start.base, reach, constants)
+    factors = np.ones(reach)
+    if blend:
+        with counterparts.quietly():
+            own = from_fertility(None, start, reach, constants).births
+        by_horizon, factors = reconciled(by_horizon, own, blend)
+    of_areas = Shares(by_horizon.iloc[:, :years], inflow)
+    if national_births is not None:
+        return of_areas, given_births(national_births, start, of_areas.by_horizon)
+    totals = from_fertility(national_tfr, start, years, constants)
+    if national_tfr is None:
+        totals = totals._replace(births=totals.births * factors[:years])
+    return of_areas, totals
+
+
 def births_ahead(
     start: Start,
     years: int,
@@ -66,13 +101,10 @@ def births_ahead(
     national_tfr: YearlyPath | None = None,
     national_births: YearlyPath | BirthsOfSelection | None = None,
     constants: Constants = FITTED,
+    blend: BlendBirths | None = None,
 ) -> pd.DataFrame:
     """``year`` and the births with their limits, for the areas that have data."""
-    of_areas = shares(start.base, years, constants)
-    if national_births is None:
-        totals = from_fertility(national_tfr, start, years, constants)
-    else:
-        totals = given_births(national_births, start, of_areas.by_horizon)
+    of_areas, totals = expected(start, years, national_tfr, national_births, constants, blend)
     if national_tfr is not None or national_births is not None:
         journal.note(
             "All areas together are forecast {basis}. The intervals take that as certain.", basis=totals.basis
@@ -87,7 +119,7 @@ def births_ahead(
     return rows.assign(year=start.year + rows["horizon"])[["year", *_BIRTHS]]
 
 
-def _constants(frame: pd.DataFrame) -> Constants:
+def constants_for(frame: pd.DataFrame) -> Constants:
     """The drift of the TFR is Japan's own: it made the forecasts of Ohio's counties worse."""
     if in_japan(frame):
         return FITTED
@@ -133,9 +165,27 @@ def _summary(rows: pd.DataFrame, entry: Entry) -> None:
     journal.summarise("forecast_tables", by_year.reset_index().to_string(index=False, float_format="%.0f"))
 
 
+def _as_for_project(job: Job, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The table and the counts that ``project`` makes of the same files, if it can project them."""
+    with suppress(InputError), counterparts.quietly():
+        people, births = job.read_censuses(year=None, need_map=True)
+        if births is None or not counterparts.are_yearly(births):
+            return frame, None
+        if "year" in job.given(INPUT):
+            end = date_of(frame, "date_of_births") + 0.5
+            days = {year: date_of(rows, "date_of_women") for year, rows in split_years(people).items()}
+            people = people[people["year"].map(days) <= end]
+            births = births[births["year"] <= years_of(frame)[-1]]
+        if counterparts.can_be_projected(people):
+            return journal.Journal.of(frame).attach(counterparts.table_of(people, births)), people
+    return frame, None
+
+
 def _command(job: Job) -> None:
-    frame = job.read()
-    arguments = job.arguments(forecast, frame)
+    frame, people = job.read(), None
+    if not job.given(FORECASTING).get("alone"):
+        frame, people = _as_for_project(job, frame)
+    arguments = job.arguments(forecast, frame) | {"people": people, "alone": people is None}
     if "national_births" in arguments:
         arguments["national_births"] = BirthsOfSelection(arguments["national_births"], job.keep(frame).index)
     job.progress(Message("Forecasting"))
@@ -174,11 +224,14 @@ def forecast(
     standard: StandardChoice | None = None,
     ages: AgeRange | None = None,
     graph: Neighbours | None = None,
+    people: pd.DataFrame | None = None,
+    alone: bool = False,
 ) -> Outcome:
     """Forecast each area's births for each year after the table's last.
 
     Women are moved on by cohort, and bear children at the smoothed TFR. In Japan that drifts toward its
-    region's. The frame's own standard and smoothed TFR are used if it has them.
+    region's. The frame's own standard and smoothed TFR are used if it has them. If there are counts of both
+    sexes five years apart, the births are reconciled with those of :meth:`project`.
 
     Parameters
     ----------
@@ -198,8 +251,21 @@ def forecast(
     [2022, 2023, 2024]
     """
     _check(years, level, national_tfr, national_births)
-    start = start_of(frame, standard, ages, graph)
-    ahead = births_ahead(start, years, level, national_tfr, national_births, _constants(frame))
+    counts = (
+        counterparts.people_in(frame) if people is None else coded_table(people, Message("the population"))
+    )
+    has_counterpart = not alone and counterparts.can_be_projected(counts)
+    start = start_of(with_unknown_ages(frame) if has_counterpart else frame, standard, ages, graph)
+    blend = None
+    if has_counterpart:
+        try:
+            blend = counterparts.blend_births(
+                start, counts, graph=graph, **standardizing(frame, standard, ages)
+            )
+            counterparts.report_reconciled(start, counts)
+        except InputError as error:
+            counterparts.report_unreconciled(error)
+    ahead = births_ahead(start, years, level, national_tfr, national_births, constants_for(frame), blend)
 
     areas = areas_of(frame, with_year=True)
     _warn_of_former_areas(areas, frame, start.year)
@@ -211,6 +277,10 @@ def forecast(
     columns = births.assign(**changes, base_births=base, births_change_since=start.year, interval_level=level)
 
     paths = {"national_tfr": national_tfr is not None, "national_births": national_births is not None}
-    journal.remember(forecast={"years": years, "level": level, **paths})
-    settled = {**paths, "standard": None if standard is None else describe(standard)}
+    journal.remember(forecast={"years": years, "level": level, "reconciled": blend is not None, **paths})
+    settled = {
+        **paths,
+        "people": people is not None,
+        "standard": None if standard is None else describe(standard),
+    }
     return Outcome(columns.set_axis(rows.index), settled, rows)

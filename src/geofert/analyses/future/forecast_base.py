@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from inspect import unwrap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,12 +33,16 @@ _FEWEST_FOR_JUMP = 200  # women; fewer may change that much by chance
 
 
 class Start(NamedTuple):
-    """The base ``year``, its ``rows`` that have data, and the ``tfr`` of all areas by date."""
+    """The base ``year``, its ``rows`` that have data, the ``tfr`` of all areas by date, and all ``births``.
+
+    Those are as counted, with a column for each year.
+    """
 
     year: int
     rows: pd.DataFrame
     base: Base
     tfr: pd.Series
+    births: pd.DataFrame
 
 
 def start_of(
@@ -48,7 +52,7 @@ def start_of(
     table = _since_last_break(_up_to_last_births(frame))
     year = columns.years_of(table)[-1]
     # The bare computation, so that its warnings are recorded as the forecast's.
-    raw = unwrap(indirect_tfr)(table, **_standardizing(frame, standard, ages))
+    raw = unwrap(indirect_tfr)(table, **standardizing(frame, standard, ages))
     rates = resolve(raw.settled["standard"], table, year, raw.settled["ages"])
     own = _own_smoothing(table) if graph is None else None
     table = table.assign(**raw.columns.filter(["exposure", "basis_factor"]))
@@ -72,7 +76,8 @@ def start_of(
     regions = pd.Series(columns.regions_of(rows), rows.index)
     base = Base(smoothed["births"], smoothed["error"], regions, _women(rows), pattern, earlier, span)
     _report_evidence(base, rows)
-    return Start(year, rows, base, _tfr_by_date(record, rows))
+    births = {when: columns.counts(part, "births") for when, part in columns.split_years(table).items()}
+    return Start(year, rows, base, _tfr_by_date(record, rows), pd.DataFrame(births))
 
 
 def _up_to_last_births(frame: pd.DataFrame) -> pd.DataFrame:
@@ -113,9 +118,9 @@ def _since_last_break(table: pd.DataFrame) -> pd.DataFrame:
     return table[columns.numbers(table, "year") > others[-1]]
 
 
-def _standardizing(
+def standardizing(
     frame: pd.DataFrame, standard: StandardChoice | None, ages: AgeRange | None
-) -> dict[str, object]:
+) -> dict[str, Any]:
     """As given, else as for the frame's raw TFR."""
     raw = entries(frame).get("indirect_tfr")
     if standard is not None or raw is None or not raw.repeatable:
@@ -188,7 +193,7 @@ def _smoothed(table: pd.DataFrame, graph: Neighbours | None) -> pd.DataFrame:
     return _births_and_error(latest["exposure"], fit["tfr"], fit["lo"], fit["hi"])
 
 
-def _date(rows: pd.DataFrame, name: str) -> float:
+def date_of(rows: pd.DataFrame, name: str) -> float:
     """When most rows' births or women are dated; by default in the middle of their year."""
     stated = columns.numbers(rows, name).dropna() if name in rows else []
     return float(np.median(stated)) if len(stated) else columns.years_of(rows)[0] + 0.5
@@ -198,7 +203,7 @@ def _comparable_years(table: pd.DataFrame, rows: pd.DataFrame, ages: list[int]) 
     """The earlier years that have a count of their own, as near to their births as the base year's is."""
 
     def lag(part: pd.DataFrame) -> float:
-        return _date(part, "date_of_women") - _date(part, "date_of_births")
+        return date_of(part, "date_of_women") - date_of(part, "date_of_births")
 
     record = []
     unused = []
@@ -222,7 +227,7 @@ def _earlier_women(
     record: list[pd.DataFrame], rows: pd.DataFrame, ages: list[int]
 ) -> tuple[pd.DataFrame | None, float]:
     """The count that lies nearest to five years before the base year's, and that distance."""
-    spans = np.array([_date(rows, "date_of_women") - _date(part, "date_of_women") for part in record])
+    spans = np.array([date_of(rows, "date_of_women") - date_of(part, "date_of_women") for part in record])
     if not (spans > 0).any():
         return None, 0.0
     nearest = int(np.argmin(np.where(spans > 0, np.abs(spans - STEP), np.inf)))
@@ -253,7 +258,7 @@ def _tfr_by_date(record: list[pd.DataFrame], rows: pd.DataFrame) -> pd.Series:
 
     shared = [(part, rows.loc[part.index]) for part in [*record, rows]]
     tfr = {
-        _date(part, "date_of_births"): pooled(part) / pooled(same) * pooled(rows)
+        date_of(part, "date_of_births"): pooled(part) / pooled(same) * pooled(rows)
         for part, same in shared
         if pooled(same) > 0
     }
@@ -289,7 +294,7 @@ def _report_evidence(base: Base, rows: pd.DataFrame) -> None:
             "come of age are inferred from the youngest women.",
             areas=columns.area_names(rows, is_partial),
         )
-    if abs(_date(rows, "date_of_births") % 1 - 0.5) > 0.1:
+    if abs(date_of(rows, "date_of_births") % 1 - 0.5) > 0.1:
         journal.note(
             "The base year's births are not of a calendar year, and each forecast year runs like it."
         )

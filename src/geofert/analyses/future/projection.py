@@ -3,21 +3,40 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geofert import projection, smoothing
 from geofert.analyses.declaration import Column, Command, Job, Layer, Outcome, analysis
+from geofert.analyses.future import counterparts
+from geofert.analyses.future.forecast import constants_for, expected
+from geofert.analyses.future.forecast_base import Start, date_of, standardizing, start_of
 from geofert.analyses.inputs import standards
+from geofert.analyses.inputs.basis import correction
 from geofert.analyses.inputs.censuses import YearlyPath, along_years, areas_of, evacuated, neighbours_of
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice
 from geofert.analyses.options import INPUT, LEVEL, NEIGHBOURS, OUTPUT, STANDARDIZING, Option, group, only
-from geofert.messages import Message, Topic, journal, listing
+from geofert.messages import InputError, Message, ModelError, Topic, journal, listing, require_choice
 from geofert.projection.blend.childbearing import Scenario
-from geofert.projection.components import BLEND
-from geofert.table.columns import AgeGroup, age_labels, ages_of, counts, divide, is_count, latest_year, total
+from geofert.projection.components import BLEND, national_path
+from geofert.projection.history import with_unknown_ages
+from geofert.table.alignment import coded_table
+from geofert.table.columns import (
+    AgeGroup,
+    age_labels,
+    ages_of,
+    counts,
+    divide,
+    is_count,
+    latest_year,
+    numbers,
+    total,
+    years_of,
+)
+from geofert.table.values import as_years
 from geofert.tracking import Entry, beside
 
 PROJECTING = group(
@@ -29,14 +48,17 @@ PROJECTING = group(
         choices=("sbr", "cwr", "gfr", "asbr", "blend"),
     ),
     Option("base_year", "The year to project from; by default the last.", None),
-    Option("until", "The last year; by default 30 years on.", int),
+    Option("until", "The last year, which may be any; by default 30 years on.", int),
     Option("national_tfr", "A table of year and tfr for fertility to follow.", Path),
     Option("national_population", "A table of year and population to scale the areas to.", Path),
     Option("smooth", "Smooth the base period's fertility.", bool),
     LEVEL,
-    Option("target_tfr", "A scenario: each area's TFR reaches this value by the target year.", float),
+    Option(
+        "target_tfr", "A scenario: each area's headline TFR reaches this value by the target year.", float
+    ),
     Option("target_year", "The year by which the target TFR is reached.", int),
     Option("no_migration", "A scenario: nobody moves in or out, on balance.", bool),
+    counterparts.ALONE,
 )
 COLUMNS = [
     Column(
@@ -48,6 +70,7 @@ COLUMNS = [
     ),
     Column("base_population", "Population in the base year", "基準年の人口"),
     Column("population_change_since", "Base year", "基準年"),
+    Column("births_since", "Births are those since", "出生数の期間の起点年"),
     Column("share_0_14", "Projected share aged 0–14", "0～14歳割合（推計）", map="quantiles"),
     Column("share_65_plus", "Projected share aged 65 and over", "65歳以上割合（推計）", map="quantiles"),
     Column("adjusted", "Rules and cautions", "適用した補正と注意"),
@@ -103,6 +126,84 @@ def _share(rows: pd.DataFrame, first: int, end: float) -> pd.Series:
     return divide(total(rows, "women", ages) + total(rows, "men", ages), rows["population"])
 
 
+class _Forecast(NamedTuple):
+    """Its ``start``, the births of the ``base_period``, and the reconciled ones of each year after that."""
+
+    start: Start
+    base_period: pd.DataFrame
+    yearly: pd.DataFrame
+
+
+def _forecast(
+    frame: pd.DataFrame,
+    births: pd.DataFrame | None,
+    base_year: int | None,
+    national_tfr: YearlyPath | None,
+    standard: StandardChoice,
+    ages: AgeRange | None,
+    graph: Neighbours | None,
+) -> _Forecast | None:
+    """The forecast from the same counts and births, if they allow one."""
+    born = frame if births is None else coded_table(births, Message("the births"))
+    if not counterparts.are_yearly(born) or not years_of(frame):
+        return None
+    base_year = years_of(frame)[-1] if base_year is None else as_years([base_year], "base_year")[0]
+    people, born = counterparts.known_in(base_year, frame, born)
+    if base_year not in years_of(people) or not counterparts.can_be_projected(people):
+        return None
+    path = national_path(along_years(national_tfr, "tfr"), "national_tfr", base_year)
+    try:
+        with counterparts.quietly():
+            table = with_unknown_ages(people if births is None else counterparts.table_of(people, born))
+        is_default = isinstance(standard, str) and standard == "national"
+        chosen = standardizing(table, None if is_default else standard, ages)
+        start = start_of(table, graph=graph, **chosen)
+        blend = counterparts.blend_births(start, people, graph=graph, **chosen)
+        last = start.year + blend.last_horizon
+        if path is not None and path.index[-1] < last:  # a projection's path stays level after its end
+            path = pd.concat([path, pd.Series({last: path.iloc[-1]})])
+        shares, totals = expected(start, blend.last_horizon, path, None, constants_for(table), blend)
+    except (InputError, ModelError) as error:
+        counterparts.report_unreconciled(error)
+        return None
+    counterparts.report_reconciled(start, people)
+    journal.note("For those ten years, all areas together are forecast {basis}.", basis=totals.basis)
+    ahead = (shares.by_horizon * totals.births).rename(columns=lambda horizon: start.year + horizon)
+    # A year of the first step may already have been counted.
+    yearly = start.births.join(ahead, how="right").reindex(
+        columns=range(start.year + blend.lag + 1, last + 1)
+    )
+    yearly = yearly.interpolate(axis=1, limit_direction="both")
+    return _Forecast(start, counterparts.births_of_base_period(start, people), yearly)
+
+
+def _headline(frame: pd.DataFrame, base_year: int | None, start: Start | None) -> pd.DataFrame | None:
+    """Women, their exposure on the headline's basis and, if there are yearly births, the headline itself."""
+    if start:
+        rows = start.rows
+    else:
+        rows = latest_year(frame if base_year is None else frame[numbers(frame, "year") <= base_year])
+        rows = rows.assign(births=np.nan, exposure=1.0)
+        journal.note(
+            "Without a forecast from yearly births there is no headline, so each area's TFR starts from that "
+            "which its children aged 0-4 imply."
+        )
+    # A step's women are those of the middle of its births, so they need not be carried to another date.
+    at_count = rows.assign(date_of_births=date_of(rows, "date_of_women")) if years_of(rows) else rows
+    factors = correction(at_count, rows["exposure"], is_required=False)
+    if "basis_factor" in factors:
+        journal.note(
+            "The target is on the basis of tfr_comparable and of the official TFR. "
+            "For one of the register's women as counted, give --basis counted."
+        )
+    elif not start:
+        return None
+    headline = rows.filter(regex="^women_").assign(exposure=rows["exposure"] / factors.get("basis_factor", 1))
+    if start:
+        headline["tfr"] = start.base.births / rows["exposure"] * rows.get("basis_factor", 1)
+    return headline
+
+
 def _summary(rows: pd.DataFrame, entry: Entry) -> None:
     if {"year", "population", "births", "adjusted"} <= set(rows):
         adjusted = rows["adjusted"][~rows.index.duplicated()]
@@ -127,7 +228,7 @@ _COMMAND = Command(
     "Project by sex and age from two or more counts five years apart, with intervals.\n\n"
     "--year is the base year; by default the last.",
     _command,
-    [*INPUT, *PROJECTING, *only(STANDARDIZING, "standard", "ages"), *OUTPUT],
+    [*INPUT, *PROJECTING, *only(STANDARDIZING, "standard", "ages", "basis"), *OUTPUT],
     leading=["measure", "until", "target_tfr", "target_year", "no_migration"],
     shown="projection",
 )
@@ -160,8 +261,13 @@ def project(
     target_year: int | None = None,
     no_migration: bool = False,
     ages: AgeRange | None = None,
+    basis: str = "comparable",
+    alone: bool = False,
 ) -> Outcome:
     """Project the people of :func:`geofert.read_censuses` by sex and age, in steps of five years.
+
+    With births by single year, given or in the frame, the default method's births are reconciled with those
+    of :meth:`forecast`.
 
     Parameters
     ----------
@@ -170,7 +276,8 @@ def project(
     Returns
     -------
     GeoDataFrame
-        A row for each area and projected year, with its people, ``births`` and ``population_change``.
+        A row for each area and projected year, with its people and ``population_change``, and its ``births``
+        from the year ``births_since``.
         ``population``, ``births``, ``children_0_4``, ``children_0_14`` and ``women_20_39`` have the limits
         ``_lo`` and ``_hi``, which are missing for a scenario and for the paper's measures.
 
@@ -189,9 +296,16 @@ def project(
         links = graph_for(areas, table.index[table["exposure"] > 0], graph)
         return smoothing.smooth(table, links)["tfr"]
 
+    require_choice("basis", basis, ("counted", "official", "comparable"))
+    is_as_counted = target_tfr is not None and basis == "counted"
+    forecast = headline = None
+    if measure == BLEND and not alone and not is_as_counted:
+        forecast = _forecast(frame, births, base_year, national_tfr, standard, ages, graph)
+    if target_tfr is not None and not is_as_counted:
+        headline = _headline(frame, base_year, forecast.start if forecast else None)
     result = projection.project(
         frame,
-        births,
+        forecast.base_period if forecast else births,
         measure=measure,
         base_year=base_year,
         until=until,
@@ -205,6 +319,8 @@ def project(
         target_tfr=target_tfr,
         target_year=target_year,
         no_migration=no_migration,
+        yearly_births=forecast.yearly if forecast else None,
+        headline=headline,
     )
     is_controlled = national_population is not None
     scenario = Scenario(target_tfr, target_year, no_migration)
@@ -212,7 +328,7 @@ def project(
         journal.remember(scenario=str(scenario))
         journal.summarise("scenario", "A scenario, not a forecast: {scenario}.", scenario=scenario)
     settings = {"measure": measure, "until": until, "smooth": smooth, "controlled": is_controlled}
-    journal.remember(projection=settings)
+    journal.remember(projection=settings | {"reconciled": forecast is not None})
 
     years = np.sort(result.frame["year"].unique())
     order = pd.MultiIndex.from_product([areas.index, years], names=["code", "year"])
@@ -225,6 +341,7 @@ def project(
         "base_population": base,
         "population_change": divide(people["population"], base),
         "population_change_since": years[0],
+        "births_since": people["year"].map(dict(zip(years[1:], years, strict=False))),
         "share_0_14": _share(people, 0, 15),
         "share_65_plus": _share(people, 65, np.inf),
         "adjusted": _with_evacuation(result.adjusted, frame).reindex(people.index),

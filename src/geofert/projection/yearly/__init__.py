@@ -4,5 +4,6 @@ They are not public: ``.fertility.forecast()`` is their front. In reading order:
 
 - ``shares``: each area's women moved on by cohort, times its TFR.
 - ``births``: the total, and each area's births with their limits.
-- ``constants``: what was fitted. The constants in the other two files are set by hand.
+- ``reconciliation``: both combined with the blend's, so that forecast and projection agree.
+- ``constants``: what was fitted. The constants in the other files are set by hand.
 """
