@@ -1,6 +1,7 @@
 """The register's record as a forecaster had it in each past year, and the births that followed."""
 
 import warnings
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
@@ -44,6 +45,11 @@ class Record:
             self.cache.mkdir(parents=True, exist_ok=True)
             frame.to_pickle(kept)
         return pd.read_pickle(kept)
+
+    def censuses(self, editions: Iterable[int]) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The people and births of these editions, each at their own dates."""
+        files = [path for edition in editions for path in self._workbooks(edition)]
+        return geofert.read_censuses(*files, crosswalk=self.data / "other" / "municipality_converter_jp.csv")
 
     @cached_property
     def births(self) -> pd.DataFrame:

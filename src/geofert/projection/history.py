@@ -261,6 +261,7 @@ def with_unknown_ages(population: pd.DataFrame) -> pd.DataFrame:
     for name in groups:
         spread[name] = columns.counts(spread, name)
     known = spread[groups].sum(axis=1)
+    infants = spread.filter([f"{sex}_0_4" for sex in SEXES]).sum(axis=1)
     for sex in SEXES:
         if f"{sex}_unknown" in spread:
             _add(spread, columns.names_by_age(spread, sex), columns.counts(spread, f"{sex}_unknown"))
@@ -278,6 +279,9 @@ def with_unknown_ages(population: pd.DataFrame) -> pd.DataFrame:
                 share=_MOST_UNKNOWN,
                 areas=columns.area_names(spread, left_out),
             )
+    if "children_0_4" in spread:
+        more = spread.filter([f"{sex}_0_4" for sex in SEXES]).sum(axis=1) - infants
+        spread["children_0_4"] = columns.counts(spread, "children_0_4") + more
     added = spread[groups].sum(axis=1) - known
     if added.sum() >= 1:
         by_year = added.groupby(columns.numbers(spread, "year").to_numpy()).sum()

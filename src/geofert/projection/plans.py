@@ -134,7 +134,7 @@ def blended(
     if is_booming.any():
         journal.warn(
             "{areas} grew too fast in the last five years for that to go on, so their people and births are "
-            "projected mostly from areas like them. If building goes on, expect more.",
+            "projected mostly from areas like them. If it does go on, expect more.",
             areas=area_names(history.areas, is_booming),
         )
     if scenario:

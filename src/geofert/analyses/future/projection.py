@@ -23,7 +23,7 @@ from geofert.messages import InputError, Message, ModelError, Topic, journal, li
 from geofert.projection.blend.childbearing import Scenario
 from geofert.projection.components import BLEND, national_path
 from geofert.projection.history import with_unknown_ages
-from geofert.table.alignment import coded_table
+from geofert.table.alignment import coded_table, has_shapes
 from geofert.table.columns import (
     AgeGroup,
     age_labels,
@@ -149,6 +149,8 @@ def _forecast(
         return None
     base_year = years_of(frame)[-1] if base_year is None else as_years([base_year], "base_year")[0]
     people, born = counterparts.known_in(base_year, frame, born)
+    if has_shapes(people) and people.geometry.notna().any():  # a forecast reads only the areas of the map
+        people = people[people.geometry.notna()]
     if base_year not in years_of(people) or not counterparts.can_be_projected(people):
         return None
     path = national_path(along_years(national_tfr, "tfr"), "national_tfr", base_year)
