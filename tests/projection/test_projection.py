@@ -166,7 +166,7 @@ def test_refusals(censuses):
     people, _ = censuses
     with pytest.raises(InputError, match="GFR cannot be used because there are no births"):
         project(people, measure="gfr")
-    with pytest.raises(InputError, match="steps of 5 years from 2020"):
-        project(people, until=2033)
+    with pytest.raises(InputError, match="runs from 2020 for up to 100"):
+        project(people, until=2020)
     with pytest.raises(InputError, match="men_10_14"):
         project(people.drop(columns="men_10_14"))

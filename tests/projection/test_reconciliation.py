@@ -23,7 +23,7 @@ def wide(rows, column="births"):
 
 
 def written(path):
-    return pd.read_csv(path, dtype={"code": str}, index_col="code")
+    return pd.read_csv(path, dtype={"code": str, "adjusted": str}, index_col="code")
 
 
 def assert_same_births(forecast, projection, first_year, base_year, rtol=1e-6):

@@ -177,7 +177,9 @@ def _as_for_project(job: Job, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Dat
             people = people[people["year"].map(days) <= end]
             births = births[births["year"] <= years_of(frame)[-1]]
         if counterparts.can_be_projected(people):
-            return journal.Journal.of(frame).attach(counterparts.table_of(people, births)), people
+            table = counterparts.table_of(people, births)
+            if years_of(table)[-1:] == years_of(frame)[-1:]:
+                return journal.Journal.of(frame).attach(table), people
     return frame, None
 
 
@@ -262,7 +264,8 @@ def forecast(
             blend = counterparts.blend_births(
                 start, counts, graph=graph, **standardizing(frame, standard, ages)
             )
-            counterparts.report_reconciled(start, counts)
+            if national_births is None:  # which a projection cannot follow
+                counterparts.report_reconciled(start, counts)
         except InputError as error:
             counterparts.report_unreconciled(error)
     ahead = births_ahead(start, years, level, national_tfr, national_births, constants_for(frame), blend)

@@ -32,7 +32,7 @@ from geofert.table.columns import (
     divide,
     is_count,
     latest_year,
-    numbers,
+    split_years,
     total,
     years_of,
 )
@@ -127,10 +127,10 @@ def _share(rows: pd.DataFrame, first: int, end: float) -> pd.Series:
 
 
 class _Forecast(NamedTuple):
-    """Its ``start``, the births of the ``base_period``, and the reconciled ones of each year after that."""
+    """Its ``start``, the ``people``, and the reconciled births of each year after their last count."""
 
     start: Start
-    base_period: pd.DataFrame
+    people: pd.DataFrame
     yearly: pd.DataFrame
 
 
@@ -168,15 +168,14 @@ def _forecast(
     except (InputError, ModelError) as error:
         counterparts.report_unreconciled(error)
         return None
-    counterparts.report_reconciled(start, people)
-    journal.note("For those ten years, all areas together are forecast {basis}.", basis=totals.basis)
+    journal.note("For the first ten years, all areas together are forecast {basis}.", basis=totals.basis)
     ahead = (shares.by_horizon * totals.births).rename(columns=lambda horizon: start.year + horizon)
     # A year of the first step may already have been counted.
     yearly = start.births.join(ahead, how="right").reindex(
         columns=range(start.year + blend.lag + 1, last + 1)
     )
     yearly = yearly.interpolate(axis=1, limit_direction="both")
-    return _Forecast(start, counterparts.births_of_base_period(start, people), yearly)
+    return _Forecast(start, people, yearly)
 
 
 def _headline(frame: pd.DataFrame, base_year: int | None, start: Start | None) -> pd.DataFrame | None:
@@ -184,7 +183,7 @@ def _headline(frame: pd.DataFrame, base_year: int | None, start: Start | None) -
     if start:
         rows = start.rows
     else:
-        rows = latest_year(frame if base_year is None else frame[numbers(frame, "year") <= base_year])
+        rows = split_years(frame).get(base_year, latest_year(frame))
         rows = rows.assign(births=np.nan, exposure=1.0)
         journal.note(
             "Without a forecast from yearly births there is no headline, so each area's TFR starts from that "
@@ -307,7 +306,7 @@ def project(
         headline = _headline(frame, base_year, forecast.start if forecast else None)
     result = projection.project(
         frame,
-        forecast.base_period if forecast else births,
+        counterparts.births_of_base_period(forecast.start, forecast.people) if forecast else births,
         measure=measure,
         base_year=base_year,
         until=until,
@@ -326,6 +325,8 @@ def project(
     )
     is_controlled = national_population is not None
     scenario = Scenario(target_tfr, target_year, no_migration)
+    if forecast and not scenario and not is_controlled:
+        counterparts.report_reconciled(forecast.start, forecast.people)
     if scenario:
         journal.remember(scenario=str(scenario))
         journal.summarise("scenario", "A scenario, not a forecast: {scenario}.", scenario=scenario)
