@@ -97,11 +97,19 @@ class Contents:
             )
         return replace(self, layers=layers)
 
+    @property
+    def ends_between_steps(self) -> bool:
+        """Whether a projection's last births are of fewer than five years."""
+        rows = self.known("projection")
+        return "births_since" in rows and bool((rows["year"] - rows["births_since"] < 5).any())
+
     def period(self, layer: str, column: str) -> str | None:
         """The year that a column is for, or the years that it spans."""
         last = self.year(layer)
         since = "cluster_since" if step_of(column) == "clusters" else f"{column}_since"
         first = self.journal.options.get(since)
+        if (layer, column) == ("projection", "births") and "births_since" in self.known(layer):
+            first = max(map(int, self.known(layer)["births_since"].dropna()), default=None)
         if first and column in self.known(layer):
             return f"{first}–{last}"
         return str(last) if last else None

@@ -97,7 +97,8 @@ def _heading(contents: Contents, layer: str, column: str, words: Words) -> str:
     # The births of a forecast or a projection must not pass for those that were counted in a year.
     stem, _, limit = column.partition("_")
     if layer in ("forecast", "projection") and stem == "births" and limit in ("", "lo", "hi"):
-        label = words.find("headings", f"births_of_{layer}")
+        is_short = layer == "projection" and contents.ends_between_steps
+        label = words("atlas_short_births") if is_short else words.find("headings", f"births_of_{layer}")
         return words.find("suffixes", limit).format(label, level=words.level) if limit else label
     if (layer, column) == ("fertility", "tfr"):
         return words.find("headings", "tfr_of_input")

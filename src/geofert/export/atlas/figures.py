@@ -58,7 +58,7 @@ def figure_name(contents: Contents, layer: str, column: str, words: Words) -> st
     if column != "births":
         return contents.label(layer, column, words)
     if layer == "projection":
-        return words("atlas_period_births")
+        return words("atlas_short_births" if contents.ends_between_steps else "atlas_period_births")
     rows = contents.layers.get("fertility" if layer == ZONES else layer, pd.DataFrame())
     return words("atlas_stand_in") if has_stand_in(rows) else words.column(column)
 

@@ -180,9 +180,10 @@ def of_births(area: Area) -> str | None:
 
 
 def projected_births(area: Area) -> list[Estimate]:
-    """Those of the five years up to each projected year."""
+    """Those of the five years up to each projected year. A last period that is shorter is left out."""
     base_year = floats_of(area.rows("projection"), "year").min()
-    return [one for one in area.projected("births") if one.year != base_year]
+    later = [one for one in area.projected("births") if one.year != base_year]
+    return [one for one in later if one.year and (one.year - base_year) % 5 == 0]
 
 
 def of_children(area: Area) -> str | None:
