@@ -10,6 +10,7 @@ from geofert.messages import InputError, Message, journal
 from geofert.readers.areas.boundaries import default_areas, is_japanese, one_level
 from geofert.readers.areas.code_changes import joined_codes, read_crosswalk, with_joined_shapes
 from geofert.readers.areas.matching import Matcher
+from geofert.readers.areas.regional_ages import RegionalAges
 from geofert.readers.inputs import Source, read_inputs, record_checksum
 from geofert.readers.options import ReadOptions
 from geofert.readers.sheets.extracts import Extract, codes_of
@@ -45,7 +46,8 @@ def read_sources(
     prefectures = frozenset(map(prefecture_code, options.prefectures))
     focus = frozenset(map(prefecture_code, options.focus))
     matcher = Matcher(areas, japan, crosswalk, prefectures, focus, keep_unmatched=not need_map)
-    extracts = [matcher.with_codes(extract) for extract in extracts]
+    regional = RegionalAges.among(extracts, areas, japan)
+    extracts = [matcher.with_codes(one) for one in extracts if one.source not in regional.sources]
     if own:
         matcher = matcher.on(one_level(own.areas, partial(_with_data, extracts, matcher), own.source))
     matcher = _with_joins(matcher, extracts)
@@ -59,7 +61,7 @@ def read_sources(
             source=extracts[0].source,
         )
     _credit(extracts, japan)
-    return Reading(stocks, births, matcher.areas, japan, options.year)
+    return Reading(stocks, regional.beside(births), matcher.areas, japan, options.year)
 
 
 def _with_data(extracts: list[Extract], matcher: Matcher) -> set[str]:

@@ -11,6 +11,8 @@ In reading order:
     Clipping, windows, local empirical Bayes, pooled years, and scaling to regional totals.
 ``spatial_poisson``
     The default model, with or without children as evidence.
+``schedules``
+    Each area's own age schedule, which gives a better exposure than the standard's.
 ``validation``
     Each method's score on births that it has not seen.
 """

@@ -20,6 +20,7 @@ from geofert.messages import InputError, Message, listing, term
 SMALL_POPULATION = 10_000
 TFR_BANDS = (1.3, 1.5, 1.8)
 LABELS = ("name", "name_en", "region", "prefecture", "year", "simulated")
+OF_REGION = "regional_"  # before births_<age>: the count of the whole region that the row lies in
 
 _LAST_YEAR = 3000
 _SUBTOTALS = ("children_0_4", "children_0_14", "women_20_39")  # sums of age groups, and none themselves

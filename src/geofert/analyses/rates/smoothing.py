@@ -9,18 +9,19 @@ import pandas as pd
 
 from geofert import smoothing
 from geofert.analyses.declaration import Column, Outcome, analysis
-from geofert.analyses.inputs import headline
+from geofert.analyses.inputs import headline, schedules
 from geofert.analyses.inputs.frames import span
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import in_japan
 from geofert.analyses.options import NEIGHBOURS, SMALL, Option, group
 from geofert.analyses.rates.indirect_tfr import has_raw_tfr
 from geofert.japan.standards import national_rates
-from geofert.messages import InputError, Message, journal
+from geofert.messages import InputError, Message, journal, require_choice
 from geofert.smoothing.factors import times_factor
 from geofert.smoothing.observed import has_data, row_years
 from geofert.smoothing.registry import default_method, is_built_in
 from geofert.smoothing.reliability import is_reliable
+from geofert.smoothing.schedules.field import PERSISTENCE
 from geofert.smoothing.spatial_poisson.pyramid import pyramid_columns
 from geofert.table.catalogue import step_of
 from geofert.table.columns import SMALL_POPULATION, latest_year, names_by_age, years_of
@@ -40,6 +41,7 @@ _NAMES = {
 # In the order in which QGIS stores them.
 _METHODS = ("spatial-poisson", "poisson-gamma", "poisson-gamma-region", "local-eb", "window", "clip", "raw")
 _NEEDING_MORE = ("space-time", "pooled", "age-bayes", "children")  # than one year's births and women
+_SCHEDULES = ("fitted", "standard")
 
 
 def _number_or_word(text: str) -> float | str:
@@ -69,6 +71,13 @@ SMOOTHING = group(
         in_python="Also a Series or dict by year.",
     ),
     SMALL,
+    Option(
+        "schedule",
+        "Each area's age pattern of fertility. With fitted, it follows any births by mother's age, and the "
+        "interval allows for what is unknown of it; with standard, it is taken to be the standard's.",
+        choices=_SCHEDULES,
+        default="fitted, or standard if a method is named",
+    ),
 )
 COLUMNS = [
     Column(
@@ -100,13 +109,28 @@ COLUMNS = [
         interval=True,
     ),
     Column("tfr_change_since", "First year", "変化の起点年"),
+    Column(
+        "mean_age_smoothed",
+        "Smoothed mean age at childbearing",
+        "平均出生年齢（平滑化）",
+        map="quantiles",
+        rank=9,
+        interval=True,
+    ),
+    Column("asfr_smoothed_<age>", "Smoothed fertility rate", "年齢別出生率（平滑化）"),
 ]
+
+
+def _schedule(method: str | None, schedule: str | None) -> str:
+    return schedule or ("standard" if method else "fitted")
 
 
 def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
     method = options.get("method")
     names = ["births", "exposure", "year", "region", SHAPES, *options.get("covariates", ())]
     names += [*headline.READS, "break_factor", "set_aside"]
+    if _schedule(method, options.get("schedule")) == "fitted":
+        names += schedules.reads(frame)
     if method == "children":
         return [*names, *pyramid_columns(frame)]
     if method in ("window", "clip"):
@@ -176,6 +200,7 @@ def smooth(
     covariates: Sequence[str] = (),
     reference: float | str | pd.Series | None = None,
     small: float | None = SMALL_POPULATION,
+    schedule: str | None = None,
     **plugin_options: Any,
 ) -> Outcome:
     """Add the smoothed TFR, in which small areas borrow from others.
@@ -192,7 +217,8 @@ def smooth(
         With ``tfr_smoothed``, its interval and ``reliable``. The spatial Poisson model adds ``prob_above``
         and its ``reference_tfr``, and in a panel ``tfr_change``. Japan's register also gets
         ``tfr_comparable``, the estimate on the basis of MHLW's official figures, and the probability and the
-        change are then those of that estimate.
+        change are then those of that estimate. Births by mother's age add ``mean_age_smoothed`` with its
+        interval, and ``asfr_smoothed_<age>``, which add up to the headline TFR.
 
     Examples
     --------
@@ -203,6 +229,8 @@ def smooth(
     >>> bool(towns["tfr_smoothed"].std() < towns["tfr_indirect"].std())
     True
     """
+    schedule = _schedule(method, schedule)
+    require_choice("schedule", schedule, _SCHEDULES)
     method = method or default_method(frame)
     covariates = [covariates] if isinstance(covariates, str) else list(covariates)
     options = dict(plugin_options)
@@ -210,7 +238,7 @@ def smooth(
         options["covariates"] = covariates
     if small != SMALL_POPULATION:
         options["small"] = small
-    journal.remember(outliers=method, scale=scale or None, **options)
+    journal.remember(outliers=method, schedule=schedule, scale=scale or None, **options)
     if reference is not None:
         options["reference"] = _reference_level(frame, reference)
     if method == "window" and "population" not in frame and "small" not in options:
@@ -218,12 +246,18 @@ def smooth(
         options["small"] = None
 
     links = graph_for(frame, frame.index[has_data(frame)], graph, islands)
+    fitted = schedules.fitted(frame, links) if schedule == "fitted" else schedules.Fitted()
+    table = frame if fitted.exposure is None else frame.assign(exposure=fitted.exposure)
     # Years borrow from each other, so the model must not see the step where the register changed.
     bridge = frame["break_factor"].fillna(1) if "break_factor" in computed(frame) else None
-    table = frame if bridge is None else frame.assign(exposure=frame["exposure"] / bridge)
+    table = table if bridge is None else table.assign(exposure=table["exposure"] / bridge)
     result = smoothing.smooth(table, links, method, scale=scale, **options)
     if bridge is not None:
         result = times_factor(result, row_years(frame), 1 / bridge, 0 * bridge)
+    if fitted.error is not None:
+        result = times_factor(
+            result, row_years(frame), pd.Series(1.0, frame.index), fitted.error, PERSISTENCE
+        )
     if headline.is_judged_officially(frame):
         result = headline.with_official_verdicts(frame, result, pools_reference=reference is None)
     if "change" in result:
@@ -232,4 +266,6 @@ def smooth(
     columns = result.rename(columns=_NAMES)
     if headline.has_correction(frame):
         columns = pd.concat([headline.comparable(frame, result), columns], axis=1)
-    return Outcome(columns, {"method": method, "covariates": covariates, "reference": reference})
+    columns = columns.assign(**fitted.columns(columns[headline.judged_column(frame)]))
+    settled = {"method": method, "covariates": covariates, "reference": reference, "schedule": schedule}
+    return Outcome(columns, settled)
