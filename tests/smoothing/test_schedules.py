@@ -213,6 +213,16 @@ def test_a_table_of_the_regions_ages_is_read_beside_the_areas(tmp_path, key):
     np.testing.assert_equal(again[list(expected)].to_numpy(), expected.to_numpy())
 
 
+def test_areas_that_are_their_own_regions_keep_their_ages(tmp_path):
+    table = pd.DataFrame(towns(years=(2020, 2021))).drop(columns="geometry")
+    table = hidden(table.assign(region=table["name"]), table.index == "A00")
+    table.query("year == 2020").to_csv(tmp_path / "ages.csv")
+    table.query("year == 2021").drop(columns=BIRTHS).to_csv(tmp_path / "totals.csv")
+    read = geofert.read_table(tmp_path / "ages.csv", tmp_path / "totals.csv")
+    assert read["births_20_24"].count() == 99
+    assert read.filter(like="regional").empty
+
+
 def abroad(data, *names, boundaries=None, **options):
     paths = [path for name in names for path in sorted((data / "abroad").glob(name))]
     return geofert.read(*paths, boundaries=boundaries and data / "abroad" / boundaries, **options)

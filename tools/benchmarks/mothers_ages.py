@@ -91,6 +91,8 @@ def ways(part: pd.DataFrame, seed: int) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "fitted", part.fertility.smooth()
     hidden = np.random.default_rng([seed, 1]).random(len(part)) < 0.5
     yield "areas without ages, among half with", without_ages(part, hidden).fertility.smooth()[hidden]
+    hidden = (part["births"].rank(ascending=False) > 30).to_numpy()
+    yield "areas without ages, beside the 30 largest", without_ages(part, hidden).fertility.smooth()[hidden]
     totals = part.drop(columns=names)
     regional = part.groupby("region")[names].transform("sum").add_prefix("regional_")
     yield "ages of regions only", totals.assign(**regional).fertility.smooth()

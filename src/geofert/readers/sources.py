@@ -38,6 +38,8 @@ def read_sources(
     japan = own.japan if own else is_japanese(extracts, names_prefecture)
     if names_prefecture and not japan:
         raise InputError("--prefecture applies to Japan only. Leave it out, and choose areas with --area.")
+    regional = RegionalAges.among(extracts, own.areas if own else None, japan)
+    extracts = [extract for extract in extracts if extract.source not in regional.sources]
     areas = own.areas if own else default_areas(extracts, japan, need_map)
     crosswalk = {}
     if options.crosswalk is not None:
@@ -46,8 +48,7 @@ def read_sources(
     prefectures = frozenset(map(prefecture_code, options.prefectures))
     focus = frozenset(map(prefecture_code, options.focus))
     matcher = Matcher(areas, japan, crosswalk, prefectures, focus, keep_unmatched=not need_map)
-    regional = RegionalAges.among(extracts, areas, japan)
-    extracts = [matcher.with_codes(one) for one in extracts if one.source not in regional.sources]
+    extracts = [matcher.with_codes(extract) for extract in extracts]
     if own:
         matcher = matcher.on(one_level(own.areas, partial(_with_data, extracts, matcher), own.source))
     matcher = _with_joins(matcher, extracts)

@@ -48,7 +48,8 @@ from geofert.table.columns import AgeGroup, age_widths
 SPREADS = np.array([0.23, 0.09, 0.07, 0.05])  # τ: the SDs of θ among the large counties of the United States
 UNEVENNESS_SLOPE = 1.25  # c: about the same in those counties and in Colombia's municipalities
 LEAST_ERROR = 0.017  # s_0, which no pyramid shows: that of the districts of England and Wales
-_GUESS = 0.4  # s over τ: each of a field's six effects starts with a sixth of the variance
+# A field's s over τ. At 0.4, the ages of one state gave intervals too narrow for the other states' counties.
+_GUESS = 0.7
 _PRIOR_WOMEN = 20  # added to each age group, so that a hamlet's pyramid says little
 _MOST_SWEEPS = 40
 _SETTLED = 0.05  # the largest move of any θ in a sweep, in its own SDs
@@ -129,7 +130,7 @@ def _middles(ages: Sequence[str]) -> np.ndarray:
 
 def _polynomials(middles: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """P, with positive leading terms."""
-    degree = min(len(SPREADS), np.count_nonzero(shares) - 1)
+    degree = min(len(SPREADS), int(np.count_nonzero(shares)) - 1)
     powers = np.vander((middles - shares @ middles) / 10, degree + 1, increasing=True)
     triangle = np.linalg.qr(np.sqrt(shares)[:, None] * powers, mode="r")
     return (powers @ np.linalg.inv(triangle) * np.sign(np.diag(triangle)))[:, 1:]
