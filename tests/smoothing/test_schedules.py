@@ -168,7 +168,7 @@ def test_ages_that_exceed_the_total_are_named_and_not_used():
     table = towns()
     is_first = np.arange(100) == 0
     fit = smoothed(table.assign(births_20_24=table["births_20_24"] * np.where(is_first, 10, 1)))
-    assert "more than all births in A00" in warned(fit)
+    assert "more than all births in A000" in warned(fit)
     assert fit[ESTIMATE].equals(smoothed(hidden(table, is_first))[ESTIMATE])
 
 
@@ -215,7 +215,7 @@ def test_a_table_of_the_regions_ages_is_read_beside_the_areas(tmp_path, key):
 
 def test_areas_that_are_their_own_regions_keep_their_ages(tmp_path):
     table = pd.DataFrame(towns(years=(2020, 2021))).drop(columns="geometry")
-    table = hidden(table.assign(region=table["name"]), table.index == "A00")
+    table = hidden(table.assign(region=table["name"]), table.index == "A000")
     table.query("year == 2020").to_csv(tmp_path / "ages.csv")
     table.query("year == 2021").drop(columns=BIRTHS).to_csv(tmp_path / "totals.csv")
     read = geofert.read_table(tmp_path / "ages.csv", tmp_path / "totals.csv")
