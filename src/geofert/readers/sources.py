@@ -10,6 +10,7 @@ from geofert.messages import InputError, Message, journal
 from geofert.readers.areas.boundaries import default_areas, is_japanese, one_level
 from geofert.readers.areas.code_changes import joined_codes, read_crosswalk, with_joined_shapes
 from geofert.readers.areas.matching import Matcher
+from geofert.readers.areas.regional_ages import RegionalAges
 from geofert.readers.inputs import Source, read_inputs, record_checksum
 from geofert.readers.options import ReadOptions
 from geofert.readers.sheets.extracts import Extract, codes_of
@@ -37,6 +38,8 @@ def read_sources(
     japan = own.japan if own else is_japanese(extracts, names_prefecture)
     if names_prefecture and not japan:
         raise InputError("--prefecture applies to Japan only. Leave it out, and choose areas with --area.")
+    regional = RegionalAges.among(extracts, own.areas if own else None, japan)
+    extracts = [extract for extract in extracts if extract.source not in regional.sources]
     areas = own.areas if own else default_areas(extracts, japan, need_map)
     crosswalk = {}
     if options.crosswalk is not None:
@@ -59,7 +62,7 @@ def read_sources(
             source=extracts[0].source,
         )
     _credit(extracts, japan)
-    return Reading(stocks, births, matcher.areas, japan, options.year)
+    return Reading(stocks, regional.beside(births), matcher.areas, japan, options.year)
 
 
 def _with_data(extracts: list[Extract], matcher: Matcher) -> set[str]:

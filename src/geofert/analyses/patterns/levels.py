@@ -64,7 +64,7 @@ def _posterior_names(frame: pd.DataFrame) -> dict[str, str]:
 
 
 def _reads(frame: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
-    of_model = smooth.step.reads(frame, {"method": default_method(frame)})
+    of_model = smooth.step.reads(frame, {"method": default_method(frame), "schedule": "fitted"})
     latest = [LATEST_YEAR] if options.get("year") is None else []
     return [*latest, "prob_above", "reference_tfr", *_ESTIMATES, *of_model]
 

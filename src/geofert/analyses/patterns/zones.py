@@ -13,6 +13,7 @@ from geofert.smoothing.factors import limits_with_error
 from geofert.spatial.levels import zones
 from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import counts, in_latest_year, numbers
+from geofert.table.results import NORMAL_QUANTILE
 from geofert.tracking import computed, entries
 
 _PREFECTURES_NAMED = 2
@@ -144,7 +145,7 @@ def _pooled(rows: pd.DataFrame) -> pd.DataFrame:
         error = _weighted_means(rows[["basis_error"]], exposure, rows["zone"])["basis_error"]
         estimates["tfr_pooled_comparable"] = limits_with_error(_of_births(rows, exposure), error)
     if {"level_tfr", "level_tfr_lo", "level_tfr_hi"} <= set(computed(rows)):
-        estimates = dict.fromkeys(estimates, _of_members(rows, list(estimates.values())[-1]))
+        estimates = dict.fromkeys(estimates, _of_members(rows))
     named = [one.set_axis([name, f"{name}_lo", f"{name}_hi"], axis=1) for name, one in estimates.items()]
     return pd.concat([totals, *named], axis=1)
 
@@ -157,15 +158,21 @@ def _of_births(rows: pd.DataFrame, exposure: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({"tfr": births / total, "lo": lower, "hi": upper})
 
 
-def _of_members(rows: pd.DataFrame, of_births: pd.DataFrame) -> pd.DataFrame:
+def _of_members(rows: pd.DataFrame) -> pd.DataFrame:
     """The mean of the members' estimates by their exposure, which lies on the side that they all do.
 
-    Its interval is as if their errors were one, but no wider than the zone's births alone would leave it.
+    Its interval is as if their errors were one, but no wider than the zone's births would leave it. Births do
+    not lessen what a member's interval has beyond chance, such as the error of an unknown age schedule.
     """
     members = rows[["level_tfr", "level_tfr_lo", "level_tfr_hi"]].set_axis(["tfr", "lo", "hi"], axis=1)
-    means = _weighted_means(members, headline.judged_exposure(rows), rows["zone"])
-    lower = np.fmax(means["lo"], means["tfr"] * of_births["lo"] / of_births["tfr"])
-    upper = np.fmin(means["hi"], means["tfr"] * of_births["hi"] / of_births["tfr"])
+    exposure = headline.judged_exposure(rows)
+    relative_error = np.log(members["hi"] / members["lo"]) / (2 * NORMAL_QUANTILE)
+    beyond_chance = np.sqrt((relative_error**2 - 1 / (members["tfr"] * exposure)).clip(lower=0))
+    least = counts(rows, "basis_error") if headline.is_judged_officially(rows) else 0
+    means = _weighted_means(members.assign(error=np.fmax(beyond_chance, least)), exposure, rows["zone"])
+    widest = limits_with_error(_of_births(rows, exposure), means.pop("error"))
+    lower = np.fmax(means["lo"], means["tfr"] * widest["lo"] / widest["tfr"])
+    upper = np.fmin(means["hi"], means["tfr"] * widest["hi"] / widest["tfr"])
     is_alone = rows.groupby("zone").size() == 1
     return means.assign(lo=lower.mask(is_alone, means["lo"]), hi=upper.mask(is_alone, means["hi"]))
 
