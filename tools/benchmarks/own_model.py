@@ -14,10 +14,12 @@ import pandas as pd
 from numpyro.distributions import Beta, Exponential, Normal, Poisson, Uniform
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.special import ndtr, ndtri
 
 LEVEL_SD = 10
 SD_MEAN = 0.3
 YEARLY_SD_MEAN = 0.05
+TAILS = {0.0: 0.9752, 0.12: 0.02, 0.36: 0.004, 1.08: 0.0008}  # the SD of an area's exception, and its chance
 
 
 class Children(NamedTuple):
@@ -95,10 +97,11 @@ def children_of(table: pd.DataFrame, links: sparse.csr_array) -> Children:
     of_children, shared = np.cov(local_children, local_births, aweights=weight)[0]
     variance = max(shared, 0)
     slope = min(variance / of_children, 1)
+    extreme = np.maximum(np.abs(child_ratio) - np.log(1.5), 0)
     return Children(
         terms=np.dstack(list(terms.values())),
         slope_scales=np.array([scales[name] for name in terms]),
-        unexplained=slope * variance / (1 + expected_children * variance),
+        unexplained=slope * variance / (1 + expected_children * variance) + (0.2 * extreme) ** 2,
     )
 
 
@@ -109,6 +112,15 @@ def _field_root(links: sparse.csr_array) -> np.ndarray:
     precision = np.diag(links.sum(axis=1) + 1 / component_size) - links.toarray()
     values, vectors = np.linalg.eigh(precision)
     return vectors / np.sqrt(values) @ vectors.T
+
+
+def _heavy_tailed(variances: np.ndarray) -> Callable[[jax.Array], jax.Array]:
+    """From standard normals to each area's mixture of normals, by quantiles, as NUTS cannot draw a class."""
+    sds = np.sqrt(variances.clip(min=1e-6)[:, None, None] + np.square(list(TAILS)))
+    below = -np.geomspace(6, 1e-5, 2000)
+    normals = ndtri(ndtr(below[:, None] / sds) @ np.array(list(TAILS.values())))
+    knots, values = np.c_[normals, -normals[:, ::-1]], np.r_[below, -below[::-1]]
+    return lambda standard: jax.vmap(jnp.interp, (0, 0, None))(standard, knots, values)
 
 
 def _standard(name: str, *shape: int) -> jax.Array:
@@ -138,6 +150,7 @@ def model_of(table: pd.DataFrame, links: sparse.csr_array, children: Children | 
     region, regions = pd.factorize(table["region"].groupby(level=0).first())
     size = exposure.max(axis=1, keepdims=True)
     field_root = _field_root(links)
+    unexplained = _heavy_tailed(children.unexplained if children else np.zeros(areas))
 
     def model() -> None:
         field = _sd("sd_spatial") * (field_root @ _standard("field", areas, 1))
@@ -155,7 +168,7 @@ def model_of(table: pd.DataFrame, links: sparse.csr_array, children: Children | 
         if children:
             slopes = _sd("sd_slopes") * children.slope_scales * _standard("slopes", children.terms.shape[2])
             effects += children.terms @ slopes
-            effects += np.sqrt(children.unexplained)[:, None] * _standard("unexplained", areas, 1)
+            effects += unexplained(_standard("unexplained", areas, 1))
 
         # Sampling each year's level plus its mean effect is the same model, without a ridge between the two.
         mean_effect = (exposure * effects).sum(axis=0) / exposure.sum(axis=0)

@@ -50,6 +50,8 @@ def model(request, monkeypatch):
         relative_size=exposure[:, 0] / 30,
         slope_scales=np.array([0.5]),
         extra_variance=random.uniform(0, 0.01, 12),
+        tail_variance=np.zeros(12),
+        has_tails=False,
     )
 
 

@@ -6,6 +6,8 @@
     Covariates from the age pyramid, and the method that adds them to the model.
 ``laplace``
     The posterior of the log rates at given variances, and its derivatives by them.
+``tails``
+    The chance that an area is an exception to the model, and its rate if so.
 ``variances``
     The variances' priors, and the search for their posterior mode.
 ``posterior``

@@ -20,6 +20,13 @@ than chance.
 V is the covariance of children and births, each as a departure from the neighbours' mean, and b is the slope
 of births on children, from 0 to 1.
 
+**An extreme count** is a guess beyond the range in which the slope was learnt, and often comes from families
+who moved. So the part of x_i beyond ±ln 1.5 has a slope of the area's own, with an SD of 0.2, and c_i gains
+
+    (0.2 max(|x_i| − ln 1.5, 0))².
+
+Where many births deny what the children suggest, the heavy tails of :mod:`.tails` let the births prevail.
+
 The constants here and in :mod:`.pyramid` are chosen, and no script fits them.
 ``geofert validate --forecast`` scores the method on later births.
 """
@@ -50,6 +57,8 @@ _YEARS_OF_BIRTHS = (
     4.5  # about what is left in a count once a year's own births are out; n is this many years'
 )
 _TYPICAL_VARIANCE = 0.01  # of the true log rates, which differ by about a tenth; 100 in λ is its inverse
+_USUAL_LOG_RATIO = np.log(1.5)  # of children; about one area in a hundred lies beyond it
+_OWN_SLOPE_SD = 0.2  # about a quarter of the usual slope
 # k, which is 1 for the other terms. Children say most about births; a slope per year adds up over a panel.
 _SLOPE_SCALES = {CHILDREN: 4.0, _NEARBY: 4.0, TREND: 0.2}
 
@@ -106,7 +115,7 @@ def _why_unusable(rows: pd.DataFrame, terms: pd.DataFrame, counted: pd.DataFrame
 
 
 def _with_allowances(counted: pd.DataFrame, terms: pd.DataFrame, graph: Graph) -> PyramidTerms:
-    """The terms, and two allowances for areas with too few children to tell their fertility."""
+    """The terms, and the allowances for areas whose children are too few, or too unusual, to go by."""
     area, codes = pd.factorize(counted.index)
     areas = _Areas.of(counted, terms[CHILDREN])
     links = links_among(graph, codes, symmetric=True)
@@ -122,6 +131,7 @@ def _with_allowances(counted: pd.DataFrame, terms: pd.DataFrame, graph: Graph) -
     variance = max(shared, 0)  # V
     slope = variance / max(of_children, variance, 1e-12)  # b, which is under one where families move
     extra_variance = slope * variance / (1 + variance * areas.expected_children)
+    extra_variance += (_OWN_SLOPE_SD * (np.abs(areas.child_ratio) - _USUAL_LOG_RATIO).clip(min=0)) ** 2
     return PyramidTerms(terms, np.array([_SLOPE_SCALES.get(name, 1.0) for name in terms]), extra_variance)
 
 

@@ -59,6 +59,8 @@ class LatentModel(NamedTuple):
     relative_size: np.ndarray  # s
     slope_scales: np.ndarray  # k, for the last covariates; the slopes of the others are all but free
     extra_variance: np.ndarray  # c
+    tail_variance: np.ndarray  # w̄, which stands in for the heavy tails of :mod:`.tails`
+    has_tails: bool
 
 
 class Prior(NamedTuple):
@@ -101,7 +103,7 @@ class Gaussian:
     def noise(self) -> np.ndarray:
         """Σ."""
         noise = self.prior.size_factor[:, None, None] * self.prior.area_covariance
-        noise += self.model.extra_variance[:, None, None]
+        noise += (self.model.extra_variance + self.model.tail_variance)[:, None, None]
         return noise
 
     @cached_property

@@ -10,7 +10,7 @@ of 1 would give. Its log TFR is η_it, the ``log_rate``.
     a_t ~ N(0, 100)                                     the year's level
     r_g ~ N(a, R)                                       the region's
     u   ~ N(0, sd_spatial² (D − C + diag(1/n))⁻¹)       the spatial field
-    v_i ~ N(0, Σ_i),  Σ_i = s_i^(−2γ) A + c_i 11'       the area's own noise
+    v_i ~ N(0, Σ_i),  Σ_i = s_i^(−2γ) A + (c_i + w_i) 11'   the area's own noise
     β_j ~ N(0, 100)                                     a user's covariate, standardized
     β_j ~ N(0, (k_j sd_slopes)²)                        a term of the age pyramid
 
@@ -21,7 +21,8 @@ C has a 1 for each pair of neighbours, D their counts on its diagonal, and n_i i
 connected component. s_i is the area's largest exposure over the median area's, so villages differ more than
 cities if γ, the ``size_exponent``, is positive. φ is the ``persistence``, and τ_t is the year's distance from
 the mean year, as a share of the period. Yearly departures need two years, and the trend three. The pyramid's
-terms, with k and c, come from :mod:`.children`; without them c is 0.
+terms, with k and c, come from :mod:`.children`, and bring the heavy tails w of :mod:`.tails`. Without them
+c and w are 0.
 
 **Hyperpriors.** Each SD is exponential with mean 0.3, or 0.05 for the yearly departures and the trend.
 γ + 1/2 ~ Beta(9, 5), and φ is uniform on 0 to 1.
@@ -123,7 +124,15 @@ def _latent_model(
     design = Design(links_among(graph, codes, symmetric=True), regions, x)
     size = exposure.max(axis=1) / np.median(exposure.max(axis=1))
     model = LatentModel(
-        births, exposure, design, np.asarray(years), size, pyramid.slope_scales, pyramid.extra_variance
+        births,
+        exposure,
+        design,
+        np.asarray(years),
+        size,
+        pyramid.slope_scales,
+        pyramid.extra_variance,
+        tail_variance=np.zeros(len(codes)),
+        has_tails=len(pyramid.slope_scales) > 0,
     )
     return model, (area, year)
 
@@ -233,7 +242,7 @@ def fit_model(
     model, places = _latent_model(rows, standardized, pyramid, graph)
     levels = _reference_levels(reference, model)
 
-    posterior = integrate(model, maximize(model))
+    posterior = integrate(maximize(model))
 
     estimates = pd.DataFrame({name: grid[places] for name, grid in tfr_columns(posterior, levels).items()})
     parameters = posterior.variances

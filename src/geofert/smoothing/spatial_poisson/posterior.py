@@ -16,6 +16,9 @@ fitted again at n fixed points θ_j from a proposal q, which is normal in the cu
 **From the mode to the mean.** The mode of a Poisson posterior lies above its mean. In both cases η̂ is moved
 by one variational step: to the mode under the expected births E exp(η + diag(C) / 2).
 
+**Heavy tails** make each of these normals that of an ordinary area, and add one for an exception, with each
+area's own weights (:mod:`.tails`).
+
 The TFR is the mean of exp(η), and its interval has the mixture's quantiles.
 ``tools/benchmarks/full_sampling.py`` compares them with full sampling.
 """
@@ -26,8 +29,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, softmax
 
-from geofert.smoothing.spatial_poisson import variances
-from geofert.smoothing.spatial_poisson.laplace import LatentModel, Mode, diagonals, find_mode
+from geofert.smoothing.spatial_poisson import tails, variances
+from geofert.smoothing.spatial_poisson.laplace import Mode, diagonals, find_mode
 from geofert.smoothing.spatial_poisson.variances import PARAMETERS, Fit, StandardDeviation, Theta, moved
 from geofert.table.results import NORMAL_QUANTILE, TAILS
 
@@ -39,14 +42,14 @@ _PRECISION = 1e-7  # of a quantile
 
 
 class Mixture(NamedTuple):
-    """Weighted normals, one for each place along the first axis."""
+    """Weighted normals, one for each place along the first axis. The weights broadcast against the means."""
 
     weights: np.ndarray
     means: np.ndarray
     sds: np.ndarray
 
     def average(self, values: np.ndarray) -> np.ndarray:
-        return np.tensordot(self.weights, values, 1)
+        return np.einsum("j...,j...->...", self.weights, values)
 
     def mean(self) -> np.ndarray:
         return self.average(self.means)
@@ -74,16 +77,34 @@ class Mixture(NamedTuple):
 class Posterior(NamedTuple):
     """A mixture of normals. Its parts are along the first axis."""
 
-    weights: np.ndarray
+    weights: np.ndarray  # (parts,), or (parts, areas, 1)
     log_rate: np.ndarray  # (parts, areas, years)
     covariance: np.ndarray  # (parts, areas, years, years)
     slopes: Mixture  # of the standardized covariates
     variances: pd.DataFrame
 
 
-def integrate(model: LatentModel, optimum: Fit) -> Posterior:
+def integrate(optimum: Fit) -> Posterior:
     """Integrate over the variances, around the fit at their mode."""
-    return _sampled(model, optimum) if model.births.size <= _MOST_ROWS_SAMPLED else _linearized(optimum)
+    return _sampled(optimum) if optimum.mode.log_rate.size <= _MOST_ROWS_SAMPLED else _linearized(optimum)
+
+
+def _with_tails(posterior: Posterior, modes: list[Mode], mean: Mode) -> Posterior:
+    """The parts, fitted at these modes, as those of ordinary areas; and a last part for the exceptions.
+
+    An exception borrows so little that its part hardly depends on θ, although its chance does.
+    """
+    if not mean.gaussian.model.has_tails:
+        return posterior
+    parts = [
+        tails.level_at(mode).moved(log_rate, covariance, is_exception=False)
+        for mode, log_rate, covariance in zip(modes, posterior.log_rate, posterior.covariance, strict=True)
+    ]
+    parts.append(tails.level_at(mean).moved(mean.log_rate, mean.gaussian.covariance, is_exception=True))
+    chance, log_rate, covariance = map(np.stack, zip(*parts, strict=True))
+    ordinary = posterior.weights[:, None] * chance[:-1]
+    weights = np.vstack([ordinary, (1 - ordinary.sum(axis=0)).clip(min=0)])
+    return posterior._replace(weights=weights[:, :, None], log_rate=log_rate, covariance=covariance)
 
 
 def _at_mean(optimum: Fit, covariance: np.ndarray) -> Mode:
@@ -109,7 +130,8 @@ def _linearized(optimum: Fit) -> Posterior:
     slopes = Mixture(np.ones(1), mean.field.slopes[None], slope_sds[None])
     sd = np.linalg.norm(root, axis=1)
     table = _variance_table(optimum.theta, sd, sd)
-    return Posterior(np.ones(1), mean.log_rate[None], covariance[None], slopes, table)
+    posterior = Posterior(np.ones(1), mean.log_rate[None], covariance[None], slopes, table)
+    return _with_tails(posterior, [mean], mean)
 
 
 def _balanced_normals(size: int) -> np.ndarray:
@@ -134,9 +156,9 @@ def _proposal(optimum: Fit) -> tuple[np.ndarray, np.ndarray]:
     return np.where(is_sd, _ROOT * log_roots, steps[is_possible]), log_density
 
 
-def _sampled(model: LatentModel, optimum: Fit) -> Posterior:
+def _sampled(optimum: Fit) -> Posterior:
     """A normal for each point of the proposal."""
-    theta, mode = optimum.theta, optimum.mode
+    theta, mode, model = optimum.theta, optimum.mode, optimum.mode.gaussian.model
     steps, log_proposal = _proposal(optimum)
     modes = [variances.mode_at(model, moved(theta, step), mode.log_rate) for step in steps]
     # Beyond a bound the fit no longer changes, but the prior goes on falling.
@@ -155,7 +177,8 @@ def _sampled(model: LatentModel, optimum: Fit) -> Posterior:
     sd_below = np.sqrt(2 * weights @ steps.clip(max=0) ** 2)
     sd_above = np.sqrt(2 * weights @ steps.clip(min=0) ** 2)
     table = _variance_table(theta, sd_below, sd_above)
-    return Posterior(weights, log_rate, covariance, Mixture(weights, slopes, slope_sds), table)
+    posterior = Posterior(weights, log_rate, covariance, Mixture(weights, slopes, slope_sds), table)
+    return _with_tails(posterior, modes, mean)
 
 
 def _change(posterior: Posterior) -> Mixture:

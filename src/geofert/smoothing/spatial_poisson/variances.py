@@ -20,7 +20,7 @@ import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
 from geofert.messages import ModelError
-from geofert.smoothing.spatial_poisson import laplace
+from geofert.smoothing.spatial_poisson import laplace, tails
 from geofert.smoothing.spatial_poisson.design import Design
 from geofert.smoothing.spatial_poisson.laplace import Derivatives, Gaussian, LatentModel, Mode, Prior
 
@@ -36,6 +36,7 @@ _MOST_STEPS = 100
 _LONGEST_STEP = 1.5  # in any element of θ
 _SUFFICIENT_GAIN = 0.2  # Armijo's share of the gain that the gradient predicts; an exact step gains one half
 _LEAST_GAIN = 0.002  # in log density: within a tenth of a standard deviation of the mode
+_REWEIGHTING_GAINS = (5.0, 0.5)  # the tails are weighed about three standard deviations from it, and at one
 
 Theta = dict[str, float]
 
@@ -219,16 +220,33 @@ def _patches(model: LatentModel) -> LatentModel:
         design=Design(links[kept][:, kept], regions, model.design.covariates[kept]),
         relative_size=model.relative_size[kept],
         extra_variance=model.extra_variance[kept],
+        tail_variance=model.tail_variance[kept],
     )
 
 
-def _newton(model: LatentModel) -> Fit:
-    """Newton's method on θ, with steps halved as needed."""
+def _reweighted(fit: Fit, tolerance: float) -> Fit:
+    """The fit at the same θ, with the variances w̄ that stand in for the heavy tails."""
+    level = tails.level_at(fit.mode)
+    model = fit.mode.gaussian.model._replace(tail_variance=level.tail_variance)
+    shift = (level.chance * level.shift).sum(axis=0)
+    return fit_at(model, fit.theta, fit.mode.log_rate + shift[:, None] * level.loading, tolerance)
+
+
+def _search(model: LatentModel) -> Fit:
+    """θ̂. The tails are weighed on the way, so that exceptions set neither the variances nor the slopes."""
     fit = fit_at(model, _starting_theta(model), starting_rates(model), _SEARCH_TOLERANCE)
+    for gain in _REWEIGHTING_GAINS if model.has_tails else ():
+        fit = _reweighted(_newton(fit, gain), _SEARCH_TOLERANCE)
+    return _newton(fit, _LEAST_GAIN)
+
+
+def _newton(fit: Fit, least_gain: float) -> Fit:
+    """Newton's method on θ, with steps halved as needed."""
+    model = fit.mode.gaussian.model
     damping = 1.0
     for _ in range(_MOST_STEPS):
         step = fit.newton_step()
-        if damping * step @ fit.gradient / 2 < _LEAST_GAIN:
+        if damping * step @ fit.gradient / 2 < least_gain:
             return fit
         theta = moved(fit.theta, damping * step * min(1, _LONGEST_STEP / np.abs(step).max()))
         step = _step_between(fit.theta, theta)
@@ -245,9 +263,11 @@ def _newton(model: LatentModel) -> Fit:
 def maximize(model: LatentModel) -> Fit:
     """The fit at θ̂, the mode of the variances' posterior."""
     if len(model.births) > _TUNING_AREAS:
-        on_patches = _newton(_patches(model))
+        on_patches = _search(_patches(model))
         fit = fit_at(model, on_patches.theta, starting_rates(model))
+        if model.has_tails:
+            fit = _reweighted(fit, TOLERANCE)
         return fit._replace(information=on_patches.information)
-    fit = _newton(model)
+    fit = _search(model)
     distance = np.abs(fit.mode.log_rate - fit.mode.gaussian.log_rate).max()
-    return fit if distance <= TOLERANCE else fit_at(model, fit.theta, fit.mode.log_rate)
+    return fit if distance <= TOLERANCE else fit_at(fit.mode.gaussian.model, fit.theta, fit.mode.log_rate)
