@@ -7,6 +7,8 @@ In reading order:
     :func:`smooth`, which runs any method by name, including those of other packages.
 ``observed``
     The rows that have data, in the order in which they are fitted.
+``screening``
+    The rows whose counts cannot be right, and are set aside.
 ``simple``
     Clipping, windows, local empirical Bayes, pooled years, and scaling to regional totals.
 ``spatial_poisson``

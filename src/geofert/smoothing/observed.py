@@ -8,11 +8,22 @@ from geofert.messages import InputError, ModelError
 from geofert.table.columns import counts, numbers
 
 
+def is_set_aside(table: pd.DataFrame) -> pd.Series:
+    """Whether each row's counts were found implausible. The column is absent if none were."""
+    return numbers(table, "set_aside") > 0 if "set_aside" in table else pd.Series(False, table.index)
+
+
+def without_set_aside(table: pd.DataFrame, *names: str) -> pd.DataFrame:
+    """The table with these columns missing in the rows that are set aside."""
+    is_aside = is_set_aside(table).to_numpy()
+    return table.assign(**{name: numbers(table, name).mask(is_aside) for name in names if is_aside.any()})
+
+
 def has_data(table: pd.DataFrame) -> pd.Series:
-    """Whether each row has births, and women to have borne them."""
+    """Whether each row has births, and women to have borne them, and is not set aside."""
     if "exposure" not in table:
         raise InputError("The table has no exposure column. Add the result of indirect_tfr to it first.")
-    return counts(table, "births").notna() & (counts(table, "exposure") > 0)
+    return counts(table, "births").notna() & (counts(table, "exposure") > 0) & ~is_set_aside(table)
 
 
 def row_years(table: pd.DataFrame) -> pd.Series:

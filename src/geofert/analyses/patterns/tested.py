@@ -8,6 +8,7 @@ from geofert.analyses.inputs.frames import UNSMOOTHED, first_present
 from geofert.analyses.inputs.headline import judged_exposure
 from geofert.decomposition.variables import proportion_married
 from geofert.messages import InputError, Message, listing
+from geofert.smoothing.observed import without_set_aside
 from geofert.spatial.autocorrelation import rate_scores
 from geofert.table import columns
 from geofert.table.alignment import take
@@ -78,6 +79,8 @@ def to_test(frame: pd.DataFrame, column: str | None, year: int | None) -> Tested
         raise InputError("There is no fertility measure to test. Estimate one first, or name a column.")
     if chosen != "tfr_indirect" or not has_counts(frame):
         return Tested(variable(rows, chosen), None, columns.years_of(rows))
+    frame = without_set_aside(frame, chosen)  # and so without births
+    rows = rows_of(frame, year)
     judged = frame.assign(exposure=judged_exposure(frame))
     if column or year is not None or len(columns.years_of(frame)) < 2:
         values = columns.numbers(rows, chosen)

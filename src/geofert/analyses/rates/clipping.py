@@ -9,6 +9,7 @@ from geofert.analyses.declaration import Arguments, Column, Outcome, analysis
 from geofert.analyses.options import SMALL, Option, group
 from geofert.analyses.rates.indirect_tfr import has_raw_tfr
 from geofert.messages import Message
+from geofert.smoothing.observed import without_set_aside
 from geofert.table.columns import SMALL_POPULATION, counts, each_year, latest_year
 from geofert.tracking import Entry
 
@@ -42,7 +43,7 @@ def _when(frame: pd.DataFrame, arguments: Arguments) -> bool | str:
 
 @analysis(
     Message("Clipping"),
-    reads=["tfr_indirect", "population", "year"],
+    reads=["tfr_indirect", "population", "year", "set_aside"],
     needs=["indirect_tfr"],
     options=CLIPPING,
     columns=COLUMNS,
@@ -69,4 +70,4 @@ def clip(frame: pd.DataFrame, *, small: float = SMALL_POPULATION, deviations: fl
         tfr = counts(rows, "tfr_indirect")
         return smoothing.clip(tfr, counts(rows, "population"), small=small, deviations=deviations)
 
-    return Outcome(each_year(frame, of_year))
+    return Outcome(each_year(without_set_aside(frame, "tfr_indirect"), of_year))

@@ -12,6 +12,7 @@ from geofert.analyses.options import STANDARDIZING, group, only
 from geofert.analyses.rates.indirect_tfr import has_raw_tfr
 from geofert.estimators.ages import women_ages
 from geofert.messages import Message, journal
+from geofert.smoothing.observed import without_set_aside
 from geofert.table.columns import each_year
 
 COLUMNS = [
@@ -28,7 +29,7 @@ COLUMNS = [
 
 
 def _reads(frame: pd.DataFrame, arguments: Arguments) -> list[str]:
-    return ["births", "year", *names_at_ages(frame, arguments, "women"), *official.reads(frame)]
+    return ["births", "year", "set_aside", *names_at_ages(frame, arguments, "women"), *official.reads(frame)]
 
 
 @analysis(
@@ -66,4 +67,5 @@ def fertility_index(frame: pd.DataFrame, *, ages: AgeRange | None = None) -> Out
         journal.current().add_statistics(fit.statistics(rows.get("population")))
         return fit.frame[[*names, "shrinkage"]].rename(columns=names)
 
-    return Outcome(each_year(official.on_basis(frame), of_year), {"ages": age_range})
+    table = without_set_aside(official.on_basis(frame), "births")
+    return Outcome(each_year(table, of_year), {"ages": age_range})

@@ -1,10 +1,13 @@
 """The raw TFR by indirect standardization, on which most other analyses build.
 
 ``geofert.estimators.indirect_tfr`` has the equation. Here the standard is chosen for each year, and Japan's
-register gets its factor to the official basis.
+register gets its factor to the official basis. Rows whose counts cannot be right are found here, once, by
+:mod:`geofert.smoothing.screening`; every step that pools areas leaves out those marked ``set_aside``.
 """
 
 from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,18 +18,28 @@ from geofert.analyses.inputs import basis as official
 from geofert.analyses.inputs import standards
 from geofert.analyses.inputs.frames import UNSMOOTHED, first_present, span
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice, loaded, resolve
-from geofert.analyses.options import STANDARDIZING
+from geofert.analyses.options import STANDARDIZING, Option
 from geofert.estimators.ages import span_of
 from geofert.estimators.indirect import standard_rates
-from geofert.messages import InputError, Message, journal, listing, require_choice, term
-from geofert.table.columns import ages_of, area_names, each_year, latest_year
+from geofert.messages import InputError, Message, Topic, journal, listing, require_choice, term
+from geofert.smoothing import screening
+from geofert.table.alignment import id_texts, positions_among
+from geofert.table.columns import ages_of, area_names, counts, each_year, latest_year, split_years, years_of
 from geofert.tracking import Entry, computed, skipped
 
 _FAR_FROM_STANDARD = 2  # observed over expected births, or its inverse, beyond which the units are suspect
+_FAR_FOR_THOUSANDS = 100
+_FEWEST_FOR_RATIO = 100  # births, observed or expected
 _STAND_IN = "children aged 0"
 _RAW_COLUMNS = ["expected_births", "exposure", "sfr", "tfr_indirect", "tfr_indirect_lo", "tfr_indirect_hi"]
 
-
+TRUST = Option(
+    "trust",
+    "The code of an area whose counts are right, though they look implausible.",
+    list[str],
+    metavar="CODE",
+    group="standardizing",
+)
 COLUMNS = [
     Column(
         "tfr_indirect",
@@ -43,6 +56,7 @@ COLUMNS = [
     Column("basis", "Basis of the rates", "率の基準"),
     Column("break_factor", "Factor that bridges the register's break of 2013", "2013年の断層をつなぐ係数"),
     Column("sfr", "Standardized fertility ratio", "標準化出生比"),
+    Column("set_aside", "Set aside as implausible", "不自然な値として除外"),
 ]
 
 
@@ -68,6 +82,10 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> str | None:
     )
 
 
+def _reads(frame: pd.DataFrame, arguments: Arguments) -> list[str]:
+    return ["births", *standards.reads(frame, arguments), *official.READS, *screening.witnesses(frame)]
+
+
 def _recognise_raw(frame: pd.DataFrame) -> list[str]:
     """The columns of the plain function, if they are what it would give for these births."""
     needed = ["births", "exposure", "tfr_indirect"]
@@ -81,8 +99,8 @@ def _recognise_raw(frame: pd.DataFrame) -> list[str]:
 
 @analysis(
     Message("The indirectly standardized TFR"),
-    reads=lambda frame, arguments: ["births", *standards.reads(frame, arguments), *official.READS],
-    options=STANDARDIZING,
+    reads=_reads,
+    options=[*STANDARDIZING, TRUST],
     columns=COLUMNS,
     summary=_summary,
     order=10,
@@ -97,6 +115,7 @@ def indirect_tfr(
     *,
     ages: AgeRange | None = None,
     basis: str = "comparable",
+    trust: Sequence[str] = (),
 ) -> Outcome:
     """Add the raw TFR: births over those that a standard schedule expects, times the standard's TFR.
 
@@ -110,7 +129,8 @@ def indirect_tfr(
     -------
     GeoDataFrame
         With ``tfr_indirect`` and its interval, ``expected_births``, ``exposure`` and ``sfr``. Japan's
-        register also gets ``basis_factor`` and ``basis_error``, for ``tfr_comparable``.
+        register also gets ``basis_factor`` and ``basis_error``, for ``tfr_comparable``. If any row's counts are
+        implausible, ``set_aside`` marks them, and later steps leave them out.
 
     Examples
     --------
@@ -127,6 +147,8 @@ def indirect_tfr(
     """
     require_choice("basis", basis, ("counted", "official", "comparable"))
     rates = loaded(standard)
+    trusted = _trusted(frame, trust)
+    frame = frame.drop(columns="set_aside", errors="ignore")  # an earlier verdict
     used: list[str] = []
 
     def of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
@@ -135,6 +157,10 @@ def indirect_tfr(
         return estimators.indirect_tfr(rows, schedule)
 
     columns = each_year(frame, of_year)
+    is_aside = _set_aside(frame.assign(**columns), trusted)
+    if is_aside.any():  # a standard may be made from the table's own rows
+        frame = frame.assign(set_aside=is_aside)
+        columns = each_year(frame, of_year)
     factors = official.correction(
         frame, columns["exposure"], is_required=basis == "official", bridges=basis != "counted"
     )
@@ -144,14 +170,15 @@ def indirect_tfr(
         journal.note(
             "Every rate is on the official basis: the women in it are those counted over basis_factor."
         )
-    columns = pd.concat([columns, factors], axis=1)
+    columns = pd.concat([columns, factors, frame.filter(["set_aside"])], axis=1)
     ages = span_of(used)
-    journal.remember(standard=standards.name_in_use(standard, frame), ages=ages)
+    journal.remember(standard=standards.name_in_use(standard, frame), ages=ages, trust=list(trusted) or None)
     _warn_of_stand_in(frame)
     counted = frame.filter(["name", "year", "births"]).assign(**columns[["expected_births", "tfr_indirect"]])
-    _warn_if_implausible(latest_year(counted).dropna(subset="tfr_indirect"))
+    _warn_of_units(counted[~is_aside])
+    settled = {"basis": basis} if "basis_factor" in columns else {}
     return Outcome(
-        columns, {"standard": rates, "ages": ages, **({"basis": basis} if "basis_factor" in columns else {})}
+        columns, {"standard": rates, "ages": ages, **settled, **({"trust": trusted} if trusted else {})}
     )
 
 
@@ -168,16 +195,92 @@ def _warn_of_stand_in(frame: pd.DataFrame) -> None:
             )
 
 
-def _warn_if_implausible(rows: pd.DataFrame) -> None:
-    """Births of five years, or women in thousands, give numbers that look like any others."""
-    births = rows["births"].sum()
-    expected = rows["expected_births"].sum()
-    beyond_biology = (rows["tfr_indirect"] > 15) & (rows["births"] >= 20)
-    if max(births, expected) >= 100 and not 1 / _FAR_FROM_STANDARD < births / expected < _FAR_FROM_STANDARD:
+def _trusted(frame: pd.DataFrame, trust: Sequence[str] | Mapping[str, bool]) -> dict[str, bool]:
+    """The codes as the record keeps them. Given that dict again, a selection need not have them all."""
+    if isinstance(trust, Mapping):
+        return dict(trust)
+    wanted = pd.Index(list(trust) if pd.api.types.is_list_like(trust) else [trust])
+    codes = frame.index.unique()
+    positions = positions_among(codes, wanted)
+    if (positions < 0).any():
+        raise InputError(
+            "The table has no areas {areas} to trust. Give their codes.", areas=listing(wanted[positions < 0])
+        )
+    return dict.fromkeys(id_texts(codes[positions]), True)
+
+
+def _set_aside(rows: pd.DataFrame, trusted: Mapping[str, bool]) -> pd.Series:
+    """Whether each row is implausible and not trusted, with a warning of those that are."""
+    is_implausible = screening.implausible(rows)
+    is_trusted = id_texts(rows.index).isin([code for code in trusted if trusted[code]])
+    if (is_implausible & is_trusted).any():
+        journal.note(
+            "The counts of {areas} look implausible, and are used because they are trusted.",
+            areas=_with_counts(rows[is_implausible & is_trusted]),
+        )
+    is_aside = is_implausible & ~is_trusted
+    if is_aside.any():
+        journal.warn(
+            "The counts of {areas} are implausible, and are set aside: they get no smoothed TFR and move no "
+            "other area. Check their births and women for a slipped digit, or for counts in thousands. "
+            "If they are right, give --trust {code} (trust= of indirect_tfr in Python).",
+            Topic.MISSING_RATES,
+            areas=_with_counts(rows[is_aside]),
+            code=rows.index[is_aside][0],
+        )
+    return is_aside
+
+
+def _with_counts(rows: pd.DataFrame) -> str:
+    """Each row by name, with what makes it suspect."""
+    is_panel = bool(years_of(rows))
+    return listing(
+        Message(
+            "{area}{when} ({births:,.6g} births, raw TFR {tfr:.2f})",
+            area=area_names(rows[place : place + 1], np.ones(1)),
+            when=Message(" in {year}", year=int(row["year"])) if is_panel else "",
+            births=float(row["births"]),
+            tfr=row["tfr_indirect"],
+        )
+        for place, (_, row) in enumerate(rows.iterrows())
+    )
+
+
+def _warn_of_units(rows: pd.DataFrame) -> None:
+    """Births of five years, or counts in thousands, give numbers that look like any others."""
+    rows = rows[rows["tfr_indirect"].notna()].assign(births=lambda kept: counts(kept, "births"))
+    ratios = {}
+    for year, part in split_years(rows).items():
+        births, expected = part["births"].sum(), part["expected_births"].sum()
+        ratio = births / expected if max(births, expected) >= _FEWEST_FOR_RATIO else 1
+        if not 1 / _FAR_FOR_THOUSANDS < ratio < _FAR_FOR_THOUSANDS or screening.seems_in_thousands(
+            part["births"], part["expected_births"]
+        ):
+            journal.warn(
+                "The births do not look like counts of persons beside the women. If either is in thousands, "
+                "multiply it out, or put the unit in its heading, like births [thousands]: "
+                "the intervals and the smoothing rest on the true counts."
+            )
+        if not 1 / _FAR_FROM_STANDARD < ratio < _FAR_FROM_STANDARD:
+            ratios[year] = ratio
+    is_fraction = screening.stray_fractions(rows["births"])
+    beyond_biology = (rows["tfr_indirect"] > screening.HIGHEST_TFR) & (rows["births"] >= 20)
+    if is_fraction.any():
+        journal.warn(
+            "The births of {areas} are not whole numbers. Check that they are not in thousands.",
+            areas=area_names(rows, is_fraction),
+        )
+    if 0 < len(ratios) < len(years_of(rows)):
+        journal.warn(
+            "The births of {years} are far from what the standard expects, unlike the other years'. "
+            "Check their births and women.",
+            years=listing(ratios),
+        )
+    elif ratios:
         journal.warn(
             "The births are {ratio:.2g} times what the standard expects. "
             "Check that they are those of one year, and that the standard suits these areas.",
-            ratio=births / expected,
+            ratio=ratios.popitem()[1],
         )
     elif beyond_biology.any():
         journal.warn(
