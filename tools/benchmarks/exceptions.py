@@ -47,14 +47,14 @@ def share_found(table: pd.DataFrame, of_births: float, of_women: float) -> float
     """Of errors planted one at a time."""
     women = [name for name in names_by_age(table, "women") if name != "women_0_4"]
     women += ["exposure", "expected_births"]
-    table = pd.DataFrame(table).astype(dict.fromkeys(["births", *women], float))
+    table = pd.DataFrame(table).select_dtypes("number").astype(dict.fromkeys(["births", *women], float))
     candidates = np.flatnonzero((table["births"] >= FEWEST_BIRTHS) & (table["exposure"] > 0))
     found = []
     for place in np.random.default_rng(0).choice(candidates, TRIALS):
         wrong = table.copy()
         wrong.iloc[place, wrong.columns.get_loc("births")] = round(of_births * table["births"].iloc[place])
         wrong.iloc[place, wrong.columns.get_indexer(women)] *= of_women
-        found.append(implausible(wrong).iloc[place])
+        found.append(implausible(wrong)[place])
     return float(np.mean(found))
 
 

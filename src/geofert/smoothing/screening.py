@@ -8,7 +8,7 @@ Its peers        The standard's expected births, times the median ratio among th
 Its other years  That, times the area's own ratio in those of its other years that are not suspect
 Its children     Children aged 0-4, times the median ratio; a fifth of them if the areas are few
 Its ages         The sum of its births by mother's age
-Its population   B, times the women's share of the population over the usual share
+Its population   That women aged 15-49 are about a fifth of it
 ===============  ===================================================================================
 
 B is *off* an expectation m by the factor F if B > Fm or B < m / F, and chance cannot explain it: a Poisson
@@ -35,7 +35,6 @@ from geofert.table.columns import (
     by_age,
     children,
     counts,
-    divide,
     has_children,
     names_by_age,
 )
@@ -56,54 +55,67 @@ _MOST_IN_THOUSANDS = 100  # the median births of a table in thousands; more woul
 HIGHEST_TFR = 15  # that biology allows
 
 
-def _off(births: pd.Series, expected: pd.Series, factor: float) -> pd.Series:
+def _off(births: np.ndarray, expected: np.ndarray, factor: float) -> np.ndarray:
     """1 where the births are off above, −1 where below, and else 0."""
+    expected = np.where(expected > 0, expected, np.nan)
     is_above = (births > factor * expected) & (gammainc(births, expected * _ORDINARY) < _RARE)
     is_below = (births < expected / factor) & (gammaincc(births + 1, expected / _ORDINARY) < _RARE)
-    return (is_above.astype(int) - is_below).where(expected > 0, 0)
+    return is_above.astype(int) - is_below
 
 
-def _agrees(births: pd.Series, expected: pd.Series) -> pd.Series:
-    return (births + 1).between((expected + 1) / _CONTRADICTED, (expected + 1) * _CONTRADICTED)
+def _agrees(births: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    return np.abs(np.log((births + 1) / (expected + 1))) < np.log(_CONTRADICTED)
 
 
-def _typical(births: pd.Series, base: pd.Series, years: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """The median ratio in each row's year, and the rows that have one. Of many, the larger half tell it."""
-    ratio = divide(births, base)
-    peers = ratio.groupby(years).transform("count")
-    is_larger = base >= base.where(ratio.notna()).groupby(years).transform("median")
-    median = ratio.where(is_larger | (peers < _MANY_PEERS)).groupby(years).transform("median")
-    return median.where(peers >= _FEWEST_PEERS), peers
+def _ratio(count: np.ndarray, base: np.ndarray) -> np.ndarray:
+    return count / np.where(base > 0, base, np.nan)
 
 
-def _of_others(values: pd.Series, areas: np.ndarray) -> pd.Series:
-    """The sum over each area's other rows."""
-    return values.fillna(0).groupby(areas).transform("sum") - values.fillna(0)
+def _typical(count: np.ndarray, base: np.ndarray, years: np.ndarray, otherwise: float) -> np.ndarray:
+    """The median ratio in each row's year, if it has enough rows. Of many, the larger half tell it."""
+    ratio, typical = _ratio(count, base), np.full(len(count), float(otherwise))
+    for year in np.unique(years):
+        peers = (years == year) & ~np.isnan(ratio)
+        if peers.sum() >= _MANY_PEERS:
+            peers &= base >= np.median(base[peers])
+        if peers.sum() >= _FEWEST_PEERS:
+            typical[years == year] = np.median(ratio[peers])
+    return typical
 
 
-def _women(rows: pd.DataFrame) -> pd.DataFrame:
-    groups = map(AgeGroup.parse, ages_of(rows, "women"))
-    return by_age(
-        rows, "women", [one.label for one in groups if one.last and 15 <= one.first <= one.last < 50]
-    )
+def _of_others(values: np.ndarray, is_counted: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    """The sum over each area's other rows that are counted."""
+    values = np.where(is_counted, values, 0)
+    return np.bincount(areas, values)[areas] - values
 
 
-def _has_spike(women: pd.DataFrame) -> np.ndarray:
-    """Whether one age group is far above or below both of its neighbours. Students make that real under 25."""
-    density = women.to_numpy() / age_widths(women) + _SPIKE_PRIOR
+def _has_spike(women: np.ndarray, groups: list[AgeGroup]) -> np.ndarray:
+    """Whether one age group is far above or below both its neighbours. Students make that real under 25."""
+    density = women / age_widths(one.label for one in groups) + _SPIKE_PRIOR
     younger, own, older = density[:, :-2], density[:, 1:-1], density[:, 2:]
     is_spike = (own > _SPIKE * np.maximum(younger, older)) | (own < np.minimum(younger, older) / _SPIKE)
-    return is_spike[:, [AgeGroup.parse(age).first >= 25 for age in women.columns[1:-1]]].any(axis=1)
+    return is_spike[:, [one.first >= 25 for one in groups[1:-1]]].any(axis=1)
 
 
-def _is_fraction(births: pd.Series) -> pd.Series:
-    return (births - births.round()).abs() > 1e-6
+def _is_fraction(births: np.ndarray) -> np.ndarray:
+    return np.abs(births - births.round()) > 1e-6
 
 
-def stray_fractions(births: pd.Series) -> pd.Series:
+def stray_fractions(births: np.ndarray) -> np.ndarray:
     """Whether a row's births have a fraction, where nearly all the others' are whole."""
     is_fraction = _is_fraction(births)
-    return is_fraction & (is_fraction.sum() <= (1 - _WHOLE_SHARE) * births.count())
+    return is_fraction & (is_fraction.sum() <= (1 - _WHOLE_SHARE) * np.isfinite(births).sum())
+
+
+def _is_in_thousands(
+    births: np.ndarray, expected: np.ndarray, areas: np.ndarray, years: np.ndarray
+) -> np.ndarray:
+    """Whether a row has a sliver of its women in other years; or is tiny, and alone with a fraction."""
+    is_known = expected > 0
+    usual = _ratio(_of_others(expected, is_known, areas), _of_others(np.ones(len(areas)), is_known, areas))
+    has_shrunk = _ratio(expected, usual) < _THOUSANDTH * _typical(expected, usual, years, 1)
+    is_tiny = expected < _typical(expected, is_known.astype(float), years, 0) / 10
+    return has_shrunk | (stray_fractions(births) & is_tiny)
 
 
 def witnesses(table: pd.DataFrame) -> list[str]:
@@ -111,72 +123,65 @@ def witnesses(table: pd.DataFrame) -> list[str]:
     return ["population", "children_0_4", "men_0_4", *names_by_age(table, "births")]
 
 
-def implausible(table: pd.DataFrame) -> pd.Series:
+def implausible(table: pd.DataFrame) -> np.ndarray:
     """Whether each row's births or women cannot be right. It needs ``expected_births`` and ``exposure``."""
-    # Every column is checked under its area's name, before the rows are numbered.
-    areas = pd.factorize(table.index)[0]
-    women = _women(table).reset_index(drop=True)
-    by_ages = by_age(table, "births", ages_of(table, "births")).sum(axis=1, min_count=1).to_numpy()
-    rows = pd.DataFrame(
-        {
-            **{name: counts(table, name).to_numpy() for name in ("births", "expected_births", "exposure")},
-            "year": row_years(table).to_numpy(),
-            "children": children(table).to_numpy() if has_children(table) else np.nan,
-            "population": counts(table, "population").to_numpy() if "population" in table else np.nan,
-            "by_ages": by_ages,
-        }
-    )
-    standard, years = rows["expected_births"], rows["year"]
-    births = rows["births"].where(standard > 0)
-    all_women = women.sum(axis=1, min_count=1)
-    older_women = women[[age for age in women if AgeGroup.parse(age).first >= 30]].sum(axis=1, min_count=1)
-    for_students = (divide(older_women, all_women) / _SHARE_OVER_30).clip(upper=1).fillna(1)
+    areas, years = pd.factorize(table.index, use_na_sentinel=False)[0], pd.factorize(row_years(table))[0]
+    unknown = np.full(len(table), np.nan)
 
-    level, peers = _typical(births, standard, years)
-    by_peers = standard * level.fillna(1)
+    def column(name: str) -> np.ndarray:
+        return counts(table, name).to_numpy() if name in table else unknown
 
-    def off_peers(factor: float) -> pd.Series:
+    standard = column("expected_births")
+    births = np.where(standard > 0, column("births"), np.nan)
+    is_known = ~np.isnan(births)
+    groups = [
+        one for one in map(AgeGroup.parse, ages_of(table, "women")) if 15 <= one.first <= (one.last or 0) < 50
+    ]
+    women = by_age(table, "women", [one.label for one in groups]).to_numpy(float)
+    all_women = np.nansum(women, axis=1)
+    over_30 = np.nansum(women[:, [one.first >= 30 for one in groups]], axis=1)
+    for_students = np.fmin(_ratio(over_30, all_women) / _SHARE_OVER_30, 1) if over_30.any() else 1
+
+    level = _typical(births, standard, years, np.nan)
+    by_peers = standard * np.nan_to_num(level, nan=1)
+    has_many_peers = np.bincount(years, is_known)[years] >= _MANY_PEERS
+
+    def off_peers(factor: float) -> np.ndarray:
         of_peers, of_standard = (
-            _off(births, one.where(births > one, one * for_students), factor) for one in (by_peers, standard)
+            _off(births, np.where(births > one, one, one * for_students), factor)
+            for one in (by_peers, standard)
         )
-        return of_peers.where((peers >= _MANY_PEERS) | (of_peers == of_standard), 0)
+        return np.where(has_many_peers | (of_peers == of_standard), of_peers, 0)
 
     direction, is_extreme = off_peers(_UNUSUAL), off_peers(_EXTREME) != 0
-    is_witness = births.notna() & ~is_extreme
-    by_years = by_peers * divide(
-        _of_others(births.where(is_witness), areas) + 0.5, _of_others(by_peers.where(is_witness), areas)
+    is_witness = is_known & ~is_extreme
+    by_years = by_peers * _ratio(
+        _of_others(births, is_witness, areas), _of_others(by_peers, is_witness, areas)
     )
-    per_child = _typical(births, rows["children"], years)[0].fillna(1 / _YEARS_OF_CHILDREN)
-    by_children = rows["children"] * per_child
-    by_ages = rows["by_ages"] * _typical(births, rows["by_ages"], years)[0].fillna(1)
-    by_population = births * divide(all_women, rows["population"]) / _SHARE_OF_WOMEN
+    young = children(table).to_numpy() if has_children(table) else unknown
+    by_children = young * _typical(births, young, years, 1 / _YEARS_OF_CHILDREN)
+    of_ages = np.nansum([column(name) for name in names_by_age(table, "births")] or [unknown], axis=0)
+    by_ages = of_ages * _typical(births, of_ages, years, 1)
+    surplus = _ratio(all_women, column("population")) / _SHARE_OF_WOMEN
 
-    is_contradicted = (direction != 0) & np.any(
-        [_off(births, one, _CONTRADICTED) == direction for one in (by_years, by_children, by_ages)], axis=0
-    )
-    # The women's share is no count of births, so chance does not blur it.
-    is_contradicted |= direction * np.log(divide(births, by_population)) > np.log(_CONTRADICTED)
-    is_borne_out = _agrees(births, by_years) | (_agrees(births, by_children) & _agrees(births, by_population))
-    is_borne_out &= births < HIGHEST_TFR * rows["exposure"]
-    is_alone = is_extreme & ~is_borne_out & level.notna()
-
-    is_inconsistent = _has_spike(women) | (_off(births, by_ages, _UNUSUAL) < 0)
-    in_other_years = divide(_of_others(standard, areas), _of_others((standard > 0).astype(float), areas))
-    shrinkage = standard / in_other_years
-    is_in_thousands = (shrinkage < _THOUSANDTH) & (shrinkage.groupby(years).transform("median") > _THOUSANDTH)
-    is_in_thousands |= stray_fractions(births) & (standard < standard.median() / 10)
-
-    is_wrong = births.notna() & (is_contradicted | is_alone | is_inconsistent | is_in_thousands)
-    return is_wrong.set_axis(table.index)
+    verdicts = [_off(births, one, _CONTRADICTED) for one in (by_years, by_children, by_ages)]
+    verdicts.append((surplus < 1 / _CONTRADICTED).astype(int) - (surplus > _CONTRADICTED))
+    is_contradicted = (direction != 0) & (np.array(verdicts) == direction).any(axis=0)
+    is_borne_out = _agrees(births, by_years) | (_agrees(births, by_children) & ~np.isnan(surplus))
+    is_borne_out &= births < HIGHEST_TFR * column("exposure")
+    is_alone = is_extreme & ~is_borne_out & ~np.isnan(level)
+    is_inconsistent = _has_spike(women, groups) | (_off(births, np.fmin(by_ages, of_ages), _UNUSUAL) < 0)
+    is_wrong = is_contradicted | is_alone | is_inconsistent | _is_in_thousands(births, standard, areas, years)
+    return is_known & is_wrong
 
 
-def seems_in_thousands(births: pd.Series, expected: pd.Series) -> bool:
-    """Whether a year's births are few, and either fractions or steadier than any counts of people could be."""
-    if not births.sum() > 0 or births.median() >= _MOST_IN_THOUSANDS:
+def seems_in_thousands(births: np.ndarray, expected: np.ndarray) -> bool:
+    """Whether a year's births are few, and either fractions or steadier than counts of people could be."""
+    if not births.sum() > 0 or np.median(births) >= _MOST_IN_THOUSANDS:
         return False
     if _is_fraction(2 * births[births > 0]).mean() > 0.5:  # halves come from the mean of two counts
         return True
     fitted = expected * births.sum() / expected.sum()
     is_testable = fitted >= 3  # below this, Pearson's statistic is far from chi-squared
-    pearson = ((births - fitted) ** 2 / fitted)[is_testable]
+    pearson = (births - fitted)[is_testable] ** 2 / fitted[is_testable]
     return len(pearson) >= 2 * _MANY_PEERS and bool(chdtr(len(pearson) - 1, pearson.sum()) < _RARE)

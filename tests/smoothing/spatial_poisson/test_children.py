@@ -8,6 +8,7 @@ from geofert.japan import national_rates
 from geofert.simulation import grid, simulate
 from geofert.smoothing import Method, registry, smooth, validate
 from geofert.smoothing.observed import observed
+from geofert.smoothing.spatial_poisson import posterior
 from geofert.smoothing.spatial_poisson.pyramid import CHILDREN, pyramid_terms
 
 YOUNG = [f"{sex}_{age}" for sex in ("men", "women") for age in ("0_4", "5_9", "10_14")]
@@ -172,3 +173,17 @@ def test_the_score_from_one_year_of_the_register(register, cli, editions):
     scores = pd.read_csv("scores.csv").iloc[0]
     assert scores["small"] <= 1.23
     assert scores["large"] <= 1.75
+
+
+@pytest.mark.parametrize("years", [(2021,), (2019, 2020, 2021)])
+@pytest.mark.parametrize("most_sampled", [0, 1500])
+def test_many_births_outweigh_unusual_children(graph, years, most_sampled, monkeypatch):
+    monkeypatch.setattr(posterior, "_MOST_ROWS_SAMPLED", most_sampled)
+    table = counted(years)
+    usual = smooth(table, graph)
+    is_moved = table.index.isin([(table["births"] - births).abs().idxmin() for births in (250, 900)])
+    factors = np.where(table["births"][is_moved] < 500, 0.5, 2)
+    table.loc[is_moved, "children_0_4"] *= factors
+    result = smooth(table, graph)
+    assert table["true_tfr"].between(result["lo"], result["hi"])[is_moved].all()
+    assert np.log(result["tfr"] / usual["tfr"])[~is_moved].abs().mean() < 0.01

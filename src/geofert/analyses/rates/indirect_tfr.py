@@ -23,8 +23,9 @@ from geofert.estimators.ages import span_of
 from geofert.estimators.indirect import standard_rates
 from geofert.messages import InputError, Message, Topic, journal, listing, require_choice, term
 from geofert.smoothing import screening
+from geofert.smoothing.observed import row_years
 from geofert.table.alignment import id_texts, positions_among
-from geofert.table.columns import ages_of, area_names, counts, each_year, latest_year, split_years, years_of
+from geofert.table.columns import ages_of, area_names, counts, each_year, latest_year, years_of
 from geofert.tracking import Entry, computed, skipped
 
 _FAR_FROM_STANDARD = 2  # observed over expected births, or its inverse, beyond which the units are suspect
@@ -209,7 +210,7 @@ def _trusted(frame: pd.DataFrame, trust: Sequence[str] | Mapping[str, bool]) -> 
     return dict.fromkeys(id_texts(codes[positions]), True)
 
 
-def _set_aside(rows: pd.DataFrame, trusted: Mapping[str, bool]) -> pd.Series:
+def _set_aside(rows: pd.DataFrame, trusted: Mapping[str, bool]) -> np.ndarray:
     """Whether each row is implausible and not trusted, with a warning of those that are."""
     is_implausible = screening.implausible(rows)
     is_trusted = id_texts(rows.index).isin([code for code in trusted if trusted[code]])
@@ -248,14 +249,15 @@ def _with_counts(rows: pd.DataFrame) -> str:
 
 def _warn_of_units(rows: pd.DataFrame) -> None:
     """Births of five years, or counts in thousands, give numbers that look like any others."""
-    rows = rows[rows["tfr_indirect"].notna()].assign(births=lambda kept: counts(kept, "births"))
+    rows = rows[rows["tfr_indirect"].notna()]
+    all_births = counts(rows, "births").to_numpy()
+    years = row_years(rows).to_numpy(int)
     ratios = {}
-    for year, part in split_years(rows).items():
-        births, expected = part["births"].sum(), part["expected_births"].sum()
-        ratio = births / expected if max(births, expected) >= _FEWEST_FOR_RATIO else 1
-        if not 1 / _FAR_FOR_THOUSANDS < ratio < _FAR_FOR_THOUSANDS or screening.seems_in_thousands(
-            part["births"], part["expected_births"]
-        ):
+    for year in np.unique(years):
+        births, expected = all_births[years == year], rows["expected_births"].to_numpy()[years == year]
+        ratio = births.sum() / expected.sum() if max(births.sum(), expected.sum()) >= _FEWEST_FOR_RATIO else 1
+        is_far = not 1 / _FAR_FOR_THOUSANDS < ratio < _FAR_FOR_THOUSANDS
+        if is_far or screening.seems_in_thousands(births, expected):
             journal.warn(
                 "The births do not look like counts of persons beside the women. If either is in thousands, "
                 "multiply it out, or put the unit in its heading, like births [thousands]: "
@@ -263,8 +265,8 @@ def _warn_of_units(rows: pd.DataFrame) -> None:
             )
         if not 1 / _FAR_FROM_STANDARD < ratio < _FAR_FROM_STANDARD:
             ratios[year] = ratio
-    is_fraction = screening.stray_fractions(rows["births"])
-    beyond_biology = (rows["tfr_indirect"] > screening.HIGHEST_TFR) & (rows["births"] >= 20)
+    is_fraction = screening.stray_fractions(all_births)
+    beyond_biology = (rows["tfr_indirect"] > screening.HIGHEST_TFR) & (all_births >= 20)
     if is_fraction.any():
         journal.warn(
             "The births of {areas} are not whole numbers. Check that they are not in thousands.",
