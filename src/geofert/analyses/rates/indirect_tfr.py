@@ -130,8 +130,8 @@ def indirect_tfr(
     -------
     GeoDataFrame
         With ``tfr_indirect`` and its interval, ``expected_births``, ``exposure`` and ``sfr``. Japan's
-        register also gets ``basis_factor`` and ``basis_error``, for ``tfr_comparable``. If any row's counts are
-        implausible, ``set_aside`` marks them, and later steps leave them out.
+        register also gets ``basis_factor`` and ``basis_error``, for ``tfr_comparable``. If any row's counts
+        are implausible, ``set_aside`` marks them, and later steps leave them out.
 
     Examples
     --------
