@@ -45,6 +45,7 @@ class Level(NamedTuple):
     added_variance: np.ndarray  # v_k − v
     loading: np.ndarray  # the slope of each year's log rate on ℓ, of shape (areas, years)
     tail_variance: np.ndarray  # the next w̄, by area
+    reweighting: np.ndarray  # how far that would change the area's pull, as a share of an ordinary one
 
     def moved(
         self, log_rate: np.ndarray, covariance: np.ndarray, is_exception: bool
@@ -79,5 +80,7 @@ def level_at(mode: Mode) -> Level:
 
     # The Hessian was taken near the mode, so M moves from there, and v_k is v where w_k is w̄.
     added_variance = prior / (1 + prior * expected * np.exp(shift)) - variance
-    tail_variance = 1 / (chance / (prior + 1 / expected)).sum(axis=0) - ordinary - 1 / expected
-    return Level(chance, shift, added_variance, with_level / variance[:, None], tail_variance.clip(min=0))
+    pull = (chance / (prior + 1 / expected)).sum(axis=0)
+    tail_variance = (1 / pull - ordinary - 1 / expected).clip(min=0)
+    reweighting = np.abs(pull - 1 / (cavity + 1 / expected)) * (ordinary + 1 / expected)
+    return Level(chance, shift, added_variance, with_level / variance[:, None], tail_variance, reweighting)

@@ -36,7 +36,9 @@ _MOST_STEPS = 100
 _LONGEST_STEP = 1.5  # in any element of θ
 _SUFFICIENT_GAIN = 0.2  # Armijo's share of the gain that the gradient predicts; an exact step gains one half
 _LEAST_GAIN = 0.002  # in log density: within a tenth of a standard deviation of the mode
-_REWEIGHTING_GAINS = (5.0, 0.5)  # the tails are weighed about three standard deviations from it, and at one
+_ROUGH_GAIN = 5.0  # within about three, where the tails are first weighed
+_MOST_REWEIGHTINGS = 4
+_SETTLED = 0.2  # of an area's weight in the field; if none changes by more, the tails are not weighed again
 
 Theta = dict[str, float]
 
@@ -224,9 +226,8 @@ def _patches(model: LatentModel) -> LatentModel:
     )
 
 
-def _reweighted(fit: Fit, tolerance: float) -> Fit:
+def _reweighted(fit: Fit, level: tails.Level, tolerance: float) -> Fit:
     """The fit at the same θ, with the variances w̄ that stand in for the heavy tails."""
-    level = tails.level_at(fit.mode)
     model = fit.mode.gaussian.model._replace(tail_variance=level.tail_variance)
     shift = (level.chance * level.shift).sum(axis=0)
     return fit_at(model, fit.theta, fit.mode.log_rate + shift[:, None] * level.loading, tolerance)
@@ -235,9 +236,15 @@ def _reweighted(fit: Fit, tolerance: float) -> Fit:
 def _search(model: LatentModel) -> Fit:
     """θ̂. The tails are weighed on the way, so that exceptions set neither the variances nor the slopes."""
     fit = fit_at(model, _starting_theta(model), starting_rates(model), _SEARCH_TOLERANCE)
-    for gain in _REWEIGHTING_GAINS if model.has_tails else ():
-        fit = _reweighted(_newton(fit, gain), _SEARCH_TOLERANCE)
-    return _newton(fit, _LEAST_GAIN)
+    if not model.has_tails:
+        return _newton(fit, _LEAST_GAIN)
+    fit = _newton(fit, _ROUGH_GAIN)
+    for done in range(_MOST_REWEIGHTINGS):
+        level = tails.level_at(fit.mode)
+        if done and level.reweighting.max() < _SETTLED:
+            break
+        fit = _newton(_reweighted(fit, level, _SEARCH_TOLERANCE), _LEAST_GAIN)
+    return fit
 
 
 def _newton(fit: Fit, least_gain: float) -> Fit:
@@ -266,7 +273,7 @@ def maximize(model: LatentModel) -> Fit:
         on_patches = _search(_patches(model))
         fit = fit_at(model, on_patches.theta, starting_rates(model))
         if model.has_tails:
-            fit = _reweighted(fit, TOLERANCE)
+            fit = _reweighted(fit, tails.level_at(fit.mode), TOLERANCE)
         return fit._replace(information=on_patches.information)
     fit = _search(model)
     distance = np.abs(fit.mode.log_rate - fit.mode.gaussian.log_rate).max()
