@@ -120,6 +120,14 @@ def test_the_user_may_insist():
     assert others.fertility.refresh()["tfr_indirect"].iloc[0] > others["tfr_indirect"].iloc[0]
 
 
+def test_a_corrected_count_comes_back():
+    towns = towns_of()
+    raw = with_error(towns, city_of(towns), ["births"], 0).fertility.indirect_tfr("japan")
+    corrected = raw.assign(births=towns["births"]).fertility.smooth()
+    assert "set_aside" not in corrected
+    assert corrected["tfr_smoothed"].notna().all()
+
+
 def test_reliable_needs_births_of_the_areas_own():
     fit = towns_of((2020, 2021)).fertility.indirect_tfr("japan").fertility.smooth()
     is_narrow = fit["tfr_smoothed_hi"] - fit["tfr_smoothed_lo"] < 0.5 * fit["tfr_smoothed"]

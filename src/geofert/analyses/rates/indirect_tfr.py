@@ -84,7 +84,9 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> str | None:
 
 
 def _reads(frame: pd.DataFrame, arguments: Arguments) -> list[str]:
-    return ["births", *standards.reads(frame, arguments), *official.READS, *screening.witnesses(frame)]
+    """Children and population enter no rate, so a change in them matters only to a row that is set aside."""
+    witnesses = screening.witnesses(frame) if "set_aside" in frame else []
+    return ["births", *standards.reads(frame, arguments), *official.READS, *witnesses]
 
 
 def _recognise_raw(frame: pd.DataFrame) -> list[str]:
