@@ -32,6 +32,7 @@ LAST_YEAR = YEARS[-1]
 PREFECTURES = [f"{number:02}" for number in range(1, 48)]
 WARMUP = 500
 ACCEPT = 0.9
+ACCEPT_WITH_TAILS = 0.98  # the step from an ordinary area to an exception is steep
 
 # Tolerances for every area and year. Gaps are in posterior SDs, of which an interval spans about four.
 MEAN_GAP = 0.15
@@ -52,7 +53,9 @@ def sample_case(table: pd.DataFrame, graph: Graph, method: str, draws: int) -> S
         sites += ["sd_area_year", "sd_region_year", "persistence", "sd_area_trend"]
     if children:
         sites.append("sd_slopes")
-    return sample(model_of(table, links, children), sites, WARMUP, draws, ACCEPT)
+    return sample(
+        model_of(table, links, children), sites, WARMUP, draws, ACCEPT_WITH_TAILS if children else ACCEPT
+    )
 
 
 def quantities(fit: pd.DataFrame, result: Sample, years: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
