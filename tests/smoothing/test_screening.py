@@ -147,3 +147,33 @@ def test_only_real_errors_are_set_aside(data, register):
     assert codes(*register("2104", "2203", "2204")) == []
     assert codes(data / "abroad/usa/us_counties_2019.csv", standard="US") == ["51685"]  # 14, and 778 children
     assert codes(data / "abroad/colombia/colombia_2017_2019.csv") == []
+
+
+def test_a_row_set_aside_is_in_no_standard_decomposition_or_forecast():
+    towns = simulate(grid(64)).astype({"births": float})
+    city = towns.index[city_of(towns)]
+    shares = dict(zip(REPRODUCTIVE_AGES, [0.01, 0.09, 0.3, 0.35, 0.2, 0.04, 0.01], strict=True))
+
+    def results(factor):
+        births = towns["births"] * np.where(towns.index == city, factor, 1)
+        by_age = {f"births_{age}": (share * births).round() for age, share in shares.items()}
+        raw = towns.assign(births=births, **by_age).fertility.indirect_tfr("own")
+        explained = raw.fertility.decompose(spatial="none").fertility.estimate("tfr_age_bayes")
+        return explained[["exposure", "marital", "tfr_age_bayes"]], raw.fertility.forecast(years=1)[
+            ["births"]
+        ]
+
+    for typed, missing in zip(results(10), results(np.nan), strict=True):
+        pd.testing.assert_frame_equal(typed, missing)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", [["run"], ["forecast"], ["estimate", "tfr_indirect"]])
+def test_the_flag_that_the_warning_names(cli, command):
+    towns = simulate(grid(64))
+    city = towns.index[city_of(towns)]
+    towns.assign(births=towns["births"].mask(towns.index == city, 7)).to_file("towns.gpkg")
+    for flags, is_used in (([], False), (["--trust", city], True)):
+        cli(*command, "towns.gpkg", "--standard", "japan", *flags, "-o", f"{is_used}.csv")
+        result = pd.read_csv(f"{is_used}.csv", index_col="code")
+        assert (result.loc[[city], "births"].notna().all() and "set_aside" not in result) == is_used

@@ -91,7 +91,9 @@ def _found_again(areas: pd.DataFrame, entry: Entry) -> Journal | None:
     except GeofertError:
         return None
     rows = areas if len(columns) == len(areas) else latest_year(areas)
-    is_same = all(same_values(rows, columns, name) for name in entry.wrote if name in rows)
+    # Earlier releases had another rule for reliable, and no statistic rests on it.
+    compared = [name for name in entry.wrote if name in rows and name != "reliable"]
+    is_same = all(same_values(rows, columns, name) for name in compared)
     return found if is_same else None
 
 

@@ -18,6 +18,7 @@ from geofert.analyses.inputs.censuses import YearlyPath, areas_of
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice, describe, in_japan
 from geofert.analyses.options import INPUT, LEVEL, NEIGHBOURS, OUTPUT, STANDARDIZING, Option, group, only
+from geofert.analyses.rates.indirect_tfr import TRUST, indirect_tfr
 from geofert.messages import InputError, Message, journal
 from geofert.projection.history import with_unknown_ages
 from geofert.projection.yearly.births import Totals, births_by_area
@@ -187,6 +188,8 @@ def _command(job: Job) -> None:
     frame, people = job.read(), None
     if not job.given(FORECASTING).get("alone"):
         frame, people = _as_for_project(job, frame)
+    if job.given([TRUST]):
+        frame = indirect_tfr(frame, **job.given([*STANDARDIZING, TRUST]))
     arguments = job.arguments(forecast, frame) | {"people": people, "alone": people is None}
     if "national_births" in arguments:
         arguments["national_births"] = BirthsOfSelection(arguments["national_births"], job.keep(frame).index)
@@ -200,7 +203,7 @@ _COMMAND = Command(
     "Forecast each area's births for each of the next years.\n\n"
     "Give births and women by age, for one year or for many.",
     _command,
-    [*INPUT, *_OPTIONS, *OUTPUT],
+    [*INPUT, *_OPTIONS, TRUST, *OUTPUT],
     leading=["years", "national_tfr", "standard"],
     shown="forecast",
 )

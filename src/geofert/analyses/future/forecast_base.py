@@ -11,13 +11,13 @@ import pandas as pd
 from geofert import smoothing
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice, resolve
-from geofert.analyses.rates.indirect_tfr import indirect_tfr
+from geofert.analyses.rates.indirect_tfr import indirect_tfr, trusted_in
 from geofert.estimators.indirect import standard_rates
 from geofert.estimators.poisson_gamma import FEWEST_AREAS
 from geofert.messages import InputError, Message, ModelError, journal, listing
 from geofert.projection.history import STEP
 from geofert.projection.yearly.shares import Base, has_all_ages
-from geofert.smoothing.observed import has_data
+from geofert.smoothing.observed import has_data, is_set_aside
 from geofert.smoothing.registry import default_method
 from geofert.table import columns
 from geofert.table.alignment import has_shapes
@@ -52,20 +52,27 @@ def start_of(
     table = _since_last_break(_up_to_last_births(frame))
     year = columns.years_of(table)[-1]
     # The bare computation, so that its warnings are recorded as the forecast's.
-    raw = unwrap(indirect_tfr)(table, **standardizing(frame, standard, ages))
+    raw = unwrap(indirect_tfr)(table, **standardizing(frame, standard, ages), trust=trusted_in(frame))
     rates = resolve(raw.settled["standard"], table, year, raw.settled["ages"])
     own = _own_smoothing(table) if graph is None else None
-    table = table.assign(**raw.columns.filter(["exposure", "basis_factor"]))
+    table = table.drop(columns="set_aside", errors="ignore")
+    table = table.assign(**raw.columns.filter(["exposure", "basis_factor", "set_aside"]))
     latest = columns.latest_year(table)
     rows = latest[has_data(latest)].sort_index()
     if not columns.counts(rows, "births").sum() > 0:
         raise ModelError(
             "No area has both births and women in {year}, so there is nothing to forecast.", year=year
         )
-    if len(rows) < len(latest):
+    is_missing = ~has_data(latest) & ~is_set_aside(latest)
+    if is_set_aside(latest).any():
+        journal.warn(
+            "There is no forecast for {areas}, whose counts are set aside.",
+            areas=columns.area_names(latest, is_set_aside(latest)),
+        )
+    if is_missing.any():
         journal.warn(
             "There is no forecast for {areas}: births or women of {year} are missing, or no women.",
-            areas=columns.area_names(latest, ~has_data(latest)),
+            areas=columns.area_names(latest, is_missing),
             year=year,
         )
 

@@ -6,6 +6,7 @@ from geofert.estimators.ages import shared_ages, span_of
 from geofert.estimators.direct import births_by_age
 from geofert.estimators.indirect import BY_AREA, Standard
 from geofert.messages import InputError, Message, Topic, journal, listing
+from geofert.smoothing.observed import is_set_aside
 from geofert.table.alignment import id_texts
 from geofert.table.columns import ages_of, area_names, names_by_age, split_years
 from geofert.world.countries import country_name, find_country
@@ -26,7 +27,7 @@ def default_standard(frame: pd.DataFrame) -> str | None:
 def _complete(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Births and women by age, of the areas that have them all."""
     births, women = births_by_age(rows, shared_ages(rows))
-    is_complete = births.notna().all(axis=1) & women.notna().all(axis=1)
+    is_complete = births.notna().all(axis=1) & women.notna().all(axis=1) & ~is_set_aside(rows)
     return births[is_complete], women[is_complete]
 
 

@@ -286,7 +286,7 @@ def _command(job: Job) -> None:
         raise InputError("--weights settles who the neighbours are. Leave out the other options for them.")
     frame = job.read()
     job.progress(clusters.progress)
-    standardizing = job.given(shared.STANDARDIZING)
+    standardizing = job.given(_STANDARDIZING)
     column = job.given(TESTING).get("column")
     is_there = column in frame or raw.has_raw_tfr(frame, {})
     wants_raw = column in (None, "tfr_indirect") and raw.has_births_and_women(frame)
@@ -296,7 +296,7 @@ def _command(job: Job) -> None:
 
 
 _OUTPUT = output("A .gpkg, .csv or .xlsx file for the clusters.", ".gpkg", ".csv", ".xlsx", required=False)
-_STANDARDIZING = only(shared.STANDARDIZING, "standard", "basis")
+_STANDARDIZING = [*only(shared.STANDARDIZING, "standard", "basis"), raw.TRUST]
 _COMMAND = Command(
     "moran",
     "Test for spatial pattern, and find levels, zones and clusters.\n\n"

@@ -20,12 +20,13 @@ from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import AgeRange, in_japan, is_available
 from geofert.analyses.options import Option, group, only, parse_range
 from geofert.analyses.rates.anchor import ANCHORING
-from geofert.analyses.rates.indirect_tfr import has_births_and_women, indirect_tfr, insists_on_basis
+from geofert.analyses.rates.indirect_tfr import TRUST, has_births_and_women, indirect_tfr, insists_on_basis
 from geofert.decomposition import PUBLISHED_2015, Coefficients, completed
 from geofert.decomposition.counts import areas_with_counts
 from geofert.decomposition.loglinear import KINDS_OF_ERRORS
 from geofert.japan.regions import BLOCKS, find_prefecture
 from geofert.messages import InputError, Message, ModelError, Topic, journal, require_choice, term
+from geofert.smoothing.observed import without_set_aside
 from geofert.spatial.blocks import compact_blocks
 from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age
@@ -283,7 +284,7 @@ def _at_least_plain(frame: pd.DataFrame, **arguments: Any) -> pd.DataFrame:
 def _command(job: Job) -> None:
     """The decompositions alone, with an estimate of the TFR if the table has none."""
     frame = job.read()
-    standardizing = job.given(shared.STANDARDIZING)
+    standardizing = job.given(_STANDARDIZING)
     wanted = job.given(DECOMPOSING).get("tfr")
     lacks_tfr = "births" in frame and not (wanted in frame if wanted else first_present(frame, "tfr"))
     standard = standardizing.get("standard", "national")
@@ -297,7 +298,7 @@ def _command(job: Job) -> None:
     job.write(job.analyse(frame, ["coale", "child_woman"]), tables=True)
 
 
-_STANDARDIZING = only(shared.STANDARDIZING, "standard", "basis")
+_STANDARDIZING = [*only(shared.STANDARDIZING, "standard", "basis"), TRUST]
 _COMMAND = Command(
     "decompose",
     "Split the TFR into marriage and marital fertility, an area's own and its neighbours'.",
@@ -395,7 +396,7 @@ def decompose(
         if "exposure" not in computed(frame):
             with journal.unspoken(), journal.recording(journal.Journal()):
                 latest = latest_year(indirect_tfr(frame))
-        latest = latest.assign(exposure=headline.judged_exposure(latest))
+        latest = without_set_aside(latest, "births").assign(exposure=headline.judged_exposure(latest))
         columns = _of_births(latest, spatial, links, options | {"seed": seed})
     if not has_ages(frame, "married", age_labels(*ages)):
         columns = columns.drop(columns="proportion_married")  # it is the user's own

@@ -10,7 +10,7 @@ from geofert.analyses.inputs.frames import first_present
 from geofert.analyses.inputs.standards import StandardChoice, describe, loaded, resolve
 from geofert.analyses.options import INPUT, STANDARDIZING, TABLE_OUTPUT, Option, group, only
 from geofert.analyses.rates.anchor import ANCHORING
-from geofert.analyses.rates.indirect_tfr import indirect_tfr
+from geofert.analyses.rates.indirect_tfr import TRUST, indirect_tfr
 from geofert.estimators.comparison import StandardComparison
 from geofert.messages import InputError
 from geofert.table.columns import counts, latest_year, numbers, years_of
@@ -25,7 +25,7 @@ COMPARING = group(
     Option("standard", "A standard to compare; by default national and prefecture.", list[str]),
     Option("reference", "Compare estimates with this column by size class instead."),
 )
-_BASIS = only(STANDARDIZING, "basis")
+_BASIS = [*only(STANDARDIZING, "basis"), TRUST]
 
 
 def _command(job: Job) -> None:

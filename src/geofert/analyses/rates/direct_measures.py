@@ -14,7 +14,8 @@ from geofert.analyses.options import STANDARDIZING
 from geofert.estimators.ages import women_ages
 from geofert.estimators.direct import available_measures
 from geofert.messages import Message
-from geofert.table.columns import each_year, is_count
+from geofert.smoothing.observed import without_set_aside
+from geofert.table.columns import each_year, is_count, names_by_age
 from geofert.tracking import entries
 
 COLUMNS = [
@@ -97,7 +98,13 @@ def direct_measures(frame: pd.DataFrame, *, ages: AgeRange | None = None) -> pd.
 
 
 def _bayes_reads(frame: pd.DataFrame, arguments: Arguments) -> list[str]:
-    return ["year", "region", *names_at_ages(frame, arguments, "births", "women"), *official.reads(frame)]
+    return [
+        "year",
+        "region",
+        "set_aside",
+        *names_at_ages(frame, arguments, "births", "women"),
+        *official.reads(frame),
+    ]
 
 
 @analysis(
@@ -114,6 +121,7 @@ def age_bayes(frame: pd.DataFrame, ages: AgeRange | None = None) -> Outcome:
     age_range = chosen_ages(frame, ages)
 
     def of_year(rows: pd.DataFrame, _: int | None) -> pd.DataFrame:
+        rows = without_set_aside(rows, *names_by_age(rows, "births"))
         return estimators.age_specific_bayes(rows, ages=women_ages(rows, *age_range))
 
     return Outcome(each_year(official.on_basis(frame), of_year), {"ages": age_range})

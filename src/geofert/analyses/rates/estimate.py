@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from geofert.analyses.options import INPUT, OUTPUT, STANDARDIZING, Option
 from geofert.analyses.rates.anchor import ANCHORING
 from geofert.analyses.rates.direct_measures import add_measures, age_bayes
 from geofert.analyses.rates.fertility_index import fertility_index
-from geofert.analyses.rates.indirect_tfr import indirect_tfr
+from geofert.analyses.rates.indirect_tfr import TRUST, indirect_tfr, trusted_in
 from geofert.analyses.rates.marriage_indices import child_woman, coale
 from geofert.analyses.rates.parity import parity
 from geofert.estimators.direct import DIRECT_MEASURES
@@ -36,20 +36,21 @@ ESTIMATES = [*DIRECT_MEASURES, *_BY_NAME]
 
 
 MEASURE = Option("measure", f"One of {', '.join(ESTIMATES)}.", str, "MEASURE", required=True)
+_OPTIONS = [*STANDARDIZING, TRUST]
 
 
 def _command(job: Job) -> None:
     measure = job.given([MEASURE])["measure"].lower().replace("-", "_")
-    job.write(estimate(job.read(on_map=job.writes_maps), measure, **job.given(STANDARDIZING)))
+    job.write(estimate(job.read(on_map=job.writes_maps), measure, **job.given(_OPTIONS)))
 
 
 @analysis(
-    options=STANDARDIZING,
+    options=_OPTIONS,
     command=Command(
         "estimate",
         "Give one fertility measure by name.",
         _command,
-        [MEASURE, *INPUT, *ANCHORING, *STANDARDIZING, *OUTPUT],
+        [MEASURE, *INPUT, *ANCHORING, *_OPTIONS, *OUTPUT],
     ),
 )
 def estimate(
@@ -59,6 +60,7 @@ def estimate(
     standard: StandardChoice = "national",
     ages: AgeRange | None = None,
     basis: str | None = None,
+    trust: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Add one measure by name, which becomes the default map.
 
@@ -85,9 +87,11 @@ def estimate(
         raise InputError(
             "{measure} does not rest on the register's women, so it has no other basis.", measure=measure
         )
-    if basis or measure == "tfr_indirect":
+    if basis or trust or measure == "tfr_indirect":
         as_before = basis_asked_for(frame) or "comparable"
-        frame = indirect_tfr(frame, standard, ages=ages, basis=basis or as_before)
+        frame = indirect_tfr(
+            frame, standard, ages=ages, basis=basis or as_before, trust=trust or trusted_in(frame)
+        )
     if measure in _BY_NAME:
         add, leading = _BY_NAME[measure]
         result = add(frame, standard, ages)

@@ -8,6 +8,7 @@ register gets its factor to the official basis. Rows whose counts cannot be righ
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ from geofert.smoothing import screening
 from geofert.smoothing.observed import row_years
 from geofert.table.alignment import id_texts, positions_among
 from geofert.table.columns import ages_of, area_names, counts, each_year, latest_year, years_of
-from geofert.tracking import Entry, computed, skipped
+from geofert.tracking import Entry, computed, entries, skipped
 
 _FAR_FROM_STANDARD = 2  # observed over expected births, or its inverse, beyond which the units are suspect
 _FAR_FOR_THOUSANDS = 100
@@ -210,6 +211,12 @@ def _trusted(frame: pd.DataFrame, trust: Sequence[str] | Mapping[str, bool]) -> 
             "The table has no areas {areas} to trust. Give their codes.", areas=listing(wanted[positions < 0])
         )
     return dict.fromkeys(id_texts(codes[positions]), True)
+
+
+def trusted_in(frame: pd.DataFrame) -> Any:
+    """The ``trust`` of the frame's raw TFR, for a step that computes it again."""
+    raw = entries(frame).get("indirect_tfr")
+    return raw.options.get("trust", ()) if raw else ()
 
 
 def _set_aside(rows: pd.DataFrame, trusted: Mapping[str, bool]) -> np.ndarray:

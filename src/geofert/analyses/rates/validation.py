@@ -11,7 +11,7 @@ from geofert.analyses.declaration import Command, Job, analysis
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for, on_codes
 from geofert.analyses.options import INPUT, NEIGHBOURS, SEED, STANDARDIZING, TABLE_OUTPUT, Option, group
 from geofert.analyses.rates.anchor import ANCHORING
-from geofert.analyses.rates.indirect_tfr import indirect_tfr
+from geofert.analyses.rates.indirect_tfr import TRUST, indirect_tfr
 from geofert.messages import Message
 from geofert.smoothing.observed import has_data
 from geofert.table.alignment import require_linked_years
@@ -32,7 +32,7 @@ def _command(job: Job) -> None:
     frame = job.read(year=None)
     if year and not years_of(frame):
         frame = frame.assign(year=year)
-    frame = indirect_tfr(frame, **job.given(STANDARDIZING))
+    frame = indirect_tfr(frame, **job.given([*STANDARDIZING, TRUST]))
     kept = job.keep(frame)
     scored = kept.index.unique() if len(kept) < len(frame) else None
     job.progress(Message("Fitting every method"))
@@ -46,7 +46,7 @@ def _command(job: Job) -> None:
         "validate",
         "Score each smoothing method on births that it has not seen.\n\n--year is the year to fit on.",
         _command,
-        [*INPUT, *ANCHORING, *VALIDATING, SEED, *STANDARDIZING, *NEIGHBOURS, *TABLE_OUTPUT],
+        [*INPUT, *ANCHORING, *VALIDATING, SEED, *STANDARDIZING, TRUST, *NEIGHBOURS, *TABLE_OUTPUT],
     ),
 )
 def validate(

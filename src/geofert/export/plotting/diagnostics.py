@@ -18,6 +18,7 @@ from geofert.export.contents import Contents
 from geofert.export.files import either
 from geofert.export.words import Words
 from geofert.messages import InputError, listing
+from geofert.smoothing.observed import is_set_aside
 from geofert.table.columns import SMALL_POPULATION
 from geofert.table.results import TAILS
 
@@ -136,7 +137,8 @@ def _funnel(frame: pd.DataFrame, contents: Contents, words: Words) -> Chart:
     Poisson(t E) / E. A population P has the E of the least-squares line log E = a + b log P.
     """
     frame = frame[frame["tfr_indirect"].notna() & (frame["population"] > 0)]
-    pooled = frame["births"].sum() / frame["exposure"].sum()
+    kept = frame[~is_set_aside(frame)]
+    pooled = kept["births"].sum() / kept["exposure"].sum()
     sizes = np.geomspace(frame["population"].min(), frame["population"].max(), 100)
     # Small places are older, so births per head are read off the areas of about each size.
     design = np.vander(np.log(frame["population"].to_numpy(float)), 2)

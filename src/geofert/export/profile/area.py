@@ -237,7 +237,8 @@ def _counts(area: Area) -> pd.DataFrame:
         counts["basis_error"] = 0.0
     elif area.main.has_two_bases:
         counts["exposure"] /= floats_of(rows, "basis_factor").to_numpy()
-    return counts[counts["births"].notna() & (counts["exposure"] > 0)]
+    is_aside = (floats_of(rows, "set_aside") > 0).to_numpy()
+    return counts[counts["births"].notna() & (counts["exposure"] > 0) & ~is_aside]
 
 
 def _pooled(counts: pd.DataFrame, members: pd.Index, last_year: int | None) -> list[Estimate]:
