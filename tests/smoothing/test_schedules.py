@@ -167,7 +167,7 @@ def test_rare_ages_count_in_the_nearest_group_and_a_hidden_cell_is_unknown():
 def test_ages_that_exceed_the_total_are_named_and_not_used():
     table = towns()
     is_first = np.arange(100) == 0
-    fit = smoothed(table.assign(births_20_24=table["births_20_24"] * np.where(is_first, 10, 1)))
+    fit = smoothed(table.assign(births_20_24=table["births_20_24"] * np.where(is_first, 4, 1)))
     assert "more than all births in A000" in warned(fit)
     assert fit[ESTIMATE].equals(smoothed(hidden(table, is_first))[ESTIMATE])
 

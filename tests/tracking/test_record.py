@@ -50,7 +50,7 @@ def test_the_record_of_the_register_takes_under_200_characters(japan_2021):
 
 
 def test_the_phrases_that_saved_records_point_into_are_unchanged():
-    assert hashlib.sha256(shorthand._phrases()[:11_715].encode()).hexdigest()[:16] == "7a67f1e98cfa4d8b"
+    assert hashlib.sha256(shorthand._phrases()[:13_296].encode()).hexdigest()[:16] == "39a2174257048672"
     assert len(shorthand._phrases()) <= 2**14
 
 

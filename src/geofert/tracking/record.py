@@ -98,6 +98,7 @@ class Record:
     def _from_json(cls, text: str) -> Record:
         fields = json.JSONDecoder().raw_decode(text)[0]
         steps = [one | {"fit": one["fit"] and one["fit"][:FIT_LETTERS]} for one in fields.pop("steps")]
+        steps = [one | {"options": dict(sorted(one["options"].items()))} for one in steps]
         return cls({one["step"]: Entry(**one) for one in steps}, **fields)
 
     @classmethod
