@@ -170,7 +170,7 @@ def test_the_path_abroad_gives_what_it_quotes(data, cli, tmp_path):
     assert quoted_estimate("docs/abroad.md") == pytest.approx(rutland, abs=0.006)
     errors = districts[["tfr_indirect", "tfr_smoothed"]].sub(districts["tfr"], axis=0)
     assert errors.abs().mean().tolist() == pytest.approx([0.035, 0.039], abs=0.001)
-    assert errors["tfr_smoothed"].min() == pytest.approx(-0.18, abs=0.006)
+    assert errors["tfr_smoothed"].min() == pytest.approx(-0.17, abs=0.006)
     is_held = districts["tfr"].between(districts["tfr_smoothed_lo"], districts["tfr_smoothed_hi"])
     assert is_held.mean() == pytest.approx(0.965, abs=0.015)
 

@@ -79,7 +79,9 @@ def test_zones_describe_the_rows_in_the_file(levelled, rows, tmp_path):
     for name, members in areas.groupby("zone"):
         zone = zones.loc[name]
         assert (zone["area_count"], zone["births"]) == (len(members), members["births"].sum())
-        assert zone["tfr_pooled"] == pytest.approx(members["births"].sum() / members["exposure"].sum())
+        assert zone["tfr_pooled"] == pytest.approx(
+            np.average(members["level_tfr"], weights=members["exposure"])
+        )
         assert zone["tfr_pooled_lo"] < zone["tfr_pooled"] < zone["tfr_pooled_hi"]
         assert set(members["level"]) == {zone["level"]} and zone.geometry.equals(members.union_all())
         assert members.buffer(1e-6).union_all().geom_type == "Polygon"
@@ -167,7 +169,8 @@ def test_japans_levels_show_its_pattern_and_hold_a_year_later(register, japan_20
     towns = geofert.read(*register("2104", "2103")).fertility.smooth().fertility.clusters()
     marked = towns.dropna(subset="zone")
     later = japan_2021.fertility.indirect_tfr()
-    is_above = later["tfr_indirect"] > later["births"].sum() / later["exposure"].sum()
+    exposure = later["exposure"] / later["basis_factor"]
+    is_above = later["births"] / exposure > later["births"].sum() / exposure.sum()
     assert len(marked) >= 700 and (is_above[marked.index] == (marked["level"] == "Above")).mean() >= 0.9
     assert (towns.loc[towns["region"].isin(["45", "46"]), "level"] == "Above").mean() > 0.6
 
@@ -176,6 +179,6 @@ def test_japans_levels_show_its_pattern_and_hold_a_year_later(register, japan_20
     assert zone.name.startswith("那覇市") and zone["name_en"].endswith("(Okinawa)")
     members = towns[towns["zone"] == zone.name]
     headline = np.average(members["tfr_comparable"], weights=members["exposure"] / members["basis_factor"])
-    assert zone["tfr_pooled_comparable"] == pytest.approx(headline, abs=0.03)
+    assert zone["tfr_pooled_comparable"] == pytest.approx(headline)
     first, _, level, *_ = findings(contents, contents.words("en"))
-    assert first.startswith("Estimated TFR (comparable") and "as counted, 2020" in level
+    assert first.startswith("Estimated TFR (comparable") and "official basis, 2020" in level

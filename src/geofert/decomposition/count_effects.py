@@ -26,7 +26,14 @@ import numpy as np
 import pandas as pd
 
 from geofert.decomposition.effects import CLASSES, Slopes, class_places, split_effects
-from geofert.decomposition.instruments import LeastSquares, allow_split, diagnose, fit_slopes, two_stage_slope
+from geofert.decomposition.instruments import (
+    LeastSquares,
+    allow_split,
+    diagnose,
+    fit_slopes,
+    too_vague,
+    two_stage_slope,
+)
 from geofert.decomposition.poisson import Optimum, PoissonModel, Posterior
 from geofert.table.results import NORMAL_QUANTILE
 
@@ -75,6 +82,7 @@ def fit_plain(
     del tables["ols"]
     cov_params = fits.ols(logs["tfr"], logs[["married"]]).cov_params().to_numpy()
     _, beta = mean.params
+    iv_warning = iv_warning or too_vague(tables, beta, instrument)
     explained = beta**2 * logs["married"].var()
     rsquared = explained / (explained + mean.sd**2)
     return PlainFit(Normal(mean.params, cov_params), rsquared, instrument, tables, iv_warning)

@@ -10,8 +10,9 @@ The instrument z is taken to move how many women marry, but not how early. β_IV
 quantum, and β − β_IV is timing.
 
 That split is not credible if the instrument is weak, with a first-stage F under 10 by spatially clustered
-errors, or if β_IV lies outside 0…β. The code calls the reason ``iv_warning``, and the results show it as
-``doubt``. Passing this rule does not prove the instrument valid.
+errors, or if β_IV lies outside 0…β; on births, also if most of its Anderson-Rubin interval does. The code
+calls the reason ``iv_warning``, and the results show it as ``doubt``.
+Passing this rule does not prove the instrument valid.
 """
 
 from __future__ import annotations
@@ -204,6 +205,21 @@ def diagnose(beta: float, beta_iv: float, first_stage_f: float, instrument: str)
     if not (np.isnan(beta_iv) or min(0, beta) <= beta_iv <= max(0, beta)):
         reasons.append(_out_of_range(beta, beta_iv, instrument))
     return joined(reasons, "; and ") or None
+
+
+def too_vague(tables: dict[str, pd.DataFrame], beta: float, instrument: str) -> str | None:
+    """A reason if most of β_IV's Anderson-Rubin interval is outside 0…β. It then lies inside only by luck."""
+    lower, upper = tables["iv"].loc["anderson_rubin", ["lower", "upper"]]
+    inside = min(upper, max(0, beta)) - max(lower, min(0, beta))
+    if inside >= (upper - lower) / 2:
+        return None
+    return Message(
+        "{name} leaves the slope anywhere from {lower:.2f} to {upper:.2f}, mostly outside 0 to {beta:.2f}",
+        name=instrument,
+        lower=lower,
+        upper=upper,
+        beta=beta,
+    )
 
 
 def _out_of_range(beta: float, beta_iv: float, instrument: str) -> Message:
