@@ -172,7 +172,7 @@ def test_the_path_abroad_gives_what_it_quotes(data, cli, tmp_path):
     assert errors.abs().mean().tolist() == pytest.approx([0.035, 0.039], abs=0.001)
     assert errors["tfr_smoothed"].min() == pytest.approx(-0.17, abs=0.006)
     is_held = districts["tfr"].between(districts["tfr_smoothed_lo"], districts["tfr_smoothed_hi"])
-    assert is_held.mean() == pytest.approx(0.965, abs=0.015)
+    assert is_held.mean() == pytest.approx(0.97, abs=0.015)
 
 
 def test_every_command_that_is_shown_has_flags_of_its_own():
