@@ -100,6 +100,7 @@ def _of_regions(rows: pd.DataFrame, ages: list[str]) -> tuple[Mothers, np.ndarra
     )
     keys = np.c_[row_years(rows), np.nan_to_num(mothers(given, ages).births)]
     _, first, region = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    region = region.ravel()  # numpy 2.0.0 gives a column
     regional = mothers(given.iloc[first], ages)
     ratio = np.bincount(region, counts(rows, "births")) / np.maximum(np.nansum(regional.births, axis=1), 1)
     is_whole = (ratio > 1 / _SAME_BIRTHS) & (ratio < _SAME_BIRTHS)
