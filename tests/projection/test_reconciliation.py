@@ -236,3 +236,18 @@ def test_kyotango_gets_fewer_births_from_a_target_below_its_headline(data):
 
     at_target, kept = born(1.5), born(headline["26212"])
     assert headline["26212"] > 1.5 and (at_target.loc["26212"] < kept.loc["26212"]).all()
+
+
+def test_births_that_are_set_aside_do_not_enter_the_projection():
+    people, births, _ = counts_and_births([2019])
+    city = births["births"].idxmax()
+
+    def projected(factor, **options):
+        typed = births.assign(births=births["births"].mask(births.index == city, births["births"] * factor))
+        return wide(people.fertility.project(typed, until=2025, **options))[2025]
+
+    with pytest.warns(GeofertWarning, match=f"{city}.*implausible"):
+        tenfold = projected(10)
+    assert tenfold.equals(projected(np.nan))
+    assert np.allclose(tenfold, projected(1), rtol=0.15)
+    assert projected(0.1, trust=[city])[city] < 0.7 * tenfold[city]

@@ -17,7 +17,7 @@ from geofert.estimators.poisson_gamma import FEWEST_AREAS
 from geofert.messages import InputError, Message, ModelError, journal, listing
 from geofert.projection.history import STEP
 from geofert.projection.yearly.shares import Base, has_all_ages
-from geofert.smoothing.observed import has_data, is_set_aside
+from geofert.smoothing.observed import has_data, is_set_aside, without_set_aside
 from geofert.smoothing.registry import default_method
 from geofert.table import columns
 from geofert.table.alignment import has_shapes
@@ -35,7 +35,7 @@ _FEWEST_FOR_JUMP = 200  # women; fewer may change that much by chance
 class Start(NamedTuple):
     """The base ``year``, its ``rows`` that have data, the ``tfr`` of all areas by date, and all ``births``.
 
-    Those are as counted, with a column for each year.
+    Those are as counted but for any that are set aside, with a column for each year.
     """
 
     year: int
@@ -83,7 +83,8 @@ def start_of(
     regions = pd.Series(columns.regions_of(rows), rows.index)
     base = Base(smoothed["births"], smoothed["error"], regions, _women(rows), pattern, earlier, span)
     _report_evidence(base, rows)
-    births = {when: columns.counts(part, "births") for when, part in columns.split_years(table).items()}
+    by_year = columns.split_years(without_set_aside(table, "births"))
+    births = {when: columns.counts(part, "births") for when, part in by_year.items()}
     return Start(year, rows, base, _tfr_by_date(record, rows), pd.DataFrame(births))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from geofert.analyses.inputs.censuses import YearlyPath, along_years, areas_of, 
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice
 from geofert.analyses.options import INPUT, LEVEL, NEIGHBOURS, OUTPUT, STANDARDIZING, Option, group, only
+from geofert.analyses.rates.indirect_tfr import TRUST, indirect_tfr
 from geofert.messages import InputError, Message, ModelError, Topic, journal, listing, require_choice
 from geofert.projection.blend.childbearing import Scenario
 from geofert.projection.components import BLEND, national_path
@@ -142,6 +144,7 @@ def _forecast(
     standard: StandardChoice,
     ages: AgeRange | None,
     graph: Neighbours | None,
+    trust: Sequence[str],
 ) -> _Forecast | None:
     """The forecast from the same counts and births, if they allow one."""
     born = frame if births is None else coded_table(births, Message("the births"))
@@ -159,7 +162,9 @@ def _forecast(
             table = with_unknown_ages(people if births is None else counterparts.table_of(people, born))
         is_default = isinstance(standard, str) and standard == "national"
         chosen = standardizing(table, None if is_default else standard, ages)
-        start = start_of(table, graph=graph, **chosen)
+        start = start_of(
+            indirect_tfr(table, **chosen, trust=trust) if trust else table, graph=graph, **chosen
+        )
         blend = counterparts.blend_births(start, people, graph=graph, **chosen)
         last = start.year + blend.last_horizon
         if path is not None and path.index[-1] < last:  # a projection's path stays level after its end
@@ -220,7 +225,11 @@ def _command(job: Job) -> None:
     if "national_population" in projecting:
         people = _areas_controlled(people, job.keep(people), projecting["national_population"])
     job.progress(Message("Projecting"))
-    arguments = {"base_year": job.given(INPUT).get("year"), **projecting, **job.given(STANDARDIZING)}
+    arguments = {
+        "base_year": job.given(INPUT).get("year"),
+        **projecting,
+        **job.given([*STANDARDIZING, TRUST]),
+    }
     job.write(project(people, births_of(people, births), **arguments), tables=True)
 
 
@@ -229,7 +238,7 @@ _COMMAND = Command(
     "Project by sex and age from two or more counts five years apart, with intervals.\n\n"
     "--year is the base year; by default the last.",
     _command,
-    [*INPUT, *PROJECTING, *only(STANDARDIZING, "standard", "ages", "basis"), *OUTPUT],
+    [*INPUT, *PROJECTING, *only(STANDARDIZING, "standard", "ages", "basis"), TRUST, *OUTPUT],
     leading=["measure", "until", "target_tfr", "target_year", "no_migration"],
     shown="projection",
 )
@@ -238,7 +247,7 @@ _COMMAND = Command(
 @analysis(
     Message("The projection"),
     reads=lambda frame, _: ["year", *filter(is_count, frame)],
-    options=[*PROJECTING, *STANDARDIZING, *NEIGHBOURS],
+    options=[*PROJECTING, *STANDARDIZING, TRUST, *NEIGHBOURS],
     columns=COLUMNS,
     layers=[Layer("projection", "Projection", "将来推計", rank=60)],
     summary=_summary,
@@ -264,6 +273,7 @@ def project(
     ages: AgeRange | None = None,
     basis: str = "comparable",
     alone: bool = False,
+    trust: Sequence[str] = (),
 ) -> Outcome:
     """Project the people of :func:`geofert.read_censuses` by sex and age, in steps of five years.
 
@@ -301,7 +311,7 @@ def project(
     is_as_counted = target_tfr is not None and basis == "counted"
     forecast = headline = None
     if measure == BLEND and not alone and not is_as_counted:
-        forecast = _forecast(frame, births, base_year, national_tfr, standard, ages, graph)
+        forecast = _forecast(frame, births, base_year, national_tfr, standard, ages, graph, trust)
     if target_tfr is not None and not is_as_counted:
         headline = _headline(frame, base_year, forecast.start if forecast else None)
     result = projection.project(
