@@ -63,6 +63,14 @@ def test_the_basis_counted_judges_the_smoothed_tfr(register, cli):
     assert not counted["fertility"]["rate_score"].equals(default["fertility"]["rate_score"])
 
 
+@pytest.mark.parametrize("method", ["raw", "clip", "window", "local-eb", "poisson-gamma"])
+def test_the_levels_of_a_simple_smoother_follow_its_own_estimates(japan_2021, method):
+    towns = japan_2021.fertility.smooth(method).fertility.clusters()
+    marked = towns[towns["level"] != "Unclear"]
+    assert len(marked) > 300 and marked["level_reference"].iloc[0] == pytest.approx(1.30, abs=0.01)
+    assert ((marked["tfr_comparable"] > marked["level_reference"]) == (marked["level"] == "Above")).all()
+
+
 def test_abroad_all_follows_the_smoothed_tfr(data, cli):
     folder = data / "abroad" / "england_wales"
     cli("run", *folder.glob("*.xlsx"), "--boundaries", folder / "uk_lad23.geojson", "-o", "england.gpkg")

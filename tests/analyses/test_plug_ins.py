@@ -17,7 +17,7 @@ from importlib.metadata import entry_points
 import pandas as pd
 import pyogrio
 import pytest
-from conftest import ROOT
+from conftest import ROOT, environment
 from layouts import invented, register_births, register_stock, save
 
 import geofert
@@ -148,6 +148,23 @@ def test_the_qgis_plugin_carries_it(installed):
     carried = [sys.executable, folder / "geofert_qgis" / "program", "shortfall", "--help"]
     outcome = subprocess.run(carried, capture_output=True, text=True)
     assert "--replacement" in outcome.stdout and not outcome.stderr
+
+
+def test_it_is_an_algorithm_in_qgis(installed, qgis_python, tmp_path):
+    folder, _, command = installed
+    command("qgis-plugin", "-o", tmp_path / "geofert.zip")
+    with zipfile.ZipFile(tmp_path / "geofert.zip") as packed:
+        packed.extractall(tmp_path)
+    program = tmp_path / "geofert"
+    program.write_text(f'#!/bin/sh\nexec "{sys.executable}" "{tmp_path}/geofert_qgis/program" "$@"\n')
+    program.chmod(0o755)
+    script = [qgis_python, ROOT / "tests/qgis_scripts/drive_plugin.py", "outside_analysis", "en", program]
+    variables = environment(QT_QPA_PLATFORM="offscreen", PYTHONPATH=str(tmp_path), HOME=str(tmp_path))
+    tables = [folder / "a.xlsx", folder / "b.xlsx"]
+    outcome = subprocess.run([*script, *tables], cwd=tmp_path, env=variables, capture_output=True, text=True)
+    assert "Births short of replacement, %, 2021" in json.loads(outcome.stdout)["shown"], outcome.stderr
+    rows = pyogrio.read_dataframe(tmp_path / "shortfall.gpkg", layer="shortfall")
+    assert rows["shortfall_percent"].min() > 80  # of the TFR of 20 that was typed
 
 
 def test_geoferts_own_come_by_the_same_entry_point():

@@ -43,9 +43,12 @@ def test_levels_are_the_default_models_and_follow_a_later_smoothing(raw, levelle
         warnings.simplefilter("error", GeofertWarning)
         unsmoothed = raw.fertility.clusters()
         simple = levelled.fertility.smooth("local-eb")
+        counted = raw.fertility.indirect_tfr("japan", basis="counted").fertility.smooth("local-eb")
         lower = unsmoothed.fertility.smooth(reference=0.3)
     assert "tfr_smoothed" not in unsmoothed and "cluster" in lower
-    assert unsmoothed["level"].equals(levelled["level"]) and simple["level"].equals(levelled["level"])
+    assert unsmoothed["level"].equals(levelled["level"])
+    assert simple["level_tfr"].equals(simple["tfr_smoothed"])
+    assert counted.fertility.clusters()["level"].equals(levelled["level"])
     assert (lower["level"] == "Above").all() and lower["zone"].nunique() == 1
 
 

@@ -163,6 +163,11 @@ def every_algorithm(python):
     return report
 
 
+def outside_analysis(python, *tables):
+    use_own(python)
+    return run("shortfall", TABLES=list(tables), REPLACEMENT=20, OUTPUT=here("shortfall.gpkg")[0])
+
+
 def is_open(path):
     """Windows refuses to replace a file for as long as this is true."""
     held = []

@@ -46,6 +46,14 @@ def judged_exposure(frame: pd.DataFrame) -> pd.Series:
     return exposure / official_factor(frame) if is_judged_officially(frame) else exposure
 
 
+def pooled_tfr(frame: pd.DataFrame) -> pd.Series:
+    """For each row, its year's births over its year's exposure, on the basis of the verdicts."""
+    years = row_years(frame).to_numpy()
+    exposure = judged_exposure(frame).where(has_data(frame))
+    births = counts(frame, "births").where(exposure.notna())
+    return births.groupby(years).transform("sum") / exposure.groupby(years).transform("sum")
+
+
 def comparable(frame: pd.DataFrame, smoothed: pd.DataFrame) -> pd.DataFrame:
     """A smoother's ``tfr``, ``lo`` and ``hi`` on the official basis, with the correction's error added."""
     limits = limits_with_error(smoothed, frame["basis_error"]).mul(official_factor(frame).to_numpy(), axis=0)
@@ -58,14 +66,8 @@ def with_official_verdicts(
     """A smoother's result whose probability and change are those of ``tfr_comparable``."""
     years = row_years(frame)
     if "reference" in smoothed and pools_reference:
-        exposure = judged_exposure(frame).where(has_data(frame))
-        births = counts(frame, "births").where(exposure.notna())
-        pooled = births.groupby(years.to_numpy()).transform("sum") / exposure.groupby(
-            years.to_numpy()
-        ).transform("sum")
-        smoothed = smoothed.assign(
-            reference=pooled.where(smoothed["tfr"].notna() & official_factor(frame).notna())
-        )
+        has_estimate = smoothed["tfr"].notna() & official_factor(frame).notna()
+        smoothed = smoothed.assign(reference=pooled_tfr(frame).where(has_estimate))
     persistence = bundled_models()["japanese"].persistence
     factor, error = official_factor(frame), frame["basis_error"]
     is_bridged = "break_factor" in computed(frame)

@@ -339,7 +339,7 @@ def clusters(
 ) -> Outcome:
     """Add each area's level of fertility and its zone, and its local Moran's I and cluster.
 
-    The level comes from the smoother's ``prob_above``. Without that, the default model is fitted for it;
+    The level comes from the smoothed TFR. If the frame has none, the default model is fitted for it;
     without births there is none. Unless a column is named, clusters are of the raw TFR as ``rate_score``:
     the chance extremes of villages would otherwise drown every real one.
 

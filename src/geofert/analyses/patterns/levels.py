@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from geofert.analyses.declaration import Arguments, Column, Layer, Outcome, analysis
 from geofert.analyses.inputs import headline
@@ -16,7 +17,7 @@ from geofert.analyses.patterns.tested import has_counts, in_year, rows_of
 from geofert.analyses.patterns.zones import zone_names
 from geofert.analyses.rates.smoothing import smooth
 from geofert.messages import InputError, Message, ModelError, journal
-from geofert.smoothing.observed import has_data
+from geofert.smoothing.observed import has_data, with_own_interval
 from geofert.smoothing.registry import default_method
 from geofert.spatial import Neighbourhood
 from geofert.spatial.levels import WRONG_SIGNS, chance_of_repeat, zones
@@ -25,6 +26,7 @@ from geofert.spatial.links import links_among
 from geofert.table.alignment import has_shapes
 from geofert.table.columns import years_of
 from geofert.table.frames import indexed_like
+from geofert.table.results import NORMAL_QUANTILE
 from geofert.tracking import LATEST_YEAR, Entry, beside, computed, skipped, with_note
 
 _ESTIMATES = [f"tfr_{kind}{end}" for kind in ("smoothed", "comparable") for end in ("", "_lo", "_hi")]
@@ -102,12 +104,33 @@ def _for_the_model(frame: pd.DataFrame, graph: Neighbours | None) -> Neighbours 
     return graph
 
 
+def _by_interval(frame: pd.DataFrame) -> pd.DataFrame:
+    """For a smoother without probabilities: a normal about the headline, with its interval's two arms.
+
+    A method that gives no interval has that of the area's own births.
+    """
+    name = headline.judged_column(frame)
+    given = pd.DataFrame(frame).reindex(columns=[name + ending for ending in _ENDINGS.values()]).astype(float)
+    tfr = given[name]
+    own = with_own_interval(frame.assign(exposure=headline.judged_exposure(frame)), tfr)
+    lower, upper = (
+        given[f"{name}_{limit}"].where(lambda known: known.notna(), own[limit]) for limit in ("lo", "hi")
+    )
+    reference = headline.pooled_tfr(frame).where(tfr.notna())
+    sd = (tfr - lower).where(tfr > reference, upper - tfr).clip(lower=1e-12) / NORMAL_QUANTILE
+    chances = {"prob_above": ndtr((tfr - reference) / sd), "reference_tfr": reference}
+    return pd.DataFrame({name: tfr, f"{name}_lo": lower, f"{name}_hi": upper, **chances})
+
+
 def _posterior(frame: pd.DataFrame, graph: Neighbours | None, islands: str) -> pd.DataFrame:
-    """The smoother's probabilities or, if it gave none, those of the default model."""
+    """The headline's probabilities or, if there is no headline, those of the default model."""
     if {"prob_above", "reference_tfr"} <= set(computed(frame)):
         return pd.DataFrame(frame)
     if not has_counts(frame):
         raise InputError("Levels need births, and the raw TFR.")
+    name = headline.judged_column(frame)
+    if name in computed(frame) and frame[name].notna().any() and headline.basis_asked_for(frame) != "counted":
+        return _by_interval(frame)
     graph = _for_the_model(frame, graph)
     with journal.recording(journal.Journal()) as of_model:
         fitted = smooth.step.compute(frame, graph=graph, islands=islands).columns

@@ -180,7 +180,7 @@ def indirect_tfr(
     _warn_of_stand_in(frame)
     counted = frame.filter(["name", "year", "births"]).assign(**columns[["expected_births", "tfr_indirect"]])
     _warn_of_units(counted[~is_aside])
-    settled = {"basis": basis} if "basis_factor" in columns else {}
+    settled = {"basis": basis} if "basis_factor" in columns or basis == "counted" else {}
     return Outcome(
         columns, {"standard": rates, "ages": ages, **settled, **({"trust": trusted} if trusted else {})}
     )
