@@ -135,9 +135,10 @@ def test_its_results_open_where_it_is_not_installed(installed, cli):
 
 
 @pytest.mark.slow
-def test_the_qgis_plugin_carries_it(installed):
-    folder, _, command = installed
-    command("qgis-plugin")
+def test_the_qgis_plugin_carries_it(installed, tmp_path):
+    *_, command = installed
+    folder = tmp_path  # in the working folder, the unpacked plugin would hide the package of its name
+    command("qgis-plugin", "-o", folder / "geofert.zip")
     with zipfile.ZipFile(folder / "geofert.zip") as packed:
         packed.extractall(folder)
     dialogs = json.loads((folder / "geofert_qgis" / "commands.json").read_text("utf-8"))
