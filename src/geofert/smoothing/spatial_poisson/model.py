@@ -106,7 +106,7 @@ class PyramidTerms(NamedTuple):
     extra_variance: np.ndarray  # c, by area
 
 
-def _latent_model(
+def latent_model(
     rows: pd.DataFrame, covariates: np.ndarray, pyramid: PyramidTerms, graph: Graph
 ) -> tuple[LatentModel, tuple[np.ndarray, np.ndarray]]:
     """The rows as arrays of shape (areas, years), and each row's place in those."""
@@ -239,7 +239,7 @@ def fit_model(
         )
     pyramid = pyramid or PyramidTerms(rows[[]], np.empty(0), np.zeros(areas))
     standardized, units = _standardized(rows, covariates)
-    model, places = _latent_model(rows, standardized, pyramid, graph)
+    model, places = latent_model(rows, standardized, pyramid, graph)
     levels = _reference_levels(reference, model)
 
     posterior = integrate(maximize(model))
