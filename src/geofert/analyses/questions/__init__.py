@@ -1,0 +1,1 @@
+"""The questions that come after the map: groups, comparisons, change and causes."""
