@@ -12,13 +12,16 @@ from scipy.optimize import minimize
 from scipy.stats import nbinom
 
 from geofert import GeofertWarning
+from geofert.analyses.future.forecast import births_ahead
 from geofert.analyses.future.forecast_base import Start, start_of
+from geofert.analyses.future.forecast_groups import checked, groups_in
 from geofert.japan import national_rates
 from geofert.projection.history import STEP
 from geofert.projection.yearly import shares
 from geofert.projection.yearly.births import TREND_YEARS, tfr_path, variance_terms, women_path
 from geofert.projection.yearly.constants import FITTED, Constants, Slopes
 from geofert.projection.yearly.shares import Base
+from geofert.projection.yearly.sums import log_variance
 
 FIRST_EDITION = 2005
 LAST_EDITION = 2015
@@ -106,6 +109,39 @@ def with_variances(starts: list[Start], births: pd.DataFrame, constants: Constan
     return replace(constants, variance_weights=rounded)
 
 
+def as_forecast(one: Start, years: int, level: int = 95, **options: object) -> pd.DataFrame:
+    """The rows that ``forecast`` would return, as far as groups read them."""
+    ahead = births_ahead(one, years, level, **options)
+    stated = {"base_births": one.base.births, "births_change_since": one.year, "interval_level": level}
+    areas = one.rows[["region"]].assign(**stated)
+    return areas.loc[ahead.index].assign(**ahead)
+
+
+def with_correlations(starts: list[Start], record: Record, constants: Constants) -> Constants:
+    """Each kind of group counts equally. A group's variance is linear in the r, so it has three terms."""
+    kinds = {kind: groups for kind, groups in record.groups.items() if len(groups) > 1}
+    members = {key: codes for groups in kinds.values() for key, codes in groups.items()}
+    weights = {key: 1 / len(groups) for groups in kinds.values() for key in groups}
+    observed = {key: record.births.loc[codes].sum() for key, codes in members.items()}
+    units = [replace(constants, correlations=tuple(unit)) for unit in np.eye(3, 2, -1)]
+    cases = []
+    last = max(one.year for one in starts) + 1
+    for one in starts:
+        total = record.births.loc[one.rows.index, one.year + 1 : last].sum()
+        rows = as_forecast(one, len(total), national_births=total, constants=constants)
+        for key, year, group, _ in groups_in(checked(rows), members):
+            terms = [log_variance(group, unit) for unit in units]
+            cases.append([weights[key], observed[key][year], group.births.sum(), *terms])
+    weight, births, mean, alone, *with_units = np.transpose(cases)
+
+    def loss(values: np.ndarray) -> float:
+        size = 1 / np.expm1(alone + values @ (with_units - alone))
+        return -100 * np.average(nbinom.logpmf(births, size, size / (size + mean)), weights=weight)
+
+    best = minimize(loss, [0.02, 0.1], bounds=[(0, 1)] * 2, tol=1e-9).x
+    return replace(constants, correlations=tuple(float(f"{value:.2g}") for value in best))
+
+
 def with_errors_of_women(singles: list[Start], births: pd.DataFrame, constants: Constants) -> Constants:
     """The nation's births given its true TFR, and each prefecture's women if nobody had moved."""
     of_nation = []
@@ -172,6 +208,7 @@ def fit(record: Record, last: int = LAST_EDITION, last_for_error: int = 2023) ->
     )
     constants = with_drifts(singles[:-1] + panels, births, constants)
     constants = with_variances(singles[:-1] + panels, births, constants)
+    constants = with_correlations(singles[:-1] + panels, record, constants)
     constants = with_errors_of_women(singles, births, constants)
     return with_national_path(last - 1, last_for_error, constants)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import geofert
@@ -14,6 +15,9 @@ _LATE_EDITIONS = range(2019, 2023)
 _FIRST_WITH_FOREIGNERS = 2013
 _MIYAKE = "13381"
 _FUKUSHIMA = "07"
+# The last prefecture of Hokkaido and Tohoku, Kanto, Chubu, Kinki, Chugoku and Shikoku, and Kyushu.
+_ENDS_OF_DISTRICTS = [7, 14, 23, 30, 39, 47]
+_DRAWN = 200  # groups of each kind that is drawn at random
 
 
 class Record:
@@ -60,3 +64,32 @@ class Record:
             table = pd.read_csv(self.data / "tables" / "births_2022.csv", dtype={"code": str})
             births[2022] = table.set_index("code")["births"]
         return births[~births.index.str.startswith(_FUKUSHIMA) & (births.index != _MIYAKE)]
+
+    @cached_property
+    def groups(self) -> dict[str, dict[str, pd.Index]]:
+        """Groups of the areas that have births, by kind. Those drawn at random are the same every time."""
+        codes = self.births.dropna().index
+        areas = self.smoothed(_LATE_EDITIONS[0], _LATE_EDITIONS[0]).loc[codes]
+        touching = geofert.spatial.neighbours(areas, islands="drop").graph.neighbors
+        random = np.random.default_rng(0)
+
+        def by(labels: object) -> list[pd.Index]:
+            return list(codes.groupby(labels).values())
+
+        def around(code: str, count: int) -> pd.Index:
+            return pd.Index([code, *random.permutation(touching[code])[:count]])
+
+        inland = [code for code in codes if len(touching[code]) > 1]
+        prefecture = codes.str[:2].astype(int)
+        across = [(code, other) for code in codes for other in touching[code] if code[:2] < other[:2]]
+        kinds = {
+            "2 across a border": list(map(pd.Index, random.choice(across, _DRAWN, replace=False))),
+            "2-4 neighbours": [around(code, random.integers(1, 4)) for code in random.choice(inland, _DRAWN)],
+            "a town and all neighbours": [around(code, len(codes)) for code in random.choice(inland, _DRAWN)],
+            "10 scattered towns": [pd.Index(random.choice(codes, 10, replace=False)) for _ in range(_DRAWN)],
+            "prefectures": by(prefecture),
+            "6 districts": by(np.searchsorted(_ENDS_OF_DISTRICTS, prefecture)),
+            "fifths by size": by(pd.qcut(areas["population"], 5, labels=False).to_numpy()),
+            "the nation": [codes],
+        }
+        return {kind: {f"{kind} {n}": one for n, one in enumerate(groups)} for kind, groups in kinds.items()}

@@ -86,7 +86,7 @@ def _found_again(areas: pd.DataFrame, entry: Entry) -> Journal | None:
     if not entry.repeatable:
         return None
     try:
-        with journal.recording(Journal()) as found, journal.unspoken():
+        with journal.quietly() as found:
             columns = known_steps()[entry.step].compute(areas, **decoded(entry.options, areas)).columns
     except GeofertError:
         return None

@@ -134,6 +134,13 @@ def unspoken() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def quietly() -> Iterator[Journal]:
+    """Neither record nor issue what is said in the block. It goes to the journal that this gives."""
+    with recording(Journal()) as aside, unspoken():
+        yield aside
+
+
 def current() -> Journal:
     """The journal that is recording, or a throwaway one."""
     return _active.get() or Journal()

@@ -13,15 +13,16 @@ import pandas as pd
 from geofert.analyses.declaration import Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.future import counterparts
 from geofert.analyses.future.forecast_base import Start, date_of, standardizing, start_of
+from geofert.analyses.future.forecast_groups import births_of_groups, can_be_added
 from geofert.analyses.future.forecast_totals import BirthsOfSelection, from_fertility, given_births
 from geofert.analyses.inputs.censuses import YearlyPath, areas_of
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice, describe, in_japan
 from geofert.analyses.options import INPUT, LEVEL, NEIGHBOURS, OUTPUT, STANDARDIZING, Option, group, only
 from geofert.analyses.rates.indirect_tfr import TRUST, indirect_tfr
-from geofert.messages import InputError, Message, journal
+from geofert.messages import InputError, Message, joined, journal
 from geofert.projection.history import with_unknown_ages
-from geofert.projection.yearly.births import Totals, births_by_area
+from geofert.projection.yearly.births import ERRORS, Totals, births_by_area
 from geofert.projection.yearly.constants import FITTED, Constants
 from geofert.projection.yearly.reconciliation import BlendBirths, reconciled
 from geofert.projection.yearly.shares import Shares, shares
@@ -56,6 +57,9 @@ COLUMNS = [
     ),
     Column("base_births", "Births in the base year, smoothed", "基準年の出生数（平滑化）"),
     Column("births_change_since", "Base year", "基準年"),
+    Column("share_of_total", "Share of the total that was forecast", "予測した総数に占める割合"),
+    Column("error_of_total", "Standard error of the total (log)", "総数の標準誤差（対数）"),
+    Column("error_of_share", "Standard error of the area's share (log)", "地域の割合の標準誤差（対数）"),
 ]
 
 
@@ -83,7 +87,7 @@ def expected(
     by_horizon, inflow = shares(start.base, reach, constants)
     factors = np.ones(reach)
     if blend:
-        with counterparts.quietly():
+        with journal.quietly():
             own = from_fertility(None, start, reach, constants).births
         by_horizon, factors = reconciled(by_horizon, own, blend)
     of_areas = Shares(by_horizon.iloc[:, :years], inflow)
@@ -104,7 +108,7 @@ def births_ahead(
     constants: Constants = FITTED,
     blend: BlendBirths | None = None,
 ) -> pd.DataFrame:
-    """``year`` and the births with their limits, for the areas that have data."""
+    """``year`` and the births with their limits and errors, for the areas that have data."""
     of_areas, totals = expected(start, years, national_tfr, national_births, constants, blend)
     if national_tfr is not None or national_births is not None:
         journal.note(
@@ -116,8 +120,8 @@ def births_ahead(
             "The intervals allow for a TFR as uncertain as Japan's has been.",
             basis=totals.basis,
         )
-    rows = births_by_area(start.base, of_areas, totals.births, totals.variance, level, constants)
-    return rows.assign(year=start.year + rows["horizon"])[["year", *_BIRTHS]]
+    rows = births_by_area(start.base, of_areas, totals, level, constants)
+    return rows.assign(year=start.year + rows["horizon"])[["year", *_BIRTHS, *ERRORS]]
 
 
 def constants_for(frame: pd.DataFrame) -> Constants:
@@ -142,6 +146,14 @@ def _warn_of_former_areas(areas: pd.DataFrame, frame: pd.DataFrame, year: int) -
         )
 
 
+def _total_by_year(rows: pd.DataFrame) -> pd.DataFrame:
+    """The births of these rows together, with limits unless they are from an earlier release."""
+    if can_be_added(rows):
+        with suppress(InputError), journal.quietly():  # the forecast has named the areas that it lacks
+            return births_of_groups(rows, {"": rows.index.unique()}).set_index("year")[_BIRTHS]
+    return rows.groupby("year")[_BIRTHS if rows.index.nunique() == 1 else ["births"]].sum()
+
+
 def _summary(rows: pd.DataFrame, entry: Entry) -> None:
     if not {"year", "base_births", "births_change_since", *_BIRTHS} <= set(rows):
         return
@@ -150,8 +162,7 @@ def _summary(rows: pd.DataFrame, entry: Entry) -> None:
         return
     births = last["births"].sum()
     base = last["base_births"].sum()
-    journal.summarise(
-        "forecast",
+    line = Message(
         "Forecast for {areas}: {births:,.0f} births in {year}, {change:+.1%} on the smoothed {base:,.0f} of "
         "{since:.0f}.",
         areas=Message("{count:,} areas", count=len(last)) if len(last) > 1 else Message("1 area"),
@@ -161,14 +172,22 @@ def _summary(rows: pd.DataFrame, entry: Entry) -> None:
         base=base,
         since=last["births_change_since"].min(),
     )
-    # Limits do not add up over areas.
-    by_year = rows.groupby("year")[_BIRTHS if len(last) == 1 else ["births"]].sum()
+    by_year = _total_by_year(rows)
+    if "births_lo" in by_year and "interval_level" in last:
+        interval = Message(
+            "The {level:.0f}% interval is {low:,.0f} to {high:,.0f}.",
+            level=last["interval_level"].iloc[0],
+            low=by_year["births_lo"].iloc[-1],
+            high=by_year["births_hi"].iloc[-1],
+        )
+        line = joined([line, interval])
+    journal.summarise("forecast", line)
     journal.summarise("forecast_tables", by_year.reset_index().to_string(index=False, float_format="%.0f"))
 
 
 def _as_for_project(job: Job, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The table and the counts that ``project`` makes of the same files, if it can project them."""
-    with suppress(InputError), counterparts.quietly():
+    with suppress(InputError), journal.quietly():
         people, births = job.read_censuses(year=None, need_map=True)
         if births is None or not counterparts.are_yearly(births):
             return frame, None
@@ -246,7 +265,8 @@ def forecast(
     -------
     GeoDataFrame
         A row for each area and forecast year, with ``births`` from ``births_lo`` to ``births_hi``, and
-        ``births_change``, their ratio to the smoothed ``base_births``.
+        ``births_change``, their ratio to the smoothed ``base_births``. The limits of a group of areas are
+        made from ``share_of_total``, ``error_of_total`` and ``error_of_share``.
 
     Examples
     --------
@@ -280,7 +300,8 @@ def forecast(
     rows = areas.loc[births.index].assign(year=order.get_level_values(1)).rename_axis(frame.index.name)
     base = start.base.births.reindex(births.index)
     changes = {name.replace("births", "births_change"): births[name] / base for name in _BIRTHS}
-    columns = births.assign(**changes, base_births=base, births_change_since=start.year, interval_level=level)
+    stated = {"base_births": base, "births_change_since": start.year, "interval_level": level}
+    columns = births[_BIRTHS].assign(**changes, **stated, **births[ERRORS])
 
     paths = {"national_tfr": national_tfr is not None, "national_births": national_births is not None}
     journal.remember(forecast={"years": years, "level": level, "reconciled": blend is not None, **paths})

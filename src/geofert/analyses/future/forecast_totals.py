@@ -119,7 +119,8 @@ def given_births(given: YearlyPath | BirthsOfSelection, start: Start, shares: pd
             **figures,
         )
         births = _from_base_year(values, start, years)[1:] * of_all / first
-        return Totals(births, np.zeros(years), Message("in proportion to the births given"))
+        basis = Message("in proportion to the births given")
+        return Totals(births, np.zeros(years), basis, part=min(of_all / first, 1))
 
     counted = of_all
     if gap_to_selected < gap_to_all:
@@ -134,7 +135,7 @@ def given_births(given: YearlyPath | BirthsOfSelection, start: Start, shares: pd
             **figures | {"count": counted, "gap": first / counted - 1},
         )
     births = _from_base_year(values, start, years)[1:] / shares.sum().to_numpy()
-    return Totals(births, np.zeros(years), Message("adding up to the births given"))
+    return Totals(births, np.zeros(years), Message("adding up to the births given"), areas=shares.index)
 
 
 def _is_all_of_japan(start: Start) -> bool:
@@ -154,11 +155,13 @@ def from_fertility(path: YearlyPath | None, start: Start, years: int, constants:
     """The base year's births, times the change in all areas' women and that in their TFR."""
     women = women_path(start.base, years, _is_all_of_japan(start), constants)
     steady = start.rows["births"].sum() * women.ratio
+    chance = 1 / start.rows["births"].sum()
     if path is not None:
-        return Totals(steady * _given_tfr(path, start, years), women.variance, Message("on the TFR given"))
+        births = steady * _given_tfr(path, start, years)
+        return Totals(births, women.variance, Message("on the TFR given"), chance)
     tfr = tfr_path(start.tfr, years, constants)
     first, last = start.tfr.iloc[-1] * np.array([1, tfr.ratio[-1]])
     basis = Message("with the table's TFR staying at {first:.2f}", first=first)
     if (tfr.ratio != 1).any():
         basis = Message("with the table's TFR going from {first:.2f} to {last:.2f}", first=first, last=last)
-    return Totals(steady * tfr.ratio, women.variance + tfr.variance, basis)
+    return Totals(steady * tfr.ratio, women.variance + tfr.variance, basis, chance)

@@ -18,6 +18,9 @@ An area's births are negative binomial: Poisson about a mean that is itself unce
     size        = 1 / (exp(Var ln mean) − 1)
 
 The shares are those of ``shares``, and v the :func:`variance_terms`. The Greek letters are in ``constants``.
+
+For ``sums`` that variance is also given in two parts. The error of the total has Var ln B(h), and the chance
+1 / B(0) in the base year's total, which the first of the v holds too. The error of the share has the rest.
 """
 
 from typing import NamedTuple
@@ -31,14 +34,22 @@ from geofert.projection.yearly.shares import HALF_WEIGHT_YEARS, Base, Shares
 
 TREND_YEARS = 5  # the longest record that the TFR's slope is taken from
 _LEAST_VARIANCE = 1e-6  # so that the size is finite
+ERRORS = ["share_of_total", "error_of_total", "error_of_share"]  # s, τ and σ in ``sums``
 
 
 class Totals(NamedTuple):
-    """B in each year ahead, the variance of their log, and the ``basis`` of both in words."""
+    """B in each year ahead, the variance of their log, and the ``basis`` of both in words.
+
+    ``chance`` is 1 / B(0), unless B is given. A B that is given may be made to fit only some ``areas``, or
+    follow a larger whole, of which it is a ``part``.
+    """
 
     births: np.ndarray
     variance: np.ndarray
     basis: str
+    chance: float = 0.0
+    areas: pd.Index | None = None
+    part: float = 1.0
 
 
 class Course(NamedTuple):
@@ -134,15 +145,25 @@ def limits(mean: np.ndarray, log_variance: np.ndarray, level: float) -> tuple[np
 
 
 def births_by_area(
-    base: Base, shares: Shares, totals: np.ndarray, variances: np.ndarray, level: float, constants: Constants
+    base: Base, shares: Shares, totals: Totals, level: float, constants: Constants
 ) -> pd.DataFrame:
-    """A row for each area and ``horizon``. ``variances`` are those of the logs of the yearly ``totals``."""
+    """A row for each area and ``horizon``: the births, their limits, and the :data:`ERRORS`."""
     weights = pd.Series(constants.variance_weights)
     years = []
-    for horizon, total, common in zip(shares.by_horizon.columns, totals, variances, strict=True):
+    for horizon, total, common in zip(shares.by_horizon.columns, totals.births, totals.variance, strict=True):
         mean = total * shares.by_horizon[horizon]
         own = variance_terms(base, shares.inflow, horizon) @ weights
         lower, upper = limits(mean.to_numpy(), own.to_numpy() + common, level)
-        columns = {"horizon": horizon, "births": mean, "births_lo": lower, "births_hi": upper}
+        held = mean if totals.areas is None else mean.where(mean.index.isin(totals.areas))
+        chance = own.clip(upper=totals.chance)
+        columns = {
+            "horizon": horizon,
+            "births": mean,
+            "births_lo": lower,
+            "births_hi": upper,
+            "share_of_total": totals.part * held / held.sum(),
+            "error_of_total": np.sqrt(common + chance),
+            "error_of_share": np.sqrt(own - chance),
+        }
         years.append(pd.DataFrame(columns))
     return pd.concat(years)

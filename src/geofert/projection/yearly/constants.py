@@ -1,4 +1,4 @@
-"""The forecast's fitted constants, with their symbols in ``shares`` and ``births``.
+"""The forecast's fitted constants, with their symbols in ``shares``, ``births`` and ``sums``.
 
 ``tools/benchmarks/forecast_fit.py`` fits them to the editions of 2005-15 of Japan's Basic Resident Register,
 and prints them to be copied here.
@@ -20,6 +20,7 @@ class Constants:
     reversion: float
     drift_with_inflow: float
     variance_weights: Mapping[str, float]
+    correlations: tuple[float, float]
     women_error: float
     unseen_migration: float
     trend_weight: float
@@ -60,6 +61,9 @@ FITTED = Constants(
     # ω: the variance of an area's log share for each unit of `births.variance_terms`. By maximum likelihood
     # of the negative binomial, given each year's true total.
     variance_weights={"base_error": 1.1, "small_area": 0.074, "migration": 0.1, "short_record": 0.0012},
+    # r₀ and r_R: the correlation of the errors in any two areas' shares, and what is added to it within a
+    # region. By maximum likelihood of the births of `forecast_record.groups`, given each year's true total.
+    correlations=(0.012, 0.17),
     # The next two are root mean square errors of logs, for each year ahead.
     women_error=0.003,  # σ_W: in the nation's births, given its true TFR
     unseen_migration=0.008,  # σ_M: in a prefecture's women, if nobody is taken to move
