@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geofert.analyses.brief import Brief
 from geofert.analyses.declaration import analysis
 from geofert.analyses.inputs.frames import span
 from geofert.analyses.inputs.standards import in_japan
@@ -191,14 +192,24 @@ def statistics(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 @analysis()
-def summary(frame: pd.DataFrame) -> Summary:
+def summary(frame: pd.DataFrame, *, full: bool = False) -> Summary:
     """Say what the steps so far found, noted and warned of.
+
+    It fits one screen of 24 lines, with the headline first. Long lines are cut short, and the last line
+    counts what is left out.
+
+    Parameters
+    ----------
+    full : bool, default False
+        Whether to give every finding, table, note and warning in full.
 
     Returns
     -------
     str
     """
     found = findings_of(frame).found
+    if not full:
+        return Brief.of(found)
     return Summary(
         *found.lines(tables=True),
         *found.notes,

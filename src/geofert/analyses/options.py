@@ -206,7 +206,11 @@ NEIGHBOURS = group(
 )
 DRAWING = group(
     "drawing",
-    Option("column", "The column to map; by default the main result."),
+    Option(
+        "column",
+        "The column to map; by default the main result. Several get a panel each, on one scale.",
+        list[str],
+    ),
     Option("layer", "Its layer; by default the first that has it."),
     Option(
         "kind",
@@ -215,7 +219,12 @@ DRAWING = group(
         default="map",
         metavar="KIND",
     ),
-    Option("year", "The year to show; by default the latest.", int),
+    Option(
+        "year",
+        "The year to show; by default the latest. Several, a range like 2015-2021, or all get a panel each.",
+        list[str],
+        metavar="YEAR",
+    ),
     Option("title", "Your own title."),
     Option("breaks", "A class break of your own.", list[float], "--break"),
     Option(
@@ -233,7 +242,7 @@ DRAWING = group(
         parse=lambda _: False,
         in_python="False does so.",
     ),
-    Option("ax", "Matplotlib axes to draw on; by default a new figure.", None),
+    Option("ax", "Matplotlib axes to draw within, or one for each panel; by default a new figure.", None),
 )
 MAPPING = group(
     "mapping",

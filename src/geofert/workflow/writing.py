@@ -101,11 +101,11 @@ def _surprise(earlier: Entry, written: Entry | None, has_graph: bool) -> str | N
 @documented(*DRAWING, *WRITING, *MAPPING)
 def plot(
     frame: pd.DataFrame,
-    column: str | None = None,
+    column: str | Sequence[str] | None = None,
     *,
     layer: str | None = None,
     kind: str = "map",
-    year: int | None = None,
+    year: int | str | Sequence[int] | None = None,
     title: str | None = None,
     breaks: Sequence[float] = (),
     extent: Sequence[float] | None = None,
@@ -113,12 +113,13 @@ def plot(
     classes: str = "data",
     northern_territories: bool = True,
     lang: str = "en",
-    ax: Axes | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
 ) -> Figure:
-    """Draw a map of a column, or one of the papers' plots.
+    """Draw a map, small multiples of several years or columns, or one of the papers' plots.
 
     On a figure of its own a map has an equal-area projection, and insets for remote territories.
-    On ``ax`` it is in the frame's CRS, so that other layers can be drawn over it.
+    On axes of its own it is in the frame's CRS, so that other layers can be drawn over it.
+    Nothing is drawn outside ``ax``. Small multiples share one scale and one legend.
 
     Parameters
     ----------
@@ -134,14 +135,19 @@ def plot(
     >>> panel = simulate(grid(30), years=(2020, 2021)).fertility.indirect_tfr("japan")
     >>> panel.fertility.plot(year=2020).texts[0].get_text()
     'Raw TFR (indirectly standardized), 2020 (simulated)'
+    >>> [axes.get_title("left") for axes in panel.fertility.plot(year="all").axes]
+    ['2020', '2021']
     """
+    from geofert.export.plotting.panels import chosen_years
     from geofert.export.plotting.pictures import picture
 
     frame = up_to_date(frame)
     if kind == "moran" and "local_i" not in computed(frame):
-        is_of_one_year = year in years_of(frame)
+        years = chosen_years(year, years_of(frame))
+        is_of_one_year = len(years) == 1 and years[0] in years_of(frame)
+        year = years or None
         without_levels = replace(clusters, then=None)
-        frame = without_levels(frame[numbers(frame, "year") == year] if is_of_one_year else frame)
+        frame = without_levels(frame[numbers(frame, "year") == years[0]] if is_of_one_year else frame)
     contents = contents_of(frame).drawn_with(classes, northern_territories)
     return picture(
         contents,

@@ -1,7 +1,8 @@
 """A font for every letter: the bundled ones, and then whatever is installed."""
 
+import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,6 +12,10 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
 from geofert.messages import journal, listing
+
+_WIDE = "\u2e80-\u9fff\uf900-\ufaff\uff00-\uffef"
+# A line may break after a space or a Japanese letter, but not before a closing mark or after an opening one.
+_UNBREAKABLE = re.compile(rf"[（「]*(?:[^\s{_WIDE}]+[年人％]?|\S)[、。）」・ー：，～％ゃゅょっ]*\s*")
 
 
 @cache
@@ -53,6 +58,17 @@ def width_in_ems(letter: str) -> float:
         return 1
     font.set_size(100, 72)
     return font.load_char(ord(letter)).linearHoriAdvance / 2**16 / 100
+
+
+def wrapped(text: str, width: float, width_of: Callable[[str], float]) -> list[str]:
+    """Lines that fit a width, in any script. A word that is too long for one is cut."""
+    lines = [""]
+    for word in _UNBREAKABLE.findall(" ".join(text.split())):
+        for piece in [word] if width_of(word.rstrip()) <= width else list(word):
+            if lines[-1] and width_of(lines[-1] + piece.rstrip()) > width:
+                lines.append("")
+            lines[-1] += piece
+    return [line.strip() for line in lines]
 
 
 def has_postscript_outlines(texts: Iterable[Text]) -> bool:

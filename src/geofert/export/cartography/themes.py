@@ -13,7 +13,7 @@ import pandas as pd
 
 from geofert.export.cartography.classes import even_breaks
 from geofert.export.words import Words
-from geofert.messages import InputError
+from geofert.messages import InputError, listing
 from geofert.table.catalogue import catalogue, find
 from geofert.table.columns import TFR_BANDS, numbers, years_of
 
@@ -213,3 +213,47 @@ def plain_theme(frame: pd.DataFrame, column: str, words: Words, own_breaks: Sequ
     """The map of a column whose name means nothing to us."""
     scale = _own_scale(own_breaks) if len(own_breaks) else _quantile_scale(frame, column)
     return Theme(column, column, _ranges(scale, words), hatched=False, has_interval=False)
+
+
+def shared_shades(
+    themes: Sequence[Theme],
+    values: Sequence[pd.Series],
+    is_declared: Sequence[bool],
+    words: Words,
+    has_own_breaks: bool,
+) -> list[Shade]:
+    """One set of classes for several maps, if their columns measure the same kind of thing.
+
+    All TFRs do, and so do columns with the same fixed classes, the ages and limits of one column, and any
+    of the user's own whose values overlap. With the user's own breaks, all numbers do.
+    """
+    measures = [_measure(*parts) for parts in zip(themes, is_declared, strict=True)]
+    names = listing(dict.fromkeys(one.column for one in themes))
+    has_categories = any(one.shades[0].value for one in themes)
+    if has_categories and any(one.shades != themes[0].shades for one in themes):
+        raise InputError(
+            "{columns} have different categories, so one legend cannot serve. Draw each by itself.",
+            columns=names,
+        )
+    if has_categories or has_own_breaks:
+        return themes[0].shades
+    amounts = [numbers(one.to_frame(), str(one.name)) for one in values]
+    by_column = pd.concat(amounts, keys=[one.column for one in themes]).groupby(level=0)
+    are_apart = measures[0] is None and by_column.min().max() > by_column.max().min()
+    if are_apart or any(measure != measures[0] for measure in measures):
+        raise InputError(
+            "{columns} measure different things, so they cannot share one scale. "
+            "Draw each by itself, or give class breaks that suit them all.",
+            columns=names,
+        )
+    if is_declared[0] and _style(themes[0].column) not in (None, "quantiles"):
+        return themes[0].shades
+    return _ranges((_quantile_breaks(pd.concat(amounts), len(_SEQUENTIAL)), _SEQUENTIAL), words)
+
+
+def _measure(look: Theme, is_declared: bool) -> object:
+    """What a column measures, as far as its scale goes; None for one of the user's own."""
+    found = find(look.column) if is_declared else None
+    if not found:
+        return None
+    return found.column.name if found.column.map in (None, "quantiles") else found.column.map

@@ -59,11 +59,11 @@ class Picture(Figure):
     _repr_png_ = png
 
 
-def lettered(drawn: Figure | Axes) -> Any:
+def lettered(*drawn: Figure | Axes) -> Any:
     """The whole figure, once every letter in what was ``drawn`` has a font."""
     with house_style():  # looking for texts creates the ticks
-        missing = add_fallbacks(drawn.findobj(Text))
-    figure = drawn.figure.figure  # axes may be in a subfigure
+        missing = add_fallbacks(text for one in drawn for text in one.findobj(Text))
+    figure = drawn[0].figure.figure  # axes may be in a subfigure
     if isinstance(figure, Picture):
         figure.missing_letters |= missing
     return figure

@@ -1,100 +1,109 @@
 """Any map or plot of a set of results, by name."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from geofert.export.contents import ZONES, Contents
 from geofert.export.plotting.diagnostics import PLOTS, chart_of
 from geofert.export.plotting.figures import Picture, lettered
-from geofert.export.plotting.maps import ZONES_NUMBERED, Choropleth
+from geofert.export.plotting.maps import ZONES_NUMBERED, Basemap, Choropleth, draw_on_each
+from geofert.export.plotting.multiples import Multiples
+from geofert.export.plotting.panels import (
+    Columns,
+    Years,
+    chosen_years,
+    panels_of,
+    require_year,
+    themes_of,
+    titles_of,
+)
 from geofert.export.plotting.plots import draw_chart
-from geofert.messages import InputError, Message, listing, require_choice
-from geofert.table.catalogue import find
+from geofert.messages import InputError, require_choice
+from geofert.table.columns import years_of
 
 
 def picture(
     contents: Contents,
-    column: str | None = None,
+    column: Columns = None,
     *,
     kind: str = "map",
     layer: str | None = None,
-    year: int | None = None,
+    year: Years = None,
     title: str | None = None,
     breaks: Sequence[float] = (),
     extent: Sequence[float] | None = None,
     names: bool = True,
     lang: str = "en",
-    ax: Axes | None = None,
+    ax: Axes | Iterable[Axes] | None = None,
 ) -> Picture:
-    """The map of a column, from the first layer that has it; by default that layer's default map."""
+    """A map of each column in each year, from the first layer that has it; by default the default map."""
     words = contents.words(lang)
     require_choice("kind of picture", kind, ["map", *PLOTS])
-    shown = contents if year is None else contents.in_year(year)
     if kind != "map":
-        if column or layer or len(breaks) or extent is not None:
+        if column is not None or layer or len(breaks) or extent is not None:
             raise InputError(
                 "The {kind} plot chooses its own columns. Leave out column, layer, breaks and extent.",
                 kind=kind,
             )
-        _require_year(contents, shown, PLOTS[kind].layer)
-        return lettered(draw_chart(chart_of(shown, kind, words, title), ax))
+        chart = chart_of(_in_one_year(contents, kind, year), kind, words, title)
+        return lettered(draw_chart(chart, None if ax is None else _one_for_each(ax, 1)[0]))
 
-    if column == "zone" and ZONES in contents.layers:
-        layer, column = ZONES, "level"
-    if layer == ZONES and ZONES not in contents.layers:
-        raise InputError("There are no zones. They need the clusters, with an area that is Above or Below.")
-    layer, column = _locate(contents, layer, column)
-    _require_year(contents, shown, layer)
-    frame = shown.layers[layer]
-    if frame[column].isna().all():
-        raise InputError(
-            "{column} is empty in every area, so there is nothing to map. See the run's warnings for why.",
-            column=column,
-        )
-    # One set of classes serves every year, so that maps of several years can be compared.
-    theme = contents.theme(layer, column, words, breaks)
-    name = shown.label(layer, column, words)
-    heading = words.heading(title) if title else words.heading(name, shown.period(layer, column))
+    panels, abreast = panels_of(contents, column, layer, year)
+    are_together = len(panels) > 1 and (ax is None or isinstance(ax, Axes))
+    if are_together:
+        heading, titles = titles_of(panels, words, title)
+    elif len(panels) == 1 and title:
+        titles = [words.heading(title)]
+    else:  # on axes of its own, each map says all that it shows
+        titles = [words.heading(one.name(words), one.period) for one in panels]
+        titles = [f"{title}\n{own}" for own in titles] if title else titles
+
     credits = contents.credits(words)
     backdrop = None
-    if layer == ZONES:
-        backdrop = shown.layers.get("clusters", frame)
-        numbered = shown.zone_names(words)[:ZONES_NUMBERED]
+    if panels[0].layer == ZONES:
+        backdrop = panels[0].shown.layers.get("clusters", panels[0].areas)
+        numbered = panels[0].shown.zone_names(words)[:ZONES_NUMBERED]
         credits = [*(f"{code}  {name}" for code, name in numbered.items()), *credits]
-    japan, northern = contents.japan, contents.allows_northern_territories
-    choropleth = Choropleth(frame, theme, heading, credits, words, japan, northern, backdrop, extent, names)
-    return lettered(choropleth.page() if ax is None else choropleth.draw_on(ax))
-
-
-def _require_year(contents: Contents, shown: Contents, layer: str) -> None:
-    if layer in contents.layers and layer not in shown.layers:
-        raise InputError(
-            "The {layer} results are for {year} alone. Leave out the year, or select it before the analysis.",
-            layer=layer,
-            year=contents.year(layer) or Message("no stated year"),
+    maps: list[Choropleth] = []
+    for panel, theme, own in zip(panels, themes_of(contents, panels, words, breaks), titles, strict=True):
+        base = next((one.base for one in maps if one.base.is_of(panel.areas)), None) or Basemap(
+            panel.areas, words, contents.japan, contents.allows_northern_territories, backdrop, extent, names
         )
+        maps.append(Choropleth(base, panel.areas, theme, own, credits))
+
+    if are_together:
+        multiples = Multiples(maps, heading, abreast)
+        return lettered(multiples.draw_on(ax) if isinstance(ax, Axes) else multiples.page())
+    if ax is None:
+        return lettered(maps[0].page())
+    every_axes = _one_for_each(ax, len(maps))
+    draw_on_each(maps, every_axes)
+    return lettered(*every_axes)
 
 
-def _locate(contents: Contents, layer: str | None, column: str | None) -> tuple[str, str]:
-    """The layer that has a column, and its name there."""
-    if layer:
-        require_choice("layer", layer, contents.layers)
-    maps = {name: contents.mapped(name) for name in ([layer] if layer else contents.layers)}
-    if column is None:
-        places = [(name, columns[0]) for name, columns in maps.items() if columns]
-    else:
-        places = [(name, column) for name in maps]
-        found = find(column)
-        if found and found.column.stored_as:
-            places += [(name, found.column.stored_as) for name in found.column.layers if name in maps]
-    for name, stored in places:
-        if stored in contents.layers[name]:
-            return name, stored
-    known = listing(dict.fromkeys(name for names in maps.values() for name in names), 30)
-    known = known or Message("nothing yet; estimate first")
-    if column:
+def _in_one_year(contents: Contents, kind: str, year: Years) -> Contents:
+    layer = PLOTS[kind].layer
+    years = chosen_years(year, years_of(contents.in_all_years(layer)) if layer in contents.layers else [])
+    if len(years) > 1:
+        raise InputError("The {kind} plot shows one year. Draw each year's on axes of its own.", kind=kind)
+    shown = contents.in_year(years[0]) if years else contents
+    require_year(contents, shown, layer)
+    return shown
+
+
+def _one_for_each(ax: Any, count: int) -> list[Axes]:
+    """One axes, or any sequence or grid of them."""
+    given = list(np.ravel(np.array(list(ax), object))) if isinstance(ax, Iterable) else [ax]
+    if not all(isinstance(one, Axes) for one in given):
+        raise InputError("ax must be matplotlib axes, or a sequence of them.")
+    if len(set(given)) != count or len(given) != count:
         raise InputError(
-            "There is no column {column!r} to map. Choose among: {known}.", column=column, known=known
+            "There are {count} panels to draw, and {given} different axes. "
+            "Give one axes for them all, or one for each.",
+            count=count,
+            given=len(set(given)),
         )
-    raise InputError("There is no result to map. Choose among: {known}.", known=known)
+    return given
