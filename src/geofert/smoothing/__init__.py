@@ -15,6 +15,8 @@ In reading order:
     The default model, with or without children as evidence.
 ``schedules``
     Each area's own age schedule, which gives a better exposure than the standard's.
+``factors``, ``shared_errors``, ``joint``
+    The errors of the exposure, how neighbours share them, and joint draws of all areas and years.
 ``validation``
     Each method's score on births that it has not seen.
 """

@@ -89,6 +89,10 @@ class Factor:
     def solve(self, right: np.ndarray) -> np.ndarray:
         return self._lu.solve(right)
 
+    def sample(self, normals: np.ndarray) -> np.ndarray:
+        """Draws from N(0, A⁻¹), as A⁻¹ L D^½ ε, from a column of standard normals ε for each."""
+        return self.solve(self._lu.L @ (np.sqrt(self._pivots)[:, None] * normals))
+
     def inverse_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Entries of the inverse. They are exact, and cheap where the matrix itself is not zero."""
         return Selection(rows, columns).of_inverse(self)

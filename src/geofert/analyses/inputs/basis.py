@@ -106,6 +106,11 @@ def is_official(frame: pd.DataFrame) -> bool:
     return "basis" in computed(frame) and "basis_factor" in frame
 
 
+def is_bridged(frame: pd.DataFrame) -> bool:
+    """Whether its years lie on both sides of a change in whom the register counts."""
+    return "break_factor" in computed(frame)
+
+
 def reads(frame: pd.DataFrame) -> list[str]:
     """What a step that calls :func:`on_basis` reads for that."""
     return ["basis", "basis_factor"] if "basis" in frame else []

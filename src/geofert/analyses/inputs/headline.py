@@ -6,7 +6,7 @@ register's rates judged as counted.
 
 import pandas as pd
 
-from geofert.analyses.inputs.basis import is_official
+from geofert.analyses.inputs.basis import is_bridged, is_official
 from geofert.japan.basis.model import bundled_models
 from geofert.smoothing.factors import limits_with_error, times_factor
 from geofert.smoothing.observed import has_data, row_years
@@ -70,6 +70,5 @@ def with_official_verdicts(
         smoothed = smoothed.assign(reference=pooled_tfr(frame).where(has_estimate))
     persistence = bundled_models()["japanese"].persistence
     factor, error = official_factor(frame), frame["basis_error"]
-    is_bridged = "break_factor" in computed(frame)
-    official = times_factor(smoothed, years, factor, error, persistence, is_bridged=is_bridged)
+    official = times_factor(smoothed, years, factor, error, persistence, is_bridged=is_bridged(frame))
     return official.assign(**smoothed[["tfr", "lo", "hi"]])

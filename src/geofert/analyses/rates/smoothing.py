@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from geofert import smoothing
 from geofert.analyses.declaration import Column, Outcome, analysis
 from geofert.analyses.inputs import headline, schedules
-from geofert.analyses.inputs.basis import without_step
+from geofert.analyses.inputs.basis import is_bridged, without_step
 from geofert.analyses.inputs.frames import span
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import in_japan
@@ -24,9 +24,13 @@ from geofert.smoothing.registry import default_method, is_built_in
 from geofert.smoothing.reliability import is_reliable
 from geofert.smoothing.schedules.field import PERSISTENCE
 from geofert.smoothing.spatial_poisson.pyramid import pyramid_columns
+from geofert.spatial.links import Links
 from geofert.table.catalogue import step_of
 from geofert.table.columns import SMALL_POPULATION, latest_year, names_by_age, years_of
-from geofert.tracking import SHAPES, Entry, computed
+from geofert.tracking import SHAPES, Entry
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
 
 _NAMES = {
     "tfr": "tfr_smoothed",
@@ -178,6 +182,17 @@ def _reference_level(frame: pd.DataFrame, reference: Any) -> Any:
     return pd.Series({year: 5 * national_rates(year or None).sum() for year in years_of(frame) or [0]})
 
 
+def smoothers_input(
+    frame: pd.DataFrame, graph: Neighbours | None, islands: str, schedule: str
+) -> tuple[pd.DataFrame, Graph | Links, schedules.Fitted]:
+    """The table and the neighbours that a smoother is given, and the age schedules behind its exposure."""
+    links = graph_for(frame, frame.index[has_data(frame)], graph, islands)
+    fitted = schedules.fitted(frame, links) if schedule == "fitted" else schedules.Fitted()
+    table = frame if fitted.exposure is None else frame.assign(exposure=fitted.exposure)
+    # Years borrow from each other, so the model must not see the step where the register changed.
+    return without_step(table) if is_bridged(frame) else table, links, fitted
+
+
 @analysis(
     Message("Smoothing"),
     reads=_reads,
@@ -246,14 +261,10 @@ def smooth(
         journal.warn("Without a population column the window smooths every area, which harms large ones.")
         options["small"] = None
 
-    links = graph_for(frame, frame.index[has_data(frame)], graph, islands)
-    fitted = schedules.fitted(frame, links) if schedule == "fitted" else schedules.Fitted()
-    table = frame if fitted.exposure is None else frame.assign(exposure=fitted.exposure)
-    # Years borrow from each other, so the model must not see the step where the register changed.
-    bridge = frame["break_factor"].fillna(1) if "break_factor" in computed(frame) else None
-    table = table if bridge is None else without_step(table)
+    table, links, fitted = smoothers_input(frame, graph, islands, schedule)
     result = smoothing.smooth(table, links, method, scale=scale, **options)
-    if bridge is not None:
+    if is_bridged(frame):
+        bridge = frame["break_factor"].fillna(1)
         result = times_factor(result, row_years(frame), 1 / bridge, 0 * bridge)
     if fitted.error is not None:
         result = times_factor(

@@ -57,8 +57,8 @@ class NameIndex:
                 if japan and name.endswith((" City", " Town", " Village", " Ward")):
                     self._codes[fold(name.rpartition(" ")[0])].add(code)
 
-    def find(self, name: str, region: str, source: str) -> str | None:
-        """The code of a name; None if it is unknown. A name that fits several areas is refused."""
+    def candidates(self, name: str, region: str = "") -> set[str]:
+        """The codes of the areas that have this name, in this region if one is given."""
         spellings = [fold(name)]
         if self._japan:
             prefix = _PREFECTURE_PREFIX.match(spellings[0])
@@ -73,6 +73,11 @@ class NameIndex:
             codes = self._bare_codes.get(bare(name), set())
         if region and self._regions:
             codes = {code for code in codes if fold(self._regions[code]) == fold(region)}
+        return codes
+
+    def find(self, name: str, region: str, source: str) -> str | None:
+        """The code of a name; None if it is unknown. A name that fits several areas is refused."""
+        codes = self.candidates(name, region)
         if len(codes) > 1:
             raise InputError(
                 "{source}: {name} is the name of more than one area ({codes}). "

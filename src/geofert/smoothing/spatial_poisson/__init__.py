@@ -12,6 +12,8 @@
     The variances' priors, and the search for their posterior mode.
 ``posterior``
     The integral over the variances, and the TFRs and intervals that follow.
+``deviations``
+    Draws of all log rates together, around their means.
 ``design``
     The sparse algebra under ``laplace``. It holds no statistics.
 """

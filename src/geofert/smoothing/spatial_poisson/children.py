@@ -135,10 +135,8 @@ def _with_allowances(counted: pd.DataFrame, terms: pd.DataFrame, graph: Graph) -
     return PyramidTerms(terms, np.array([_SLOPE_SCALES.get(name, 1.0) for name in terms]), extra_variance)
 
 
-def fit_children(
-    table: pd.DataFrame, graph: Graph, covariates: Sequence[str] = (), reference: float | Values | None = None
-) -> SpatialPoisson:
-    """The fit to a table whose rows all have data, with the pyramid's terms wherever they can be used."""
+def usable_terms(table: pd.DataFrame, graph: Graph) -> tuple[PyramidTerms | None, np.ndarray]:
+    """The pyramid's terms, unless no area can use them, and which of the table's rows have them."""
     if not has_pyramid(table):
         raise InputError(
             "The method children needs children aged 0-4 (children_0_4, or men_0_4 and women_0_4) and "
@@ -153,20 +151,25 @@ def fit_children(
     reason = _why_unusable(rows, terms, counted)
     if reason:
         journal.note("The smoothed TFR rests on births alone: {reason}.", reason=reason)
-        return fit_model(table, graph, covariates, reference)
+        return None, np.zeros(len(table), dtype=bool)
+    return _with_allowances(counted, terms, graph), table.index.isin(counted_codes)
 
-    pyramid = _with_allowances(counted, terms, graph)
-    if is_counted.all():
+
+def fit_children(
+    table: pd.DataFrame, graph: Graph, covariates: Sequence[str] = (), reference: float | Values | None = None
+) -> SpatialPoisson:
+    """The fit to a table whose rows all have data, with the pyramid's terms wherever they can be used."""
+    pyramid, has_terms = usable_terms(table, graph)
+    if pyramid is None or has_terms.all():
         return fit_model(table, graph, covariates, reference, pyramid)
 
     # The narrow prior that is left once children are known would be too sure of an area without them.
     journal.note(
         "The smoothed TFR of {areas} rests on births alone: the count of children is missing or implausible.",
-        areas=area_names(rows, ~is_counted),
+        areas=area_names(table, ~has_terms),
     )
     plain = fit_model(table, graph, covariates, reference).frame
     levels = plain["reference"].groupby(row_years(table).to_numpy()).first().to_numpy()
-    has_terms = table.index.isin(counted_codes)
     fit = fit_model(table[has_terms], graph, covariates, levels, pyramid)
     plain.loc[has_terms, :] = fit.frame.to_numpy()
     return SpatialPoisson(plain, fit.parameters)

@@ -223,6 +223,11 @@ class Design:
         solution = factor.solve(ordered)
         return Field(*(solution[places] for places in self._places))
 
+    def sample(self, factor: Factor, random: np.random.Generator, count: int) -> Field:
+        """Fields drawn from N(0, H⁻¹)."""
+        drawn = factor.sample(random.standard_normal((self._sources.shape[0], count)))
+        return Field(*(drawn[places] for places in self._places))
+
     def invert(self, factor: Factor) -> Blocks:
         """The inverse of the matrix that was factorized, on that matrix's own entries."""
         blocks = [rows for rows, _ in self._entries.values()]

@@ -219,6 +219,23 @@ def fit_spatial_poisson(
     return fit_model(table, graph, covariates, reference)
 
 
+def laid_out(
+    table: pd.DataFrame, graph: Graph, covariates: Sequence[str], pyramid: PyramidTerms | None
+) -> tuple[LatentModel, tuple[np.ndarray, np.ndarray], np.ndarray]:
+    """The model of a table's rows with data, each row's place in its arrays, and the covariates' SDs."""
+    split_years(table)  # refuses repeated areas and empty years
+    rows = observed(table)
+    areas = len(rows.index.unique())
+    if areas < _FEWEST_AREAS or not (rows["births"].groupby(row_years(rows).to_numpy()).sum() > 0).all():
+        raise ModelError(
+            "The spatial Poisson model needs at least {count} areas, and some births in every year.",
+            count=_FEWEST_AREAS,
+        )
+    pyramid = pyramid or PyramidTerms(rows[[]], np.empty(0), np.zeros(areas))
+    standardized, units = _standardized(rows, covariates)
+    return *latent_model(rows, standardized, pyramid, graph), units
+
+
 def fit_model(
     table: pd.DataFrame,
     graph: Graph,
@@ -228,27 +245,17 @@ def fit_model(
 ) -> SpatialPoisson:
     """Fit the model, with or without the terms of the age pyramid."""
     panel = with_year_column(table)
-    split_years(panel)  # refuses repeated areas and empty years
     covariates = [covariates] if isinstance(covariates, str) else list(dict.fromkeys(covariates))
-    rows = observed(panel)
-    areas = len(rows.index.unique())
-    if areas < _FEWEST_AREAS or not (rows["births"].groupby(row_years(rows).to_numpy()).sum() > 0).all():
-        raise ModelError(
-            "The spatial Poisson model needs at least {count} areas, and some births in every year.",
-            count=_FEWEST_AREAS,
-        )
-    pyramid = pyramid or PyramidTerms(rows[[]], np.empty(0), np.zeros(areas))
-    standardized, units = _standardized(rows, covariates)
-    model, places = latent_model(rows, standardized, pyramid, graph)
+    model, places, units = laid_out(panel, graph, covariates, pyramid)
     levels = _reference_levels(reference, model)
 
     posterior = integrate(maximize(model))
 
     estimates = pd.DataFrame({name: grid[places] for name, grid in tfr_columns(posterior, levels).items()})
     parameters = posterior.variances
-    names = _term_names(covariates, list(pyramid.covariates))
+    names = _term_names(covariates, list(pyramid.covariates) if pyramid else [])
     if names:  # each slope is reported per unit of its own covariate
-        units = np.r_[units, np.ones(len(pyramid.slope_scales))]
+        units = np.r_[units, np.ones(len(model.slope_scales))]
         slopes = pd.Series(posterior.slopes.mean() / units, names)
         parameters = pd.concat([parameters, normal_table(slopes, posterior.slopes.sd() / units)])
     return SpatialPoisson(on_all_rows(estimates, fitting_order(panel), table.index), parameters)
