@@ -36,22 +36,23 @@ def choice(name: str, label: str, choices: Mapping[str, str], default: int = 0) 
 def parameter_for(option: dict[str, Any]) -> Any:
     name = option["name"]
     kind = option["kind"]
+    optional = not option["required"]
     label = label_of(name, option["help"].split(". ")[0].rstrip("."))
     if kind == "choice":
         parameter = choice(name, label, named_choices(name, option["choices"]), option.get("default", 0))
     elif kind == "switch":
         parameter = core.QgsProcessingParameterBoolean(name, label, defaultValue=False)
     elif kind == "file":
-        parameter = core.QgsProcessingParameterFile(name, label, optional=True)
+        parameter = core.QgsProcessingParameterFile(name, label, optional=optional)
     elif kind in ("integer", "number"):
         types = core.QgsProcessingParameterNumber.Type
         number_type = types.Integer if kind == "integer" else types.Double
-        parameter = core.QgsProcessingParameterNumber(name, label, number_type, optional=True, minValue=0)
+        parameter = core.QgsProcessingParameterNumber(name, label, number_type, optional=optional, minValue=0)
     elif kind == "list":
-        parameter = core.QgsProcessingParameterString(name, say("several", label=label), optional=True)
+        parameter = core.QgsProcessingParameterString(name, say("several", label=label), optional=optional)
         parameter.setMetadata({"is_list": True})
     else:
-        parameter = core.QgsProcessingParameterString(name, label, optional=True)
+        parameter = core.QgsProcessingParameterString(name, label, optional=optional)
     tip = find("tips", name, option["help"] if language() == "en" else label)
     parameter.setHelp(f"{tip} ({_flag(name)})")  # geofert's messages call an option by its flag
     return parameter

@@ -29,7 +29,8 @@ PLACES = {
 FEWEST_BIRTHS = 50
 
 
-def report(areas: pd.DataFrame, rates: pd.Series) -> None:
+def errors_of_standard(areas: pd.DataFrame, rates: pd.Series) -> tuple[Schedules, np.ndarray, np.ndarray]:
+    """The standard's schedules, ln(direct / indirect TFR), and the variance that chance gives it."""
     ages = [age for age in rates.index if f"women_{age}" in areas]
     women = by_age(areas, "women", ages).to_numpy()
     start = Schedules.of_standard(ages, women, np.tile(rates[ages].to_numpy(float), (len(areas), 1)))
@@ -37,15 +38,21 @@ def report(areas: pd.DataFrame, rates: pd.Series) -> None:
     if own.has_ages.any():
         tfr = 5 * (own.births / women).sum(axis=1)
         chance = (own.births * (5 / women / tfr[:, None] - 1 / total[:, None]) ** 2).sum(axis=1)
-        links = links_among(neighbours(areas).graph, areas.index)
-        fit = fit_schedules(start, own, Places(np.arange(len(areas)), regions_of(areas), 0 * total, links))
-        print(
-            "  τ:", np.sqrt(fit.theta.var(axis=0) + np.einsum("rkk->k", fit.covariance) / len(areas)).round(3)
-        )
     else:  # the published TFR, which is rounded to two decimals
         tfr = areas["tfr"].to_numpy()
         chance = 0.01**2 / 12 / tfr**2
-    error = np.log(tfr * start.exposure / total)
+    return start, np.log(tfr * start.exposure / total), chance
+
+
+def report(areas: pd.DataFrame, rates: pd.Series) -> None:
+    start, error, chance = errors_of_standard(areas, rates)
+    own = mothers(areas, start.ages)
+    if own.has_ages.any():
+        links = links_among(neighbours(areas).graph, areas.index)
+        places = Places(np.arange(len(areas)), regions_of(areas), np.zeros(len(areas)), links)
+        fit = fit_schedules(start, own, places)
+        variance = fit.theta.var(axis=0) + np.einsum("rkk->k", fit.covariance) / len(areas)
+        print("  τ:", np.sqrt(variance).round(3))
 
     def deviance(slope: float, least: float) -> float:
         variance = (slope * start.unevenness) ** 2 + least**2 + chance
@@ -56,10 +63,16 @@ def report(areas: pd.DataFrame, rates: pd.Series) -> None:
     print(f"  s_0 at c = {UNEVENNESS_SLOPE}:", np.abs(least).round(3))
 
 
+def read(folder: Path, country: str) -> tuple[pd.DataFrame, pd.Series]:
+    """A country's areas, and the UN's standard for it."""
+    year, *patterns = PLACES[country]
+    tables, (boundaries,) = (sorted((folder / "abroad").glob(one)) for one in patterns)
+    return geofert.read(*tables, boundaries=boundaries, year=year), country_rates(year).loc[country]
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for country, (year, *patterns) in PLACES.items():
-        tables, (boundaries,) = (sorted((Path(sys.argv[1]) / "abroad").glob(one)) for one in patterns)
-        table = geofert.read(*tables, boundaries=boundaries, year=year)
+    for country in PLACES:
+        table, rates = read(Path(sys.argv[1]), country)
         print(country)
-        report(table[table["births"] > FEWEST_BIRTHS], country_rates(year).loc[country])
+        report(table[table["births"] > FEWEST_BIRTHS], rates)

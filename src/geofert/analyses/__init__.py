@@ -1,7 +1,8 @@
 """Declare an analysis of your own, in the same way as geofert's.
 
-geofert's own are a file each: ``rates`` estimates fertility, ``patterns`` tests and explains it, and
-``future`` projects it. ``inputs`` holds what several of them need, such as standards and neighbours.
+geofert's own are a file each: ``rates`` estimates fertility, ``patterns`` tests and explains it,
+``questions`` asks about groups, change and causes, and ``future`` projects it. ``inputs`` holds what several
+of them need, such as standards and neighbours.
 """
 
 from geofert.analyses.declaration import Analysis, analysis

@@ -16,7 +16,7 @@ from geofert.table.catalogue import step_of
 from geofert.table.columns import numbers, years_of
 from geofert.table.results import statistics_table
 
-OUTLINES, PROVENANCE, ZONES = "regions", "provenance", "zones"
+GROUPS, OUTLINES, PROVENANCE, ZONES = "groups", "regions", "provenance", "zones"
 NORTHERN = "northern_territories"
 SCENERY = (OUTLINES, NORTHERN)  # layers that are only drawn, and hold no results
 CLASSES = ("data", "paper")
@@ -122,6 +122,8 @@ class Contents:
             return self._of_level(layer, column, words)
         if column == "prob_above":
             return self._with_reference(layer, column, words)
+        if layer == GROUPS and column.startswith("tfr") and "groups_of" in self.journal.options:
+            return words.column(column.replace("tfr", self.journal.options["groups_of"]))
         is_official = "basis" in self.known("fertility") or (
             column == "tfr_change" and self.judges_officially
         )
@@ -188,7 +190,9 @@ class Contents:
         if column in self.namesakes.get(layer, []):
             return plain_theme(self.layers[layer], column, words, breaks)
         classes = self.map_choices["classes"] or "data"
-        tfrs = self.in_all_years("fertility" if layer == ZONES and "fertility" in self.layers else layer)
+        tfrs = self.in_all_years(
+            "fertility" if layer in (GROUPS, ZONES) and "fertility" in self.layers else layer
+        )
         look = theme(self.known(layer), column, words, self.japan, breaks, classes=classes, tfrs=tfrs)
         title = self.label(layer, column, words)
         caption = title if column == "prob_above" else ""

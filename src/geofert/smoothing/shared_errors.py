@@ -23,7 +23,7 @@ from geofert.smoothing.spatial_poisson.deviations import Deviations, square_root
 from geofert.spatial.cholesky import Factor, sparse_order
 from geofert.spatial.links import GraphLike, degrees, links_among
 
-DECAY = 0.05  # κ; the correlation of u then halves in about three steps from neighbour to neighbour
+DECAY = 0.02  # κ; the correlation of u then halves in about three steps from neighbour to neighbour
 
 
 class Sharing(NamedTuple):
@@ -34,9 +34,8 @@ class Sharing(NamedTuple):
 
 
 # The basis is set so that the nation is right. A standard schedule may miss the whole country's.
-OF_BASIS = Sharing(by_all=0.0, by_neighbours=0.45)
-OF_SCHEDULE = Sharing(by_all=0.06, by_neighbours=0.45)
-OF_EACH_AREA = Sharing(by_all=0.0, by_neighbours=0.0)
+OF_BASIS = Sharing(by_all=0.0, by_neighbours=0.34)
+OF_SCHEDULE = Sharing(by_all=0.08, by_neighbours=0.16)
 
 
 def of_exposure(

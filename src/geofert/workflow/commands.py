@@ -14,6 +14,7 @@ import pandas as pd
 from geofert import plugins
 from geofert.analyses.declaration import Analysis, Command
 from geofert.analyses.findings import journals_of
+from geofert.analyses.inputs.groups import GROUPS
 from geofert.analyses.options import (
     DRAWING,
     INPUT,
@@ -59,7 +60,7 @@ def run(job: Job) -> None:
     frame = without_results(job.read(), keeping=job.given(SMOOTHING).get("covariates", ()))
     with journal.recording(Journal.of(frame)) as record:
         plugins.warn_of_failures()
-    job.write(job.analyse(record.attach(frame)))
+    job.write(*job.with_groups(job.analyse(record.attach(frame))))
 
 
 def _alone(analysis: Analysis, job: Job) -> None:
@@ -186,8 +187,8 @@ def commands() -> list[Command]:
             "run",
             "Do all that the columns allow, and write finished maps.",
             run,
-            [option for option in _options_of(in_run) if option.in_run],
-            leading=["basis", "standard", "method"],
+            [*(option for option in _options_of(in_run) if option.in_run), GROUPS],
+            leading=["basis", "standard", "method", "by"],
         ),
         Command(
             "tidy",

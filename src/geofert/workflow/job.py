@@ -13,8 +13,10 @@ import pandas as pd
 from geofert import plugins
 from geofert.analyses.declaration import Analysis, Arguments
 from geofert.analyses.findings import journals_of
+from geofert.analyses.inputs.groups import GROUPS
 from geofert.analyses.inputs.neighbours import by_rule
 from geofert.analyses.options import INPUT, MAPPING, NEIGHBOURS, WRITING, Option
+from geofert.analyses.questions.groups import is_of_groups, kept_groups
 from geofert.analyses.rates.anchor import ANCHORING, anchor
 from geofert.export.contents import CLASSES, Contents
 from geofert.export.files import require_writable
@@ -176,12 +178,21 @@ class Job:
 
     def write(self, *frames: pd.DataFrame, tables: bool = False) -> None:
         """Write the rows that were asked for, if there is an output, and tell what was found."""
-        kept = [self.keep(frame) for frame in frames]
+        kept = [frame if is_of_groups(frame) else self.keep(frame) for frame in frames]
         if not self.has_output:
             return self.tell(journals_of(kept), [], tables)
         self.progress(Message("Writing"))
-        written = self.write_layers(kept, self.output)
-        return self.tell(written.found, [written.words], tables)
+        files = {self.output: kept}
+        if self.output.suffix.lower() == ".csv" and len(kept) > 1 and is_of_groups(kept[-1]):
+            files = {self.output: kept[:-1], self.beside_output("_groups.csv"): kept[-1:]}
+        written = [self.write_layers(part, path) for path, part in files.items()]
+        return self.tell(
+            [found for one in written for found in one.found], [one.words for one in written], tables
+        )
+
+    def with_groups(self, frame: pd.DataFrame) -> list[pd.DataFrame]:
+        """The frame, and then its groups if the user named any."""
+        return [frame, kept_groups(self, frame)] if self.given([GROUPS]) else [frame]
 
     def write_layers(self, frames: Sequence[pd.DataFrame], path: Path) -> writing.Written:
         return writing.write(frames, path, **self.given(WRITING), **self.given(MAPPING))

@@ -25,6 +25,7 @@ from geofert.tracking.digests import by_column
 from geofert.tracking.fingerprints import fingerprints, is_withheld
 
 _MAIN, _CLUSTERS = "fertility", "clusters"
+_ALWAYS_BY_YEAR = ("forecast", "groups")  # even with one year, so that a script can rely on the table
 
 
 def _layers_of_new_rows() -> dict[str, str]:
@@ -85,7 +86,9 @@ def _add(contents: Contents, findings: Findings) -> None:
             has_earlier_results = layer != _CLUSTERS and rows.loc[~in_latest_year(rows), own].notna().any(
                 axis=None
             )
-            if has_earlier_results or (layer == main and (len(years_of(rows)) > 1 or main == "forecast")):
+            if has_earlier_results or (
+                layer == main and (len(years_of(rows)) > 1 or main in _ALWAYS_BY_YEAR)
+            ):
                 contents.series[layer] = rows
             _record_namesakes(contents, layer, [name for name in columns if name not in ours])
         if "prob_above" in ours and "reference_tfr" not in ours:

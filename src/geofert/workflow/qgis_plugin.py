@@ -31,7 +31,8 @@ def _parameter(option: Option, flag: str, command: Command) -> dict[str, object]
         "choices": [*automatic, *option.choices],
         "default": option.choices.index(option.default) if option.default in option.choices else 0,
         "group": option.group,
-        "leading": option.name in command.leading,
+        "leading": option.required or option.name in command.leading,
+        "required": option.required,
     }
 
 
@@ -48,9 +49,8 @@ def _dialog(command: Command) -> dict[str, object]:
 
 
 def _makes_maps_of_tables(command: Command) -> bool:
-    required = [option for option in command.options if option.required and not option.suffixes]
     writes_maps = any(".gpkg" in option.suffixes for option in command.options)
-    return TABLES in command.options and writes_maps and not required
+    return TABLES in command.options and writes_maps
 
 
 def _declarations(words: str) -> dict[str, object]:

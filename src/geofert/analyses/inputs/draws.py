@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ from scipy import sparse
 
 from geofert.analyses.inputs import headline
 from geofert.analyses.inputs.basis import is_bridged
-from geofert.analyses.rates.smoothing import smoothers_input
+from geofert.analyses.rates.smoothing import smooth, smoothers_input
 from geofert.estimators.ages import years_in
 from geofert.japan.basis.model import bundled_models
 from geofert.messages import InputError, Journal, journal, listing
@@ -21,14 +22,15 @@ from geofert.smoothing.joint import JOINT_METHODS, joint_draws, model_deviations
 from geofert.smoothing.observed import row_years
 from geofert.smoothing.schedules.field import PERSISTENCE
 from geofert.smoothing.shared_errors import of_exposure
-from geofert.table.columns import ages_of, counts, numbers, require_columns, total
+from geofert.table.columns import ages_of, area_names, counts, numbers, require_columns, total, years_of
 from geofert.table.results import TAILS
-from geofert.tracking import computed, decoded, entries
+from geofert.tracking import Ledger, brought_up_to_date, computed, decoded, entries
 from geofert.tracking.record import is_kept
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
+    from geofert.analyses.inputs.groups import Group
     from geofert.smoothing.spatial_poisson.deviations import Deviations
 
 DRAWS = 2000  # another seed then moves a limit by about 3% of its distance from the estimate
@@ -42,6 +44,16 @@ def _headline_names(frame: pd.DataFrame) -> list[str]:
 def reads(frame: pd.DataFrame) -> list[str]:
     """The columns that the draws depend on. Whatever the smoother read outdates them through these."""
     return [*_headline_names(frame), "year", "exposure", *headline.READS]
+
+
+def smoothed(frame: pd.DataFrame) -> AbstractContextManager[pd.DataFrame]:
+    """The caller's frame by code and up to date, with a headline TFR."""
+
+    def estimate(ledger: Ledger) -> None:
+        for need in [*smooth.needed(ledger.frame, {}), smooth]:
+            need.ensure(ledger)
+
+    return brought_up_to_date(frame, estimate)
 
 
 def published(frame: pd.DataFrame) -> pd.DataFrame:
@@ -150,6 +162,26 @@ def weighted(weights: sparse.csr_array, values: np.ndarray | pd.Series) -> np.nd
 def pooled(frame: pd.DataFrame, values: np.ndarray | pd.Series, codes: pd.Index) -> np.ndarray:
     """The rows' TFRs or draws pooled over these areas. The first axis has the frame's years in order."""
     return weighted(pooling(frame, [codes]), values)
+
+
+def report_unestimated(frame: pd.DataFrame, groups: Sequence[Group]) -> None:
+    """Name the areas that their groups must do without. One without women is no loss."""
+    is_member = frame.index.isin(np.concatenate([one.codes for one in groups]))
+    is_lacking = (published(frame)["tfr"].isna() & (counts(frame, "exposure") != 0)).to_numpy() & is_member
+    rows_of_area = frame.groupby(level=0)["exposure"].transform("size").to_numpy()
+    is_lacking |= is_member & (rows_of_area < len(years_of(frame)))
+    if is_lacking.any():
+        journal.warn(
+            "{areas} lack an estimate in some year. There, their group's TFR is that of its other areas.",
+            areas=area_names(frame, is_lacking),
+        )
+
+
+def chance_of_more(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The probability that the first is the greater, from draws along the last axis. It is never 0 or 1."""
+    difference = first - second
+    chance = ((difference > 0).sum(axis=-1) + 0.5) / (difference.shape[-1] + 1)
+    return np.where(np.isnan(difference[..., 0]), np.nan, chance)
 
 
 def limits(draws: np.ndarray) -> np.ndarray:

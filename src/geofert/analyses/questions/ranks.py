@@ -1,0 +1,97 @@
+"""Each area's rank by its headline TFR, among all areas and in its region, with an interval.
+
+The areas are ranked in each joint draw, and the interval holds the middle 95% of an area's ranks (Goldstein
+and Spiegelhalter 1996). The rank itself is that of the published estimate, as sorting the table would give
+it. It is never mapped, since a map would show it without its interval.
+"""
+
+import numpy as np
+import pandas as pd
+
+from geofert.analyses.declaration import Column, analysis
+from geofert.analyses.inputs import draws
+from geofert.analyses.options import SEED
+from geofert.messages import Message, journal
+from geofert.smoothing.observed import row_years
+from geofert.table.columns import latest_year, regions_of
+from geofert.table.results import TAILS
+from geofert.tracking import Entry
+
+COLUMNS = [
+    Column("rank", "Rank, from the highest TFR", "順位（高い順）", interval=True),
+    Column("rank_among", "Areas ranked", "順位を付けた地域数"),
+    Column("regional_rank", "Rank in its region", "都道府県・地域内の順位", interval=True),
+    Column("regional_rank_among", "Areas ranked in its region", "都道府県・地域内で順位を付けた地域数"),
+]
+
+
+def _ranked(tfr: pd.Series, of_draws: np.ndarray, keys: list[np.ndarray], name: str) -> pd.DataFrame:
+    """Ranks among the rows that have an estimate and the same keys."""
+    columns = np.full((len(tfr), 4), np.nan)
+    is_estimated = np.isfinite(of_draws[:, 0])
+    positions = pd.Series(np.flatnonzero(is_estimated))
+    for _, rows in positions.groupby([key[is_estimated] for key in keys]):
+        rank = tfr.iloc[rows].rank(method="min", ascending=False).to_numpy()
+        in_each_draw = np.empty((of_draws.shape[1], len(rows)), dtype=np.int32)
+        order = np.argsort(-of_draws[rows].T, axis=1)
+        np.put_along_axis(in_each_draw, order, np.arange(1, len(rows) + 1), axis=1)
+        lower, upper = np.quantile(in_each_draw, TAILS, axis=0, method="nearest")
+        # The highest of many uncertain estimates is seldom the highest in truth, and may lie outside.
+        columns[rows] = np.c_[
+            rank, np.minimum(lower, rank), np.maximum(upper, rank), np.full(len(rows), len(rows))
+        ]
+    return pd.DataFrame(columns, tfr.index, [name, f"{name}_lo", f"{name}_hi", f"{name}_among"])
+
+
+def _summary(areas: pd.DataFrame, entry: Entry) -> None:
+    if not {"rank_lo", "rank_hi", "rank_among"} <= set(areas):
+        return
+    latest = latest_year(areas)
+    journal.summarise(
+        "ranks",
+        "Ranks: the typical area's interval spans {width:,.0f} of {count:,.0f} places. "
+        "Quote a rank only with its interval.",
+        width=(latest["rank_hi"] - latest["rank_lo"] + 1).median(),
+        count=latest["rank_among"].max(),
+    )
+
+
+@analysis(
+    Message("Ranking"),
+    reads=lambda frame, _: [*draws.reads(frame), "region"],
+    needs=["smooth"],
+    options=[SEED],
+    columns=COLUMNS,
+    summary=_summary,
+    when=False,
+    progress=Message("Ranking"),
+)
+def ranks(frame: pd.DataFrame, *, seed: int = 0) -> pd.DataFrame:
+    """Rank the areas by their TFR, in the nation and in each region, with intervals.
+
+    Parameters
+    ----------
+    {options}
+
+    Returns
+    -------
+    GeoDataFrame
+        With ``rank`` from ``rank_lo`` to ``rank_hi`` among ``rank_among`` areas, in each year. 1 is the
+        highest TFR. With a column ``region``, the same four for ``regional_rank``.
+
+    Examples
+    --------
+    >>> import geofert
+    >>> towns = geofert.example().fertility.ranks()
+    >>> bool(towns["rank"].between(towns["rank_lo"], towns["rank_hi"]).all())
+    True
+    """
+    tfr = draws.published(frame)["tfr"]
+    of_draws = draws.headline_draws(frame, seed=seed)
+    years = row_years(frame).to_numpy()
+    columns = _ranked(tfr, of_draws, [years], "rank")
+    if "region" not in frame or frame["region"].isna().all():
+        return columns
+    regional = _ranked(tfr, of_draws, [years, regions_of(frame)], "regional_rank")
+    regional[frame["region"].isna().to_numpy()] = np.nan
+    return pd.concat([columns, regional], axis=1)
