@@ -33,9 +33,8 @@ class Sharing(NamedTuple):
     by_neighbours: float  # b
 
 
-# The basis is set so that the nation is right. A standard schedule may miss the whole country's.
-OF_BASIS = Sharing(by_all=0.0, by_neighbours=0.34)
-OF_SCHEDULE = Sharing(by_all=0.08, by_neighbours=0.16)
+OF_BASIS = Sharing(by_all=0.06, by_neighbours=0.34)
+OF_SCHEDULE = Sharing(by_all=0.07, by_neighbours=0.16)
 
 
 def of_exposure(

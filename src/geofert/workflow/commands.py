@@ -60,7 +60,8 @@ def run(job: Job) -> None:
     frame = without_results(job.read(), keeping=job.given(SMOOTHING).get("covariates", ()))
     with journal.recording(Journal.of(frame)) as record:
         plugins.warn_of_failures()
-    job.write(*job.with_groups(job.analyse(record.attach(frame))))
+    results = job.analyse(record.attach(frame))
+    job.write(*job.with_groups(results, results))
 
 
 def _alone(analysis: Analysis, job: Job) -> None:

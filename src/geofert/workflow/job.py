@@ -16,7 +16,7 @@ from geofert.analyses.findings import journals_of
 from geofert.analyses.inputs.groups import GROUPS
 from geofert.analyses.inputs.neighbours import by_rule
 from geofert.analyses.options import INPUT, MAPPING, NEIGHBOURS, WRITING, Option
-from geofert.analyses.questions.groups import is_of_groups, kept_groups
+from geofert.analyses.questions.groups import groups_asked_for, is_of_groups
 from geofert.analyses.rates.anchor import ANCHORING, anchor
 from geofert.export.contents import CLASSES, Contents
 from geofert.export.files import require_writable
@@ -190,9 +190,9 @@ class Job:
             [found for one in written for found in one.found], [one.words for one in written], tables
         )
 
-    def with_groups(self, frame: pd.DataFrame) -> list[pd.DataFrame]:
-        """The frame, and then its groups if the user named any."""
-        return [frame, kept_groups(self, frame)] if self.given([GROUPS]) else [frame]
+    def with_groups(self, areas: pd.DataFrame, results: pd.DataFrame) -> list[pd.DataFrame]:
+        """The results of these areas, and then those of their groups if the user named any."""
+        return [results, groups_asked_for(self, areas, results)] if self.given([GROUPS]) else [results]
 
     def write_layers(self, frames: Sequence[pd.DataFrame], path: Path) -> writing.Written:
         return writing.write(frames, path, **self.given(WRITING), **self.given(MAPPING))

@@ -16,6 +16,7 @@ from geofert.analyses.future.forecast_base import Start, date_of, standardizing,
 from geofert.analyses.future.forecast_groups import births_of_groups, can_be_added
 from geofert.analyses.future.forecast_totals import BirthsOfSelection, from_fertility, given_births
 from geofert.analyses.inputs.censuses import YearlyPath, areas_of
+from geofert.analyses.inputs.groups import GROUPS
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.inputs.standards import AgeRange, StandardChoice, describe, in_japan
 from geofert.analyses.options import INPUT, LEVEL, NEIGHBOURS, OUTPUT, STANDARDIZING, Option, group, only
@@ -204,7 +205,8 @@ def _as_for_project(job: Job, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.Dat
 
 
 def _command(job: Job) -> None:
-    frame, people = job.read(), None
+    areas = job.read()
+    frame, people = areas, None
     if not job.given(FORECASTING).get("alone"):
         frame, people = _as_for_project(job, frame)
     if job.given([TRUST]):
@@ -213,7 +215,7 @@ def _command(job: Job) -> None:
     if "national_births" in arguments:
         arguments["national_births"] = BirthsOfSelection(arguments["national_births"], job.keep(frame).index)
     job.progress(Message("Forecasting"))
-    job.write(forecast(frame, **arguments), tables=True)
+    job.write(*job.with_groups(areas, forecast(frame, **arguments)), tables=True)
 
 
 _OPTIONS = [*FORECASTING, *only(STANDARDIZING, "standard", "ages"), *NEIGHBOURS]
@@ -222,7 +224,7 @@ _COMMAND = Command(
     "Forecast each area's births for each of the next years.\n\n"
     "Give births and women by age, for one year or for many.",
     _command,
-    [*INPUT, *_OPTIONS, TRUST, *OUTPUT],
+    [*INPUT, *_OPTIONS, TRUST, GROUPS, *OUTPUT],
     leading=["years", "national_tfr", "standard"],
     shown="forecast",
 )

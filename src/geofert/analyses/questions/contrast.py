@@ -10,7 +10,7 @@ from geofert.analyses.declaration import Command, Job, analysis
 from geofert.analyses.inputs import draws
 from geofert.analyses.inputs.groups import GROUPS, Group, Grouping, Members, named
 from geofert.analyses.options import INPUT, MAPPING, SEED, WRITING, Option, group, only, output
-from geofert.analyses.questions.groups import ESTIMATING, LAYER, kept_groups, tfr_of_groups
+from geofert.analyses.questions.groups import ESTIMATING, LAYER, aggregate, tfr_of_groups
 from geofert.messages import InputError, Journal, Message, journal, listing
 from geofert.table.columns import years_of
 from geofert.table.results import Result, Summary
@@ -139,7 +139,7 @@ def _command(job: Job) -> None:
         record.summaries["contrast"] = result.summary()
     frame = record.attach(frame)
     if job.has_output and job.writes_maps:
-        job.write(kept_groups(job, frame, [a, b]))
+        job.write(aggregate(frame, [a, b], **job.given([SEED])))
     else:
         job.conclude(frame, *job.write_table(table, frame))
 

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.analyses.declaration import Arguments, Column, Command, Job, Layer, Outcome, analysis
+from geofert.analyses.future.forecast_groups import births_of_groups
 from geofert.analyses.inputs import draws, headline
 from geofert.analyses.inputs.groups import GROUPS, NATION, Group, Grouping, groups_of, nation, report_coverage
 from geofert.analyses.options import INPUT, NEIGHBOURS, OUTPUT, SEED, STANDARDIZING
@@ -22,7 +23,8 @@ from geofert.analyses.rates.anchor import ANCHORING
 from geofert.analyses.rates.indirect_tfr import TRUST
 from geofert.analyses.rates.smoothing import SMOOTHING
 from geofert.export.cartography.scenery import each_joined
-from geofert.messages import InputError, Message, joined, journal
+from geofert.japan.standards import is_published, published_tfr
+from geofert.messages import InputError, Message, joined, journal, listing
 from geofert.table.alignment import has_shapes
 from geofert.table.columns import is_simulated, latest_year, numbers, years_of
 from geofert.tracking import Entry, entries
@@ -68,6 +70,25 @@ def _estimated(frame: pd.DataFrame, groups: Sequence[Group], seed: int) -> pd.Da
     table = table.assign(prob_above_nation=above.ravel(), year=np.tile(years, len(groups)))
     keys = np.repeat([one.key for one in groups], len(years))
     return table.set_axis(keys).drop(columns=[] if years_of(frame) else "year")
+
+
+def _compare_with_published(japan: pd.DataFrame) -> None:
+    """Whoever sees the nation's row will know the published figure."""
+    dated = japan[japan["year"].map(is_published)]
+    published = dated["year"].map(published_tfr).round(2)
+    is_outside = ~published.between(dated["tfr_lo"].round(2), dated["tfr_hi"].round(2))
+    if is_outside.any():
+        journal.note(
+            "Japan's published TFR lies outside the nation's interval in {years}. Between censuses it divides "
+            "by estimated women, whereas geofert follows the register from one census to the next.",
+            years=listing(
+                (
+                    f"{year} ({tfr:.2f})"
+                    for year, tfr in zip(dated["year"][is_outside], published[is_outside], strict=True)
+                ),
+                20,
+            ),
+        )
 
 
 def _shapes(frame: gpd.GeoDataFrame, groups: Sequence[Group]) -> gpd.GeoSeries:
@@ -141,23 +162,25 @@ def _summary(rows: pd.DataFrame, entry: Entry) -> None:
         journal.summarise("groups_tables", joined(compress(lines, ~is_nation), "\n"))
 
 
-def kept_groups(job: Job, frame: pd.DataFrame, groups: Sequence[Group] | None = None) -> pd.DataFrame:
-    """The nation, and the groups that have one of the areas asked for. Each is whole."""
+def groups_asked_for(job: Job, areas: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """The results of the nation, and of each whole group that has one of the areas asked for.
+
+    The ``areas`` as read still have the user's own columns, which a forecast drops.
+    """
     job.progress(Message("Adding up groups"))
-    by = job.given([GROUPS]).get("by", NATION)
-    with journal.recording(journal.Journal.of(frame)) as record:
-        if groups is None:
-            kept = job.keep(frame)
-            groups = [one for one in groups_of(frame, by) if one.codes.isin(kept.index).any()]
-            if not groups:
-                raise InputError("None of the areas asked for is in a group. Check --groups.")
-            report_coverage(kept, groups)
-    return aggregate(record.attach(frame), groups, **job.given([SEED]))
+    kept = job.keep(areas)
+    with journal.recording(journal.Journal.of(results)) as record:
+        groups = groups_of(areas, job.given([GROUPS]).get("by", NATION))
+        groups = [one for one in groups if one.codes.isin(kept.index).any()]
+        if not groups:
+            raise InputError("None of the areas asked for is in a group. Check --groups.")
+        report_coverage(kept, groups)
+    return aggregate(record.attach(results), groups, **job.given([SEED]))
 
 
 def _command(job: Job) -> None:
     frame = job.analyse(job.read(), ["indirect_tfr", "smooth"])
-    job.write(kept_groups(job, frame), tables=True)
+    job.write(groups_asked_for(job, frame, frame), tables=True)
 
 
 @analysis(
@@ -206,9 +229,13 @@ def aggregate(frame: pd.DataFrame, by: Grouping = NATION, *, seed: int = 0) -> O
     if not isinstance(by, list):  # whoever found the groups has reported on them
         report_coverage(frame, groups)
     groups = _with_nation(frame, groups)
-    table = _estimated(frame, groups, seed)
-    if not _is_forecast(frame):
+    if _is_forecast(frame):
+        table = births_of_groups(frame, {one.key: one.codes for one in groups})
+    else:
+        table = _estimated(frame, groups, seed)
         journal.remember(groups_of=headline.judged_column(frame))
+        if groups[-1].name_en == "Japan" and headline.is_judged_officially(frame):
+            _compare_with_published(table.loc[[NATION]])
     rows = _labels(frame, groups, table.index)
     if "year" in table:
         rows["year"] = table.pop("year").to_numpy()
