@@ -85,8 +85,8 @@ def coverage(towns: pd.DataFrame, seed: int) -> dict[str, float]:
 
     ranked = towns.fertility.ranks(seed=seed)
     true_ranks = {
-        "rank": truth.rank(ascending=False),
-        "regional_rank": truth.groupby(towns["region"]).rank(ascending=False),
+        "tfr_rank": truth.rank(ascending=False),
+        "tfr_regional_rank": truth.groupby(towns["region"]).rank(ascending=False),
     }
     for name, true_rank in true_ranks.items():
         shares[name] = true_rank.between(ranked[f"{name}_lo"], ranked[f"{name}_hi"]).mean()

@@ -97,6 +97,16 @@ class Contents:
             )
         return replace(self, layers=layers)
 
+    def without_groups(self) -> Self:
+        """For what is shown area by area. If there are only groups, they are the areas."""
+        if list(self.layers) == [GROUPS]:
+            return self
+        layers, series = (
+            {name: rows for name, rows in part.items() if name != GROUPS}
+            for part in (self.layers, self.series)
+        )
+        return replace(self, layers=layers, series=series)
+
     @property
     def ends_between_steps(self) -> bool:
         """Whether a projection's last births are of fewer than five years."""

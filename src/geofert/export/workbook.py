@@ -19,7 +19,7 @@ from xlsxwriter.worksheet import Worksheet
 
 from geofert._version import __version__
 from geofert.export.cartography.naming import letters
-from geofert.export.contents import ZONES, Contents
+from geofert.export.contents import GROUPS, ZONES, Contents
 from geofert.export.files import replacing, require_writable
 from geofert.export.words import Words, vocabulary
 from geofert.messages import OutputError, journal
@@ -96,6 +96,7 @@ def _heading(contents: Contents, layer: str, column: str, words: Words) -> str:
         return column
     # The births of a forecast or a projection must not pass for those that were counted in a year.
     stem, _, limit = column.partition("_")
+    layer = "forecast" if layer == GROUPS and "base_births" in contents.known(layer) else layer
     if layer in ("forecast", "projection") and stem == "births" and limit in ("", "lo", "hi"):
         is_short = layer == "projection" and contents.ends_between_steps
         label = words("atlas_short_births") if is_short else words.find("headings", f"births_of_{layer}")

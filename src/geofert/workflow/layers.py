@@ -75,7 +75,17 @@ def _add(contents: Contents, findings: Findings) -> None:
     zoned = findings.areas if "zone" in record.edited else rezoned(findings.areas)
     withheld = is_withheld(findings.areas.get(provenance.FINGERPRINT, [""] * len(zoned)))
     areas = _labelled(provenance.unstamped(zoned), contents.journal.simulated)
-    new = {layer: names for layer, names in _split(areas, ours, main).items() if layer not in contents.layers}
+    made = [
+        name
+        for step in _layers_of_new_rows()
+        if step in record.entries
+        for name in record.entries[step].wrote
+    ]
+    new = {
+        layer: names
+        for layer, names in _split(areas, ours, main, made).items()
+        if layer not in contents.layers
+    }
     with journal.recording(contents.journal):
         for layer, columns in new.items():
             rows = _layer(areas, columns, ours)
@@ -149,13 +159,16 @@ def _labelled(areas: gpd.GeoDataFrame, simulated: bool) -> gpd.GeoDataFrame:
     return areas.assign(simulated=True) if simulated else areas
 
 
-def _split(areas: gpd.GeoDataFrame, ours: list[str], main: str) -> dict[str, list[str]]:
-    """Each layer's own columns, the leading layer first. The main one has all that no other takes."""
+def _split(areas: gpd.GeoDataFrame, ours: list[str], main: str, made: list[str]) -> dict[str, list[str]]:
+    """Each layer's own columns, the leading layer first.
+
+    The main one has those that were ``made`` with its rows, and all that no other takes.
+    """
     data = [name for name in areas if name not in LABELS and name != areas.geometry.name]
     declared = {}
     for name in data:
         found = find(name)
-        if found and (name in ours or found.column.also_input):
+        if found and name not in made and (name in ours or found.column.also_input):
             declared[name] = found.column.layers
     needed = {layers[0] for name, layers in declared.items() if name in ours and main not in layers} - {_MAIN}
     others = {

@@ -32,7 +32,7 @@ def area_in(paths: Sequence[Path], names: Sequence[str], prefecture: str | None,
     """The area, with those of the files that add something to its page."""
     if len(names) > 1:
         raise InputError("A profile is of one area. Give --area once, and run it again for the next.")
-    opened = [(readable_name(path), current_contents(path)) for path in paths]
+    opened = [(readable_name(path), current_contents(path).without_groups()) for path in paths]
     for source, contents in opened:
         if not set(_SHOWN) & set(contents.layers):
             raise InputError(

@@ -172,7 +172,7 @@ def report_unestimated(frame: pd.DataFrame, groups: Sequence[Group]) -> None:
     is_lacking |= is_member & (rows_of_area < len(years_of(frame)))
     if is_lacking.any():
         journal.warn(
-            "{areas} lack an estimate in some year. There, their group's TFR is that of its other areas.",
+            "These areas lack an estimate in some year, in which their groups do without them: {areas}.",
             areas=area_names(frame, is_lacking),
         )
 

@@ -132,7 +132,7 @@ def _by_column(frame: pd.DataFrame, column: str) -> list[Group]:
     has_moved = by_area.nunique() > 1
     if has_moved.any():
         journal.warn(
-            "{areas} are in different groups in different years, and count in their latest in all years.",
+            "These areas change their group over the years, and count in their latest throughout: {areas}.",
             areas=area_names(frame, frame.index.isin(has_moved.index[has_moved])),
         )
     latest = by_area.last()
@@ -191,9 +191,15 @@ def _by_table(frame: pd.DataFrame, table: pd.DataFrame) -> list[Group]:
     areas = finder.areas
     table = table[(table["group"] != "") & (table[["code", "name", "region"]] != "").any(axis=1)]
     keys = list(zip(table["code"], table["name"], table["region"], strict=True))
+    texts = [code or name or region for code, name, region in keys]
     # In a list of prefectures, Aomori is not the city.
-    if all(not code and _region_named(finder, name or region) for code, name, region in keys):
-        keys = [("", "", name or region) for _, name, region in keys]
+    if all(not text.isdecimal() and _region_named(finder, text) for text in texts):
+        keys = [("", "", text) for text in texts]
+        if texts and all(map(finder.candidates, texts)):
+            journal.warn(
+                "{names} are taken to be whole regions. For the areas of those names, give their codes.",
+                names=listing(texts),
+            )
     found = pd.Series([_candidates(finder, *key) for key in keys], table.index, dtype=object)
     typed = pd.Series([" ".join(filter(None, key[:2])) or key[2] for key in keys], table.index, dtype=object)
     region_of = pd.Series(regions_of(areas), areas.index)
@@ -259,7 +265,7 @@ def report_coverage(frame: pd.DataFrame, groups: Sequence[Group]) -> None:
     times = sum(areas.index.isin(one.codes).astype(int) for one in groups)
     if np.any(times > 1):
         journal.warn(
-            "{areas} are in more than one group, and count in each. The groups do not add up.",
+            "These areas are in more than one group, and count in each: {areas}.",
             areas=area_names(areas, times > 1),
         )
     is_left = np.equal(times, 0)
@@ -267,7 +273,9 @@ def report_coverage(frame: pd.DataFrame, groups: Sequence[Group]) -> None:
     # A table of one prefecture's districts is not meant to cover the others.
     is_elsewhere = ~np.isin(regions, regions[~is_left]) & (is_left.mean() > 0.5)
     if (is_left & ~is_elsewhere).any():
-        journal.warn("{areas} are in no group.", areas=area_names(areas, is_left & ~is_elsewhere))
+        journal.warn(
+            "These areas are in no group: {areas}.", areas=area_names(areas, is_left & ~is_elsewhere)
+        )
     if is_elsewhere.any():
         journal.note("The {count:,} areas of the other regions are in no group.", count=is_elsewhere.sum())
 

@@ -31,8 +31,8 @@ from geofert.tracking import Entry, entries
 
 LAYER = Layer("groups", "Groups of areas", "地域グループ", rank=5)
 COLUMNS = [
-    Column("group", "Group", "グループ"),
-    Column("members", "Areas in the group", "構成地域数"),
+    Column("group", "Group", "グループ", also_input=True),
+    Column("members", "Areas in the group", "構成地域数", also_input=True),
     Column("prob_above_nation", "Probability of being above all areas together", "全体を上回る確率"),
 ]
 _FEW = 3  # groups, which a line of the summary can list
@@ -79,8 +79,8 @@ def _compare_with_published(japan: pd.DataFrame) -> None:
     is_outside = ~published.between(dated["tfr_lo"].round(2), dated["tfr_hi"].round(2))
     if is_outside.any():
         journal.note(
-            "Japan's published TFR lies outside the nation's interval in {years}. Between censuses it divides "
-            "by estimated women, whereas geofert follows the register from one census to the next.",
+            "Japan's published TFR lies outside the nation's interval in {years}. Between censuses it "
+            "divides by estimated women, whereas geofert follows the register between them.",
             years=listing(
                 (
                     f"{year} ({tfr:.2f})"
@@ -117,7 +117,7 @@ def _with_nation(frame: pd.DataFrame, groups: list[Group]) -> list[Group]:
 
 
 def _is_forecast(frame: pd.DataFrame) -> bool:
-    return "forecast" in entries(frame)
+    return "births_change_since" in frame
 
 
 def is_of_groups(frame: pd.DataFrame) -> bool:
@@ -125,7 +125,7 @@ def is_of_groups(frame: pd.DataFrame) -> bool:
 
 
 def _needs(frame: pd.DataFrame, arguments: Arguments) -> list[str]:
-    if is_of_groups(frame) or "project" in entries(frame):
+    if {"population_change_since", "prob_above_nation"} & set(frame):
         raise InputError(
             "Only the areas' estimates and forecasts can be grouped, not projections or groups. "
             "Call aggregate on the areas."
@@ -153,11 +153,11 @@ def _summary(rows: pd.DataFrame, entry: Entry) -> None:
     is_nation = estimated.index == NATION
     ranked = [lines[place] for place in np.argsort(-estimated[measure].to_numpy()) if not is_nation[place]]
     extremes = ranked if len(ranked) <= _FEW else [ranked[0], "…", ranked[-1]]
-    figures = {"count": len(ranked), "figures": joined([*extremes, *compress(lines, is_nation)], "; ")}
+    figures = joined([*extremes, *compress(lines, is_nation)], "; ")
     if measure == "tfr":
-        journal.summarise("groups", "TFR of {count:,} groups, with 95% intervals: {figures}.", **figures)
+        journal.summarise("groups", "TFR of the groups, with 95% intervals: {figures}.", figures=figures)
     else:
-        journal.summarise("groups", "Births of {count:,} groups in the last year: {figures}.", **figures)
+        journal.summarise("groups", "Births of the groups in the last year: {figures}.", figures=figures)
     if len(ranked) > _FEW:
         journal.summarise("groups_tables", joined(compress(lines, ~is_nation), "\n"))
 

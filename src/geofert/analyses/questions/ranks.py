@@ -18,10 +18,10 @@ from geofert.table.results import TAILS
 from geofert.tracking import Entry
 
 COLUMNS = [
-    Column("rank", "Rank, from the highest TFR", "順位（高い順）", interval=True),
-    Column("rank_among", "Areas ranked", "順位を付けた地域数"),
-    Column("regional_rank", "Rank in its region", "都道府県・地域内の順位", interval=True),
-    Column("regional_rank_among", "Areas ranked in its region", "都道府県・地域内で順位を付けた地域数"),
+    Column("tfr_rank", "Rank, from the highest TFR", "順位（高い順）", interval=True),
+    Column("tfr_rank_among", "Areas ranked", "順位を付けた地域数"),
+    Column("tfr_regional_rank", "Rank in its region", "都道府県・地域内の順位", interval=True),
+    Column("tfr_regional_rank_among", "Areas ranked in its region", "都道府県・地域内で順位を付けた地域数"),
 ]
 
 
@@ -44,15 +44,15 @@ def _ranked(tfr: pd.Series, of_draws: np.ndarray, keys: list[np.ndarray], name: 
 
 
 def _summary(areas: pd.DataFrame, entry: Entry) -> None:
-    if not {"rank_lo", "rank_hi", "rank_among"} <= set(areas):
+    if not {"tfr_rank_lo", "tfr_rank_hi", "tfr_rank_among"} <= set(areas):
         return
     latest = latest_year(areas)
     journal.summarise(
         "ranks",
         "Ranks: the typical area's interval spans {width:,.0f} of {count:,.0f} places. "
         "Quote a rank only with its interval.",
-        width=(latest["rank_hi"] - latest["rank_lo"] + 1).median(),
-        count=latest["rank_among"].max(),
+        width=(latest["tfr_rank_hi"] - latest["tfr_rank_lo"] + 1).median(),
+        count=latest["tfr_rank_among"].max(),
     )
 
 
@@ -76,22 +76,23 @@ def ranks(frame: pd.DataFrame, *, seed: int = 0) -> pd.DataFrame:
     Returns
     -------
     GeoDataFrame
-        With ``rank`` from ``rank_lo`` to ``rank_hi`` among ``rank_among`` areas, in each year. 1 is the
-        highest TFR. With a column ``region``, the same four for ``regional_rank``.
+        With ``tfr_rank`` from ``tfr_rank_lo`` to ``tfr_rank_hi`` among ``tfr_rank_among`` areas, in each
+        year. 1 is the highest TFR. With a column ``region``, the same four for
+        ``tfr_regional_rank``.
 
     Examples
     --------
     >>> import geofert
     >>> towns = geofert.example().fertility.ranks()
-    >>> bool(towns["rank"].between(towns["rank_lo"], towns["rank_hi"]).all())
+    >>> bool(towns["tfr_rank"].between(towns["tfr_rank_lo"], towns["tfr_rank_hi"]).all())
     True
     """
     tfr = draws.published(frame)["tfr"]
     of_draws = draws.headline_draws(frame, seed=seed)
     years = row_years(frame).to_numpy()
-    columns = _ranked(tfr, of_draws, [years], "rank")
+    columns = _ranked(tfr, of_draws, [years], "tfr_rank")
     if "region" not in frame or frame["region"].isna().all():
         return columns
-    regional = _ranked(tfr, of_draws, [years, regions_of(frame)], "regional_rank")
+    regional = _ranked(tfr, of_draws, [years, regions_of(frame)], "tfr_regional_rank")
     regional[frame["region"].isna().to_numpy()] = np.nan
     return pd.concat([columns, regional], axis=1)

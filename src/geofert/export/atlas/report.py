@@ -62,6 +62,7 @@ def write_report(
     regions : GeoDataFrame, optional
         The regions' outlines, if they are at hand. By default they are joined from the areas.
     """
+    contents = contents.without_groups()
     words = contents.words(lang)
     first = next(iter(contents.layers))
     with journal.recording(contents.journal):
