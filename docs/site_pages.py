@@ -17,7 +17,11 @@ from geofert.table.results import Result
 
 ACCESSOR = "geofert.accessor.FertilityAccessor"
 # Public functions return these, but no public module exports them.
-RETURNED = ["geofert.workflow.archive.Archive", "geofert.estimators.comparison.StandardComparison"]
+RETURNED = [
+    "geofert.workflow.archive.Archive",
+    "geofert.analyses.questions.contrast.Contrast",
+    "geofert.estimators.comparison.StandardComparison",
+]
 DATA_MENU = """
 ```{toctree}
 :caption: Bundled data

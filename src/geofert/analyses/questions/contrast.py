@@ -136,12 +136,12 @@ def _command(job: Job) -> None:
         result = _compared(frame, a, b, year, job.given([SEED]).get("seed", 0))
         table = result.frame.reset_index(drop=result.year is None).assign(a=result.a, b=result.b)
         record.add_table("contrast", table)
-        record.summaries["contrast"] = result.summary()
     frame = record.attach(frame)
     if job.has_output and job.writes_maps:
-        job.write(aggregate(frame, [a, b], **job.given([SEED])))
+        written = [job.write_layers([aggregate(frame, [a, b], **job.given([SEED]))], job.output).words]
     else:
-        job.conclude(frame, *job.write_table(table, frame))
+        written = job.write_table(table, frame)
+    job.tell([Journal(notes=record.notes, simulated=record.simulated)], [result.summary(), *written], False)
 
 
 @analysis(
