@@ -25,6 +25,7 @@ from geofert.tracking.digests import by_column
 from geofert.tracking.fingerprints import fingerprints, is_withheld
 
 _MAIN, _CLUSTERS = "fertility", "clusters"
+_ALWAYS_BY_YEAR = ("forecast", "groups")  # even with one year, so that a script can rely on the table
 
 
 def _layers_of_new_rows() -> dict[str, str]:
@@ -74,7 +75,17 @@ def _add(contents: Contents, findings: Findings) -> None:
     zoned = findings.areas if "zone" in record.edited else rezoned(findings.areas)
     withheld = is_withheld(findings.areas.get(provenance.FINGERPRINT, [""] * len(zoned)))
     areas = _labelled(provenance.unstamped(zoned), contents.journal.simulated)
-    new = {layer: names for layer, names in _split(areas, ours, main).items() if layer not in contents.layers}
+    made = [
+        name
+        for step in _layers_of_new_rows()
+        if step in record.entries
+        for name in record.entries[step].wrote
+    ]
+    new = {
+        layer: names
+        for layer, names in _split(areas, ours, main, made).items()
+        if layer not in contents.layers
+    }
     with journal.recording(contents.journal):
         for layer, columns in new.items():
             rows = _layer(areas, columns, ours)
@@ -85,7 +96,9 @@ def _add(contents: Contents, findings: Findings) -> None:
             has_earlier_results = layer != _CLUSTERS and rows.loc[~in_latest_year(rows), own].notna().any(
                 axis=None
             )
-            if has_earlier_results or (layer == main and (len(years_of(rows)) > 1 or main == "forecast")):
+            if has_earlier_results or (
+                layer == main and (len(years_of(rows)) > 1 or main in _ALWAYS_BY_YEAR)
+            ):
                 contents.series[layer] = rows
             _record_namesakes(contents, layer, [name for name in columns if name not in ours])
         if "prob_above" in ours and "reference_tfr" not in ours:
@@ -146,13 +159,16 @@ def _labelled(areas: gpd.GeoDataFrame, simulated: bool) -> gpd.GeoDataFrame:
     return areas.assign(simulated=True) if simulated else areas
 
 
-def _split(areas: gpd.GeoDataFrame, ours: list[str], main: str) -> dict[str, list[str]]:
-    """Each layer's own columns, the leading layer first. The main one has all that no other takes."""
+def _split(areas: gpd.GeoDataFrame, ours: list[str], main: str, made: list[str]) -> dict[str, list[str]]:
+    """Each layer's own columns, the leading layer first.
+
+    The main one has those that were ``made`` with its rows, and all that no other takes.
+    """
     data = [name for name in areas if name not in LABELS and name != areas.geometry.name]
     declared = {}
     for name in data:
         found = find(name)
-        if found and (name in ours or found.column.also_input):
+        if found and name not in made and (name in ours or found.column.also_input):
             declared[name] = found.column.layers
     needed = {layers[0] for name, layers in declared.items() if name in ours and main not in layers} - {_MAIN}
     others = {
