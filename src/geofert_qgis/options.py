@@ -36,7 +36,7 @@ def choice(name: str, label: str, choices: Mapping[str, str], default: int = 0) 
 def parameter_for(option: dict[str, Any]) -> Any:
     name = option["name"]
     kind = option["kind"]
-    optional = not option["required"]
+    optional = not option.get("required")
     label = label_of(name, option["help"].split(". ")[0].rstrip("."))
     if kind == "choice":
         parameter = choice(name, label, named_choices(name, option["choices"]), option.get("default", 0))

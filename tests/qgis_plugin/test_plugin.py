@@ -110,7 +110,7 @@ def test_dialogs_follow_the_language_and_keep_what_was_released(drive, archive, 
 def check_flags(found):
     """Every option that an algorithm offers is one that its command takes. Its tip ends with the flag."""
     commands = typer.main.get_command(app).commands
-    for name in ("run", "smooth", "moran", "decompose", "forecast", "project"):
+    for name in found.keys() - {"report", "profile", "install"}:
         tips = " ".join(parameter["tip"] for parameter in found[name]["parameters"].values())
         offered = set(re.findall(r"\((--[\w-]+)\)", tips))
         taken = {flag for parameter in commands[found[name]["command"]].params for flag in parameter.opts}
