@@ -12,6 +12,8 @@
     :func:`decompose_counts`, the same models fitted to births. This is the default where there are births.
 ``poisson``, ``count_effects``
     Its Laplace approximation and choice of model; its effects, with their intervals.
+``change``
+    The same split of the change between two years.
 """
 
 from geofert.decomposition.counts import CountDecomposition, decompose_counts

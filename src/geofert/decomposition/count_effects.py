@@ -42,6 +42,11 @@ _MOST_CELLS = 2e7  # areas times draws; a very large map gets fewer draws
 _FEWEST_DRAWS = 200
 
 
+def draws_for(areas: int) -> int:
+    """How many draws the intervals of so many areas rest on."""
+    return int(np.clip(_MOST_CELLS // areas, _FEWEST_DRAWS, _DRAWS))
+
+
 class Normal(NamedTuple):
     """A multivariate normal distribution. A missing mean stands for one that is not known."""
 
@@ -75,7 +80,7 @@ def fit_plain(
 ) -> PlainFit:
     """The plain model at its best ψ, and two stages on its working response."""
     mean = model.at_mean(psi, model.start())
-    mu = mean.expected_births
+    mu = mean.information
     logs = logs.assign(tfr=mean.log_tfr + (model.births - mu) / mu)
     fits = replace(clustered, weights=pd.Series(1 / (mean.sd**2 + 1 / mu), logs.index))
     tables, iv_warning = fit_slopes(logs, fits, fits, instrument)
@@ -88,7 +93,7 @@ def fit_plain(
     return PlainFit(Normal(mean.params, cov_params), rsquared, instrument, tables, iv_warning)
 
 
-def _slopes(model: PoissonModel, posterior: Posterior) -> Normal:
+def slopes_of(model: PoissonModel, posterior: Posterior) -> Normal:
     """The posterior of β and θ, which are linear in the params."""
     to_slopes = np.array(model.slopes(np.eye(len(posterior.params)), posterior.rho))
     return Normal(to_slopes @ posterior.params, to_slopes @ posterior.cov_params @ to_slopes.T)
@@ -109,8 +114,8 @@ def quantum_shifts(
     z = logs["instrument"].fillna(logs["instrument"].mean())
     residual = LeastSquares().ols(logs["married"], z.to_frame()).resid
     controlled = replace(model, regressors=np.c_[logs["married"], residual])
-    quantum = _slopes(controlled, controlled.at_mode(mean.psi, mean.log_tfr, mean.offset))
-    marriage = _slopes(model, mean)
+    quantum = slopes_of(controlled, controlled.at_mode(mean.psi, mean.log_tfr, mean.offset))
+    marriage = slopes_of(model, mean)
     spatial_shift = Normal(quantum.mean - marriage.mean, quantum.covariance - marriage.covariance)
     # The instrument's strength has been judged in the plain model.
     iv_warning = diagnose(marriage.mean[0], quantum.mean[0], np.inf, plain.instrument)
@@ -164,12 +169,12 @@ def with_intervals(effects: Effects, optimum: Optimum, mean: Posterior, seed: in
     classes = _classes(estimates)
     random = np.random.default_rng(seed)
     points = optimum.sigma_points()
-    draws = np.clip(_MOST_CELLS // len(mean.log_tfr), _FEWEST_DRAWS, _DRAWS)
+    draws = draws_for(len(mean.log_tfr))
     variances = dict.fromkeys(estimates, 0.0)
     agreement = dict.fromkeys(classes, 0.0)
     for psi in points:
         posterior = effects.model.at_mode(psi, mean.log_tfr, mean.offset)
-        drawn = effects.in_logs(posterior, random, int(draws) // len(points))
+        drawn = effects.in_logs(posterior, random, draws // len(points))
         for name, values in drawn.items():
             variances[name] += ((values - estimates[name]) ** 2).mean(axis=1) / len(points)
         for name, places in _classes(drawn).items():

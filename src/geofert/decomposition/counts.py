@@ -102,17 +102,18 @@ class CountDecomposition(Result):
         return Summary(title, self.statistics().set_index(["model", "term"]), instruments.caveat(self.doubt))
 
 
-def _is_counted(table: pd.DataFrame) -> pd.Series:
+def is_counted(table: pd.DataFrame) -> pd.Series:
+    """Whether each row has births, and women to have borne them."""
     return counts(table, "births").notna() & (counts(table, "exposure") > 0)
 
 
 def areas_with_counts(table: pd.DataFrame, ages: Sequence[str]) -> pd.Index:
     """The areas that have births, exposure and a proportion married."""
     share, _ = variables.proportion_married(table, ages)
-    return table.index[_is_counted(table) & share.notna()]
+    return table.index[is_counted(table) & share.notna()]
 
 
-def _plain_model(
+def plain_model_of(
     rows: pd.DataFrame, logs: pd.DataFrame, graph: GraphLike | None
 ) -> tuple[pd.Index, PoissonModel]:
     """The plain model, and its areas in the order in which it has them."""
@@ -186,12 +187,12 @@ def decompose_counts(
     share, pooled_share = variables.proportion_married(rows, ages)
     people = completed.weights(rows)
     # The TFR is still to be fitted. This stand-in only tells which areas can have one.
-    stand_in = pd.Series(1.0, rows.index).where(_is_counted(rows))
+    stand_in = pd.Series(1.0, rows.index).where(is_counted(rows))
     logs = variables.log_variables(rows, stand_in, share, pooled_share, clip)
     instruments.require_variation(logs)
     z = variables.instrument_of(by_area(table), instrument, ages, logs.index)
     logs["instrument"] = variables.log_instrument(z, people["women"], clip)
-    codes, plain_model = _plain_model(rows, logs, graph)
+    codes, plain_model = plain_model_of(rows, logs, graph)
     logs = logs.loc[codes]
 
     optima = fit_models(plain_model, is_spatial=graph is not None, needed=model)
@@ -208,7 +209,7 @@ def decompose_counts(
     frame["baseline_spatial"] = np.exp(spatial_level)
     calibrated = completed.calibrated(frame, people, married_at_50, completed_fertility)
     frame = frame.assign(proportion_married=share, **calibrated)
-    frame = _only_where_linked(frame, chosen.network.is_linked, is_spatial=graph is not None)
+    frame = only_where_linked(frame, chosen.network.is_linked, is_spatial=graph is not None)
     frame = frame.reindex(area_ids(table.index)).set_axis(table.index)
 
     beta, theta = chosen.slopes(mean.params, mean.rho)
@@ -249,7 +250,8 @@ def _statistics(
     return pd.concat(rows)
 
 
-def _only_where_linked(frame: pd.DataFrame, is_linked: np.ndarray, is_spatial: bool) -> pd.DataFrame:
+def only_where_linked(frame: pd.DataFrame, is_linked: np.ndarray, is_spatial: bool) -> pd.DataFrame:
+    """Own and neighbours' effects are missing in an area without neighbours, and absent without a graph."""
     spatial = frame.filter(regex=_SPATIAL_COLUMNS).columns
     if not is_spatial:
         return frame.drop(columns=spatial)

@@ -71,7 +71,7 @@ class Posterior(NamedTuple):
     params: np.ndarray  # m, then the slopes
     cov_params: np.ndarray  # given ψ
     log_likelihood: float  # ℓ
-    expected_births: np.ndarray  # μ
+    information: np.ndarray  # of the births on y, which is their variance: μ
     offset: np.ndarray | float  # added to y in μ
     whitening: sparse.csr_array  # R
     factor: Factor  # of H
@@ -86,7 +86,7 @@ class Posterior(NamedTuple):
         """y and the params, with a column for each draw. Noise of covariance H is multiplied by H⁻¹."""
         size = len(self.log_tfr)
         noise = self.whitening.T @ random.standard_normal((size, count))
-        noise[:size] += np.sqrt(self.expected_births)[:, None] * random.standard_normal((size, count))
+        noise[:size] += np.sqrt(self.information)[:, None] * random.standard_normal((size, count))
         deviations = self.factor.solve(noise)
         return self.log_tfr[:, None] + deviations[:size], self.params[:, None] + deviations[size:]
 
@@ -128,6 +128,15 @@ class PoissonModel:
         level = self.births.sum() / self.exposure.sum()
         return np.log((self.births + _STARTING_BIRTHS) / (self.exposure + _STARTING_BIRTHS / level))
 
+    def moments(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The births that y explains, and their mean and variance, which under Poisson's law are both μ."""
+        mu = self.exposure * np.exp(y)
+        return self.births, mu, mu
+
+    def log_density(self, y: np.ndarray, offset: np.ndarray | float) -> float:
+        """Of the births given y, up to a constant."""
+        return np.sum(self.births * y - self.exposure * np.exp(y + offset))
+
     def at_mode(self, psi: np.ndarray, start: np.ndarray, offset: np.ndarray | float = 0.0) -> Posterior:
         """By Newton's method from the log TFRs ``start``. The plain model's ψ has no ρ."""
         sd = float(np.exp(psi[0]))
@@ -138,9 +147,9 @@ class PoissonModel:
         padding = np.zeros(width - size)
         y = start
         for _ in range(_MOST_STEPS):
-            mu = self.exposure * np.exp(y + offset)
-            factor = Factor.of(prior_precision + sparse.diags_array(np.r_[mu, padding]))
-            mode = factor.solve(np.r_[mu * y + self.births - mu, padding])
+            births, mu, variance = self.moments(y + offset)
+            factor = Factor.of(prior_precision + sparse.diags_array(np.r_[variance, padding]))
+            mode = factor.solve(np.r_[variance * y + births - mu, padding])
             step = mode[:size] - y
             y = y + np.clip(step, -1, 1)
             if np.abs(step).max() < 1e-4:
@@ -149,14 +158,15 @@ class PoissonModel:
             raise ModelError("The decomposition of the births did not converge. Check for extreme counts.")
 
         cov_params = factor.solve(np.eye(width, width - size, -size))[size:]
-        poisson = np.sum(self.births * y - self.exposure * np.exp(y + offset))
         penalty = np.sum((whitening @ mode) ** 2) / 2
         # ln |H_yy|. Only y is integrated out, so that models with more slopes can be compared.
         log_det = factor.log_determinant + np.linalg.slogdet(cov_params).logabsdet
         normalization = self.network.log_determinant(rho) - size * np.log(sd) - log_det / 2
-        log_likelihood = poisson - penalty + normalization
+        log_likelihood = self.log_density(y, offset) - penalty + normalization
         params = mode[size:]
-        return Posterior(psi, rho, sd, y, params, cov_params, log_likelihood, mu, offset, whitening, factor)
+        return Posterior(
+            psi, rho, sd, y, params, cov_params, log_likelihood, variance, offset, whitening, factor
+        )
 
     def at_mean(self, psi: np.ndarray, start: np.ndarray) -> Posterior:
         """The mode of a Poisson posterior lies above its mean; an offset of var(y) / 2 moves it there."""
@@ -260,15 +270,17 @@ def _patches(model: PoissonModel) -> PoissonModel:
         count=len(kept),
     )
     network = Network(links[kept][:, kept])
-    return PoissonModel(model.name, model.births[kept], model.exposure[kept], model.regressors[kept], network)
+    return type(model)(model.name, model.births[kept], model.exposure[kept], model.regressors[kept], network)
 
 
-def fit_models(plain: PoissonModel, is_spatial: bool, needed: str) -> dict[str, Optimum]:
+def fit_models(
+    plain: PoissonModel, is_spatial: bool, needed: str, among: tuple[str, ...] = ("lag", "error", "durbin")
+) -> dict[str, Optimum]:
     """The plain model and, if wanted, the spatial ones. Only the ``needed`` one's failure is a refusal."""
     model = _patches(plain) if is_spatial and len(plain.births) > _TUNING_AREAS else plain
     optima = {"plain": _maximize(model, np.array([_STARTING_LOG_SD]), model.start())}
     psi = np.r_[optima["plain"].mode.psi, _STARTING_ARTANH_RHO]
-    for name in ("lag", "error", "durbin") if is_spatial else ():
+    for name in among if is_spatial else ():
         try:
             optima[name] = _maximize(replace(model, name=name), psi, optima["plain"].mode.log_tfr)
             psi = optima[name].mode.psi

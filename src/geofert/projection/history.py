@@ -73,6 +73,15 @@ class History:
         """The people at both ends of the step from ``start``."""
         return self.people[start], self.people[start + STEP]
 
+    def _inside(self, start: int) -> dict[tuple[int, int], pd.DataFrame]:
+        end = start + STEP
+        inside = {span: rows for span, rows in self._spans.items() if start <= span[0] and span[1] <= end}
+        return {(start, end): inside[start, end]} if (start, end) in inside else inside
+
+    def years_with_births(self, start: int) -> list[int]:
+        """Those of the step from ``start`` whose births were counted."""
+        return [year for span in self._inside(start) for year in range(*span)]
+
     def births(self, start: int, names: Sequence[str]) -> np.ndarray:
         """The births of the step from ``start``, of shape (areas, names)."""
         if self._births is None or not set(names) <= set(self._births):
@@ -80,10 +89,8 @@ class History:
                 raise InputError("there are no births")
             raise InputError("there are no births by mother's age")
         end = start + STEP
-        inside = {span: rows for span, rows in self._spans.items() if start <= span[0] and span[1] <= end}
-        if (start, end) in inside:
-            inside = {(start, end): inside[start, end]}
-        covered = [year for span in inside for year in range(*span)]
+        inside = self._inside(start)
+        covered = self.years_with_births(start)
         if not covered or len(covered) != len(set(covered)):
             raise InputError(
                 "the births from {start} to {end} are missing, or in periods that overlap",

@@ -4,16 +4,21 @@ Each area's fertility measure is held at its base-period ratio to that of all ar
 in the area's share of all children aged 0-14::
 
     ALPE = 100 (projected share / actual share − 1)        APE = |ALPE|
+
+The paper ends by asking what Bayesian estimates of fertility would do to these errors in small areas. So each
+measure can also be *smoothed*: its events of the base period are taken as Poisson counts, with those expected
+at the national rate as their exposure, and a smoother's estimate replaces their ratio. ASBR is smoothed age
+by age. Nothing after the base year enters.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from geofert.estimators.indirect import StandardLike
-from geofert.messages import InputError, Message, journal, listing, require_choice
+from geofert.messages import InputError, Message, ModelError, journal, listing, require_choice
 from geofert.projection.components import MEASURES, Fertility, Step, cohorts, national_standard, ratio
 from geofert.projection.history import STEP, History
 from geofert.table.alignment import coded_table, in_order_of
@@ -21,8 +26,12 @@ from geofert.table.columns import REPRODUCTIVE_AGES, area_names
 from geofert.table.results import Result, Summary
 from geofert.table.values import as_years
 
+SMOOTHED = "_smoothed"  # ends the name of a measure after smoothing
 _CHILD_GROUPS = 3  # ages 0-14
 _QUARTILES = {"q1": 0.25, "median": 0.5, "q3": 0.75}
+
+# From a table of areas with ``births`` and ``exposure``, each area's smoothed ratio of the two.
+Smoother = Callable[[pd.DataFrame], pd.Series]
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,7 +73,8 @@ class Backtest(Result):
         DataFrame
             ``rank_1`` and so on, by base year and measure.
         """
-        rows = self.frame.dropna(subset="ape").rename_axis("code").reset_index()
+        of_paper = self.frame[~self.frame["measure"].str.endswith(SMOOTHED)]
+        rows = of_paper.dropna(subset="ape").rename_axis("code").reset_index()
         rank = rows.groupby(["code", "base_year"])["ape"].rank(method="min").astype(int)
         table = pd.crosstab([rows["base_year"], rows["measure"]], rank)
         return table.add_prefix("rank_").rename_axis(columns=None)
@@ -99,19 +109,43 @@ def observed_step(measure: Fertility, start: int, fertility: np.ndarray) -> Step
     return Step(cohort_change, fertility, ratio(after[..., 0], born, 0.5), start, arrivals)
 
 
-def replay(measure: Fertility, base_year: int, steps: int, *, fertility_observed: bool = False) -> np.ndarray:
-    """The people ``steps`` steps on, with each area's fertility at its base-period ratio to the national."""
+def _relative(measure: Fertility, start: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each area's ratio to the national value in the step from ``start``, and that value."""
+    events, base = measure.observed(start)
+    national = ratio(events.sum(axis=0), base.sum(axis=0))
+    return ratio(events, base * national, 1), national
 
-    def relative(start: int) -> tuple[np.ndarray, np.ndarray]:
-        events, base = measure.observed(start)
-        national = ratio(events.sum(axis=0), base.sum(axis=0))
-        return ratio(events, base * national, 1), national
 
+def smoothed_ratios(measure: Fertility, start: int, smoother: Smoother) -> np.ndarray:
+    """Each area's smoothed ratio to the national value. One without women keeps the ratio 1."""
+    events, base = measure.observed(start)
+    ratios, national = _relative(measure, start)
+    # Births of a few years were scaled up to five, but are only as certain as those that were counted.
+    counted = 1 if measure.name == "cwr" else len(measure.history.years_with_births(start)) / STEP
+    for part in np.flatnonzero(national > 0):
+        counts = {"births": counted * events[:, part], "exposure": counted * base[:, part] * national[part]}
+        ratios[:, part] = smoother(measure.history.areas.assign(**counts)).fillna(1)
+    return ratios
+
+
+def replay(
+    measure: Fertility,
+    base_year: int,
+    steps: int,
+    *,
+    fertility_observed: bool = False,
+    ratios: np.ndarray | None = None,
+) -> np.ndarray:
+    """The people ``steps`` steps on, with each area's fertility at its base-period ratio to the national.
+
+    Other ``ratios``, such as smoothed ones, may be held instead.
+    """
+    held = _relative(measure, base_year - STEP)[0] if ratios is None else ratios
     people = measure.history.people[base_year]
     for start in range(base_year, base_year + steps * STEP, STEP):
-        own_ratio, _ = relative(start if fertility_observed else base_year - STEP)
-        _, national = relative(start)
-        people, _ = observed_step(measure, start, own_ratio * national).advance(people, measure)
+        observed, national = _relative(measure, start)
+        fertility = (observed if fertility_observed else held) * national
+        people, _ = observed_step(measure, start, fertility).advance(people, measure)
     return people
 
 
@@ -119,9 +153,9 @@ def _children(people: np.ndarray) -> np.ndarray:
     return people[..., :_CHILD_GROUPS].sum(axis=(1, 2))
 
 
-def _errors(measure: Fertility, base_year: int, steps: int) -> pd.DataFrame:
+def _errors(measure: Fertility, base_year: int, steps: int, ratios: np.ndarray | None = None) -> pd.DataFrame:
     history = measure.history
-    projected = _children(replay(measure, base_year, steps))
+    projected = _children(replay(measure, base_year, steps, ratios=ratios))
     actual = _children(history.people[base_year + steps * STEP])
     childless = actual == 0
     if childless.any():
@@ -200,3 +234,41 @@ def backtest(
         reasons = listing(dict.fromkeys(skipped.values()))
         raise InputError("No measure can be tested: {reasons}.", reasons=reasons)
     return Backtest(in_order_of(pd.concat(parts), population.index), skipped)
+
+
+def smoothed_errors(
+    population: pd.DataFrame,
+    births: pd.DataFrame | None,
+    tested: Backtest,
+    smoother: Smoother,
+    *,
+    standard: StandardLike | None,
+    horizon: int,
+    ages: Sequence[str],
+) -> pd.DataFrame:
+    """The tests of a :func:`backtest` again, at every step of its ``horizon``, raw and after smoothing.
+
+    Each area has its ``alpe``, its ``alpe_smoothed`` and its ``population`` in the base year. A measure that
+    cannot be smoothed is left out, with a warning.
+    """
+    births = None if births is None else coded_table(births, Message("the births"))
+    parts, failures = [], {}
+    # The test itself has warned of these counts, and the smoother's statistics are no results.
+    with journal.recording(journal.Journal()), journal.unspoken():
+        for base_year, names in tested.frame.groupby("base_year")["measure"].unique().items():
+            history = History.of(population, births, range(base_year - STEP, base_year + horizon + 1, STEP))
+            people = history.people[base_year].sum(axis=(1, 2))
+            for name in names:
+                measure = Fertility(name, history, list(ages), national_standard(standard, base_year))
+                try:
+                    ratios = smoothed_ratios(measure, base_year - STEP, smoother)
+                except ModelError as error:
+                    failures[name.upper(), base_year] = error
+                    continue
+                for steps in range(1, horizon // STEP + 1):
+                    smoothed = _errors(measure, base_year, steps, ratios)["alpe"]
+                    raw = _errors(measure, base_year, steps).drop(columns="ape")
+                    parts.append(raw.assign(alpe_smoothed=smoothed, horizon=steps * STEP, population=people))
+    for (name, year), failure in failures.items():
+        journal.warn("{name} from {year} is not smoothed. {error}", name=name, year=year, error=failure)
+    return pd.concat(parts) if parts else pd.DataFrame()

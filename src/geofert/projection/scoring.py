@@ -198,9 +198,9 @@ def errors_by_area(
     return pd.concat(_tests(everyone, made, tests))
 
 
-def scores(errors: pd.DataFrame) -> pd.DataFrame:
+def scores(errors: pd.DataFrame, of: str = "method") -> pd.DataFrame:
     """Mean absolute share errors and coverage, in per cent, in all areas and in each size class."""
-    keys = ["base_year", "horizon", "size", "method"]
+    keys = ["base_year", "horizon", "size", of]
     rows = pd.concat([errors.assign(size=ALL_SIZES), errors])
     rows["size"] = pd.Categorical(rows["size"], [ALL_SIZES, *_SIZE_NAMES])
     values = [name for name in rows if name not in keys]
@@ -209,3 +209,16 @@ def scores(errors: pd.DataFrame) -> pd.DataFrame:
     table = groups.mean()
     table.insert(0, "areas", groups.size())
     return table.reset_index().astype({"size": str})
+
+
+def smoothing_scores(errors: pd.DataFrame) -> pd.DataFrame:
+    """Each measure's mean APE, raw and smoothed, and the per cent of areas in which smoothing lessens it."""
+    rows = errors.dropna(subset="alpe")
+    raw, smoothed = rows["alpe"].abs(), rows["alpe_smoothed"].abs()
+    compared = rows[["base_year", "horizon", "measure"]].assign(
+        size=_SIZE_NAMES[np.digitize(rows["population"], SIZES)],
+        ape=raw,
+        ape_smoothed=smoothed,
+        improved=100.0 * (smoothed < raw),
+    )
+    return scores(compared, of="measure")

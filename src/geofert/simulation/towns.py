@@ -6,6 +6,8 @@ For each town, with u for the marriage that the male share does not explain::
     ln TFR      = ln 1.35 + TRUE_QUANTUM · ln marriage + TRUE_TIMING · u
                   + a smooth surface + a region effect + heavy-tailed noise + trend · (year − last year)
     births[x]   ~ Poisson(TFR · schedule[x] · women[x])
+
+A ``marriage_trend`` adds to u each year.
 """
 
 from collections.abc import Sequence
@@ -76,6 +78,7 @@ def simulate(
     years: Sequence[int] = (2021,),
     seed: int = 0,
     spatial: float = 0.07,
+    marriage_trend: float = 0.0,
 ) -> gpd.GeoDataFrame:
     """Simulated counts for each area and year, with the ``true_tfr`` behind them. By default, on Japan.
 
@@ -92,6 +95,8 @@ def simulate(
         Seed of the random draws.
     spatial : float, default 0.07
         The strength of the spatial pattern.
+    marriage_trend : float, default 0
+        The yearly change in ln marriage. It differs between towns by half as much, and moves the TFR too.
 
     Returns
     -------
@@ -125,13 +130,16 @@ def simulate(
     is_young = np.array([20 <= AgeGroup.parse(age).first < 40 for age in AGES])
     young_male_share = 0.51 * np.exp(log_male_share)
     male_share = np.where(is_young, young_male_share[:, None], 0.49)
-    married_share = np.minimum(_MARRIED * np.exp(marriage)[:, None], 0.97)
+    # Drawn apart, so that a seed's towns are the same whatever the trend.
+    marriage_trends = marriage_trend * np.random.default_rng([seed, 1]).normal(1, 0.5, count)
 
     parts = []
     for year, pattern in patterns.items():
         women = random.poisson(people * (1 - male_share))
         men = random.poisson(people * male_share)
-        true_tfr = np.exp(log_tfr + trend * (year - max(years)))
+        moved = marriage_trends * (year - max(years))
+        married_share = np.minimum(_MARRIED * np.exp(marriage + moved)[:, None], 0.97)
+        true_tfr = np.exp(log_tfr + trend * (year - max(years)) + (TRUE_QUANTUM + TRUE_TIMING) * moved)
         births = random.poisson(true_tfr[:, None] * pattern * women[:, MOTHERS])
         married = np.rint(women[:, MOTHERS] * married_share).astype(int)
         columns = {

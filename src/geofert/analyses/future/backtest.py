@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geofert import projection
+from geofert import projection, smoothing
 from geofert.analyses.declaration import Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.findings import findings_of
 from geofert.analyses.future.projection import PROJECTING, births_of
@@ -21,6 +22,7 @@ from geofert.messages import InputError, Message, journal, listing, require_choi
 from geofert.projection import scoring
 from geofert.projection.components import BLEND, MEASURES
 from geofert.projection.history import STEP
+from geofert.projection.measure_errors import SMOOTHED, Smoother, smoothed_errors
 from geofert.readers.options import ReadOptions
 from geofert.readers.sources import read_sources
 from geofert.table.alignment import coded_table, has_shapes
@@ -30,8 +32,13 @@ from geofert.table.results import Summary
 from geofert.table.values import as_years
 from geofert.tracking import Entry, entries
 
-_FORWARD = "backtest_forward"
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+_FORWARD, _SMOOTHING = "backtest_forward", "backtest_smoothing"
 _PAPERS_HORIZON = 15
+_SMOOTHERS = ("spatial-poisson", "local-eb", "poisson-gamma-region", "poisson-gamma", "none")
+_ERROR_BREAKS = (-10, -5, -2, 2, 5, 10)
 
 
 BACKTESTING = group(
@@ -42,15 +49,28 @@ BACKTESTING = group(
     Option("measures", "asbr, cwr, gfr, sbr or blend; by default all.", list[str], "--measure"),
     Option("horizon", "Years to project; by default 15, or as many as the counts allow.", int),
     Option("outside", "A table of someone else's projection, to score beside geofert's.", Path),
+    Option(
+        "smoother",
+        "The method by which each measure is also smoothed; by default spatial-poisson, given boundaries.",
+        choices=_SMOOTHERS,
+        metavar="METHOD",
+    ),
 )
 COLUMNS = [
     Column(
         "alpe_<measure>_<year>",
         "Error in the share of children, %",
         "子どものシェアの差率（％）",
-        map=(-10, -5, -2, 2, 5, 10),
+        map=_ERROR_BREAKS,
         diverging=True,
-    )
+    ),
+    Column(
+        "smoothed_alpe_<measure>_<year>",
+        "Error in the share of children after smoothing, %",
+        "平滑化後の子どものシェアの差率（％）",
+        map=_ERROR_BREAKS,
+        diverging=True,
+    ),
 ]
 
 
@@ -61,6 +81,7 @@ def _errors_by_test(areas: pd.DataFrame, entry: Entry) -> projection.Backtest:
         found = find(column)
         if found and column in areas:
             measure, year = found.parts.groups()
+            measure += SMOOTHED if column.startswith("smoothed_") else ""
             alpe = areas[column]
             errors = {"base_year": int(year), "measure": measure, "alpe": alpe, "ape": alpe.abs()}
             tests.append(pd.DataFrame(errors))
@@ -131,6 +152,57 @@ def _summarise_scores(scores: pd.DataFrame) -> None:
     journal.summarise("backtest_forward_tables", Summary(*parts))
 
 
+def _smoother(method: str | None, graph: Graph | None) -> Smoother | None:
+    """The smoother of the measures, or None after a word on why there is none."""
+    if method == "none":
+        return None
+    if graph is None:
+        reason = Message(
+            "The measures are not tested after smoothing, which needs three areas or more, each with a "
+            "shape. Give --boundaries."
+        )
+        if method:
+            raise InputError(reason)
+        journal.summarise("backtest_smoothing", reason)
+        return None
+    name = method or _SMOOTHERS[0]
+    journal.remember(backtest_smoother=name)
+    return lambda table: smoothing.smooth(table, graph, name)["tfr"]
+
+
+def _summarise_smoothing(scores: pd.DataFrame) -> None:
+    means = scores.groupby(["measure", "horizon", "size"], sort=False)[["ape", "ape_smoothed", "improved"]]
+    table = means.mean().sort_index(level=["measure", "horizon"], sort_remaining=False)
+    longest = table.xs(scores["horizon"].max(), level="horizon")
+    changes = [
+        Message("{measure} from {ape:.2f} to {ape_smoothed:.2f}", measure=str(name).upper(), **row[:2])
+        for name, row in longest.xs(scoring.ALL_SIZES, level="size").iterrows()
+    ]
+    journal.summarise(
+        "backtest_smoothing",
+        "Smoothing takes the mean absolute error after {years} years, in per cent, of {changes}.",
+        years=scores["horizon"].max(),
+        changes=listing(changes),
+    )
+    title = Message(
+        "\nMean absolute error, raw and smoothed, and the per cent of areas improved, over the base years"
+    )
+    journal.summarise(
+        "backtest_smoothing_tables", Summary(title, table.to_string(float_format="{:.2f}".format))
+    )
+
+
+def _smoothed_columns(errors: pd.DataFrame, horizon: int) -> dict[str, pd.Series]:
+    """Each area's errors at the paper's horizon. The scores at every horizon go to the journal."""
+    if errors.empty:
+        return {}
+    scores = scoring.smoothing_scores(errors)
+    journal.current().add_table(_SMOOTHING, scores)
+    _summarise_smoothing(scores)
+    groups = errors[errors["horizon"] == horizon].groupby(["base_year", "measure"])["alpe_smoothed"]
+    return {f"smoothed_alpe_{measure}_{year}": alpe for (year, measure), alpe in groups}
+
+
 def _command(job: Job) -> None:
     """Write the errors and, beside them, their box plots, the scores of whole projections and a map."""
     from geofert.export.plotting.diagnostics import available_plots
@@ -195,11 +267,13 @@ def backtest(
     outside: str | PathLike[str] | pd.DataFrame | None = None,
     standard: StandardChoice = "national",
     ages: AgeRange | None = None,
+    smoother: str | None = None,
 ) -> Outcome:
     """Project the past: each fertility measure with everything else as observed, and each method in whole.
 
     The scores of the whole projections, by horizon and size, are in the summary and in the GeoPackage's
-    table ``backtest_forward``.
+    table ``backtest_forward``. Where the areas have shapes, each measure is also tested after spatial
+    smoothing, and ``backtest_smoothing`` compares the two by horizon and size.
 
     Parameters
     ----------
@@ -209,6 +283,7 @@ def backtest(
     -------
     GeoDataFrame
         A row for each area, with ``alpe_<measure>_<base year>``: the error in its share of all children.
+        ``smoothed_alpe_<measure>_<base year>`` is the same after smoothing.
         If only blend is tested, those are the errors of its whole projections.
 
     Examples
@@ -221,6 +296,7 @@ def backtest(
     methods = [name.lower() for name in ([measures] if isinstance(measures, str) else measures)]
     for name in methods:
         require_choice("fertility measure", name, [BLEND, *MEASURES])
+    require_choice("method", smoother or _SMOOTHERS[0], _SMOOTHERS)
     tests = _tests(frame, base_years, horizon)
     longest = max(max(ahead) for ahead in tests.values())
     # The paper's test replays every step, so it needs a count at each.
@@ -235,17 +311,15 @@ def backtest(
     theirs = {} if outside is None else scoring.outside_projection(_outside(outside), frame, tests)
 
     of_paper = [name for name in methods if name != BLEND]
+    if not of_paper and smoother not in (None, "none"):
+        raise InputError("--smoother is for the paper's measures, and not for blend. Add a --measure.")
+    test: dict[str, Any] = {"standard": rates, "horizon": longest, "ages": mothers}
     if of_paper:
-        by_measure = projection.backtest(
-            frame,
-            births,
-            reaching or list(tests),
-            standard=rates,
-            measures=of_paper,
-            horizon=longest,
-            ages=mothers,
-        ).frame
-    graph = neighbours_of(areas, None) if BLEND in methods else None
+        raw = projection.backtest(frame, births, reaching or list(tests), measures=of_paper, **test)
+        by_measure = raw.frame
+    graph = neighbours_of(areas, None) if BLEND in methods or smoother != "none" else None
+    smooth = _smoother(smoother, graph) if of_paper else None
+    after_smoothing = smoothed_errors(frame, births, raw, smooth, **test) if smooth else pd.DataFrame()
     usable = [name for name in methods if name == BLEND or _may_run(name, births)]
     made = scoring.past_projections(frame, births, tests, usable, standard=rates, ages=mothers, graph=graph)
     is_evacuated = evacuated(frame)
@@ -262,6 +336,7 @@ def backtest(
     journal.remember(backtest={"base_years": list(tests), "measures": methods, "horizon": longest})
     groups = by_measure.groupby(["base_year", "measure"])["alpe"]
     columns = pd.DataFrame({f"alpe_{measure}_{year}": alpe for (year, measure), alpe in groups})
+    columns = columns.assign(**_smoothed_columns(after_smoothing, longest))
     described = standards.describe(standard)
     settled = {"births": births is not None, "standard": described, "outside": outside is not None}
     return Outcome(columns, settled, areas)

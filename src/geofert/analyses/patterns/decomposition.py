@@ -14,11 +14,12 @@ import pandas as pd
 from geofert import decomposition
 from geofert.analyses import options as shared
 from geofert.analyses.declaration import Arguments, Column, Command, Job, Layer, Outcome, analysis
-from geofert.analyses.inputs import headline
+from geofert.analyses.inputs import headline, marriage
 from geofert.analyses.inputs.frames import first_present
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import AgeRange, in_japan, is_available
 from geofert.analyses.options import Option, group, only, parse_range
+from geofert.analyses.questions.decomposition_change import YEARS, obstacle, with_decomposed_change
 from geofert.analyses.rates.anchor import ANCHORING
 from geofert.analyses.rates.indirect_tfr import TRUST, has_births_and_women, indirect_tfr, insists_on_basis
 from geofert.decomposition import PUBLISHED_2015, Coefficients, completed
@@ -26,11 +27,11 @@ from geofert.decomposition.counts import areas_with_counts
 from geofert.decomposition.loglinear import KINDS_OF_ERRORS
 from geofert.japan.regions import BLOCKS, find_prefecture
 from geofert.messages import InputError, Message, ModelError, Topic, journal, require_choice, term
-from geofert.smoothing.observed import without_set_aside
 from geofert.spatial.blocks import compact_blocks
 from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age
-from geofert.tracking import LATEST_YEAR, SHAPES, Entry, computed, with_warning
+from geofert.table.frames import by_code
+from geofert.tracking import LATEST_YEAR, SHAPES, Entry, computed, entries, with_note, with_warning
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -41,6 +42,10 @@ _UNSMOOTHED = ("tfr_indirect", "tfr_clipped", "tfr_direct", "true_tfr", "tfr_raw
 _SPATIAL_NAMES = {"baseline": "baseline_spatial", "class": "class_spatial"}
 _ENOUGH_REGIONS = 20  # to cluster errors by
 _SPATIAL = ["decomposition_spatial"]
+_CHANGE_NEEDS_BIRTHS = Message(
+    "The change is decomposed only by a fit to the births. Give births, and leave out --tfr, --published and "
+    "--spatial lag-2sls."
+)
 DECOMPOSING = group(
     "decomposing",
     Option("tfr", "A TFR column for the paper's regression; by default the births are fitted, or else tfr."),
@@ -80,6 +85,7 @@ DECOMPOSING = group(
     Option("insist", "Give quantum and timing even if not credible.", bool),
     Option("married_at_50", "The national proportion married at 50.", float),
     Option("completed_fertility", "The national completed marital fertility.", float),
+    *YEARS,
 )
 
 
@@ -281,6 +287,16 @@ def _at_least_plain(frame: pd.DataFrame, **arguments: Any) -> pd.DataFrame:
         return with_warning(plain, "decompose", warning)
 
 
+def _with_change(frame: pd.DataFrame, arguments: Arguments) -> pd.DataFrame:
+    """With the change decomposed too. A table that only seems to allow that is told why it does not."""
+    ages = age_labels(*arguments.get("ages", marriage.AGES))
+    if len(marriage.years_with_marriage(by_code(frame), ages)) < 2:
+        return frame
+    is_of_tfr = entries(frame)["decompose"].options["tfr"]
+    reason = obstacle(frame, arguments) or (is_of_tfr and _CHANGE_NEEDS_BIRTHS)
+    return with_note(frame, "decompose", reason) if reason else with_decomposed_change(frame, arguments)
+
+
 def _command(job: Job) -> None:
     """The decompositions alone, with an estimate of the TFR if the table has none."""
     frame = job.read()
@@ -301,7 +317,8 @@ def _command(job: Job) -> None:
 _STANDARDIZING = [*only(shared.STANDARDIZING, "standard", "basis"), TRUST]
 _COMMAND = Command(
     "decompose",
-    "Split the TFR into marriage and marital fertility, an area's own and its neighbours'.",
+    "Split the TFR into marriage and marital fertility, an area's own and its neighbours'.\n\n"
+    "With births and marriage in two years, the change between them is split too.",
     _command,
     [*shared.INPUT, *ANCHORING, *_STANDARDIZING, *DECOMPOSING, *shared.NEIGHBOURS, *shared.OUTPUT],
     leading=["basis", "spatial", "errors", "coefficients"],
@@ -320,6 +337,7 @@ _COMMAND = Command(
     when=_when,
     run_as=_at_least_plain,
     progress=Message("Decomposing"),
+    then=_with_change,
     command=_COMMAND,
 )
 def decompose(
@@ -329,7 +347,7 @@ def decompose(
     spatial: str | None = None,
     graph: Neighbours | None = None,
     islands: str = "nearest",
-    ages: AgeRange = (20, 39),
+    ages: AgeRange = marriage.AGES,
     clip: float | None = 3,
     instrument: str = "male_share",
     errors: str = "classic",
@@ -338,11 +356,14 @@ def decompose(
     married_at_50: float | None = None,
     completed_fertility: float | None = None,
     seed: int = 0,
+    before: marriage.When | None = None,
+    after: marriage.When | None = None,
 ) -> Outcome:
     """Add the effects of marriage and of marital fertility, an area's own and its neighbours'.
 
     Where there are births, the models are fitted to them, and every effect gets an interval. A table with
-    only a published TFR, or a named ``tfr``, gets the paper's regression.
+    only a published TFR, or a named ``tfr``, gets the paper's regression. With births and marriage in two
+    years, the change between them is decomposed too, as by :meth:`decompose_change`.
 
     Parameters
     ----------
@@ -382,6 +403,10 @@ def decompose(
     }
     of_paper = {"errors": errors, "coefficients": coefficients and Coefficients(*coefficients)}
     is_of_births = not (tfr or coefficients or spatial == "lag-2sls") and _explains_births(frame)
+    if before is not None or after is not None:  # refuses before the work
+        reason = obstacle(frame, {"before": before, "after": after, "ages": ages})
+        if reason or not is_of_births:
+            raise InputError(reason or _CHANGE_NEEDS_BIRTHS)
     tfr = None if is_of_births else _explained(frame, tfr, is_fitted=not coefficients)
     journal.remember(decomposition={"tfr": tfr, "spatial": spatial, "ages": ages, **options, **of_paper})
     latest = latest_year(frame)
@@ -393,10 +418,7 @@ def decompose(
     else:
         if errors != "classic":
             journal.note("--errors is for the regression on a TFR. The model of the births has its own.")
-        if "exposure" not in computed(frame):
-            with journal.unspoken(), journal.recording(journal.Journal()):
-                latest = latest_year(indirect_tfr(frame))
-        latest = without_set_aside(latest, "births").assign(exposure=headline.judged_exposure(latest))
+        latest = latest_year(marriage.with_judged_exposure(frame))
         columns = _of_births(latest, spatial, links, options | {"seed": seed})
     if not has_ages(frame, "married", age_labels(*ages)):
         columns = columns.drop(columns="proportion_married")  # it is the user's own
