@@ -3,7 +3,8 @@
     python tools/benchmarks/projection_accuracy.py DATA_FOLDER
 
 Each base year is projected with constants refitted without it. With 2020 added, the bundled constants are
-tested on the census of 2020 instead, which no constant has seen.
+tested on the census of 2020 instead, which no constant has seen. With smoothing added, the paper's measures are
+scored before and after smoothing.
 """
 
 import sys
@@ -15,12 +16,14 @@ from unittest import mock
 import pandas as pd
 
 import geofert
+from geofert.analyses.findings import findings_of
 from geofert.analyses.inputs.censuses import areas_of, neighbours_of
 from geofert.analyses.inputs.standards import national_schedules
 from geofert.japan.codes import EVACUATED
 from geofert.projection import scoring
 from geofert.projection.blend import constants as calibration
 from geofert.projection.blend import intervals
+from geofert.simulation import simulate_censuses
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "calibration"))
 import fit_projection
@@ -119,10 +122,37 @@ def confirm(folder: Path) -> None:
     show("The same by size", errors, by_size=True)
 
 
+def smoothing_scores(title: str, people: pd.DataFrame, born: pd.DataFrame | None, **options: object) -> None:
+    started = time.process_time()
+    tested = people.fertility.backtest(born, **options)
+    seconds = time.process_time() - started
+    scores = pd.DataFrame(findings_of(tested).found.tables["backtest_smoothing"])
+    means = scores.groupby(["measure", "horizon", "size"], sort=False).mean().drop(columns="base_year")
+    years = scores["base_year"].unique().tolist()
+    print(f"{title}, from {years}, in {seconds:.1f} s", means.round(2).to_string(), sep="\n", end="\n\n")
+
+
+def smoothing(folder: Path) -> None:
+    people, _ = geofert.read_censuses(folder / CENSUSES)
+    for smoother in ("spatial-poisson", "local-eb", "poisson-gamma-region", "poisson-gamma"):
+        smoothing_scores(f"Municipalities, {smoother}", people, None, smoother=smoother)
+    editions = [f"{year:02}03sjin" for year in range(7, 13)] + ["1303ssjin", "1403ssjin", "1503ssjin"]
+    _, born = geofert.read_censuses(
+        *(folder / f"register/{name}.xls" for name in editions),
+        crosswalk=folder / "other/municipality_converter_jp.csv",
+    )
+    smoothing_scores("With the register's births", people, born, base_years=[2010])
+    tables = [folder / f"tables/prefecture_{name}_1980_2010.csv" for name in ("population", "births")]
+    smoothing_scores("Prefectures", *geofert.read_censuses(*tables))
+    smoothing_scores("Simulated municipalities with births by age", *simulate_censuses())
+
+
 def main(folder: Path) -> None:
     warnings.simplefilter("ignore", geofert.GeofertWarning)
     if sys.argv[2:] == ["2020"]:
         return confirm(folder)
+    if sys.argv[2:] == ["smoothing"]:
+        return smoothing(folder)
     started = time.process_time()
     people, _ = geofert.read_censuses(folder / CENSUSES)
     read = time.process_time()

@@ -49,7 +49,7 @@ from geofert.decomposition.count_effects import draws_for, slopes_of
 from geofert.decomposition.counts import is_counted, only_where_linked, plain_model_of
 from geofert.decomposition.effects import Slopes, split_effects
 from geofert.decomposition.poisson import Optimum, PoissonModel, Posterior, best_model, fit_models
-from geofert.messages import Message, ModelError, Topic, journal, listing
+from geofert.messages import Message, ModelError, Topic, journal
 from geofert.table.columns import area_names, clip_to_spread
 from geofert.table.results import NORMAL_QUANTILE, normal_table, statistics_rows
 
@@ -124,7 +124,9 @@ def usable_areas(before: pd.DataFrame, after: pd.DataFrame) -> pd.Index:
     return after.index[~lacks_tfr & ~lacks_marriage]
 
 
-def _marriage(married: pd.DataFrame, later: pd.Series, clip: float | None) -> tuple[pd.Series, pd.Series]:
+def _marriage(
+    areas: pd.DataFrame, married: pd.DataFrame, later: pd.Series, clip: float | None
+) -> tuple[pd.Series, pd.Series]:
     """x and Δx, from both years' PM. ``later`` is the second year's share of the expected births.
 
     Δx is clipped by the SD of x. Its own may be next to nothing, and would then erase a town's real change.
@@ -139,7 +141,7 @@ def _marriage(married: pd.DataFrame, later: pd.Series, clip: float | None) -> tu
         journal.warn(
             "The change in marriage is extreme, and is clipped, in {areas}. To keep it, give --clip 0.",
             Topic.DECOMPOSITION,
-            areas=listing(change.index[kept != change]),
+            areas=area_names(areas.loc[change.index], kept != change),
         )
     return x - x.mean(), kept
 
@@ -278,7 +280,7 @@ def decompose_change(
         raise ModelError("There are no births to explain.")
     # Births expected at each year's overall rate, so that growing areas do not pass for less fertile ones.
     expected = exposure * births.sum() / exposure.sum()
-    x, change_in_marriage = _marriage(married, expected[1] / expected.sum(axis=1), clip)
+    x, change_in_marriage = _marriage(after, married, expected[1] / expected.sum(axis=1), clip)
     pooled = pd.DataFrame({"births": births.sum(axis=1), "exposure": expected.sum(axis=1), "married": x})
     codes, plain = plain_model_of(pooled, pooled, graph)
     is_spatial = graph is not None

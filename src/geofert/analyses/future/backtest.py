@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -152,14 +153,17 @@ def _summarise_scores(scores: pd.DataFrame) -> None:
     journal.summarise("backtest_forward_tables", Summary(*parts))
 
 
-def _smoother(method: str | None, graph: Graph | None) -> Smoother | None:
+def _smoother(method: str | None, areas: pd.DataFrame, graph: Graph | None) -> Smoother | None:
     """The smoother of the measures, or None after a word on why there is none."""
     if method == "none":
         return None
     if graph is None:
+        with suppress(InputError):  # points have no neighbours, but the raw measures need none
+            graph = neighbours_of(areas, None)
+    if graph is None:
         reason = Message(
             "The measures are not tested after smoothing, which needs three areas or more, each with a "
-            "shape. Give --boundaries."
+            "polygon. Give --boundaries."
         )
         if method:
             raise InputError(reason)
@@ -317,8 +321,8 @@ def backtest(
     if of_paper:
         raw = projection.backtest(frame, births, reaching or list(tests), measures=of_paper, **test)
         by_measure = raw.frame
-    graph = neighbours_of(areas, None) if BLEND in methods or smoother != "none" else None
-    smooth = _smoother(smoother, graph) if of_paper else None
+    graph = neighbours_of(areas, None) if BLEND in methods else None
+    smooth = _smoother(smoother, areas, graph) if of_paper else None
     after_smoothing = smoothed_errors(frame, births, raw, smooth, **test) if smooth else pd.DataFrame()
     usable = [name for name in methods if name == BLEND or _may_run(name, births)]
     made = scoring.past_projections(frame, births, tests, usable, standard=rates, ages=mothers, graph=graph)

@@ -29,9 +29,9 @@ from geofert.japan.regions import BLOCKS, find_prefecture
 from geofert.messages import InputError, Message, ModelError, Topic, journal, require_choice, term
 from geofert.spatial.blocks import compact_blocks
 from geofert.table.alignment import has_shapes, id_texts
-from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age
+from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age, years_of
 from geofert.table.frames import by_code
-from geofert.tracking import LATEST_YEAR, SHAPES, Entry, computed, entries, with_note, with_warning
+from geofert.tracking import LATEST_YEAR, SHAPES, Entry, computed, entries, skipped, with_note, with_warning
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -275,8 +275,17 @@ def _when(frame: pd.DataFrame, arguments: Arguments) -> bool:
     return is_asked_for or bool(ages_of(frame, "married") and first_present(frame, "tfr", "tfr_indirect"))
 
 
+def _has_only_earlier_marriage(frame: pd.DataFrame, arguments: Arguments) -> bool:
+    """Whether the change can be decomposed, though the latest year cannot."""
+    years = marriage.years_with_marriage(frame, age_labels(*arguments.get("ages", marriage.AGES)))
+    return len(years) > 1 and years_of(frame)[-1] not in years and not obstacle(frame, arguments)
+
+
 def _at_least_plain(frame: pd.DataFrame, **arguments: Any) -> pd.DataFrame:
     """The plain decomposition stands if no spatial model fits, unless one was named."""
+    if "births" in frame and _has_only_earlier_marriage(frame, arguments):
+        reason = Message("The latest year has no married women, so only the change is decomposed.")
+        return with_decomposed_change(skipped(frame, "decompose", reason), arguments)
     try:
         return decompose(frame, **arguments)
     except ModelError as error:
@@ -285,6 +294,19 @@ def _at_least_plain(frame: pd.DataFrame, **arguments: Any) -> pd.DataFrame:
         plain = decompose(frame, **arguments | {"spatial": "none"})
         warning = Message("The spatial decomposition is left out. {error}", error=error)
         return with_warning(plain, "decompose", warning)
+
+
+def _require_years(frame: pd.DataFrame, arguments: Arguments, is_of_births: bool) -> None:
+    """Refuse before the work, if the change was asked for and cannot be given."""
+    if arguments["before"] is not None or arguments["after"] is not None:
+        reason = obstacle(frame, arguments)
+        if reason or not is_of_births:
+            raise InputError(reason or _CHANGE_NEEDS_BIRTHS)
+    if _has_only_earlier_marriage(frame, arguments):
+        raise InputError(
+            "The latest year has no married women. Leave out its rows or, for the change between the years "
+            "that have them, call fertility.decompose_change()."
+        )
 
 
 def _with_change(frame: pd.DataFrame, arguments: Arguments) -> pd.DataFrame:
@@ -403,10 +425,7 @@ def decompose(
     }
     of_paper = {"errors": errors, "coefficients": coefficients and Coefficients(*coefficients)}
     is_of_births = not (tfr or coefficients or spatial == "lag-2sls") and _explains_births(frame)
-    if before is not None or after is not None:  # refuses before the work
-        reason = obstacle(frame, {"before": before, "after": after, "ages": ages})
-        if reason or not is_of_births:
-            raise InputError(reason or _CHANGE_NEEDS_BIRTHS)
+    _require_years(frame, {"before": before, "after": after, "ages": ages}, is_of_births)
     tfr = None if is_of_births else _explained(frame, tfr, is_fitted=not coefficients)
     journal.remember(decomposition={"tfr": tfr, "spatial": spatial, "ages": ages, **options, **of_paper})
     latest = latest_year(frame)

@@ -179,7 +179,7 @@ def decompose_change(
     journal.current().add_statistics(result.statistics)
     journal.remember(decomposition_change={**years._asdict(), "model": result.model})
     journal.summarise("decomposition_change", _in_a_line(result, years))
-    return Outcome(result.frame.assign(ratio_years=years.label))
+    return Outcome(pd.DataFrame({"ratio_years": years.label}, result.frame.index).join(result.frame))
 
 
 def obstacle(frame: pd.DataFrame, arguments: Arguments) -> Message | None:
