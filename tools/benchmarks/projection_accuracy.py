@@ -3,8 +3,8 @@
     python tools/benchmarks/projection_accuracy.py DATA_FOLDER
 
 Each base year is projected with constants refitted without it. With 2020 added, the bundled constants are
-tested on the census of 2020 instead, which no constant has seen. With smoothing added, the paper's measures are
-scored before and after smoothing.
+tested on the census of 2020 instead, which no constant has seen. With smoothing added, the paper's measures
+are scored before and after smoothing.
 """
 
 import sys
