@@ -199,3 +199,13 @@ def test_on_real_births_the_ratio_is_as_near_the_headline_as_the_level_is(data, 
     level_gap = np.log(after["tfr_explained"] / after["tfr_comparable"])
     assert ratio_gap.abs().mean() < level_gap.abs().mean() and abs(ratio_gap.mean()) < 0.01
     assert after["marriage_ratio"].median() == pytest.approx(0.95, abs=0.01)
+
+
+def test_run_compares_the_years_of_two_files_of_marriage(cli):
+    towns = simulate(grid(49), years=[2014, 2015, 2020, 2021], marriage_trend=-0.02)
+    towns.drop(columns=towns.filter(like="married_").columns).to_file("towns.gpkg")
+    for year in (2015, 2020):
+        towns[towns["year"] == year].filter(regex="year|^women_|married_").to_csv(f"married_{year}.csv")
+    table = geofert.read("towns.gpkg", "married_2015.csv", "married_2020.csv")
+    result = table.fertility.indirect_tfr("japan").fertility.decompose_change(spatial="none")
+    assert set(result["ratio_years"].dropna()) == {"2015–2020"}

@@ -115,6 +115,8 @@ class Contents:
 
     def period(self, layer: str, column: str) -> str | None:
         """The year that a column is for, or the years that it spans."""
+        if step_of(column) == "decompose_change" and "ratio_years" in self.known(layer):
+            return next(iter(self.known(layer)["ratio_years"].dropna()), None)
         last = self.year(layer)
         since = "cluster_since" if step_of(column) == "clusters" else f"{column}_since"
         first = self.journal.options.get(since)

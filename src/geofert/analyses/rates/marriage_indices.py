@@ -74,6 +74,9 @@ def child_woman(
     rates = standards.loaded(standard)
 
     def of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
+        married = names_by_age(frame, "married")
+        if rows[married].isna().all(axis=None) and frame[married].notna().any(axis=None):
+            return pd.DataFrame(index=rows.index)  # a year between two censuses of marriage
         return child_woman_decomposition(rows, standards.resolve(rates, frame, year, ages))
 
     return Outcome(each_year(official.on_basis(frame), of_year), {"standard": rates})

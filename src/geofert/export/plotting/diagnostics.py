@@ -23,6 +23,8 @@ from geofert.table.columns import SMALL_POPULATION
 from geofert.table.results import TAILS
 
 _INK, _BLUE, _TEAL, _ORANGE, _GREY = "#333333", "#225ea8", "#41b6c4", "#d95f02", "#969696"
+# Each fertility measure's colour, and the paler one that it has after smoothing.
+_MEASURE_COLOURS = {_GREY: "#d9d9d9", _ORANGE: "#fdbe85", _TEAL: "#b3e2e7", _BLUE: "#9ebbe0"}
 # The key of each estimate's name among the words, and its colour.
 _ESTIMATES = {
     "tfr_indirect": ("raw", _GREY),
@@ -199,15 +201,25 @@ def _decomposition(frame: pd.DataFrame, contents: Contents, words: Words) -> Cha
 def _backtest(frame: pd.DataFrame, contents: Contents, words: Words, absolute: bool = False) -> Chart:
     """Box plots of each measure's percentage errors, by base year: algebraic (ALPE) or absolute (APE)."""
     groups: dict[str, dict[str, pd.Series]] = {}
+    colours: dict[str, str] = {}
     for column in frame.filter(regex="^alpe_"):
         _, measure, year = column.split("_")
-        groups.setdefault(year, {})[measure.upper()] = frame[column].abs() if absolute else frame[column]
+        name = measure.upper()
+        if name not in colours:
+            colours[name] = next(one for one in _MEASURE_COLOURS if one not in colours.values())
+        shown = {name: column}
+        if f"smoothed_{column}" in frame:
+            shown[words("after_smoothing", name)] = f"smoothed_{column}"
+            colours[words("after_smoothing", name)] = _MEASURE_COLOURS[colours[name]]
+        for label, errors in shown.items():
+            groups.setdefault(year, {})[label] = frame[errors].abs() if absolute else frame[errors]
     groups = dict(sorted(groups.items()))
+    labels = dict.fromkeys(label for series in groups.values() for label in series)
     return Chart(
         Axis(words("base_year"), names=tuple(groups)),
         Axis(f"{'APE' if absolute else 'ALPE'} (%)"),
         rules=[Rule(0)],
-        boxes=_boxes(groups, [_GREY, _ORANGE, _TEAL, _BLUE]),
+        boxes=_boxes(groups, [colours[label] for label in labels]),
     )
 
 

@@ -157,7 +157,7 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
     for name, pairing in pairings.items():
         if name == "tfr" or name.startswith("married_"):
             report_marriage_year(pairing)
-    table = pd.DataFrame(values)
+    table = pd.DataFrame(values).assign(**_date_of_marriage(pairings, stocks))
     if own_women:
         table = _without_evacuees_marriage(table, pd.DataFrame(own_women))
     women_by_age = women_columns(table)
@@ -173,6 +173,16 @@ def _people(pairings: dict[str, Pairing], stocks: list[Extract]) -> pd.DataFrame
     if origin and not pairing.stocks[0].is_paired:
         table.loc[table[women_by_age].isna().all(axis=1), list(origin)] = np.nan
     return table
+
+
+def _date_of_marriage(pairings: dict[str, Pairing], stocks: list[Extract]) -> dict[str, float]:
+    """With several counts of marriage, a decomposition of change must know which years have their own."""
+    married = [name for name in pairings if name.startswith("married_") and columns.is_count(name)]
+    counted = [stock for stock in stocks if married and married[0] in stock.frame and stock.year]
+    if len(counted) < 2 or all(stock.is_paired for stock in counted):
+        return {}
+    date = sum(stock.time * weight for stock, weight in pairings[married[0]].weights)
+    return {"date_of_marriage": round(date, 2)}
 
 
 def _areas_held_constant(pairing: Pairing) -> pd.Index:
