@@ -61,14 +61,14 @@ def width_in_ems(letter: str) -> float:
 
 
 def wrapped(text: str, width: float, width_of: Callable[[str], float]) -> list[str]:
-    """Lines that fit a width, in any script. A word that is too long for one is cut."""
+    """Lines that fit a width, in any script, with the spaces that end them. Too long a word is cut."""
     lines = [""]
     for word in _UNBREAKABLE.findall(" ".join(text.split())):
         for piece in [word] if width_of(word.rstrip()) <= width else list(word):
             if lines[-1] and width_of(lines[-1] + piece.rstrip()) > width:
                 lines.append("")
             lines[-1] += piece
-    return [line.strip() for line in lines]
+    return lines
 
 
 def has_postscript_outlines(texts: Iterable[Text]) -> bool:

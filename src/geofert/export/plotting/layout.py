@@ -51,7 +51,7 @@ def text_height(text: str, size: float) -> float:
 def filled(text: str, size: float, width: float) -> str:
     """A text in lines that fit a width. Its own line breaks stay."""
     parts = [wrapped(part, width, lambda piece: text_width(piece, size)) for part in text.split("\n")]
-    return "\n".join(line for lines in parts for line in lines)
+    return "\n".join(line.strip() for lines in parts for line in lines)
 
 
 class _Legend(NamedTuple):
