@@ -99,7 +99,7 @@ class Contents:
 
     def without_groups(self) -> Self:
         """For what is shown area by area. If there are only groups, they are the areas."""
-        if list(self.layers) == [GROUPS]:
+        if GROUPS not in self.layers or len(self.layers) == 1:
             return self
         layers, series = (
             {name: rows for name, rows in part.items() if name != GROUPS}

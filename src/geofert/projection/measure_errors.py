@@ -254,7 +254,7 @@ def smoothed_errors(
     births = None if births is None else coded_table(births, Message("the births"))
     parts, failures = [], {}
     # The test itself has warned of these counts, and the smoother's statistics are no results.
-    with journal.recording(journal.Journal()), journal.unspoken():
+    with journal.quietly():
         for base_year, names in tested.frame.groupby("base_year")["measure"].unique().items():
             history = History.of(population, births, range(base_year - STEP, base_year + horizon + 1, STEP))
             people = history.people[base_year].sum(axis=(1, 2))

@@ -99,7 +99,7 @@ def past_projections(
         until = base_year + max(ahead)
         for method in methods:
             try:
-                with journal.recording(journal.Journal()), journal.unspoken():
+                with journal.quietly():
                     result = project(known, births, measure=method, until=until, **options)
             except InputError as error:
                 journal.note(
@@ -193,7 +193,7 @@ def errors_by_area(
         raise InputError(
             "No projection can be made from {bases}. Check the counts and the births.", bases=listing(tests)
         )
-    with journal.recording(journal.Journal()), journal.unspoken():
+    with journal.quietly():
         everyone = with_unknown_ages(population)
     return pd.concat(_tests(everyone, made, tests))
 

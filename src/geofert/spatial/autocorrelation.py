@@ -281,7 +281,7 @@ def against_equal_rates(
     if not draws:
         return test
     counted = pd.DataFrame({"events": events, "exposure": exposure}).loc[test.frame.index]
-    with journal.recording(journal.Journal()), journal.unspoken():  # the test has warned of this graph
+    with journal.quietly():  # the test has warned of this graph
         kept, raw_weights = links.connected_weights(counted, graph)
     rate = kept["events"].sum() / kept["exposure"].sum()
     size = kept["exposure"].to_numpy()

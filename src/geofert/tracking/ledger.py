@@ -372,7 +372,7 @@ class Ledger:
     def _again(self, name: str) -> pd.DataFrame:
         """The columns that a step would give now. Nothing is recorded."""
         options = provenance.decoded(self.entries[name].options, self.frame)
-        with journal.recording(Journal()), journal.unspoken():
+        with journal.quietly():
             return on_rows_of(
                 self.frame, known_steps()[name].compute(self.stamped(without=name), **options).columns
             )

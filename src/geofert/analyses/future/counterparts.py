@@ -6,9 +6,6 @@ made from the other. ``projection.yearly.reconciliation`` has the mathematics.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 import pandas as pd
 
@@ -29,13 +26,6 @@ from geofert.table import columns
 from geofert.table.columns import Coverage, numbers, split_years, years_of
 
 ALONE = Option("alone", "Use this model alone, without reconciling the births of forecast and project.", bool)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For work on behalf of the other model, of which its own command tells."""
-    with journal.recording(journal.Journal()), journal.unspoken():
-        yield
 
 
 def can_be_projected(people: pd.DataFrame) -> bool:
@@ -78,7 +68,7 @@ def table_of(people: pd.DataFrame, births: pd.DataFrame) -> pd.DataFrame:
     counts = [name for name in people if columns.is_count(name) and not name.startswith("births")]
     names = ["year", "births", *columns.names_by_age(births, "births"), *OF_BIRTHS]
     born = births[births.index.isin(areas.index)].filter(names)
-    with quietly():
+    with journal.quietly():
         stocks = _extracts(people.filter(["year", *counts, *OF_WOMEN]), are_births=False)
         table = Reading(stocks, _extracts(born, are_births=True), None, False, None).table()
     table = table.drop(columns=list(areas), errors="ignore")
@@ -108,7 +98,7 @@ def births_of_base_period(start: Start, people: pd.DataFrame) -> pd.DataFrame:
     """The births of the five years up to the last count, as a projection takes them."""
     counted = columns.latest_year(people)
     base_year = years_of(counted)[0]
-    with quietly():
+    with journal.quietly():
         children = columns.children(with_unknown_ages(counted))
     births = period_births(start.births, start.year + lag_of(start, people), children)
     return pd.DataFrame({"year": base_year - STEP, "year_to": base_year, "births": births})
@@ -123,7 +113,7 @@ def blend_births(
 ) -> BlendBirths:
     """The births of the blend's first steps, by itself."""
     base_year = years_of(people)[-1]
-    with quietly():
+    with journal.quietly():
         rows = projection.project(
             people,
             births_of_base_period(start, people),

@@ -158,7 +158,7 @@ def _forecast(
         return None
     path = national_path(along_years(national_tfr, "tfr"), "national_tfr", base_year)
     try:
-        with counterparts.quietly():
+        with journal.quietly():
             table = with_unknown_ages(people if births is None else counterparts.table_of(people, born))
         is_default = isinstance(standard, str) and standard == "national"
         chosen = standardizing(table, None if is_default else standard, ages)

@@ -16,7 +16,7 @@ from geofert.analyses.inputs.basis import is_bridged
 from geofert.analyses.rates.smoothing import smooth, smoothers_input
 from geofert.estimators.ages import years_in
 from geofert.japan.basis.model import bundled_models
-from geofert.messages import InputError, Journal, journal, listing
+from geofert.messages import InputError, journal, listing
 from geofert.smoothing import shared_errors
 from geofert.smoothing.joint import JOINT_METHODS, joint_draws, model_deviations
 from geofert.smoothing.observed import row_years
@@ -85,7 +85,7 @@ def headline_draws(frame: pd.DataFrame, n: int = DRAWS, seed: int = 0) -> np.nda
     if "graph" in entry.options and "graph" not in options:
         journal.note("Your own neighbours are not on record, so the correlations rest on queen contiguity.")
 
-    with journal.recording(Journal()), journal.unspoken():  # the smoother has said it all
+    with journal.quietly():  # the smoother has said it all
         schedule = options.get("schedule", "standard")
         table, graph, fitted = smoothers_input(
             frame, options.get("graph"), options.get("islands", "nearest"), schedule

@@ -34,7 +34,7 @@ _YEARS_LISTED = 20
 def with_judged_exposure(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame with the exposure that the headline rests on, and without the births that are set aside."""
     if "exposure" not in computed(frame):
-        with journal.unspoken(), journal.recording(journal.Journal()):
+        with journal.quietly():
             frame = indirect_tfr(frame)
     return without_set_aside(frame, "births").assign(exposure=headline.judged_exposure(frame))
 

@@ -186,7 +186,7 @@ def obstacle(frame: pd.DataFrame, arguments: Arguments) -> Message | None:
     """Why the frame's marriage does not allow the change to be decomposed, if it does not."""
     ages = age_labels(*arguments.get("ages", marriage.AGES))
     try:
-        with journal.recording(journal.Journal()), journal.unspoken():
+        with journal.quietly():
             marriage.comparison(by_code(frame), arguments.get("before"), arguments.get("after"), ages)
     except InputError as error:
         return Message("{error}", error=error)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D, Transform
 
-from geofert.export.cartography.fonts import add_fallbacks
+from geofert.export.cartography.fonts import add_fallbacks, wrapped
 from geofert.export.plotting.figures import INK, Picture
 from geofert.messages import journal
 
@@ -24,9 +23,6 @@ MUTED, RULE, PANEL = "#595959", "#c8c8c8", "#f4f5f7"
 _INCH, _POINT = 25.4, 25.4 / 72
 _LEADING = 1.42
 _SLACK = 1.02  # hinting widens letters in a PNG
-_WIDE = "\u2e80-\u9fff\uf900-\ufaff\uff00-\uffef"
-# A line may break after a space or a Japanese letter, but not before a closing mark or after an opening one.
-_UNBREAKABLE = re.compile(rf"[（「]*(?:[^\s{_WIDE}]+[年人％]?|\S)[、。）」・ー：，～％ゃゅょっ]*\s*")
 
 
 class Box(NamedTuple):
@@ -84,7 +80,7 @@ class Paper:
         if piece not in self._widths:
             probe = Text(text=piece)
             # The finished page warns once of all the letters that no font has.
-            with journal.recording(journal.Journal()), journal.unspoken():
+            with journal.quietly():
                 missing = add_fallbacks([probe])
             font = FontProperties(family=probe.get_fontfamily(), size=100)
             known = "".join("W" if letter in missing else letter for letter in piece)
@@ -99,13 +95,7 @@ class Paper:
 
     def wrapped(self, text: str, size: float, width: float, most: int | None = None) -> list[str]:
         """Lines that fit the width. Beyond the ``most`` lines, the rest gives way to an ellipsis."""
-        lines = [""]
-        for word in _UNBREAKABLE.findall(" ".join(text.split())):
-            pieces = [word] if self.width(word.rstrip(), size) <= width else list(word)
-            for piece in pieces:
-                if lines[-1] and self.width(lines[-1] + piece.rstrip(), size) > width:
-                    lines.append("")
-                lines[-1] += piece
+        lines = wrapped(text, width, lambda piece: self.width(piece, size))
         if most and len(lines) > most:
             last = lines[most - 1] + lines[most]
             while last and self.width(last + "…", size) > width:
