@@ -1,7 +1,8 @@
 """A summary that fits one screen, however many steps have something to say.
 
 Each finding and each warning first gets one line. The lines that are left go to the findings, then in turn to
-the warnings, and then to those tables and notes that fit whole. The last line counts what is not shown.
+the warnings, and then to the tables that fit whole, and to the notes if they all do. The last line counts what
+is not shown.
 """
 
 import math
@@ -110,10 +111,12 @@ def _share_out(items: Sequence[_Item], room: int) -> None:
         while room and (short := [item for item in of(kind) if item.lines and item.lacks]):
             min(short, key=lambda item: item.lines).lines += 1
             room -= 1
-    for item in [*of("table"), *of("note")]:
-        if item.lacks <= room:
-            item.lines = item.lacks
-            room -= item.lines
+    # The first few of many notes would only say which files were read, so it is all of them or none.
+    for together in [*([table] for table in of("table")), of("note")]:
+        if sum(item.lacks for item in together) <= room:
+            for item in together:
+                item.lines = item.lacks
+                room -= item.lines
 
 
 def _last_line(items: Sequence[_Item]) -> Message:
