@@ -20,7 +20,6 @@ So a few extraordinary areas change neither what is ordinary nor how far ordinar
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 _CUT = 2.0  # c: about where a test at 5% decides, so that τ is right for that test whatever the tails
 _CUT_VARIANCE = 0.920537  # of ψ(r), for a standard normal r
@@ -73,6 +72,8 @@ def fit_ordinary(
     known_variance: np.ndarray | float = 0.0,
 ) -> Ordinary:
     """Fit the model. ``x`` and ``z`` have a row for each area, and ``regions`` are numbers from 0."""
+    from scipy.optimize import nnls  # slow to import, and a default run does without it
+
     expected = expected * births.sum() / expected.sum()
     log_rate, leverage = np.zeros(len(births)), np.zeros(len(births))
     own_variance, region_variance = np.full(len(births), _START_VARIANCE), _START_VARIANCE

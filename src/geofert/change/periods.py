@@ -31,7 +31,8 @@ class Panel(NamedTuple):
     @property
     def expected(self) -> np.ndarray:
         """The births at the rate of all areas in each year."""
-        return self.exposure * self.births.sum(axis=0) / self.exposure.sum(axis=0)
+        in_all = self.exposure.sum(axis=0)
+        return self.exposure * self.births.sum(axis=0) / np.where(in_all > 0, in_all, np.inf)
 
 
 class Periods(NamedTuple):
@@ -88,7 +89,7 @@ def measures(
 
 def with_limits(estimates: dict[str, np.ndarray], draws: dict[str, np.ndarray]) -> pd.DataFrame:
     """Each measure, and its limits ending in ``_lo`` and ``_hi``."""
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, estimate in estimates.items():
         lower, upper = np.quantile(draws[name], TAILS, axis=1)
         columns |= {name: estimate[:, 0], f"{name}_lo": lower, f"{name}_hi": upper}

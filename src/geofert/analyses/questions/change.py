@@ -1,4 +1,4 @@
-"""Each area's change between two periods, and whether it was unusual. The methods are in ``geofert.change``."""
+"""Each area's change between two periods, and whether it was unusual. See ``geofert.change``."""
 
 from __future__ import annotations
 
@@ -131,7 +131,7 @@ def _reads(frame: pd.DataFrame, options: Arguments) -> list[str]:
 
 def _complete(frame: pd.DataFrame, layout: Layout, periods: Periods) -> Layout:
     """The areas with data in every year of both periods. Other years pooled would be another period."""
-    is_complete = (layout.rows[:, periods.before | periods.after] >= 0).all(axis=1)
+    is_complete = layout.rows[:, periods.before | periods.after].min(axis=1) >= 0
     if not is_complete.any():
         raise InputError(
             "No area has births and women in every year of both periods. If codes changed, give --crosswalk."

@@ -17,7 +17,7 @@ from geofert.analyses.questions.periods import Period, period_of
 from geofert.change.unusual import SIGNIFICANCE
 from geofert.export.words import Words
 from geofert.japan.codes import EVACUATED
-from geofert.messages import InputError, Message, in_language, joined
+from geofert.messages import InputError, Message, in_language, joined, listing
 from geofert.smoothing.observed import has_data
 from geofert.table.columns import counts, numbers, years_of
 from geofert.table.results import Result, Summary
@@ -30,6 +30,11 @@ if TYPE_CHECKING:
 _LEAST_P = 0.001  # real areas have heavier tails than the model, so smaller values mean no more than this
 _LARGEST_PLAUSIBLE = 2  # no policy doubles births, so a test that needs more can show nothing
 _EVACUATION = 2011
+
+
+def _side(lower: float, upper: float, centre: float) -> int:
+    """1 if an interval is wholly above the centre, −1 if below, and else 0."""
+    return int(lower > centre) - int(upper < centre)
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,7 +57,7 @@ class ChangeAccount(Result):
     frame: pd.DataFrame
     _words: Words
     _credits: list[str]
-    _is_evacuated: bool
+    _cautions: list[str]
 
     @property
     def _periods(self) -> tuple[Period, Period]:
@@ -107,6 +112,20 @@ class ChangeAccount(Result):
                 hi=row["comparison_ratio_hi"] - 1,
             ),
             joined([self._verdict(), self._reach()]),
+            *self._two_yardsticks(),
+        ]
+
+    def _two_yardsticks(self) -> list[str]:
+        """Why the verdict may differ from what the relative change suggests."""
+        row = self.figures
+        against_reference = _side(row["relative_change_lo"], row["relative_change_hi"], 0)
+        if against_reference == _side(row["comparison_ratio_lo"], row["comparison_ratio_hi"], 1):
+            return []
+        return [
+            Message(
+                "The relative change above answers another question, so it need not agree: it does not ask "
+                "what areas of this size, region and earlier TFR did, or how far they drift."
+            )
         ]
 
     def _verdict(self) -> str:
@@ -123,9 +142,7 @@ class ChangeAccount(Result):
         rise = self.figures["detectable_ratio"] - 1
         seen = Message("The smallest rise that would be seen four times in five is {rise:.0%}.", rise=rise)
         if self.figures["p_unusual"] < SIGNIFICANCE and 1 < self.figures["comparison_ratio"] < 1 + rise:
-            return joined(
-                [seen, Message("A smaller one is seen only with luck, and tends to be overstated.")]
-            )
+            return joined([seen, Message("A smaller one shows only with luck, and is often overstated.")])
         if self.figures["p_unusual"] >= SIGNIFICANCE and 1 + rise > _LARGEST_PLAUSIBLE:
             return joined([seen, Message("With so few births, no plausible effect of a policy could show.")])
         return seen
@@ -142,12 +159,27 @@ class ChangeAccount(Result):
             ]
         return [
             Message(
-                "This does not show the cause. One area in 20 is this unusual without any special cause, so "
-                "it counts for less if the area or the years were chosen for their figures. Families who "
+                "This does not show the cause. One area in 20 is called unusual without any special cause, "
+                "so it counts for less if the area or the years were chosen for their figures. Families who "
                 "move in or out, new housing, and births brought forward or put off change the TFR too. "
                 "See in the chart whether it was already parting from the others."
-            )
+            ),
+            *self._earlier_trend(),
         ]
+
+    def _earlier_trend(self) -> list[str]:
+        """An area that came from the other side of its comparison was moving before the periods."""
+        earlier = self.frame.loc[: self._periods[0].first - 1]
+        is_high = self.figures["comparison_ratio"] > 1
+        is_below = earlier["tfr"] < earlier["comparison_tfr_lo"]
+        is_above = earlier["tfr"] > earlier["comparison_tfr_hi"]
+        apart = earlier.index[is_below if is_high else is_above]
+        if len(apart) < 2:  # one such year may well be chance
+            return []
+        years = listing(apart)
+        if is_high:
+            return [Message("It was already catching up: in {years} it lay below their range.", years=years)]
+        return [Message("It was already falling behind: in {years} it lay above their range.", years=years)]
 
     def summary(self) -> Summary:
         """What can and cannot be concluded, in the language that was asked for.
@@ -160,10 +192,7 @@ class ChangeAccount(Result):
 
     def _lines(self) -> list[str]:
         lines = self._what_happened()
-        if self._words.simulated:
-            lines.insert(1, Message("All counts are simulated."))
-        if self._is_evacuated:
-            lines.insert(1, self._words("profile_evacuated"))
+        lines[1:1] = self._cautions
         if pd.isna(self.figures["p_unusual"]):
             return [*lines, Message("There are too few areas to say whether that was unusual.")]
         return [*lines, *self._comparison(), *self._limits()]
@@ -182,7 +211,7 @@ class ChangeAccount(Result):
         """
         from geofert.export.plotting.comparison import draw_comparison
 
-        notes = [self._words("profile_evacuated")] if self._is_evacuated else []
+        notes = list(self._cautions)
         if pd.notna(self.figures["p_unusual"]):
             verdict = [self._verdict(), self._reach(), Message("The chart cannot show a cause.")]
             notes.append(joined(verdict).translated(self._words.lang))
@@ -247,6 +276,12 @@ def explain_change(frame: pd.DataFrame, area: str | int | None = None, *, lang: 
     yearly = _by_year(rows)
     if not {*before, *after} <= set(years_of(rows)):
         raise InputError("Years of the periods have been dropped from the frame. Keep all the area's rows.")
-    is_evacuated = in_japan(areas) and chosen.key in EVACUATED and after.last >= _EVACUATION
+    cautions = []
+    if found.simulated:
+        cautions.append(Message("All counts are simulated.").translated(lang))
+    elif in_japan(areas) and chosen.key in EVACUATED and after.last >= _EVACUATION:
+        cautions.append(words("profile_evacuated"))
+    if headline.is_judged_officially(areas):
+        cautions.append(words("change_official"))
     credits = [words.translated(text) for text in found.credits if not text.startswith("Boundaries")]
-    return ChangeAccount(name, figures, yearly, words, credits, is_evacuated and not found.simulated)
+    return ChangeAccount(name, figures, yearly, words, credits, cautions)

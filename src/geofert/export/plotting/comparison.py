@@ -35,7 +35,7 @@ def _draw(
     step = int(np.diff(years).min())
     for key, (first, last) in zip(("change_before", "change_after"), periods, strict=True):
         axes.axvspan(first - 0.45 * step, last + 0.45 * step, color=_PERIOD, linewidth=0, zorder=0)
-        place = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
+        place: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
         axes.text((first + last) / 2, 0.985, words(key), color=INK, size=8, **place)
     _draw_series(axes, rates["tfr"], step, name, color=BLUE, marker="o", markersize=4, zorder=4)
     if rates["comparison_tfr"].notna().any():
@@ -79,7 +79,8 @@ def draw_comparison(
         lines = [line for note in notes for line in paper.wrapped(note, _NOTE_SIZE, _NOTE_WIDTH)]
         foot = (len(lines) + 0.6) * _NOTE_LINE / _HEIGHT
         figure = Picture((_WIDTH, _HEIGHT * (1 + foot)), layout="constrained")
-        above, below = figure.subfigures(2, height_ratios=[1, foot])
+        parts = figure.add_gridspec(2, height_ratios=[1, foot])
+        above, below = figure.add_subfigure(parts[0]), figure.add_subfigure(parts[1])
         _draw(above.subplots(), rates, name, periods, words)
         above.legend(loc="outside lower center", ncols=3, fontsize=8)
         below.text(0.015, 0.98, "\n".join(lines), size=_NOTE_SIZE, color=INK, va="top", linespacing=1.4)
