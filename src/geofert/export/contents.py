@@ -97,6 +97,16 @@ class Contents:
             )
         return replace(self, layers=layers)
 
+    def without_groups(self) -> Self:
+        """For what is shown area by area. If there are only groups, they are the areas."""
+        if list(self.layers) == [GROUPS]:
+            return self
+        layers, series = (
+            {name: rows for name, rows in part.items() if name != GROUPS}
+            for part in (self.layers, self.series)
+        )
+        return replace(self, layers=layers, series=series)
+
     @property
     def ends_between_steps(self) -> bool:
         """Whether a projection's last births are of fewer than five years."""
@@ -105,6 +115,8 @@ class Contents:
 
     def period(self, layer: str, column: str) -> str | None:
         """The year that a column is for, or the years that it spans."""
+        if step_of(column) == "decompose_change" and "ratio_years" in self.known(layer):
+            return next(iter(self.known(layer)["ratio_years"].dropna()), None)
         last = self.year(layer)
         since = "cluster_since" if step_of(column) == "clusters" else f"{column}_since"
         first = self.journal.options.get(since)
