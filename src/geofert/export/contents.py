@@ -117,6 +117,9 @@ class Contents:
         """The year that a column is for, or the years that it spans."""
         if step_of(column) == "decompose_change" and "ratio_years" in self.known(layer):
             return next(iter(self.known(layer)["ratio_years"].dropna()), None)
+        rows = self.known(layer).filter(["period_before", "period_after"]).dropna()
+        if step_of(column) == "change" and rows.shape[1] == 2 and len(rows):
+            return " → ".join(map(str, rows.iloc[0]))
         last = self.year(layer)
         since = "cluster_since" if step_of(column) == "clusters" else f"{column}_since"
         first = self.journal.options.get(since)
@@ -136,6 +139,9 @@ class Contents:
             return self._with_reference(layer, column, words)
         if layer == GROUPS and column.startswith("tfr") and "groups_of" in self.journal.options:
             return words.column(column.replace("tfr", self.journal.options["groups_of"]))
+        references = self.known(layer).get("relative_to_en" if words.lang == "en" else "relative_to")
+        if column.endswith("relative_change") and references is not None and references.notna().any():
+            return words("change_against", words.column(column), references.dropna().iloc[0])
         is_official = "basis" in self.known("fertility") or (
             column == "tfr_change" and self.judges_officially
         )
