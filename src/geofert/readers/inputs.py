@@ -76,6 +76,7 @@ def read_inputs(
             extracts += reader.attributes(layer, are_needed=not has_tables or layer is not own)
     if own and not layers:
         extracts += _lacking(reader, own, extracts)
+    reader.report_uncounted(extracts)
     if not extracts:
         raise InputError("Give at least one table, or boundaries whose columns hold births and women.")
     return extracts, own
@@ -114,6 +115,20 @@ class _Reader:
     options: ReadOptions
     descriptions: list[Description]
     headings: list[set[str]] = field(default_factory=list)  # of each file, to catch a misspelt --column
+    uncounted: dict[str, list[str]] = field(default_factory=dict)  # the columns of each file without counts
+
+    def report_uncounted(self, extracts: list[Extract]) -> None:
+        """Beside births and women, such a file is of covariates. Otherwise it may be what is lacking."""
+        is_complete = any(one.is_births for one in extracts) and any(one.has_women for one in extracts)
+        for source, columns in self.uncounted.items():
+            (journal.note if is_complete else journal.warn)(
+                Message(
+                    "{source} has no births, women or population that geofert recognises, only: {columns}. "
+                    "If it should, name them with --column or --layout.",
+                    source=source,
+                    columns=listing(columns),
+                )
+            )
 
     def tables(self, sources: Sequence[Source]) -> list[Extract]:
         extracts = []
@@ -143,12 +158,7 @@ class _Reader:
             advice = Message("Or describe the table in a file for --layout. Check and complete this draft:")
             raise InputError(joined([error, advice, "", draft(_name(source), grids)], "\n")) from error
         if not any(is_count(column) or column == "tfr" for one in found for column in one.frame):
-            journal.warn(
-                "{source} has no births, women or population that geofert recognises, only: {columns}. "
-                "If it should, name them with --column or --layout.",
-                source=grids[0].source,
-                columns=listing(column for column in found[0].frame if column not in KEYS),
-            )
+            self.uncounted[grids[0].source] = [column for column in found[0].frame if column not in KEYS]
         return found
 
     def boundaries(self, source: Source, extracts: list[Extract]) -> Boundaries:

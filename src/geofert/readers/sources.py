@@ -14,6 +14,7 @@ from geofert.readers.areas.regional_ages import RegionalAges
 from geofert.readers.inputs import Source, read_inputs, record_checksum
 from geofert.readers.options import ReadOptions
 from geofert.readers.sheets.extracts import Extract, codes_of
+from geofert.readers.years.covariates import Covariates, for_municipalities, without_repeated_counts
 from geofert.readers.years.coverage import choose_residents
 from geofert.readers.years.table import Reading
 from geofert.readers.years.timeline import merge_by_date
@@ -31,7 +32,7 @@ def read_sources(
     """Read tables and boundaries. Without ``need_map``, rows that match no boundary are kept."""
     # Files, cells, sheets and layouts: what each file holds.
     extracts, own = read_inputs(tables, boundaries, options)
-    extracts = choose_residents(extracts, options.residents)
+    extracts = choose_residents(without_repeated_counts(extracts), options.residents)
 
     # Areas: the map, and each row's place on it.
     names_prefecture = bool(options.prefectures or options.focus)
@@ -52,17 +53,18 @@ def read_sources(
     if own:
         matcher = matcher.on(one_level(own.areas, partial(_with_data, extracts, matcher), own.source))
     matcher = _with_joins(matcher, extracts)
-    matched = matcher.match(extracts)
+    matched = matcher.match([for_municipalities(one, matcher.known) if japan else one for one in extracts])
 
     # Years: one extract of births and one of people for each date.
-    stocks, births = merge_by_date(matched, options.year)
+    counts, covariates = Covariates.apart_from(matched)
+    stocks, births = merge_by_date(counts, options.year)
     if all(one.frame.empty for one in stocks + births):
         raise InputError(
             "{source} has no rows for the areas asked for. Check the file and options.",
             source=extracts[0].source,
         )
     _credit(extracts, japan)
-    return Reading(stocks, regional.beside(births), matcher.areas, japan, options.year)
+    return Reading(stocks, regional.beside(births), matcher.areas, japan, options.year, covariates)
 
 
 def _with_data(extracts: list[Extract], matcher: Matcher) -> set[str]:

@@ -15,13 +15,14 @@ incomplete rows and then areas without a neighbour.
 """
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from geofert.messages import InputError, ModelError, listing
+from geofert.messages import InputError, ModelError, journal, listing
 from geofert.spatial.autocorrelation import collinear
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.links import GraphLike, connected, warn_of_left_out, with_ids
@@ -56,10 +57,26 @@ class _Sample:
         return fit_in_order_of(fit, self.callers_index)
 
 
+def is_smoothed(name: object) -> bool:
+    """Whether a name or an expression is that of a smoothed TFR."""
+    return bool(re.search(r"tfr_(smoothed|comparable)|smooth(ed)?_tfr", str(name), re.IGNORECASE))
+
+
+def _warn_if_smoothed(outcome: Values) -> None:
+    names = list(outcome.columns) if isinstance(outcome, pd.DataFrame) else [getattr(outcome, "name", "")]
+    for name in filter(is_smoothed, names):
+        journal.warn(
+            "{name} is smoothed, which shrinks the slopes, overstates their precision and inflates ρ. "
+            "Fit the births instead, with fertility.regress or geofert regress.",
+            name=name,
+        )
+
+
 def _sample_of(
     outcome: Values, regressors: Values, graph: GraphLike, instruments: Values | None = None
 ) -> _Sample:
     """The complete rows that have a neighbour, from values and neighbours in any of their forms."""
+    _warn_if_smoothed(outcome)
     graph = with_ids(graph)
     y = one_variable(outcome, graph, "outcome")
     x = several_variables(regressors, graph, y.index, "regressors")

@@ -1,6 +1,7 @@
 """The files of Japan's National Statistics Center: downloads from e-Stat's database, and the SSDSE."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 from geofert.readers.cells.labels import simplify
@@ -23,6 +24,7 @@ _INDICATORS = {
     "A4101": "出生数",
     "A4103": "合計特殊出生率",
 }
+_IDENTIFIER = re.compile(r"[A-Za-z]\d{4,}")
 _KEYS = {"地域コード": "code", "都道府県": "region", "市区町村": "name", "年度": "year"}
 
 
@@ -109,7 +111,11 @@ def _without_key_headings(grid: Grid) -> Sheet | None:
 
 
 def read_ssdse(grid: Grid, names: Names) -> list[Sheet]:
-    """The SSDSE: a row of identifiers, a row of years, then the headings."""
+    """The SSDSE: a row of identifiers, a row of years, then the headings.
+
+    The first sheet has the counts that geofert knows. Then come all the indicators, in a sheet for each of
+    their years, under headings like ``A1101 総人口``.
+    """
     identifiers = grid.row_with("A1101|A4101")
     header = grid.row_with("地域コード|Code", "都道府県")
     if header is None:  # the edition of prefectures leaves its first heading empty
@@ -123,6 +129,16 @@ def read_ssdse(grid: Grid, names: Names) -> list[Sheet]:
         keys = {j: role.replace("region", "name") for j, role in keys.items()}
     indicators = [_INDICATORS.get(identifier.upper()) for identifier in grid.top[identifiers]]
     counts = {j: list(filter(None, [years[j], name])) for j, name in enumerate(indicators) if name}
-    sheet = sheet.headed(keys).headed(counts)
+    sheet = sheet.headed(keys).stating(country=JAPAN, is_compendium=True)
+    by_year: dict[str, dict[int, str]] = defaultdict(dict)
+    for j, identifier in enumerate(grid.top[identifiers]):
+        if _IDENTIFIER.fullmatch(identifier):
+            by_year[years[j]][j] = f"{identifier.upper()} {sheet.written[j]}"
     births = Coverage("japanese", "vital statistics")
-    return [sheet.stating(fraction=CENSUS_DAY, coverage_of_births=births, country=JAPAN)]
+    return [
+        sheet.headed(counts).stating(fraction=CENSUS_DAY, coverage_of_births=births, has_extras=False),
+        *(
+            sheet.headed(headings).stating(year=int(year) if year.isdecimal() else None)
+            for year, headings in by_year.items()
+        ),
+    ]

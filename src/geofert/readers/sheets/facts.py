@@ -50,6 +50,9 @@ class Facts:
     hosts: Mapping[str, str] = field(default_factory=dict)  # the area that holds a secret area's people
     spellings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # other names of an area
     has_extras: bool = True  # columns that geofert does not know are carried along
+    is_compendium: bool = (
+        False  # it repeats other sources' counts among its indicators, and gives way to them
+    )
     credit: str | None = None
 
 

@@ -1,6 +1,6 @@
 """What was read, as the one table or as panels of people and births."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import geopandas as gpd
 import numpy as np
@@ -10,6 +10,7 @@ from geofert.messages import InputError, Topic, journal, listing
 from geofert.readers.sheets.extracts import Extract, women_columns
 from geofert.readers.sheets.facts import JAPAN
 from geofert.readers.years.alignment import align
+from geofert.readers.years.covariates import Covariates
 from geofert.readers.years.coverage import report_breaks
 from geofert.readers.years.timeline import as_panel
 from geofert.table.columns import area_names, split_age
@@ -28,11 +29,12 @@ class Reading:
     areas: gpd.GeoDataFrame | None
     japan: bool
     year: int | None
+    covariates: Covariates = field(default_factory=Covariates)
 
     def table(self, *, on_map: bool = True) -> pd.DataFrame:
         """Births and women side by side. ``on_map`` adds the shapes, and the areas that have no data."""
         table = self._with_own_labels(align(self.stocks, self.births, self.year))
-        table = _without_motherless_births(table)
+        table = _without_motherless_births(self.covariates.beside(table))
         if self._is_tiered and self.stocks and self.births:
             table = _in_complete_regions(table)
         report_breaks(table)
@@ -45,7 +47,7 @@ class Reading:
                 "{source} holds only births. Add a table of people by sex and age.",
                 source=self.births[0].source,
             )
-        people = as_panel(self.stocks)
+        people = self.covariates.beside(as_panel(self.stocks))
         report_breaks(people, self.birth_panel())
         return self._labelled(people, on_map)
 
@@ -62,7 +64,7 @@ class Reading:
         """An area's name and region from whichever file has them."""
         for name in ("name", "region"):
             is_labelled = table[name].notna()
-            labels = [one.frame[name] for one in self.stocks + self.births]
+            labels = [one.frame[name] for one in [*self.covariates.extracts, *self.stocks, *self.births]]
             if not is_labelled.all() and any(column.count() for column in labels):
                 known = pd.concat(labels).groupby(level=0).last().reindex(table.index)
                 table[name] = table[name].where(is_labelled, known.to_numpy())

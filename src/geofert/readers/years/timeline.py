@@ -25,7 +25,7 @@ def merge_by_date(extracts: Sequence[Extract], year: int | None) -> tuple[list[E
         is_apart = _gives_only_proportions_married(extract, dated)
         period = extract.is_births, extract.year or 0, extract.year_to or 0
         groups[*period, is_apart, _own_day(extract, dated)].append(extract)
-    merged = _with_common_groups([_merge(groups[key]) for key in sorted(groups)])
+    merged = _with_common_groups([merge(groups[key]) for key in sorted(groups)])
     return [one for one in merged if not one.is_births], [one for one in merged if one.is_births]
 
 
@@ -115,7 +115,8 @@ def _dated(extracts: Sequence[Extract], year: int | None) -> list[Extract]:
     return [replace(one, year=one.year or year) for one in extracts]
 
 
-def _merge(extracts: list[Extract]) -> Extract:
+def merge(extracts: list[Extract]) -> Extract:
+    """Extracts of one date as one. They must agree where they overlap."""
     # Files for different areas may count different people, so each row keeps its own source.
     extracts = [with_origin(one) for one in extracts]
     merged = extracts[0]

@@ -12,6 +12,8 @@
     The variances' priors, and the search for their posterior mode.
 ``posterior``
     The integral over the variances, and the TFRs and intervals that follow.
+``regression``, ``sandwich``
+    The model as a regression on covariates, and standard errors that allow for broad patterns.
 ``design``
     The sparse algebra under ``laplace``. It holds no statistics.
 """

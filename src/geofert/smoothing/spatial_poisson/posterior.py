@@ -82,6 +82,7 @@ class Posterior(NamedTuple):
     covariance: np.ndarray  # (parts, areas, years, years)
     slopes: Mixture  # of the standardized covariates
     variances: pd.DataFrame
+    modes: tuple[Mode, ...] = ()  # the fit behind each part, but for that of the exceptions
 
 
 def integrate(optimum: Fit) -> Posterior:
@@ -130,7 +131,7 @@ def _linearized(optimum: Fit) -> Posterior:
     slopes = Mixture(np.ones(1), mean.field.slopes[None], slope_sds[None])
     sd = np.linalg.norm(root, axis=1)
     table = _variance_table(optimum.theta, sd, sd)
-    posterior = Posterior(np.ones(1), mean.log_rate[None], covariance[None], slopes, table)
+    posterior = Posterior(np.ones(1), mean.log_rate[None], covariance[None], slopes, table, (mean,))
     return _with_tails(posterior, [mean], mean)
 
 
@@ -177,7 +178,8 @@ def _sampled(optimum: Fit) -> Posterior:
     sd_below = np.sqrt(2 * weights @ steps.clip(max=0) ** 2)
     sd_above = np.sqrt(2 * weights @ steps.clip(min=0) ** 2)
     table = _variance_table(theta, sd_below, sd_above)
-    posterior = Posterior(weights, log_rate, covariance, Mixture(weights, slopes, slope_sds), table)
+    of_slopes = Mixture(weights, slopes, slope_sds)
+    posterior = Posterior(weights, log_rate, covariance, of_slopes, table, tuple(modes))
     return _with_tails(posterior, modes, mean)
 
 

@@ -1,0 +1,141 @@
+"""Covariates: columns that geofert does not know, from files other than those of the women.
+
+They are of a year and not of a day, so they are not paired as counts are. An undated one holds in every year.
+A dated one goes to its own year. A year that it lacks takes the nearest, and the journal says so.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from geofert.japan.codes import is_prefecture
+from geofert.messages import Message, journal, listing
+from geofert.readers.cells.dates import spans, year_in_name
+from geofert.readers.sheets.extracts import KEYS, Extract, sources_of
+from geofert.readers.years.timeline import merge
+from geofert.table.catalogue import find_among, input_columns
+from geofert.table.columns import is_count, years_of
+
+
+def _unknown(extract: Extract) -> list[str]:
+    return [name for name in extract.frame if not is_count(name) and not find_among(input_columns(), name)]
+
+
+def _has_values(frame: pd.DataFrame) -> bool:
+    return not frame.columns.isin(KEYS).all()
+
+
+def without_repeated_counts(extracts: list[Extract]) -> list[Extract]:
+    """The births and people in a table of indicators give way to those of the user's other files."""
+    counted = {one.source for one in extracts if one.has_women or one.is_births}
+    spare = {one.source for one in extracts if one.facts.is_compendium}
+    spare |= {one.source for one in extracts if one.source not in counted and _unknown(one)}
+    others = [one for one in extracts if one.source not in spare]
+    has_births = any(one.is_births for one in others)
+    if not has_births:
+        return extracts
+    has_people = any("population" in one.frame for one in others)
+    kept = []
+    for one in extracts:
+        repeated = [name for name in one.frame if name == "births" or (name == "population" and has_people)]
+        if one.source in spare and repeated:
+            journal.note(
+                "{source}: {columns} is taken from the other files instead.",
+                source=one.source,
+                columns=listing(repeated),
+            )
+            one = replace(one, frame=one.frame.drop(columns=repeated))
+            if not _has_values(one.frame):
+                continue
+        kept.append(one)
+    return kept
+
+
+def for_municipalities(extract: Extract, areas: Collection[str]) -> Extract:
+    """Covariates that are given only for Japan's prefectures, repeated for each of their areas."""
+    rows = extract.frame
+    is_only_covariates = not _has_values(rows.drop(columns=_unknown(extract)))
+    if not is_only_covariates or all(len(code) == 2 for code in areas):
+        return extract
+    codes = rows["code"]
+    of_prefectures = rows[codes.map(is_prefecture).to_numpy(bool)]
+    if len(of_prefectures) < max(len(rows) - 1, 1):  # one row may be the nation's
+        return extract
+    journal.note("{source}: gave each area the values of its prefecture.", source=extract.source)
+    own = pd.DataFrame({"code": sorted(areas), "name": "", "region": ""})
+    values = of_prefectures.drop(columns=KEYS).set_axis(of_prefectures["code"].str[:2])
+    joined = own.join(values, on=own["code"].str[:2], how="inner")
+    return replace(extract, frame=joined[rows.columns].reset_index(drop=True), tiers=None)
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """An extract for each year of the covariates, and one for those that state none."""
+
+    extracts: Sequence[Extract] = ()
+
+    @classmethod
+    def apart_from(cls, extracts: list[Extract]) -> tuple[list[Extract], Covariates]:
+        """The extracts without their covariates, and the covariates."""
+        with_women = {one.source for one in extracts if one.has_women}
+        beside_women = {name for one in extracts if one.source in with_women for name in one.frame}
+        counts = []
+        by_year: dict[int, list[Extract]] = defaultdict(list)
+        for one in extracts:
+            may_have = (with_women or one.facts.is_compendium) and not one.year_to
+            names = [name for name in _unknown(one) if name not in beside_women] if may_have else []
+            rest = one.frame.drop(columns=names)
+            if not names or _has_values(rest):
+                counts.append(replace(one, frame=rest))
+            if names:
+                year = one.year or year_in_name(one.source)
+                by_year[year or 0].append(
+                    replace(one, frame=one.frame[["name", "region", *names]], year=year)
+                )
+        return counts, cls([merge(by_year[year]) for year in sorted(by_year)])
+
+    def beside(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table with the covariates of each row's area and year."""
+        if not self.extracts:
+            return table
+        # Columns that the same extracts hold are taken together.
+        groups: dict[tuple[int, ...], list[str]] = defaultdict(list)
+        for name in dict.fromkeys(name for one in self.extracts for name in one.frame if name not in KEYS):
+            groups[tuple(i for i, one in enumerate(self.extracts) if name in one.frame)].append(name)
+        years = pd.Series(table["year"].to_numpy() if years_of(table) else 0, range(len(table)))
+        columns = [
+            _on_rows([self.extracts[i] for i in held], names, table.index, years)
+            for held, names in groups.items()
+        ]
+        return pd.concat([table, *columns], axis=1)
+
+
+def _on_rows(holders: list[Extract], names: list[str], codes: pd.Index, years: pd.Series) -> pd.DataFrame:
+    """Each year takes its own extract, or else the undated one, or else the nearest; the earlier of two."""
+    taken = {
+        year: min(holders, key=lambda one: abs(one.year - year) if one.year else 0.5)
+        for year in map(int, years.unique())
+    }
+    about = {"source": sources_of(holders), "columns": listing(names, 3)}
+    lacking = [year for year, one in taken.items() if year and one.year not in (None, year)]
+    if lacking:
+        # One count that stands for all years is usual. A gap in a series is not.
+        (journal.warn if len(holders) > 1 else journal.note)(
+            Message(
+                "{source}: for {lacking}, {columns} are those of {years}, the nearest that it has.",
+                lacking=spans(lacking),
+                years=spans({taken[year].year for year in lacking}),
+                **about,
+            )
+        )
+    elif len(taken) > 1 and holders[0].year is None:
+        journal.note("{source} states no year, so {columns} are the same in every year.", **about)
+    parts = [
+        taken[year].frame[names].reindex(codes[rows]).set_axis(rows)
+        for year, rows in years.groupby(years.astype(int)).groups.items()
+    ]
+    return pd.concat(parts).sort_index().set_axis(codes)
