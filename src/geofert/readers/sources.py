@@ -14,7 +14,12 @@ from geofert.readers.areas.regional_ages import RegionalAges
 from geofert.readers.inputs import Source, read_inputs, record_checksum
 from geofert.readers.options import ReadOptions
 from geofert.readers.sheets.extracts import Extract, codes_of
-from geofert.readers.years.covariates import Covariates, for_municipalities, without_repeated_counts
+from geofert.readers.years.covariates import (
+    Covariates,
+    for_municipalities,
+    is_only_covariates,
+    without_repeated_counts,
+)
 from geofert.readers.years.coverage import choose_residents
 from geofert.readers.years.table import Reading
 from geofert.readers.years.timeline import merge_by_date
@@ -41,7 +46,8 @@ def read_sources(
         raise InputError("--prefecture applies to Japan only. Leave it out, and choose areas with --area.")
     regional = RegionalAges.among(extracts, own.areas if own else None, japan)
     extracts = [extract for extract in extracts if extract.source not in regional.sources]
-    areas = own.areas if own else default_areas(extracts, japan, need_map)
+    counted = [one for one in extracts if not is_only_covariates(one)] or extracts
+    areas = own.areas if own else default_areas(counted, japan, need_map)
     crosswalk = {}
     if options.crosswalk is not None:
         crosswalk = read_crosswalk(Path(options.crosswalk), japan, options.encoding)

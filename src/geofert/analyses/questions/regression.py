@@ -36,7 +36,9 @@ from geofert.tracking import SHAPES, Ledger, taking
 
 # The share of what the official basis does to a slope that may be wrong. Against MHLW's own TFRs the slopes
 # of the SSDSE's indicators err by this much, as tools/benchmarks/regression.py shows.
-BASIS_ERROR = 0.25
+BASIS_ERROR = 0.36
+_FAR_OUT = 10  # SDs; among a thousand areas, one so far out has a tenth of the say in a slope
+_UNCOUNTED = Message("they have no counts that can be used")
 
 REGRESSING = group(
     "regressing",
@@ -122,7 +124,7 @@ def _complete_rows(frame: pd.DataFrame, table: pd.DataFrame, terms: Terms) -> tu
     wanted = table["wanted"].to_numpy()
     positions = fitting_order(table.assign(births=table["births"].where(wanted)))
     uncounted = np.setdiff1d(np.flatnonzero(wanted), positions)
-    _leave_out(frame, uncounted, Message("they have no counts that can be used"))
+    _leave_out(frame, uncounted, _UNCOUNTED)
     columns = list(dict.fromkeys(terms.columns.values()))
     cells = pd.DataFrame(frame[columns]).iloc[positions]
     is_missing = cells.isna() | cells.astype(object).eq("")
@@ -131,8 +133,8 @@ def _complete_rows(frame: pd.DataFrame, table: pd.DataFrame, terms: Terms) -> tu
     while True:
         if not is_kept.any():
             raise InputError(
-                "No row has both counts and a value of {columns}. Check those columns, and their codes.",
-                columns=listing(columns),
+                "No row is left to fit, because {reason}. Check those columns, and the codes beside them.",
+                reason=lacking if len(positions) else _UNCOUNTED,
             )
         _leave_out(frame, positions[~is_kept], lacking)
         positions = positions[is_kept]
@@ -144,6 +146,18 @@ def _complete_rows(frame: pd.DataFrame, table: pd.DataFrame, terms: Terms) -> tu
         lacking = Message(
             "{terms} cannot be computed, as with the log of 0",
             terms=listing(x.columns[~is_finite.all(axis=0)]),
+        )
+
+
+def _warn_of_outliers(x: pd.DataFrame, rows: pd.DataFrame) -> None:
+    """A skewed covariate, such as a count of people, leaves its slope to a few areas."""
+    measured = x.loc[:, (x != 0).mean() > 0.5]  # not a rare category, nor its interaction
+    is_far = (measured - measured.mean()).abs() > _FAR_OUT * measured.std()
+    for term in is_far.columns[is_far.any()]:
+        journal.warn(
+            "{term} is extreme in {areas}, which may decide its slope. Check those values, or take its log.",
+            term=term,
+            areas=area_names(rows, is_far[term]),
         )
 
 
@@ -206,6 +220,7 @@ def _fit(
     positions, x = _complete_rows(frame, table, terms)
     rows = table.iloc[positions]
     x = estimable(x, rows)
+    _warn_of_outliers(x, frame.iloc[positions])
     offset = np.log(rows["factor"].to_numpy(float))
     found = fit_regression(rows, x.to_numpy(), links(rows.index), _centres(frame.iloc[positions]), offset)
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import ast
 import difflib
+import keyword
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -25,6 +26,7 @@ from geofert.table.columns import column_of, numbers
 
 _OF_NUMPY = {name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")}
 _OF_PATSY = ("C", "I", "Q", "Treatment", "center", "standardize", "scale", "bs")
+_RESERVED = {"np", *_OF_NUMPY, *_OF_PATSY, *keyword.kwlist}
 _OPERATORS = (
     *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd, ast.BitAnd, ast.BitOr),
     *(ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE),
@@ -62,7 +64,8 @@ def _spellings(frame: pd.DataFrame) -> dict[str, list[str]]:
 def _as_python(formula: str, names: list[str]) -> str:
     """The formula with Q("…") around names such as 65歳以上人口, which Python could not read."""
     odd = [name for name in names if not name.isidentifier() and re.search(r"[^\0-\x7f]|^\w+( \w+)+$", name)]
-    longest_first = "|".join(map(re.escape, sorted(odd, key=len, reverse=True))) or "(?!)"
+    taken = [rf"{name}(?!\s*[(.])" for name in names if name in _RESERVED]  # a column named class or scale
+    longest_first = "|".join([*map(re.escape, sorted(odd, key=len, reverse=True)), *taken]) or "(?!)"
     parts = _QUOTED.split(formula)
     for position, part in enumerate(parts):
         if position % 2 == 0:
@@ -101,11 +104,11 @@ def _names_in(node: ast.AST) -> Iterator[str]:
             return
         case ast.Constant():
             return
-        case ast.Call(ast.Name(function), arguments, keywords) if (
-            function in (*_OF_NUMPY, *_OF_PATSY) and function != "Q"
-        ):
+        case ast.Call(ast.Name(function), arguments, keywords) if function in _OF_PATSY and function != "Q":
             parts: list[ast.AST] = [*arguments, *(one.value for one in keywords)]
-        case ast.Call(ast.Attribute(ast.Name("np"), function), [argument], []) if function in _OF_NUMPY:
+        case ast.Call(ast.Name(function) | ast.Attribute(ast.Name("np"), function), [argument], []) if (
+            function in _OF_NUMPY
+        ):
             parts = [argument]
         case ast.BinOp(left, ast.Pow(), ast.Constant() as right) if any(_names_in(left)):
             parts = [left]  # a power of a mere number could take for ever
@@ -229,7 +232,7 @@ class Terms(NamedTuple):
         data = {name: _values(rows, column, name in self.categories) for name, column in self.columns.items()}
         functions = {"np": SimpleNamespace(**_OF_NUMPY), **_OF_NUMPY, "Q": data.__getitem__}
         # The intercept alone cannot tell patsy the number of rows.
-        variables = pd.DataFrame({name: data[name] for name in data if name not in (*functions, *_OF_PATSY)})
+        variables = pd.DataFrame({name: data[name] for name in data if name not in _RESERVED})
         build = partial(patsy.dmatrix, NA_action=patsy.NAAction(NA_types=[]))
         try:
             with np.errstate(all="ignore"):  # the caller names the rows that are not finite

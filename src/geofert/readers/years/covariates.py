@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from geofert.japan.codes import is_prefecture
-from geofert.messages import Message, journal, listing
+from geofert.messages import journal, listing
 from geofert.readers.cells.dates import spans, year_in_name
 from geofert.readers.sheets.extracts import KEYS, Extract, sources_of
 from geofert.readers.years.timeline import merge
@@ -27,6 +27,11 @@ def _unknown(extract: Extract) -> list[str]:
 
 def _has_values(frame: pd.DataFrame) -> bool:
     return not frame.columns.isin(KEYS).all()
+
+
+def is_only_covariates(extract: Extract) -> bool:
+    """Whether it holds nothing that geofert knows, and so says nothing of which areas to map."""
+    return not _has_values(extract.frame.drop(columns=_unknown(extract)))
 
 
 def without_repeated_counts(extracts: list[Extract]) -> list[Extract]:
@@ -44,7 +49,7 @@ def without_repeated_counts(extracts: list[Extract]) -> list[Extract]:
         repeated = [name for name in one.frame if name == "births" or (name == "population" and has_people)]
         if one.source in spare and repeated:
             journal.note(
-                "{source}: {columns} is taken from the other files instead.",
+                "{source}: its {columns} gives way to that of the other files.",
                 source=one.source,
                 columns=listing(repeated),
             )
@@ -58,8 +63,7 @@ def without_repeated_counts(extracts: list[Extract]) -> list[Extract]:
 def for_municipalities(extract: Extract, areas: Collection[str]) -> Extract:
     """Covariates that are given only for Japan's prefectures, repeated for each of their areas."""
     rows = extract.frame
-    is_only_covariates = not _has_values(rows.drop(columns=_unknown(extract)))
-    if not is_only_covariates or all(len(code) == 2 for code in areas):
+    if not is_only_covariates(extract) or all(len(code) == 2 for code in areas):
         return extract
     codes = rows["code"]
     of_prefectures = rows[codes.map(is_prefecture).to_numpy(bool)]
@@ -106,36 +110,46 @@ class Covariates:
         groups: dict[tuple[int, ...], list[str]] = defaultdict(list)
         for name in dict.fromkeys(name for one in self.extracts for name in one.frame if name not in KEYS):
             groups[tuple(i for i, one in enumerate(self.extracts) if name in one.frame)].append(name)
-        years = pd.Series(table["year"].to_numpy() if years_of(table) else 0, range(len(table)))
-        columns = [
-            _on_rows([self.extracts[i] for i in held], names, table.index, years)
-            for held, names in groups.items()
-        ]
+        years = pd.Series(table["year"].to_numpy(int) if years_of(table) else 0, range(len(table)))
+        columns = []
+        for held, names in groups.items():
+            holders = [self.extracts[i] for i in held]
+            taken = {year: _nearest(holders, year) for year in years.unique().tolist()}
+            self._report(taken, holders, names)
+            parts = [
+                taken[year]
+                .frame[names]
+                .reindex(table.index[years == year])
+                .set_axis(years.index[years == year])
+                for year in taken
+            ]
+            columns.append(pd.concat(parts).sort_index().set_axis(table.index))
         return pd.concat([table, *columns], axis=1)
 
-
-def _on_rows(holders: list[Extract], names: list[str], codes: pd.Index, years: pd.Series) -> pd.DataFrame:
-    """Each year takes its own extract, or else the undated one, or else the nearest; the earlier of two."""
-    taken = {
-        year: min(holders, key=lambda one: abs(one.year - year) if one.year else 0.5)
-        for year in map(int, years.unique())
-    }
-    about = {"source": sources_of(holders), "columns": listing(names, 3)}
-    lacking = [year for year, one in taken.items() if year and one.year not in (None, year)]
-    if lacking:
-        # One count that stands for all years is usual. A gap in a series is not.
-        (journal.warn if len(holders) > 1 else journal.note)(
-            Message(
-                "{source}: for {lacking}, {columns} are those of {years}, the nearest that it has.",
-                lacking=spans(lacking),
-                years=spans({taken[year].year for year in lacking}),
+    def _report(self, taken: dict[int, Extract], holders: list[Extract], names: list[str]) -> None:
+        """One count that stands for all years is usual, and gets a note. A gap in a series is not."""
+        lacking = [year for year, one in taken.items() if year and one.year not in (None, year)]
+        about = {"source": sources_of(holders), "columns": listing(names, 3)}
+        if lacking and len(holders) > 1:
+            journal.warn(
+                "{source} lacks {columns} in {years}, and the nearest year's values stand in. "
+                "Add those years, or leave out their births.",
+                years=spans(lacking),
                 **about,
             )
-        )
-    elif len(taken) > 1 and holders[0].year is None:
-        journal.note("{source} states no year, so {columns} are the same in every year.", **about)
-    parts = [
-        taken[year].frame[names].reindex(codes[rows]).set_axis(rows)
-        for year, rows in years.groupby(years.astype(int)).groups.items()
-    ]
-    return pd.concat(parts).sort_index().set_axis(codes)
+        elif lacking and holders[0].facts.is_compendium:
+            years = spans(one.year for one in self.extracts if one.facts.is_compendium)
+            journal.note(
+                "Each indicator is of its own year ({years}), and stands for every year.", years=years
+            )
+        elif lacking:
+            journal.note(
+                "{source}: {columns} of {year} stands for every year.", year=holders[0].year, **about
+            )
+        elif len(taken) > 1 and holders[0].year is None:
+            journal.note("{source} states no year, so {columns} stands for every year.", **about)
+
+
+def _nearest(holders: list[Extract], year: int) -> Extract:
+    """The year's own extract, or else the undated one, or else the nearest; the earlier of two."""
+    return min(holders, key=lambda one: abs(one.year - year) if one.year else 0.5)

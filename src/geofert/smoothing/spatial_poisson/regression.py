@@ -87,7 +87,7 @@ def _moments(optimum: Fit, posterior: Posterior) -> tuple[np.ndarray, np.ndarray
 
 def _has_regions_as_terms(rows: pd.DataFrame, z: np.ndarray) -> bool:
     """Whether the covariates give each region a level, and so leave nothing to its random effect."""
-    if "region" not in rows or row_years(rows).nunique() > 1:
+    if "region" not in rows or row_years(rows).nunique() > 1 or rows["region"].nunique() > z.shape[1] + 1:
         return False
     dummies = pd.get_dummies(rows["region"].astype(str)).to_numpy(float)
     dummies = dummies - dummies.mean(axis=0)

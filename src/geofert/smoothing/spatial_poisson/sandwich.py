@@ -38,7 +38,7 @@ _WAVES = 256  # in a smooth pattern
 _RANGES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)  # of the smooth patterns, as shares of the map's radius
 _ROUNDS = (6, 24)  # of averaging with the neighbours, for patterns that reach about two and four areas
 _LEAST_EIGENVALUE = 0.01  # of G as a correlation matrix; neighbouring scales are hard to tell apart
-_FEWEST_DEGREES = 4.0  # even the broadest pattern has about so many independent parts
+_FEWEST_DEGREES = 3.0  # even the broadest pattern has about so many independent parts
 _ABSORBED = 1.0  # a pattern of variance 1 with less information than this is taken up by the levels
 
 
