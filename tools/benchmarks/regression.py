@@ -3,7 +3,7 @@
 Usage: python tools/benchmarks/regression.py DATA [PART...]
 
 DATA is the folder of official files. The parts are ``simulated``, ``panel``, ``real``, ``few``, ``basis`` and
-``time``; by default all of them. Every fit has one null covariate of each kind. In brackets is the share
+``time``; by default all of them. Every fit has two covariates of each kind, and at most one has a slope. In brackets is the share
 rejected on the smoother's own standard errors, which lack the sandwich.
 """
 
@@ -24,7 +24,7 @@ from geofert.smoothing.spatial_poisson import fit_spatial_poisson
 from geofert.spatial import neighbours
 
 SLOPE = 0.1
-SEEDS = 60
+SEEDS = 42
 PANEL_SEEDS = 30
 Draw = Callable[[np.random.Generator], np.ndarray]
 
@@ -80,22 +80,23 @@ class Map:
 def score(name: str, japan: Map, kinds: dict[str, Draw], truth: Draw | None, seeds: int) -> None:
     """Simulate births from the truth and a slope for each kind, or else keep the real births."""
     slope = SLOPE if truth else 0.0
+    draws = {f"{kind}_{copy}": draw for copy in "ab" for kind, draw in kinds.items()}
     rows = []
     for seed in range(seeds):
         random = np.random.default_rng(seed)
-        x = pd.DataFrame({kind: draw(random) for kind, draw in kinds.items()}, japan.frame.index)
+        x = pd.DataFrame({term: draw(random) for term, draw in draws.items()}, japan.frame.index)
         frame = japan.frame.assign(**x)
-        is_real = np.arange(len(kinds)) == seed % len(kinds)  # one has the slope, and the others are null
+        is_real = np.arange(len(draws)) == seed % len(kinds)  # one has the slope, and the others are null
         if truth:
             log_rate = truth(random) + x.to_numpy() @ (slope * is_real)
             frame["births"] = random.poisson(1.35 * japan.exposure * np.exp(log_rate))
-        fit = frame.fertility.regress(" + ".join(kinds), graph=japan.graph)
+        fit = frame.fertility.regress(" + ".join(draws), graph=japan.graph)
         table = pd.DataFrame(frame).assign(exposure=japan.exposure)
-        plain = fit_spatial_poisson(table, japan.graph, covariates=list(kinds)).parameters
-        for kind, true in zip(kinds, slope * is_real, strict=True):
-            lower, upper = fit.conf_int().loc[kind]
-            row = {"kind": kind, "true": true, "error": fit.params[kind] - true, "sd": fit.bse[kind]}
-            rows.append(row | {"missed": not lower <= true <= upper, "plain": plain["p_value"][kind] < 0.05})
+        plain = fit_spatial_poisson(table, japan.graph, covariates=list(draws)).parameters
+        for term, true in zip(draws, slope * is_real, strict=True):
+            lower, upper = fit.conf_int().loc[term]
+            row = {"kind": term[:-2], "true": true, "error": fit.params[term] - true}
+            rows.append(row | {"missed": not lower <= true <= upper, "plain": plain["p_value"][term] < 0.05})
     found = pd.DataFrame(rows)
     nulls = found[found["true"] == 0].groupby("kind", sort=False)[["missed", "plain"]].mean().loc[list(kinds)]
     print(f"{name}, {seeds} seeds")

@@ -73,13 +73,15 @@ def _in_space(
 
 
 def _in_time(years: np.ndarray, random: np.random.Generator) -> Iterator[np.ndarray]:
-    """Patterns that stay, that drift, and that are new every year. Two years cannot tell the last two."""
+    """Patterns that stay, that follow a straight line, and that wander about that line."""
     yield np.ones((len(years), _DRAWS))
-    shocks = random.standard_normal((len(years), _DRAWS))
-    walk = np.cumsum(shocks * np.sqrt(np.diff(years, prepend=years[0]))[:, None], axis=0)
-    for course in [walk, random.standard_normal(shocks.shape)][: len(years) - 1]:
-        centred = course - course.mean(axis=0)
-        yield centred / centred.std(axis=0)
+    if len(years) > 1:
+        line = (years - years.mean())[:, None] / years.std()
+        yield np.repeat(line, _DRAWS, axis=1)
+    if len(years) > 2:
+        walk = np.cumsum(random.standard_normal((len(years), _DRAWS)), axis=0)
+        wandering = walk - walk.mean(axis=0) - line * np.mean(line * walk, axis=0)
+        yield wandering / wandering.std(axis=0)
 
 
 def _nonnegative(gram: np.ndarray, moments: np.ndarray) -> np.ndarray:
