@@ -1,4 +1,4 @@
-"""Covariates: columns that geofert does not know, from files other than those of the women.
+"""Covariates: columns that geofert does not know, from tables other than those of the women.
 
 They are of a year and not of a day, so they are not paired as counts are. An undated one holds in every year.
 A dated one goes to its own year. A year that it lacks takes the nearest, and the journal says so.
@@ -34,20 +34,20 @@ def is_only_covariates(extract: Extract) -> bool:
     return not _has_values(extract.frame.drop(columns=_unknown(extract)))
 
 
+def _is_of_indicators(extract: Extract) -> bool:
+    return extract.facts.is_compendium or (bool(_unknown(extract)) and not extract.has_women)
+
+
 def without_repeated_counts(extracts: list[Extract]) -> list[Extract]:
     """The births and people in a table of indicators give way to those of the user's other files."""
-    counted = {one.source for one in extracts if one.has_women or one.is_births}
-    spare = {one.source for one in extracts if one.facts.is_compendium}
-    spare |= {one.source for one in extracts if one.source not in counted and _unknown(one)}
-    others = [one for one in extracts if one.source not in spare]
-    has_births = any(one.is_births for one in others)
-    if not has_births:
+    others = [one for one in extracts if not _is_of_indicators(one)]
+    if not any(one.is_births for one in others):
         return extracts
     has_people = any("population" in one.frame for one in others)
     kept = []
     for one in extracts:
         repeated = [name for name in one.frame if name == "births" or (name == "population" and has_people)]
-        if one.source in spare and repeated:
+        if repeated and _is_of_indicators(one):
             journal.note(
                 "{source}: its {columns} gives way to that of the other files.",
                 source=one.source,
@@ -85,12 +85,11 @@ class Covariates:
     @classmethod
     def apart_from(cls, extracts: list[Extract]) -> tuple[list[Extract], Covariates]:
         """The extracts without their covariates, and the covariates."""
-        with_women = {one.source for one in extracts if one.has_women}
-        beside_women = {name for one in extracts if one.source in with_women for name in one.frame}
+        beside_women = {name for one in extracts if one.has_women for name in one.frame}
         counts = []
         by_year: dict[int, list[Extract]] = defaultdict(list)
         for one in extracts:
-            may_have = (with_women or one.facts.is_compendium) and not one.year_to
+            may_have = (beside_women or one.facts.is_compendium) and not one.year_to
             names = [name for name in _unknown(one) if name not in beside_women] if may_have else []
             rest = one.frame.drop(columns=names)
             if not names or _has_values(rest):
