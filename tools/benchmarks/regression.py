@@ -3,8 +3,8 @@
 Usage: python tools/benchmarks/regression.py DATA [PART...]
 
 DATA is the folder of official files. The parts are ``simulated``, ``panel``, ``real``, ``few``, ``basis`` and
-``time``; by default all of them. Every fit has two covariates of each kind, and at most one has a slope. In brackets is the share
-rejected on the smoother's own standard errors, which lack the sandwich.
+``time``; by default all of them. Every fit has two covariates of each kind, and at most one has a slope. In
+brackets is the share of nulls rejected on the smoother's own standard errors, which lack the sandwich.
 """
 
 import sys

@@ -277,7 +277,7 @@ def estimable(x: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
             "Use fewer categories or interactions.",
             count=within.shape[1],
         )
-    triangle = np.linalg.qr((within / np.linalg.norm(within, axis=0)).to_numpy(), mode="r")
+    triangle = np.linalg.qr((within / np.linalg.norm(within, axis=0)).to_numpy()).R
     for j in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)[:1]:
         weights = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
         raise InputError(
