@@ -14,6 +14,8 @@
     The integral over the variances, and the TFRs and intervals that follow.
 ``regression``, ``sandwich``
     The model as a regression on covariates, and standard errors that allow for broad patterns.
+``deviations``
+    Draws of all log rates together, around their means.
 ``design``
     The sparse algebra under ``laplace``. It holds no statistics.
 """
