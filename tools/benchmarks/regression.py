@@ -2,9 +2,9 @@
 
 Usage: python tools/benchmarks/regression.py DATA [PART...]
 
-DATA is the folder of official files. The parts are ``simulated``, ``panel``, ``real``, ``few``, ``basis`` and
-``time``; by default all of them. Every fit has two covariates of each kind, and at most one has a slope. In
-brackets is the share of nulls rejected on the smoother's own standard errors, which lack the sandwich.
+DATA is the folder of official files. The parts are ``simulated``, ``panel``, ``hardest``, ``real``, ``few``,
+``basis`` and ``timing``; by default all of them. A fit has two covariates of each kind, and at most one has a
+slope. In brackets is the share of nulls rejected on the smoother's own errors, which lack the sandwich.
 """
 
 import sys
@@ -77,10 +77,12 @@ class Map:
         return lambda random: draw(random) * time
 
 
-def score(name: str, japan: Map, kinds: dict[str, Draw], truth: Draw | None, seeds: int) -> None:
+def score(
+    name: str, japan: Map, kinds: dict[str, Draw], truth: Draw | None, seeds: int, copies: str = "ab"
+) -> None:
     """Simulate births from the truth and a slope for each kind, or else keep the real births."""
     slope = SLOPE if truth else 0.0
-    draws = {f"{kind}_{copy}": draw for copy in "ab" for kind, draw in kinds.items()}
+    draws = {f"{kind}_{copy}": draw for copy in copies for kind, draw in kinds.items()}
     rows = []
     for seed in range(seeds):
         random = np.random.default_rng(seed)
@@ -136,8 +138,8 @@ def one_year(data: Path) -> pd.DataFrame:
     return register(data, 21, 22).query("year == 2021").fertility.indirect_tfr()
 
 
-def panel(data: Path) -> None:
-    japan = Map(register(data, 18, 19, 20, 21, 22).fertility.indirect_tfr())
+def in_time(japan: Map) -> tuple[dict[str, Draw], Draw]:
+    """Covariates that change over the years, and a truth with trends of every kind."""
     draws = {"independent": japan.independent, "prefecture": japan.by_prefecture, "smooth": japan.smooth(150)}
     kinds = {
         f"{kind}_{course}": japan.changing(draw, course)
@@ -146,8 +148,26 @@ def panel(data: Path) -> None:
     }
     levels = [(0.1, japan.smooth(150)), (0.05, japan.by_prefecture), (0.05, japan.independent)]
     trends = [(0.015, japan.changing(draw, "trend")) for draw in draws.values()]
-    score("Panel of 2018-21, with trends of each kind", japan, kinds, blend(*levels, *trends), PANEL_SEEDS)
+    return kinds, blend(*levels, *trends)
+
+
+def panel(data: Path) -> None:
+    japan = Map(register(data, 18, 19, 20, 21, 22).fertility.indirect_tfr())
+    kinds, truth = in_time(japan)
+    score("Panel of 2018-21, with trends of each kind", japan, kinds, truth, PANEL_SEEDS)
     score("Real births of 2018-21", japan, kinds, None, PANEL_SEEDS)
+
+
+def hardest(data: Path) -> None:
+    """Covariates of just the residuals' own pattern, with seven nulls in each fit."""
+    japan = Map(one_year(data))
+    field = japan.smooth(50)
+    score(
+        "Smooth field of 50 km alone", japan, {"smooth_50km": field}, blend((0.1, field)), SEEDS, "abcdefgh"
+    )
+    japan = Map(register(data, 18, 19, 20, 21, 22).fertility.indirect_tfr())
+    kinds, truth = in_time(japan)
+    score("Panel of 2018-21", japan, {"smooth_trend": kinds["smooth_trend"]}, truth, PANEL_SEEDS, "abcdefgh")
 
 
 def real(data: Path) -> None:
@@ -219,6 +239,6 @@ def timing(data: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", geofert.GeofertWarning)
-    parts = {"simulated": simulated, "panel": panel, "real": real, "few": few, "basis": basis, "time": timing}
+    parts = {part.__name__: part for part in (simulated, panel, hardest, real, few, basis, timing)}
     for part in sys.argv[2:] or parts:
         parts[part](Path(sys.argv[1]))
