@@ -259,8 +259,9 @@ def _fit(
 def _command(job: Job) -> None:
     frame = job.read()
     arguments = job.arguments(regression, frame)
-    if _needs(frame, arguments):
-        frame = indirect_tfr(frame, **job.given(_STANDARDIZING))
+    standardizing = job.given(_STANDARDIZING)
+    if standardizing and _needs(frame, arguments):  # otherwise a GeoPackage keeps the raw TFR that it has
+        frame = indirect_tfr(frame, **standardizing)
     job.progress(regression.progress)
     job.write(regression(frame, **arguments))
 
