@@ -20,7 +20,8 @@ import pandas as pd
 
 from geofert.decomposition import completed, instruments, variables
 from geofert.decomposition.effects import CLASSES, class_places
-from geofert.messages import InputError, Message, listing, require_choice
+from geofert.messages import InputError, Message, Topic, journal, listing, require_choice
+from geofert.spatial.regression import is_smoothed
 from geofert.table.alignment import aligned
 from geofert.table.columns import age_labels, regions_of
 from geofert.table.results import Result, Summary, statistics_rows
@@ -192,6 +193,16 @@ def _effects(tfr: pd.Series, x: pd.Series, coefficients: Coefficients, is_split:
     return pd.DataFrame(columns)
 
 
+def warn_of_smoothing(cause: str) -> None:
+    """Say what a smoothed TFR does to this regression, and what to do instead."""
+    journal.warn(
+        "{cause} shrinks the marriage slope β, and inflates ρ and the neighbours' effects. "
+        "Give births and leave out --tfr, and they are fitted instead. For other covariates, use regress.",
+        Topic.DECOMPOSITION,
+        cause=cause,
+    )
+
+
 def decompose(
     table: pd.DataFrame,
     *,
@@ -250,6 +261,9 @@ def decompose(
     """
     variables.require_cross_section(table)
     _require_options(clip, instrument, errors, coefficients)
+    name = tfr if isinstance(tfr, str) else getattr(tfr, "name", "")
+    if coefficients is None and is_smoothed(name):
+        warn_of_smoothing(Message("{tfr} is smoothed, which", tfr=name))
     # Sorted, so that the caller's order never changes a number.
     rows = table.sort_index()
     rates = variables.tfr_values(table, tfr).reindex(rows.index)

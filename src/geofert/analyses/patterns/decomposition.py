@@ -24,10 +24,11 @@ from geofert.analyses.rates.anchor import ANCHORING
 from geofert.analyses.rates.indirect_tfr import TRUST, has_births_and_women, indirect_tfr, insists_on_basis
 from geofert.decomposition import PUBLISHED_2015, Coefficients, completed
 from geofert.decomposition.counts import areas_with_counts
-from geofert.decomposition.loglinear import KINDS_OF_ERRORS
+from geofert.decomposition.loglinear import KINDS_OF_ERRORS, warn_of_smoothing
 from geofert.japan.regions import BLOCKS, find_prefecture
-from geofert.messages import InputError, Message, ModelError, Topic, journal, require_choice, term
+from geofert.messages import InputError, Message, ModelError, journal, require_choice, term
 from geofert.spatial.blocks import compact_blocks
+from geofert.spatial.regression import is_smoothed
 from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age, years_of
 from geofert.table.frames import by_code
@@ -144,16 +145,9 @@ def _explained(frame: pd.DataFrame, tfr: str | None, is_fitted: bool) -> str:
         raise InputError("There is no TFR to explain. Add a tfr column, or births and women by age.")
     origin = Message("our own estimate") if tfr in computed(frame) else Message("from the table")
     journal.note("The decomposition explains {tfr}, {origin}.", tfr=tfr, origin=origin)
-    if is_fitted and tfr not in _UNSMOOTHED:
-        cause = Message("If {tfr} was smoothed, as published Bayesian TFRs are, that", tfr=tfr)
-        if tfr in ("tfr_smoothed", "tfr_comparable"):
-            cause = Message("{tfr} is smoothed, which", tfr=tfr)
-        journal.warn(
-            "{cause} shrinks the marriage slope β, and inflates ρ and the neighbours' effects. "
-            "Give births and leave out --tfr, and they are fitted instead.",
-            Topic.DECOMPOSITION,
-            cause=cause,
-        )
+    # The regression itself warns of a TFR whose name says that it is smoothed.
+    if is_fitted and tfr not in _UNSMOOTHED and not is_smoothed(tfr):
+        warn_of_smoothing(Message("If {tfr} was smoothed, as published Bayesian TFRs are, that", tfr=tfr))
     return tfr
 
 
