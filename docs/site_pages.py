@@ -18,6 +18,8 @@ from geofert.table.results import Result
 ACCESSOR = "geofert.accessor.FertilityAccessor"
 # Public functions return these, but no public module exports them.
 RETURNED = [
+    "geofert.analyses.questions.change_account.ChangeAccount",
+    "geofert.analyses.questions.regression_result.Regression",
     "geofert.workflow.archive.Archive",
     "geofert.analyses.questions.contrast.Contrast",
     "geofert.estimators.comparison.StandardComparison",

@@ -67,6 +67,7 @@ def test_examples_run_offline_and_say_what_they_count(name, monkeypatch, tmp_pat
 def test_examples_take_real_files(name, data, register, monkeypatch, tmp_path, capsys):
     arguments = {
         "spatial_decomposition": [data / "tables/marital_2020.csv"],
+        "four_questions": register("1503", "1504", "2203", "2204"),
         "projection": register("1804", "2304"),
         "another_country": [
             data / "tables/hokkaido_2022.csv",
@@ -75,7 +76,7 @@ def test_examples_take_real_files(name, data, register, monkeypatch, tmp_path, c
         ],
     }
     run_example(name, arguments.get(name, register("2204", "2203")), monkeypatch, tmp_path)
-    assert re.match(r"Read [\d,]+ areas", capsys.readouterr().out)
+    assert re.search(r"^Read [\d,]+ areas", capsys.readouterr().out, re.MULTILINE)
 
 
 @pytest.fixture

@@ -56,13 +56,11 @@ class Analysis(Command):
 
     def add_inputs(self) -> None:
         self.add_tables()
-        year = self.parameterDefinition("YEAR")
-        year.setDescription(label_of(f"YEAR.{self.key}", year.description()))
         for option in self.declared["options"]:
             if option["name"] == "STANDARD":
                 self.add_standard(is_advanced=not option["leading"])
             elif option["group"] not in ("reading", "selecting", "writing", "mapping"):
-                self._add(parameter_for(option), is_advanced=not option["leading"])
+                self._add(parameter_for(option, self.key), is_advanced=not option["leading"])
 
     def _field_pickers(self) -> list[Any]:
         return [one for one in self.parameterDefinitions() if one.type() == "field"]
@@ -85,7 +83,8 @@ class Analysis(Command):
         """A group of geofert's options. All but the ``leading`` ones are among the advanced parameters."""
         for option in self.declared["options"]:
             if option["group"] == group and option["name"] not in without:
-                self._add(parameter_for(option), is_advanced=option["name"] not in leading)
+                is_leading = option["name"] in leading or (option["leading"] and group == "selecting")
+                self._add(parameter_for(option, self.key), is_advanced=not is_leading)
 
     def add_tables(self) -> None:
         self.add_files("TABLES")

@@ -33,11 +33,12 @@ def choice(name: str, label: str, choices: Mapping[str, str], default: int = 0) 
     return parameter
 
 
-def parameter_for(option: dict[str, Any]) -> Any:
+def parameter_for(option: dict[str, Any], algorithm: str) -> Any:
+    """An algorithm may have a label of its own for an option."""
     name = option["name"]
     kind = option["kind"]
     optional = not option.get("required")
-    label = label_of(name, option["help"].split(". ")[0].rstrip("."))
+    label = label_of(f"{name}.{algorithm}", label_of(name, option["help"].split(". ")[0].rstrip(".")))
     if kind == "choice":
         parameter = choice(name, label, named_choices(name, option["choices"]), option.get("default", 0))
     elif kind == "switch":

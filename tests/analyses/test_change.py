@@ -8,7 +8,7 @@ import pytest
 
 import geofert
 from geofert import GeofertWarning, InputError
-from geofert.analyses.questions.periods import period_of
+from geofert.analyses.inputs.periods import period_of
 from geofert.simulation import grid, simulate
 from geofert.table.columns import latest_year
 

@@ -172,7 +172,7 @@ def test_areas_without_data_get_no_forecast_and_those_without_girls_get_one():
     with pytest.warns(GeofertWarning, match=f"no forecast for {first}"):
         result = run(table, 10)
     assert result.index[result["births"].isna()].unique().tolist() == [first]
-    assert f"from 0 to 69 in {second}" in result.fertility.summary()
+    assert f"from 0 to 69 in {second}" in result.fertility.summary(full=True)
 
 
 def test_plainer_tables_give_much_the_same_forecast(plain):

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import geofert
-from geofert.analyses.questions.periods import layout_of, period_of, periods_among
+from geofert.analyses.inputs.periods import layout_of, period_of, periods_among
 from geofert.change.convergence import squared_spread, weights_of
 from geofert.change.periods import measures
 from geofert.change.unusual import SIGNIFICANCE, against, comparison, level_before

@@ -6,24 +6,20 @@ say nothing of how marriage changed, and a decomposition would put all the chang
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geofert.analyses.inputs import headline
-from geofert.analyses.options import parse_range
+from geofert.analyses.inputs.periods import Years, period_of
 from geofert.analyses.rates.indirect_tfr import indirect_tfr
 from geofert.decomposition.variables import proportion_married
 from geofert.messages import InputError, Message, Topic, journal, listing
 from geofert.smoothing.observed import without_set_aside
 from geofert.table.columns import by_age, counts, has_ages, numbers, split_years, years_of
-from geofert.table.values import as_years
 from geofert.tracking import computed
-
-When: TypeAlias = int | str | Sequence[int]  # a year, or the first and last of several
 
 AGES = (20, 39)  # of the proportion married, as in the paper
 DATE = "date_of_marriage"
@@ -95,33 +91,30 @@ def _widest(dated: dict[int, pd.DataFrame], ages: Sequence[str]) -> tuple[int, i
     return (first, last) if first < last else (years[0], years[-1])
 
 
-def _years(when: When, name: str, frame: pd.DataFrame) -> list[int]:
+def _years(when: Years, name: str, frame: pd.DataFrame) -> list[int]:
     """Those of the frame's years that were asked for."""
-    if isinstance(when, str):
-        text = re.sub(r"\s|年", "", when)
-        when = int(text) if text.isdecimal() else parse_range(text)
-    given = as_years(when, name)
-    wanted = range(given[0], given[-1] + 1) if len(given) == 2 else sorted(set(given))
+    period = period_of(when)
+    wanted = range(period.first, period.last + 1)
     found = [year for year in wanted if year in years_of(frame)]
     if not found:
         raise InputError(
             "The table has the years {years}, and none of {wanted}. Change --{name}.",
             years=listing(years_of(frame), _YEARS_LISTED) or Message("no stated year"),
-            wanted=_span(given) if given else "[]",
+            wanted=period,
             name=name,
         )
     if len(found) < len(wanted):
         journal.warn(
             "Of {wanted}, the table has only {years}, which the decomposition of change takes.",
             Topic.DECOMPOSITION,
-            wanted=_span(wanted),
+            wanted=period,
             years=listing(found, _YEARS_LISTED),
         )
     return found
 
 
 def comparison(
-    frame: pd.DataFrame, before: When | None, after: When | None, ages: Sequence[str]
+    frame: pd.DataFrame, before: Years | None, after: Years | None, ages: Sequence[str]
 ) -> Comparison:
     """The years to compare, by default the first and last with marriage. Both need marriage of their own."""
     dated = years_with_marriage(frame, ages)

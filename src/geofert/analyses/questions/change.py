@@ -11,9 +11,10 @@ import pandas as pd
 from geofert.analyses.declaration import Arguments, Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.inputs import draws, groups, headline
 from geofert.analyses.inputs.basis import is_bridged
+from geofert.analyses.inputs.periods import Layout, Years, layout_of, period_of, periods_among
 from geofert.analyses.options import INPUT, NEIGHBOURS, OUTPUT, SEED, STANDARDIZING, Option, group
 from geofert.analyses.questions.change_account import explain_change
-from geofert.analyses.questions.periods import Layout, Years, layout_of, period_of, periods_among
+from geofert.analyses.questions.decomposition_change import decompose_change, with_decomposed_change
 from geofert.analyses.rates.anchor import ANCHORING
 from geofert.analyses.rates.indirect_tfr import TRUST
 from geofert.analyses.rates.smoothing import SMOOTHING
@@ -281,7 +282,8 @@ def _command(job: Job) -> None:
     for one in [*change.needed(frame, {}), change]:
         job.progress(one.progress)
         frame = one(frame, **job.arguments(one, frame))
-    job.write(frame)
+    periods = job.given(_PERIODS)
+    job.write(with_decomposed_change(frame, job.arguments(decompose_change, frame) | periods))
     for code, path in charts.items():
         if frame.loc[[code], "change"].notna().any():  # a warning has named the others
             _explain(job, frame, code, path)

@@ -11,9 +11,9 @@ import pandas as pd
 from geofert.analyses.declaration import analysis
 from geofert.analyses.findings import findings_of
 from geofert.analyses.inputs import groups, headline
+from geofert.analyses.inputs.periods import Period, period_of
 from geofert.analyses.inputs.standards import in_japan
 from geofert.analyses.options import WRITING, only
-from geofert.analyses.questions.periods import Period, period_of
 from geofert.change.unusual import SIGNIFICANCE
 from geofert.export.words import Words
 from geofert.japan.codes import EVACUATED

@@ -14,8 +14,9 @@ import pandas as pd
 from geofert.analyses import options as shared
 from geofert.analyses.declaration import Arguments, Column, Layer, Outcome, analysis
 from geofert.analyses.inputs import headline, marriage
-from geofert.analyses.inputs.marriage import Comparison, When
+from geofert.analyses.inputs.marriage import Comparison
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
+from geofert.analyses.inputs.periods import Years
 from geofert.analyses.inputs.standards import AgeRange
 from geofert.analyses.options import Option, group
 from geofert.decomposition import change
@@ -125,8 +126,8 @@ def _in_a_line(result: change.Change, years: Comparison) -> Message:
 )
 def decompose_change(
     frame: pd.DataFrame,
-    before: When | None = None,
-    after: When | None = None,
+    before: Years | None = None,
+    after: Years | None = None,
     *,
     spatial: str | None = None,
     graph: Neighbours | None = None,

@@ -8,9 +8,10 @@ it. It is never mapped, since a map would show it without its interval.
 import numpy as np
 import pandas as pd
 
-from geofert.analyses.declaration import Column, analysis
+from geofert.analyses.declaration import Column, Command, Job, analysis
 from geofert.analyses.inputs import draws
-from geofert.analyses.options import SEED
+from geofert.analyses.options import OUTPUT, SEED
+from geofert.analyses.questions.groups import ESTIMATING
 from geofert.messages import Message, journal
 from geofert.smoothing.observed import row_years
 from geofert.table.columns import latest_year, regions_of
@@ -56,6 +57,12 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> None:
     )
 
 
+def _command(job: Job) -> None:
+    frame = job.analyse(job.read(), ["indirect_tfr", "smooth"])
+    job.progress(Message("Ranking"))
+    job.write(ranks(frame, **job.given([SEED])))
+
+
 @analysis(
     Message("Ranking"),
     reads=lambda frame, _: [*draws.reads(frame), "region"],
@@ -64,7 +71,12 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> None:
     columns=COLUMNS,
     summary=_summary,
     when=False,
-    progress=Message("Ranking"),
+    command=Command(
+        "ranks",
+        "Rank the areas by their TFR, in the nation and in each region, with intervals.",
+        _command,
+        [*ESTIMATING, *OUTPUT],
+    ),
 )
 def ranks(frame: pd.DataFrame, *, seed: int = 0) -> pd.DataFrame:
     """Rank the areas by their TFR, in the nation and in each region, with intervals.

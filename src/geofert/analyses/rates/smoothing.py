@@ -252,6 +252,7 @@ def smooth(
     options = dict(plugin_options)
     if covariates:
         options["covariates"] = covariates
+        journal.note("The smoother's slopes serve only its estimates. To test a covariate, use regress.")
     if small != SMALL_POPULATION:
         options["small"] = small
     journal.remember(outliers=method, schedule=schedule, scale=scale or None, **options)
