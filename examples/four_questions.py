@@ -4,10 +4,8 @@ import sys
 
 import geofert
 
-if sys.argv[1:]:
-    towns = geofert.read(*sys.argv[1:])
-else:
-    towns = geofert.simulation.simulate(years=(2015, 2021))
+tables = sys.argv[1:]
+towns = geofert.read(*tables) if tables else geofert.simulation.simulate(years=(2015, 2021))
 towns = towns.fertility.smooth()
 print(towns.fertility.summary())
 first, last = towns["year"].min(), towns["year"].max()

@@ -195,11 +195,13 @@ def test_the_download_goes_through_the_proxy_of_qgis(drive, monkeypatch):
 @pytest.mark.slow
 def test_every_analysis_loads_a_named_map(drive, own_geofert, inputs):
     simulate(grid(50)).rename(columns={"true_tfr": "tfr"}).to_file("marriage.gpkg")
+    simulate(grid(50), years=(2015, 2021)).to_file("panel.gpkg")
     people, births = simulate_censuses(grid(20), count=2, first_year=2015)
     people.to_file("people.gpkg")
     births.to_csv("periods.csv")
     report = drive("every_algorithm", "en", own_geofert)
     named = {"moran": "luster", "decompose": "simulated", "forecast": "2024", "project": "2020–2030"}
+    named |= {"aggregate": "TFR", "contrast": "TFR", "change": "2015", "regress": "simulated"}
     for algorithm, part in named.items():
         assert "error" not in report[algorithm], report[algorithm]
         (shown,) = report[algorithm]["shown"]

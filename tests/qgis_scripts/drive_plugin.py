@@ -152,6 +152,10 @@ def every_algorithm(python):
     jobs = {
         "moran": {"INPUT": layer, "CODE": "ID", "VARIABLE": "出生", "AGAINST": "population", "KERNEL": 1},
         "decompose": {"TABLES": here("marriage.gpkg")},
+        "aggregate": {"TABLES": workbooks, "GROUPS": "prefecture"},
+        "contrast": {"TABLES": workbooks, "FIRST": "31201", "SECOND": "31202"},
+        "change": {"TABLES": here("panel.gpkg"), "BEFORE": "2015", "AFTER": "2021"},
+        "regress": {"TABLES": here("panel.gpkg"), "FORMULA": "log(population)"},
         "forecast": {"TABLES": workbooks, "YEARS": 3, "IN_PREFECTURE": 31},
         "project": {"TABLES": here("people.gpkg", "periods.csv"), "UNTIL": 2030, "NO_MIGRATION": True},
     }

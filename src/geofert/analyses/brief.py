@@ -1,8 +1,8 @@
 """A summary that fits one screen, however many steps have something to say.
 
 Each finding and each warning first gets one line. The lines that are left go to the findings, then in turn to
-the warnings, and then to the tables that fit whole, and to the notes if they all do. The last line counts what
-is not shown.
+the warnings, and then to the tables that fit whole, and to the notes if they all do. The last line
+counts what is not shown.
 """
 
 import math

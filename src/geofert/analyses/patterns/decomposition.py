@@ -17,6 +17,7 @@ from geofert.analyses.declaration import Arguments, Column, Command, Job, Layer,
 from geofert.analyses.inputs import headline, marriage
 from geofert.analyses.inputs.frames import first_present
 from geofert.analyses.inputs.neighbours import Neighbours, graph_for
+from geofert.analyses.inputs.periods import Years
 from geofert.analyses.inputs.standards import AgeRange, in_japan, is_available
 from geofert.analyses.options import Option, group, only, parse_range
 from geofert.analyses.questions.decomposition_change import YEARS, obstacle, with_decomposed_change
@@ -372,8 +373,8 @@ def decompose(
     married_at_50: float | None = None,
     completed_fertility: float | None = None,
     seed: int = 0,
-    before: marriage.When | None = None,
-    after: marriage.When | None = None,
+    before: Years | None = None,
+    after: Years | None = None,
 ) -> Outcome:
     """Add the effects of marriage and of marital fertility, an area's own and its neighbours'.
 

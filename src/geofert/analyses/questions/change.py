@@ -247,7 +247,7 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> None:
         return
     journal.summarise(
         "change",
-        "Change in TFR from {before} to {after}: {lowest:+.2f} to {highest:+.2f}, median {median:+.2f}.",
+        "Change in TFR from {before} to {after}: {lowest:+z.2f} to {highest:+z.2f}, median {median:+z.2f}.",
         before=entry.options["before"],
         after=entry.options["after"],
         lowest=rows["change"].min(),

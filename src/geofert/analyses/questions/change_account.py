@@ -74,9 +74,9 @@ class ChangeAccount(Result):
         return [
             Message("{name}, from {before} to {after}", name=self.name, before=before, after=after),
             Message(
-                "The estimated TFR went from {before:.2f} to {after:.2f}, a change of {change:+.2f} "
-                "({lo:+.2f} to {hi:+.2f}). Relative to {reference} that is {relative:+.0%} "
-                "({relative_lo:+.0%} to {relative_hi:+.0%}).",
+                "The estimated TFR went from {before:.2f} to {after:.2f}, a change of {change:+z.2f} "
+                "({lo:+z.2f} to {hi:+z.2f}). Relative to {reference} that is {relative:+z.0%} "
+                "({relative_lo:+z.0%} to {relative_hi:+z.0%}).",
                 before=row["tfr_before"],
                 after=row["tfr_after"],
                 change=row["change"],
@@ -104,7 +104,7 @@ class ChangeAccount(Result):
         return [
             Message(
                 "Areas that were alike before, in size, region and TFR, went on to {tfr:.2f}. Against them "
-                "its births were {excess:+.0%} ({lo:+.0%} to {hi:+.0%}). That allows for chance, for "
+                "its births were {excess:+z.0%} ({lo:+z.0%} to {hi:+z.0%}). That allows for chance, for "
                 "ordinary drift, and for the return to normal after good or bad years.",
                 tfr=(years["comparison_tfr"] * years["exposure"]).sum() / years["exposure"].sum(),
                 excess=row["comparison_ratio"] - 1,
@@ -151,7 +151,7 @@ class ChangeAccount(Result):
         if self.figures["p_unusual"] >= SIGNIFICANCE:
             return [
                 Message(
-                    "This does not show that a policy had no effect: any effect from {lo:+.0%} to {hi:+.0%} "
+                    "This does not show that a policy had no effect: any effect from {lo:+z.0%} to {hi:+z.0%} "
                     "agrees with these births.",
                     lo=self.figures["comparison_ratio_lo"] - 1,
                     hi=self.figures["comparison_ratio_hi"] - 1,

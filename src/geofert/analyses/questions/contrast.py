@@ -70,7 +70,7 @@ class Contrast(Result):
             for side, name in (("a", self.a), ("b", self.b))
         ]
         difference = Message(
-            "The difference is {difference:+.2f} (95% interval {lo:+.2f} to {hi:+.2f}). "
+            "The difference is {difference:+z.2f} (95% interval {lo:+z.2f} to {hi:+z.2f}). "
             "The probability that {a} is higher is {chance}.",
             difference=self.difference,
             lo=self.lo,
