@@ -48,6 +48,18 @@ def statistics_rows(model: str, terms: pd.DataFrame | Mapping[str, float]) -> pd
     return terms.rename_axis("term").reset_index().assign(model=model).reindex(columns=STATISTICS_COLUMNS)
 
 
+def probability_text(value: float, digits: int = 3) -> str:
+    """A probability or a p-value, which is never printed as certain.
+
+    >>> [probability_text(value) for value in (0.0004, 0.25, 0.9996)]
+    ['<0.001', '0.250', '>0.999']
+    """
+    least = 10.0**-digits
+    if value < least:
+        return f"<{least:.{digits}f}"
+    return f">{1 - least:.{digits}f}" if value > 1 - least else f"{value:.{digits}f}"
+
+
 def normal_table(estimate: pd.Series, std_error: np.ndarray | pd.Series) -> pd.DataFrame:
     """Estimates with two-sided p-values and 95% intervals under normality."""
     table = pd.DataFrame({"estimate": estimate, "std_error": std_error})

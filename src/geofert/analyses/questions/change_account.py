@@ -151,8 +151,8 @@ class ChangeAccount(Result):
         if self.figures["p_unusual"] >= SIGNIFICANCE:
             return [
                 Message(
-                    "This does not show that a policy had no effect: any effect from {lo:+z.0%} to {hi:+z.0%} "
-                    "agrees with these births.",
+                    "This does not show that a policy had no effect: any effect from {lo:+z.0%} to "
+                    "{hi:+z.0%} agrees with these births.",
                     lo=self.figures["comparison_ratio_lo"] - 1,
                     hi=self.figures["comparison_ratio_hi"] - 1,
                 )

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from geofert.messages import InputError, Message
-from geofert.table.results import Result, Summary, statistics_rows
+from geofert.table.results import Result, Summary, probability_text, statistics_rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,7 +82,7 @@ class Regression(Result):
             {
                 "coef": self.params.map("{:#.3g}".format),
                 "std_error": self.bse.map("{:#.2g}".format),
-                "p_value": self.pvalues.map("{:.3f}".format),
+                "p_value": self.pvalues.map(probability_text),
                 "step": self._units.map("{:.3g}".format, na_action="ignore"),
                 "rate_ratio": [
                     "" if np.isnan(ratio) else f"{ratio:.3f} ({lower:.3f}–{upper:.3f})"
