@@ -50,7 +50,9 @@ def _dialog(command: Command) -> dict[str, object]:
 
 def _makes_maps_of_tables(command: Command) -> bool:
     writes_maps = any(".gpkg" in option.suffixes for option in command.options)
-    return TABLES in command.options and writes_maps
+    # A dialog passes its values as flags, and the tables.
+    positional = [one for one, flag in flags_of(command.options).items() if not flag.startswith("-")]
+    return positional == [TABLES] and writes_maps
 
 
 def _declarations(words: str) -> dict[str, object]:

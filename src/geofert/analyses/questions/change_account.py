@@ -39,7 +39,7 @@ def _side(lower: float, upper: float, centre: float) -> int:
 
 @dataclass(frozen=True, repr=False)
 class ChangeAccount(Result):
-    """The result of :meth:`explain_change`.
+    """The result of ``fertility.explain_change``.
 
     Attributes
     ----------

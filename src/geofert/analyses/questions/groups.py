@@ -35,6 +35,7 @@ COLUMNS = [
     Column("members", "Areas in the group", "構成地域数", also_input=True),
     Column("prob_above_nation", "Probability of being above all areas together", "全体を上回る確率"),
 ]
+_ROUNDING = 0.015  # printed figures that are 0.01 apart may be the same
 _FEW = 3  # groups, which a line of the summary can list
 # What a command needs to read tables and estimate the headline.
 ESTIMATING = [*INPUT, *ANCHORING, *STANDARDIZING, TRUST, *SMOOTHING, *NEIGHBOURS, SEED]
@@ -76,15 +77,15 @@ def _compare_with_published(japan: pd.DataFrame) -> None:
     """Whoever sees the nation's row will know the published figure."""
     dated = japan[japan["year"].map(is_published)]
     published = dated["year"].map(published_tfr).round(2)
-    is_outside = ~published.between(dated["tfr_lo"].round(2), dated["tfr_hi"].round(2))
-    if is_outside.any():
+    differs = (published - dated["tfr"].round(2)).abs() > _ROUNDING
+    if differs.any():
         journal.note(
-            "Japan's published TFR lies outside the nation's interval in {years}. Between censuses it "
+            "Japan's published TFR differs from the nation's estimate in {years}. Between censuses it "
             "divides by estimated women, whereas geofert follows the register between them.",
             years=listing(
                 (
                     f"{year} ({tfr:.2f})"
-                    for year, tfr in zip(dated["year"][is_outside], published[is_outside], strict=True)
+                    for year, tfr in zip(dated["year"][differs], published[differs], strict=True)
                 ),
                 20,
             ),
