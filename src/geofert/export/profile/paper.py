@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
-from matplotlib.axes import Axes
-from matplotlib.font_manager import FontProperties
+from matplotlib.backend_bases import RendererBase
+from matplotlib.collections import PathCollection
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
+from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
-from matplotlib.transforms import Affine2D, Transform
+from matplotlib.transforms import Affine2D, Bbox, Transform, TransformedBbox
+from numpy.typing import ArrayLike
 
-from geofert.export.cartography.fonts import add_fallbacks, wrapped
+from geofert.export.cartography.fonts import add_fallbacks, bundled_families, wrapped
 from geofert.export.plotting.figures import INK, Picture
 from geofert.messages import journal
 
 WIDTH, HEIGHT = 210, 297
 MUTED, RULE, PANEL = "#595959", "#c8c8c8", "#f4f5f7"
+LEFT, CENTRE, RIGHT = 0.0, 0.5, 1.0  # the share of a line that lies to the left of its place
 _INCH, _POINT = 25.4, 25.4 / 72
 _LEADING = 1.42
 _SLACK = 1.02  # hinting widens letters in a PNG
@@ -65,33 +70,51 @@ def line_height(size: float) -> float:
     return size * _POINT * _LEADING
 
 
+@cache
+def _letter(letter: str, families: tuple[str, ...]) -> tuple[float, bool]:
+    """A letter's width at one point, and whether the first of the fonts has it."""
+    probe = Text(text=letter, family=families)
+    with journal.quietly():  # the finished page warns once of all the letters that no font has
+        known = "W" if add_fallbacks([probe]) else letter
+    font = FontProperties(family=probe.get_fontfamily(), size=100)
+    # Between bars, so that spaces and side bearings count.
+    measure = text_to_path.get_text_width_height_descent
+    barred, bars = (measure(text, font, False)[0] for text in (f"|{known}|", "||"))
+    first = get_font(findfont(FontProperties(family=[families[0]])))
+    return (barred - bars) / 100 * _POINT, first.get_char_index(ord(letter)) != 0
+
+
+class _Line(Text):
+    """One line, from the left end of its baseline. Not measuring it again saves half the time of a page."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        x, y = self.get_transform().transform(self.get_position())
+        if renderer.flipy():
+            y = renderer.get_canvas_width_height()[1] - y
+        pen = renderer.new_gc()
+        pen.set_foreground(self.get_color())
+        renderer.draw_text(pen, x, y, self.get_text(), self.get_fontproperties(), 0)
+        pen.restore()
+
+
 @dataclass
 class Paper:
     """Make and use it within the house style. Sizes of text are in points."""
 
+    lang: str = "en"
     figure: Picture = field(default_factory=lambda: Picture((WIDTH / _INCH, HEIGHT / _INCH)))
-    _widths: dict[str, float] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def transform(self) -> Transform:
         return Affine2D().scale(1 / WIDTH, -1 / HEIGHT).translate(0, 1) + self.figure.transFigure
 
-    def _width_at_one_point(self, piece: str) -> float:
-        if piece not in self._widths:
-            probe = Text(text=piece)
-            # The finished page warns once of all the letters that no font has.
-            with journal.quietly():
-                missing = add_fallbacks([probe])
-            font = FontProperties(family=probe.get_fontfamily(), size=100)
-            known = "".join("W" if letter in missing else letter for letter in piece)
-            # Between bars, so that spaces and side bearings count.
-            measure = text_to_path.get_text_width_height_descent
-            barred, bars = (measure(text, font, False)[0] for text in (f"|{known}|", "||"))
-            self._widths[piece] = (barred - bars) / 100 * _POINT * _SLACK
-        return self._widths[piece]
+    @cached_property
+    def _families(self) -> tuple[str, ...]:
+        """A Japanese page has its digits in the Japanese font too."""
+        return bundled_families()[:: -1 if self.lang == "ja" else 1]
 
     def width(self, text: str, size: float) -> float:
-        return size * sum(map(self._width_at_one_point, text))
+        return _SLACK * size * sum(_letter(letter, self._families)[0] for letter in text)
 
     def wrapped(self, text: str, size: float, width: float, most: int | None = None) -> list[str]:
         """Lines that fit the width. Beyond the ``most`` lines, the rest gives way to an ellipsis."""
@@ -104,14 +127,23 @@ class Paper:
         return [line.strip() for line in lines]
 
     def write(
-        self, lines: Iterable[str], left: float, top: float, size: float, colour: str = INK, **look: Any
+        self, lines: Iterable[str], x: float, top: float, size: float, colour: str = INK, align: float = LEFT
     ) -> float:
         """Write the lines, and return where they end."""
         for line in lines:
-            baseline = top + 0.75 * line_height(size)
-            self.figure.text(left, baseline, line, size=size, color=colour, transform=self.transform, **look)
+            left = x - align * self.width(line, size) / _SLACK
+            # Every further font is loaded again for each line, needed or not.
+            is_plain = all(_letter(letter, self._families)[1] for letter in line)
+            font = FontProperties(self._families[:1] if is_plain else self._families, size=size)
+            if line:
+                text = _Line(left, top + 0.75 * line_height(size), line, colour, fontproperties=font)
+                text.set_transform(self.transform)
+                self.figure.add_artist(text)
             top += line_height(size)
         return top
+
+    def height(self, text: str, size: float, width: float) -> float:
+        return len(self.wrapped(text, size, width)) * line_height(size) if text else 0
 
     def paragraph(
         self, text: str, box: Box, size: float, colour: str = INK, most: int | None = None
@@ -122,9 +154,14 @@ class Paper:
         look = {"facecolor": colour, "transform": self.transform, "linewidth": 0, "zorder": -1, **look}
         self.figure.add_artist(Rectangle(box.corner, box.width, box.height, **look))
 
-    def line(self, xs: list[float], ys: list[float], **look: Any) -> None:
+    def line(self, xs: ArrayLike, ys: ArrayLike, **look: Any) -> None:
         self.figure.add_artist(Line2D(xs, ys, transform=self.transform, **look))
 
-    def axes(self, box: Box) -> Axes:
-        place = (box.left / WIDTH, 1 - box.bottom / HEIGHT, box.width / WIDTH, box.height / HEIGHT)
-        return self.figure.add_axes(place)
+    def paint(self, paths: Sequence[Path], within: Box, **look: Any) -> None:
+        """Shapes, cut off at the edges of a box."""
+        shapes = PathCollection(paths, transform=self.transform, **{"zorder": 0, **look})
+        shapes.set_clip_box(TransformedBbox(Bbox.from_bounds(*within), self.transform))
+        self.figure.add_artist(shapes)
+
+    def rule(self, left: float, right: float, top: float, colour: str = RULE, weight: float = 0.5) -> None:
+        self.line([left, right], [top, top], color=colour, linewidth=weight, solid_capstyle="butt")
