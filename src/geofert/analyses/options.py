@@ -260,6 +260,7 @@ MAPPING = group(
         parse=lambda _: False,
         in_python="False does so.",
     ),
+    Option("credit", "Your own line of credit, such as the office that made it.", metavar="TEXT"),
 )
 WRITING = group(
     "writing",

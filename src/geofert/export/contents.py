@@ -50,9 +50,12 @@ class Contents:
         credits = list(self.journal.credits)
         if CREDIT not in credits and self.northern_territories() is not None:
             credits.append(f"{words.find('layers', NORTHERN)} – {CREDIT}")
-        return [words.translated(text) for text in credits]
+        own = self.map_choices["credit"]
+        return [*([own] if own else []), *(words.translated(text) for text in credits)]
 
-    def drawn_with(self, classes: str | None = None, northern_territories: bool | None = None) -> Self:
+    def drawn_with(
+        self, classes: str | None = None, northern_territories: bool | None = None, credit: str | None = None
+    ) -> Self:
         """The same results with other choices for maps, which a GeoPackage keeps. None changes nothing."""
         options = dict(self.journal.options)
         if classes is not None:
@@ -60,12 +63,14 @@ class Contents:
             options["map_classes"] = classes
         if northern_territories is not None:
             options["map_northern_territories"] = bool(northern_territories)
+        if credit is not None:
+            options["map_credit"] = " ".join(str(credit).split())
         return replace(self, journal=replace(self.journal, options=options))
 
     @property
     def map_choices(self) -> dict[str, Any]:
         """The arguments of :meth:`drawn_with` that have been given."""
-        return {name: self.journal.options.get(f"map_{name}") for name in ("classes", NORTHERN)}
+        return {name: self.journal.options.get(f"map_{name}") for name in ("classes", NORTHERN, "credit")}
 
     @property
     def allows_northern_territories(self) -> bool:
@@ -106,6 +111,12 @@ class Contents:
             for part in (self.layers, self.series)
         )
         return replace(self, layers=layers, series=series)
+
+    @property
+    def leading_layer(self) -> str:
+        """The layer that the command was about, and else the first."""
+        shown = self.journal.options.get("shown")
+        return shown if shown in self.layers else next(iter(self.layers))
 
     @property
     def ends_between_steps(self) -> bool:

@@ -74,6 +74,12 @@ def published_tfr(year: int | None = None) -> float:
     return float(5 * national_rates(year).sum())
 
 
+def published_prefecture_tfr() -> pd.Series:
+    """MHLW's TFR by two-digit code and year."""
+    path = Path(__file__).parent / "data" / "prefecture_tfr_2011_2022.csv"
+    return pd.read_csv(path, dtype={"code": str}, encoding="utf-8", index_col=["code", "year"])["tfr"]
+
+
 def prefecture_rates(year: int | None = None) -> pd.DataFrame:
     """Each prefecture's age-specific fertility rates.
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
+from geofert.analyses.questions.verdicts import is_smoothed, verdicts, with_verdicts
 from geofert.export.contents import Contents
 from geofert.export.geopackage.file import read_tables
 from geofert.export.geopackage.run_info import contents_from
@@ -81,8 +82,8 @@ def current_contents(path: Path) -> Contents:
     """A file's contents for drawing: as they are stored or, if it has been edited, brought up to date."""
     contents, frames, is_edited = _opened(read_tables(path), path)
     if not is_edited:
-        return contents
-    accounts = [findings_for_maps(frame) for frame in frames]
+        return _with_verdicts(contents, frames)
+    accounts = [findings_for_maps(with_verdicts(frame)) for frame in frames]
     renewed = contents_from_findings(accounts).drawn_with(**contents.map_choices)
     is_refitted = [_fits(said.areas) for said in accounts] != [_fits(frame) for frame in frames]
     with journal.recording(renewed.journal):
@@ -101,8 +102,27 @@ def current_contents(path: Path) -> Contents:
     return renewed
 
 
+def _with_verdicts(contents: Contents, frames: list[gpd.GeoDataFrame]) -> Contents:
+    """Releases stored none."""
+    frame = next(filter(is_smoothed, frames), None)
+    if frame is None or "verdicts" in provenance.entries(frame) or "fertility" not in contents.layers:
+        return contents
+    with journal.quietly():
+        columns = verdicts.function(frame)
+    marks = columns.assign(**pd.DataFrame(frame).filter(["year"]))
+
+    def completed(tables: dict[str, gpd.GeoDataFrame]) -> dict[str, gpd.GeoDataFrame]:
+        if "fertility" not in tables:
+            return tables
+        rows = tables["fertility"]
+        own = on_same_rows(marks, rows)
+        return tables | {"fertility": rows.assign(**{name: own[name].array for name in columns})}
+
+    return replace(contents, layers=completed(contents.layers), series=completed(contents.series))
+
+
 def _fits(frame: pd.DataFrame) -> set[str | None]:
-    return {entry.fit for entry in provenance.entries(frame).values()}
+    return {entry.fit for name, entry in provenance.entries(frame).items() if name != "verdicts"}
 
 
 def _opened(stored: dict[str, pd.DataFrame], path: Path) -> tuple[Contents, list[gpd.GeoDataFrame], bool]:

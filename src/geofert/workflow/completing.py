@@ -10,6 +10,7 @@ import pandas as pd
 
 from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.patterns.levels import with_levels
+from geofert.analyses.questions.verdicts import with_verdicts
 from geofert.messages import Message, journal, listing
 from geofert.tracking import computed, decoded, entries, known_steps, opened, with_note, with_warning
 from geofert.workflow.job import Job
@@ -50,7 +51,7 @@ def _withheld(frame: pd.DataFrame, added: list[str]) -> pd.DataFrame:
         rows = np.asarray(ledger.withheld)
         ledger.withhold(added, rows)
         # A change over time would give away the value of any one year.
-        changes = [name for name in added if str(name).startswith("tfr_change")]
+        changes = [name for name in added if str(name).startswith(("tfr_change", "change_verdict"))]
         ledger.withhold(changes, frame.index.isin(frame.index[rows]))
         journal.note(
             "In the {rows:,} rows with blanked results, those that were added are blank too: {columns}.",
@@ -85,4 +86,4 @@ def _with_promised(frame: pd.DataFrame, graph: "Neighbours | None", settled: Col
     lacks_levels = "level" not in computed(frame) and "levels" not in settled
     if lacks_levels and "prob_above" in computed(frame) and "clusters" in entries(frame):
         frame = with_levels(frame, neighbours | {"year": entries(frame)["clusters"].options.get("year")})
-    return frame
+    return with_verdicts(frame)

@@ -17,6 +17,7 @@ from geofert.analyses.inputs.groups import GROUPS
 from geofert.analyses.inputs.neighbours import by_rule
 from geofert.analyses.options import INPUT, MAPPING, NEIGHBOURS, WRITING, Option
 from geofert.analyses.questions.groups import groups_asked_for, is_of_groups
+from geofert.analyses.questions.verdicts import with_verdicts
 from geofert.analyses.rates.anchor import ANCHORING, anchor
 from geofert.export.contents import CLASSES, Contents
 from geofert.export.files import require_writable
@@ -178,7 +179,7 @@ class Job:
 
     def write(self, *frames: pd.DataFrame, tables: bool = False) -> None:
         """Write the rows that were asked for, if there is an output, and tell what was found."""
-        kept = [frame if is_of_groups(frame) else self.keep(frame) for frame in frames]
+        kept = [frame if is_of_groups(frame) else self.keep(with_verdicts(frame)) for frame in frames]
         if not self.has_output:
             return self.tell(journals_of(kept), [], tables)
         self.progress(Message("Writing"))

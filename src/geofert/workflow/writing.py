@@ -47,6 +47,7 @@ def to_geopackage(
     graph: Neighbours | None = None,
     classes: str = "data",
     northern_territories: bool = True,
+    credit: str | None = None,
 ) -> None:
     """Write the styled layers and the QGIS project.
 
@@ -72,7 +73,7 @@ def to_geopackage(
         surprise = _surprise(earlier, entries(whole).get(earlier.step), graph is not None)
         if surprise:
             whole = with_warning(whole, earlier.step, surprise)
-    contents = contents_of(whole).drawn_with(classes, northern_territories)
+    contents = contents_of(whole).drawn_with(classes, northern_territories, credit)
     write_geopackage(contents, Path(path), overwrite=overwrite, lang=lang)
 
 
@@ -112,6 +113,7 @@ def plot(
     names: bool = True,
     classes: str = "data",
     northern_territories: bool = True,
+    credit: str | None = None,
     lang: str = "en",
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Figure:
@@ -148,7 +150,7 @@ def plot(
         year = years or None
         without_levels = replace(clusters, then=None)
         frame = without_levels(frame[numbers(frame, "year") == years[0]] if is_of_one_year else frame)
-    contents = contents_of(frame).drawn_with(classes, northern_territories)
+    contents = contents_of(frame).drawn_with(classes, northern_territories, credit)
     return picture(
         contents,
         column,

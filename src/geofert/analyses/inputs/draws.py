@@ -117,16 +117,17 @@ def _rates_by_age(frame: pd.DataFrame) -> list[str]:
     return [] if headline.has_correction(frame) else [name.removeprefix(_RATE) for name in names]
 
 
-def pooling(frame: pd.DataFrame, groups: Sequence[pd.Index]) -> sparse.csr_array:
+def pooling(frame: pd.DataFrame, groups: Sequence[pd.Index], column: str | None = None) -> sparse.csr_array:
     """The weight of each row's TFR in that of each group and year, a group's years together and in order.
 
     It is the row's share of the exposure, so that the group's TFR is its expected births over its exposure.
     Where there are rates by age, it is the row's share of the women at each age, averaged by its schedule,
     so that the group's TFR is the sum of its own rates. A row without an estimate has no weight.
     """
-    tfr = numbers(frame, headline.judged_column(frame))
+    column = column or headline.judged_column(frame)
+    tfr = numbers(frame, column)
     year, years = pd.factorize(row_years(frame), sort=True)
-    exposure = headline.judged_exposure(frame)
+    exposure = headline.exposure_of(frame, column)
     is_estimated = (tfr.notna() & (exposure > 0)).to_numpy()
     area, codes = pd.factorize(frame.index)
     rows_of_area = sparse.csr_array(

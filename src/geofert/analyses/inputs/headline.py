@@ -35,21 +35,32 @@ def judged_column(frame: pd.DataFrame) -> str:
     return "tfr_comparable" if is_judged_officially(frame) else "tfr_smoothed"
 
 
+def shown_column(frame: pd.DataFrame) -> str:
+    """The one TFR that a town is told, even where the other verdicts are as counted."""
+    is_corrected = "tfr_comparable" in computed(frame) and frame["tfr_comparable"].notna().any()
+    return "tfr_comparable" if is_corrected and has_correction(frame) else "tfr_smoothed"
+
+
 def official_factor(frame: pd.DataFrame) -> pd.Series:
     """What puts a rate per ``exposure`` on the official basis."""
     return pd.Series(1.0, frame.index) if is_official(frame) else counts(frame, "basis_factor")
 
 
-def judged_exposure(frame: pd.DataFrame) -> pd.Series:
-    """The exposure over which the births give a raw TFR on the basis of the verdicts."""
+def exposure_of(frame: pd.DataFrame, column: str) -> pd.Series:
+    """The exposure over which the births give a raw TFR on the basis of this smoothed one."""
     exposure = counts(frame, "exposure")
-    return exposure / official_factor(frame) if is_judged_officially(frame) else exposure
+    return exposure / official_factor(frame) if column == "tfr_comparable" else exposure
 
 
-def pooled_tfr(frame: pd.DataFrame) -> pd.Series:
-    """For each row, its year's births over its year's exposure, on the basis of the verdicts."""
+def judged_exposure(frame: pd.DataFrame) -> pd.Series:
+    """That on the basis of the verdicts."""
+    return exposure_of(frame, judged_column(frame))
+
+
+def pooled_tfr(frame: pd.DataFrame, column: str | None = None) -> pd.Series:
+    """For each row, its year's births over its year's exposure, by default on the basis of the verdicts."""
     years = row_years(frame).to_numpy()
-    exposure = judged_exposure(frame).where(has_data(frame))
+    exposure = exposure_of(frame, column or judged_column(frame)).where(has_data(frame))
     births = counts(frame, "births").where(exposure.notna())
     return births.groupby(years).transform("sum") / exposure.groupby(years).transform("sum")
 

@@ -376,5 +376,5 @@ def change(
     labels["relative_to_en"] = reference.name_en
     by_area = pd.concat(parts, axis=1).assign(**labels).set_axis(layout.codes)
     settled = {"before": str(earlier), "after": str(later)}
-    journal.remember(change=settled | {"against": reference.name, "seed": seed})
+    journal.remember(change=settled | {"against": reference.name, "seed": seed}, shown="change")
     return Outcome(pd.concat([on_rows_of(frame, by_area), yearly], axis=1), settled)

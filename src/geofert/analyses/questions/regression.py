@@ -212,7 +212,7 @@ def _fit(
     terms = Terms.parse(right, frame, is_panel=len(split_years(frame)) > 1)
     outcomes.warn_of_left_side(left, frame)
     outcomes.check_covariates(list(dict.fromkeys(terms.columns.values())), outcome, frame)
-    journal.remember(formula=formula)
+    journal.remember(formula=formula, shown="regression")
     links = partial(graph_for, frame, graph=graph, islands=islands)
     table = outcomes.counts_of(frame, outcome, age_labels(*marriage_ages), links)
     table = table.assign(**{name: frame[name] for name in ("year", "region") if name in frame})

@@ -145,7 +145,10 @@ def _locate(contents: Contents, layer: str | None, column: str | None) -> tuple[
         raise InputError("There are no zones. They need the clusters, with an area that is Above or Below.")
     if layer:
         require_choice("layer", layer, contents.layers)
-    maps = {name: contents.mapped(name) for name in ([layer] if layer else contents.layers)}
+    maps = {
+        name: contents.mapped(name)
+        for name in ([layer] if layer else [contents.leading_layer, *contents.layers])
+    }
     if column is None:
         places = [(name, columns[0]) for name, columns in maps.items() if columns]
     else:
