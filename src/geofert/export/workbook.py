@@ -1,4 +1,4 @@
-"""Results as an Excel workbook: a sheet for each layer, series and table, and a last one of notes.
+"""Results as an Excel workbook: the short table, a sheet for each layer, series and table, and one of notes.
 
 The first half chooses the sheets and their headings. The second writes them, so that text stays text.
 """
@@ -18,9 +18,11 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from geofert._version import __version__
+from geofert.export.answers import Answers
 from geofert.export.cartography.naming import letters
 from geofert.export.contents import GROUPS, ZONES, Contents
 from geofert.export.files import replacing, require_writable
+from geofert.export.profile.sentences import scenario_name
 from geofert.export.words import Words, vocabulary
 from geofert.messages import OutputError, journal
 from geofert.table.alignment import id_texts
@@ -31,6 +33,7 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_576, 16_384, 32_767  # Excel's 
 _HEADING_ROWS = 2
 _NO_DATE = datetime(2000, 1, 1)  # so that the same input gives the same bytes
 _YEAR = re.compile(r"(.*_)?year|.*_since|anchor_(from|to)")
+_A4 = 9  # Excel's number for the paper
 _LINE = 15  # points
 _NOTE_WIDTH = 110  # letters
 _HEADING = {"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#dce6f1", "num_format": "@"}
@@ -40,11 +43,15 @@ _HEADLINES = ("tfr_comparable", "tfr_smoothed")
 
 
 class Sheet(NamedTuple):
-    """A table with a readable heading for each of its columns."""
+    """A table with a readable heading for each of its columns.
+
+    With a ``caption``, that is the first row, and the headings take the place of the columns' own names.
+    """
 
     title: str
     table: pd.DataFrame
     headings: Sequence[str]
+    caption: str = ""
 
 
 class Notes(NamedTuple):
@@ -55,10 +62,11 @@ class Notes(NamedTuple):
 
 
 def write_sheets(contents: Contents, path: Path, *, overwrite: bool, lang: str) -> list[str]:
-    """Write a sheet for each layer, series and table, and one of notes. Return their titles."""
+    """Write the workbook, and return its sheets' titles."""
     words = contents.words(lang)
-    sheets = [*_of_layers(contents, words), *_of_tables(contents, words)]
-    notes = _notes(contents, words)
+    summary = _summary(contents, words)
+    sheets = [*summary, *_of_layers(contents, words), *_of_tables(contents, words)]
+    notes = _notes(contents, words, has_summary=bool(summary))
     with journal.recording(contents.journal):
         write_workbook(sheets, notes, path, overwrite)
     return [*(sheet.title for sheet in sheets), notes.title]
@@ -113,6 +121,21 @@ def _heading_in_table(column: str, words: Words) -> str:
     return words.find("headings", column) if column in vocabulary()["headings"] else words.column(column)
 
 
+def _summary(contents: Contents, words: Words) -> list[Sheet]:
+    """The short table, if the results have a TFR."""
+    answers = Answers([contents], words)
+    if answers.headline is None:
+        return []
+    short = answers.short()
+    table = short.set_axis(short.attrs["names"], axis=1).replace("", np.nan)
+    table["code"] = id_texts(pd.Index(table["code"]))
+    title = words.heading(words("profile_title"), answers.year)
+    parts = [title, words("estimates") if answers.is_smoothed else "", contents.map_choices["credit"]]
+    return [
+        Sheet(words.find("sheets", "summary"), table, list(short.columns), " | ".join(filter(None, parts)))
+    ]
+
+
 def _of_layers(contents: Contents, words: Words) -> Iterator[Sheet]:
     for layer, latest in contents.layers.items():
         title = _title(layer, words)
@@ -132,15 +155,15 @@ def _of_tables(contents: Contents, words: Words) -> Iterator[Sheet]:
             yield Sheet(_title(name, words), table, [_heading_in_table(str(one), words) for one in table])
 
 
-def _notes(contents: Contents, words: Words) -> Notes:
+def _notes(contents: Contents, words: Words, *, has_summary: bool) -> Notes:
     record = contents.journal
-    about = [words("sheet_layout")]
+    about = [words("sheet_short"), words("answer_meaning")] if has_summary else [words("sheet_layout")]
     if record.simulated:
         about.insert(0, words("simulated_banner"))
     if any("tfr_comparable" in contents.known(layer) for layer in contents.layers):
         about.append(f"{words.column('tfr_comparable')}: {words('found_basis')}")
     if "scenario" in record.options:
-        about.append(words("profile_scenario", record.options["scenario"]))
+        about.append(words("profile_scenario", scenario_name(record.options["scenario"], words)))
     options = {name: value for name, value in record.options.items() if name != "lang"}
     texts = {
         "about": about,
@@ -181,17 +204,23 @@ def _add_table(book: Workbook, sheet: Sheet) -> None:
     heading_look = book.add_format(_HEADING)
     name_look = book.add_format(_NAME)
     text_look = book.add_format({"num_format": "@"})
-    heading_lines = 1
+    heading_row, heading_lines = (1 if sheet.caption else 0), 1
     for place, (name, values) in enumerate(sheet.table.items()):
         heading = sheet.headings[place]
-        _write_text(page, 0, place, heading, heading_look)
-        _write_text(page, 1, place, str(name), name_look)
+        _write_text(page, heading_row, place, heading, heading_look)
+        if not sheet.caption:
+            _write_text(page, 1, place, str(name), name_look)
         number_look = book.add_format({"num_format": _number_format(str(name), values)})
         _write_column(page, place, values, text_look, number_look)
         width = _column_width(heading, str(name), values)
         page.set_column(place, place, width)
         heading_lines = max(heading_lines, math.ceil(1.25 * letters(heading) / width))
-    page.set_row(0, _LINE * min(heading_lines, 6))
+    page.set_row(heading_row, _LINE * min(heading_lines, 6))
+    if sheet.caption:
+        _write_text(page, 0, 0, sheet.caption, book.add_format({"bold": True}))
+        page.set_paper(_A4)
+        page.set_landscape()
+        page.fit_to_pages(1, 0)
     page.freeze_panes(_HEADING_ROWS, 2 if list(sheet.table.columns[:2]) == ["code", "name"] else 1)
     page.autofilter(_HEADING_ROWS - 1, 0, rows + _HEADING_ROWS - 1, columns - 1)
     page.repeat_rows(0, _HEADING_ROWS - 1)
@@ -233,7 +262,7 @@ def _number_format(name: str, values: pd.Series) -> str:
     if not pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values):
         return "General"
     sizes = _magnitudes(values)
-    if "tfr" in name or name.startswith("date_of"):
+    if "tfr" in name or name == "published_area" or name.startswith("date_of"):
         return "0.00"
     if (sizes % 1 == 0).all():
         return "#,##0"

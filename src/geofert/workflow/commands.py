@@ -45,13 +45,20 @@ _REAL = Option("real", "Map real Italian towns instead, with children aged 0 in 
 _PROFILING = [
     Option(
         "paths",
-        "GeoPackages that geofert wrote: a run, and any forecast or projection.",
+        "GeoPackages that geofert wrote: a run, and any forecast, projections or change.",
         list[Path],
         "RESULTS.gpkg...",
         required=True,
     ),
-    Option("names", "The area, by name or code; needless if there is one.", list[str], "--area"),
-    Option("prefecture", "Its prefecture, for a name in several.", metavar="NAME"),
+    Option(
+        "names", "An area, by name or code; needless if there is one. May be repeated.", list[str], "--area"
+    ),
+    Option(
+        "prefecture",
+        "Every area of this prefecture, or of this region abroad. With --area, it tells namesakes apart.",
+        metavar="NAME",
+    ),
+    *only(MAPPING, "credit"),
 ]
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -121,12 +128,12 @@ def _report(job: Job) -> None:
 
 
 def _profile(job: Job) -> None:
-    from geofert.export.plotting.figures import write_figure
-    from geofert.workflow.profile import profile_of
+    from geofert.workflow.profile import areas_in, write_pages
 
     job.progress(Message("Drawing"))
-    write_figure(profile_of(**job.given(_PROFILING), lang=job.lang), job.output, job.overwrite)
-    job.say(Message("Wrote {path}.", path=job.output))
+    with journal.recording(Journal()) as record:
+        wrote = write_pages(areas_in(**job.given(_PROFILING), lang=job.lang), job.output, job.overwrite)
+    job.tell([Journal(notes=record.notes)], [wrote], False)
 
 
 def _workbook(job: Job) -> None:
@@ -208,7 +215,7 @@ def commands() -> list[Command]:
         ),
         Command(
             "profile",
-            "Write one A4 page on one area, for a meeting.",
+            "Write one A4 page on an area, or a table and a page for each area of a prefecture.",
             _profile,
             [*_PROFILING, picture, *WRITING],
         ),
@@ -216,7 +223,7 @@ def commands() -> list[Command]:
             "workbook",
             "Write the layers, tables and notes of a GeoPackage as an Excel workbook.",
             _workbook,
-            [_RESULTS, output("The .xlsx file.", ".xlsx"), *WRITING],
+            [_RESULTS, output("The .xlsx file.", ".xlsx"), *only(MAPPING, "credit"), *WRITING],
         ),
         Command(
             "qgis-plugin",

@@ -18,10 +18,12 @@ from geofert.tracking import computed, unstamped
 from geofert.workflow.layers import contents_of, main_layer
 
 
-def write_results(frames: Sequence[pd.DataFrame], path: Path, overwrite: bool, lang: str) -> str:
+def write_results(
+    frames: Sequence[pd.DataFrame], path: Path, overwrite: bool, lang: str, credit: str | None = None
+) -> str:
     """What a GeoPackage of these frames would hold; without shapes, all columns are on one sheet."""
     contents = contents_of(*frames) if has_shapes(frames[0]) else _without_shapes(frames[0])
-    return write_contents(contents, path, overwrite, lang)
+    return write_contents(contents.drawn_with(credit=credit), path, overwrite, lang)
 
 
 def write_one_table(table: pd.DataFrame, origin: pd.DataFrame, path: Path, overwrite: bool, lang: str) -> str:

@@ -1,207 +1,238 @@
-"""The layout of a profile. The text is measured first, and the pictures share the height that is left."""
+"""The layout of a page. The text is measured first, and the pictures share the height that is left.
+
+The four answers come first, then the rate's chart and map, and then the details. A part that the files
+cannot fill is left out, and the others take its room.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
-from geofert._version import __version__
-from geofert.export.atlas.figures import has_stand_in
 from geofert.export.plotting.figures import BLUE, INK, Picture, house_style, lettered
-from geofert.export.profile import charts, sentences
-from geofert.export.profile.area import Area, Benchmark, benchmarks, capitalised, estimates
-from geofert.export.profile.paper import HEIGHT, MUTED, PANEL, RULE, WIDTH, Box, Paper, line_height
+from geofert.export.profile import charts
+from geofert.export.profile.area import Area
+from geofert.export.profile.paper import CENTRE, HEIGHT, MUTED, PANEL, RIGHT, WIDTH, Box, Paper, line_height
+from geofert.export.profile.sentences import Answer, PageText, Table, is_by_five_years, page_text
 from geofert.export.profile.surroundings import draw_surroundings
+from geofert.export.words import Words
 
-_PAGE = Box(14, 12, WIDTH - 28, HEIGHT - 24)
-_GAP, _HEADING = 6, 6.5  # mm
-_BODY, _CAPTION, _SMALL, _SMALLEST = 9, 7.3, 6.5, 5.5  # points
-_LEAST_FOR_PICTURES, _MOST_FOR_MAP = 108, 135  # mm
-_AMPLE = 75  # mm for the small print, in which it need not be so small
-_MOST_CREDIT_LINES = 6
-_ALARM = "#b2182b"
+PAGE = Box(14, 11, WIDTH - 28, HEIGHT - 23)
+_GAP, _HEADING, _QUESTION = 6, 5.5, 56  # mm: between panels, for a panel's heading, and for the questions
+_BODY, _DETAIL, _SMALL = 9, 7.3, 6.3  # points
+_SCALES = (
+    1.1,
+    1,
+    0.94,
+    0.88,
+    0.82,
+    0.76,
+    0.7,
+)  # of those sizes: the largest that leaves room for the pictures
+_LEAST_UPPER, _MOST_UPPER, _LEAST_LOWER, _MOST_LOWER = 50, 125, 22, 48  # mm, of the two rows of pictures
+_AMPLE = 1.4  # times the least room for pictures, beyond which the text is enlarged
+_MOST_ABREAST, _MOST_SOURCE_LINES = 3, 5
+_WIDER = 1.6  # a chart of scenarios, so that each line of its key fits
+_ALARM, _CAUTION, _OURS = "#b2182b", "#fdf3dc", "#e4ecf6"
 
 
 class _Panel(NamedTuple):
-    """Without a way to ``draw`` it, the caption says what would fill it."""
+    """A picture, which takes any height beyond that of its ``key``, over its ``caption``."""
 
     title: str
-    caption: str
-    draw: Callable[[Box], None] | None = None
+    draw: Callable[[Paper, Box], None]
+    caption: str = ""
+    key: charts.Key = ()
+    share: float = 1  # of the row's width
 
 
-class _Tile(NamedTuple):
-    label: str
-    figure: str
-    remark: str = ""
-
-
-def draw_profile(area: Area) -> Picture:
-    """One A4 page."""
-    compared = benchmarks(area)
+def draw_profile(area: Area, number: int | None = None) -> Picture:
+    """One A4 page, with its ``number`` if it is one of several."""
+    text = page_text(area)
     with house_style():
-        paper = Paper()
-        top = _title(paper, area)
-        top = _tiles(paper, list(_key_figures(area, compared)), top)
-        for sentence in sentences.findings(area, compared):
-            paper.write(["•"], _PAGE.left, top, _BODY, BLUE)
-            top = paper.paragraph(sentence, _PAGE._replace(top=top).trimmed(left=4), _BODY) + 0.6
-        top += 2.5
-        upper, lower = _upper_panels(paper, area, compared), _lower_panels(paper, area)
-        captions = _caption_height(paper, lower)
-        room = _PAGE.bottom - top - captions - _LEAST_FOR_PICTURES
-        bottom = _small_print(paper, area, compared, room) - 3
-        lower_height = _HEADING + captions + 1
-        if any(panel.draw for panel in lower):
-            lower_height += min(0.33 * (bottom - top - lower_height), 48)
-        upper_height = min(bottom - top - lower_height - 3, _MOST_FOR_MAP)
-        _row(paper, upper, Box(_PAGE.left, top, _PAGE.width, upper_height), is_aligned=False)
-        top = top + upper_height + 3
-        _row(paper, lower, Box(_PAGE.left, top, _PAGE.width, lower_height), is_aligned=True)
+        paper = Paper(area.words.lang)
+        upper, lower = list(_upper_panels(area)), _lower_panels(area, text)
+        least = _LEAST_UPPER * bool(upper) + _LEAST_LOWER * bool(lower)
+        for scale in _SCALES:
+            layout = _Layout(replace(paper, is_draft=True), area.words, text, upper, lower, scale)
+            room = layout.foot_top() - layout.body(0, 0)
+            if room >= least * (_AMPLE if scale > 1 else 1):
+                break
+        lower_height = min(room * _LEAST_LOWER / least, _MOST_LOWER) if lower else 0
+        layout = replace(layout, paper=paper)
+        layout.body(min(room - lower_height, _MOST_UPPER), lower_height)
+        layout.foot(layout.foot_top())
+        number_page(paper, number)
     return lettered(paper.figure)
 
 
-def _title(paper: Paper, area: Area) -> float:
-    words = area.words
-    top = _PAGE.top
+def number_page(paper: Paper, number: int | None) -> None:
+    if number:
+        paper.write([str(number)], WIDTH / 2, PAGE.bottom + 1, 8, MUTED, CENTRE)
+
+
+def write_title(paper: Paper, words: Words, title: str, subtitle: str) -> float:
+    """Returns where it ends."""
+    top = PAGE.top
     if words.simulated:
-        top = paper.paragraph(words("simulated_banner"), _PAGE, _BODY, _ALARM)
-    size = min(22, max(12, 0.99 * _PAGE.width / paper.width(area.name, 1)))
-    top = paper.paragraph(area.name, _PAGE._replace(top=top), size, most=2)
-    title = words.heading(words("profile_title"), area.year)
-    parts = [title, area.region_name, f"{words.column('code')} {area.code}"]
-    top = paper.paragraph(" | ".join(filter(None, parts)), _PAGE._replace(top=top), _BODY, MUTED, most=1)
-    return top + 2.5
+        top = paper.paragraph(words("simulated_banner"), PAGE, _BODY, _ALARM)
+    size = min(20, max(12, 0.99 * PAGE.width / paper.width(title, 1)))
+    top = paper.paragraph(title, PAGE._replace(top=top - 1), size, most=2)
+    return paper.paragraph(subtitle, PAGE._replace(top=top - 0.5), 8.5, MUTED, most=2) + 1.5
 
 
-def _key_figures(area: Area, compared: Sequence[Benchmark]) -> Iterator[_Tile]:
-    words, rate = area.words, area.rate
-    if area.headline:
-        label = words("profile_estimate") if area.is_smoothed else words.column(area.headline)
-        interval = words("profile_interval", rate.lo, rate.hi) if rate and rate.has_interval else ""
-        yield _Tile(label, f"{rate.value:.2f}" if rate else "–", interval if rate else words("no_data"))
-    for one in compared:
-        remark = "" if one.kind == "published" else words("profile_same_basis")
-        yield _Tile(capitalised(one.name), f"{one.rate.value:.2f}", remark)
-    births, people = area.latest("births"), area.latest("population")
-    if births >= 0:
-        remark = words("profile_population", sentences.count_text(people)) if people >= 0 else ""
-        yield _Tile(words(_births_key(area)), sentences.count_text(births), remark)
-
-
-def _births_key(area: Area) -> str:
-    return "profile_births_stand_in" if has_stand_in(area.everyone("fertility")) else "profile_births"
-
-
-def _tiles(paper: Paper, tiles: Sequence[_Tile], top: float) -> float:
-    if not tiles:
-        return top
-    boxes = Box(_PAGE.left, top, _PAGE.width, 0).columns(max(len(tiles), 3), 2.5)
-    labels = [paper.wrapped(tile.label, 7.5, boxes[0].width - 5, most=3) for tile in tiles]
-    label_height = max(map(len, labels)) * line_height(7.5)
-    height = label_height + line_height(19) + line_height(7) + 3
-    for place, (tile, lines) in enumerate(zip(tiles, labels, strict=True)):
-        box = boxes[place]._replace(height=height)
-        paper.fill(box, PANEL)
-        inner = box.trimmed(left=2.5, top=1.5, right=2.5)
-        paper.write(lines, inner.left, inner.top, 7.5)
-        size = min(19, inner.width / paper.width(tile.figure, 1))
-        paper.write([tile.figure], inner.left, inner.top + label_height, size, INK if place else BLUE)
-        below = inner.trimmed(top=label_height + line_height(19))
-        paper.paragraph(tile.remark, below, 7, MUTED, most=1)
-    return top + height + 3
-
-
-def _upper_panels(paper: Paper, area: Area, compared: Sequence[Benchmark]) -> list[_Panel]:
+def _upper_panels(area: Area) -> Iterator[_Panel]:
     words = area.words
-    rates = _Panel(words("profile_head_tfr"), words("profile_add_rate"))
-    if area.series or compared:
-        hints = [words("profile_add_years")] if "fertility" not in area.main.series else []
-        if not compared:
-            has_counts = "exposure" in area.everyone("fertility")
-            hints.append(words("profile_add_areas" if has_counts else "profile_add_counts"))
-        caption = words("profile_space").join(hints)
-        rates = _Panel(rates.title, caption, lambda box: charts.tfr_chart(paper, box, area, compared))
-    elif area.headline:
-        rates = rates._replace(caption=words("profile_lacks_area"))
-    title = words("profile_head_map_tfr" if area.headline else "profile_head_map")
-    if not area.shapes.geometry[area.code]:  # missing or empty
-        return [rates, _Panel(title, words("profile_add_shape"))]
-    caption = words("profile_add_neighbours") if len(area.shapes) == 1 else ""
-    return [rates, _Panel(title, caption, lambda box: draw_surroundings(paper, box, area))]
+    if charts.has_tfr_chart(area):
+        title = words("profile_head_trend" if len(area.series("tfr")) > 1 else "profile_head_tfr")
+        yield _Panel(title, partial(charts.tfr_chart, area=area))
+    if area.code in area.results.land.places:
+        title = words("profile_head_map_tfr" if area.answers.headline else "profile_head_map")
+        yield _Panel(title, partial(draw_surroundings, area=area))
 
 
-def _lower_panels(paper: Paper, area: Area) -> list[_Panel]:
-    words = area.words
-
-    def panel(title: str, layer: str, said: str | None, chart: Callable[[Paper, Box, Area], None]) -> _Panel:
-        if said:
-            return _Panel(words(title), said, lambda box: chart(paper, box, area))
-        lack = "profile_lacks_area" if area.file_with(layer) else f"profile_add_{layer}"
-        if layer == "projection" and area.is_evacuated:
-            lack = "profile_not_projected"
-        return _Panel(words(title), words(lack))
-
-    of_births = sentences.of_births(area)
-    is_by_five_years = of_births and not estimates(area.rows("forecast"), "births")
-    title = "profile_head_births_by_five" if is_by_five_years else "profile_head_births"
-    if of_births and not is_by_five_years and area.births:
-        of_births += words("profile_space") + words("profile_bars")
-    births = panel(title, "forecast", of_births, charts.births_chart)
-    if not births.draw and len(area.births) > 1:
-        title = words(_births_key(area))
-        births = _Panel(title, births.caption, lambda box: charts.births_chart(paper, box, area))
-    return [
-        panel("profile_head_marriage", "decomposition", sentences.of_marriage(area), charts.marriage_chart),
-        births,
-        panel("profile_head_children", "projection", sentences.of_children(area), charts.children_chart),
-    ]
-
-
-def _caption_height(paper: Paper, panels: Sequence[_Panel], row: int | None = None) -> float:
-    """Of the longest caption, in a row of so many panels."""
-    width = _PAGE.columns(row or len(panels), _GAP)[0].width
-    lines = [len(paper.wrapped(panel.caption, _CAPTION, width)) for panel in panels if panel.caption]
-    return max(lines, default=0) * line_height(_CAPTION)
+def _lower_panels(area: Area, text: PageText) -> list[_Panel]:
+    words, captions = area.words, text.captions
+    panels = {}
+    if "births" in captions:
+        title = "profile_head_forecast" if area.forecast else "profile_head_births"
+        if not area.forecast and area.answers.has_stand_in:
+            title = "answer_stand_in"
+        title = "profile_head_births_by_five" if is_by_five_years(area) else title
+        panels["births"] = _Panel(words(title), partial(charts.births_chart, area=area), captions["births"])
+    for kind, name in {"children": "children_0_14", "population": "population"}.items():
+        if kind in captions:
+            draw, key = (
+                partial(charts.projection_chart, area=area, name=name),
+                charts.projection_key(area, name),
+            )
+            panels[kind] = _Panel(
+                words(f"profile_head_{kind}"), draw, captions[kind], key, _WIDER if key else 1
+            )
+    if text.marriage:
+        draw = partial(charts.marriage_chart, area=area, marriage=text.marriage)
+        key = charts.marriage_key(area, text.marriage)
+        panels["marriage"] = _Panel(words("profile_head_marriage"), draw, captions["marriage"], key)
+    if len(panels) > _MOST_ABREAST:
+        del panels["population"]
+    return list(panels.values())
 
 
-def _row(paper: Paper, panels: Sequence[_Panel], box: Box, *, is_aligned: bool) -> None:
-    for panel, place in zip(panels, box.columns(len(panels), _GAP), strict=True):
-        paper.line([place.left, place.right], [place.top] * 2, color=RULE, linewidth=0.6)
-        paper.paragraph(panel.title, place.trimmed(top=0.8), _BODY, BLUE, most=1)
-        body = place.trimmed(top=_HEADING)
-        if panel.draw is None:
-            paper.paragraph(panel.caption, body, _CAPTION, MUTED)
-            continue
-        height = _caption_height(paper, panels if is_aligned else [panel], len(panels))
-        panel.draw(body.trimmed(bottom=height + 1))
-        if panel.caption:
-            paper.paragraph(panel.caption, body.trimmed(top=body.height - height), _CAPTION)
+@dataclass
+class _Layout:
+    """Each method draws from the ``top`` that it is given, and returns where it ends."""
+
+    paper: Paper
+    words: Words
+    text: PageText
+    upper: Sequence[_Panel]
+    lower: Sequence[_Panel]
+    scale: float
+
+    def body(self, upper_height: float, lower_height: float) -> float:
+        top = write_title(self.paper, self.words, self.text.title, self.text.subtitle)
+        top = self._caution(top)
+        for key, answer in self.text.answers.items():
+            top = self._answer(answer, top, largest=22 if key == "rate" else 12) + 1
+        top = self._pictures(self.upper, top + 1.5, upper_height)
+        if self.text.tables or self.lower:
+            self.paper.rule(PAGE.left, PAGE.right, top, BLUE, 1)
+            top = self.paper.write([self.words("profile_head_details")], PAGE.left, top + 0.6, 10, BLUE)
+        tables = list(self.text.tables.values())
+        boxes = PAGE._replace(top=top).columns(len(tables), _GAP) if tables else []
+        top = max((self._table(*one) + 2 for one in zip(tables, boxes, strict=True)), default=top)
+        return self._pictures(self.lower, top, lower_height)
+
+    def _caution(self, top: float) -> float:
+        """Before the figures, which must not be read without it."""
+        if not self.text.caution:
+            return top
+        inner = PAGE._replace(top=top).trimmed(left=2.5, top=1, right=2.5)
+        bottom = self.paper.paragraph(self.text.caution, inner, 0.94 * _BODY * self.scale) + 1
+        self.paper.fill(PAGE._replace(top=top, height=bottom - top), _CAUTION)
+        return bottom + 1
+
+    def _answer(self, answer: Answer, top: float, largest: float) -> float:
+        """The question and its figures on the left, and the sentences on the right."""
+        paper, body = self.paper, _BODY * self.scale
+        left = Box(PAGE.left + 2.5, top + 1, _QUESTION - 3, 0)
+        bottom = paper.paragraph(
+            answer.question, left, min(body, left.width / paper.width(answer.question, 1.01))
+        )
+        if answer.figures:
+            fitting = 0.99 * left.width / max(paper.width(figure, 1) for figure in answer.figures)
+            size = max(min(largest * self.scale if len(answer.figures) == 1 else body, fitting), 0.8 * body)
+            bottom -= 0.12 * line_height(size) * (len(answer.figures) == 1)
+            for figure in answer.figures:
+                bottom = paper.paragraph(figure, left._replace(top=bottom), size, BLUE)
+            bottom -= 0.1 * line_height(size)
+        right = PAGE._replace(top=top + 1).trimmed(left=_QUESTION + 3, right=2.5)
+        bottom = max(bottom, paper.paragraph(answer.text, right, body)) + 1
+        paper.fill(PAGE._replace(top=top, height=bottom - top), PANEL)
+        return bottom
+
+    def _heading(self, title: str, box: Box) -> Box:
+        """Returns the rest of the box."""
+        size = min(8.5, 0.99 * box.width / self.paper.width(title, 1))
+        self.paper.write([title], box.left, box.top + 0.3, size, BLUE)
+        self.paper.rule(box.left, box.right, box.top + _HEADING - 0.9)
+        return box.trimmed(top=_HEADING)
+
+    def _pictures(self, panels: Sequence[_Panel], top: float, height: float) -> float:
+        if not panels:
+            return top
+        paper, size = self.paper, _DETAIL * self.scale
+        boxes = PAGE._replace(top=top).shares([panel.share for panel in panels], _GAP)
+        placed = list(zip(panels, boxes, strict=True))
+        captions = [paper.height(panel.caption, size, box.width) for panel, box in placed]
+        keys = [charts.key_height(paper, panel.key, box.width) for panel, box in placed]
+        height += _HEADING + max(map(sum, zip(captions, keys, strict=True)))
+        for panel, box, caption in zip(panels, boxes, captions, strict=True):
+            picture = self._heading(panel.title, box._replace(height=height)).trimmed(bottom=caption)
+            if not paper.is_draft:
+                panel.draw(paper, picture)
+                paper.paragraph(panel.caption, picture._replace(top=picture.bottom + 0.5), size)
+        return top + height + 2.5
+
+    def _table(self, table: Table, box: Box) -> float:
+        """The first column takes the width that the others leave."""
+        paper, size = self.paper, _DETAIL * self.scale
+        top = self._heading(table.title, box).top - 0.9
+        rows = [table.headings, *table.rows] if table.headings else table.rows
+        widths = [max(paper.width(cell, size) for cell in cells) + 2.5 for cells in zip(*rows, strict=True)][
+            1:
+        ]
+        for number, (label, *cells) in enumerate(rows, -bool(table.headings)):
+            colour = MUTED if number < 0 else INK
+            first = Box(box.left + 1, top + 0.3, box.width - sum(widths) - 2, 0)
+            bottom = paper.paragraph(label, first, size, colour, most=2) + 0.3
+            for place, cell in enumerate(cells):
+                paper.write([cell], box.right - 1 - sum(widths[place + 1 :]), first.top, size, colour, RIGHT)
+            if number == table.ours:
+                paper.fill(box._replace(top=top, height=bottom - top), _OURS)
+            paper.rule(box.left, box.right, bottom, weight=0.3)
+            top = bottom
+        if not table.note:
+            return top
+        return paper.paragraph(table.note, box._replace(top=top + 0.5), _SMALL * self.scale, MUTED)
+
+    def foot_top(self) -> float:
+        return PAGE.bottom - replace(self, paper=replace(self.paper, is_draft=True)).foot(0)
+
+    def foot(self, top: float) -> float:
+        """The small print, and the user's own line."""
+        paper, text, size = self.paper, self.text, _SMALL * self.scale
+        paper.rule(PAGE.left, PAGE.right, top)
+        top += 0.8
+        if text.notes:
+            top = paper.paragraph(
+                self.words("profile_notes", text.notes), PAGE._replace(top=top), size, MUTED
+            )
+        top = paper.paragraph(text.sources, PAGE._replace(top=top), size, MUTED, _MOST_SOURCE_LINES)
+        return write_credit(paper, text.credit, top)
 
 
-def _small_print(paper: Paper, area: Area, compared: Sequence[Benchmark], room: float) -> float:
-    """Write it at the foot of the page, and return its top. Warnings that do not fit are counted."""
-    words = area.words
-    space = words("profile_space")
-    basis = space.join(sentences.basis(area, compared))
-    warnings = sentences.warnings(area)
-    sources = words("profile_sources", "; ".join(sentences.credits(area, compared)), version=__version__)
-
-    def lines_with(shown: int, size: float) -> list[str]:
-        texts = [basis, *(words("profile_warning", text) for text in warnings[:shown])]
-        if shown < len(warnings):
-            texts.append(words("profile_more_warnings", len(warnings) - shown))
-        lines = [line for text in texts if text for line in paper.wrapped(text, size, _PAGE.width)]
-        return lines + paper.wrapped(sources, size, _PAGE.width, _MOST_CREDIT_LINES)
-
-    sizes = [_CAPTION] if room > _AMPLE else []
-    choices = [(len(warnings), size) for size in (*sizes, _SMALL, (_SMALL + _SMALLEST) / 2)]
-    choices += [(shown, _SMALLEST) for shown in range(min(len(warnings), 12), -1, -1)]
-    for shown, size in choices:
-        lines = lines_with(shown, size)
-        height = len(lines) * line_height(size) + _HEADING
-        if height <= room:
-            break
-    top = _PAGE.bottom - height
-    paper.line([_PAGE.left, _PAGE.right], [top] * 2, color=RULE, linewidth=0.6)
-    paper.write([words("profile_head_notes")], _PAGE.left, top + 0.8, _BODY, BLUE)
-    paper.write(lines, _PAGE.left, top + _HEADING - 0.5, size, MUTED)
-    return top
+def write_credit(paper: Paper, credit: str, top: float) -> float:
+    """The user's own line, at the right. Returns where it ends."""
+    lines = paper.wrapped(credit, 8, PAGE.width, most=3) if credit else []
+    return paper.write(lines, PAGE.right, top, 8, INK, RIGHT)

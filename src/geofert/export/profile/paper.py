@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
+from itertools import accumulate
 from typing import Any, NamedTuple
 
+from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import PathCollection
 from matplotlib.font_manager import FontProperties, findfont, get_font
@@ -54,8 +56,13 @@ class Box(NamedTuple):
         return Box(self.left + left, self.top + top, self.width - left - right, self.height - top - bottom)
 
     def columns(self, count: int, gap: float) -> list[Box]:
-        width = (self.width - gap * (count - 1)) / count
-        return [self._replace(left=self.left + place * (width + gap), width=width) for place in range(count)]
+        return self.shares([1] * count, gap)
+
+    def shares(self, weights: Sequence[float], gap: float) -> list[Box]:
+        """Columns whose widths are in these proportions."""
+        unit = (self.width - gap * (len(weights) - 1)) / sum(weights)
+        lefts = accumulate((unit * weight + gap for weight in weights), initial=self.left)
+        return [self._replace(left=left, width=unit * one) for left, one in zip(lefts, weights, strict=False)]
 
     def overlaps(self, other: Box) -> bool:
         is_beside = self.right <= other.left or other.right <= self.left
@@ -84,6 +91,16 @@ def _letter(letter: str, families: tuple[str, ...]) -> tuple[float, bool]:
     return (barred - bars) / 100 * _POINT, first.get_char_index(ord(letter)) != 0
 
 
+def _width(text: str, families: tuple[str, ...]) -> float:
+    return _SLACK * sum(_letter(letter, families)[0] for letter in text)
+
+
+@lru_cache(1024)  # most of a page's text is on every page, and is measured before it is written
+def _wrapped(text: str, width: float, families: tuple[str, ...]) -> tuple[str, ...]:
+    """The width is for letters of one point."""
+    return tuple(wrapped(text, width, lambda piece: _width(piece, families)))
+
+
 class _Line(Text):
     """One line, from the left end of its baseline. Not measuring it again saves half the time of a page."""
 
@@ -99,9 +116,10 @@ class _Line(Text):
 
 @dataclass
 class Paper:
-    """Make and use it within the house style. Sizes of text are in points."""
+    """Make and use it within the house style. Sizes of text are in points. A draft only measures."""
 
     lang: str = "en"
+    is_draft: bool = False
     figure: Picture = field(default_factory=lambda: Picture((WIDTH / _INCH, HEIGHT / _INCH)))
 
     @cached_property
@@ -114,11 +132,11 @@ class Paper:
         return bundled_families()[:: -1 if self.lang == "ja" else 1]
 
     def width(self, text: str, size: float) -> float:
-        return _SLACK * size * sum(_letter(letter, self._families)[0] for letter in text)
+        return size * _width(text, self._families)
 
     def wrapped(self, text: str, size: float, width: float, most: int | None = None) -> list[str]:
         """Lines that fit the width. Beyond the ``most`` lines, the rest gives way to an ellipsis."""
-        lines = wrapped(text, width, lambda piece: self.width(piece, size))
+        lines = list(_wrapped(text, width / size, self._families))
         if most and len(lines) > most:
             last = lines[most - 1] + lines[most]
             while last and self.width(last + "…", size) > width:
@@ -131,16 +149,19 @@ class Paper:
     ) -> float:
         """Write the lines, and return where they end."""
         for line in lines:
-            left = x - align * self.width(line, size) / _SLACK
-            # Every further font is loaded again for each line, needed or not.
-            is_plain = all(_letter(letter, self._families)[1] for letter in line)
-            font = FontProperties(self._families[:1] if is_plain else self._families, size=size)
-            if line:
-                text = _Line(left, top + 0.75 * line_height(size), line, colour, fontproperties=font)
-                text.set_transform(self.transform)
-                self.figure.add_artist(text)
+            if line and not self.is_draft:
+                left, baseline = x - align * self.width(line, size) / _SLACK, top + 0.75 * line_height(size)
+                # Every further font is loaded again for each line, needed or not.
+                is_plain = all(_letter(letter, self._families)[1] for letter in line)
+                font = FontProperties(self._families[:1] if is_plain else self._families, size=size)
+                self._add(_Line(left, baseline, line, color=colour, fontproperties=font))
             top += line_height(size)
         return top
+
+    def _add(self, artist: Artist) -> None:
+        if not self.is_draft:
+            artist.set_transform(self.transform)
+            self.figure.add_artist(artist)
 
     def height(self, text: str, size: float, width: float) -> float:
         return len(self.wrapped(text, size, width)) * line_height(size) if text else 0
@@ -151,17 +172,17 @@ class Paper:
         return self.write(self.wrapped(text, size, box.width, most), box.left, box.top, size, colour)
 
     def fill(self, box: Box, colour: str, **look: Any) -> None:
-        look = {"facecolor": colour, "transform": self.transform, "linewidth": 0, "zorder": -1, **look}
-        self.figure.add_artist(Rectangle(box.corner, box.width, box.height, **look))
+        look = {"facecolor": colour, "linewidth": 0, "zorder": -2, **look}
+        self._add(Rectangle(box.corner, box.width, box.height, **look))
 
     def line(self, xs: ArrayLike, ys: ArrayLike, **look: Any) -> None:
-        self.figure.add_artist(Line2D(xs, ys, transform=self.transform, **look))
+        self._add(Line2D(xs, ys, **look))
 
     def paint(self, paths: Sequence[Path], within: Box, **look: Any) -> None:
         """Shapes, cut off at the edges of a box."""
-        shapes = PathCollection(paths, transform=self.transform, **{"zorder": 0, **look})
+        shapes = PathCollection(paths, **{"zorder": 0, **look})
         shapes.set_clip_box(TransformedBbox(Bbox.from_bounds(*within), self.transform))
-        self.figure.add_artist(shapes)
+        self._add(shapes)
 
     def rule(self, left: float, right: float, top: float, colour: str = RULE, weight: float = 0.5) -> None:
         self.line([left, right], [top, top], color=colour, linewidth=weight, solid_capstyle="butt")

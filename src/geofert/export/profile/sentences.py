@@ -1,281 +1,312 @@
-"""What a profile says: the findings, no more than their intervals allow, and then the small print.
-
-The small print is the basis of the figures, the warnings that bear on the area, and the credits.
-"""
+"""All that a page says: the four answers, the details under them, and the small print."""
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import NamedTuple
 
+import pandas as pd
+
+from geofert._version import __version__
+from geofert.export.answers import FEW_BIRTHS, PUBLISHED, floats_of, rough_text
 from geofert.export.contents import Contents
-from geofert.export.profile.area import Area, Benchmark, Estimate, estimates, floats_of, shortened
+from geofert.export.profile.area import Area, Estimate, areas_of, capitalised, shortened
+from geofert.export.profile.marriage import Marriage, marriage_of
+from geofert.export.words import Words
+from geofert.japan.boundaries import CREDIT
 from geofert.messages import Message, Topic, as_message
 
-_FEW_BIRTHS = 30  # a year; chance alone then moves the count by over a third
 # Warnings of things that the page does not show, or says in its own words.
 _BESIDE_THE_POINT = {Topic.MAP, Topic.MISSING_RATES, Topic.DECOMPOSITION, Topic.PATTERN}
-_MOSTLY = (
-    0.5  # of an area's change: if the whole country's accounts for more, it is not called the area's own
-)
-_LONGEST_WARNING = 400
+_LONGEST_LABEL = 30  # letters of a name in a table or beside a verdict
 
 
-def count_text(value: float) -> str:
-    return f"{value:,.0f}"
+class Answer(NamedTuple):
+    """A question, its answer at a glance, and its answer in sentences."""
+
+    question: str
+    figures: list[str]
+    text: str
 
 
-def rough_text(value: float) -> str:
-    """A future count, without digits that its error makes meaningless."""
-    digits = 2 if value < 1000 else 3
-    return count_text(float(f"{value:.{digits}g}"))
+class Table(NamedTuple):
+    """The ``headings`` may be empty. The row numbered ``ours`` has the page's own TFR."""
+
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    note: str
+    ours: int | None = None
 
 
-def verdict_on(one: Estimate, other: Estimate) -> str | None:
-    """Whether ``one`` is above or below ``other``, or that is unclear; None without intervals.
+class PageText(NamedTuple):
+    """A page without its pictures. Whatever the files cannot fill is absent or empty.
 
-    The errors are taken as independent, so the margin of the gap is √(m₁² + m₂²), where each m is the
-    distance from an estimate to its limit on the other's side.
+    ``answers`` are by ``rate``, ``compared``, ``changing`` and ``births``; ``tables`` by ``published`` and
+    ``gap``; and the ``captions`` of charts by ``births``, ``children``, ``population`` and ``marriage``.
     """
-    if not one.has_interval or math.isnan(other.lo):
-        return None
-    gap = one.value - other.value
-    if gap > 0:
-        margin = math.hypot(one.value - one.lo, other.hi - other.value)
-    else:
-        margin = math.hypot(one.hi - one.value, other.value - other.lo)
-    # A reader who sees the other rate at the printed limit must not be told that it is clearly outside.
-    is_outside = not round(one.lo, 2) <= round(other.value, 2) <= round(one.hi, 2)
-    if abs(gap) <= margin or not is_outside:
-        return "unclear"
-    return "above" if gap > 0 else "below"
+
+    title: str
+    subtitle: str
+    answers: dict[str, Answer]
+    caution: str
+    tables: dict[str, Table]
+    captions: dict[str, str]
+    marriage: Marriage | None
+    notes: str
+    credit: str
+    sources: str
 
 
-def has_few_births(area: Area) -> bool:
-    return area.latest("births") < _FEW_BIRTHS
+def page_text(area: Area) -> PageText:
+    """What the area's page says. The layout adds only the headings and labels of its pictures."""
+    said, marriage = area.answers.sentences(area.code), marriage_of(area)
+    tables = {"published": _published(area), "gap": _gap(area)}
+    captions = {
+        "births": _of_births(area),
+        "children": _of_projection(area, "children_0_14"),
+        "population": _of_projection(area, "population") if len(area.projections) > 1 else None,
+        "marriage": _of_marriage(area, marriage) if marriage else None,
+    }
+    return PageText(
+        title=area.name,
+        subtitle=" | ".join(filter(None, _subtitle(area))),
+        answers=dict(_answers(area, said)),
+        caution=_together(area, said.get("caution", ""), _query(area)),
+        tables={key: table for key, table in tables.items() if table},
+        captions={key: text for key, text in captions.items() if text is not None},
+        marriage=marriage,
+        notes=_together(area, *_basis(area), *_basis_of_future(area)),
+        credit=area.results.main.map_choices["credit"] or "",
+        sources=sources(area, is_mapped=True),
+    )
 
 
-def findings(area: Area, benchmarks: Sequence[Benchmark]) -> Iterator[str]:
-    """The sentences that lead the page."""
-    words, rate = area.words, area.rate
-    if area.is_evacuated:
-        yield words("profile_evacuated")
-    if area.headline is None:
-        return
-    if rate is None:
-        yield words("profile_no_rate")
-        return
-    key = "profile_rate_between" if rate.has_interval else "profile_rate_alone"
-    yield words(key, **rate._asdict())
-    yield from _of_differences(area, rate, benchmarks)
-    yield from _of_change(area, rate, benchmarks)
-    yield from _of_small_numbers(area)
+def _together(area: Area, *sentences: str) -> str:
+    return area.words("answer_space").join(filter(None, sentences))
 
 
-def _of_differences(area: Area, rate: Estimate, benchmarks: Sequence[Benchmark]) -> Iterator[str]:
-    words = area.words
-    by_verdict: dict[str, list[str]] = {}
-    for benchmark in benchmarks:
-        verdict = verdict_on(rate, benchmark.rate)
-        named = words("profile_of", benchmark.name, benchmark.rate.value)
-        if verdict:
-            by_verdict.setdefault(verdict, []).append(named)
-    for verdict, names in by_verdict.items():
-        joint = words("profile_or" if verdict == "unclear" else "profile_and")
-        yield words(f"profile_{verdict}", joint.join(names))
+def _subtitle(area: Area) -> Iterator[str]:
+    words, row = area.words, area.row
+    yield words.heading(words("profile_title"), area.answers.year)
+    yield shortened(area.region_name, _LONGEST_LABEL)
+    yield f"{words.column('code')} {area.code}"
+    if pd.notna(row.get("births")):
+        yield words("profile_stand_in" if area.answers.has_stand_in else "profile_births", row["births"])
+    if pd.notna(row.get("population")):
+        yield words("profile_population", row["population"])
 
 
-def _of_change(area: Area, last: Estimate, benchmarks: Sequence[Benchmark]) -> Iterator[str]:
-    first = area.series[0]
-    if first.year == last.year:
-        return
-    figures: dict[str, object] = {"year": first.year, "first": first.value, "last": last.value}
-    rows = area.rows("fertility")
-    is_bridged = "break_factor" in rows and area.headline == "tfr_comparable"
-    if (rows.filter(["source_of_births", "source_of_women"]).nunique() > 1).any() and not is_bridged:
-        verdict = "broken"
-    elif area.is_smoothed and has_few_births(area):
-        verdict = "borrowed"
-    else:
-        verdict = _verdict_on_change(area, first, last) or "untested"
-    whole = next((one for one in benchmarks if one.kind != "region"), None)
-    of_whole = {one.year: one.value for one in whole.series} if whole else {}
-    if whole and verdict in ("above", "below") and {first.year, last.year} <= set(of_whole):
-        shared = first.value * (of_whole[last.year] / of_whole[first.year] - 1)
-        if shared / (last.value - first.value) > _MOSTLY:
-            verdict = "shared"
-            figures |= {"whole": whole.name, "before": of_whole[first.year], "after": of_whole[last.year]}
-    yield area.words(f"profile_change_{verdict}", **figures)
+# The four answers
 
 
-def _verdict_on_change(area: Area, first: Estimate, last: Estimate) -> str | None:
-    """By the model's own interval for the change where there is one, as it knows the years to be related."""
-    changes = estimates(area.rows("fertility"), "tfr_change")
-    is_modelled = area.is_smoothed and bool(changes)
-    if not is_modelled or area.latest("tfr_change_since") != first.year or changes[-1].year != last.year:
-        return verdict_on(last, first)
-    change = changes[-1]
-    # A change that is judged as counted must also hold on the basis that the page shows.
-    shown = round(last.value, 2) - round(first.value, 2)
-    if change.lo > 0 and shown > change.value - change.lo:
-        return "above"
-    if change.hi < 0 and shown < change.value - change.hi:
-        return "below"
-    return "unclear"
+def _answers(area: Area, said: dict[str, str]) -> Iterator[tuple[str, Answer]]:
+    words, answers, row = area.words, area.answers, area.row
+    if "rate" in said:
+        figures = [f"{row['tfr']:.2f}"] if pd.notna(row.get("tfr")) else []
+        text = _together(area, said["rate"], answers.meaning())
+        yield "rate", Answer(words("profile_ask_rate"), figures, text)
+    if "compared" in said:
+        sides = {"against_nation": capitalised(answers.nation_name), "against_region": area.region_name}
+        figures = [
+            words("profile_against", shortened(name, _LONGEST_LABEL), answers.verdict(column, row[column]))
+            for column, name in sides.items()
+            if pd.notna(row[column])
+        ]
+        yield "compared", Answer(words("profile_ask_compared"), figures, said["compared"])
+    if "changing" in said or "unusual" in said:
+        verdict = answers.verdict("change_verdict", row.get("change_verdict"))
+        text = _together(area, said.get("changing", ""), said.get("unusual", ""))
+        yield "changing", Answer(words("profile_ask_changing"), [verdict] if verdict else [], text)
+    if expected := answers.expected_births(area.code):
+        layer, future = expected
+        is_scenario = layer == "projection" and area.results.projections[0].scenario is not None
+        key = "profile_about_scenario" if is_scenario else f"profile_about_{layer}"
+        figure = words(key, births=rough_text(future["births"]), year=future["year"])
+        yield "births", Answer(words("profile_ask_births"), [figure], said["births"])
 
 
-def _of_small_numbers(area: Area) -> Iterator[str]:
-    if has_few_births(area):
-        key = "profile_few_smoothed" if area.is_smoothed else "profile_few_raw"
-        yield area.words(key, count_text(area.latest("births")))
-    elif area.latest("reliable") == 0:
-        yield area.words("profile_unreliable")
+def _query(area: Area) -> str:
+    """A warning's own words are for whoever ran the analysis. The reader is told only that there was one."""
+    file = area.results.main
+    is_named = any(area.code in areas_named(message, file) for message in bearing_warnings(file))
+    has_rate = pd.notna(area.row.get("tfr"))
+    return area.words("profile_queried") if is_named and has_rate and not area.is_evacuated else ""
 
 
-def of_marriage(area: Area) -> str | None:
-    """None if the area has no decomposition."""
-    words, rows = area.words, area.rows("decomposition")
-    effects = {name: estimates(rows, name) for name in ("marriage", "marital")}
-    baseline = floats_of(rows, "baseline").dropna()
-    if not all(effects.values()) or baseline.empty:
-        return None
-    parts = {}
-    for name, (effect, *_) in effects.items():
-        change = {key: _percent(getattr(effect, key)) for key in ("value", "lo", "hi")}
-        if not effect.has_interval:
-            parts[name] = change["value"]
-        elif round(effect.lo, 2) <= 1 <= round(effect.hi, 2):
-            parts[name] = words("profile_effect_unclear", **change)
-        else:
-            parts[name] = words("profile_effect", **change)
-    caution = [words("profile_effects_rough")] if has_few_births(area) else []
-    dots = [words("profile_dots")] if len(area.everyone("decomposition")) > 1 else []
-    return words("profile_space").join([words("profile_effects", **parts), *caution, *dots])
+def bearing_warnings(file: Contents) -> list[Message]:
+    """Those about what a page shows."""
+    return [one for one in map(as_message, file.journal.warnings) if not one.topics() & _BESIDE_THE_POINT]
 
 
-def _percent(ratio: float) -> str:
-    percent = 0 if math.isnan(ratio) else round(100 * (ratio - 1))
-    return f"{percent:+d}%".replace("-", "−") if percent else "0%"
-
-
-def _expected(area: Area, layer: str, name: str, estimate: Estimate) -> dict[str, object]:
-    """The holes of a sentence on a future count: the ``year``, the count as ``name``, and its ``range``."""
-    interval = ""
-    if estimate.has_interval:
-        limits = rough_text(estimate.lo), rough_text(estimate.hi)
-        interval = area.words("profile_range", *limits, level=area.level(layer))
-    return {"year": estimate.year, name: rough_text(estimate.value), "range": interval}
-
-
-def of_births(area: Area) -> str | None:
-    """From the forecast or, without one, from the projection."""
-    forecast = estimates(area.rows("forecast"), "births")
-    if forecast:
-        row = area.rows("forecast").iloc[-1]
-        base = {"base": count_text(row["base_births"]), "base_year": int(row["births_change_since"])}
-        return area.words("profile_forecast", **_expected(area, "forecast", "births", forecast[-1]), **base)
-    projected = projected_births(area)
-    if not projected:
-        return None
-    return area.words("profile_projected_births", **_expected(area, "projection", "births", projected[-1]))
-
-
-def projected_births(area: Area) -> list[Estimate]:
-    """Those of the five years up to each projected year. A last period that is shorter is left out."""
-    base_year = floats_of(area.rows("projection"), "year").min()
-    later = [one for one in area.projected("births") if one.year != base_year]
-    return [one for one in later if one.year and (one.year - base_year) % 5 == 0]
-
-
-def of_children(area: Area) -> str | None:
-    """None if the area has no projection."""
-    children = area.projected("children_0_14")
-    file = area.file_with("projection")
-    if len(children) < 2 or file is None:
-        return None
-    key = "profile_children_scenario" if "scenario" in file.journal.options else "profile_children"
-    base = {"base": count_text(children[0].value), "base_year": children[0].year}
-    return area.words(key, **_expected(area, "projection", "children", children[-1]), **base)
-
-
-def basis(area: Area, benchmarks: Sequence[Benchmark]) -> Iterator[str]:
-    """What the figures are, and what they are not."""
-    words = area.words
-    if area.headline:
-        yield words("profile_meaning")
-        kind = area.headline if area.is_smoothed or area.headline == "tfr" else "raw"
-        yield words(f"profile_basis_{kind}")
-    is_on_official = area.headline == "tfr_comparable" or "basis" in area.main.known("fertility")
-    sources = area.rows("fertility").filter(["source_of_women"]).astype(str).to_numpy().ravel()
-    if area.headline and not is_on_official and any("register" in source for source in sources):
-        yield words("profile_basis_register")
-    if any(benchmark.kind != "published" for benchmark in benchmarks):
-        yield words("profile_basis_pooled")
-    if (abs(floats_of(area.rows("fertility"), "date_of_births") % 1 - 0.5) > 0.1).any():
-        yield words("profile_not_calendar")
-    if of_marriage(area):
-        yield _of_decomposition(area)
-    yield from _of_future(area)
-
-
-def _of_decomposition(area: Area) -> str:
-    row = area.rows("decomposition").iloc[-1]
-    text = area.words("profile_basis_marriage", baseline=row["baseline"], tfr=row["tfr"])
-    file = area.file_with("decomposition")
-    if file and file.judges_as_counted:
-        return text + area.words("profile_space") + area.words("profile_basis_marriage_counted")
-    return text
-
-
-def _of_future(area: Area) -> Iterator[str]:
-    words = area.words
-    inputs = set(area.main.journal.checksums.values())
-    for layer in ("forecast", "projection"):
-        file = area.file_with(layer)
-        if file is None or area.rows(layer).empty or (layer == "projection" and area.is_evacuated):
-            continue
-        options = file.journal.options
-        settings = options.get(layer, {})
-        if layer == "projection" and "scenario" in options:
-            yield words("profile_scenario", options["scenario"])
-        elif any(settings.get(path) for path in ("national_tfr", "national_births", "controlled")):
-            yield words(f"profile_given_path_{layer}")
-        else:
-            yield words(f"profile_basis_{layer}")
-        its_inputs = set(file.journal.checksums.values())
-        if area.headline and inputs and its_inputs and inputs.isdisjoint(its_inputs):
-            yield words("profile_other_tables")
-    rules = area.rows("projection").get("adjusted", [])
-    if not area.is_evacuated and any("upheaval" in str(rule) for rule in rules):
-        yield words("profile_upheaval")
-
-
-def warnings(area: Area) -> list[str]:
-    """Those that name this area, and then those that may hold for it."""
-    own, general = [], []
-    for file in area.files:
-        for message in map(as_message, file.journal.warnings):
-            topics = message.topics()
-            if topics & _BESIDE_THE_POINT:
-                continue
-            named = _areas_named(message, file)
-            if area.code in named:
-                own.append(message)
-            elif not named or Topic.CUT_LIST in topics:
-                general.append(message)
-    return [shortened(area.words.translated(text), _LONGEST_WARNING) for text in dict.fromkeys(own + general)]
-
-
-def _areas_named(message: Message, file: Contents) -> set[str]:
+def areas_named(message: Message, file: Contents) -> set[str]:
     """A code under five digits counts only beside its name, as it might be a year or an age."""
-    areas = next(iter(file.layers.values()))
+    areas = areas_of(file)
     text = " ".join(message.names())
-    codes = areas.index.intersection(re.findall(r"[\w-]+", text))
+    codes = {code for code in re.findall(r"[\w-]+", text) if code in areas.index}
     short = {code for code in codes if re.fullmatch(r"\d{1,4}", code)}
     return {code for code in codes if code not in short or f"{code} {areas.loc[code, 'name']}" in text}
 
 
-def credits(area: Area, benchmarks: Sequence[Benchmark]) -> list[str]:
-    """Of the files and of the benchmarks, each once."""
-    due = [text for file in area.files for text in file.journal.credits]
-    due += [text for benchmark in benchmarks for text in benchmark.credits]
-    return [area.words.translated(text) for text in dict.fromkeys(due)]
+# Details
+
+
+def _rate_text(value: float) -> str:
+    return "–" if math.isnan(value) else f"{value:.2f}"
+
+
+def _published(area: Area) -> Table | None:
+    words, figures = area.words, area.answers.published(area.code)
+    if not figures:
+        return None
+    year = words("answer_year", area.answers.year) if area.answers.year else ""
+    ours = words("profile_ours_in", year) if year else words("profile_ours")
+    names = [shortened(one.name, _LONGEST_LABEL) for one in figures]
+    rows = [
+        [name, _rate_text(one.ours), _rate_text(one.value), one.period or "–"]
+        for name, one in zip(names, figures, strict=True)
+    ]
+    cited = [words("profile_cited", name, one.source) for name, one in zip(names, figures, strict=True)]
+    headings = ["", ours, words("profile_published"), words("profile_period")]
+    note = words("profile_sources_of", words("profile_semicolon").join(cited))
+    return Table(words("profile_head_published"), headings, rows, note)
+
+
+def _gap(area: Area) -> Table | None:
+    words, steps = area.words, area.answers.gap(area.code)
+    if len(steps) < 2 or pd.isna(area.row["tfr"]):
+        return None
+    own = next((one for one in area.answers.published(area.code) if one.kind == "area"), None)
+    rows = [[label, _rate_text(value)] for label, value in steps]
+    note = words("profile_gap_note") if own else ""
+    return Table(words("profile_head_gap"), [], rows, note, len(rows) - (2 if own else 1))
+
+
+def counted_births(area: Area) -> list[Estimate]:
+    """The bars of the chart of births. Children who stand in for births do not go beside a forecast."""
+    if area.forecast and area.answers.has_stand_in:
+        return []
+    return [one for one in area.series("births") if one.year]
+
+
+def is_by_five_years(area: Area) -> bool:
+    """Whether the chart of births is a projection's."""
+    return not area.forecast and bool(area.projected_births)
+
+
+def _of_births(area: Area) -> str | None:
+    words = area.words
+    if is_by_five_years(area):
+        band = words("profile_band") if area.projected_births[-1].has_interval else ""
+        is_scenario = area.projections[0].scenario is not None
+        return _together(area, words("profile_by_five"), band, words("profile_supposed") * is_scenario)
+    if area.forecast:
+        return _together(area, words("profile_bars") * bool(counted_births(area)), words("profile_band"))
+    return "" if len(counted_births(area)) > 1 else None
+
+
+def _of_projection(area: Area, name: str) -> str | None:
+    """Of the first projection. With several, the chart's key gives where each of them ends."""
+    words, projected = area.words, area.projected(name)
+    if not projected:
+        return None
+    scenario, (first, *_, last) = next(iter(projected.items()))
+    base = {"base": first.value, "base_year": first.year}
+    if len(projected) > 1 or scenario is not None:
+        return _together(area, words("profile_base", **base), words("profile_supposed"))
+    text = words("profile_projected", **base, year=last.year, count=rough_text(last.value))
+    return _together(area, text, words("profile_band") if last.has_interval else "")
+
+
+def scenario_name(scenario: str | None, words: Words) -> str:
+    """In a few words. A file stores what its scenario supposes as an English sentence."""
+    if scenario is None:
+        return words("profile_baseline")
+    target = re.search(r"TFR reaches (?P<tfr>\S+) by (?P<year>\d+)", scenario)
+    parts = [words("profile_target", **target.groupdict())] if target else []
+    parts += [words("profile_no_migration")] if "nobody moves" in scenario else []
+    return capitalised(words("profile_comma").join(parts) or scenario)
+
+
+def scenario_key(area: Area, scenario: str | None, last: Estimate) -> str:
+    """A line of a chart's key: what is supposed, and where it ends."""
+    name = scenario_name(scenario, area.words)
+    return area.words("profile_ends_at", name=name, count=rough_text(last.value), year=last.year)
+
+
+def _of_marriage(area: Area, marriage: Marriage) -> str:
+    words = area.words
+    when = words("profile_married_in", marriage.year) if marriage.year else ""
+    own, others = marriage.own.mean(), marriage.others.mean()
+    if marriage.others.empty:
+        return words("profile_married_alone", *marriage.ages, when=when, own=own)
+    text = words(
+        "profile_married", *marriage.ages, when=when, own=own, others=others, name=marriage.others_name
+    )
+    size = abs(marriage.effect - 1)
+    if area.row.get("births", math.nan) < FEW_BIRTHS:
+        return _together(area, text, words("profile_married_rough"))
+    if not size >= 0.005 or f"{own:.0%}" == f"{others:.0%}":  # no difference that the page prints
+        return text
+    return _together(
+        area, text, words(f"profile_marriage_{'raises' if marriage.effect > 1 else 'lowers'}", size)
+    )
+
+
+# The small print
+
+
+def _basis(area: Area) -> Iterator[str]:
+    """What the rate is, and what it is not."""
+    words, answers, rows = area.words, area.answers, area.rows("fertility")
+    if pd.isna(area.row.get("tfr")):
+        return
+    kind = answers.headline if answers.is_smoothed or answers.headline == "tfr" else "raw"
+    yield words(f"profile_basis_{kind}")
+    is_on_official = answers.headline == "tfr_comparable" or "basis" in rows
+    if not is_on_official and any("register" in str(source) for source in rows.get("source_of_women", [])):
+        yield words("profile_basis_register")
+    if area.row["tfr_lo"] < area.row["tfr_hi"]:
+        yield words("profile_basis_range")
+    if pd.notna(area.row["nation_tfr"]) and answers.nation_kind != PUBLISHED:
+        yield words("profile_basis_pooled")
+    elif pd.notna(area.row["region_tfr"]):
+        yield words("profile_basis_pooled_region", area.region_name)
+    if answers.has_stand_in:
+        yield words("profile_basis_stand_in")
+    of_births = floats_of(rows, "date_of_births")
+    if (abs(of_births % 1 - 0.5) > 0.1).any():
+        yield words("profile_not_calendar")
+    if (abs(of_births - floats_of(rows, "date_of_women")) > 1).any():
+        yield words("profile_dates_apart")
+
+
+def _basis_of_future(area: Area) -> Iterator[str]:
+    words, answers = area.words, area.answers
+    inputs = set(area.results.main.journal.checksums.values())
+    has_other_tables = False
+    for layer, is_shown in {"forecast": area.forecast, "projection": area.projections}.items():
+        file = answers.file_with(layer)
+        if file is None or not is_shown:
+            continue
+        settings = file.journal.options.get(layer, {})
+        if any(settings.get(path) for path in ("national_tfr", "national_births", "controlled")):
+            yield words(f"profile_given_path_{layer}")
+        elif "scenario" not in file.journal.options:
+            yield words(f"profile_basis_{layer}")
+        its_inputs = set(file.journal.checksums.values())
+        has_other_tables |= bool(inputs and its_inputs and inputs.isdisjoint(its_inputs))
+    if has_other_tables and answers.headline:
+        yield words("profile_other_tables")
+    if any("upheaval" in str(rule) for one in area.projections for rule in one.rows.get("adjusted", [])):
+        yield words("profile_upheaval")
+
+
+def sources(area: Area, *, is_mapped: bool) -> str:
+    """The files' credits, each once, and that of the land drawn around the areas."""
+    results, words = area.results, area.words
+    due = [text for file in results.files for text in file.journal.credits]
+    if is_mapped and results.land.has_plain_land:
+        due.append(CREDIT)
+    credits = dict.fromkeys(map(words.translated, due))
+    return words("profile_sources", words("profile_semicolon").join(credits), version=__version__).strip()

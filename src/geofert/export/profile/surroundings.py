@@ -1,21 +1,18 @@
 """The map of an area and its neighbours, with as many names as fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
-from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
 from matplotlib.path import Path
-from pyproj.crs import ProjectedCRS
 
 from geofert.export.cartography.themes import BLANK_COLOUR, NO_DATA_COLOUR, Theme
 from geofert.export.plotting.figures import GREY, INK
-from geofert.export.profile.area import Area, floats_of, names_of
-from geofert.export.profile.paper import MUTED, Box, Paper, line_height
+from geofert.export.profile.area import Area, shortened
+from geofert.export.profile.paper import CENTRE, MUTED, Box, Paper, line_height
 
 _SIZE, _OWN_SIZE, _LEGEND_SIZE = 6, 7.5, 6.5
 _NEIGHBOURS_IN_VIEW, _MOST_NAMES = 5, 22
@@ -27,27 +24,14 @@ _HARDLY, _MOSTLY, _WHOLLY = 0.04, 0.6, 0.85  # shares of a label
 _DIRECTIONS = ((0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1))
 _HATCH = "////////"
 _OUTLINE = "#d7191c"
-_HALF_THE_GLOBE = 12_000_000  # metres
+_SEA, _PLAIN_LAND = "#e3f0f8", "#e9e4d8"
+_BORDER = 1.0  # points, between regions
+_MOST_REGIONS = 12  # in view; the borders of more would be a thicket
+_CANDIDATES = 25  # areas with the nearest boxes, among which the nearest shores are sought
 
 
 def _largest(shape: shapely.Geometry) -> shapely.Geometry:
     return max(shapely.get_parts(shape), key=lambda part: part.area)
-
-
-def _around(area: Area) -> pd.Series:
-    """The shapes in metres from this one, with north up. Without a CRS they stay as they are."""
-    shapes = area.shapes.geometry
-    shapes = shapes[~(shapely.is_missing(shapes.array) | shapes.is_empty)]
-    if not shapes.crs:
-        return pd.Series(shapes.to_numpy(), shapes.index)
-    centre = _largest(shapes[area.code]).centroid
-    to_degrees = pyproj.Transformer.from_crs(shapes.crs, 4326, always_xy=True)
-    longitude, latitude = to_degrees.transform(centre.x, centre.y)
-    local = pyproj.CRS(proj="laea", lon_0=longitude, lat_0=latitude, datum="WGS84")
-    # On a base with a code, PROJ finds a transformation many times sooner.
-    shapes = shapes.to_crs(ProjectedCRS(local.coordinate_operation, geodetic_crs=pyproj.CRS(4326)))
-    is_near = np.abs(shapes.bounds).max(axis=1) < _HALF_THE_GLOBE
-    return pd.Series(shapes.to_numpy(), shapes.index)[is_near | (shapes.index == area.code)]
 
 
 def _main_land(shape: shapely.Geometry) -> shapely.Geometry:
@@ -61,7 +45,7 @@ def _window(own: shapely.Geometry, others: np.ndarray, aspect: float) -> np.ndar
     """West, south, east and north of a view with the area and the edges of the nearest others."""
     west, south, east, north = own.bounds
     centre = np.array([west + east, south + north]) / 2
-    reach = np.array([east - west, north - south]) * 1.05
+    reach = np.array([east - west, north - south]) * 0.75
     points = [centre - reach, centre + reach]
     if len(others):
         distances = shapely.distance(own, others)
@@ -81,49 +65,90 @@ def _path(shape: shapely.Geometry) -> Path:
     return Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in rings))
 
 
-def _paint(axes: Axes, shapes: pd.Series, **look: Any) -> None:
-    axes.add_collection(PathCollection([_path(shape) for shape in shapes], **look), autolim=False)
+def _seen(area: Area, frame: Box) -> tuple[pd.Series, float]:
+    """The shapes in view, in millimetres on the page and by their place in the land; and the scale."""
+    land = area.results.land
+    place, view = land.places[area.code], land.around(area.code)
+    own = _main_land(view.at([place]).iloc[0])
+    others = view.nearest(own, _CANDIDATES).drop(place, errors="ignore")
+    others = others[land.shapes["name"][others.index].notna()]
+    window = _window(own, others.to_numpy(), frame.width / frame.height)
+    west, _, east, north = window
+    scale = frame.width / (east - west)
+    shapes = view.within(shapely.box(*window).buffer(0.1 * (east - west)))
+    on_paper = shapely.transform(
+        shapes.to_numpy(), lambda xy: (xy - [west, north]) * [scale, -scale] + frame.corner
+    )
+    is_broken = ~shapely.is_valid(on_paper)
+    on_paper[is_broken] = shapely.make_valid(on_paper[is_broken], method="structure", keep_collapsed=False)
+    seen = pd.Series(shapely.intersection(on_paper, _polygon(frame).buffer(1)), shapes.index)
+    return seen[shapely.area(seen.to_numpy()) > 0], scale
+
+
+def _borders(seen: pd.Series, regions: pd.Series) -> list[Path]:
+    """The lines at which one region meets another."""
+    wholes = [shapely.union_all(shapes.to_numpy()) for _, shapes in seen.groupby(regions)]
+    lines = [
+        shapely.line_merge(one.boundary.intersection(other.buffer(_TOUCHING / 2, 2)))
+        for one, other in combinations(wholes if len(wholes) <= _MOST_REGIONS else [], 2)
+    ]
+    return [Path(shapely.get_coordinates(line)) for line in shapely.get_parts(lines)] if lines else []
 
 
 def draw_surroundings(paper: Paper, box: Box, area: Area) -> None:
     """The map, in the classes of the file's other maps, with its legend under it."""
-    theme = area.main.theme("fertility", area.headline, area.words) if area.headline else None
-    frame = box.trimmed(bottom=11 if theme else 0)
-    shapes = _around(area)
-    own = _main_land(shapes[area.code])
-    window = _window(own, shapes.drop(area.code).to_numpy(), frame.width / frame.height)
-    west, _, east, north = window
-    scale = frame.width / (east - west)
-    shapes = shapes[shapely.intersects(shapely.envelope(shapes.to_numpy()), shapely.box(*window))]
-
-    def to_paper(points: np.ndarray) -> np.ndarray:
-        return (points - [west, north]) * [scale, -scale] + frame.corner
-
-    # From here on, the shapes are in millimetres on the page.
-    on_paper = shapely.transform(shapes.to_numpy(), to_paper)
-    on_paper = shapely.make_valid(on_paper, method="structure", keep_collapsed=False)
-    seen = pd.Series(shapely.intersection(on_paper, _polygon(frame).buffer(1)), shapes.index)
-    seen = seen[shapely.area(seen.to_numpy()) > 0]
-    rows = area.shapes.loc[seen.index]
-    values = floats_of(rows, area.headline or "")
-    colours = pd.Series(NO_DATA_COLOUR if theme else BLANK_COLOUR, seen.index)
+    theme, land = area.results.theme, area.results.land
+    frame = box.trimmed(top=0.5, bottom=10 if theme else 4)
+    seen, scale = _seen(area, frame)
+    rows = pd.DataFrame(land.shapes.loc[seen.index])
+    figures = area.results.latest[["tfr", "reliable"]].reindex(rows["code"]).set_axis(seen.index)
+    values, is_plain = figures["tfr"], rows["code"].isna()
+    colours = pd.Series(NO_DATA_COLOUR if theme else BLANK_COLOUR, seen.index).mask(is_plain, _PLAIN_LAND)
     for shade in theme.shades if theme else []:
         colours[shade.holds(values)] = shade.colour
-    is_hatched = (floats_of(rows, "reliable") == 0) & bool(theme and theme.hatched)
+    is_hatched = (figures["reliable"] == 0) & bool(theme and theme.hatched)
+    paths = pd.Series([_path(shape) for shape in seen], seen.index, dtype=object)
+    own, borders = land.places[area.code], _borders(seen, rows["region"])
 
-    axes = paper.axes(frame)
-    axes.set(xlim=(frame.left, frame.right), ylim=(frame.bottom, frame.top), xticks=[], yticks=[])
-    axes.spines[:].set(visible=True, color=GREY, linewidth=0.5)
-    # A dark border on a white one shows on any colour.
-    _paint(axes, seen, facecolors=colours.tolist(), edgecolors="white", linewidths=0.7 * (len(seen) < _CROWD))
-    _paint(axes, seen, facecolors="none", edgecolors="#5a5a5a", linewidths=0.25)
-    _paint(axes, seen[is_hatched], facecolors="none", edgecolors=INK, linewidths=0, hatch=_HATCH)
-    _paint(axes, seen[[area.code]], facecolors="none", edgecolors=_OUTLINE, linewidths=1.4)
-    taken = [_scale_bar(paper, frame, scale)] if area.shapes.crs else []
-    _name_areas(paper, frame, area, seen, values, taken)
-    if theme:
-        legend = Box(box.left, frame.bottom + 1.5, box.width, 9.5)
-        _legend(paper, legend, area, theme, values.isna().any(), is_hatched.any())
+    def paint(some: Iterable[Path], facecolors: Any = "none", **look: Any) -> None:
+        paper.paint(list(some), frame, facecolors=facecolors, **look)
+
+    paper.fill(frame, _SEA if land.is_whole else "white")
+    for layer in (is_plain, ~is_plain):
+        # A dark border on a white one shows on any colour.
+        paint(
+            paths[layer], colours[layer].tolist(), edgecolors="white", linewidths=0.7 * (len(seen) < _CROWD)
+        )
+        paint(paths[layer], edgecolors="#5a5a5a", linewidths=0.25)
+    if is_hatched.any():
+        paint(paths[is_hatched], edgecolors=INK, linewidths=0, hatch=_HATCH)
+    paint(borders, edgecolors=INK, linewidths=_BORDER)
+    paint([paths[own]], edgecolors=_OUTLINE, linewidths=1.4)
+    paper.fill(frame, "none", edgecolor=GREY, linewidth=0.5, zorder=1)
+    taken = [_scale_bar(paper, frame, scale)] if land.shapes.crs else []
+    names = rows["name"].dropna().map(shortened)
+    _name_areas(paper, frame, own, names, seen[names.index], values, taken)
+
+    words = area.words
+    keys = {
+        (words("profile_map_rough"), "white", _HATCH): is_hatched.any(),
+        (words("no_data"), NO_DATA_COLOUR, None): bool(theme) and (values.isna() & ~is_plain).any(),
+        (words("profile_map_land"), _PLAIN_LAND, None): rows["name"][is_plain].notna().any(),
+        (words("profile_map_blank"), "white", None): not land.is_whole and _has_blanks(seen, frame),
+    }
+    top = (
+        _classes(paper, frame._replace(top=frame.bottom + 1, height=2.2), theme)
+        if theme
+        else frame.bottom + 0.5
+    )
+    _keys(paper, frame._replace(top=top), [key for key, is_seen in keys.items() if is_seen])
+
+
+def _has_blanks(seen: pd.Series, frame: Box) -> bool:
+    return (
+        shapely.area(shapely.intersection(seen.to_numpy(), _polygon(frame))).sum()
+        < 0.99 * frame.width * frame.height
+    )
 
 
 def _scale_bar(paper: Paper, frame: Box, scale: float) -> Box:
@@ -163,13 +188,18 @@ def _middle(shape: shapely.Geometry) -> np.ndarray:
 
 
 def _name_areas(
-    paper: Paper, frame: Box, area: Area, shapes: pd.Series, values: pd.Series, taken: list[Box]
+    paper: Paper,
+    frame: Box,
+    subject: int,
+    names: pd.Series,
+    shapes: pd.Series,
+    values: pd.Series,
+    taken: list[Box],
 ) -> None:
     """The area first, then the nearest. A neighbour's label that cannot lie on it has a line to it."""
-    names = names_of(area.shapes.loc[shapes.index], area.words.lang)
-    own = shapes[area.code]
+    own = shapes[subject]
     distances = pd.Series(shapely.distance(own, shapes.to_numpy()), shapes.index)
-    distances[area.code] = -1
+    distances[subject] = -1
     distances = distances.sort_values(kind="stable")[:_MOST_NAMES]
     inside = _polygon(frame.trimmed(left=1, top=1, right=1, bottom=1))
     parts = {code: shapes[code].intersection(inside) for code in distances.index}
@@ -178,10 +208,10 @@ def _name_areas(
     neighbours = [code for code in points if distances[code] < _TOUCHING or code in nearest]
     spots = {code: Box(x - 0.6, y - 0.6, 1.2, 1.2) for code, (x, y) in points.items()}
     if 2 * shapely.minimum_bounding_radius(_largest(own)) < _SMALLEST_SEEN:
-        paper.line(*points[area.code][:, None], marker="o", markersize=12, mfc="none", mec=_OUTLINE)
+        paper.line(*points[subject][:, None], marker="o", markersize=12, mfc="none", mec=_OUTLINE)
 
     for code, point in points.items():
-        size = _OWN_SIZE if code == area.code else _SIZE
+        size = _OWN_SIZE if code == subject else _SIZE
         lines = paper.wrapped(names[code], size, _LABEL_WIDTH, most=3)
         lines += [f"{values[code]:.2f}"] if pd.notna(values[code]) else []
         width = max(paper.width(line, size) for line in lines) + 1
@@ -190,10 +220,10 @@ def _name_areas(
         if code in neighbours:
             places += displaced
         # Better a longer line than a label over the outline that the page is about.
-        places.sort(key=lambda place: _hides(place, own, is_its_label=code == area.code))
+        places.sort(key=lambda place: _hides(place, own, is_its_label=code == subject))
         obstacles = taken + [spots[other] for other in neighbours if other != code]
         free = [place for place in places if frame.holds(place) and not any(map(place.overlaps, obstacles))]
-        if code == area.code and not free:
+        if code == subject and not free:
             free = [place for place in (*displaced, centred) if frame.holds(place)]
         if free:
             taken += [free[0], spots[code]]
@@ -216,23 +246,25 @@ def _label(paper: Paper, place: Box, point: np.ndarray, lines: Sequence[str], si
         ends = [point[0], nearest[0]], [point[1], nearest[1]]
         paper.line(*ends, color=INK, linewidth=0.4, marker="o", markersize=1.2, markevery=[0], zorder=1)
     paper.fill(place, "#ffffffcc", zorder=2)
-    paper.write(lines, place.left + place.width / 2, place.top, size, "black", ha="center")
+    paper.write(lines, place.left + place.width / 2, place.top, size, "black", CENTRE)
 
 
-def _legend(paper: Paper, box: Box, area: Area, theme: Theme, has_gaps: bool, has_hatching: bool) -> None:
-    """A strip of the classes with their breaks, and under it the other keys."""
-    strip = box._replace(height=2.4)
+def _classes(paper: Paper, strip: Box, theme: Theme) -> float:
+    """A strip of the classes with their breaks. Returns where it ends."""
     for place, shade in zip(strip.columns(len(theme.shades), 0), theme.shades, strict=True):
         paper.fill(place, shade.colour, edgecolor=GREY, linewidth=0.3)
         if np.isfinite(shade.low):
-            paper.write([f"{shade.low:.10g}"], place.left, place.bottom, _LEGEND_SIZE, MUTED, ha="center")
-    keys: list[tuple[str, str, str | None]] = []
-    if has_gaps:
-        keys.append((area.words("no_data"), NO_DATA_COLOUR, None))
-    if has_hatching:
-        keys.append((area.words("unreliable"), "white", _HATCH))
-    left, top = box.left, strip.bottom + line_height(_LEGEND_SIZE) + 0.4
+            paper.write([f"{shade.low:.10g}"], place.left, place.bottom, _LEGEND_SIZE, MUTED, CENTRE)
+    return strip.bottom + line_height(_LEGEND_SIZE)
+
+
+def _keys(paper: Paper, box: Box, keys: Sequence[tuple[str, str, str | None]]) -> None:
+    """On one line: each text beside its colour and hatching."""
+    if not keys:
+        return
+    size = min(_LEGEND_SIZE, (box.width - 7 * len(keys)) / sum(paper.width(text, 1) for text, _, _ in keys))
+    left = box.left
     for text, colour, hatch in keys:
-        paper.fill(Box(left, top + 0.4, 4, 2.4), colour, edgecolor=INK, linewidth=0.3, hatch=hatch)
-        paper.write([text], left + 5, top, _LEGEND_SIZE, MUTED)
-        left += paper.width(text, _LEGEND_SIZE) + 9
+        paper.fill(Box(left, box.top + 0.5, 4, 2.2), colour, edgecolor=INK, linewidth=0.3, hatch=hatch)
+        paper.write([text], left + 5, box.top, size, MUTED)
+        left += paper.width(text, size) + 7
