@@ -38,7 +38,7 @@ def length(frame):
 
 
 def test_the_record_takes_under_200_characters(run):
-    assert len(entries(run)) == 11 and length(run) < 200
+    assert len(entries(run)) == 12 and length(run) < 200
     assert length(up_to_date(run[:40])) < 200
     own = simulate(grid(36)).fertility.indirect_tfr(national_rates(2019)).fertility.smooth()
     assert length(own) < 200

@@ -24,7 +24,7 @@ from geofert.export.answers import ALL_AREAS, FEW_BIRTHS, JAPAN, PUBLISHED
 from geofert.japan.boundaries import municipality_codes
 from geofert.japan.codes import CITY_OF_WARD, EVACUATED
 from geofert.japan.standards import is_published, published_tfr
-from geofert.messages import Message
+from geofert.messages import InputError, Message
 from geofert.smoothing.factors import chance_above
 from geofert.smoothing.observed import has_data, row_years
 from geofert.spatial.levels import SIDES, WRONG_SIGNS, chance_of_repeat, levels
@@ -189,6 +189,8 @@ def is_smoothed(frame: pd.DataFrame, _: Arguments | None = None) -> bool:
     tracking={"follows": "smooth"},
 )
 def verdicts(frame: pd.DataFrame) -> pd.DataFrame:
+    if not is_smoothed(frame):
+        raise InputError("It needs the smoothed TFR.")
     name = headline.shown_column(frame)
     kind = _nation_kind(frame, name)
     of_nation, of_region = _of_nation(frame, name, kind), _of_regions(frame, name)
