@@ -102,6 +102,7 @@ def test_groups_may_be_given_in_any_form_in_python(fit):
         series.to_frame("group"),
         pd.DataFrame({"code": map(int, TANGO), "group": "Tango"}),
         fit.index.to_series().map(series),
+        fit.index.map(series).to_numpy(),
     ]
     expected = fit.assign(district=series).fertility.aggregate("district")["tfr"].tolist()
     assert all(fit.fertility.aggregate(form)["tfr"].tolist() == expected for form in forms)

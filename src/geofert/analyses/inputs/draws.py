@@ -16,12 +16,13 @@ from geofert.analyses.inputs.basis import is_bridged
 from geofert.analyses.rates.smoothing import smooth, smoothers_input
 from geofert.estimators.ages import years_in
 from geofert.japan.basis.model import bundled_models
-from geofert.messages import InputError, journal, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.smoothing import shared_errors
 from geofert.smoothing.joint import JOINT_METHODS, joint_draws, model_deviations
 from geofert.smoothing.observed import row_years
 from geofert.smoothing.schedules.field import PERSISTENCE
 from geofert.smoothing.shared_errors import of_exposure
+from geofert.table.alignment import has_shapes
 from geofert.table.columns import ages_of, area_names, counts, numbers, require_columns, total, years_of
 from geofert.table.results import TAILS
 from geofert.tracking import Ledger, brought_up_to_date, computed, decoded, entries
@@ -73,9 +74,11 @@ def headline_draws(frame: pd.DataFrame, n: int = DRAWS, seed: int = 0) -> np.nda
         raise InputError(
             "Groups, comparisons and changes need the correlations between areas, which the method {method} "
             "does not give. Smooth again by default, or with one of {methods}.",
-            method=method or "?",
+            method=method or Message("of this older file"),
             methods=listing(JOINT_METHODS),
         )
+    if not has_shapes(frame):
+        raise InputError("The correlations between areas need their shapes. Give a GeoDataFrame.")
     options = decoded({name: value for name, value in entry.options.items() if is_kept(value)}, frame)
     if frame.index.nunique() != entry.areas:
         journal.note(

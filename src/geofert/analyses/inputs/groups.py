@@ -49,7 +49,7 @@ GROUPS = Option(
     flag="--groups",
     metavar="COLUMN|FILE",
     parse=lambda text: Path(text) if Path(text).is_file() else text,
-    in_python="Also a DataFrame, a Series or dict of each area's group, or a dict of each group's areas.",
+    in_python="Also a DataFrame, a Series, dict or array of each area's group, or a dict of each group's areas.",
     group="grouping",
 )
 
@@ -107,10 +107,15 @@ def _region_named(finder: AreaFinder, text: str) -> Group | None:
 # All groups at once
 
 
+def are_found(by: Grouping) -> bool:
+    """Whether these are groups that have been found already."""
+    return isinstance(by, list) and bool(by) and all(isinstance(one, Group) for one in by)
+
+
 def groups_of(frame: pd.DataFrame, by: Grouping) -> list[Group]:
     """The groups in the order of their first area or row, without the nation unless it is asked for alone."""
-    if isinstance(by, list | tuple) and by and all(isinstance(one, Group) for one in by):
-        return list(by)
+    if are_found(by):
+        return list(by)  # type: ignore[arg-type]
     if isinstance(by, str | PathLike) and str(by) in frame:
         return _by_column(frame, str(by))
     if isinstance(by, str) and _means_nation(frame, by):
@@ -151,6 +156,8 @@ def _by_column(frame: pd.DataFrame, column: str) -> list[Group]:
 def _table_of(frame: pd.DataFrame, by: Grouping) -> pd.DataFrame:
     """Any other way to give groups, as rows of ``code``, ``name``, ``region`` and ``group``."""
     source = Message("the groups")
+    if isinstance(by, list | np.ndarray | pd.Index) and len(by) == len(frame):
+        by = pd.Series(np.asarray(by), frame.index)
     if isinstance(by, Mapping):
         is_by_group = all(pd.api.types.is_list_like(value) for value in by.values())
         by = pd.Series(by, dtype=object).explode()

@@ -17,7 +17,16 @@ import pandas as pd
 from geofert.analyses.declaration import Arguments, Column, Command, Job, Layer, Outcome, analysis
 from geofert.analyses.future.forecast_groups import births_of_groups
 from geofert.analyses.inputs import draws, headline
-from geofert.analyses.inputs.groups import GROUPS, NATION, Group, Grouping, groups_of, nation, report_coverage
+from geofert.analyses.inputs.groups import (
+    GROUPS,
+    NATION,
+    Group,
+    Grouping,
+    are_found,
+    groups_of,
+    nation,
+    report_coverage,
+)
 from geofert.analyses.options import INPUT, NEIGHBOURS, OUTPUT, SEED, STANDARDIZING
 from geofert.analyses.rates.anchor import ANCHORING
 from geofert.analyses.rates.indirect_tfr import TRUST
@@ -227,7 +236,7 @@ def aggregate(frame: pd.DataFrame, by: Grouping = NATION, *, seed: int = 0) -> O
     ['East', 'West', 'nation']
     """
     groups = groups_of(frame, by)
-    if not isinstance(by, list):  # whoever found the groups has reported on them
+    if not are_found(by):  # whoever found the groups has reported on them
         report_coverage(frame, groups)
     groups = _with_nation(frame, groups)
     if _is_forecast(frame):
