@@ -219,7 +219,7 @@ def marriage_chart(paper: Paper, box: Box, area: Area, marriage: Marriage) -> No
         paper, frame, (-0.5, len(ages) - 0.5), (0, max(0.01, *(shares.max() for shares, _ in groups)))
     )
     width = min(0.42, 11 * len(ages) / frame.width)
-    size = min(_SIZE, width * frame.width / len(ages) / paper.width("88%", 1))
+    size = min(_SIZE, width * frame.width / len(ages) / paper.width("88%", 1.08))
     for place, age in enumerate(ages):
         for side, (shares, colour) in enumerate(groups):
             at = place + width * (side - (len(groups) - 1) / 2)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from geofert.export.cartography.naming import JAPANESE_KINDS
 from geofert.export.plotting.figures import INK, Picture, house_style, lettered
 from geofert.export.profile.area import Area, capitalised, shortened
 from geofert.export.profile.page import PAGE, number_page, write_credit, write_title
@@ -20,8 +21,9 @@ _SIGNS = {"Above": "▲", "Below": "▼", "Risen": "↑", "Fallen": "↓", "Uncl
 _ROUGH = "*"
 _ROWS_IN_WORDS, _ROWS_IN_BLOCK, _MOST_BLOCKS = 50, 62, 3
 _LARGEST, _SMALLEST, _NOTE = 9, 6, 6.8  # points
-_GAP, _PADDING, _TALLEST_ROW = 2.5, 0.8, 7  # mm
+_GAP, _PADDING, _TALLEST_ROW = 2, 0.7, 7  # mm
 _LONGEST_NAME = 40
+_NAMES = 1  # the column that has them
 _HEADING = "#dce6f1"
 
 
@@ -29,6 +31,7 @@ class Column(NamedTuple):
     heading: str
     cells: list[str]
     align: float
+    colour: str = INK
 
 
 def _figures(values: pd.Series, pattern: str) -> list[str]:
@@ -39,11 +42,21 @@ def _rows(areas: Sequence[Area]) -> pd.DataFrame:
     return areas[0].results.latest.reindex([area.code for area in areas])
 
 
+def _names(areas: Sequence[Area], *, in_full: bool) -> list[str]:
+    """In a narrow block, English names do without Town or City, unless that tells them apart."""
+    names = pd.Series([shortened(area.name, _LONGEST_NAME) for area in areas])
+    if in_full or not areas[0].answers.is_japan:
+        return names.tolist()
+    bare = names.str.replace(JAPANESE_KINDS, "", regex=True)
+    return bare.mask(bare.duplicated(keep=False), names).tolist()
+
+
 def columns_of(areas: Sequence[Area], first_page: int, *, in_words: bool) -> list[Column]:
     """The table's text. A column that no area fills is left out."""
     words, answers, rows = areas[0].words, areas[0].answers, _rows(areas)
-    is_rough = [" " + _ROUGH if "caution" in answers.sentences(area.code) else "" for area in areas]
-    names = [shortened(area.name, _LONGEST_NAME) for area in areas]
+    marks = [_ROUGH if "caution" in answers.sentences(area.code) else "" for area in areas]
+    names = _names(areas, in_full=in_words)
+    pages = [str(first_page + place) for place in range(len(areas))]
     ranges = [
         words("profile_from_to", lo, hi) if lo < hi else ""
         for lo, hi in zip(rows["tfr_lo"], rows["tfr_hi"], strict=True)
@@ -59,16 +72,16 @@ def columns_of(areas: Sequence[Area], first_page: int, *, in_words: bool) -> lis
     kind = "long" if in_words else "brief"
     births = "profile_column_stand_in" if answers.has_stand_in else "answer_births"
     columns = [
+        Column(words("profile_column_page"), pages, CENTRE if in_words else RIGHT, MUTED),
         Column(words.column("name"), names, LEFT),
         Column(words(f"profile_column_tfr_{kind}"), rates, RIGHT),
-        Column("", [mark.strip() for mark in is_rough], LEFT),
+        Column("", marks, LEFT),
         Column(words(f"profile_column_range_{kind}"), ranges, CENTRE),
         *(
             verdicts(column, heading, words(f"profile_letter_{column}"))
             for column, heading in headings.items()
         ),
         Column(words(births), _figures(rows["births"], "{:,.0f}"), RIGHT),
-        Column(words("profile_column_page"), [str(first_page + place) for place in range(len(areas))], RIGHT),
     ]
     return [column for column in columns if any(column.cells)]
 
@@ -104,7 +117,7 @@ def _notes(areas: Sequence[Area], columns: Sequence[Column], in_words: bool) -> 
         )
         signs = "   ".join(f"{_SIGNS[value]} {answers.verdict(column, value)}" for value in values)
         yield words("profile_key", words(f"profile_letter_{column}"), heading, signs)
-    if any(_ROUGH in column.cells for column in columns[1:]):
+    if any(_ROUGH in column.cells for column in columns if not column.heading):
         yield words("profile_table_rough", _ROUGH)
     if answers.headline:
         published = [
@@ -159,7 +172,7 @@ def _draw(everyone: Sequence[Area], start: int, end: int, number: int) -> Pictur
         height = PAGE.bottom - foot(replace(paper, is_draft=True), 0) - 2 - top
         count = math.ceil(len(areas) / _ROWS_IN_BLOCK)
         # Three blocks need some of the margins.
-        wide = PAGE.trimmed(left=-3, right=-3) if count == _MOST_BLOCKS else PAGE
+        wide = PAGE.trimmed(left=-4, right=-4) if count == _MOST_BLOCKS else PAGE
         bottom = _blocks(paper, columns, wide._replace(top=top, height=height).columns(count, _GAP))
         foot(paper, bottom + 2)
         number_page(paper, number)
@@ -179,10 +192,9 @@ def _widths(paper: Paper, columns: Sequence[Column], width: float) -> tuple[floa
     size = min(max(size, _SMALLEST), _LARGEST)
     widths = [size * one + _PADDING for one in at_one_point]
     spare = width - _PADDING - sum(widths)
-    # Names give way if there is too little room.
-    return size, [widths[0] + spare, *widths[1:]] if spare < 0 else [
-        one + spare / len(widths) for one in widths
-    ]
+    if spare < 0:  # the names give way
+        return size, [one + spare * (place == _NAMES) for place, one in enumerate(widths)]
+    return size, [one + spare / len(widths) for one in widths]
 
 
 def _blocks(paper: Paper, columns: Sequence[Column], boxes: Sequence[Box]) -> float:
@@ -207,7 +219,7 @@ def _blocks(paper: Paper, columns: Sequence[Column], boxes: Sequence[Box]) -> fl
             paper.write(heading, x, box.top + 0.5, 0.9 * size, INK, column.align)
             for top, cell in zip(tops, column.cells[first:], strict=False):
                 lines = paper.wrapped(cell, body, width - _PADDING + 0.01, most=1)
-                paper.write(lines, x, top + (step - line_height(body)) / 2, body, INK, column.align)
+                paper.write(lines, x, top + (step - line_height(body)) / 2, body, column.colour, column.align)
             left += width
         paper.rule(box.left, box.right, tops[-1] + step)
     return boxes[0].top + head + step * rows

@@ -29,10 +29,11 @@ _SCALES = (
     0.76,
     0.7,
 )  # of those sizes: the largest that leaves room for the pictures
-_LEAST_UPPER, _MOST_UPPER, _LEAST_LOWER, _MOST_LOWER = 50, 125, 22, 48  # mm, of the two rows of pictures
+_LEAST_UPPER, _MOST_UPPER, _LEAST_LOWER, _MOST_LOWER = 50, 145, 22, 48  # mm, of the two rows of pictures
 _AMPLE = 1.4  # times the least room for pictures, beyond which the text is enlarged
 _MOST_ABREAST, _MOST_SOURCE_LINES = 3, 5
 _WIDER = 1.6  # a chart of scenarios, so that each line of its key fits
+_NARROWER = 0.55  # one year's three bars, beside the map
 _ALARM, _CAUTION, _OURS = "#b2182b", "#fdf3dc", "#e4ecf6"
 
 
@@ -84,8 +85,9 @@ def write_title(paper: Paper, words: Words, title: str, subtitle: str) -> float:
 def _upper_panels(area: Area) -> Iterator[_Panel]:
     words = area.words
     if charts.has_tfr_chart(area):
-        title = words("profile_head_trend" if len(area.series("tfr")) > 1 else "profile_head_tfr")
-        yield _Panel(title, partial(charts.tfr_chart, area=area))
+        is_trend = len(area.series("tfr")) > 1
+        title = words("profile_head_trend" if is_trend else "profile_head_tfr")
+        yield _Panel(title, partial(charts.tfr_chart, area=area), share=1 if is_trend else _NARROWER)
     if area.code in area.results.land.places:
         title = words("profile_head_map_tfr" if area.answers.headline else "profile_head_map")
         yield _Panel(title, partial(draw_surroundings, area=area))

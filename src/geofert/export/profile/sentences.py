@@ -95,6 +95,9 @@ def _subtitle(area: Area) -> Iterator[str]:
         yield words("profile_stand_in" if area.answers.has_stand_in else "profile_births", row["births"])
     if pd.notna(row.get("population")):
         yield words("profile_population", row["population"])
+        # A mayor knows the population with foreign residents, and would take this one for a mistake.
+        if "Japanese residents" in str(area.results.shapes.get("source_of_women", {}).get(area.code)):
+            yield words("profile_japanese_only")
 
 
 # The four answers
@@ -107,7 +110,7 @@ def _answers(area: Area, said: dict[str, str]) -> Iterator[tuple[str, Answer]]:
         text = _together(area, said["rate"], answers.meaning())
         yield "rate", Answer(words("profile_ask_rate"), figures, text)
     if "compared" in said:
-        sides = {"against_nation": capitalised(answers.nation_name), "against_region": area.region_name}
+        sides = {"against_nation": answers.nation_name, "against_region": area.region_name}
         figures = [
             words("profile_against", shortened(name, _LONGEST_LABEL), answers.verdict(column, row[column]))
             for column, name in sides.items()
@@ -213,7 +216,8 @@ def _of_projection(area: Area, name: str) -> str | None:
     scenario, (first, *_, last) = next(iter(projected.items()))
     base = {"base": first.value, "base_year": first.year}
     if len(projected) > 1 or scenario is not None:
-        return _together(area, words("profile_base", **base), words("profile_supposed"))
+        band = words("profile_band_of_trends") if last.has_interval else ""
+        return _together(area, words("profile_base", **base), band, words("profile_supposed"))
     text = words("profile_projected", **base, year=last.year, count=rough_text(last.value))
     return _together(area, text, words("profile_band") if last.has_interval else "")
 

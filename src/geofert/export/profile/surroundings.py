@@ -87,12 +87,14 @@ def _seen(area: Area, frame: Box) -> tuple[pd.Series, float]:
 
 def _borders(seen: pd.Series, regions: pd.Series) -> list[Path]:
     """The lines at which one region meets another."""
+    if not 1 < regions.nunique() <= _MOST_REGIONS:
+        return []
     wholes = [shapely.union_all(shapes.to_numpy()) for _, shapes in seen.groupby(regions)]
     lines = [
         shapely.line_merge(one.boundary.intersection(other.buffer(_TOUCHING / 2, 2)))
-        for one, other in combinations(wholes if len(wholes) <= _MOST_REGIONS else [], 2)
+        for one, other in combinations(wholes, 2)
     ]
-    return [Path(shapely.get_coordinates(line)) for line in shapely.get_parts(lines)] if lines else []
+    return [Path(shapely.get_coordinates(line)) for line in shapely.get_parts(lines)]
 
 
 def draw_surroundings(paper: Paper, box: Box, area: Area) -> None:
@@ -134,6 +136,7 @@ def draw_surroundings(paper: Paper, box: Box, area: Area) -> None:
         (words("profile_map_rough"), "white", _HATCH): is_hatched.any(),
         (words("no_data"), NO_DATA_COLOUR, None): bool(theme) and (values.isna() & ~is_plain).any(),
         (words("profile_map_land"), _PLAIN_LAND, None): rows["name"][is_plain].notna().any(),
+        (words("profile_map_prefectures" if land.is_whole else "profile_map_regions"), None, None): borders,
         (words("profile_map_blank"), "white", None): not land.is_whole and _has_blanks(seen, frame),
     }
     top = (
@@ -258,13 +261,16 @@ def _classes(paper: Paper, strip: Box, theme: Theme) -> float:
     return strip.bottom + line_height(_LEGEND_SIZE)
 
 
-def _keys(paper: Paper, box: Box, keys: Sequence[tuple[str, str, str | None]]) -> None:
-    """On one line: each text beside its colour and hatching."""
+def _keys(paper: Paper, box: Box, keys: Sequence[tuple[str, str | None, str | None]]) -> None:
+    """On one line: each text beside its colour and hatching or, without a colour, beside a border."""
     if not keys:
         return
     size = min(_LEGEND_SIZE, (box.width - 7 * len(keys)) / sum(paper.width(text, 1) for text, _, _ in keys))
     left = box.left
     for text, colour, hatch in keys:
-        paper.fill(Box(left, box.top + 0.5, 4, 2.2), colour, edgecolor=INK, linewidth=0.3, hatch=hatch)
+        if colour:
+            paper.fill(Box(left, box.top + 0.5, 4, 2.2), colour, edgecolor=INK, linewidth=0.3, hatch=hatch)
+        else:
+            paper.rule(left, left + 4, box.top + 1.6, INK, _BORDER)
         paper.write([text], left + 5, box.top, size, MUTED)
         left += paper.width(text, size) + 7
