@@ -49,7 +49,7 @@ GROUPS = Option(
     flag="--groups",
     metavar="COLUMN|FILE",
     parse=lambda text: Path(text) if Path(text).is_file() else text,
-    in_python="Also a DataFrame, a Series, dict or array of each area's group, or a dict of each group's areas.",
+    in_python="Also a DataFrame; each area's group as a Series, dict or array; or a dict of lists of areas.",
     group="grouping",
 )
 
