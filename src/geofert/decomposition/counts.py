@@ -38,7 +38,7 @@ from geofert.decomposition.count_effects import Effects, PlainFit, fit_plain, qu
 from geofert.decomposition.effects import Network, warn_of_islands
 from geofert.decomposition.loglinear import MARRIAGE_AGES
 from geofert.decomposition.poisson import Optimum, PoissonModel, best_model, elimination_order, fit_models
-from geofert.messages import InputError, Message, ModelError, require_choice
+from geofert.messages import InputError, Message, ModelError, label, require_choice
 from geofert.spatial.links import links_among
 from geofert.table.alignment import area_ids, by_area
 from geofert.table.columns import counts
@@ -97,7 +97,7 @@ class CountDecomposition(Result):
         title = Message(
             "Decomposition of the births of {count:,} areas by the {model} model",
             count=self.frame["tfr"].count(),
-            model=self.model,
+            model=label(self.model),
         )
         return Summary(title, self.statistics().set_index(["model", "term"]), instruments.caveat(self.doubt))
 
@@ -235,11 +235,11 @@ def _statistics(
     fits = {name: optimum.spatial_fit() for name, optimum in optima.items()}
     rows = []
     for name, fit in fits.items():
-        label = "ols" if name == "plain" else name
+        model = "ols" if name == "plain" else name
         measures = {"sd": optima[name].mode.sd, "log_likelihood": fit.log_likelihood, "aic": fit.aic}
         if name == "plain":
             measures |= {"adjusted_r2": plain.rsquared, "n": areas}
-        rows += [statistics_rows(label, normal_table(fit.params, fit.bse)), statistics_rows(label, measures)]
+        rows += [statistics_rows(model, normal_table(fit.params, fit.bse)), statistics_rows(model, measures)]
         if "rho" in fit.params:
             rows.append(statistics_rows(f"{name}_impacts", fit.impacts("married")))
     rows += [statistics_rows(name, table) for name, table in plain.iv_tables.items()]

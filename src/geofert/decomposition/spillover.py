@@ -21,7 +21,7 @@ import pandas as pd
 from geofert.decomposition import instruments
 from geofert.decomposition.effects import Network, Slopes, split_effects, warn_of_islands
 from geofert.decomposition.loglinear import Decomposition, effect_classes
-from geofert.messages import InputError, Message, ModelError, journal, require_choice
+from geofert.messages import InputError, Message, ModelError, journal, label, require_choice
 from geofert.spatial.autocorrelation import moran, moran_residuals
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.links import connected, with_ids
@@ -85,7 +85,9 @@ class SpatialDecomposition(Result):
         """
         count = self.frame["baseline"].count()
         title = Message(
-            "Spatial decomposition of {count:,} areas by the {model} model", count=count, model=self.model
+            "Spatial decomposition of {count:,} areas by the {model} model",
+            count=count,
+            model=label(self.model),
         )
         return Summary(title, self.statistics().set_index(["model", "term"]), instruments.caveat(self.doubt))
 

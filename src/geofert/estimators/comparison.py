@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.estimators.indirect import StandardLike, indirect_tfr
-from geofert.messages import InputError, Message, term
+from geofert.messages import InputError, Message, label, term
 from geofert.table.columns import SMALL_POPULATION, TFR_BANDS, divide
 from geofert.table.results import Result, Summary
 from geofert.table.values import Values, as_series, for_rows
@@ -36,7 +36,7 @@ class StandardComparison(Result):
         -------
         Summary
         """
-        title = Message("TFR under each standard, against that under {base}", base=self.table.index[0])
+        title = Message("TFR under each standard, against that under {base}", base=label(self.table.index[0]))
         return Summary(title, self.table)
 
 

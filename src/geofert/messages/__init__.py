@@ -3,6 +3,7 @@
 - ``message``: a text that keeps its template and arguments, and how it is stored.
 - ``errors``: the refusals and the warning.
 - ``journal``: the notes, warnings, credits and statistics that travel with a result.
+- ``typesetting``: tables that line up in Japanese, and its ranges.
 - ``locale``: the gettext catalogue, which ``tools/messages/update.py`` keeps in step with the source.
 - ``released``: the messages in files of earlier releases, which have no templates.
 """
@@ -11,7 +12,7 @@ from collections.abc import Iterable
 
 from geofert.messages.errors import GeofertError, GeofertWarning, InputError, ModelError, OutputError
 from geofert.messages.journal import Journal
-from geofert.messages.message import Message, Topic, as_message, in_language, joined, listing, term
+from geofert.messages.message import Message, Topic, as_message, in_language, joined, label, listing, term
 
 
 def require_choice(option: str, value: object, choices: Iterable[str]) -> None:
@@ -22,7 +23,7 @@ def require_choice(option: str, value: object, choices: Iterable[str]) -> None:
             "Unknown {option} {value}. Choose one of: {names}.",
             option=term(option),
             value=repr(value),
-            names=", ".join(names),
+            names=joined(names, ", "),
         )
 
 

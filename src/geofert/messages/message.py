@@ -19,13 +19,15 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, Self
 
-from geofert.messages import released
+from geofert.messages import released, typesetting
 
 # A file may come from anyone. In a template like "{a.__class__}" or "{a:999999999}", str.format would read
 # attributes or fill the memory, so a stored template may have only plain holes, and nothing may be huge.
 _PLAIN_TEMPLATE = re.compile(r"(?:[^{]|\{\{|\{\w+(?:![rs])?(?::[<>^+]?\d?\d?,?(?:\.\d\d?)?[a-z%]?)?\})*+")
 _MOST = 50  # holes in a template, letters in a separator, and messages one within another
 _RELEASED = "{released}"  # stands for the template of a text that was stored without one
+_LABEL = "{label}"  # stands for the template of a word that the catalogue has after "label: "
+_TABLE = "{table}"  # stands for the template of a table, whose cells are beside its English text
 
 
 class Topic(StrEnum):
@@ -51,7 +53,7 @@ class Message(str):
     >>> message
     'Dr. Arroyo and 1,200 more'
     >>> message.translated("ja")
-    'Dr. Arroyo ほか1,200件'
+    'Dr. Arroyoほか1,200件'
     """
 
     template: str  # empty if the arguments are the parts and the separator of `joined`
@@ -78,8 +80,14 @@ class Message(str):
             return released.japanese(self)
         if not self.template:
             return _translated_parts(lang, **self.arguments)
-        template = _catalogue(lang).gettext(self.template)
         arguments = {name: in_language(value, lang) for name, value in self.arguments.items()}
+        match arguments:
+            case {"cells": str(cells), "labels": int(labels)} if self.template == _TABLE and lang == "ja":
+                return typesetting.lined_up(cells, labels)
+            case {"label": str(word)} if self.template == _LABEL:
+                return _catalogue(lang).gettext(f"label: {word}").removeprefix("label: ")
+        template = _catalogue(lang).gettext(self.template)
+        arguments = {name: typesetting.in_hole(value, name, template) for name, value in arguments.items()}
         return template.format(**arguments) if arguments else template
 
     def topics(self) -> set[str]:
@@ -137,6 +145,14 @@ def term(word: str) -> Message:
     return Message(word)
 
 
+def label(word: str) -> Message:
+    """A table's heading or row label, or the name of a method or model. ``terms.txt`` lists them.
+
+    They are kept apart from the terms, as the method ``children`` is not the children.
+    """
+    return Message(_LABEL, label=word)
+
+
 def joined(items: Iterable[object], separator: str = " ") -> Message:
     """``separator.join(items)``, with each message among them still translatable."""
     parts = [str(item) for item in items]
@@ -144,13 +160,21 @@ def joined(items: Iterable[object], separator: str = " ") -> Message:
 
 
 def _translated_parts(lang: str, parts: Sequence[str] = (), separator: str = "") -> str:
-    if any(isinstance(part, Message) for part in parts):
-        separator = _catalogue(lang).pgettext("separator", separator)
+    separator = _catalogue(lang).pgettext("separator", separator)
     text = ""
     for place, part in enumerate(parts):
         following = (separator if place else "") + in_language(part, lang)
         text += following.lstrip(" ") if text.endswith("。") else following
     return text
+
+
+def tabulated(english: str, rows: Iterable[Iterable[str]], labels: int) -> Message:
+    """A table as it is printed in English, with the cells from which it is set anew in Japanese.
+
+    The first of the ``rows`` holds the headings, and the first ``labels`` cells of a row name it.
+    """
+    cells = joined((joined(row, "\t") for row in rows), "\n")
+    return Message(_TABLE, table=english, cells=cells, labels=labels)
 
 
 def listing(items: Iterable[object], limit: int = 8) -> Message:

@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from geofert.messages import GeofertError, InputError, Message, journal, listing
+from geofert.messages import GeofertError, InputError, Message, journal, label, listing
 from geofert.smoothing import registry
 from geofert.smoothing.observed import observed
 from geofert.smoothing.spatial_poisson.pyramid import (
@@ -77,7 +77,9 @@ class Validation(Result):
             "Mean Poisson deviance, {design}. Lower is better; chance alone leaves about 1.",
             design=self.design,
         )
-        skipped = [Message("Skipped {name}: {why}", name=name, why=why) for name, why in self.skipped.items()]
+        skipped = [
+            Message("Skipped {name}: {why}", name=label(name), why=why) for name, why in self.skipped.items()
+        ]
         return Summary(title, self.scores, *skipped)
 
 

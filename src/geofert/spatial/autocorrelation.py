@@ -30,7 +30,7 @@ from geofert.messages import InputError, Message, ModelError, in_language, journ
 from geofert.spatial import links
 from geofert.spatial.links import GraphLike
 from geofert.table.alignment import aligned, area_ids, in_order_of
-from geofert.table.results import Result, Summary, statistics_rows
+from geofert.table.results import Result, Summary, column_label, statistics_rows
 from geofert.table.values import Values, as_floats, one_variable, several_variables, warn_of_two_orders
 
 _FEWEST_AREAS = 4  # the variance divides by n − 3
@@ -116,10 +116,12 @@ class Moran(Result):
         str
         """
         chance = f"p = {self.p_value:.2g}" if self.p_value >= 1e-4 else "p < 0.0001"
+        if self.p_value > 0.99:
+            chance = "p > 0.99"
         test = Message("expected {mean:.4f}, z = {z:.1f}, {p}", mean=self.expected, z=self.z_score, p=chance)
         if not math.isnan(self.p_simulated):
             test = Message("{p} against births simulated under equal rates", p=chance)
-        about = {"measure": self.measure, "name": self.tested, "count": len(self.frame)}
+        about = {"measure": self.measure, "name": column_label(self.tested), "count": len(self.frame)}
         text = Message("{measure} of {name} over {count:,} areas", **about)
         if self._period:
             text = Message("{measure} of {name} over {count:,} areas in {years}", **about, years=self._period)

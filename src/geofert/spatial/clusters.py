@@ -22,7 +22,7 @@ from geofert.spatial import links
 from geofert.spatial.autocorrelation import standardized, two_sided
 from geofert.spatial.links import GraphLike
 from geofert.table.alignment import area_ids
-from geofert.table.results import Result, Summary
+from geofert.table.results import Result, Summary, column_label
 from geofert.table.values import Values, one_variable
 
 UNADJUSTED = 0.05  # the p-value under which an area gets the lighter tier
@@ -66,7 +66,7 @@ class LocalMoran(Result):
         sizes = [Message("{size:,} {label}", size=size, label=term(name)) for name, size in counts.items()]
         text = Message(
             "Clusters of {name} at a false-discovery rate of {alpha:.0%}: ",
-            name=self.tested,
+            name=column_label(self.tested),
             alpha=self.alpha,
         )
         text += joined(sizes, ", ")

@@ -13,10 +13,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geofert.messages import InputError, Message, listing
+from geofert.messages import InputError, Message, label, listing
 from geofert.spatial.multiplier import Multiplier
 from geofert.table.alignment import area_ids, in_order_of
-from geofert.table.results import Result, Summary, normal_table, statistics_rows
+from geofert.table.results import Result, Summary, normal_table, printed, statistics_rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -136,8 +136,10 @@ class SpatialFit(Result):
         str
         """
         table = self.statistics().drop(columns="model").set_index("term")
-        title = Message("Spatial model ({model}) on {count:,} areas", model=self.model, count=len(self.frame))
-        return Summary(title, table)
+        title = Message(
+            "Spatial model ({model}) on {count:,} areas", model=label(self.model), count=len(self.frame)
+        )
+        return Summary(title, printed(table, own=self._regressors))
 
 
 def fit_in_order_of(fit: SpatialFit, index: pd.Index) -> SpatialFit:

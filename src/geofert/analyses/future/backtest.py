@@ -29,7 +29,7 @@ from geofert.readers.sources import read_sources
 from geofert.table.alignment import coded_table, has_shapes
 from geofert.table.catalogue import find
 from geofert.table.columns import age_labels, ages_of, years_of
-from geofert.table.results import Summary
+from geofert.table.results import Summary, printed
 from geofert.table.values import as_years
 from geofert.tracking import Entry, entries
 
@@ -61,14 +61,14 @@ COLUMNS = [
     Column(
         "alpe_<measure>_<year>",
         "Error in the share of children, %",
-        "子どものシェアの差率（％）",
+        "子どもの人口割合の誤差率（％）",
         map=_ERROR_BREAKS,
         diverging=True,
     ),
     Column(
         "smoothed_alpe_<measure>_<year>",
         "Error in the share of children after smoothing, %",
-        "平滑化後の子どものシェアの差率（％）",
+        "子どもの人口割合の誤差率（平滑化後、％）",
         map=_ERROR_BREAKS,
         diverging=True,
     ),
@@ -137,7 +137,7 @@ def _summarise_scores(scores: pd.DataFrame) -> None:
     def shown(rows: pd.DataFrame, keys: list[str], prefix: str) -> str:
         means = rows.groupby(keys, sort=False).mean(numeric_only=True).filter(like=prefix)
         means = means.rename(columns=lambda name: name.removeprefix(prefix))
-        return means.to_string(float_format="{:.2f}".format, na_rep="")
+        return printed(means, 2)
 
     overall = scores[scores["size"] == scoring.ALL_SIZES]
     own = scores[scores["method"] == BLEND]
@@ -191,9 +191,7 @@ def _summarise_smoothing(scores: pd.DataFrame) -> None:
     title = Message(
         "\nMean absolute error, raw and smoothed, and the per cent of areas improved, over the base years"
     )
-    journal.summarise(
-        "backtest_smoothing_tables", Summary(title, table.to_string(float_format="{:.2f}".format))
-    )
+    journal.summarise("backtest_smoothing_tables", Summary(title, printed(table, 2)))
 
 
 def _smoothed_columns(errors: pd.DataFrame, horizon: int) -> dict[str, pd.Series]:

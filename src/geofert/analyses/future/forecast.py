@@ -29,6 +29,7 @@ from geofert.projection.yearly.reconciliation import BlendBirths, reconciled
 from geofert.projection.yearly.shares import Shares, shares
 from geofert.table.alignment import coded_table
 from geofert.table.columns import area_names, latest_year, numbers, split_years, years_of
+from geofert.table.results import printed
 from geofert.tracking import Entry
 
 _MOST_YEARS = 10
@@ -51,12 +52,12 @@ COLUMNS = [
     Column(
         "births_change",
         "Forecast births against the base",
-        "出生数の予測（基準比）",
+        "予測出生数の基準年比",
         map=(0.75, 0.85, 0.95, 1.05, 1.15, 1.3),
         diverging=True,
         interval=True,
     ),
-    Column("base_births", "Births in the base year, smoothed", "基準年の出生数（平滑化）"),
+    Column("base_births", "Births in the base year, smoothed", "基準年の出生数（平滑化後）"),
     Column("births_change_since", "Base year", "基準年"),
     Column("share_of_total", "Share of the total that was forecast", "予測した総数に占める割合"),
     Column("error_of_total", "Standard error of the total (log)", "総数の標準誤差（対数）"),
@@ -183,7 +184,7 @@ def _summary(rows: pd.DataFrame, entry: Entry) -> None:
         )
         line = joined([line, interval])
     journal.summarise("forecast", line)
-    journal.summarise("forecast_tables", by_year.reset_index().to_string(index=False, float_format="%.0f"))
+    journal.summarise("forecast_tables", printed(by_year.reset_index(), 0, index=False))
 
 
 def _as_for_project(job: Job, frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame | None]:

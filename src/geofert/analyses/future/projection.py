@@ -72,14 +72,17 @@ COLUMNS = [
     ),
     Column("base_population", "Population in the base year", "基準年の人口"),
     Column("population_change_since", "Base year", "基準年"),
-    Column("births_since", "Births are those since", "出生数の期間の起点年"),
-    Column("share_0_14", "Projected share aged 0–14", "0～14歳割合（推計）", map="quantiles"),
-    Column("share_65_plus", "Projected share aged 65 and over", "65歳以上割合（推計）", map="quantiles"),
-    Column("adjusted", "Rules and cautions", "適用した補正と注意"),
+    Column("births_since", "Births are those since", "出生数の集計の起点年"),
+    Column("share_0_14", "Projected share aged 0–14", "0～14歳人口割合（推計）", map="quantiles"),
+    Column("share_65_plus", "Projected share aged 65 and over", "65歳以上人口割合（推計）", map="quantiles"),
+    Column("adjusted", "Rules and cautions", "適用した補正と注記"),
     Column("children_0_14", "Children aged 0–14", "0～14歳人口", interval=True, also_input=True),
     Column("women_20_39", "Women aged 20–39", "20～39歳女性人口", interval=True, also_input=True),
     Column(
-        "interval_level", "Level of the intervals, %", "区間の水準（％）", layers=["projection", "forecast"]
+        "interval_level",
+        "Level of the intervals, %",
+        "幅に収まる確率（％）",
+        layers=["projection", "forecast"],
     ),
 ]
 

@@ -28,6 +28,7 @@ from geofert.spatial import association
 from geofert.spatial.autocorrelation import against_equal_rates
 from geofert.table.columns import names_by_age
 from geofert.table.frames import by_code
+from geofert.table.results import column_label
 from geofert.tracking import LATEST_YEAR, SHAPES, Entry, brought_up_to_date, decoded
 
 if TYPE_CHECKING:
@@ -86,9 +87,9 @@ COLUMNS = [
     Column("g_star", "Getis-Ord G*"),
     Column("g_star_z", "z-score of G*", "G*のz値"),
     Column("g_star_p", "p-value of G* (two-sided)", "G*のp値（両側）"),
-    Column("cluster_tier", "Clusters in two tiers", "クラスター（2段階）", map="cluster_tier"),
-    Column("cluster", "Clusters", "クラスター", map="cluster"),
-    Column("cluster_since", "First year pooled", "合算した最初の年"),
+    Column("cluster_tier", "Clusters in two tiers", "集積（2段階）", map="cluster_tier"),
+    Column("cluster", "Clusters", "集積", map="cluster"),
+    Column("cluster_since", "First year pooled", "合算の開始年"),
     Column("tested", "Column tested", "検定した列"),
     Column("local_i", "Local Moran's I", "ローカル・モランのI"),
     Column("p_value", "p-value (two-sided)", "p値（両側）"),
@@ -98,7 +99,7 @@ COLUMNS = [
     Column(
         "rate_score",
         "Raw TFR scaled by its chance error",
-        "偶然誤差で標準化した合計特殊出生率",
+        "偶然変動の大きさで標準化した合計特殊出生率",
         layers=["fertility"],
     ),
 ]
@@ -268,7 +269,9 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> str | None:
     lines = [Message("{sentence}.", sentence=found.summary())]
     if "hot_spot" in entry.wrote and "hot_spot" in rows:
         sizes = tally(rows["hot_spot"].value_counts())
-        lines.append(Message("Getis-Ord G* of {tested}: {sizes}.", tested=found.tested, sizes=sizes))
+        lines.append(
+            Message("Getis-Ord G* of {tested}: {sizes}.", tested=column_label(found.tested), sizes=sizes)
+        )
     return joined(lines, "\n")
 
 
@@ -313,7 +316,7 @@ _COMMAND = Command(
     needs=_needs,
     options=_OPTIONS,
     columns=COLUMNS,
-    layers=[Layer("clusters", "Clusters", "クラスター", rank=10)],
+    layers=[Layer("clusters", "Clusters", "集積", rank=10)],
     summary=_summary,
     order=85,
     when=lambda *_: True,

@@ -27,12 +27,13 @@ from geofert.decomposition import PUBLISHED_2015, Coefficients, completed
 from geofert.decomposition.counts import areas_with_counts
 from geofert.decomposition.loglinear import KINDS_OF_ERRORS, warn_of_smoothing
 from geofert.japan.regions import BLOCKS, find_prefecture
-from geofert.messages import InputError, Message, ModelError, journal, require_choice, term
+from geofert.messages import InputError, Message, ModelError, journal, label, require_choice, term
 from geofert.spatial.blocks import compact_blocks
 from geofert.spatial.regression import is_smoothed
 from geofert.table.alignment import has_shapes, id_texts
 from geofert.table.columns import age_labels, ages_of, has_ages, latest_year, names_by_age, years_of
 from geofert.table.frames import by_code
+from geofert.table.results import column_label, printed
 from geofert.tracking import LATEST_YEAR, SHAPES, Entry, computed, entries, skipped, with_note, with_warning
 
 if TYPE_CHECKING:
@@ -111,7 +112,9 @@ COLUMNS = [
     *_in_both(
         "class", "class_spatial", "Marriage and marital fertility", "結婚力と夫婦出生力の類型", map="class"
     ),
-    *_in_both("class_probability", "class_spatial_probability", "Probability of that class", "類型の確率"),
+    *_in_both(
+        "class_probability", "class_spatial_probability", "Probability of that class", "その類型である確率"
+    ),
     _effect("marriage", "Marriage effect", "結婚力効果"),
     _effect("marital", "Marital fertility effect", "夫婦出生力効果"),
     _effect("quantum", "Quantum effect", "結婚量効果"),
@@ -122,10 +125,10 @@ COLUMNS = [
     _effect("timing_neighbours", "Timing effect: neighbours'", "タイミング効果：近隣", layers=_SPATIAL),
     *_in_both("baseline", "baseline_spatial", "Baseline TFR", "標準合計特殊出生率"),
     Column("tfr_explained", "TFR", "合計特殊出生率", layers=["decomposition", *_SPATIAL], stored_as="tfr"),
-    Column("proportion_married", "Proportion married", "有配偶者割合", also_input=True),
-    Column("married_at_50", "Proportion married at 50", "50歳時有配偶者割合", map="quantiles"),
-    Column("married_above_one", "Proportion married at 50 is above 1", "50歳時割合が1を超える"),
-    Column("completed_fertility", "Completed marital fertility", "夫婦完結出生児数", map="quantiles"),
+    Column("proportion_married", "Proportion married", "有配偶率", also_input=True),
+    Column("married_at_50", "Proportion married at 50", "50歳時有配偶率", map="quantiles"),
+    Column("married_above_one", "Proportion married at 50 is above 1", "50歳時有配偶率が1を超える"),
+    Column("completed_fertility", "Completed marital fertility", "夫婦の完結出生児数", map="quantiles"),
 ]
 LAYERS = [
     Layer("decomposition", "Decomposition", "要因分解", rank=30),
@@ -188,7 +191,7 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> None:
     if "region" in latest:
         by_group = completed.by_group(effects, people, _groups(latest))
         journal.current().add_table("decomposition_by_region", by_group)
-        means = by_group.xs("weighted_mean", level="statistic").to_string(float_format="{:.3f}".format)
+        means = printed(by_group.xs("weighted_mean", level="statistic"), 3)
         journal.summarise("regional_tables", "\nWeighted means by region\n{means}", means=means)
 
 
@@ -225,16 +228,16 @@ def _of_tfr(
     journal.current().add_statistics(plain.statistics())
     journal.summarise("decomposition_tables", plain.summary())
     used = plain.coefficients
-    summary = _in_a_line(tfr, len(plain.variables), used.beta, used.beta_iv, not plain.doubt)
+    summary = _in_a_line(column_label(tfr), len(plain.variables), used.beta, used.beta_iv, not plain.doubt)
     columns = plain.frame
     if spatial != "none":
         graph = links(plain.variables.index)
         result = decomposition.decompose_spatially(plain, graph, model=spatial, insist=options["insist"])
         journal.current().add_statistics(result.statistics())
         journal.summarise("spatial_tables", result.summary())
-        journal.note("The spatial decomposition uses the {model} model.", model=result.model)
+        journal.note("The spatial decomposition uses the {model} model.", model=label(result.model))
         rho = result.fits[result.model].params["rho"]
-        finding = Message("{model} model, ρ = {rho:.3f}", model=result.model, rho=rho)
+        finding = Message("{model} model, ρ = {rho:.3f}", model=label(result.model), rho=rho)
         summary = Message("{plain}; {spatial}", plain=summary, spatial=finding)
         columns = columns.join(result.frame.drop(columns="tfr").rename(columns=_SPATIAL_NAMES))
     journal.summarise("decomposition", "{sentence}.", sentence=summary)

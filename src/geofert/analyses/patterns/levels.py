@@ -16,7 +16,7 @@ from geofert.analyses.inputs.neighbours import Neighbours
 from geofert.analyses.patterns.tested import has_counts, in_year, rows_of
 from geofert.analyses.patterns.zones import zone_names
 from geofert.analyses.rates.smoothing import smooth
-from geofert.messages import InputError, Message, ModelError, journal
+from geofert.messages import InputError, Message, ModelError, journal, label
 from geofert.smoothing.observed import has_data, with_own_interval
 from geofert.smoothing.registry import default_method
 from geofert.spatial import Neighbourhood
@@ -35,27 +35,27 @@ _ENDINGS = {"tfr": "", "lo": "_lo", "hi": "_hi"}
 
 _BOTH = ["clusters", "zones"]
 COLUMNS = [
-    Column("level", "Level", "水準", map="level", rank=0, layers=_BOTH),
+    Column("level", "Level", "基準との比較", map="level", rank=0, layers=_BOTH),
     Column(
         "level_probability",
         "Probability behind the level",
-        "基準を上回る確率（水準の根拠）",
+        "基準値を上回る確率（判定用）",
         layers=["clusters"],
     ),
     Column(
-        "level_tfr", "TFR behind the level", "水準の根拠の合計特殊出生率", interval=True, layers=["clusters"]
+        "level_tfr", "TFR behind the level", "判定に用いた合計特殊出生率", interval=True, layers=["clusters"]
     ),
-    Column("level_reference", "Reference TFR of the level", "水準の基準の合計特殊出生率", layers=_BOTH),
-    Column("zone", "Zone", "ゾーン", layers=_BOTH),
+    Column("level_reference", "Reference TFR of the level", "判定に用いた基準値", layers=_BOTH),
+    Column("zone", "Zone", "地帯", layers=_BOTH),
     Column("area_count", "Number of areas", "地域数"),
     Column(
         "tfr_pooled_comparable",
         "Pooled TFR, comparable with the official figure",
-        "ゾーンの合計特殊出生率（公表値と同じ基準）",
+        "地帯の合計特殊出生率（公表値と同じ基準）",
         map="tfr",
         interval=True,
     ),
-    Column("tfr_pooled", "Pooled TFR", "ゾーンの合計特殊出生率", map="tfr", interval=True),
+    Column("tfr_pooled", "Pooled TFR", "地帯の合計特殊出生率", map="tfr", interval=True),
 ]
 
 
@@ -137,7 +137,7 @@ def _posterior(frame: pd.DataFrame, graph: Neighbours | None, islands: str) -> p
     journal.current().warnings += of_model.warnings
     journal.note(
         "The levels come from a fit of the default model ({method}) of their own.",
-        method=default_method(frame),
+        method=label(default_method(frame)),
     )
     return fitted
 
@@ -146,7 +146,7 @@ def _posterior(frame: pd.DataFrame, graph: Neighbours | None, islands: str) -> p
     Message("Each area's level"),
     reads=_reads,
     columns=COLUMNS,
-    layers=[Layer("zones", "Zones", "ゾーン", rank=20)],
+    layers=[Layer("zones", "Zones", "地帯", rank=20)],
     summary=_summary,
     order=86,
     when=False,

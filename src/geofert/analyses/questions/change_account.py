@@ -132,6 +132,8 @@ class ChangeAccount(Result):
         value = self.figures["p_unusual"]
         # Rounded down, so that 0.0497 is not shown as 0.050 beside the word "unusually".
         p = f"p < {_LEAST_P}" if value < _LEAST_P else f"p = {np.floor(1000 * value) / 1000:.3f}"
+        if value > 1 - _LEAST_P:
+            p = f"p > {1 - _LEAST_P}"
         if value >= SIGNIFICANCE:
             return Message("The change was not unusual ({p}).", p=p)
         if self.figures["comparison_ratio"] > 1:

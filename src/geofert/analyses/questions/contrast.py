@@ -64,7 +64,7 @@ class Contrast(Result):
         sides = [
             Message(
                 "{name}: TFR {tfr:.2f} ({lo:.2f} to {hi:.2f}).",
-                name=f"{name}, {self.year}" if self.year else name,
+                name=Message("{name}, {year}", name=name, year=self.year) if self.year else name,
                 **{end or "tfr": row[f"tfr_{side}_{end}".rstrip("_")] for end in ("", "lo", "hi")},
             )
             for side, name in (("a", self.a), ("b", self.b))

@@ -50,7 +50,7 @@ def _part(name: str, english: str, japanese: str, style: Any = _SMALL_RATIOS) ->
 COLUMNS = [
     _part("marriage", "TFR ratio due to marriage", "結婚力による出生率の変化倍率", "ratio"),
     _part("marital", "TFR ratio due to marital fertility", "夫婦出生力による出生率の変化倍率", "ratio"),
-    _part("tfr", "TFR ratio, after over before", "出生率の変化倍率（後÷前）", "ratio"),
+    _part("tfr", "TFR ratio, after over before", "出生率の変化倍率（後期÷前期）", "ratio"),
     _part("marriage_own", "TFR ratio due to marriage: own", "結婚力による変化倍率：自地域", "ratio"),
     _part("marriage_neighbours", "TFR ratio due to marriage: neighbours'", "結婚力による変化倍率：近隣"),
     _part("marital_own", "TFR ratio due to marital fertility: own", "夫婦出生力による変化倍率：自地域"),

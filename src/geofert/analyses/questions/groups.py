@@ -33,7 +33,7 @@ LAYER = Layer("groups", "Groups of areas", "地域グループ", rank=5)
 COLUMNS = [
     Column("group", "Group", "グループ", also_input=True),
     Column("members", "Areas in the group", "構成地域数", also_input=True),
-    Column("prob_above_nation", "Probability of being above all areas together", "全体を上回る確率"),
+    Column("prob_above_nation", "Probability of being above all areas together", "全地域の値を上回る確率"),
 ]
 _ROUNDING = 0.015  # printed figures that are 0.01 apart may be the same
 _FEW = 3  # groups, which a line of the summary can list

@@ -20,9 +20,9 @@ from geofert.tracking import Entry
 
 COLUMNS = [
     Column("tfr_rank", "Rank, from the highest TFR", "順位（高い順）", interval=True),
-    Column("tfr_rank_among", "Areas ranked", "順位を付けた地域数"),
-    Column("tfr_regional_rank", "Rank in its region", "都道府県・地域内の順位", interval=True),
-    Column("tfr_regional_rank_among", "Areas ranked in its region", "都道府県・地域内で順位を付けた地域数"),
+    Column("tfr_rank_among", "Areas ranked", "順位の対象地域数"),
+    Column("tfr_regional_rank", "Rank in its region", "都道府県等の中での順位", interval=True),
+    Column("tfr_regional_rank_among", "Areas ranked in its region", "都道府県等の中での順位の対象地域数"),
 ]
 
 

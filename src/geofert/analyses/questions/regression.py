@@ -61,12 +61,12 @@ COLUMNS = [
     Column(
         "unexplained",
         "Unexplained: ratio to what the covariates predict",
-        "説明されない差（共変量による予測値に対する比）",
+        "説明変数で説明できない差（予測値に対する比）",
         map="ratio",
         rank=1,
         interval=True,
     ),
-    Column("predicted_rate", "Rate that the covariates predict", "共変量による予測値", map="quantiles"),
+    Column("predicted_rate", "Rate that the covariates predict", "説明変数による予測値", map="quantiles"),
 ]
 LAYER = Layer("regression", "Regression", "回帰分析", rank=45)
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from geofert.messages import InputError, Message
-from geofert.table.results import Result, Summary, probability_text, statistics_rows
+from geofert.table.results import Result, Summary, printed, probability_text, statistics_rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,4 +94,4 @@ class Regression(Result):
             "Each rate ratio, with its 95% interval, is for the step shown: one SD, or 1 for a category. "
             "It is an association between areas, and no proof of a cause."
         )
-        return Summary(self._title, table, reading)
+        return Summary(self._title, printed(table, own=table.index.drop("Intercept")), reading)

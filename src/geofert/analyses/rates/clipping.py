@@ -17,8 +17,8 @@ CLIPPING = group(
     "clipping", SMALL, Option("deviations", "Clip at the mean ± this many standard deviations.", None)
 )
 COLUMNS = [
-    Column("tfr_clipped", "Clipped TFR", "合計特殊出生率（外れ値を丸めた値）", map="tfr", rank=3),
-    Column("clipped", "Changed by clipping", "外れ値として丸めた"),
+    Column("tfr_clipped", "Clipped TFR", "合計特殊出生率（外れ値調整後）", map="tfr", rank=3),
+    Column("clipped", "Changed by clipping", "外れ値調整の有無"),
 ]
 
 

@@ -22,22 +22,22 @@ COLUMNS = [
     Column("tfr_direct", "Direct TFR", "合計特殊出生率（直接法）", map="tfr", rank=4),
     Column("xtfr", "Extended TFR (xTFR)", "合計特殊出生率（xTFR）", map="tfr", rank=8),
     Column("itfr", "Implied TFR (iTFR)", "合計特殊出生率（iTFR）", map="tfr", rank=8),
-    Column("cbr", "Crude birth rate (per person)", "普通出生率（1人あたり）", map="quantiles"),
-    Column("gfr", "General fertility rate (per woman)", "総出生率（女性1人あたり）", map="quantiles"),
+    Column("cbr", "Crude birth rate (per person)", "普通出生率（人口1人当たり）", map="quantiles"),
+    Column("gfr", "General fertility rate (per woman)", "総出生率（女性1人当たり）", map="quantiles"),
     Column("cwr", "Child-woman ratio", "子ども女性比", map="quantiles"),
     Column("mean_age", "Mean age at childbearing", "平均出生年齢", map="quantiles"),
-    Column("asfr_<age>", "Fertility rate", "年齢別出生率", map="quantiles"),
-    Column("undefined", "Why a rate is missing", "率が欠けている理由"),
+    Column("asfr_<age>", "Fertility rate", "年齢階級別出生率", map="quantiles"),
+    Column("undefined", "Why a rate is missing", "率を計算できない理由"),
 ]
 BAYES_COLUMNS = [
     Column(
         "tfr_age_bayes",
         "Age-specific Bayes TFR (MHLW-style)",
-        "合計特殊出生率（年齢別ベイズ推定）",
+        "合計特殊出生率（年齢階級別ベイズ推定）",
         map="tfr",
         rank=5,
     ),
-    Column("asfr_bayes_<age>", "Bayesian fertility rate", "年齢別出生率（ベイズ推定）"),
+    Column("asfr_bayes_<age>", "Bayesian fertility rate", "年齢階級別出生率（ベイズ推定値）"),
 ]
 
 

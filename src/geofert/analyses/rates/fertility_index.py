@@ -19,7 +19,7 @@ COLUMNS = [
     Column(
         "fertility_index",
         "Fertility index (births per woman)",
-        "出生力指数（女性1人あたり）",
+        "出生力指数（女性1人当たり）",
         map="quantiles",
         rank=9,
         interval=True,

@@ -22,7 +22,7 @@ from geofert.analyses.inputs.standards import AgeRange, StandardChoice, loaded, 
 from geofert.analyses.options import STANDARDIZING, Option
 from geofert.estimators.ages import span_of
 from geofert.estimators.indirect import standard_rates
-from geofert.messages import InputError, Message, Topic, journal, listing, require_choice, term
+from geofert.messages import InputError, Message, Topic, journal, label, listing, require_choice
 from geofert.smoothing import screening
 from geofert.smoothing.observed import row_years
 from geofert.table.alignment import id_texts, positions_among
@@ -46,17 +46,19 @@ COLUMNS = [
     Column(
         "tfr_indirect",
         "Raw TFR (indirectly standardized)",
-        "合計特殊出生率（間接標準化）",
+        "合計特殊出生率（平滑化前）",
         map="tfr",
         rank=2,
         interval=True,
     ),
     Column("expected_births", "Expected births", "期待出生数"),
-    Column("exposure", "Births expected at a TFR of 1", "合計特殊出生率1での期待出生数"),
-    Column("basis_factor", "Factor to the official basis", "公表値の基準への補正係数"),
+    Column("exposure", "Births expected at a TFR of 1", "合計特殊出生率が1の場合の期待出生数"),
+    Column("basis_factor", "Factor to the official basis", "公表値と同じ基準への補正係数"),
     Column("basis_error", "Relative error of that factor", "補正係数の相対誤差"),
     Column("basis", "Basis of the rates", "率の基準"),
-    Column("break_factor", "Factor that bridges the register's break of 2013", "2013年の断層をつなぐ係数"),
+    Column(
+        "break_factor", "Factor that bridges the register's break of 2013", "2013年の集計対象変更の補正係数"
+    ),
     Column("sfr", "Standardized fertility ratio", "標準化出生比"),
     Column("set_aside", "Set aside as implausible", "不自然な値として除外"),
 ]
@@ -78,7 +80,7 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> str | None:
     standard = journal.current().options.get("standard", "own")
     return Message(
         "Raw TFR ({standard} standard{basis}): {span}.",
-        standard=term(standard) if standard in ("national", "prefecture") else standard,
+        standard=label(standard),
         basis=Message(", official basis") if official.is_official(areas) else "",
         span=span(latest_year(areas)["tfr_indirect"]),
     )

@@ -23,10 +23,10 @@ COALE_COLUMNS = [
 ]
 CHILD_WOMAN_COLUMNS = [
     Column("c_f", "Children against expected", "子ども数の標準化比", map="ratio"),
-    Column("c_m", "Married women against expected", "標準化有配偶者割合比", map="ratio"),
+    Column("c_m", "Married women against expected", "有配偶率の標準化比", map="ratio"),
     Column("c_g", "Children per marriage against expected", "夫婦出生力の標準化比", map="ratio"),
     Column("s_cwr", "Standardized child-woman ratio", "標準化子ども女性比"),
-    Column("s_mr", "Standardized proportion married", "標準化有配偶者割合"),
+    Column("s_mr", "Standardized proportion married", "標準化有配偶率"),
     Column("s_cmwr", "Standardized child-married-woman ratio", "標準化子ども有配偶女性比"),
 ]
 

@@ -9,9 +9,9 @@ from geofert.table.columns import latest_year, names_by_age, split_years, years_
 from geofert.tracking import LATEST_YEAR, Entry
 
 COLUMNS = [
-    Column("tfr_parity", "TFR from children ever born", "合計特殊出生率（既往出生児数から）", map="tfr"),
+    Column("tfr_parity", "TFR from children ever born", "合計特殊出生率（既往出生児数による）", map="tfr"),
     Column("tfr_parity_since", "Year of the earlier census", "前回の国勢調査年"),
-    Column("negative_gains", "Negative gains set to zero", "0とした負の増加の数"),
+    Column("negative_gains", "Negative gains set to zero", "増加数が負のため0とした件数"),
     Column("cohort_rate_<age>", "Cohort fertility rate", "コーホート出生率"),
 ]
 

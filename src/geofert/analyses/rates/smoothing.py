@@ -17,7 +17,7 @@ from geofert.analyses.inputs.standards import in_japan
 from geofert.analyses.options import NEIGHBOURS, SMALL, Option, group
 from geofert.analyses.rates.indirect_tfr import has_raw_tfr
 from geofert.japan.standards import national_rates
-from geofert.messages import InputError, Message, journal, require_choice
+from geofert.messages import InputError, Message, journal, label, require_choice
 from geofert.smoothing.factors import times_factor
 from geofert.smoothing.observed import has_data, row_years
 from geofert.smoothing.registry import default_method, is_built_in
@@ -93,17 +93,17 @@ COLUMNS = [
         rank=1,
         interval=True,
     ),
-    Column("tfr_smoothed", "Smoothed TFR", "合計特殊出生率（平滑化）", map="tfr", rank=1, interval=True),
-    Column("reliable", "Reliable", "精度十分"),
+    Column("tfr_smoothed", "Smoothed TFR", "合計特殊出生率（平滑化後）", map="tfr", rank=1, interval=True),
+    Column("reliable", "Reliable", "精度の基準を満たす"),
     Column(
         "prob_above",
         "Probability of being above the reference TFR",
-        "基準水準を上回る確率",
+        "基準値を上回る確率",
         map=(0.025, 0.1, 0.3, 0.7, 0.9, 0.975),
         diverging=True,
         rank=9,
     ),
-    Column("reference_tfr", "Reference TFR", "基準の合計特殊出生率"),
+    Column("reference_tfr", "Reference TFR", "合計特殊出生率の基準値"),
     Column(
         "tfr_change",
         "Change in TFR",
@@ -113,16 +113,16 @@ COLUMNS = [
         rank=9,
         interval=True,
     ),
-    Column("tfr_change_since", "First year", "変化の起点年"),
+    Column("tfr_change_since", "First year", "変化の基準年"),
     Column(
         "mean_age_smoothed",
         "Smoothed mean age at childbearing",
-        "平均出生年齢（平滑化）",
+        "平均出生年齢（平滑化後）",
         map="quantiles",
         rank=9,
         interval=True,
     ),
-    Column("asfr_smoothed_<age>", "Smoothed fertility rate", "年齢別出生率（平滑化）"),
+    Column("asfr_smoothed_<age>", "Smoothed fertility rate", "年齢階級別出生率（平滑化後）"),
 ]
 
 
@@ -155,7 +155,7 @@ def _summary(areas: pd.DataFrame, entry: Entry) -> None:
     journal.summarise(
         "smooth",
         "Smoothed TFR ({method}): {span}; {unreliable:,} areas unreliable.",
-        method=method,
+        method=label(method),
         span=span(latest["tfr_smoothed"]),
         unreliable=(latest["reliable"] == 0).sum(),
     )
