@@ -137,7 +137,7 @@ def test_the_account_survives_a_geopackage_and_a_selection(counts, changed, tmp_
     back = geofert.read_geopackage(tmp_path / "change.gpkg").frame
     assert back.loc[[code]].fertility.explain_change().summary() == account.summary()
     assert "spread_ratio" in set(back.fertility.statistics()["term"])
-    assert "異例に高い" in back.fertility.explain_change(code, lang="ja").summary()
+    assert "類似地域を上回りました" in back.fertility.explain_change(code, lang="ja").summary()
     (axes,) = account.plot().axes
     drawn = next(line for line in axes.lines if line.get_label() == account.name).get_ydata()
     np.testing.assert_allclose(drawn[~np.isnan(drawn)], changed.loc[code, "tfr_indirect"])

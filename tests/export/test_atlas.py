@@ -315,7 +315,7 @@ def test_a_phone_taps_pinches_and_drags_in_japanese(visit, contents, tmp_path):
     whole, (x, y) = width(town), middle(town)
     page.touchscreen.tap(x, y)
     expect(page.locator("#card h2")).to_have_text("大山町")
-    expect(page.locator("#value")).to_contain_text("95％区間")
+    expect(page.locator("#value")).to_contain_text("推定の幅（95％）")
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
 
     screen = page.context.new_cdp_session(page)

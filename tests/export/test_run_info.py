@@ -11,7 +11,7 @@ from geofert.messages import Journal, Message, Topic, listing, term, translate
 from geofert.simulation import grid
 
 WARNING = Message("[{areas}]", Topic.MAP, areas=listing(["Dr. Arroyo", "b"], 1))
-IN_JAPANESE = "[Dr. Arroyo ほか1件]"
+IN_JAPANESE = "[Dr. Arroyoほか1件]"
 
 
 @pytest.fixture(scope="module")

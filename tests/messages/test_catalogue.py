@@ -2,6 +2,7 @@
 
 import ast
 import gettext
+import re
 import runpy
 import shutil
 from types import SimpleNamespace
@@ -11,6 +12,7 @@ from conftest import ROOT
 
 from geofert.messages import Topic, released
 from geofert.messages.message import _PLAIN_TEMPLATE
+from geofert.table import catalogue as table
 
 tool = SimpleNamespace(**runpy.run_path(str(ROOT / "tools" / "messages" / "update.py")))
 REMEDY = "Run tools/messages/update.py."
@@ -37,6 +39,14 @@ def test_every_template_is_translated_with_the_same_holes(catalogue):
 
 def test_the_tfr_has_its_official_name(catalogue):
     assert [entry.id for entry in catalogue.values() if "合計出生率" in entry.string] == []
+
+
+def test_no_wording_has_a_term_that_the_glossary_rejects(catalogue):
+    """See tools/messages/README.md."""
+    wordings = [entry.string for entry in catalogue.values()]
+    wordings += [one.japanese for one in [*table.catalogue(), *table.layers().values()]]
+    rejected = re.compile("未処理|精度十分|精度不足|異例|ゾーン|丸め|有配偶者割合|期間の間|共変量")
+    assert list(filter(rejected.search, wordings)) == []
 
 
 def test_every_template_can_be_read_back_from_a_file(catalogue):

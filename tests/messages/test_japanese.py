@@ -68,7 +68,7 @@ def test_progress_keeps_its_english_labels(cli):
 def test_a_warning(cli, workbooks):
     said = cli("tidy", *workbooks, "--lang", "ja").err
     assert "警告：出生数は2021年のものですが、女性人口は2018年のものです（a.xlsx）。" in said
-    assert "補足：b.xlsx：住民基本台帳のファイルとして読みました。" in said
+    assert "補足：b.xlsx：住民基本台帳のファイルとして読み込みました。" in said
     assert not ENGLISH.findall(said)
 
 
@@ -76,7 +76,7 @@ def test_a_warning(cli, workbooks):
 def test_a_run_speaks_japanese_and_records_english(cli, workbooks):
     outcome = cli("--progress", "run", *workbooks, "-o", "out.gpkg", "--lang", "ja")
     assert {line.split(": ")[0] for line in outcome.err.splitlines()} == {"Step", "Warning", "Note"}
-    assert "未処理の合計特殊出生率" in outcome.out
+    assert "平滑化前の合計特殊出生率" in outcome.out
     assert not ENGLISH.findall(outcome.out + outcome.err)
     record = pyogrio.read_dataframe("out.gpkg", layer="run_info")
     warnings = read_geopackage(Path("out.gpkg")).journal.warnings

@@ -13,7 +13,7 @@ from geofert.messages.message import from_data, to_data
 
 MORE = "{first} and {rest:,} more"
 NESTED = Message("[{text}]", Topic.MAP, text=listing([term("births"), "Dr. Arroyo", "c"], 2)) + " {x}"
-IN_JAPANESE = "[出生数、Dr. Arroyo ほか1件] {x}"
+IN_JAPANESE = "[出生数、Dr. Arroyoほか1件] {x}"
 
 
 def assert_is_whole(message):
@@ -28,11 +28,11 @@ def assert_is_whole(message):
     ["{rest}{0.__class__}", r"C:\1\g<0>", "births", "Brighton and Hove", "Dr. Arroyo", "Check the file."],
 )
 def test_a_users_text_stays_as_it_is(name):
-    assert Message(MORE, first=name, rest=np.int64(1200)).translated("ja") == f"{name} ほか1,200件"
+    assert Message(MORE, first=name, rest=np.int64(1200)).translated("ja") == f"{name}ほか1,200件"
 
 
-def test_a_list_of_names_keeps_its_commas():
-    assert listing("abc", 2).translated("ja") == "a, b ほか1件"
+def test_a_list_of_names_has_japanese_commas():
+    assert listing("abc", 2).translated("ja") == "a、bほか1件"
 
 
 def test_a_table_keeps_its_alignment():
@@ -50,7 +50,7 @@ def test_what_has_no_translation_stays_english():
 def test_a_finished_message_can_be_given_a_topic():
     with journal.recording(Journal()) as record:
         journal.note(listing("abc", 2) + ".", Topic.MAP)
-    assert record.notes[0].translated("ja") == "a, b ほか1件."
+    assert record.notes[0].translated("ja") == "a、bほか1件."
     assert record.notes[0].topics() == {Topic.MAP, Topic.CUT_LIST}
 
 

@@ -277,7 +277,7 @@ def test_past_projections_can_be_made_at_another_level(censuses):
 
 def test_the_summary_can_be_translated(censuses):
     for measure in ("blend", "cwr"):
-        assert "将来推計" in project(censuses[0], measure=measure).summary().translated("ja")
+        assert "将来人口" in project(censuses[0], measure=measure).summary().translated("ja")
 
 
 def test_refitting_changes_only_the_numbers_of_the_constants():

@@ -23,7 +23,7 @@ from geofert.messages import released, typesetting
 
 # A file may come from anyone. In a template like "{a.__class__}" or "{a:999999999}", str.format would read
 # attributes or fill the memory, so a stored template may have only plain holes, and nothing may be huge.
-_PLAIN_TEMPLATE = re.compile(r"(?:[^{]|\{\{|\{\w+(?:![rs])?(?::[<>^+]?\d?\d?,?(?:\.\d\d?)?[a-z%]?)?\})*+")
+_PLAIN_TEMPLATE = re.compile(r"(?:[^{]|\{\{|\{\w+(?:![rs])?(?::[<>^+]?z?\d?\d?,?(?:\.\d\d?)?[a-z%]?)?\})*+")
 _MOST = 50  # holes in a template, letters in a separator, and messages one within another
 _RELEASED = "{released}"  # stands for the template of a text that was stored without one
 _LABEL = "{label}"  # stands for the template of a word that the catalogue has after "label: "
