@@ -55,7 +55,8 @@ class Words:
         if found.limit:
             return self.find("suffixes", found.limit).format(label, level=self.level)
         if "<age>" in found.column.name:
-            return self("aged", label, found.parts["age"].replace("_plus", "+").replace("_", "–"))
+            first, last = found.parts["age"].split("_")
+            return self("aged_open", label, first) if last == "plus" else self("aged", label, first, last)
         if found.parts.lastindex:
             return f"{label}: {' '.join(found.parts.groups()).upper()}"
         return label

@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from geofert.messages import InputError, ModelError, journal, listing
+from geofert.messages import InputError, ModelError, Topic, journal, listing
 from geofert.spatial.autocorrelation import collinear
 from geofert.spatial.fit import SpatialFit, fit_in_order_of
 from geofert.spatial.links import GraphLike, connected, warn_of_left_out, with_ids
@@ -68,6 +68,7 @@ def _warn_if_smoothed(outcome: Values) -> None:
         journal.warn(
             "{name} is smoothed, which shrinks the slopes, overstates their precision and inflates ρ. "
             "Fit the births instead, with fertility.regress or geofert regress.",
+            Topic.DECOMPOSITION,
             name=name,
         )
 

@@ -16,7 +16,7 @@ from geofert.analyses.options import DRAWING, MAPPING, NEIGHBOURS, WRITING, docu
 from geofert.analyses.patterns.clusters import clusters
 from geofert.export.files import write_csv
 from geofert.export.geopackage.file import write_geopackage
-from geofert.messages import Journal, Message, journal, listing
+from geofert.messages import Journal, Message, joined, journal, listing
 from geofert.table.alignment import require_linked_years
 from geofert.table.columns import numbers, years_of
 from geofert.table.frames import by_code
@@ -193,7 +193,9 @@ def write(
     contents = contents_from_findings(all_findings).drawn_with(**mapping)
     layers = write_geopackage(contents, path, overwrite=overwrite, lang=lang)
     words = Message(
-        "Wrote {path}: {layers}. Drag it into QGIS, or open its project.", path=path, layers=", ".join(layers)
+        "Wrote {path}: {layers}. Drag it into QGIS, or open its project.",
+        path=path,
+        layers=joined(layers, ", "),
     )
     return Written(words, [findings.found for findings in all_findings])
 

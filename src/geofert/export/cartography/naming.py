@@ -1,12 +1,13 @@
 """The areas' names on a picture: which of them fit, and where. Lengths are in points."""
 
-import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
+
+from geofert.messages.typesetting import letters as letters  # maps measure their names with it
 
 MOST_NAMED = 200  # areas on one map
 JAPANESE_KINDS = " (City|Town|Village|Ward)$"
@@ -29,11 +30,6 @@ class Name(NamedTuple):
     size: float
     box: shapely.Polygon
     leader: shapely.LineString | None = None
-
-
-def letters(text: str) -> int:
-    """The width of a line, in narrow letters."""
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
 
 
 def first_names(areas: pd.DataFrame, columns: list[str]) -> pd.Series:
