@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import geofert
-from geofert.export.profile.area import benchmarks
-from geofert.export.profile.sentences import findings
-from geofert.workflow.profile import area_in
+from geofert.export.profile.sentences import page_text
+from geofert.workflow.profile import areas_in
 
 pytestmark = pytest.mark.slow
 EDITIONS = ("1904", "1903", "2004", "2003", "2104", "2103", "2204", "2203")
@@ -44,8 +43,8 @@ def test_on_the_register_all_follows_the_comparable_tfr(register, cli, tmp_path)
     levels = archive.layers["clusters"]["level"]
     assert levels["34208"] != "Below" and levels["13103"] != "Above"  # Fuchu and Minato
 
-    hirata = area_in([tmp_path / "japan.gpkg"], ["平田村"], None, "en")
-    said = " ".join(findings(hirata, benchmarks(hirata)))
+    (hirata,) = areas_in([tmp_path / "japan.gpkg"], ["平田村"], None, "en")
+    said = page_text(hirata).answers["changing"].text
     assert "has fallen" not in said
 
 

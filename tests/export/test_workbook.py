@@ -38,7 +38,7 @@ def test_a_geopackage_becomes_a_workbook_with_the_same_numbers(cli):
     sheet = book["出生力"]
     stored = pyogrio.read_dataframe(FORMAT_1, layer="fertility", read_geometry=False)
     written = rows_of(sheet)
-    assert set(written) == set(stored)
+    assert set(written) >= set(stored)  # with the verdicts, which releases did not store
     for name in stored.select_dtypes("number"):
         np.testing.assert_allclose(written[name].astype(float), stored[name], rtol=1e-14)
     columns = {name.value: (heading, cell) for heading, name, cell in sheet.iter_cols(max_row=3)}
@@ -46,13 +46,26 @@ def test_a_geopackage_becomes_a_workbook_with_the_same_numbers(cli):
     formats = [columns[name][1].number_format for name in ("code", "year", "births", "tfr_smoothed")]
     assert formats == ["@", "0", "#,##0", "0.00"]
     assert sheet.freeze_panes == "C3"
-    assert all("simulated" in rows_of(one) for one in book.worksheets[:-1])
+    assert all("simulated" in rows_of(one) for one in book.worksheets[1:-1])
     notes = list(book["注記"].values)
     assert {"説明", "注意", "出典"} <= {kind for kind, _ in notes}
     assert "模擬データ" in notes[1][1]
     assert not [text for kind, text in notes if kind in ("注意", "処理の記録") and text.isascii()]
     assert "処理の記録" in {kind for kind, _ in notes}
     assert "exists" in cli("workbook", FORMAT_1, "-o", "out.xlsx", code=2).err
+
+
+def test_the_first_sheet_is_the_short_table_in_the_readers_language(cli):
+    cli("workbook", FORMAT_1, "--lang", "ja", "--credit", "=企画課", "-o", "out.xlsx")
+    book = openpyxl.load_workbook("out.xlsx")
+    assert book.sheetnames[:2] == ["概要", "出生力"]
+    (caption, *_), headings, *rows = book["概要"].values
+    assert "模擬データ" in caption
+    assert caption.endswith("=企画課")
+    assert len(headings) <= 12
+    assert not any(heading.isascii() for heading in headings)
+    assert {row[6] for row in rows} <= {"高い", "低い", "差があるとはいえない"}
+    np.testing.assert_allclose([row[3] for row in rows], rows_of(book["出生力"])["tfr_smoothed"])
 
 
 def test_tidy_keeps_codes_as_text_and_gives_the_same_bytes(cli, table):
@@ -86,7 +99,9 @@ def test_the_checks_write_workbooks(cli):
 def test_a_workbook_needs_no_boundaries_and_is_not_read_as_counts(cli, table):
     cli("estimate", "gfr", "towns.csv", "-o", "out.xlsx")
     cli("estimate", "gfr", "towns.csv", "-o", "out.csv")
-    written = rows_of(openpyxl.load_workbook("out.xlsx")["Fertility"])
+    book = openpyxl.load_workbook("out.xlsx")
+    assert book.sheetnames[0] == "Fertility"  # without a TFR there is no summary
+    written = rows_of(book["Fertility"])
     np.testing.assert_allclose(written["gfr"], pd.read_csv("out.csv")["gfr"])
     assert "workbook of geofert's results" in cli("tidy", "out.xlsx", code=2).err
 

@@ -185,8 +185,8 @@ def _require_comparable(projections: Sequence[tuple[str, Contents]], codes: pd.I
     for (source, _), start in zip(projections, starts, strict=True):
         if (np.abs(start - starts[0]) > 0.5).any(axis=None):
             raise InputError(
-                "The projections of {sources} start from different years or counts, so they cannot be compared. "
-                "Project every scenario from the same tables.",
+                "The projections of {sources} start from different years or counts, "
+                "so they cannot be compared. Project every scenario from the same tables.",
                 sources=joined([projections[0][0], source], " and "),
             )
 

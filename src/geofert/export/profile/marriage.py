@@ -58,7 +58,7 @@ def marriage_of(area: Area) -> Marriage | None:
 
 
 def _compared_with(area: Area, counted: pd.Index) -> tuple[pd.Index, str]:
-    """The region's areas or, without one, all. Only in Japan is it known whether a file has a whole region."""
+    """The region's areas, or else all. Only in Japan is it known whether a file has a whole region."""
     shapes = area.results.shapes
     members = (
         counted.intersection(shapes.index[shapes["region"] == area.region]) if area.region else counted[:0]

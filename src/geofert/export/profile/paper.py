@@ -153,7 +153,7 @@ class Paper:
                 left, baseline = x - align * self.width(line, size) / _SLACK, top + 0.75 * line_height(size)
                 # Every further font is loaded again for each line, needed or not.
                 is_plain = all(_letter(letter, self._families)[1] for letter in line)
-                font = FontProperties(self._families[:1] if is_plain else self._families, size=size)
+                font = FontProperties(family=self._families[:1] if is_plain else self._families, size=size)
                 self._add(_Line(left, baseline, line, color=colour, fontproperties=font))
             top += line_height(size)
         return top
