@@ -188,18 +188,13 @@ def _tfr_bars(paper: Paper, box: Box, area: Area) -> None:
     plot = _Plot(paper, frame, (-0.5, len(bars) - 0.5), (0, max(high, 1)))
     for place, (lines, (_, one, colour)) in enumerate(zip(names, bars, strict=True)):
         plot.bar(place, 0.5, 0, one.value, "#7fa3d0" if colour == BLUE else colour)
-        top = plot.y(one.value)
+        x, top = plot.x(place), plot.y(one.value) - line_height(9)
         if one.has_interval:
-            paper.line(
-                [plot.x(place)] * 2,
-                plot.y([one.lo, one.hi]),
-                color=INK,
-                linewidth=1,
-                marker="_",
-                markersize=8,
-            )
-            top = plot.y(one.hi)
-        paper.write([f"{one.value:.2f}"], plot.x(place), top - line_height(10), 10, INK, CENTRE)
+            paper.line([x, x], plot.y([one.lo, one.hi]), color=INK, linewidth=1, marker="_", markersize=4)
+        # Beside the whisker: above it, the figure would be read as its upper end.
+        paper.write(
+            [f"{one.value:.2f}"], x - one.has_interval, top, 9, INK, RIGHT if one.has_interval else CENTRE
+        )
         paper.write(lines, plot.x(place), frame.bottom + 1, _SIZE, INK, CENTRE)
     paper.rule(frame.left, frame.right, frame.bottom, GREY)
 
