@@ -71,7 +71,7 @@ def page_text(area: Area) -> PageText:
     return PageText(
         title=area.name,
         subtitle=" | ".join(filter(None, _subtitle(area))),
-        answers=dict(_answers(area, said)),
+        answers=four_answers(area),
         caution=_together(area, said.get("caution", ""), _query(area)),
         tables={key: table for key, table in tables.items() if table},
         captions={key: text for key, text in captions.items() if text is not None},
@@ -101,6 +101,11 @@ def _subtitle(area: Area) -> Iterator[str]:
 
 
 # The four answers
+
+
+def four_answers(area: Area) -> dict[str, Answer]:
+    """Those that the files can give."""
+    return dict(_answers(area, area.answers.sentences(area.code)))
 
 
 def _answers(area: Area, said: dict[str, str]) -> Iterator[tuple[str, Answer]]:
