@@ -82,6 +82,11 @@ def northern_territories() -> gpd.GeoDataFrame:
     return _bundled("northern_territories.geojson").copy()
 
 
+def municipality_shapes() -> gpd.GeoSeries:
+    """The shapes, to look things up in rather than to draw, so with no credit."""
+    return _bundled().geometry
+
+
 @cache
 def municipality_codes() -> frozenset[str]:
     """The codes in use."""

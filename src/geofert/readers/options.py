@@ -25,6 +25,7 @@ class ReadOptions:
     layer: str | None = None
     focus: Sequence[str] = ()
     layout: FilePath | Mapping[str, Any] | None = None
+    wards: FilePath | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:

@@ -5,12 +5,17 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import geopandas as gpd
+
+from geofert.japan.codes import CITY_OF_WARD
 from geofert.japan.regions import prefecture_code
 from geofert.messages import InputError, Message, journal
 from geofert.readers.areas.boundaries import default_areas, is_japanese, one_level
 from geofert.readers.areas.code_changes import joined_codes, read_crosswalk, with_joined_shapes
+from geofert.readers.areas.districts import are_districts, by_district
 from geofert.readers.areas.matching import Matcher
 from geofert.readers.areas.regional_ages import RegionalAges
+from geofert.readers.areas.wards import with_wards
 from geofert.readers.inputs import Source, read_inputs, record_checksum
 from geofert.readers.options import ReadOptions
 from geofert.readers.sheets.extracts import Extract, codes_of
@@ -41,6 +46,15 @@ def read_sources(
 
     # Areas: the map, and each row's place on it.
     names_prefecture = bool(options.prefectures or options.focus)
+    if own and options.wards is not None:
+        raise InputError(
+            "--wards divides the bundled map. Give either it or --boundaries, which may have wards."
+        )
+    prefectures = frozenset(map(prefecture_code, options.prefectures))
+    if own and are_districts(own, extracts):
+        matched, districts = by_district(extracts, own, _crosswalk(options, japan=False), prefectures)
+        _credit(extracts, japan=True)
+        return _by_year(extracts, matched, districts, False, options)
     japan = own.japan if own else is_japanese(extracts, names_prefecture)
     if names_prefecture and not japan:
         raise InputError("--prefecture applies to Japan only. Leave it out, and choose areas with --area.")
@@ -48,11 +62,12 @@ def read_sources(
     extracts = [extract for extract in extracts if extract.source not in regional.sources]
     counted = [one for one in extracts if not is_only_covariates(one)] or extracts
     areas = own.areas if own else default_areas(counted, japan, need_map)
-    crosswalk = {}
-    if options.crosswalk is not None:
-        crosswalk = read_crosswalk(Path(options.crosswalk), japan, options.encoding)
-        record_checksum(Path(options.crosswalk))
-    prefectures = frozenset(map(prefecture_code, options.prefectures))
+    if options.wards is not None:
+        if areas is None or not areas.index.isin(CITY_OF_WARD.values()).any():
+            raise InputError("--wards is for tables of Japan's municipalities and wards. Leave it out.")
+        areas = with_wards(areas, Path(options.wards), counted)
+        record_checksum(Path(options.wards))
+    crosswalk = _crosswalk(options, japan)
     focus = frozenset(map(prefecture_code, options.focus))
     matcher = Matcher(areas, japan, crosswalk, prefectures, focus, keep_unmatched=not need_map)
     extracts = [matcher.with_codes(extract) for extract in extracts]
@@ -60,8 +75,19 @@ def read_sources(
         matcher = matcher.on(one_level(own.areas, partial(_with_data, extracts, matcher), own.source))
     matcher = _with_joins(matcher, extracts)
     matched = matcher.match([for_municipalities(one, matcher.known) if japan else one for one in extracts])
+    _credit(extracts, japan)
+    return _by_year(extracts, matched, matcher.areas, japan, options, regional)
 
-    # Years: one extract of births and one of people for each date.
+
+def _by_year(
+    extracts: list[Extract],
+    matched: list[Extract],
+    areas: gpd.GeoDataFrame | None,
+    japan: bool,
+    options: ReadOptions,
+    regional: RegionalAges | None = None,
+) -> Reading:
+    """One extract of births and one of people for each date."""
     counts, covariates = Covariates.apart_from(matched)
     stocks, births = merge_by_date(counts, options.year)
     if all(one.frame.empty for one in stocks + births):
@@ -69,8 +95,17 @@ def read_sources(
             "{source} has no rows for the areas asked for. Check the file and options.",
             source=extracts[0].source,
         )
-    _credit(extracts, japan)
-    return Reading(stocks, regional.beside(births), matcher.areas, japan, options.year, covariates)
+    return Reading(
+        stocks, regional.beside(births) if regional else births, areas, japan, options.year, covariates
+    )
+
+
+def _crosswalk(options: ReadOptions, japan: bool) -> dict[str, str]:
+    if options.crosswalk is None:
+        return {}
+    crosswalk = read_crosswalk(Path(options.crosswalk), japan, options.encoding)
+    record_checksum(Path(options.crosswalk))
+    return crosswalk
 
 
 def _with_data(extracts: list[Extract], matcher: Matcher) -> set[str]:

@@ -32,7 +32,11 @@ def _reading(
     with journal.recording(journal.Journal()):
         given = {name: value for name, value in asdict(options).items() if value}
         journal.remember(
-            **{name: value for name, value in given.items() if name not in ("crosswalk", "focus", "layout")}
+            **{
+                name: value
+                for name, value in given.items()
+                if name not in ("crosswalk", "focus", "layout", "wards")
+            }
         )
         yield read_sources(tables, boundaries, options, need_map=need_map)
 
@@ -91,6 +95,7 @@ def read(
     spread_unknown: bool = False,
     layer: str | None = None,
     layout: Layout | None = None,
+    wards: FilePath | None = None,
 ) -> gpd.GeoDataFrame:
     """Read files or frames into one GeoDataFrame indexed by ``code``.
 
@@ -130,6 +135,7 @@ def read_table(
     spread_unknown: bool = False,
     layer: str | None = None,
     layout: Layout | None = None,
+    wards: FilePath | None = None,
 ) -> pd.DataFrame:
     """Read just the table, as :func:`read` does. It needs no boundaries, and keeps rows that match none.
 
@@ -162,6 +168,7 @@ def read_censuses(
     spread_unknown: bool = True,
     layer: str | None = None,
     layout: Layout | None = None,
+    wards: FilePath | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Read the input of projections: people at their own dates, and births over their own periods.
 

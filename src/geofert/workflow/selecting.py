@@ -7,11 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geofert.analyses.inputs.standards import in_japan
+from geofert.analyses.inputs.standards import in_japan, prefectures_of
 from geofert.japan.regions import find_prefecture
 from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.areas.finder import AreaFinder
-from geofert.table.alignment import id_texts
 
 
 def prefecture_codes(prefectures: Sequence[str]) -> list[str]:
@@ -43,12 +42,16 @@ def select(frame: pd.DataFrame, prefectures: Sequence[str] = (), areas: Sequence
 
 
 def _is_selected(frame: pd.DataFrame, prefectures: Sequence[str], areas: Sequence[str]) -> np.ndarray:
-    codes = id_texts(frame.index)
-    wanted = codes.str[:2].isin(prefecture_codes(prefectures)) if prefectures else np.ones(len(frame), bool)
+    wanted = (
+        prefectures_of(frame).isin(prefecture_codes(prefectures))
+        if prefectures
+        else np.ones(len(frame), bool)
+    )
     if not wanted.any():
         raise InputError("The files have no rows for the areas asked for. Check them, and --prefecture.")
     if not areas:
         return wanted
     finder = AreaFinder(frame[wanted], in_japan(frame))
     remedy = Message("Give its code, or add --prefecture.") if "prefecture" in frame else None
-    return frame.index.isin([finder.find(text, remedy) for text in areas])
+    found = [finder.wards_of(text) or [finder.find(text, remedy)] for text in areas]
+    return frame.index.isin([code for codes in found for code in codes])

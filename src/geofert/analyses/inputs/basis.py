@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from geofert.analyses.inputs.standards import in_japan, municipal_codes
+from geofert.analyses.inputs.standards import in_japan, municipal_codes, prefectures_of, towns_held
 from geofert.japan.basis.bridge import bundled_bridge, has_break
 from geofert.japan.basis.correction import official_exposure
 from geofert.japan.basis.model import bundled_models
-from geofert.japan.basis.pyramid import NEEDED_AGES
-from geofert.japan.codes import is_known, is_prefecture
+from geofert.japan.basis.pyramid import NEEDED_AGES, PREFECTURE, TOWNS
+from geofert.japan.codes import CITY_OF_WARD, is_known, is_prefecture
+from geofert.japan.districts import like_one_town
 from geofert.messages import InputError, Message, journal, listing
 from geofert.table import columns
 from geofert.table.columns import REPRODUCTIVE_AGES, AgeGroup
@@ -16,6 +17,7 @@ from geofert.tracking import computed
 
 ANCHOR_COLUMNS = ["anchor_exposure", "anchor_year", "anchor_source", "anchor_tfr", "anchor_from", "anchor_to"]
 READS = ["source_of_women", "source_of_births", "date_of_women", "date_of_births", *ANCHOR_COLUMNS]
+_LAST_DATE = 3000  # the sum of any two dates is beyond it
 _UNSTATED_BIRTHS_ERROR = 0.015  # about the share of births that are to foreign residents
 
 
@@ -35,7 +37,7 @@ def has_anchor(frame: pd.DataFrame) -> bool:
     return "anchor_exposure" in frame or "anchor_tfr" in frame
 
 
-def _obstacle(frame: pd.DataFrame) -> str | None:
+def _obstacle(frame: pd.DataFrame, held: pd.Series) -> str | None:
     if not in_japan(frame):
         return Message("It is made for Japan's municipalities, and these areas are elsewhere.")
     if not counts_register(frame):
@@ -44,14 +46,53 @@ def _obstacle(frame: pd.DataFrame) -> str | None:
             "Give its workbooks or, if the table is from them, a column source_of_women that says "
             "'Japanese residents in the register' or 'all residents in the register'."
         )
-    codes = municipal_codes(frame).unique()
-    is_municipal = [is_known(code) and not is_prefecture(code) for code in codes]
-    if np.mean(is_municipal) < 0.5 or frame.index.astype(str).str.len().max() <= 2:
+    codes = municipal_codes(frame)
+    is_district = frame.index.isin(held)
+    if held.empty and (frame.index.astype(str).str.len().max() <= 2 or all(map(is_prefecture, codes))):
         return Message("It is made for municipalities. MHLW publishes the TFR of prefectures every year.")
+    if np.mean(is_district | [is_known(code) and not is_prefecture(code) for code in codes]) < 0.5:
+        return Message(
+            "It is made for municipalities, wards, and districts whose shapes hold whole municipalities."
+        )
     is_to_old_age = any(AgeGroup.parse(age).last is None for age in columns.ages_of(frame, "women"))
     if not columns.has_ages(frame, "women", NEEDED_AGES) or not is_to_old_age or not columns.years_of(frame):
         return Message("It needs the year, and women of all ages in five-year groups.")
     return None
+
+
+def _require_dates(frame: pd.DataFrame) -> None:
+    """A dissolve that adds up every column adds up the dates too."""
+    for name in frame.columns.intersection(["date_of_women", "date_of_births"]):
+        if (columns.numbers(frame, name) > _LAST_DATE).any():
+            raise InputError(
+                "{name} holds sums of dates. When adding areas up, add only the counts, and keep the first "
+                "of year, date_of_women, date_of_births, source_of_women and source_of_births.",
+                name=name,
+            )
+
+
+def _warn_of_first_towns(frame: pd.DataFrame, held: pd.Series) -> None:
+    if held.empty:
+        return
+    names = frame.get("name", pd.Series(dtype=object))
+    if suspects := like_one_town(held, names[~names.index.duplicated()]):
+        journal.warn(
+            "The shapes of {areas} hold several municipalities but bear the code or name of one. "
+            "A dissolve keeps only the first row's counts unless it is told to add them up: "
+            "check that these are sums, and give the districts codes and names of their own.",
+            areas=columns.area_names(frame, frame.index.isin(suspects)),
+        )
+
+
+def _as_districts(frame: pd.DataFrame, held: pd.Series) -> pd.DataFrame:
+    """The frame with what the correction cannot tell from a district's code."""
+    towns = held.value_counts().reindex(frame.index, fill_value=1)
+    if (towns > 1).any():
+        journal.note(
+            "The official basis was fitted on municipalities. A district's is estimated from its added-up "
+            "counts, and may differ by about 1% from that of its towns together, which --groups gives."
+        )
+    return frame.assign(**{TOWNS: towns.to_numpy(), PREFECTURE: prefectures_of(frame)})
 
 
 def correction(
@@ -69,7 +110,9 @@ def correction(
     births = _residents(frame, "source_of_births")
     is_register = frame.get("source_of_women", women).astype(str).str.contains("register")
     residents = women.where(is_register & ((births == women) | (births == "")), "")
-    obstacle = _obstacle(frame)
+    held = towns_held(frame)
+    _warn_of_first_towns(frame, held)
+    obstacle = _obstacle(frame, held)
     if not obstacle and (residents == "").all():
         obstacle = Message("It needs births and women of the same residents: all of them, or the Japanese.")
     if obstacle and is_required:
@@ -82,11 +125,19 @@ def correction(
                 "official basis. {obstacle}",
                 obstacle=obstacle,
             )
-        elif counts_register(frame):
+        elif counts_register(frame) or len(held):
             journal.note("There is no TFR on the official basis. {obstacle}", obstacle=obstacle)
         return pd.DataFrame(index=frame.index)
 
-    official = official_exposure(frame, residents, bundled_models(), bundled_bridge() if is_broken else None)
+    _require_dates(frame)
+    if held.empty and municipal_codes(frame).isin(CITY_OF_WARD).any():
+        journal.warn(
+            "The official basis was fitted on whole municipalities, and is untested on the wards of "
+            "designated cities. Where young people crowd into a central ward, it may be further from MHLW's "
+            "figure than its interval says. To publish a ward's TFR, add MHLW's with --anchor."
+        )
+    table = _as_districts(frame, held) if len(held) else frame
+    official = official_exposure(table, residents, bundled_models(), bundled_bridge() if is_broken else None)
     is_assumed = (residents != "") & (births == "") & frame["births"].notna()
     if is_assumed.any():
         journal.warn(

@@ -11,6 +11,7 @@ from geofert.analyses.inputs import abroad
 from geofert.estimators.ages import within
 from geofert.estimators.indirect import Standard, as_standard
 from geofert.estimators.schedules import on_table_ages
+from geofert.japan import districts
 from geofert.japan.boundaries import lies_in_japan
 from geofert.japan.evidence import Evidence, weigh
 from geofert.japan.regions import find_prefecture
@@ -47,6 +48,26 @@ def in_japan(frame: pd.DataFrame) -> bool:
 def municipal_codes(frame: pd.DataFrame) -> pd.Index:
     """The codes of Japanese areas with five digits, even where they are stored as numbers."""
     return id_texts(frame.index).str.zfill(5)
+
+
+def towns_held(frame: pd.DataFrame) -> pd.Series:
+    """By the code of each of Japan's municipalities, the area that holds it, if the areas are districts."""
+    if not has_shapes(frame):
+        return pd.Series(dtype=object)
+    return districts.holders(frame.geometry[~frame.index.duplicated()])
+
+
+def prefectures_of(frame: pd.DataFrame) -> pd.Index:
+    """Each row's prefecture: for a district by its shape, and otherwise by the start of its code."""
+    codes = id_texts(frame.index)
+    by_code = codes.where(codes.str.len() > 2, codes.str.zfill(2) + "000").str.zfill(5).str[:2]
+    held = towns_held(frame)
+    if held.empty:
+        return by_code
+    by_shape = districts.prefectures_of(held).reindex(frame.index)
+    # A district of wards may hold no town's middle.
+    stated = frame["region"].map(find_prefecture) if "region" in frame else by_code
+    return pd.Index(by_shape.where(by_shape.notna(), stated.to_numpy()))
 
 
 def chosen_ages(frame: pd.DataFrame, ages: AgeRange | None) -> AgeRange:

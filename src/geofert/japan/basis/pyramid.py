@@ -10,6 +10,10 @@ pattern           E over that on the prefecture's schedule     The error of indi
                   25_29 over 10_14, and 30_34 over 20_24       left
 ================  ===========================================  ==========================================
 
+A district of n towns is not a city of its size. Its typical woman lives in a town with 1/n of its women if
+the towns are equal, and with all of them if one outweighs the rest. Its size is taken as the geometric mean
+of the two: its women over √n. Nor is a ward a town of its size. It gets the largest, as its city nearly does.
+
 The constants here are set by hand. The coefficients must be refitted if one is changed.
 """
 
@@ -18,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geofert.japan.codes import CITY_OF_WARD
 from geofert.japan.standards import national_rates, prefecture_rates
 from geofert.table.alignment import id_texts
 from geofert.table.columns import (
@@ -32,6 +37,7 @@ from geofert.table.columns import (
 )
 
 NEEDED_AGES = age_labels(0, 64)
+TOWNS, PREFECTURE = "_towns", "_prefecture"  # columns that a table of districts is given
 _PRIOR_WOMEN = 20  # added to both sides of a ratio, which a village's few women would make wild
 _TYPICAL_OLD_SHARE = 0.35  # of those added women
 _SIZES = (500, 500_000)  # women; beyond these, size says nothing more
@@ -54,12 +60,15 @@ def _of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
     everyone = total(rows, "women", ages)
     old = total(rows, "women", [age for age in ages if AgeGroup.parse(age).first >= 65])
     exposure = national_exposure(rows, year)
-    prefectures = id_texts(rows.index).str.zfill(5).str[:2]
+    codes = id_texts(rows.index).str.zfill(5)
+    prefectures = rows.get(PREFECTURE, codes.str[:2])
+    is_ward = codes.str[:5].isin(CITY_OF_WARD) & (TOWNS not in rows)
+    size = (everyone / np.sqrt(rows.get(TOWNS, 1))).mask(is_ward, _SIZES[1])
     on_own_pattern = _exposure(rows, prefecture_rates(year).reindex(prefectures).to_numpy())
 
     columns = {
         "exposure": exposure.where(exposure > 0),
-        "size": np.log(everyone.clip(*_SIZES)),
+        "size": np.log(size.clip(*_SIZES)),
         "old": np.log((old + _TYPICAL_OLD_SHARE * _PRIOR_WOMEN) / (everyone + _PRIOR_WOMEN)),
         # Indirect standardization errs where both the age pattern and the pyramid differ from the nation's.
         "pattern": np.log((exposure + 1) / (on_own_pattern + 1)),

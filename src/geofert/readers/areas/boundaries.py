@@ -16,10 +16,13 @@ import shapely
 
 from geofert.japan import boundaries as bundled
 from geofert.japan import codes as japanese
+from geofert.japan import districts
 from geofert.japan.evidence import Evidence, look_japanese, weigh
 from geofert.japan.regions import PREFECTURES, find_prefecture
+from geofert.japan.wards import wards
 from geofert.messages import InputError, Message, Topic, joined, journal, listing
 from geofert.readers.areas.aggregation import row_labels
+from geofert.readers.areas.memberships import group_headings
 from geofert.readers.areas.shape_files import codes_held
 from geofert.readers.cells.labels import meaning, simplify
 from geofert.readers.files import limits
@@ -33,6 +36,7 @@ from geofert.readers.sheets.roles import find_keys
 # Agencies' own headings for a name, the surest first: e-Stat, GISCO, ONS, the US Census Bureau and KOSTAT.
 _NAMES = ("s name|moji", "name latn|nuts name|lau name", r"[a-z]+\d\dnm", "namelsad", r"\w+ kor nm")
 _ENGLISH_NAMES = r"name eng?|\w+ eng nm"
+_ROW_NUMBERS = ""  # in place of the heading of the codes
 _WATER = "8154"  # e-Stat's HCODE of a harbour, which carries the code of a neighbourhood
 _SMALLEST_PREFECTURE = 0.3  # degrees across
 
@@ -44,12 +48,16 @@ _OTHER_ROWS = 3  # the nation, abroad and unknown
 
 @dataclass(frozen=True)
 class Boundaries:
-    """The areas by code, and the file's other columns, which may hold data."""
+    """The areas by code, and the file's other columns, which may hold data.
+
+    ``japan`` says that the codes are Japan's. Districts have their own, and may have a column ``label``.
+    """
 
     areas: gpd.GeoDataFrame
     attributes: pd.DataFrame
     japan: bool
     source: str = ""
+    are_districts: bool = False  # some shape holds several of Japan's municipalities
 
 
 def prepare_boundaries(
@@ -67,8 +75,15 @@ def prepare_boundaries(
     geometry = _repaired(_with_crs(shapes.geometry, source), source)
     attributes = pd.DataFrame(shapes).drop(columns=shapes.active_geometry_name)
     keys = _key_columns(attributes, source, options, table_codes)
-    written = column_texts(attributes[keys["code"]].astype(object).fillna("").to_numpy(), code_text)
-    japan = not has_foreign_codes and _has_japanese_codes(geometry, written)
+    if "code" not in keys:
+        keys["code"] = _stand_in_for_codes(attributes, keys, geometry, source, table_codes)
+    cells = attributes.get(keys["code"], pd.Series(range(1, len(attributes) + 1)))
+    written = column_texts(cells.astype(object).fillna("").to_numpy(), code_text)
+    are_districts = not has_foreign_codes and _are_districts(geometry, written)
+    has_codes = keys["code"] != _ROW_NUMBERS
+    japan = (
+        has_codes and not has_foreign_codes and not are_districts and _has_japanese_codes(geometry, written)
+    )
     codes = pd.Series(_japanese_codes(written, source) if japan else written, dtype=str)
     uncoded = codes == ""
     if uncoded.any():
@@ -82,7 +97,9 @@ def prepare_boundaries(
         labels[role] = [name.strip() if isinstance(name, str) else name for name in labels[role].tolist()]
     if "N03_003" in attributes and "name" in labels:
         labels["name"] = _n03_names(attributes["N03_003"], labels["name"])
-    used = set(keys.values()) - {keys.get("year"), keys.get("name_en")}
+    if are_districts:
+        labels["label"] = _district_label(attributes, codes)
+    used = set(keys.values()) - {keys.get("year"), keys.get("name_en"), _ROW_NUMBERS}
     parts = gpd.GeoDataFrame(labels, geometry=geometry)
     data = attributes.drop(columns=list(used)).assign(code=codes)
     if uncoded.any():
@@ -96,6 +113,7 @@ def prepare_boundaries(
     if japan:
         areas["region"] = areas.index.str[:2]
         areas["name_en"] = areas.index.map(bundled.english_names())
+        areas = _with_ward_names(areas)
         areas["prefecture"] = areas["region"].map({code: one.japanese for code, one in PREFECTURES.items()})
     shapeless = shapely.is_missing(areas.geometry.to_numpy())
     if shapeless.any():
@@ -107,7 +125,11 @@ def prepare_boundaries(
             count=shapeless.sum(),
             areas=listing(areas.index[shapeless]),
         )
-    return Boundaries(areas, data, japan, source)
+    return Boundaries(areas, data, japan, source, are_districts)
+
+
+def _are_districts(geometry: gpd.GeoSeries, written: np.ndarray) -> bool:
+    return not districts.merged(districts.holders(geometry.set_axis(written)[written != ""])).empty
 
 
 def _has_japanese_codes(geometry: gpd.GeoSeries, written: np.ndarray) -> bool:
@@ -154,16 +176,58 @@ def _key_columns(
         keys |= _column_with(table_codes, attributes, source)
     if not any(table_codes) and "code" in keys and not attributes[keys["code"]].notna().any():
         del keys["code"]  # a TopoJSON file always has the column id
-    if "code" not in keys and "name" in keys and not any(table_codes):
-        keys["code"] = keys["name"]
-    if "code" not in keys:
+    return keys
+
+
+def _stand_in_for_codes(
+    attributes: pd.DataFrame,
+    keys: dict[str, str],
+    geometry: gpd.GeoSeries,
+    source: str,
+    table_codes: Collection[str],
+) -> str:
+    """The column that tells the areas apart. Districts in Japan need none: their shapes suffice."""
+    held = districts.holders(geometry)
+    are_merged = held.duplicated().any()
+    of_districts = _district_headings(attributes)
+    if "name" in keys and not any(table_codes) and not (are_merged and of_districts):
+        return keys["name"]
+    are_parts = held.nunique() < len(geometry) / 2 and look_japanese(table_codes)
+    if not are_merged and not (are_parts and geometry.crs and bundled.lies_in_japan(geometry)):
         raise InputError(
             "{source} has no column of area codes that geofert recognises among {headings}. "
             "Name it with --column code=HEADING.",
             source=source,
             headings=listing(attributes, 12),
         )
-    return keys
+    texts = attributes.select_dtypes(exclude="number")
+    distinct = [name for name in texts if texts[name].is_unique and texts[name].notna().all()]
+    headings = [*of_districts, *sorted(distinct, key=lambda name: name != keys.get("name"))]
+    # A layer of districts may also name the larger blocks that they belong to.
+    heading = max(headings, key=lambda name: attributes[name].nunique(), default=_ROW_NUMBERS)
+    if heading:
+        journal.note("{source}: took the codes from the column {heading!r}.", source=source, heading=heading)
+    return heading
+
+
+def _district_label(attributes: pd.DataFrame, codes: pd.Series) -> pd.Series:
+    """What the user calls each district: the column that was dissolved on, or a code that is no number."""
+    own = [name for name in _district_headings(attributes) if attributes[name].nunique() == codes.nunique()]
+    labels = attributes[own[0]].map(code_text) if own else codes
+    return labels.mask(labels.str.fullmatch(r"R?[\d+]*"))
+
+
+def _with_ward_names(areas: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Files name a ward with or without its city, and MLIT's from 2024 by its city alone."""
+    if not areas.index.isin(wards()).any():
+        return areas
+    names = pd.DataFrame(list(wards().values()), list(wards())).reindex(areas.index)
+    return areas.assign(**names.combine_first(pd.DataFrame(areas).filter(["name", "name_en"])))
+
+
+def _district_headings(attributes: pd.DataFrame) -> list[str]:
+    headings = [attributes.columns[j] for j in group_headings(list(map(str, attributes)))]
+    return [name for name in headings if attributes[name].notna().all()]
 
 
 def _agency_names(attributes: pd.DataFrame, keys: dict[str, str], users: dict[str, str]) -> dict[str, str]:

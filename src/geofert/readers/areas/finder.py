@@ -2,19 +2,47 @@
 
 import re
 from collections import defaultdict
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import pandas as pd
 
-from geofert.japan.boundaries import english_names
-from geofert.japan.codes import MERGED, RENAMED, check_digit
-from geofert.messages import InputError, Message
-from geofert.readers.cells.names import NameIndex, fold
+from geofert.japan.boundaries import english_names, municipality_names
+from geofert.japan.codes import CITY_OF_WARD, MERGED, RENAMED, check_digit
+from geofert.japan.regions import PREFECTURES
+from geofert.japan.wards import wards, where_to_get
+from geofert.messages import InputError, Message, listing
+from geofert.readers.cells.names import NameIndex, bare, fold
 from geofert.table.alignment import id_texts
 from geofert.table.columns import area_names
 
 _KIND = re.compile(r"[市区町村]$| ?(city|town|village|ward)$")
+
+
+@cache
+def _ward_spellings() -> dict[str, list[str]]:
+    """The wards that each spelling may mean: 横浜市青葉区, 青葉区, Aoba-ku, "Aoba Ward, Yokohama", 141178."""
+    spellings = defaultdict(list)
+    for code, (name, name_en) in wards().items():
+        city, ward, _ = name_en.split()
+        english = [ward + kind for kind in ("", "ward", "ku")]
+        english += [text for one in english for text in (city + one, one + city, f"{city}city{one}")]
+        prefecture = PREFECTURES[code[:2]].japanese
+        for text in (
+            code,
+            code + check_digit(code),
+            name,
+            prefecture + name,
+            name.partition("市")[2],
+            *english,
+        ):
+            spellings[bare(text)].append(code)
+    return spellings
+
+
+def _parts(code: object) -> list[str]:
+    """The codes in that of a joined area."""
+    return str(code).split(", ")
 
 
 class AreaFinder:
@@ -73,7 +101,43 @@ class AreaFinder:
             for codes in self._codes:
                 if spelling in codes:
                     return codes[spelling]
-        return sorted(self._names.candidates(text))
+        of_wards = self._wards_meant(text)
+        return sorted(self._names.candidates(text)) or [
+            code for code in self.areas.index if of_wards and not of_wards.isdisjoint(_parts(code))
+        ]
+
+    def _wards_meant(self, text: str) -> set[str]:
+        codes = set(_ward_spellings().get(bare(text), ())) if self.japan else set()
+        # Hamamatsu's wards of before and after 2024 find the same land.
+        codes |= {other for pair in RENAMED.items() if codes & set(pair) for other in pair}
+        return codes
+
+    def wards_of(self, text: str) -> list[Any]:
+        """The wards of the city that a text names, if the frame has them in its place."""
+        if not self.japan or self.candidates(text):
+            return []
+        cities = pd.Index(sorted(set(CITY_OF_WARD.values())))
+        names = {"name": cities.map(municipality_names()), "name_en": cities.map(english_names())}
+        meant = AreaFinder(pd.DataFrame(names, cities), japan=True).candidates(text)
+        return [code for code in self.areas.index if CITY_OF_WARD.get(_parts(code)[0]) in meant]
+
+    def _refuse_wards(self, text: str) -> None:
+        """A ward whose city is whole here, or a city that is here by ward."""
+        known = set(id_texts(self.areas.index))
+        undivided = sorted(code for code in self._wards_meant(text) if CITY_OF_WARD[code] in known)
+        if undivided:
+            raise InputError(
+                "{text} is a ward of {cities}, and the bundled map has no wards. {remedy}",
+                text=text,
+                cities=listing({municipality_names()[CITY_OF_WARD[code]]: 0 for code in undivided}),
+                remedy=where_to_get(undivided),
+            )
+        if parts := self.wards_of(text):
+            raise InputError(
+                "{text} is divided into wards here: {areas}. Name one of them, or leave out --wards.",
+                text=text,
+                areas=area_names(self.areas, self.areas.index.isin(parts)),
+            )
 
     def find(self, text: str, remedy: str | None = None) -> object:
         """The one code that a text stands for. ``remedy`` is what to do if there are several."""
@@ -86,6 +150,7 @@ class AreaFinder:
                 remedy=remedy or Message("Give its code."),
             )
         if not codes:
+            self._refuse_wards(text)
             raise InputError(
                 "No area has the name or code {text!r}. geofert tidy lists those that were read.", text=text
             )

@@ -213,7 +213,8 @@ class Matcher:
         """Of a city and its wards, the level that the boundaries lack; and empty northern villages."""
         present = set(codes.tolist())
         city_of = {ward: city for ward, city in japanese.CITY_OF_WARD.items() if ward in present}
-        split = {city for ward, city in city_of.items() if ward in self.known} - self.known
+        # A ward that was redrawn has a shape under another code.
+        split = {city for ward, city in city_of.items() if self._target(ward) in self.known} - self.known
         wards = {ward for ward, city in city_of.items() if city in present and city not in split}
         kinds = np.full(len(codes), None, dtype=object)
         kinds[_among(codes, split)] = "cities given by ward"

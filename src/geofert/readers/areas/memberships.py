@@ -28,6 +28,11 @@ def _matching(headings: list[str], *patterns: str) -> list[int]:
     return [j for one in patterns for j, text in enumerate(headings) if re.fullmatch(one, simplify(text))]
 
 
+def group_headings(headings: list[str]) -> list[int]:
+    """The positions of the headings that name groups or districts, the surest first."""
+    return _matching(headings, *_GROUP)
+
+
 def _names_areas(heading: str) -> bool:
     return any(_ranked([heading], role) for role in ("code", "name", "region")) or bool(
         _matching([heading], _MEMBER)
@@ -41,7 +46,7 @@ def memberships(grid: Grid, japan: bool) -> pd.DataFrame:
     """
     sheet = split_sheet(grid, _names_areas, {})
     headings = sheet.written if sheet else []
-    named = _matching(headings, *_GROUP)
+    named = group_headings(headings)
     of_group = [
         j
         for j in range(len(headings))

@@ -84,6 +84,8 @@ def _zipped_layer(path: Path) -> tuple[str, str | None]:
     with zipfile.ZipFile(path) as archive:
         members = {name.lower(): name for name in archive.namelist() if not name.startswith("__MACOSX")}
         shapefiles = [name for name in members if name.endswith(".shp")]
+        if len(shapefiles) == 2:  # MLIT adds the prefectures' outlines to their municipalities
+            shapefiles = [name for name in shapefiles if not name.endswith("_prefecture.shp")]
         layers = shapefiles or [name for name in members if name.endswith(_SUFFIXES)]
         if len(layers) != 1:
             raise InputError(
