@@ -38,8 +38,8 @@ def holders(shapes: gpd.GeoSeries) -> pd.Series:
     A shape that is just the town, ward or prefecture of its code is no district, nor is a part of a town.
     So this is empty for an ordinary map. Shapes with the same label are parts of one.
     """
-    codes = shapes.index
-    shapes = shapes[shapes.notna() & ~shapes.is_empty]
+    codes = pd.Index(shapes.index.tolist(), dtype=object, tupleize_cols=False)  # whatever their dtype
+    shapes = shapes.set_axis(codes)[(shapes.notna() & ~shapes.is_empty).to_numpy()]
     if shapes.empty or not shapes.crs or _are_bundled(shapes) or not lies_in_japan(shapes):
         return pd.Series(dtype=object)
     towns, outlines = municipality_shapes(), shapes.to_crs(4326).to_numpy()
@@ -77,7 +77,7 @@ def _without_plain_towns(pairs: pd.DataFrame, codes: pd.Index) -> pd.DataFrame:
     drawn = set().union(*map(spelled, codes.unique()))
     wards_drawn = pairs["town"].map(pd.Series([CITY_OF_WARD.get(code) for code in drawn]).value_counts())
     is_by_ward = (wards_drawn > 1) | ((wards_drawn == 1) & (pairs["room"] < _WHOLE_CITY * pairs["land"]))
-    is_stray = ~pairs["town"].isin(drawn) & ~is_by_ward
+    is_stray = (~pairs["town"].isin(drawn) & ~is_by_ward).astype(bool)
     is_own = np.array([town in spelled(code) for town, code in pairs[["town", "holder"]].to_numpy()], bool)
     # A coarse shape may cover a neighbour's middle, but is no larger for it.
     needed = (pairs["land"] * (is_own + is_stray / 2)).groupby(pairs["holder"]).transform("sum")

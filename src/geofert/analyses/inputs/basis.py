@@ -90,7 +90,7 @@ def _as_districts(frame: pd.DataFrame, held: pd.Series) -> pd.DataFrame:
     if (towns > 1).any():
         journal.note(
             "The official basis was fitted on municipalities. A district's is estimated from its added-up "
-            "counts, and may differ by about 1% from that of its towns together, which --groups gives."
+            "counts, and its TFR may differ by a few per cent from what --groups gives for its towns."
         )
     return frame.assign(**{TOWNS: towns.to_numpy(), PREFECTURE: prefectures_of(frame)})
 
@@ -130,11 +130,11 @@ def correction(
         return pd.DataFrame(index=frame.index)
 
     _require_dates(frame)
-    if held.empty and municipal_codes(frame).isin(CITY_OF_WARD).any():
+    if held.empty and "anchor_tfr" not in frame and municipal_codes(frame).isin(CITY_OF_WARD).any():
         journal.warn(
-            "The official basis was fitted on whole municipalities, and is untested on the wards of "
-            "designated cities. Where young people crowd into a central ward, it may be further from MHLW's "
-            "figure than its interval says. To publish a ward's TFR, add MHLW's with --anchor."
+            "The official basis was fitted on whole municipalities. In a central ward with many students or "
+            "newcomers it can be over 10% from MHLW's figure, which is more than its interval allows. "
+            "Before publishing a ward's TFR, give MHLW's figures for the wards with --anchor."
         )
     table = _as_districts(frame, held) if len(held) else frame
     official = official_exposure(table, residents, bundled_models(), bundled_bridge() if is_broken else None)
