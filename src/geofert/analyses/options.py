@@ -129,6 +129,12 @@ READING = group(
     Option("boundaries", "Your own boundaries, in place of Japan's bundled ones.", Path),
     Option("layer", "The layer of the boundary file."),
     Option(
+        "wards",
+        "Divide designated cities into wards, by MLIT's boundary file of their prefecture. "
+        "For Kanagawa it is N03-20240101_14_GML.zip, from https://nlftp.mlit.go.jp/ksj/.",
+        Path,
+    ),
+    Option(
         "columns",
         "Your heading for one of the table's columns.",
         list[str],

@@ -189,6 +189,8 @@ def _candidates(finder: AreaFinder, code: str, name: str, region: str) -> list[G
     codes = finder.candidates(text)
     if len(codes) > 1 and (within := _region_named(finder, region)):
         codes = [one for one in codes if one in within.codes]
+    if not codes and (wards := finder.wards_of(text)):
+        return [_group(text, wards)]
     whole = None if codes else _region_named(finder, text or region)
     return [whole] if whole else [_group(text, [one]) for one in codes]
 

@@ -19,7 +19,7 @@ from geofert.analyses.declaration import Arguments, Column, analysis
 from geofert.analyses.inputs import draws, headline
 from geofert.analyses.inputs.basis import is_bridged
 from geofert.analyses.inputs.groups import nation
-from geofert.analyses.inputs.standards import in_japan, municipal_codes
+from geofert.analyses.inputs.standards import in_japan, municipal_codes, towns_held
 from geofert.export.answers import ALL_AREAS, FEW_BIRTHS, JAPAN, PUBLISHED
 from geofert.japan.boundaries import municipality_codes
 from geofert.japan.codes import CITY_OF_WARD, EVACUATED
@@ -94,8 +94,11 @@ def _whole_regions(frame: pd.DataFrame) -> dict[object, pd.Index]:
     regions = {region: rows.index for region, rows in of_area.groupby(of_area) if len(rows) > 1}
     if not in_japan(frame):
         return {} if _is_selection(frame) else regions
-    present = {CITY_OF_WARD.get(code, code) for code in municipal_codes(frame)}
+    held = towns_held(frame)
+    present = {CITY_OF_WARD.get(code, code) for code in municipal_codes(frame)} | set(held.index)
     lacking = {code[:2] for code in set(municipality_codes()) - EVACUATED - present}
+    for towns in held.groupby(held).groups.values():  # a district across a border is in neither prefecture
+        lacking |= set(towns.str[:2]) if towns.str[:2].nunique() > 1 else set()
     return {region: codes for region, codes in regions.items() if str(region).zfill(2) not in lacking}
 
 

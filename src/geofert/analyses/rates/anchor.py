@@ -9,7 +9,7 @@ import pandas as pd
 
 from geofert.analyses.declaration import analysis
 from geofert.analyses.inputs.basis import ANCHOR_COLUMNS
-from geofert.analyses.inputs.standards import in_japan, municipal_codes
+from geofert.analyses.inputs.standards import in_japan, municipal_codes, prefectures_of
 from geofert.analyses.options import READING, Option, group, parse_range
 from geofert.japan.basis.pyramid import national_exposure
 from geofert.japan.boundaries import municipality_codes
@@ -97,7 +97,7 @@ def _read(source: Source, areas: pd.DataFrame, crosswalk: FilePath | None) -> li
     own_shapes = None
     if has_shapes(areas) and not are_bundled:
         own_shapes = areas.geometry[~areas.index.duplicated()].to_frame()
-    prefectures = tuple(areas.index.str[:2].unique())
+    prefectures = tuple(prefectures_of(areas).unique())
     options = ReadOptions(crosswalk=crosswalk, spread_unknown=True, prefectures=prefectures)
     return read_sources([source], own_shapes, options, need_map=False).stocks
 
