@@ -166,7 +166,7 @@ def test_the_path_abroad_gives_what_it_quotes(data, cli, tmp_path):
     assert "317 areas and 590,935 births" in run.out
     assert run.err.count("Warning:") == 2 and "Scotland" in run.err and "women of 2022" in run.err
 
-    districts = pd.read_excel("england.xlsx", header=1, engine="calamine").set_index("name")
+    districts = pd.read_excel("england.xlsx", "Fertility", header=1, engine="calamine").set_index("name")
     rutland = districts.loc["Rutland", ["tfr_smoothed", "tfr_smoothed_lo", "tfr_smoothed_hi"]].tolist()
     assert quoted_estimate("docs/abroad.md") == pytest.approx(rutland, abs=0.006)
     errors = districts[["tfr_indirect", "tfr_smoothed"]].sub(districts["tfr"], axis=0)

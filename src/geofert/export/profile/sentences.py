@@ -317,5 +317,5 @@ def sources(area: Area, *, is_mapped: bool) -> str:
     due = [text for file in results.files for text in file.journal.credits]
     if is_mapped and results.land.has_plain_land:
         due.append(CREDIT)
-    credits = dict.fromkeys(map(words.translated, due))
+    credits = dict.fromkeys(map(words.translated, dict.fromkeys(due)))
     return words("profile_sources", words("profile_semicolon").join(credits), version=__version__).strip()
