@@ -203,9 +203,11 @@ class Answers:
         """At most 12 columns for a year, under their headings, with ``attrs["names"]`` their own names."""
         words, year = self.words, year or self.year
         rows = self.table[self.table["year"] == year] if year else self.table
+        is_evacuated = [self.is_evacuated(code, year) for code in rows.index]
+        is_rough = (rows["reliable"] == 0) | (rows["births"] < FEW_BIRTHS) | np.array(is_evacuated, bool)
         rows = rows.reset_index().assign(
             **{name: [self.verdict(name, value) for value in rows[name]] for name in _VERDICTS},
-            caution=np.where(rows["reliable"] == 0, words("answer_rough"), ""),
+            caution=np.where(is_rough, words("answer_rough"), ""),
         )
         region = words("answer_prefecture" if self.is_japan else "answer_region")
         headings = {
@@ -358,7 +360,11 @@ class Answers:
                 row
             ):
                 size = abs(row["comparison_ratio"] - 1)
-                yield self.words(f"answer_{row['unusual'].replace(' ', '_')}", size=size, **row)
+                dash = self.words("answer_dash")
+                periods = {
+                    name: str(row[name]).replace("–", dash) for name in ("period_before", "period_after")
+                }
+                yield self.words(f"answer_{row['unusual'].replace(' ', '_')}", size=size, **periods)
 
     @cached_property
     def _futures(self) -> dict[str, dict[str, dict[int | None, Row]]]:
@@ -391,7 +397,9 @@ class Answers:
         file = self.file_with(layer)
         is_scenario = file is not None and "scenario" in file.journal.options
         key = "answer_scenario" if is_scenario else f"answer_{layer}"
-        yield words(key, year=row["year"], births=rough_text(row["births"]))
+        yield words(
+            key, year=row["year"], births=rough_text(row["births"]), yearly=rough_text(row["births"] / _STEP)
+        )
         if row.get("births_lo", 0) < row.get("births_hi", 0):
             key = "answer_births_likely" if row.get("interval_level") == 80 else "answer_births_very_likely"
             yield words(key, rough_text(row["births_lo"]), rough_text(row["births_hi"]))

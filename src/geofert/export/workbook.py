@@ -96,7 +96,7 @@ def _headline_first(table: pd.DataFrame, namesakes: list[str]) -> pd.DataFrame:
 
 
 def _title(name: str, words: Words) -> str:
-    return words.find("layers" if name in layers() else "sheets", name)
+    return words.find("sheets" if name in vocabulary()["sheets"] or name not in layers() else "layers", name)
 
 
 def _heading(contents: Contents, layer: str, column: str, words: Words) -> str:

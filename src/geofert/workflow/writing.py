@@ -188,7 +188,8 @@ def write(
     if path.suffix.lower() == ".xlsx":
         from geofert.workflow.workbooks import write_results
 
-        return Written(write_results(frames, path, overwrite, lang), journals_of(frames))
+        words = write_results(frames, path, overwrite, lang, mapping.get("credit"))
+        return Written(words, journals_of(frames))
     all_findings = [findings_for_maps(frame) for frame in frames]
     contents = contents_from_findings(all_findings).drawn_with(**mapping)
     layers = write_geopackage(contents, path, overwrite=overwrite, lang=lang)
