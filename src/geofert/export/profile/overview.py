@@ -184,6 +184,7 @@ def _widths(paper: Paper, columns: Sequence[Column], width: float) -> tuple[floa
     at_one_point = [
         max(
             *(paper.width(cell, 1) for cell in set(column.cells)),
+            *(paper.width(word, 1) for word in column.heading.split() if word.isascii()),
             paper.width(column.heading, 0.9) / (3 if len(column.heading) > 8 else 1),
         )
         for column in columns
