@@ -1,16 +1,12 @@
-"""The main results in plain words, and the tables of areas, zones and statistics as text."""
+"""The results of each analysis in a sentence, for the page's details."""
 
 from collections.abc import Iterator
 
-import pandas as pd
-
-from geofert.export.atlas.figures import decimals, figure_name
 from geofert.export.contents import ZONES, Contents
 from geofert.export.words import Words
-from geofert.table.columns import numbers
+from geofert.table.results import probability_text
 
 _SIGNIFICANCE_LEVEL = 0.05
-_COLUMNS_SHOWN = 4
 
 
 def findings(contents: Contents, words: Words) -> Iterator[str]:
@@ -44,7 +40,7 @@ def _of_ranges(contents: Contents, words: Words) -> Iterator[list[str]]:
     for column in ("tfr_comparable", "tfr_smoothed", "tfr_indirect", "tfr_direct", "tfr"):
         if column in areas and areas[column].count():
             tfr = areas[column]
-            spread = {"low": tfr.min(), "high": tfr.max(), "median": tfr.median()}
+            spread = {"low": tfr.min(), "high": tfr.max()}
             name = contents.label("fertility", column, words)
             caution = [words("found_basis")] if column == "tfr_comparable" else []
             yield [words("found_range", name=name, count=tfr.count(), **spread), *caution]
@@ -94,7 +90,9 @@ def _of_patterns(contents: Contents, words: Words) -> Iterator[str]:
         name = contents.label("fertility", test.term, words)
         yield words(f"found_{kind}", value=test.estimate, name=_dated(contents, name, words))
     for test in contents.statistics().query("model in ('geary', 'moran_bivariate')").itertuples():
-        yield words(f"found_{test.model}", name=test.term, value=test.estimate, p=test.p_value)
+        yield words(
+            f"found_{test.model}", name=test.term, value=test.estimate, p=probability_text(test.p_value)
+        )
     clusters = contents.known("clusters")
     if "cluster" in clusters:
         sizes = clusters["cluster"].value_counts()
@@ -120,76 +118,3 @@ def _of_marriage(contents: Contents, words: Words) -> Iterator[str]:
         yield words("found_marriage", percent=100 * (1.1**beta - 1), share=explained)
     if contents.statistic("decomposition", "credible") == 0:
         yield words("found_doubt")
-
-
-def _texts(values: pd.Series, pattern: str) -> pd.Series:
-    texts = values.astype(object).map(pattern.format, na_action="ignore")
-    return texts.where(values.notna(), "–").astype(str)
-
-
-def _figures(frame: pd.DataFrame, column: str, has_interval: bool) -> pd.Series:
-    """A column with its interval, rounded as on the map."""
-    digits = decimals(numbers(frame, column).rename(column))
-
-    def rounded(name: str) -> pd.Series:
-        values = numbers(frame, name).round(digits) + 0  # adding zero turns -0.0 into 0.0
-        return _texts(values, f"{{:,.{digits}f}}").str.replace("-", "−")
-
-    if not has_interval:
-        return rounded(column)
-    low, high = rounded(f"{column}_lo"), rounded(f"{column}_hi")
-    dash = " – " if low.str.startswith("−").any() else "–"
-    return rounded(column) + (" (" + low + dash + high + ")").where(low != "–", "")
-
-
-def area_table(contents: Contents, words: Words) -> dict[str, object]:
-    """The first layer's headings and rows, and how many of the columns are ``labels``."""
-    layer = next(iter(contents.layers))
-    frame = contents.layers[layer]
-    columns = {words.column("code"): pd.Series(frame.index, frame.index).astype(str)}
-    for name in frame.filter(["name", "name_en", "prefecture"]):
-        columns[words.column(name)] = _texts(frame[name], "{}")
-    labels = len(columns)
-    for name in frame.filter(["population", "births"]):
-        has_interval = {f"{name}_lo", f"{name}_hi"} <= set(frame)
-        columns[figure_name(contents, layer, name, words)] = _figures(frame, name, has_interval)
-    for column in contents.mapped(layer)[:_COLUMNS_SHOWN]:
-        theme = contents.theme(layer, column, words)
-        if theme.shades[0].value:
-            columns[theme.title] = _categories(frame[theme.column], words)
-        else:
-            columns[theme.title] = _figures(frame, theme.column, theme.has_interval)
-    clusters = contents.known("clusters").reindex(frame.index)
-    if "level" in clusters and layer != "clusters":
-        columns[contents.theme("clusters", "level", words).caption] = _categories(clusters["level"], words)
-    if "zone" in clusters and ZONES in contents.layers:
-        codes = dict(zip(contents.layers[ZONES]["name"], contents.layers[ZONES].index, strict=True))
-        columns[words.column("zone")] = _texts(clusters["zone"].map(codes), "{}")
-    return {"headings": list(columns), "labels": labels, "rows": pd.DataFrame(columns).to_numpy().tolist()}
-
-
-def _categories(values: pd.Series, words: Words) -> pd.Series:
-    return _texts(values, "{}").map(lambda value: words.find("categories", value))
-
-
-def zone_table(contents: Contents, words: Words) -> pd.DataFrame:
-    if ZONES not in contents.layers:
-        return pd.DataFrame()
-    zones = contents.layers[ZONES]
-    columns = {
-        words.column("code"): pd.Series(zones.index, zones.index),
-        words.column("name"): contents.zone_names(words),
-        words.column("level"): _categories(zones["level"], words),
-    }
-    for name in zones.columns.intersection(["area_count", "births"]):
-        columns[figure_name(contents, ZONES, name, words)] = _figures(zones, name, has_interval=False)
-    for theme in contents.themes(ZONES, words):
-        if theme.has_interval:
-            columns[theme.title] = _figures(zones, theme.column, has_interval=True)
-    return pd.DataFrame(columns)
-
-
-def statistics_table(contents: Contents) -> pd.DataFrame:
-    statistics = contents.statistics()
-    figures = {name: _texts(statistics[name], "{:.5g}") for name in statistics.select_dtypes("number")}
-    return statistics.assign(**figures)

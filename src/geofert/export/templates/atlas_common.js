@@ -21,7 +21,13 @@ function roundStep(limit) {
   return unit * ([5, 2].find(factor => factor * unit <= limit) ?? 1);
 }
 
-/** The data of atlas_data.py, and how to word it. An area or a year is a position in its lists. */
+/** The position of the year that is nearest to a calendar year, or else of the latest. */
+function nearestYear(years, year) {
+  const gaps = years.map(own => Math.abs(own - year));
+  return year === null ? gaps.length - 1 : gaps.lastIndexOf(Math.min(...gaps));
+}
+
+/** The data of atlas/report.py, and how to word it. A year, an area or a group is a position in its lists. */
 class Results {
   static async unpack(text) {
     const letters = atob(text);
@@ -40,12 +46,34 @@ class Results {
   }
 
   name(area) {
-    return (this.lang === "en" && this.englishNames[area]) || this.names[area] || this.codes[area] || "";
+    return this.names[area] ?? this.landNames[area - this.names.length];
+  }
+
+  isGroup(area) {
+    return area !== null && area >= this.firstGroup && area < this.codes.length;
+  }
+
+  figure(id) {
+    return this.figures.find(figure => figure.id === id);
+  }
+
+  /** The group of all areas, or -1. */
+  get nationGroup() {
+    return this.codes.indexOf("nation", this.firstGroup);
+  }
+
+  /** What an area is told in the year nearest to this one. */
+  card(area, year) {
+    const { years, tfr, gap, ...pooled } = this.cards;
+    const when = nearestYear(years, year);
+    const parts = Object.entries(pooled).map(([key, numbers]) => [key, this.pool[numbers[when][area]]]);
+    return { year: years[when], tfr: tfr[when][area], gap: gap[when][area].split(" "), ...Object.fromEntries(parts) };
   }
 
   /** What tells an area from its namesakes. */
   details(area) {
-    const all = [this.names[area], this.englishNames[area], this.prefectures[area], this.codes[area]];
+    const kind = this.isGroup(area) ? this.layers.groups.name : this.codes[area];
+    const all = [...this.otherNames[area], this.regions[area], kind];
     return all.filter(text => text && text !== this.name(area)).join(" · ");
   }
 
@@ -54,10 +82,8 @@ class Results {
     return zone >= 0 ? `${this.zoneCodes[zone]} ${this.zoneNames[zone]}` : this.say("in_no_zone");
   }
 
-  /** The position of the figure's year that is nearest to a calendar year. */
   nearest(figure, year) {
-    const gaps = figure.years.map(own => Math.abs(own - year));
-    return year === null ? gaps.length - 1 : gaps.lastIndexOf(Math.min(...gaps));
+    return nearestYear(figure.years, year);
   }
 
   number(figure, whole) {
@@ -70,6 +96,11 @@ class Results {
     return figure.layer === "zones" && this.zoneOfArea[area] < 0;
   }
 
+  /** Whether the figure is of the other kind of place: of groups for an area, or of areas for a group. */
+  isOfOthers(figure, area) {
+    return area < this.codes.length && (figure.layer === "groups") !== this.isGroup(area);
+  }
+
   isUnreliable(figure, when, area) {
     return Boolean(figure.unreliable?.[when].includes(area));
   }
@@ -78,7 +109,9 @@ class Results {
     if (this.isOutsideZones(figure, area)) return this.say("in_no_zone");
     if (!figure.values) return figure.shades[figure.classes[when][area]]?.[0] ?? this.say("no_data");
     const whole = figure.values[when][area] ?? null;
-    return whole === null ? this.say("no_data") : this.number(figure, whole);
+    if (whole === null) return this.say("no_data");
+    const extreme = figure.extremes?.[[0, 10 ** figure.decimals].indexOf(whole)]; // nothing is certain
+    return extreme ?? this.number(figure, whole);
   }
 
   interval(figure, when, area) {
@@ -92,7 +125,7 @@ class Results {
   }
 
   colour(figure, when, area) {
-    if (this.isOutsideZones(figure, area)) return this.colours.blank;
+    if (this.isOutsideZones(figure, area) || this.isOfOthers(figure, area)) return this.colours.blank;
     return figure.shades[figure.classes[when][area]]?.[1] ?? this.colours.noData;
   }
 }

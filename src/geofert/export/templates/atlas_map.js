@@ -6,9 +6,13 @@ const MOST_LABELS = 200;
 
 class MapView {
   constructor(results) {
-    Object.assign(this, results.map, { results, element: byId("map"), chosenArea: null, showsZones: false });
+    Object.assign(this, results.map, { results, element: byId("map"), chosenArea: null, layer: null, onMove() {} });
     this.shapes = this.areas.paths.map((path, area) => svg("path", { d: path, "data-area": area }));
-    for (const shape of this.shapes) byId("shapes").append(shape);
+    // Groups lie over the areas, and small groups over the large ones that they overlap.
+    const height = area => (results.isGroup(area) ? 1 / (this.areas.places[area]?.[2] || 1) : 0);
+    const order = [...this.shapes.keys()].sort((first, second) => height(first) - height(second));
+    for (const area of order) byId("shapes").append(this.shapes[area]);
+    this.shapes.forEach((shape, area) => results.isGroup(area) && shape.classList.add("group"));
     byId("regions").setAttribute("d", this.regions);
     byId("zone-borders").setAttribute("d", this.zones.paths.join(""));
     this.insets = this.frames.slice(1);
@@ -55,6 +59,7 @@ class MapView {
       return clamp(value, half * (1 - freedom), half * (1 + freedom));
     });
     this.draw();
+    this.onMove();
   }
 
   /** Zoom so that what is under a pixel stays there. */
@@ -76,12 +81,14 @@ class MapView {
     this.look([(left + right) / 2, (top + bottom) / 2], scale / this.wholeScale);
   }
 
-  paint(colours, hatched, showsZones) {
+  paint(colours, hatched, layer) {
+    const showsZones = layer === "zones";
+    this.layer = layer;
+    byId("shapes").classList.toggle("grouped", layer === "groups");
     this.shapes.forEach((shape, area) => shape.setAttribute("fill", colours[area]));
     byId("unreliable").setAttribute("d", hatched.map(area => this.areas.paths[area]).join(""));
     byId("zone-borders").style.display = showsZones ? "" : "none";
-    byId("regions").style.opacity = showsZones ? 0.3 : 1;
-    this.showsZones = showsZones;
+    byId("regions").style.opacity = showsZones || layer === "groups" ? 0.3 : 1;
     this.draw();
   }
 
@@ -134,9 +141,10 @@ class MapView {
       if (width < 1.5 * room) candidates.push({ x, y, width, room, text, isChosen });
     };
     this.areas.places.forEach((place, area) => {
-      if (!this.showsZones || area === this.chosenArea) offer(place, this.results.name(area), area === this.chosenArea);
+      const isMapped = this.layer !== "zones" && this.results.isGroup(area) === (this.layer === "groups");
+      if (isMapped || area === this.chosenArea) offer(place, this.results.name(area), area === this.chosenArea);
     });
-    if (this.showsZones) this.zones.places.forEach((place, zone) => offer(place, this.results.zoneCodes[zone], false));
+    if (this.layer === "zones") this.zones.places.forEach((place, zone) => offer(place, this.results.zoneCodes[zone], false));
 
     const placed = [];
     for (const one of candidates.sort((first, second) => second.room - first.room)) {

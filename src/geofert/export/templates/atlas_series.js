@@ -1,14 +1,21 @@
-// An area's figure over the years, with its interval.
+// An area's figure over the years, with its interval and the lines that it is compared with.
 
-const SERIES = { width: 360, height: 150, right: 346, top: 8, bottom: 128, colour: "#225ea8", grey: "#808080" };
+const SERIES = { width: 360, height: 150, right: 346, top: 8, bottom: 128, colour: "#225ea8" };
+const NATION_LINE = { colour: "#333333", kind: "dashed" };
+const REGION_LINE = { colour: "#d95f02", kind: "dotted" };
 
-function medians(figure) {
-  figure.medians ??= figure.values.map(year => {
-    const sorted = Float64Array.from(year.filter(value => value !== null)).sort();
-    const half = (sorted.length - 1) / 2;
-    return sorted.length ? (sorted[Math.floor(half)] + sorted[Math.ceil(half)]) / 2 : null;
-  });
-  return figure.medians;
+/** The lines beside an area's own: those of its region and of the nation, where they are of the same measure. */
+function references(results, figure, area) {
+  const line = (years, place, name, look) => ({ values: years?.map(year => year[place]) ?? [], name, ...look });
+  const nation = results.nationGroup;
+  const lines = [
+    line(figure.region, area, results.regions[area], REGION_LINE),
+    line(figure.nation, area, results.nationName, NATION_LINE),
+  ];
+  if (figure.layer === "groups" && figure.shades && nation >= 0 && nation !== area) {
+    lines.push(line(figure.values, nation, results.name(nation), NATION_LINE));
+  }
+  return lines.filter(one => runs(one.values).length);
 }
 
 /** The runs of years that have a value, so that no line bridges a gap. */
@@ -24,13 +31,13 @@ function seriesChart(results, figure, when, area) {
   );
   if (!runs(values).length) return null;
   const isCount = !figure.shades;
-  const typical = isCount ? [] : medians(figure);
-  const all = [...values, ...lower, ...upper, ...typical, isCount ? 0 : null].filter(value => value !== null);
+  const others = references(results, figure, area);
+  const all = [values, lower, upper, ...others.map(one => one.values), isCount ? 0 : null].flat().filter(Number.isFinite);
   const step = Math.max(1, roundStep((Math.max(...all) - Math.min(...all)) / 2.5 || 1));
   const low = step * Math.floor(Math.min(...all) / step);
   const high = Math.max(step * Math.ceil(Math.max(...all) / step), low + step);
 
-  const { width, height, right, top, bottom, colour, grey } = SERIES;
+  const { width, height, right, top, bottom, colour } = SERIES;
   const years = figure.years;
   const left = 12 + 7 * Math.max(...[low, high].map(end => results.number(figure, end).length));
   const x = place => left + 8 + ((years[place] - years[0]) / (years.at(-1) - years[0])) * (right - left - 8);
@@ -54,7 +61,7 @@ function seriesChart(results, figure, when, area) {
   });
   chart.append(
     svg("path", { class: "band", color: colour, d: runs(lower).map(band).join("") }),
-    svg("path", { class: "dashed", color: grey, d: line(typical) }),
+    ...others.map(one => svg("path", { class: one.kind, color: one.colour, d: line(one.values) })),
     svg("path", { class: "line", color: colour, d: line(values) }),
   );
   for (const place of runs(values).flat()) {
@@ -66,12 +73,12 @@ function seriesChart(results, figure, when, area) {
     "ul",
     { class: "keys" },
     legendKey(results.name(area), colour, "line"),
-    runs(lower).length && legendKey(results.layers[figure.layer].interval, `${colour}33`),
-    !isCount && legendKey(results.say("atlas_median"), grey, "line"),
+    runs(lower).length && legendKey(results.say("atlas_range"), `${colour}33`),
+    ...others.map(one => html("li", {}, html("i", { class: `key ${one.kind}`, style: `color: ${one.colour}` }), one.name)),
   );
   const rows = figure.periods.map((period, place) =>
     html("tr", {}, html("th", {}, period), html("td", {}, results.valueWithInterval(figure, place, area))),
   );
-  const table = html("details", {}, html("summary", {}, results.say("atlas_by_year")), html("table", {}, ...rows));
+  const table = html("details", { id: `years-${figure.id}` }, html("summary", {}, results.say("atlas_by_year")), html("table", {}, ...rows));
   return html("figure", { class: "chart" }, html("figcaption", {}, title), chart, keys, table);
 }
