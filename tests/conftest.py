@@ -8,6 +8,7 @@ import sysconfig
 import tomllib
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,7 +43,7 @@ RELEASED = tomllib.loads((ROOT / "tests" / "released.toml").read_text(encoding="
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"qgis_python", "chromium", "demo"} & set(getattr(item, "fixturenames", ())):
+        if {"qgis_python", "chromium", "firefox", "demo"} & set(getattr(item, "fixturenames", ())):
             item.add_marker(pytest.mark.slow)
 
 
@@ -132,6 +133,35 @@ def qgis_python(request, tmp_path_factory):
 def chromium():
     needs(shutil.which("chromium"), "Chromium")
     return shutil.which("chromium")
+
+
+@pytest.fixture(scope="module")
+def firefox(tmp_path_factory):
+    """A headless Firefox of its own, driven by Mozilla's Marionette. It saves files in ``downloads``."""
+    program = shutil.which("firefox-esr") or shutil.which("firefox")
+    needs(program, "Firefox")
+    needs(find_spec("marionette_driver"), "the package marionette_driver")
+    from marionette_driver.marionette import Marionette
+
+    folder = tmp_path_factory.mktemp("firefox")
+    saving = {"browser.download.folderList": 2, "browser.download.dir": str(folder)}
+    # Port 0 is any free one, so that it never meets a Firefox that is already running.
+    driver = Marionette(
+        bin=str(Path(program).resolve()),
+        port=0,
+        headless=True,
+        prefs=saving,
+        workspace=str(folder),
+        gecko_log=str(folder / "gecko.log"),
+    )
+    try:
+        driver.start_session()
+        driver.downloads = folder
+        yield driver
+    finally:
+        driver.cleanup()
+        driver.instance = None
+        gc.collect()  # its profile tidies up when it is collected, which fails once Python is shutting down
 
 
 class Outcome(NamedTuple):

@@ -1,9 +1,9 @@
 """What each place is told in each year. Every sentence and verdict is taken from ``export.answers``."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geofert.export.answers import Answers, Published
@@ -15,13 +15,6 @@ from geofert.table.columns import years_of
 _SENTENCES = ("rate", "caution", "compared", "changing", "unusual", "births")
 # No verdict is stored for a group, so it is told only its figures.
 _OF_GROUPS = ("rate", "caution", "births")
-
-
-class Pool(dict[Hashable, int]):
-    """Numbers each distinct text or tuple, so that the page holds it once however many places share it."""
-
-    def __call__(self, value: Hashable) -> int:
-        return self.setdefault(value, len(self))
 
 
 def group_answers(contents: Contents, answers: Answers) -> Answers | None:
@@ -49,29 +42,31 @@ def _published(one: Published) -> tuple[str, ...]:
     return one.name, one.period, _rate(one.value), _rate(one.ours), one.source
 
 
-def _card(answers: Answers, code: str, year: int | None, is_group: bool, pool: Pool) -> dict[str, Any]:
+def _card(answers: Answers, code: str, year: int | None, is_group: bool) -> dict[str, Any]:
     said = answers.sentences(code, year)
     row = answers.row(code, year) or {}
     gap = [] if is_group else answers.gap(code, year)
     return {
-        **{key: pool(said.get(key, "") if key in _OF_GROUPS or not is_group else "") for key in _SENTENCES},
+        **{key: said.get(key, "") if key in _OF_GROUPS or not is_group else "" for key in _SENTENCES},
         "tfr": _rate(row.get("tfr")),
-        "published": pool(tuple(map(_published, answers.published(code, year)))),
-        "steps": pool(tuple(label for label, _ in gap) if len(gap) > 1 else ()),
-        "gap": " ".join(_rate(value) for _, value in gap),
+        "published": tuple(map(_published, answers.published(code, year))),
+        "steps": tuple(label for label, _ in gap) if len(gap) > 1 else (),
+        "gap": tuple(_rate(value) for _, value in gap),
     }
 
 
-def cards_of(places: Places, answers: Answers, of_groups: Answers | None, pool: Pool) -> dict[str, Any]:
-    """``years``, and each part of a card by year and place. All but ``tfr`` and ``gap`` are in the pool."""
+def cards_of(places: Places, answers: Answers, of_groups: Answers | None) -> dict[str, Any]:
+    """For each part of a card, its distinct ``texts``, and which of them is ``told`` by year and place."""
     readers = [(answers, code, False) for code in places.areas.index]
     if of_groups:
         readers += [(of_groups, code, True) for code in places.groups.index]
     found = {year for one in (answers, of_groups) if one for year in years_of(one.rows_of("fertility"))}
     years: list[int | None] = [*sorted(found)] or [None]
-    parts: dict[str, list[Any]] = {"years": years}
-    for year in years:
-        cards = [_card(reader, code, year, is_group, pool) for reader, code, is_group in readers]
-        for key in cards[0]:
-            parts.setdefault(key, []).append([card[key] for card in cards])
-    return parts
+    cards = [_card(reader, code, year, is_group) for year in years for reader, code, is_group in readers]
+    parts = {}
+    for key in cards[0]:
+        texts = sorted({card[key] for card in cards})  # so that like texts meet, and compress well
+        numbers = {text: number for number, text in enumerate(texts)}
+        told = np.reshape([numbers[card[key]] for card in cards], (len(years), -1))
+        parts[key] = {"texts": texts, "told": told}
+    return {"years": years, "parts": parts}

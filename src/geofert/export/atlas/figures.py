@@ -105,16 +105,14 @@ def _panel(contents: Contents, layer: str, places: Places) -> _Panel:
     return _Panel(layer, rows, list(years), cells)
 
 
-def _scaled(panel: _Panel, column: str, digits: int) -> list[list[int | None]]:
+def _scaled(panel: _Panel, column: str, digits: int) -> np.ndarray:
     """Values as whole numbers of their last decimal place, which are shorter to write."""
     values = panel.spread(numbers(panel.rows, column).to_numpy(), np.nan)
     known = np.nan_to_num(values)
     # Multiplying can tip a half the other way from the figure that the sentences print.
     is_half = np.abs(known * 10**digits % 1 - 0.5) < 1e-6
     known[is_half] = [round(value, digits) for value in known[is_half].tolist()]
-    whole = np.rint(known * 10**digits).astype(np.int64).astype(object)
-    whole[np.isnan(values)] = None
-    return whole.tolist()
+    return np.where(np.isnan(values), np.nan, np.rint(known * 10**digits))
 
 
 def _classes(values: pd.Series, theme: Theme) -> np.ndarray:
@@ -145,7 +143,7 @@ def _headings(contents: Contents, panel: _Panel, column: str, words: Words) -> t
 def _figure(contents: Contents, panel: _Panel, column: str, theme: Theme | None, words: Words) -> _Json:
     layer, rows = panel.layer, panel.rows
     names, periods = _headings(contents, panel, column, words)
-    by_year: dict[str, list[Any]] = {"years": panel.years, "names": names, "periods": periods}
+    by_year: dict[str, Any] = {"years": panel.years, "names": names, "periods": periods}
     name = names[-1] if len(set(names)) == 1 else words.column(column)
     figure: _Json = {"id": f"{layer}.{column}", "layer": layer, "name": name}
     if not (theme and theme.shades[0].value):
@@ -158,7 +156,7 @@ def _figure(contents: Contents, panel: _Panel, column: str, theme: Theme | None,
             by_year["upper"] = _scaled(panel, f"{column}_hi", digits)
     if theme:
         figure["shades"] = [(shade.label, shade.colour) for shade in theme.shades]
-        by_year["classes"] = panel.spread(_classes(rows[column], theme), _NO_CLASS).tolist()
+        by_year["classes"] = panel.spread(_classes(rows[column], theme), _NO_CLASS)
     if theme and theme.hatched:
         is_unreliable = panel.spread((rows["reliable"] == 0).to_numpy(bool, na_value=False), False)
         by_year["unreliable"] = [np.flatnonzero(year).tolist() for year in is_unreliable]
@@ -167,7 +165,10 @@ def _figure(contents: Contents, panel: _Panel, column: str, theme: Theme | None,
     kept = np.flatnonzero(has_values) if has_values.any() else [-1]
     if column in _BASES:  # the same in every year
         kept = kept[-1:]
-    return figure | {key: [years[place] for place in kept] for key, years in by_year.items()}
+    return figure | {
+        key: years[kept] if isinstance(years, np.ndarray) else [years[place] for place in kept]
+        for key, years in by_year.items()
+    }
 
 
 def _verdict_themes(contents: Contents, answers: Answers) -> dict[str, Theme]:
@@ -213,8 +214,7 @@ def _references(panel: _Panel, years: list[int | None]) -> dict[str, Any]:
     """The lines of the nation and of each area's region, for the headline's chart."""
     shown = [panel.years.index(year) for year in years]
     lines = {key: f"{key}_tfr" for key in ("nation", "region") if f"{key}_tfr" in panel.rows}
-    scaled = {key: _scaled(panel, column, digits=2) for key, column in lines.items()}
-    return {key: [values[place] for place in shown] for key, values in scaled.items()}
+    return {key: _scaled(panel, column, digits=2)[shown] for key, column in lines.items()}
 
 
 def figures_of(contents: Contents, places: Places, answers: Answers) -> list[_Json]:

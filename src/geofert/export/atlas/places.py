@@ -153,6 +153,12 @@ def labels_of(places: Places, answers: Answers) -> dict[str, Any]:
     for code, region, prefecture in zip(codes, regions, texts(rows, "prefecture"), strict=True):
         around = [region, prefecture, *(_japanese_surroundings(code, region) if is_japan else [])]
         within.append(list(filter(None, dict.fromkeys([*around, *spellings(around)]))))
+    # A group that is a prefecture is also found as its towns' prefecture is.
+    in_full = {one.japanese: [f"{one.english} Prefecture"] for one in PREFECTURES.values() if is_japan}
+    own = [
+        [*in_full.get(code, []), *spellings([name, *more, *in_full.get(code, [])])]
+        for code, name, more in zip(codes, names, others, strict=True)
+    ]
     other_codes = _japanese_codes(places.areas.index) if is_japan else {}
     of_areas = codes[: places.first_group]
     return {
@@ -161,7 +167,7 @@ def labels_of(places: Places, answers: Answers) -> dict[str, Any]:
         "names": names.tolist(),
         "otherNames": others,
         "regions": regions,
-        "spellings": [spellings([name, *more]) for name, more in zip(names, others, strict=True)],
+        "spellings": own,
         "within": within,
         "otherCodes": [other_codes.get(code, []) for code in of_areas],
         "withWards": [

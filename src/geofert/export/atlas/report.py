@@ -1,8 +1,5 @@
 """One offline HTML file: a map on which each area has its answers, a table of areas, and the details."""
 
-import base64
-import json
-import zlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,13 +10,14 @@ import pandas as pd
 import pyogrio
 
 from geofert.export.answers import Answers, names_of
-from geofert.export.atlas.cards import Pool, cards_of, group_answers
+from geofert.export.atlas.cards import cards_of, group_answers
 from geofert.export.atlas.charts import drawn
 from geofert.export.atlas.figures import figures_of, zone_of_areas
 from geofert.export.atlas.findings import findings
+from geofert.export.atlas.packing import packed
 from geofert.export.atlas.places import Places, labels_of, names_and_shapes
 from geofert.export.atlas.shapes import map_shapes
-from geofert.export.atlas.tables import area_tables, statistics_table, zone_table
+from geofert.export.atlas.tables import Pool, area_tables, statistics_table, zone_table
 from geofert.export.cartography.framing import frame_map
 from geofert.export.cartography.scenery import region_outlines
 from geofert.export.cartography.themes import BLANK_COLOUR, NO_DATA_COLOUR
@@ -78,7 +76,7 @@ def write_report(
         **labels_of(places, answers),
         **_map_data(contents, places, regions, words),
         "figures": figures_of(contents, places, answers),
-        "cards": cards_of(places, answers, of_groups, pool),
+        "cards": cards_of(places, answers, of_groups),
         "tables": {layer: [table.packed(pool) for table in years] for layer, years in tables.items()},
         "pool": list(pool),
     }
@@ -90,7 +88,7 @@ def write_report(
         words=words,
         title=words.heading(subject, period),
         meaning=answers.meaning() if answers.headline or (of_groups and of_groups.headline) else "",
-        data=_packed(data),
+        packed=packed(data),
         findings=list(findings(contents, words)),
         notes=[words.translated(text) for text in contents.journal.notes],
         warnings=[words.translated(text) for text in contents.journal.warnings],
@@ -147,9 +145,3 @@ def _map_data(
         "zoneNames": [] if zones is None else list(map(str, contents.zone_names(words))),
         "map": map_shapes(shapes, zones, regions, framing),
     }
-
-
-def _packed(data: dict[str, Any]) -> str:
-    """Compressed JSON in base64: a third of the size, and no name in it can be taken for markup."""
-    text = json.dumps(data, separators=(",", ":"), allow_nan=False, ensure_ascii=False)
-    return base64.b64encode(zlib.compress(text.encode(errors="replace"), level=5)).decode()

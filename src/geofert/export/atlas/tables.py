@@ -1,13 +1,12 @@
 """The tables of areas, zones and statistics, as text."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geofert.export.answers import Answers, names_of
-from geofert.export.atlas.cards import Pool
 from geofert.export.atlas.figures import decimals, figure_name, rows_by_year
 from geofert.export.atlas.places import Places, region_names
 from geofert.export.contents import GROUPS, ZONES, Contents
@@ -19,6 +18,13 @@ from geofert.table.results import probability_text
 _WITH_TABLES = ("fertility", GROUPS, "change", "forecast", "projection")
 _OWN_COLUMNS = {"change": ["tfr_before", "tfr_after", "change", "unusual"]}
 _INDICATORS_SHOWN = 3
+
+
+class Pool(dict[Hashable, int]):
+    """Numbers each distinct column, so that the page holds it once however many years share it."""
+
+    def __call__(self, cells: Hashable) -> int:
+        return self.setdefault(cells, len(self))
 
 
 class Column(NamedTuple):
@@ -99,6 +105,8 @@ def _layer_tables(contents: Contents, layer: str, places: Places, answers: Answe
                 columns.append(_text_column(name, heading, _categories(rows[name], words)))
                 continue
             digits = decimals(numbers(contents.layers[layer], name).rename(name))
+            if name == ranged:  # so that a saved table says its year, and whether it is simulated
+                heading = words.heading(heading, year if name in ("population", "births") else None)
             limits = {f"{name}_lo": words("atlas_lowest"), f"{name}_hi": words("atlas_highest")}
             for part, label in ({name: heading} | (limits if name == ranged else {})).items():
                 columns.append(Column(part, label, True, tuple(_rounded(numbers(rows, part), digits))))

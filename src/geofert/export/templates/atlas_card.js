@@ -57,11 +57,12 @@ function mappedValue(results, figure, when, area) {
   );
 }
 
-/** A layer's figures in the year nearest to the map's. One that is for other years says which. */
+/** A layer's figures in the year nearest to the map's. The future's are of its last year, unless it is mapped. */
 function layerTable(results, layer, state, onFigure) {
   const figures = results.figures.filter(figure => figure.layer === layer);
   if (!figures.length || results.isOutsideZones(figures[0], state.area) || results.isOfOthers(figures[0], state.area)) return [];
-  const year = figures[0].years[results.nearest(figures[0], state.year)];
+  const isOfMap = layer === state.figure?.layer || !["forecast", "projection"].includes(layer);
+  const year = figures[0].years[results.nearest(figures[0], isOfMap ? state.year : null)];
   const rows = figures.map(figure => {
     const when = results.nearest(figure, year);
     const period = figure.periods[when];

@@ -27,13 +27,31 @@ function nearestYear(years, year) {
   return year === null ? gaps.length - 1 : gaps.lastIndexOf(Math.min(...gaps));
 }
 
+function inflated(id) {
+  const letters = atob(byId(id).textContent);
+  const bytes = new Uint8Array(letters.length).map((_, place) => letters.charCodeAt(place));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate")));
+}
+
+/** Whole numbers by year and place, as atlas/packing.py describes. */
+function matrixIn(bytes, start, width, years, places) {
+  let before = [];
+  return Array.from({ length: years }, (_, year) => {
+    before = Array.from({ length: places }, (_, place) => {
+      let code = 0;
+      for (let byte = width - 1; byte >= 0; byte--) code = 256 * code + bytes[start + (byte * years + year) * places + place];
+      return code ? (before[place] ?? 0) + (code % 2 ? (code - 1) / 2 : -code / 2) : null;
+    });
+    return before;
+  });
+}
+
 /** The data of atlas/report.py, and how to word it. A year, an area or a group is a position in its lists. */
 class Results {
-  static async unpack(text) {
-    const letters = atob(text);
-    const bytes = new Uint8Array(letters.length).map((_, place) => letters.charCodeAt(place));
-    const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
-    return Object.assign(new Results(), await new Response(stream).json());
+  static async unpack() {
+    const bytes = new Uint8Array(await inflated("matrices").arrayBuffer());
+    const data = JSON.parse(await inflated("data").text(), (_, value) => (value?.matrix ? matrixIn(bytes, ...value.matrix) : value));
+    return Object.assign(new Results(), data);
   }
 
   say(key, ...values) {
@@ -64,10 +82,10 @@ class Results {
 
   /** What an area is told in the year nearest to this one. */
   card(area, year) {
-    const { years, tfr, gap, ...pooled } = this.cards;
+    const { years, parts } = this.cards;
     const when = nearestYear(years, year);
-    const parts = Object.entries(pooled).map(([key, numbers]) => [key, this.pool[numbers[when][area]]]);
-    return { year: years[when], tfr: tfr[when][area], gap: gap[when][area].split(" "), ...Object.fromEntries(parts) };
+    const said = Object.entries(parts).map(([key, { texts, told }]) => [key, texts[told[when][area]]]);
+    return { year: years[when], ...Object.fromEntries(said) };
   }
 
   /** What tells an area from its namesakes. */

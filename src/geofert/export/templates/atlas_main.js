@@ -172,6 +172,8 @@ class Atlas {
     if (card.hidden || byId("side").offsetTop <= byId("view").offsetTop) return;
     card.focus({ preventScroll: true }); // which also puts a phone's keyboard away
     card.scrollIntoView();
+    // Firefox then scrolls back to the search box, whose text has just changed.
+    requestAnimationFrame(() => setTimeout(() => card.scrollIntoView()));
   }
 
   setFigure(figure) {
@@ -275,7 +277,7 @@ class Atlas {
 
 if (window.DecompressionStream) {
   byId("needs-script").hidden = true;
-  Results.unpack(byId("data").textContent).then(results => {
+  Results.unpack().then(results => {
     byId("atlas").hidden = byId("table-tools").hidden = false;
     new Atlas(results);
   });

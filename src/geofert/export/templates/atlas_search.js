@@ -30,10 +30,11 @@ function isNamed({ names, spellings, within, code, otherCodes }, typed) {
   const phrases = [...spellings, ...within];
   const terms = typed.split(" ");
   const isFound = (term, place) => {
-    if (code.startsWith(term) || otherCodes.includes(term)) return true;
+    if (` ${code}`.includes(` ${term}`) || otherCodes.includes(term)) return true;
     // Only a name's start counts here, or the end of 東京都 and the start of 府中市 would make 京都府.
     const endingHere = terms.slice(0, place + 1).map((_, first) => terms.slice(first, place + 1).join(" "));
     if (phrases.some(phrase => endingHere.some(text => phrase.startsWith(text)))) return true;
+    if (place && spellings.some(text => text.includes(` ${endingHere.at(-2)}`))) return true; // "Aoba-ku"
     if (!UNSPACED.test(term)) return names.some(name => ` ${name}`.includes(` ${term}`));
     return names.some(name => name.includes(term) || name.includes(after(term, within)));
   };
@@ -42,7 +43,8 @@ function isNamed({ names, spellings, within, code, otherCodes }, typed) {
 
 /** The text is an address in the place, or one of its wards. */
 function isAddress(label, typed) {
-  const { names, within, hasWards } = label;
+  const { names, within, hasWards, isGroup } = label;
+  if (isGroup) return false; // every address begins with the name of its region
   const city = typed.replace(WARD, "").trim().replace(/ +/g, " ");
   if (hasWards && city && city !== typed && isNamed(label, city)) return true;
   if (!UNSPACED.test(typed)) return false;
@@ -83,6 +85,7 @@ function placesCalled(results, text) {
     within: folded(results.within[area]),
     code: fold(code),
     otherCodes: results.otherCodes[area] ?? [],
+    isGroup: results.isGroup(area),
     hasWards: results.withWards.includes(area),
   }));
   const { labels } = results;

@@ -102,7 +102,7 @@ class TableView {
       ...order.map(row => columns.map(column => csvCell(column.cells[row], column))),
     ];
     const file = new Blob(["\ufeff", ...lines.map(cells => `${cells.join(",")}\r\n`)], { type: "text/csv;charset=utf-8" });
-    const link = html("a", { href: URL.createObjectURL(file), download: `${table.title.replace(/[^\p{L}\p{N}]+/gu, "_")}.csv` });
+    const link = html("a", { href: URL.createObjectURL(file), download: `${table.title.match(/[\p{L}\p{N}]+/gu).join("_")}.csv` });
     link.click();
     setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
   }
