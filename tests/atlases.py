@@ -22,7 +22,9 @@ def data_in(path):
         if "matrix" not in value:
             return value
         start, width, years, places = value["matrix"]
-        planes = np.frombuffer(matrices, np.uint8, width * years * places, start).reshape(width, years, places)
+        planes = np.frombuffer(matrices, np.uint8, width * years * places, start).reshape(
+            width, years, places
+        )
         codes = np.tensordot(256 ** np.arange(width), planes, 1)
         rows = [np.zeros(places, int)]
         for year in codes:

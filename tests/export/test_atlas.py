@@ -1,4 +1,4 @@
-"""The report: what goes into the file, and using it in browsers. Counts are simulated unless from ``data``."""
+"""The report: what goes into the file, and using it in browsers. All counts but England's are simulated."""
 
 import csv
 import re

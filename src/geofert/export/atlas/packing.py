@@ -1,6 +1,6 @@
 """The script's data, compressed and in base64, in which no name can be taken for markup.
 
-Most of it is matrices of whole numbers by year and place. As text they would take twice the room, so they are
+Most of it is matrices of whole numbers by year and place. As text they would take far more room, so they are
 packed apart. Each number is stored as its step from the year before, 0, -1, 1, -2, … being written as 1, 2,
 3, 4, … and a missing number as 0. All the lowest bytes come first, then the next, since those are mostly 0.
 ``Results.unpack`` in templates/atlas_common.js undoes this.
@@ -15,7 +15,7 @@ import numpy as np
 
 
 def _compressed(content: bytes, strategy: int) -> str:
-    compressor = zlib.compressobj(5, memLevel=9, strategy=strategy)  # higher levels are slow, and gain little
+    compressor = zlib.compressobj(strategy=strategy)
     return base64.b64encode(compressor.compress(content) + compressor.flush()).decode()
 
 
