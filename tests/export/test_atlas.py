@@ -560,7 +560,7 @@ def test_search_knows_japans_prefectures_wards_and_codes(visit, demo):
         assert matches(page, text) == kyoto
     meant = {
         "14100": ["横浜市青葉区", "神奈川県横浜市青葉区美しが丘1-2", "Aoba-ku, Yokohama", "14117", "141178"],
-        "27100": ["大阪市 中央区", "Osaka Chuo Ward"],
+        "27100": ["大阪市 中央区", "大阪中央区", "Osaka Chuo Ward"],
         "01100": ["011002", "０１１００", "1100", "Sapporo-shi"],
         "13206": ["東京都府中市", "東京府中", "Fuchu, Tokyo"],
         "34208": ["広島県府中市", "Fuchu-shi Hiroshima-ken"],
@@ -572,7 +572,7 @@ def test_search_knows_japans_prefectures_wards_and_codes(visit, demo):
     }
     for code, texts in meant.items():
         assert {text: matches(page, text)[:1] for text in texts} == {text: [code] for text in texts}
-    assert matches(page, "京都府府中市") == []
+    assert matches(page, "青葉区") == ["04100", "14100"] and matches(page, "京都府府中市") == []
     page.fill("#search", "京都府")
     expect(page.locator("#count")).to_have_text(str(len(kyoto)))
 

@@ -48,7 +48,7 @@ def _card(answers: Answers, code: str, year: int | None, is_group: bool) -> dict
     gap = [] if is_group else answers.gap(code, year)
     return {
         **{key: said.get(key, "") if key in _OF_GROUPS or not is_group else "" for key in _SENTENCES},
-        "tfr": _rate(row.get("tfr")),
+        "tfr": _rate(row.get("tfr", np.nan)),
         "published": tuple(map(_published, answers.published(code, year))),
         "steps": tuple(label for label, _ in gap) if len(gap) > 1 else (),
         "gap": tuple(_rate(value) for _, value in gap),

@@ -230,7 +230,8 @@ def figures_of(contents: Contents, places: Places, answers: Answers) -> list[_Js
             if panel.rows[name].notna().any():
                 themes.setdefault(name, None)
         for column, theme in themes.items():
-            figure = _figure(contents, panel, column, theme, words) | {"isPlain": column in plain}
+            figure = _figure(contents, panel, column, theme, words)
+            figure["isPlain"] = column in plain
             if column in plain and plain[column].title != contents.label(layer, column, words):
                 title = plain[column].title
                 figure |= {"name": title, "names": [title] * len(figure["years"])}

@@ -15,6 +15,7 @@ from geofert.export.contents import GROUPS, ZONES, Contents
 from geofert.japan import codes as japan_codes
 from geofert.japan.boundaries import english_names, municipality_names
 from geofert.japan.regions import PREFECTURES, find_prefecture
+from geofert.japan.wards import wards
 
 _LABELS = ("name", "name_en", "prefecture", "region")
 # A word of a name, and what people type for it.
@@ -111,12 +112,22 @@ def _code_spellings(code: str) -> list[str]:
 
 def _japanese_codes(codes: pd.Index) -> dict[str, list[str]]:
     """Each municipality's codes, with those of its wards and of what it was, unless these are areas too."""
-    found = defaultdict(list)
+    found: dict[str, list[str]] = defaultdict(list)
     for code in filter(japan_codes.is_known, map(str, codes)):
         found[code] += _code_spellings(code)[1:]
-    for part, whole in (japan_codes.CITY_OF_WARD | japan_codes.RENAMED | japan_codes.MERGED).items():
+    cities = {ward: japan_codes.CITY_OF_WARD[ward] for ward in wards()}
+    for part, whole in (cities | japan_codes.RENAMED | japan_codes.MERGED).items():
         if part not in codes and whole in codes:
             found[whole] += _code_spellings(part)
+    return found
+
+
+def _ward_names(codes: pd.Index) -> dict[str, list[str]]:
+    """The wards of each designated city that is one area. 横浜市青葉区 is also written without its 市."""
+    found: dict[str, list[str]] = defaultdict(list)
+    for code, (name, name_en) in wards().items():
+        if japan_codes.CITY_OF_WARD[code] in codes:
+            found[japan_codes.CITY_OF_WARD[code]] += [name, name.replace("市", "", 1), name_en]
     return found
 
 
@@ -134,7 +145,8 @@ def _japanese_surroundings(code: str, region: str) -> list[str]:
 def labels_of(places: Places, answers: Answers) -> dict[str, Any]:
     """What each place is called, and what else it is found by.
 
-    That is its ``spellings`` and ``otherCodes``, and the names of what it lies ``within``.
+    That is its ``spellings`` and ``otherCodes``, and the names of its ``parts`` and of what it lies
+    ``within``.
     """
     rows, is_japan = places.rows, answers.is_japan
     other_words = _OTHER_WORDS | _JAPANESE_KINDS if is_japan else _OTHER_WORDS
@@ -160,6 +172,7 @@ def labels_of(places: Places, answers: Answers) -> dict[str, Any]:
         for code, name, more in zip(codes, names, others, strict=True)
     ]
     other_codes = _japanese_codes(places.areas.index) if is_japan else {}
+    parts = _ward_names(places.areas.index) if is_japan else {}
     of_areas = codes[: places.first_group]
     return {
         "codes": codes,
@@ -170,7 +183,5 @@ def labels_of(places: Places, answers: Answers) -> dict[str, Any]:
         "spellings": own,
         "within": within,
         "otherCodes": [other_codes.get(code, []) for code in of_areas],
-        "withWards": [
-            place for place, code in enumerate(of_areas) if is_japan and japan_codes.has_wards(code, "")
-        ],
+        "parts": [[*parts.get(code, []), *spellings(parts.get(code, []))] for code in of_areas],
     }

@@ -130,13 +130,14 @@ def _map_data(
     without_data = contents.northern_territories()
     if without_data is not None and len(without_data):
         shapes = pd.concat([shapes, names_and_shapes(without_data, shapes.crs)], ignore_index=True)
-    # The groups of a selection stay whole, and only then do they need more room than its areas.
+    regions = region_outlines(places.areas) if regions is None else regions
     is_framed = np.ones(len(shapes), bool)
     if places.first_group and np.allclose(places.rows.total_bounds, places.areas.total_bounds):
         is_framed[places.first_group : len(places.rows)] = False
+    elif places.first_group:  # the groups of a selection stay whole, and their outlines surround its areas
+        regions = places.groups
     framing = frame_map(shapes[is_framed], contents.japan, words.lang)
     zones = contents.layers.get(ZONES)
-    regions = region_outlines(places.areas) if regions is None else regions
     return {
         "colours": {"noData": NO_DATA_COLOUR, "blank": BLANK_COLOUR},
         "landNames": names_of(shapes.iloc[len(places.rows) :], words.lang).tolist(),

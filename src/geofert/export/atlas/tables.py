@@ -119,7 +119,7 @@ def area_tables(
     contents: Contents, places: Places, answers: Answers, of_groups: Answers | None
 ) -> dict[str, list[Table]]:
     """Each layer's table in each year. The first layer's serves for the layers that have none."""
-    tables = {}
+    tables: dict[str, list[Table]] = {}
     for layer in contents.layers:
         is_wanted = layer in _WITH_TABLES or layer == contents.leading_layer or not tables
         reader = {"fertility": answers, GROUPS: of_groups}.get(layer)

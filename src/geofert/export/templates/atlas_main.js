@@ -67,7 +67,8 @@ class Atlas {
     else map.zoomBy(0);
 
     const unknown = area < 0 && (view.group || view.area);
-    Object.assign(byId("unknown"), { hidden: !unknown, textContent: results.say("atlas_unknown_area", unknown) });
+    byId("unknown").hidden = !unknown;
+    if (unknown) byId("unknown").textContent = results.say("atlas_unknown_area", unknown);
     if (byId(state.section)) return this.revealSection();
     scrollTo(0, 0);
     if (unknown) byId("unknown").scrollIntoView({ block: "nearest" });

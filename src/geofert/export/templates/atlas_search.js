@@ -2,7 +2,6 @@
 
 const MOST_MATCHES = 200; // enough to list every area of a large region
 const UNSPACED = /[\u3040-\u9fff\uac00-\ud7af]/; // scripts in which an address is written without spaces
-const WARD = /\S+ (ku|ward)\b|\S+区/g;
 const COUNTY = /^.{1,5}郡/;
 const PLAIN_LETTERS = {
   ゖ: "け", ゕ: "け", 檮: "梼", 﨑: "崎", 龍: "竜", 竈: "釜", 髙: "高", 檜: "桧", 鰺: "鯵", 諫: "諌", 條: "条", 惠: "恵",
@@ -25,8 +24,9 @@ function after(address, names) {
   return name ? after(address.slice(name.length), names) : address;
 }
 
-/** Every word typed is in the place's own name, or begins the name of something that it lies in. */
-function isNamed({ names, spellings, within, code, otherCodes }, typed) {
+/** Every word typed is in the name of the place or of one of its parts, or begins the name of something that it lies in. */
+function isNamed({ names: own, parts, spellings, within, code, otherCodes }, typed) {
+  const names = [...own, ...parts];
   const phrases = [...spellings, ...within];
   const terms = typed.split(" ");
   const isFound = (term, place) => {
@@ -41,15 +41,11 @@ function isNamed({ names, spellings, within, code, otherCodes }, typed) {
   return code.startsWith(typed) || terms.every(isFound);
 }
 
-/** The text is an address in the place, or one of its wards. */
-function isAddress(label, typed) {
-  const { names, within, hasWards, isGroup } = label;
-  if (isGroup) return false; // every address begins with the name of its region
-  const city = typed.replace(WARD, "").trim().replace(/ +/g, " ");
-  if (hasWards && city && city !== typed && isNamed(label, city)) return true;
-  if (!UNSPACED.test(typed)) return false;
+/** The text is an address in the place. A group is passed over, or every address would find its region. */
+function isAddress({ names, within, isGroup }, typed) {
+  if (isGroup || !UNSPACED.test(typed)) return false;
   const address = squashed(typed);
-  const rests = [after(address, within), ...within.map(name => after(address, [name.slice(0, -1)]))];
+  const rests = [after(address, within), ...within.flatMap(name => [after(address, [name]), after(address, [name.slice(0, -1)])])];
   const fits = rest => rest.length > 1 && names.some(name => name.startsWith(rest) || rest.startsWith(name));
   return rests.some(rest => fits(rest) || fits(rest.replace(COUNTY, "")));
 }
@@ -86,7 +82,7 @@ function placesCalled(results, text) {
     code: fold(code),
     otherCodes: results.otherCodes[area] ?? [],
     isGroup: results.isGroup(area),
-    hasWards: results.withWards.includes(area),
+    parts: folded(results.parts[area] ?? []),
   }));
   const { labels } = results;
   const typed = fold(text);
