@@ -78,7 +78,7 @@ def _short_tables(answers: Answers, layer: str, places: Places) -> Iterator[Tabl
         ]
         yield Table(
             year,
-            words.heading(words("atlas_groups" if layer == GROUPS else "areas"), year),
+            words.heading(words("atlas_groups" if layer == GROUPS else "atlas_areas"), year),
             tuple(places.positions(layer, pd.Index(values["code"])).tolist()),
             columns,
             np.flatnonzero(values["caution"] != "").tolist() if "caution" in values else [],
