@@ -431,7 +431,8 @@ def test_every_indicator_of_every_analysis_shows_for_a_town_in_an_inset(visit, d
     )
     assert len(cards) > 30 and not any(cards)
     page.select_option("#indicator", "fertility.prob_above")
-    for town, probability in {"Okinawa City": ">0.999", "Sapporo": "<0.001"}.items():
+    above = read_geopackage(demo).layers["fertility"]["prob_above"]
+    for town, probability in {above.idxmax(): ">0.999", above.idxmin(): "<0.001"}.items():
         find(page, town)
         expect(page.locator("#value")).to_have_text(probability)
     page.click("#details > summary")
