@@ -505,7 +505,7 @@ def test_the_table_follows_the_year_and_is_sorted_and_saved(visit, report):
     assert saved.startswith(b"\xef\xbb\xbf") and saving.value.suggested_filename.startswith("Areas_2019")
     _, *rows = csv.reader(saved.decode("utf-8-sig").splitlines())
     table = pd.DataFrame(rows, codes, expected.columns)
-    assert table["code"].tolist() == [f'="{code}"' for code in codes]
+    assert table["code"].tolist() == list(codes)
     assert table.loc[[FORMULA, ODD], "name"].tolist() == ['\'=1+1,"x"', AWKWARD]
     assert table["tfr"].equals(expected["tfr"][codes]) and table["births"].iloc[0] == str(births[0])
 

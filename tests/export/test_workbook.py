@@ -34,7 +34,7 @@ def table(tmp_path):
 def test_a_geopackage_becomes_a_workbook_with_the_same_numbers(cli):
     cli("workbook", FORMAT_1, "--lang", "ja", "-o", "out.xlsx")
     book = openpyxl.load_workbook("out.xlsx")
-    assert {"出生力", "集積", "要因分解", "統計量", "注記"} <= set(book.sheetnames)
+    assert {"出生力", "クラスター", "要因分解", "統計量", "注記"} <= set(book.sheetnames)
     sheet = book["出生力"]
     stored = pyogrio.read_dataframe(FORMAT_1, layer="fertility", read_geometry=False)
     written = rows_of(sheet)

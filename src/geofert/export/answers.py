@@ -65,9 +65,18 @@ def names_of(rows: pd.DataFrame, lang: str) -> pd.Series:
 
 
 def rough_text(value: float) -> str:
-    """A future count, without digits that its error makes meaningless."""
+    """A future count, without digits that its error makes meaningless.
+
+    >>> [rough_text(value) for value in (7.495, 224.6, 8354.0)]
+    ['7', '220', '8,350']
+    """
     digits = 2 if value < 1000 else 3
-    return f"{float(f'{value:.{digits}g}'):,.0f}"
+    return f"{value if value < 100 else float(f'{value:.{digits}g}'):,.0f}"
+
+
+def has_stand_in(rows: pd.DataFrame) -> bool:
+    """Whether any of the births are really children aged 0, as the column ``source_of_births`` then says."""
+    return any(str(source).startswith("children aged 0") for source in set(rows.get("source_of_births", [])))
 
 
 def _is_known(value: object) -> bool:
@@ -234,9 +243,7 @@ class Answers:
 
     @cached_property
     def has_stand_in(self) -> bool:
-        """Whether any of the births are really children aged 0, as ``source_of_births`` then says."""
-        sources = set(self._rates.get("source_of_births", []))
-        return any(str(source).startswith("children aged 0") for source in sources)
+        return has_stand_in(self._rates)
 
     def published(self, code: str, year: int | None = None) -> list[Published]:
         """The area's own published TFR, its prefecture's and Japan's, as far as they are known."""
@@ -384,7 +391,7 @@ class Answers:
                     if self.is_evacuated(code)
                     else [one for one, whole in zip(rows[1:], is_whole[1:], strict=True) if whole]
                 )
-            rows = [one for one in rows if _is_known(one.get("births"))]
+            rows = [one for one in rows if _is_known(one.get("births")) and _is_known(one.get("year"))]
             if rows:
                 return layer, rows[-1]
         return None

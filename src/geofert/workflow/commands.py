@@ -42,14 +42,15 @@ from geofert.workflow.writing import as_table
 
 _RESULTS = Option("results", "A GeoPackage that geofert wrote.", Path, "RESULTS.gpkg", required=True)
 _REAL = Option("real", "Map real Italian towns instead, with children aged 0 in place of births.", bool)
+_SEVERAL_RESULTS = Option(
+    "paths",
+    "GeoPackages that geofert wrote: a run, and any forecast, projections or change.",
+    list[Path],
+    "RESULTS.gpkg...",
+    required=True,
+)
 _PROFILING = [
-    Option(
-        "paths",
-        "GeoPackages that geofert wrote: a run, and any forecast, projections or change.",
-        list[Path],
-        "RESULTS.gpkg...",
-        required=True,
-    ),
+    _SEVERAL_RESULTS,
     Option(
         "names", "An area, by name or code; needless if there is one. May be repeated.", list[str], "--area"
     ),
@@ -120,10 +121,13 @@ def _map(job: Job) -> None:
 
 def _report(job: Job) -> None:
     from geofert.export.atlas.report import stored_regions, write_report
+    from geofert.workflow.profile import together
 
-    contents, lang = _opened(job, Message("Drawing"))
-    regions = stored_regions(job.values[_RESULTS])
-    write_report(contents, job.output, regions=regions, overwrite=job.overwrite, lang=lang)
+    job.progress(Message("Drawing"))
+    path, contents = together(job.values[_SEVERAL_RESULTS])
+    contents = contents.drawn_with(**job.given(MAPPING))
+    lang = job.lang or contents.journal.options["lang"]
+    write_report(contents, job.output, regions=stored_regions(path), overwrite=job.overwrite, lang=lang)
     job.say(Message("Wrote {path}.", path=job.output))
 
 
@@ -211,7 +215,7 @@ def commands() -> list[Command]:
             "report",
             "Write an atlas as one offline page: a map to explore, findings, diagnostics and a table.",
             _report,
-            [_RESULTS, output("The HTML file.", ".html"), *MAPPING, *WRITING],
+            [_SEVERAL_RESULTS, output("The HTML file.", ".html"), *MAPPING, *WRITING],
         ),
         Command(
             "profile",

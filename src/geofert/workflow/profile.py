@@ -1,8 +1,9 @@
-"""From GeoPackages and the names of areas, or of a prefecture, to their pages."""
+"""From GeoPackages and the names of areas, or of a prefecture, to their pages; and several files as one."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -91,13 +92,41 @@ def areas_in(
     return [Area(code, results) for code in codes]
 
 
+def together(paths: Sequence[Path]) -> tuple[Path, Contents]:
+    """The file with the rates, and its contents with the layers that only the others have."""
+    opened = [(path, current_contents(path)) for path in paths]
+    (main_path, main), *others = sorted(opened, key=_rank)
+    for path, other in others:
+        source = readable_name(path)
+        shared = areas_of(main).index.intersection(areas_of(other).index)
+        sources = joined([readable_name(main_path), source], " and ")
+        _require_alike(main, other, shared, sources)
+        if shared.empty:
+            raise InputError(
+                "{sources} have no area in common. Give results for the same areas.", sources=sources
+            )
+        new = [layer for layer in other.layers if layer not in main.layers]
+        if not new:
+            journal.warn("{source} has only what another of the files has, so it is not used.", source=source)
+            continue
+        for kept, given in (
+            (main.layers, other.layers),
+            (main.series, other.series),
+            (main.namesakes, other.namesakes),
+        ):
+            kept.update({layer: given[layer] for layer in new if layer in given})
+        options = {name: value for name, value in other.journal.options.items() if name != "shown"}
+        main.journal.absorb(replace(other.journal, options=options, statistics=[]))
+    return main_path, main
+
+
 def _parts(contents: Contents) -> set[tuple[str, str | None]]:
     """What a file can add to a page. Each scenario is a part of its own."""
     layers = [layer for layer in _SHOWN if layer in contents.layers]
     return {(layer, scenario_of(contents) if layer == "projection" else None) for layer in layers}
 
 
-def _rank(file: tuple[str, Contents]) -> tuple[bool, ...]:
+def _rank(file: tuple[object, Contents]) -> tuple[bool, ...]:
     _, contents = file
     has_rates, is_smoothed = "fertility" in contents.layers, "tfr_smoothed" in contents.known("fertility")
     return not has_rates, not is_smoothed, "change" in contents.layers, scenario_of(contents) is not None

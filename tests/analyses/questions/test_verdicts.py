@@ -108,7 +108,7 @@ def test_a_rate_inside_the_printed_range_is_only_probably_passed(fit):
     is_inside = last["nation_tfr"].round(2).between(last["tfr_lo"].round(2), last["tfr_hi"].round(2))
     assert is_inside.any() and not is_inside.all()
     for code, inside in is_inside.items():
-        sentence = next(one for one in answers.sentences(code)["compared"].split(". ") if "all areas" in one)
+        sentence = next(one for one in answers.sentences(code)["compared"].split(". ") if "study area" in one)
         assert ("probably" in sentence) == inside
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofert.export.answers import Answers
+from geofert.export.answers import Answers, has_stand_in
 from geofert.export.atlas.places import Places
 from geofert.export.cartography.themes import CATEGORIES, Shade, Theme
 from geofert.export.contents import GROUPS, ZONES, Contents
@@ -24,7 +24,6 @@ _BASES = {"base_population": "population_change_since", "base_births": "births_c
 _WHOLE_NUMBERS = (*_COUNTS, *_BASES, "area_count")
 _PLAIN_LAYERS = ("fertility", GROUPS, "change", "forecast", "projection")
 _PROBABILITY = re.compile("prob_.*|.*_probability|[pq]_(value|unusual)")
-_STAND_IN = "children aged 0"
 _NO_CLASS = -1
 _MOST_DECIMALS = 8
 _Json = dict[str, Any]
@@ -54,11 +53,6 @@ def decimals(values: pd.Series) -> int:
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     magnitude = np.floor(np.log10(np.percentile(sizes, 90))) if len(sizes) else 0
     return int(np.clip(2 - magnitude, 0, _MOST_DECIMALS))
-
-
-def has_stand_in(rows: pd.DataFrame) -> bool:
-    """Whether any of the births are really children aged 0, as the column ``source_of_births`` then says."""
-    return any(str(source).startswith(_STAND_IN) for source in set(rows.get("source_of_births", [])))
 
 
 def figure_name(contents: Contents, layer: str, column: str, words: Words) -> str:

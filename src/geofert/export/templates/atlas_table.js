@@ -1,7 +1,6 @@
 // The table of areas, which follows the map's layer and year, and can be searched, sorted and saved.
 
 const FORMULA = /^(\s*[=+\-@＝＋－＠]|[\t\r])/; // as in export/files.py
-const NUMBER_LIKE = /^\d[\dE./-]*$/i; // codes that Excel would read as numbers or dates
 
 const plainNumber = cell => cell.replaceAll(",", "").replace("−", "-");
 
@@ -13,11 +12,10 @@ function listenToRows(table, onRow) {
   });
 }
 
-/** A cell that Excel shows as it is. No text runs as a formula, and a code keeps its leading zero. */
+/** A cell that Excel shows as it is. No text runs as a formula. */
 function csvCell(cell, column = {}) {
   if (column.isNumber) return plainNumber(cell);
-  let text = FORMULA.test(cell) ? `'${cell}` : cell;
-  if (column.name === "code" && NUMBER_LIKE.test(cell)) text = `="${cell}"`;
+  const text = FORMULA.test(cell) ? `'${cell}` : cell;
   return `"${text.replaceAll('"', '""')}"`;
 }
 
