@@ -30,11 +30,11 @@ class Smooth(Analysis):
         self.add_field("BIRTHS")
         for age in range(15, 50, 5):
             self.add_field(f"WOMEN_{age}_{age + 4}", label=say("women", first=age, last=age + 4))
-        self.add_field("POPULATION", optional=True)
-        self.add_field("REGION", optional=True)
+        self.add_field("POPULATION", optional=True, is_advanced=True)
+        self.add_field("REGION", optional=True, is_advanced=True)
         label = label_of("YEAR.smooth")
         year = core.QgsProcessingParameterNumber("YEAR", label, optional=True, minValue=1800, maxValue=2300)
-        self.addParameter(year)
+        self.add(year)
         self.add_standard()
         # A basis and covariates need more than the picked fields.
         self.add_options("standardizing", without=["STANDARD", "BASIS"])
@@ -42,7 +42,9 @@ class Smooth(Analysis):
         methods = self.parameterDefinition("OUTLIERS").metadata()["values"]
         possible = [name for name in methods if name not in _NEED_MORE_THAN_A_LAYER]
         self.removeParameter("OUTLIERS")
-        self.addParameter(choice("OUTLIERS", label_of("OUTLIERS"), named_choices("OUTLIERS", possible)))
+        self.add(
+            choice("OUTLIERS", label_of("OUTLIERS"), named_choices("OUTLIERS", possible)), is_advanced=True
+        )
         self.add_options("neighbours")
 
 
@@ -54,9 +56,9 @@ class Moran(Analysis):
         self.add_layer()
         self.add_field("VARIABLE")
         self.parameterDefinition("VARIABLE").setDefaultValue("tfr_indirect")
-        self.add_field("AGAINST", optional=True)
-        self.add_options("testing", leading=["STATISTIC"], without=["VARIABLE", "AGAINST"])
-        self.add_options("neighbours", leading=["ISLANDS"])
+        self.add_field("AGAINST", optional=True, is_advanced=True)
+        self.add_options("testing", without=["VARIABLE", "AGAINST"])
+        self.add_options("neighbours")
         self.add_options("weighting")
 
     def column_name(self, parameter: str, field: str) -> str:
@@ -74,12 +76,12 @@ class Moran(Analysis):
         return {**super().options(parameters, context), "VARIABLE": column, "AGAINST": against}
 
 
-class Atlas(Command):
-    key, command, suffix = "report", "report", "html"
+class _OfResults(Command):
+    """Makes something to hand on of one GeoPackage."""
 
     def add_inputs(self) -> None:
-        label = label_of("RESULTS.report")
-        self.addParameter(core.QgsProcessingParameterFile("RESULTS", label, extension="gpkg"))
+        self.add(core.QgsProcessingParameterFile("RESULTS", label_of("RESULTS"), extension="gpkg"))
+        self.add(_credit())
 
     def options(self, parameters: dict[str, Any], context: Any) -> dict[str, Value]:
         return {**super().options(parameters, context), "RESULTS": None}
@@ -88,15 +90,29 @@ class Atlas(Command):
         return [self.parameterAsFile(parameters, "RESULTS", context)]
 
 
-class TownPage(Command):
-    key, command, suffix = "profile", "profile", "pdf"
+class Workbook(_OfResults):
+    key, command, suffixes = "workbook", "workbook", ("xlsx",)
+
+
+class Atlas(_OfResults):
+    key, command, suffixes = "report", "report", ("html",)
+
+
+class TownPages(Command):
+    key, command, suffixes = "profile", "profile", ("pdf",)
 
     def add_inputs(self) -> None:
         self.add_files("RESULTS")
-        self.addParameter(core.QgsProcessingParameterString("AREA", label_of("AREA.profile")))
+        self.add_prefecture("none")
+        self.add(core.QgsProcessingParameterString("AREA", label_of("AREA.profile"), optional=True))
+        self.add(_credit())
 
     def inputs(self, parameters: dict[str, Any], context: Any) -> list[str]:
         return self.parameterAsFileList(parameters, "RESULTS", context)
+
+
+def _credit() -> Any:
+    return core.QgsProcessingParameterString("CREDIT", label_of("CREDIT"), optional=True)
 
 
 class Install(Algorithm):
@@ -129,4 +145,4 @@ def algorithms() -> list[type[Algorithm]]:
             topics = _TOPICS.get(name, _USUAL_TOPICS)
             attributes = {"key": name.replace("-", "_"), "command": name, "topics": topics}
             declared.append(type(name, (Analysis,), attributes))
-    return [*declared, Smooth, Moran, Atlas, TownPage, Install]
+    return [*declared, Smooth, Moran, Atlas, TownPages, Workbook, Install]

@@ -32,7 +32,14 @@ from .titles import default_titles, stored_maps
 from .words import say
 
 _KINDS = QgsMapLayer.StyleCategory
-_STORED_PARTS = (_KINDS.Symbology, _KINDS.Labeling, _KINDS.Fields, _KINDS.MapTips)
+_STORED_PARTS = (
+    _KINDS.Symbology,
+    _KINDS.Labeling,
+    _KINDS.Fields,
+    _KINDS.Forms,
+    _KINDS.AttributeTable,
+    _KINDS.MapTips,
+)
 _RANDOM_ID = re.compile(r"\{[0-9a-f-]{36}\}")
 
 _WAITING: set[LoadedLayers] = set()  # alive until their layers are back, even if the algorithm is gone
@@ -55,8 +62,14 @@ def _point(layer: Any, source: str) -> None:
 def _titles(path: str) -> dict[str, str]:
     """By table for the default maps, and by id for those of the stored project."""
     with suppress(sqlite3.Error):
-        return {**default_titles(path), **{key: one.title for key, one in stored_maps(path).items()}}
+        maps = {_as_released(key): one.title for key, one in stored_maps(path).items()}
+        return {**default_titles(path), **maps}
     return {}
+
+
+def _as_released(layer_id: str) -> str:
+    """Earlier releases did not end a map's id with underscores."""
+    return layer_id.rstrip("_")
 
 
 class LoadedLayers(QObject):
@@ -135,7 +148,7 @@ class LoadedLayers(QObject):
             layer.setReadOnly(self._was_read_only[layer.id()])
             # A style or a name of the user's own is kept; geofert's follow the new numbers.
             restore_parts(layer, untouched)
-            for key in (layer.id(), _parts(layer).get("layerName", "")):
+            for key in (_as_released(layer.id()), _parts(layer).get("layerName", "")):
                 if layer.name() == old_titles.get(key) and key in new_titles:
                     layer.setName(new_titles[key])
             layer.triggerRepaint()

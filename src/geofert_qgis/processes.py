@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import os
+import secrets
+import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
+import tempfile
 import threading
+import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
+from pathlib import Path
 from queue import Empty, Queue
 from typing import IO, Any
 
@@ -23,6 +29,7 @@ _QGIS_VARIABLES = ("PYTHON", "__PYVENV", "PROJ_", "GDAL_", "GEOTIFF_CSV")
 _PLAIN_OUTPUT = {"PYTHONUNBUFFERED": "1", "PYTHONIOENCODING": "utf-8", "NO_COLOR": "1"}
 _SECONDS_TO_ANSWER = 120
 _SECONDS_TO_TIDY_UP = 2
+_RUN_MARK = "GEOFERT_RUN_MARK"  # geofert puts this variable in the names of its scratch folders
 
 
 def clean_variables() -> dict[str, str]:
@@ -99,7 +106,24 @@ def watch(
         raise
 
 
-def run_geofert(command: list[str], arguments: list[str], feedback: Any) -> None:
+def remove_drafts(target: Path, mark: str) -> None:
+    """Clear away what a run that was killed has left. Other runs' drafts have other marks."""
+    places = (target.resolve().parent, Path(tempfile.gettempdir()))
+    drafts = [draft for place in places for draft in place.glob(f".geofert-{mark}*")]
+    deadline = time.monotonic() + _SECONDS_TO_TIDY_UP
+    for draft in drafts:
+        shutil.rmtree(draft, ignore_errors=True)
+        while draft.exists() and time.monotonic() < deadline:  # Windows is slow to let go of its files
+            time.sleep(0.1)
+            shutil.rmtree(draft, ignore_errors=True)
+    if target.is_file() and Path(f"{target.resolve()}-journal").exists():
+        # It was copying its draft into an older GeoPackage. SQLite undoes that on opening the file, and
+        # deletes a journal that is still empty when it leaves a mode that keeps journals.
+        with suppress(sqlite3.Error), closing(sqlite3.connect(target)) as database:
+            database.executescript("PRAGMA journal_mode = PERSIST; PRAGMA journal_mode = DELETE")
+
+
+def run_geofert(command: list[str], arguments: list[str], target: Path, feedback: Any) -> None:
     """With ``--progress``, geofert begins each line with its kind: Step, Note, Warning or Error."""
     output: list[str] = []
     steps: list[str] = []
@@ -122,6 +146,11 @@ def run_geofert(command: list[str], arguments: list[str], feedback: Any) -> None
             feedback.pushInfo(say("note", text=text) if kind == "Note" else line)
 
     feedback.setProgress(0)
-    code = watch([*command, "--progress", *arguments], clean_variables(), on_line, feedback.isCanceled)
+    mark = secrets.token_hex(4)
+    variables = {**clean_variables(), _RUN_MARK: mark}
+    try:
+        code = watch([*command, "--progress", *arguments], variables, on_line, feedback.isCanceled)
+    finally:
+        remove_drafts(target, mark)
     if code:
         raise Refusal("\n".join(refusal or [say("stopped", code=code), *output[-_LINES_OF_A_CRASH:]]))

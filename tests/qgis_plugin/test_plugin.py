@@ -5,10 +5,12 @@ import json
 import os
 import re
 import shutil
+import sqlite3
 import subprocess
 import sys
 import threading
 import zipfile
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -46,6 +48,34 @@ RELEASED_PARAMETERS = {
     "decompose": "TABLES BOUNDARIES SPATIAL ERRORS PUBLISHED ISLANDS",
     "project": "TABLES BOUNDARIES MEASURE UNTIL SMOOTH STANDARD_FILE NATIONAL_TFR NATIONAL_POPULATION",
 }
+IN_VIEW = {
+    "run": "TABLES IN_PREFECTURE AREA OUTPUT",
+    "forecast": "TABLES IN_PREFECTURE AREA YEARS OUTPUT",
+    "project": "TABLES IN_PREFECTURE AREA UNTIL TARGET_TFR TARGET_YEAR NO_MIGRATION OUTPUT",
+    "aggregate": "TABLES IN_PREFECTURE AREA GROUPS_FILE OUTPUT",
+    "contrast": "TABLES FIRST SECOND GROUPS_FILE OUTPUT",
+    "change": "TABLES IN_PREFECTURE AREA BEFORE AFTER OUTPUT",
+    "profile": "RESULTS IN_PREFECTURE AREA CREDIT OUTPUT",
+    "report": "RESULTS CREDIT OUTPUT",
+    "workbook": "RESULTS CREDIT OUTPUT",
+}
+# Stands for a geofert that cannot tidy up: it is half way through copying its draft over an older file.
+STUBBORN = """
+import signal, sqlite3, sys, time
+from pathlib import Path
+if "--version" in sys.argv:
+    print("geofert 99.0")
+    sys.exit()
+from geofert.export.files import drafting
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+with drafting(Path("out/a.gpkg")) as draft:
+    draft.write_text("half")
+    database = sqlite3.connect("out/a.gpkg")
+    database.execute("PRAGMA cache_size = 1")
+    database.execute("UPDATE towns SET name = zeroblob(?)", [SIZE])
+    print("Step: Writing", flush=True)
+    time.sleep(60)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +140,7 @@ def test_dialogs_follow_the_language_and_keep_what_was_released(drive, archive, 
 def check_flags(found):
     """Every option that an algorithm offers is one that its command takes. Its tip ends with the flag."""
     commands = typer.main.get_command(app).commands
-    for name in found.keys() - {"report", "profile", "install"}:
+    for name in found.keys() - {"report", "profile", "workbook", "install"}:
         tips = " ".join(parameter["tip"] for parameter in found[name]["parameters"].values())
         offered = set(re.findall(r"\((--[\w-]+)\)", tips))
         taken = {flag for parameter in commands[found[name]["command"]].params for flag in parameter.opts}
@@ -136,6 +166,9 @@ def check_japanese(found):
 def check_english(found):
     assert found["run"]["title"] == "Whole analysis from files"
     assert found["run"]["parameters"]["LANG"]["default"] == 0
+    for algorithm, names in IN_VIEW.items():
+        parameters = found[algorithm]["parameters"]
+        assert [name for name, one in parameters.items() if not one["is_advanced"]] == names.split()
     for algorithm, names in [*RELEASED_PARAMETERS.items(), *RELEASED["67c2dd3"]["qgis_parameters"].items()]:
         assert set(names.split()) <= set(found[algorithm]["parameters"])
     for place, values in [*RELEASED_CHOICES.items(), *RELEASED["67c2dd3"]["qgis_choices"].items()]:
@@ -146,6 +179,7 @@ def check_english(found):
 def test_nothing_is_installed_unasked_and_refusals_come_whole(drive):
     script("old_geofert", "echo geofert 0.0.1")
     Path("no_program").touch()
+    Path("no_program.gpkg").touch()
     script(
         "echo_geofert",
         '[ "$1" = --version ] && echo geofert 99.0 && exit\n'
@@ -164,8 +198,28 @@ def test_nothing_is_installed_unasked_and_refusals_come_whole(drive):
         *("--prefecture=31", "--prefecture=島根県", "--prefecture=33"),
         *("--basis=official", "--standard=AD", "--lang=ja"),
     }
+    assert "どちらか一方" in report["two_groupings"]["error"]
+    assert "--groups=my groups.xlsx" in report["groups"]["error"].splitlines()
+    assert "上書きする」にチェック" in report["exists"]["error"]
+    assert {"--prefecture=01", "--credit=企画課; 係"} <= set(report["pages"]["error"].splitlines())
     given = report["profile"]["error"].splitlines()
     assert given[1:4] == ["profile", "--area=京丹後市", "--lang=en"] and given[-2:] == ["a.gpkg", "b.gpkg"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [1, 1_000_000], ids=["journal still empty", "file half changed"])
+def test_a_run_that_has_to_be_killed_leaves_no_draft(drive, size):
+    another_runs = Path("out/.geofert-0123456789abcdef")
+    another_runs.mkdir(parents=True)
+    with closing(sqlite3.connect("out/a.gpkg")) as database:
+        database.executescript("CREATE TABLE towns (name); INSERT INTO towns VALUES ('Chizu')")
+    before = Path("out/a.gpkg").read_bytes()
+    Path("stubborn.py").write_text(STUBBORN.replace("SIZE", str(size)))
+    source = Path(geofert.__file__).parents[1]
+    command = script("stubborn", f'PYTHONPATH="{source}" exec "{sys.executable}" stubborn.py "$@"')
+    assert drive("cancel_while_writing", "en", command)["steps"][0] == "Writing"
+    assert set(Path("out").iterdir()) == {another_runs, Path("out/a.gpkg")}
+    assert Path("out/a.gpkg").read_bytes() == before
 
 
 @pytest.mark.slow
@@ -207,6 +261,11 @@ def test_every_analysis_loads_a_named_map(drive, own_geofert, inputs):
         (shown,) = report[algorithm]["shown"]
         assert part in shown
         assert report[algorithm]["renderers"][shown] == "RuleRenderer"
+    assert report["change"]["top"][0] == "Other maps" and len(report["change"]["top"]) == 2
+    for table in ("xlsx", "csv", "workbook"):
+        assert report[table].get("shown") == [], report[table]
+    assert zipfile.is_zipfile("run.xlsx") and zipfile.is_zipfile("forecast.xlsx")
+    assert "births_lo" in Path("forecast.CSV").read_text(encoding="utf-8")
     assert "simulated" in Path("atlas.html").read_text(encoding="utf-8")
 
 
@@ -222,6 +281,7 @@ def test_loaded_layers_show_the_new_numbers_after_a_rerun(drive, own_geofert, in
     assert after["own_tfr"] == after["tfr"][1:]
     assert before["name"].endswith("TFR, 2021") and after["name"].endswith("TFR, 2020")
     assert "2021" in before["legend"] and "2020" in after["legend"]
+    assert "2021" in before["heading"] and "2020" in after["heading"]
     for kept in ("source", "is_read_only", "own", "tables"):
         assert after[kept] == before[kept]
     assert report["open_before"] and not report["open_meanwhile"]
@@ -257,6 +317,7 @@ def test_a_new_profile_needs_only_the_zip(qgis_python, archive, inputs, tmp_path
     first, again = report["first"], report["again"]
     (shown,) = first["shown"]
     assert "出生率" in shown and "2021年" in shown
+    assert first["is_legend_open"]
     assert set(first["renderers"]) == {"RuleRenderer"}
     assert len(again["names"]) == len(first["names"])
     written = pyogrio.read_dataframe(tmp_path / "run.gpkg", layer="fertility")["tfr_indirect"]

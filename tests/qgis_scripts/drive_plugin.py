@@ -63,6 +63,10 @@ def use_own(path):
     ProcessingConfig.setSettingValue("GEOFERT_COMMAND", path)
 
 
+def name_of(layer):
+    return layer.name().replace("\n", "")
+
+
 def run(algorithm, on_step=None, **parameters):
     feedback = Feedback(on_step)
     try:
@@ -71,8 +75,9 @@ def run(algorithm, on_step=None, **parameters):
         return {"error": str(error), "log": feedback.log}
     return {
         "steps": feedback.steps,
-        "renderers": {layer.name(): layer.renderer().type() for layer in project.mapLayers().values()},
-        "shown": [layer.name() for layer in project.layerTreeRoot().checkedLayers()],
+        "renderers": {name_of(layer): layer.renderer().type() for layer in project.mapLayers().values()},
+        "shown": [name_of(layer) for layer in project.layerTreeRoot().checkedLayers()],
+        "top": [node.name() for node in project.layerTreeRoot().children()],
     }
 
 
@@ -81,6 +86,7 @@ def describe():
         return {
             "label": one.description(),
             "tip": one.help(),
+            "is_advanced": bool(one.flags() & one.Flag.FlagAdvanced),
             "choices": one.options() if one.type() == "enum" else [],
             "values": one.metadata().get("values", []),
             "default": one.defaultValue() if one.type() == "enum" else None,
@@ -126,6 +132,10 @@ def refusals():
         COUNTRY=1,
         OUTPUT="a.gpkg",
     )
+    report["two_groupings"] = run("aggregate", TABLES=["a.csv"], GROUPS="a", GROUPS_FILE="b", OUTPUT="a.gpkg")
+    report["groups"] = run("aggregate", TABLES=["a.csv"], GROUPS_FILE="my groups.xlsx", OUTPUT="a.gpkg")
+    report["exists"] = run("run", TABLES=["a.csv"], OUTPUT=here("no_program.gpkg")[0])
+    report["pages"] = run("profile", RESULTS=["a.gpkg"], IN_PREFECTURE=1, CREDIT="企画課; 係", OUTPUT="a.pdf")
     report["profile"] = run("profile", RESULTS=["a.gpkg", "b.gpkg"], AREA="京丹後市", LANG=0, OUTPUT="a.pdf")
     return report
 
@@ -163,8 +173,17 @@ def every_algorithm(python):
     for name, parameters in jobs.items():
         project.clear()
         report[name] = run(name, OUTPUT=here(f"{name}.gpkg")[0], **parameters)
+    project.clear()
+    report["xlsx"] = run("run", TABLES=workbooks, OUTPUT=here("run.xlsx")[0])
+    report["csv"] = run("forecast", TABLES=workbooks, OUTPUT=here("forecast.CSV")[0])
+    report["workbook"] = run("workbook", RESULTS=here("forecast.gpkg")[0], OUTPUT=here("forecast.xlsx")[0])
     report["report"] = run("report", RESULTS=here("decompose.gpkg")[0], OUTPUT=here("atlas.html")[0])
     return report
+
+
+def cancel_while_writing(python):
+    use_own(python)
+    return run("run", Feedback.cancel, TABLES=["a.csv"], OUTPUT=here("out/a.gpkg")[0], OVERWRITE=True)
 
 
 def outside_analysis(python, *tables):
@@ -199,6 +218,7 @@ def rerun(python):
             "tfr": [feature["tfr_indirect"] for feature in layer.getFeatures()],
             "name": layer.name(),
             "legend": clusters.renderer().legendSymbolItems()[0].label(),
+            "heading": layer.attributeAlias(layer.fields().indexOf("tfr_comparable")),
             "source": layer.source(),
             "is_read_only": layer.readOnly(),
             "own": [own.name(), own.renderer().type(), own.subsetString(), clusters.mapTipTemplate()],

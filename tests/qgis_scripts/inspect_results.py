@@ -23,16 +23,42 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QSize
 
 
-def describe(layer):
+def unwrapped(text):
+    return text.replace("\n", "")
+
+
+def table(layer):
+    """The first columns of the attribute table, as it shows them: each heading with its cells."""
+    formatters = QgsApplication.fieldFormatterRegistry()
+    features = list(layer.getFeatures())
+    shown = []
+    for column in layer.attributeTableConfig().columns()[:10]:
+        place = layer.fields().indexOf(column.name)
+        widget = layer.editorWidgetSetup(place)
+        show = formatters.fieldFormatter(widget.type()).representValue
+        cells = [show(layer, place, widget.config(), None, one[place]) for one in features]
+        shown.append([layer.attributeDisplayName(place), cells])
+    return shown
+
+
+def tips(layer):
     context = QgsExpressionContext()
-    context.setFeature(next(layer.getFeatures()))
     context.setFields(layer.fields())
+    for feature in layer.getFeatures():
+        context.setFeature(feature)
+        yield QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context)
+
+
+def describe(layer):
+    labels = [item.label() for item in layer.renderer().legendSymbolItems()]
     return {
         "valid": layer.isValid(),
         "source": layer.source(),
-        "legend": [item.label() for item in layer.renderer().legendSymbolItems()],
+        "legend": list(map(unwrapped, labels)),
+        "lines": "\n".join([layer.name(), *labels]).splitlines(),
+        "id": layer.id(),
         "aliases": layer.attributeAliases(),
-        "tip": QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context),
+        "tip": next(tips(layer)),
         "names_from": layer.labeling().settings().minimumScale if layer.labelsEnabled() else None,
         "has_font": not layer.labelsEnabled() or layer.labeling().settings().format().fontFound(),
     }
@@ -79,7 +105,7 @@ def legend_rows(layout):
     """What the legend shows once it is filtered."""
     model = layout.itemById("legend").model()
     nodes = [node for layer in model.rootGroup().findLayers() for node in model.layerLegendNodes(layer)]
-    return [node.data(0) for node in nodes]
+    return [unwrapped(node.data(0)) for node in nodes]
 
 
 def opening_view(project):
@@ -112,7 +138,7 @@ def inspect(path, folder):
     dragged = {}
     for part in QgsProviderRegistry.instance().providerMetadata("ogr").querySublayers(path):
         if (layer := QgsVectorLayer(part.uri(), part.name(), "ogr")).isSpatial():
-            dragged[part.name()] = describe(layer)
+            dragged[part.name()] = describe(layer) | {"table": table(layer), "tips": list(tips(layer))}
             draw(layer, f"{folder}/{part.name()}.png")
     project = QgsProject.instance()
     project.read(f"geopackage:{path}?projectName=geofert")
@@ -122,10 +148,19 @@ def inspect(path, folder):
     QgsLayoutExporter(layout).exportToImage(f"{folder}/layout.png", settings)
     return {
         "dragged": dragged,
-        "project": {layer.name(): describe(layer) for layer in project.mapLayers().values()},
-        "shown": [layer.name() for layer in project.layerTreeRoot().checkedLayers()],
-        "groups": [group.name() for group in project.layerTreeRoot().findGroups()[0].findGroups()],
-        "labels": {name: layout.itemById(name).currentText() for name in ("title", "credits", "note")},
+        "project": {unwrapped(layer.name()): describe(layer) for layer in project.mapLayers().values()},
+        "shown": [unwrapped(layer.name()) for layer in project.layerTreeRoot().checkedLayers()],
+        "groups": [unwrapped(group.name()) for group in project.layerTreeRoot().findGroups()[0].findGroups()],
+        "in_view": [
+            unwrapped(node.name())
+            for node in project.layerTreeRoot().findGroups()[0].children()
+            if not node.children()
+        ],
+        "labels": {
+            name: layout.itemById(name).currentText() for name in ("title", "subtitle", "credits", "note")
+        },
+        "page": layout.pageCollection().page(0).rect().getCoords()[2:],
+        "note_top": layout.itemById("note").sceneBoundingRect().top(),
         "crs": project.crs().authid(),
         "view": opening_view(project),
         "frames": frames(layout),

@@ -13,6 +13,7 @@ import pyplugin_installer
 from qgis.core import Qgis, QgsApplication, QgsProcessingException, QgsProcessingFeedback, QgsProject
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 from qgis.PyQt.QtWidgets import QMessageBox
+from qgis.utils import iface
 
 HERE = Path(os.environ["GEOFERT_TEST_FOLDER"])
 HOME = Path(QgsApplication.qgisSettingsDirPath()) / "geofert"
@@ -54,10 +55,12 @@ def press_run(parameters):
     loop.exec()
     dialog.grab().save(str(HERE / "log.png"))
     dialog.hide()
+    view = iface.layerTreeView()
     return {
         "names": sorted(layer.name() for layer in layers()),
         "shown": [layer.name() for layer in QgsProject.instance().layerTreeRoot().checkedLayers()],
         "tfr": [one["tfr_indirect"] for layer in layers() if is_main(layer) for one in layer.getFeatures()],
+        "is_legend_open": view.isExpanded(view.currentIndex()) and is_main(view.currentLayer()),
         "renderers": [layer.renderer().type() for layer in layers()],
     }
 

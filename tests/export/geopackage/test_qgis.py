@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+from itertools import pairwise
 from pathlib import Path
 
 import geopandas as gpd
@@ -16,6 +17,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 import geofert
+from geofert.export.answers import Answers
+from geofert.export.cartography.naming import letters
 from geofert.export.geopackage.file import read_geopackage
 from geofert.export.words import Words
 
@@ -53,10 +56,11 @@ def test_dragged_layers_are_finished_maps(moved, classes):
     folder, found = moved
     assert len(found["dragged"]) == 10
     fertility = found["dragged"]["fertility"]
-    assert fertility["legend"][:8] == [f"{label} (simulated)" for label in classes]
+    assert fertility["legend"][:9] == ["Estimated TFR (simulated)", *classes]
     assert 1e6 < fertility["names_from"] < 2e6 and fertility["has_font"]
-    assert fertility["aliases"]["tfr_smoothed_lo"] == "Smoothed TFR, lower 95% limit"
-    assert found["dragged"]["clusters"]["legend"][0].endswith("(all areas fitted), 2021: Above (simulated)")
+    assert fertility["aliases"]["tfr_smoothed_lo"] == "Very probably at least"
+    assert fertility["aliases"]["tfr_indirect_lo"].endswith("lower 95% limit")
+    assert found["dragged"]["clusters"]["legend"][0].endswith("(all areas fitted), 2021 (simulated)")
     assert "Pooled TFR: 1." in found["dragged"]["zones"]["tip"]
     for layer, colour in {
         "fertility": "#7fcdbb",
@@ -77,12 +81,13 @@ def test_the_project_opens_after_a_move(moved, classes):
     assert found["shown"] == [
         "Region outlines",
         "Northern Territories (no data)",
-        "Smoothed TFR, 2021 (simulated)",
+        "Estimated TFR, 2021 (simulated)",
     ]
-    assert found["groups"][:4] == ["Fertility", "Clusters", "Zones", "Decomposition"]
-    for name in ("Smoothed TFR", "Clipped TFR", "Raw TFR (indirectly standardized)"):
+    assert found["groups"][:3] == ["Details: Fertility", "Details: Clusters", "Details: Zones"]
+    assert [name for name in found["in_view"] if re.search("Raw|Clipped|Smoothed", name)] == []
+    for name in ("Estimated TFR", "Clipped TFR", "Raw TFR (indirectly standardized)"):
         assert found["project"][f"{name}, 2021 (simulated)"]["legend"][:8] == classes
-    assert "95% interval: 1." in found["project"]["Smoothed TFR, 2021 (simulated)"]["tip"]
+    assert "(very probably 1." in found["project"]["Estimated TFR, 2021 (simulated)"]["tip"]
     tiers = found["project"]["Clusters in two tiers, 2019–2021 (simulated)"]["legend"]
     assert "Not significant (does not mean average)" in tiers
     assert found["crs"] == "EPSG:32653"
@@ -95,10 +100,78 @@ def test_the_project_opens_after_a_move(moved, classes):
     assert pixels(folder / "layout.png", "#7fcdbb") > 1000
     assert pixels(folder / "layout.png", "#b3b3b3") > 200 and pixels(folder / "canvas.png", "#b3b3b3") > 100
     assert "Northern Territories (no data)" in found["legend"]
-    assert found["frames"][0]["box"][3] < found["legend_box"][1] < found["legend_box"][3] < 275
+    assert found["frames"][0]["box"][3] < found["legend_box"][1] < found["legend_box"][3] < found["note_top"]
     assert found["names"] == [] and "Sapporo" in found["names_zoomed_in"]
     undated = [name for name in found["project"] if not re.search(r" \d{4}", name)]
     assert sorted(undated) == ["Northern Territories (no data)", "Region outlines"]
+
+
+def test_no_line_of_the_panel_is_too_long_for_it(moved):
+    _, found = moved
+    lines = [
+        line for layer in [*found["project"].values(), *found["dragged"].values()] for line in layer["lines"]
+    ]
+    assert [line for line in lines if letters(line.rstrip()) > 24] == []
+
+
+def test_no_id_begins_another(moved):
+    """QGIS then forgets the wrong layer on closing the project, and crashes on opening the next."""
+    ids = sorted(layer["id"] for layer in moved[1]["project"].values())
+    assert [one for one, other in pairwise(ids) if other.startswith(one)] == []
+
+
+def test_no_probability_is_shown_as_certain(moved):
+    (tip,) = [layer["tip"] for layer in moved[1]["project"].values() if "prob_above" in layer["id"]]
+    assert re.search(r": (&lt;0\.001|&gt;0\.999|0\.(?!000)\d{3})$", tip)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("qgis_python", ["system"], indirect=True)
+def test_the_table_and_the_tip_of_every_town_are_the_short_tables(qgis_python, data, cli, tmp_path):
+    tables = [data / "register" / name for name in ("2208nsnen.xlsx", "2207nsjin.xlsx")]
+    cli("run", *tables, "--lang", "ja", "-o", tmp_path / "japan.gpkg")
+    found = inspect(qgis_python, tmp_path / "japan.gpkg", tmp_path)
+    short = Answers([read_geopackage(tmp_path / "japan.gpkg")], Words("ja")).short()
+    columns = dict(zip(short.attrs["names"], short, strict=True))
+    first = ["name", "tfr", "tfr_lo", "tfr_hi", "against_nation", "against_region", "births", "caution"]
+    fertility = found["dragged"]["fertility"]
+    assert len(short) == 1741 and found["labels"]["title"] == "全国"
+    for name, (heading, cells) in zip(first, fertility["table"], strict=False):
+        expected = short[columns[name]]
+        if expected.dtype == float:
+            expected = expected.map(("{:.0f}" if name == "births" else "{:.2f}").format, na_action="ignore")
+        expected = expected.fillna("").tolist()
+        assert heading == columns[name]
+        assert [re.sub("NULL|データなし|,", "", cell).strip() for cell in cells] == expected
+        assert all(
+            cell in tip.replace(",", "") for cell, tip in zip(expected, fertility["tips"], strict=True)
+        )
+
+
+@pytest.mark.parametrize(
+    ("codes", "lang", "title", "is_upright"),
+    [
+        ("31", "en", "Tottori Prefecture", False),
+        ("20", "ja", "長野県", True),
+        ("13", "en", "Tokyo", False),
+        ("31328", "en", "Chizu Town, Tottori Prefecture", False),
+    ],
+)
+@pytest.mark.slow
+def test_the_page_is_filled_and_names_its_place(qgis_python, tmp_path, codes, lang, title, is_upright):
+    towns = geofert.read(invented(codes[:2]))
+    towns = towns[towns.index.str.startswith(codes)].fertility.indirect_tfr()
+    towns.fertility.to_geopackage(tmp_path / "part.gpkg", lang=lang, credit="企画課 & Co")
+    found = inspect(qgis_python, tmp_path / "part.gpkg", tmp_path)
+    assert found["labels"]["title"] == title
+    assert found["labels"]["subtitle"] == found["shown"][-1]
+    assert found["labels"]["credits"].startswith("企画課 & Co")
+    width, height = found["page"]
+    assert (width < height) == is_upright
+    boxes = np.array([frame["box"] for frame in found["frames"]])
+    size = boxes[:, 2:].max(axis=0) - boxes[:, :2].min(axis=0)
+    assert max(size / [width, height]) > 0.68
+    assert found["legend_box"][2] < width and found["legend_box"][3] < found["note_top"]
 
 
 def test_the_layout_has_insets_and_a_legend_that_covers_them(qgis_python, tmp_path):

@@ -3,8 +3,8 @@
 This works out the values. The XML is in ``templates``: ``style.qml``, ``project.qgs`` and ``parts.xml``.
 """
 
-import textwrap
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -12,13 +12,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofert.export.cartography.framing import Frame, Framing, frame_map, opening_view
+from geofert.export.answers import Answers
+from geofert.export.cartography.framing import frame_map, opening_view
 from geofert.export.cartography.land import Land
 from geofert.export.cartography.naming import JAPANESE_KINDS, MOST_NAMED, area_names, letters, name_columns
 from geofert.export.cartography.scenery import with_islands
-from geofert.export.cartography.themes import NO_DATA_COLOUR, Shade, Theme, border_width, is_dark
-from geofert.export.contents import NORTHERN, SCENERY, ZONES, Contents
+from geofert.export.cartography.themes import CATEGORIES, NO_DATA_COLOUR, Shade, Theme, border_width, is_dark
+from geofert.export.contents import GROUPS, NORTHERN, SCENERY, ZONES, Contents
 from geofert.export.files import zipped
+from geofert.export.geopackage.fields import RATES, VERDICTS, Fields
+from geofert.export.geopackage.page import MILLIMETRES_PER_POINT, page, place_name
+from geofert.export.geopackage.wrapping import wrapped
 from geofert.export.templating import render
 from geofert.export.words import Words
 
@@ -26,9 +30,10 @@ from geofert.export.words import Words
 _LETTER, _MAP_SIDE = 0.0014, 0.02
 _SHORTEST = 6  # letters for which a name is given room
 _NAMES_MEASURED = 400  # enough to find the typical length
-_MAP_WIDTH, _MARGIN, _MAP_TOP = 190, 10, 30  # millimetres on upright A4
-_MAP_HEIGHT = 178  # at most, so that the longest legend fits below
-_MILLIMETRES_PER_POINT = 0.353
+# Narrow letters that fit in the panel of layers as QGIS first opens it: a map's bold name, and a class's label.
+_NAME_LETTERS, _LABEL_LETTERS = 23, 24
+_INDENT = 3  # the letters that a further group takes
+_ANSWERING = (RATES, GROUPS, "change", "forecast", "projection")  # the other layers are details
 
 
 class Labels(NamedTuple):
@@ -112,78 +117,48 @@ def _rules(theme: Theme, words: Words) -> list[dict[str, str]]:
         on_dark = " OR ".join(f"({rule['filter']})" for rule in rules if is_dark(rule["colour"])) or "false"
         ink = f"if({on_dark}, '255,255,255,200', '40,40,40,200')"
         rules.append({"label": words("unreliable"), "filter": 'NOT "reliable"', "colour": "", "ink": ink})
-    return rules
+    return [rule | {"label": wrapped(rule["label"], _LABEL_LETTERS)} for rule in rules]
 
 
-def _map_tip(contents: Contents, layer: str, theme: Theme, words: Words) -> str:
-    """What QGIS shows under the pointer. A zone adds its pooled TFRs with their intervals."""
-
-    def shown(column: str) -> str:
-        value = f'"{column}"' if theme.shades[0].value else f'round("{column}", 3)'
-        return f"[% coalesce({value}, '–') %]"
-
-    # The tip is HTML, and names are the user's.
-    name = """[% replace(coalesce("name", "code"), array('&', '<', '>'), array('&amp;', '&lt;', '&gt;')) %]"""
-    lines = [f"<b>{name}</b>", f"{words.heading(theme.title)}: {shown(theme.column)}"]
-    if theme.has_interval:
-        lines.append(f"{words('interval')}: {shown(f'{theme.column}_lo')} – {shown(f'{theme.column}_hi')}")
-    for column in contents.mapped(layer) if layer == ZONES else []:
-        if f"{column}_lo" in contents.layers[layer]:
-            tfr, low, high = (f'[% round("{column}{end}", 2) %]' for end in ("", "_lo", "_hi"))
-            lines.append(f"{contents.label(layer, column, words)}: {tfr} ({low} – {high})")
-    return "<br>".join(lines)
+def _theme(fields: Fields, column: str) -> Theme:
+    """The headline and the verdicts are in the words of the table."""
+    contents, words = fields.contents, fields.words
+    if column not in VERDICTS:
+        theme = contents.theme(fields.layer, column, words)
+        is_headline = (fields.layer, column) == (RATES, contents.headline)
+        return replace(theme, title=words("qgis_tfr")) if is_headline else theme
+    if column == "change_verdict":
+        title = words("qgis_change")
+        colours = {shade.value: shade.colour for shade in contents.theme(RATES, column, words).shades}
+    else:
+        title = words("qgis_verdict", fields.aliases[column])
+        colours = dict(CATEGORIES["level"].items())
+    shades = [Shade(text, colours[value], value) for value, text in fields.wording(column).items()]
+    return Theme(column, title, shades, hatched=False, has_interval=False)
 
 
-def _aliases(contents: Contents, layer: str, words: Words) -> dict[str, str]:
-    frame = contents.layers[layer]
-    return {name: contents.label(layer, name, words) for name in frame.columns.drop(frame.geometry.name)}
-
-
-def _style(contents: Contents, layer: str, theme: Theme | None, words: Words) -> dict[str, Any]:
+def _style(fields: Fields, theme: Theme | None, caption: str = "") -> dict[str, Any]:
     return {
-        "rules": _rules(theme, words) if theme else [],
-        "tip": _map_tip(contents, layer, theme, words) if theme else "",
-        "fill": NO_DATA_COLOUR if layer == NORTHERN else "",
-        "border": border_width(len(contents.layers[layer])) * _MILLIMETRES_PER_POINT,
+        "caption": wrapped(caption, _LABEL_LETTERS),
+        "rules": _rules(theme, fields.words) if theme else [],
+        "tip": fields.tip(theme) if theme else "",
+        "fill": NO_DATA_COLOUR if fields.layer == NORTHERN else "",
+        "border": border_width(len(fields.contents.layers[fields.layer])) * MILLIMETRES_PER_POINT,
+        "table": fields.table,
     }
 
 
 def layer_style(contents: Contents, layer: str, labels: Labels | None, words: Words) -> str:
     """The QML of a layer's default map."""
-    mapped = contents.mapped(layer)
-    theme = contents.theme(layer, mapped[0], words) if mapped else None
-    style = _style(contents, layer, theme, words)
-    style["aliases"] = _aliases(contents, layer, words)
-    # Dragged in on its own, a layer shows nothing but these labels.
-    lead = f"{theme.caption}: " if theme and theme.caption else ""
-    style["rules"] = [rule | {"label": words.heading(lead + rule["label"])} for rule in style["rules"]]
-    return render("style.qml", style=style, labels=labels)
+    fields = Fields(contents, layer, words)
+    theme = next((_theme(fields, column) for column in contents.mapped(layer)), None)
+    # Dragged in on its own, a layer has its table's name. So what must be said heads its legend.
+    is_captioned = theme and (theme.caption or words.simulated)
+    caption = words.heading(theme.caption or theme.title) if theme and is_captioned else ""
+    return render("style.qml", style=_style(fields, theme, caption), labels=labels)
 
 
-# The project, with its page for print.
-
-
-def _map_item(frame: Frame, corner: np.ndarray, size: np.ndarray) -> dict[str, Any]:
-    """A frame on a sheet with this top left corner and size. QGIS measures down from the top."""
-    left, bottom, width, height = frame.place
-    bar = frame.scale_bar
-    return {
-        "frame": frame,
-        "corner": (corner + size * [left, 1 - bottom - height]).tolist(),
-        "size": (size * [width, height]).tolist(),
-        "bar_corner": bar and (corner + size * [bar.left, 1 - bar.bottom]).tolist(),
-    }
-
-
-def _page(framing: Framing) -> dict[str, Any]:
-    height = min(_MAP_WIDTH * framing.aspect, _MAP_HEIGHT)
-    size = np.array([height / framing.aspect, height])
-    corner = np.array([_MARGIN + (_MAP_WIDTH - size[0]) / 2, _MAP_TOP])
-    return {
-        "maps": [_map_item(frame, corner, size) for frame in framing.frames],
-        "legend": (_MARGIN, _MAP_TOP + height + 3),
-        "label_points": round(7 * size[0] / _MAP_WIDTH, 1),
-    }
+# The project.
 
 
 def _everything(areas: gpd.GeoDataFrame) -> dict[str, Any]:
@@ -193,49 +168,75 @@ def _everything(areas: gpd.GeoDataFrame) -> dict[str, Any]:
     return {"crs": areas.crs, "bounds": (west, south, east, north), "size": size}
 
 
+def _in_view(fields: Fields) -> list[str | None]:
+    """The maps of a layer that answer a town's questions, its default first. None is its bare outlines."""
+    contents, layer = fields.contents, fields.layer
+    if layer not in (contents.leading_layer, *_ANSWERING):
+        return []
+    mapped = contents.mapped(layer)
+    answers = [name for name in fields.leading if name in (contents.headline, *VERDICTS) and layer == RATES]
+    return list(dict.fromkeys([*mapped[:1], *answers])) or [None]
+
+
+def _map_name(fields: Fields, theme: Theme | None) -> str:
+    layer, words = fields.layer, fields.words
+    if theme is None:
+        name = words.find("layers", layer)
+        return words("without_data", name) if layer == NORTHERN else name
+    period = fields.contents.period(layer, theme.column)
+    if theme.column == "change_verdict":
+        period = f"{fields.answers.table['year'].min():.0f}–{period}"
+    return words.heading(theme.title, period)
+
+
 def project_archive(
     contents: Contents, file_name: str, labels: Mapping[str, Labels | None], words: Words
 ) -> bytes:
-    """A .qgz whose layers point at the GeoPackage by a relative path."""
+    """A .qgz whose layers point at the GeoPackage by a relative path. It opens on the leading layer."""
     areas = next(iter(contents.layers.values()))
     islands = contents.layers.get(NORTHERN)
     land = with_islands(areas, islands)
     framing = frame_map(land, contents.japan, words.lang)
     crs, view = opening_view(areas, framing, islands)
-    aliases = {layer: _aliases(contents, layer, words) for layer in contents.layers}
 
-    def entry(layer: str, theme: Theme | None) -> dict[str, Any]:
-        name = words.find("layers", layer)
-        if theme:
-            name = words.heading(theme.title, contents.period(layer, theme.column))
-        elif layer == NORTHERN:
-            name = words("without_data", name)
+    def entry(fields: Fields, column: str | None, width: int = _NAME_LETTERS) -> dict[str, Any]:
+        theme = _theme(fields, column) if column else None
         return {
-            "id": f"geofert_{layer}_{theme.column if theme else 'outline'}",
-            "name": name,
-            "source": f"./{file_name}|layername={layer}",
-            "crs": contents.layers[layer].crs,
-            "style": _style(contents, layer, theme, words) | {"aliases": aliases[layer]},
-            "labels": labels[layer],
+            # QGIS crashes on opening its next project if one layer's id is the beginning of another's.
+            "id": f"geofert_{fields.layer}_{column or 'outline'}__",
+            "name": wrapped(_map_name(fields, theme), width),
+            "source": f"./{file_name}|layername={fields.layer}",
+            "crs": contents.layers[fields.layer].crs,
+            "style": _style(fields, theme),
+            "labels": labels[fields.layer],
         }
 
-    groups = {}
-    for layer in contents.layers:
+    maps, groups = [], {}
+    for layer in dict.fromkeys([contents.leading_layer, *contents.layers]):
         if layer not in SCENERY:
-            entries = [entry(layer, theme) for theme in contents.themes(layer, words)]
-            groups[words.find("layers", layer)] = entries or [entry(layer, None)]
-    credits = [line for text in contents.credits(words) for line in textwrap.wrap(text, 140)]
+            fields = Fields(contents, layer, words)
+            in_view = _in_view(fields)
+            maps += [entry(fields, column) for column in in_view]
+            details = [column for column in [*contents.mapped(layer)] or [None] if column not in in_view]
+            if details:
+                title = wrapped(words("qgis_details", words.find("layers", layer)), _NAME_LETTERS)
+                groups[title] = [entry(fields, column, _NAME_LETTERS - _INDENT) for column in details]
+    answers = Answers([contents], words)
+    notes = [words("estimates"), *([answers.meaning()] if answers.headline else [])]
+    credits = contents.credits(words)
     text = render(
         "project.qgs",
         title=words.heading(words("title")),
         maps_group=words("maps"),
+        maps=maps,
         groups=groups,
-        scenery=[entry(layer, None) for layer in SCENERY if layer in contents.layers],
+        scenery=[
+            entry(Fields(contents, layer, words), None) for layer in SCENERY if layer in contents.layers
+        ],
         crs=crs,
         view=view,
-        page=_page(framing),
+        page=page(framing, words.heading(place_name(areas, answers) or words("title")), notes, credits),
         everything=_everything(land),
-        note=words("estimates"),
         credits=credits,
     )
     return zipped({"geofert.qgs": text})

@@ -1,3 +1,6 @@
+{# XML reads a newline in an attribute as a space. #}
+{% macro lines(text) %}{{ text | e | replace("\n", "&#10;" | safe) }}{% endmacro %}
+
 {% macro fill(name, options, expressions={}) %}
 <symbol type="fill" name="{{ name }}" alpha="1">
   <layer class="SimpleFill" enabled="1">
@@ -32,8 +35,11 @@
 {% if style.rules %}
 <renderer-v2 type="RuleRenderer" symbollevels="0">
   <rules key="root">
+    {% if style.caption %}
+    <rule key="caption" label="{{ lines(style.caption) }}"/>
+    {% endif %}
     {% for rule in style.rules %}
-    <rule key="rule{{ loop.index0 }}" symbol="{{ loop.index0 }}" label="{{ rule.label }}" filter="{{ rule.filter }}"/>
+    <rule key="rule{{ loop.index0 }}" symbol="{{ loop.index0 }}" label="{{ lines(rule.label) }}" filter="{{ rule.filter }}"/>
     {% endfor %}
   </rules>
   <symbols>
@@ -52,13 +58,45 @@
 </renderer-v2>
 {% endif %}
 {{ labelled(labels) }}
+{{ tabled(style.table) }}
+<mapTip>{{ style.tip }}</mapTip>
+{% endmacro %}
+
+{% macro tabled(table) %}
+<fieldConfiguration>
+  {% for field, wording in table.value_maps.items() %}
+  <field name="{{ field }}"><editWidget type="ValueMap"><config><Option type="Map"><Option type="List" name="map">
+    {% for value, text in wording.items() %}
+    <Option type="Map"><Option type="QString" name="{{ text }}" value="{{ value }}"/></Option>
+    {% endfor %}
+  </Option></Option></config></editWidget></field>
+  {% endfor %}
+  {% for field, decimals in table.decimals.items() %}
+  <field name="{{ field }}"><editWidget type="Range"><config><Option type="Map">
+    <Option type="bool" name="AllowNull" value="true"/>
+    <Option type="int" name="Precision" value="{{ decimals }}"/>
+  </Option></config></editWidget></field>
+  {% endfor %}
+</fieldConfiguration>
+{# A form would save a figure as it shows it, rounded, along with any other edit to the area. #}
+<editable>
+  {% for field in table.decimals %}
+  <field name="{{ field }}" editable="0"/>
+  {% endfor %}
+</editable>
 <aliases>
-  {% for field, alias in style.aliases.items() %}
+  {% for field, alias in table.aliases.items() %}
   <alias field="{{ field }}" index="{{ loop.index }}" name="{{ alias }}"/>
   {% endfor %}
 </aliases>
-<previewExpression>"name"</previewExpression>
-<mapTip>{{ style.tip }}</mapTip>
+<attributetableconfig>
+  <columns>
+    {% for field, width in table.widths.items() %}
+    <column type="field" name="{{ field }}" width="{{ width }}" hidden="0"/>
+    {% endfor %}
+  </columns>
+</attributetableconfig>
+<previewExpression>"{{ table.name }}"</previewExpression>
 {% endmacro %}
 
 {# QGIS's scaleMax is the largest denominator. Without a font family, it takes the application's. #}

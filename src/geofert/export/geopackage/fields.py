@@ -1,0 +1,205 @@
+"""What QGIS shows of one area: the few columns that come first, their headings and words, and the map tip.
+
+For the rates these are the short table of :mod:`geofert.export.answers`, so that QGIS says what the town
+page says. The stored columns keep their names, order and values.
+"""
+
+import html
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from geofert.export.answers import Answers
+from geofert.export.cartography.naming import letters, name_columns
+from geofert.export.cartography.themes import Theme
+from geofert.export.contents import GROUPS, ZONES, Contents
+from geofert.export.words import Words, vocabulary
+from geofert.table.results import probability_text
+
+RATES = "fertility"
+VERDICTS = ("against_nation", "against_region", "change_verdict")
+# What follows the name, as far as a layer has it. A layer's default map is always among them.
+_FIRST = {
+    RATES: (*VERDICTS, "births", "reliable", "anchor_tfr", "tfr_regional_rank", "tfr_rank"),
+    GROUPS: ("tfr", "births"),
+    ZONES: ("level", "tfr_pooled_comparable", "tfr_pooled", "births"),
+    "change": ("tfr_before", "tfr_after", "change", "unusual", "comparison_ratio"),
+    "forecast": ("births", "base_births", "births_change"),
+    "projection": ("population", "base_population", "population_change", "births", "children_0_14"),
+}
+_WHOLE_NUMBERS = ("births", "population", "base_births", "base_population", "children_0_14")
+_WHOLE_NUMBERS += ("tfr_regional_rank", "tfr_rank")
+_LIMITS = ("_lo", "_hi")
+_NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # how a value map spells it
+_LETTER, _PADDING = 7, 20  # pixels, of a table's heading
+_NAME_LETTERS = 18  # room for most areas' names
+
+
+@dataclass
+class Fields:
+    """Those of one layer."""
+
+    contents: Contents
+    layer: str
+    words: Words
+
+    @cached_property
+    def answers(self) -> Answers:
+        return Answers([self.contents], self.words)
+
+    @cached_property
+    def _known(self) -> pd.DataFrame:
+        return self.contents.known(self.layer)
+
+    @cached_property
+    def headline(self) -> str | None:
+        return self.answers.headline if self.layer == RATES else None
+
+    @cached_property
+    def headings(self) -> dict[str, str]:
+        """The short table's, by the stored column."""
+        if not self.headline:
+            return {}
+        short = self.answers.short()
+        stored = {f"tfr{end}": f"{self.headline}{end}" for end in ("", *_LIMITS)} | {"caution": "reliable"}
+        return {stored.get(name, name): text for name, text in zip(short.attrs["names"], short, strict=True)}
+
+    @cached_property
+    def leading(self) -> list[str]:
+        """The figures and verdicts that matter, without their limits."""
+        wanted = [self.headline, *_FIRST.get(self.layer, ()), *self.contents.mapped(self.layer)[:1]]
+        found = [name for name in wanted if name and name in self._known and self._known[name].notna().any()]
+        needless = {"tfr_pooled"} if "tfr_pooled_comparable" in found else set()  # one TFR is enough
+        needless |= {"reliable"} - set(self.headings)  # no area needs the caution
+        return [name for name in dict.fromkeys(found) if name not in needless]
+
+    def _limits(self, column: str) -> list[str]:
+        limits = [column + end for end in _LIMITS]
+        return limits if all(name in self._known for name in limits) else []
+
+    @property
+    def _is_80(self) -> bool:
+        return self.words.level == 80 and "interval_level" in self._known
+
+    @cached_property
+    def aliases(self) -> dict[str, str]:
+        frame, words = self.contents.layers[self.layer], self.words
+        aliases = {
+            name: self.contents.label(self.layer, name, words)
+            for name in frame.columns.drop(frame.geometry.name)
+        }
+        for name in self.leading:
+            if f"{self.layer}.{name}" in vocabulary()["headings"]:
+                heading = words.find("headings", f"{self.layer}.{name}")
+                aliases[name] = words.heading(heading, self.contents.period(self.layer, name))
+        # Only one pair of limits can go without its figure's name.
+        first = next(filter(None, map(self._limits, self.leading)), [])
+        if self.layer != "change":
+            keys = (
+                ("qgis_lowest_80", "qgis_highest_80") if self._is_80 else ("answer_lowest", "answer_highest")
+            )
+            aliases |= dict(zip(first, map(words, keys), strict=False))
+        return aliases | {name: text for name, text in self.headings.items() if name in self.leading}
+
+    def wording(self, column: str) -> dict[str, str]:
+        """The words for each stored value, if the column has verdicts."""
+        if column == "reliable" and column in self.leading:
+            return {"false": self.words("answer_rough"), "true": " "}
+        if column in VERDICTS and column in self._known:
+            values = (
+                ("Risen", "Unclear", "Fallen")
+                if column == "change_verdict"
+                else ("Above", "Unclear", "Below")
+            )
+            return {value: self.answers.verdict(column, value) for value in values}
+        if column in self._categories:
+            shades = self.contents.theme(self.layer, column, self.words).shades
+            return {shade.value: shade.label for shade in shades if shade.value}
+        return {}
+
+    @cached_property
+    def _categories(self) -> set[str]:
+        return set(self.contents.mapped(self.layer)) - set(self._known.select_dtypes("number"))
+
+    def _digits(self, column: str) -> int:
+        return 0 if column in _WHOLE_NUMBERS else 2 if self._is_of_ordinary_size(column) else 4
+
+    def _is_of_ordinary_size(self, column: str) -> bool:
+        """Two decimals would hide a rate per person."""
+        return column.startswith(("tfr", "change")) or not self._known[column].abs().max() < 0.1
+
+    @cached_property
+    def table(self) -> dict[str, Any]:
+        """For the template: the aliases, the columns' order and widths, value maps and decimals."""
+        names = name_columns(self._known, self.words.lang)[:1]
+        widths = {name: _NAME_LETTERS for name in names}
+        decimals = {}
+        for column in self.leading:
+            shown = [column, *self._limits(column)]
+            # The limits of a second figure can wait.
+            is_brief = column in ("tfr_before", "tfr_after") or (self.layer == "projection" and decimals)
+            for name in shown[:1] if is_brief else shown:
+                widths[name] = max(map(letters, [self.aliases[name], *self.wording(name).values()]))
+            if pd.api.types.is_float_dtype(self._known[column]):
+                decimals |= dict.fromkeys(shown, self._digits(column))
+        maps = {name: wording for name in self.aliases if (wording := self.wording(name))}
+        return {
+            "aliases": self.aliases,
+            "name": next(iter(names), "name"),
+            "widths": {name: _LETTER * size + _PADDING for name, size in widths.items()}
+            | {name: -1 for name in [*self.aliases, "fid"] if name not in widths},
+            "value_maps": {name: wording | {_NULL: self.words("no_data")} for name, wording in maps.items()},
+            "decimals": decimals,
+        }
+
+    # The map tip is HTML, with expressions between [% and %].
+
+    def tip(self, theme: Theme | None = None) -> str:
+        """What QGIS shows under the pointer: the leading columns, or that of a map of details."""
+        names = ", ".join(map(_quoted, [*name_columns(self._known, self.words.lang), "code"]))
+        name = f"[% replace(coalesce({names}), array('&', '<', '>'), array('&amp;', '&lt;', '&gt;')) %]"
+        columns = [theme.column] if theme and theme.column not in self.leading else self.leading
+        lines = [self._line(column) for column in columns if column != "reliable"]
+        tip = "<br>".join([f"<b>{self.words.heading(name)}</b>", *lines])
+        if "reliable" in columns:
+            caution = _literal(f"<br>{_plain(self.words('answer_rough'))}")
+            tip += f"""[% if(NOT "reliable", {caution}, '') %]"""
+        return tip
+
+    def _line(self, column: str) -> str:
+        value, *limits = (self._shown(name, column) for name in [column, *self._limits(column)])
+        if limits:
+            value = self.words(
+                "qgis_aside", value, self.words("qgis_range_80" if self._is_80 else "qgis_range", *limits)
+            )
+        return self.words("qgis_line", _plain(self.aliases[column]), value)
+
+    def _shown(self, name: str, column: str) -> str:
+        field = _quoted(name)
+        if wording := self.wording(column):
+            pairs = ", ".join(
+                f"{_literal(value)}, {_literal(_plain(text))}" for value, text in wording.items()
+            )
+            value = f"map_get(map({pairs}), {field})"
+        elif column in self._known and ("prob" in column or column.startswith("p_")):
+            least, most = (_literal(_plain(probability_text(certain))) for certain in (0, 1))
+            value = f"if({field} < 0.001, {least}, if({field} > 0.999, {most}, format_number({field}, 3)))"
+        else:
+            digits = self._digits(column) if column in self._known else 3
+            value = f"format_number(round({field}, {digits}) + 0, {digits})"  # adding 0 takes the sign off -0
+        return f"[% coalesce({value}, '–') %]"
+
+
+def _quoted(column: str) -> str:
+    return '"{}"'.format(column.replace('"', '""'))
+
+
+def _literal(text: str) -> str:
+    return "'{}'".format(text.replace("\\", "\\\\").replace("'", "''"))
+
+
+def _plain(text: str) -> str:
+    """Text that is neither HTML nor the start or end of an expression."""
+    return html.escape(text, quote=False).replace("[%", "[&#37;").replace("%]", "&#37;]")
