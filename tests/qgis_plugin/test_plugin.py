@@ -178,8 +178,8 @@ def check_english(found):
 
 def test_nothing_is_installed_unasked_and_refusals_come_whole(drive):
     script("old_geofert", "echo geofert 0.0.1")
-    Path("no_program").touch()
-    Path("no_program.gpkg").touch()
+    for name in ("no_program", "no_program.gpkg", "my groups.xlsx"):
+        Path(name).touch()
     script(
         "echo_geofert",
         '[ "$1" = --version ] && echo geofert 99.0 && exit\n'
@@ -207,6 +207,7 @@ def test_nothing_is_installed_unasked_and_refusals_come_whole(drive):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("qgis_python", ["system"], indirect=True)
 @pytest.mark.parametrize("size", [1, 1_000_000], ids=["journal still empty", "file half changed"])
 def test_a_run_that_has_to_be_killed_leaves_no_draft(drive, size):
     another_runs = Path("out/.geofert-0123456789abcdef")

@@ -132,7 +132,9 @@ def refusals():
         COUNTRY=1,
         OUTPUT="a.gpkg",
     )
-    report["two_groupings"] = run("aggregate", TABLES=["a.csv"], GROUPS="a", GROUPS_FILE="b", OUTPUT="a.gpkg")
+    report["two_groupings"] = run(
+        "aggregate", TABLES=["a.csv"], GROUPS="a", GROUPS_FILE="my groups.xlsx", OUTPUT="a.gpkg"
+    )
     report["groups"] = run("aggregate", TABLES=["a.csv"], GROUPS_FILE="my groups.xlsx", OUTPUT="a.gpkg")
     report["exists"] = run("run", TABLES=["a.csv"], OUTPUT=here("no_program.gpkg")[0])
     report["pages"] = run("profile", RESULTS=["a.gpkg"], IN_PREFECTURE=1, CREDIT="企画課; 係", OUTPUT="a.pdf")
@@ -218,7 +220,7 @@ def rerun(python):
             "tfr": [feature["tfr_indirect"] for feature in layer.getFeatures()],
             "name": layer.name(),
             "legend": clusters.renderer().legendSymbolItems()[0].label(),
-            "heading": layer.attributeAlias(layer.fields().indexOf("tfr_comparable")),
+            "heading": layer.attributeAlias(layer.fields().indexOf("tfr_smoothed")),
             "source": layer.source(),
             "is_read_only": layer.readOnly(),
             "own": [own.name(), own.renderer().type(), own.subsetString(), clusters.mapTipTemplate()],

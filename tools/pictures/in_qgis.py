@@ -16,7 +16,7 @@ HOME = Path(os.environ["HOME"])
 JOB = json.loads((HOME / "job.json").read_text())
 TOWN, CREDIT = {"en": ("Chizu", "Planning Division"), "ja": ("智頭町", "企画課")}[JOB["lang"]]
 TOTTORI = {"TABLES": JOB["tables"], "IN_PREFECTURE": 31}
-# A dialog shows only how many files were chosen. The names have no folder, so that none of this computer shows.
+# A dialog shows only how many files were chosen. Outputs have no folder, so that no path shows.
 DIALOGS = {
     "run": {**TOTTORI, "OUTPUT": "tottori.gpkg"},
     "profile": {"RESULTS": ["tottori.gpkg"], "AREA": TOWN, "CREDIT": CREDIT, "OUTPUT": "chizu.pdf"},

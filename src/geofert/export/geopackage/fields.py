@@ -20,21 +20,21 @@ from geofert.table.results import probability_text
 
 RATES = "fertility"
 VERDICTS = ("against_nation", "against_region", "change_verdict")
+_RANKS = ("tfr_regional_rank", "tfr_rank")
 # What follows the name, as far as a layer has it. A layer's default map is always among them.
 _FIRST = {
-    RATES: (*VERDICTS, "births", "reliable", "anchor_tfr", "tfr_regional_rank", "tfr_rank"),
+    RATES: (*VERDICTS, "births", "reliable", "anchor_tfr", *_RANKS),
     GROUPS: ("tfr", "births"),
     ZONES: ("level", "tfr_pooled_comparable", "tfr_pooled", "births"),
-    "change": ("tfr_before", "tfr_after", "change", "unusual", "comparison_ratio"),
+    "change": ("change", "unusual", "tfr_before", "tfr_after"),
     "forecast": ("births", "base_births", "births_change"),
     "projection": ("population", "base_population", "population_change", "births", "children_0_14"),
 }
-_WHOLE_NUMBERS = ("births", "population", "base_births", "base_population", "children_0_14")
-_WHOLE_NUMBERS += ("tfr_regional_rank", "tfr_rank")
+_WHOLE_NUMBERS = ("births", "population", "base_births", "base_population", "children_0_14", *_RANKS)
 _LIMITS = ("_lo", "_hi")
 _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # how a value map spells it
 _LETTER, _PADDING = 7, 20  # pixels, of a table's heading
-_NAME_LETTERS = 18  # room for most areas' names
+_NARROWEST, _LONGEST_NAME = 9, 30  # letters
 
 
 @dataclass
@@ -80,6 +80,21 @@ class Fields:
         return limits if all(name in self._known for name in limits) else []
 
     @property
+    def _first_limits(self) -> list[str]:
+        """Those of the first figure, which follow it and so need not repeat its name."""
+        return next(filter(None, map(self._limits, self.leading)), [])
+
+    def short_name(self, column: str) -> str:
+        """Empty unless a plainer name than the column's own is safe."""
+        key = f"{self.layer}.{column}"
+        is_as_counted = (
+            self.contents.japan and self.contents.journal.options.get("groups_of") != "tfr_comparable"
+        )
+        if key not in vocabulary()["short_names"] or (self.layer == GROUPS and is_as_counted):
+            return ""
+        return self.words.find("short_names", key)
+
+    @property
     def _is_80(self) -> bool:
         return self.words.level == 80 and "interval_level" in self._known
 
@@ -90,17 +105,10 @@ class Fields:
             name: self.contents.label(self.layer, name, words)
             for name in frame.columns.drop(frame.geometry.name)
         }
-        for name in self.leading:
-            if f"{self.layer}.{name}" in vocabulary()["headings"]:
-                heading = words.find("headings", f"{self.layer}.{name}")
-                aliases[name] = words.heading(heading, self.contents.period(self.layer, name))
-        # Only one pair of limits can go without its figure's name.
-        first = next(filter(None, map(self._limits, self.leading)), [])
-        if self.layer != "change":
-            keys = (
-                ("qgis_lowest_80", "qgis_highest_80") if self._is_80 else ("answer_lowest", "answer_highest")
-            )
-            aliases |= dict(zip(first, map(words, keys), strict=False))
+        for name in filter(self.short_name, self.leading):
+            aliases[name] = words.heading(self.short_name(name), self.contents.period(self.layer, name))
+        keys = ("qgis_lowest_80", "qgis_highest_80") if self._is_80 else ("answer_lowest", "answer_highest")
+        aliases |= dict(zip(self._first_limits, map(words, keys), strict=False))
         return aliases | {name: text for name, text in self.headings.items() if name in self.leading}
 
     def wording(self, column: str) -> dict[str, str]:
@@ -134,13 +142,13 @@ class Fields:
     def table(self) -> dict[str, Any]:
         """For the template: the aliases, the columns' order and widths, value maps and decimals."""
         names = name_columns(self._known, self.words.lang)[:1]
-        widths = {name: _NAME_LETTERS for name in names}
+        widths = {name: min(max(map(letters, map(str, self._known[name]))), _LONGEST_NAME) for name in names}
         decimals = {}
         for column in self.leading:
             shown = [column, *self._limits(column)]
-            # The limits of a second figure can wait.
-            is_brief = column in ("tfr_before", "tfr_after") or (self.layer == "projection" and decimals)
-            for name in shown[:1] if is_brief else shown:
+            # The limits of a second figure can wait, but a rank means little without them.
+            is_whole = shown[1:] == self._first_limits or column in _RANKS
+            for name in shown if is_whole else shown[:1]:
                 widths[name] = max(map(letters, [self.aliases[name], *self.wording(name).values()]))
             if pd.api.types.is_float_dtype(self._known[column]):
                 decimals |= dict.fromkeys(shown, self._digits(column))
@@ -148,7 +156,7 @@ class Fields:
         return {
             "aliases": self.aliases,
             "name": next(iter(names), "name"),
-            "widths": {name: _LETTER * size + _PADDING for name, size in widths.items()}
+            "widths": {name: _LETTER * max(size, _NARROWEST) + _PADDING for name, size in widths.items()}
             | {name: -1 for name in [*self.aliases, "fid"] if name not in widths},
             "value_maps": {name: wording | {_NULL: self.words("no_data")} for name, wording in maps.items()},
             "decimals": decimals,

@@ -1,4 +1,4 @@
-"""The project's page for print: the place's name, the largest map that fits on A4, the legend and the credits.
+"""The page for print: the place's name, the largest map that fits on A4, the legend and the credits.
 
 Lengths are in millimetres, down from the top left corner.
 """
@@ -43,7 +43,7 @@ def place_name(areas: pd.DataFrame, answers: Answers) -> str:
     # Abroad, a number is a code and not a name.
     known = map(answers.region_name, areas["region"].dropna().unique() if "region" in areas else [])
     regions = [name for name in known if name and any(map(str.isalpha, name))]
-    if len(areas) <= _MOST_NAMED or "group" in areas and not regions:
+    if len(areas) <= _MOST_NAMED or ("group" in areas and not regions):
         towns = _listed(list(names_of(areas.set_index("code"), words.lang)), words)
         return (
             words("qgis_within", town=towns, region=regions[0])

@@ -30,7 +30,7 @@ from geofert.export.words import Words
 _LETTER, _MAP_SIDE = 0.0014, 0.02
 _SHORTEST = 6  # letters for which a name is given room
 _NAMES_MEASURED = 400  # enough to find the typical length
-# Narrow letters that fit in the panel of layers as QGIS first opens it: a map's bold name, and a class's label.
+# Narrow letters that fit in the panel of layers as QGIS first opens it: of a bold name, and of a class.
 _NAME_LETTERS, _LABEL_LETTERS = 23, 24
 _INDENT = 3  # the letters that a further group takes
 _ANSWERING = (RATES, GROUPS, "change", "forecast", "projection")  # the other layers are details
@@ -126,7 +126,8 @@ def _theme(fields: Fields, column: str) -> Theme:
     if column not in VERDICTS:
         theme = contents.theme(fields.layer, column, words)
         is_headline = (fields.layer, column) == (RATES, contents.headline)
-        return replace(theme, title=words("qgis_tfr")) if is_headline else theme
+        title = words("qgis_tfr") if is_headline else fields.short_name(column)
+        return replace(theme, title=title or theme.title)
     if column == "change_verdict":
         title = words("qgis_change")
         colours = {shade.value: shade.colour for shade in contents.theme(RATES, column, words).shades}
@@ -222,7 +223,8 @@ def project_archive(
                 title = wrapped(words("qgis_details", words.find("layers", layer)), _NAME_LETTERS)
                 groups[title] = [entry(fields, column, _NAME_LETTERS - _INDENT) for column in details]
     answers = Answers([contents], words)
-    notes = [words("estimates"), *([answers.meaning()] if answers.headline else [])]
+    has_tfr = answers.headline or "tfr" in contents.known(GROUPS)
+    notes = [words("estimates"), *([answers.meaning()] if has_tfr else [])]
     credits = contents.credits(words)
     text = render(
         "project.qgs",

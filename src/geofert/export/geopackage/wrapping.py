@@ -7,8 +7,8 @@ import re
 
 from geofert.export.cartography.naming import letters
 
-# Where a line may end, the best first: between phrases, after a Japanese particle, before anything but a stop.
-_BREAKS = (r"(?<=[ 、。・：])|(?=（)", r"(?<=[ぁ-ん])(?=[^ぁ-ん、。）])", r"(?<=[^（])(?=[^ 、。）])")
+# Where a line may end, the best first: between phrases, after a Japanese particle, or in a word.
+_BREAKS = (r"(?<=[\s、。・：])|(?=（)", r"(?<=[ぁ-ん])(?=[^ぁ-ん、。）])", r"(?<=[^（])(?=[^\s、。）])")
 
 
 def wrapped(text: str, width: int) -> str:
