@@ -228,3 +228,9 @@ def test_titles_are_read_from_a_mapped_drive(plugin, monkeypatch, tmp_path):
     monkeypatch.setattr(Path, "as_uri", lambda self: f"file://server{self}")
     titles = plugin.titles.default_titles(str(path))
     assert "TFR, 20" in titles["fertility"] and "regions" not in titles
+
+
+def test_a_zip_from_a_checkout_has_all_that_a_wheel_adds(members):
+    """Without the Northern Territories, a run on Hokkaido or all Japan crashed as it was writing."""
+    build = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]
+    assert {f"program/{name}" for name in build["targets"]["wheel"]["force-include"].values()} <= set(members)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import traceback
 from pathlib import Path
 from typing import Any
@@ -16,16 +17,18 @@ HOME = Path(os.environ["HOME"])
 JOB = json.loads((HOME / "job.json").read_text())
 TOWN, CREDIT = {"en": ("Chizu", "Planning Division"), "ja": ("智頭町", "企画課")}[JOB["lang"]]
 TOTTORI = {"TABLES": JOB["tables"], "IN_PREFECTURE": 31}
+RESULTS = str(HOME / "tottori.gpkg")
+EARLIER = [shutil.copy(table, HOME) for table in JOB["tables"]]  # stand-ins, since they are never read
 # A dialog shows only how many files were chosen. Outputs have no folder, so that no path shows.
 DIALOGS = {
     "run": {**TOTTORI, "OUTPUT": "tottori.gpkg"},
-    "profile": {"RESULTS": ["tottori.gpkg"], "AREA": TOWN, "CREDIT": CREDIT, "OUTPUT": "chizu.pdf"},
+    "profile": {"RESULTS": [RESULTS], "AREA": TOWN, "CREDIT": CREDIT, "OUTPUT": "chizu.pdf"},
     "forecast": {**TOTTORI, "YEARS": 10, "OUTPUT": "forecast.gpkg"},
     "project": {**TOTTORI, "UNTIL": 2048, "OUTPUT": "projection.gpkg"},
     "aggregate": {**TOTTORI, "GROUPS_FILE": "districts.xlsx", "OUTPUT": "districts.gpkg"},
     "change": {
         **TOTTORI,
-        "TABLES": ["1908nsnen.xls", "1907nsjin.xls", *JOB["tables"]],
+        "TABLES": [*EARLIER, *JOB["tables"]],
         "AREA": TOWN,
         "BEFORE": "2018",
         "AFTER": "2021",
@@ -56,7 +59,7 @@ def opened(name: str, parameters: dict[str, Any]) -> Any:
 
 
 def show_results() -> None:
-    dialog = opened("run", {**TOTTORI, "OUTPUT": str(HOME / "results.gpkg")})
+    dialog = opened("run", {**TOTTORI, "OUTPUT": RESULTS})
     loop = QEventLoop()
     dialog.algorithmFinished.connect(loop.quit)
     QTimer.singleShot(0, dialog.runAlgorithm)
@@ -76,17 +79,16 @@ def show_results() -> None:
     table = iface.showAttributeTable(layer).window()
     table.resize(1230, 310)
     save(table, "table")
+    table.hide()
 
 
 def take() -> None:
     try:
-        for name in ("tottori.gpkg", "1908nsnen.xls", "1907nsjin.xls"):
-            (HOME / name).touch()  # a dialog forgets a file that does not exist
+        show_results()
         for name, parameters in DIALOGS.items():
             dialog = opened(name, parameters)
             save(dialog, name)
             dialog.hide()
-        show_results()
     except Exception:
         os.write(2, traceback.format_exc().encode())
         os._exit(1)
