@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from geofert.export.answers import Answers
+from geofert.export.answers import FEW_BIRTHS, Answers
 from geofert.export.cartography.naming import letters, name_columns
 from geofert.export.cartography.themes import Theme
 from geofert.export.contents import GROUPS, ZONES, Contents
@@ -23,7 +23,7 @@ VERDICTS = ("against_nation", "against_region", "change_verdict")
 _RANKS = ("tfr_regional_rank", "tfr_rank")
 # What follows the name, as far as a layer has it. A layer's default map is always among them.
 _FIRST = {
-    RATES: (*VERDICTS, "births", "reliable", "anchor_tfr", *_RANKS),
+    RATES: (*VERDICTS, "births", "anchor_tfr", *_RANKS),
     GROUPS: ("tfr", "births"),
     ZONES: ("level", "tfr_pooled_comparable", "tfr_pooled", "births"),
     "change": ("change", "unusual", "tfr_before", "tfr_after"),
@@ -31,6 +31,7 @@ _FIRST = {
     "projection": ("population", "base_population", "population_change", "births", "children_0_14"),
 }
 _WHOLE_NUMBERS = ("births", "population", "base_births", "base_population", "children_0_14", *_RANKS)
+_CAUTION = "geofert_caution"  # a virtual field, which only the style has
 _LIMITS = ("_lo", "_hi")
 _NULL = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # how a value map spells it
 _LETTER, _PADDING = 7, 20  # pixels, of a table's heading
@@ -63,7 +64,7 @@ class Fields:
         if not self.headline:
             return {}
         short = self.answers.short()
-        stored = {f"tfr{end}": f"{self.headline}{end}" for end in ("", *_LIMITS)} | {"caution": "reliable"}
+        stored = {f"tfr{end}": f"{self.headline}{end}" for end in ("", *_LIMITS)}
         return {stored.get(name, name): text for name, text in zip(short.attrs["names"], short, strict=True)}
 
     @cached_property
@@ -72,7 +73,6 @@ class Fields:
         wanted = [self.headline, *_FIRST.get(self.layer, ()), *self.contents.mapped(self.layer)[:1]]
         found = [name for name in wanted if name and name in self._known and self._known[name].notna().any()]
         needless = {"tfr_pooled"} if "tfr_pooled_comparable" in found else set()  # one TFR is enough
-        needless |= {"reliable"} - set(self.headings)  # no area needs the caution
         return [name for name in dict.fromkeys(found) if name not in needless]
 
     def _limits(self, column: str) -> list[str]:
@@ -113,8 +113,6 @@ class Fields:
 
     def wording(self, column: str) -> dict[str, str]:
         """The words for each stored value, if the column has verdicts."""
-        if column == "reliable" and column in self.leading:
-            return {"false": self.words("answer_rough"), "true": " "}
         if column in VERDICTS and column in self._known:
             values = (
                 ("Risen", "Unclear", "Fallen")
@@ -131,6 +129,18 @@ class Fields:
     def _categories(self) -> set[str]:
         return set(self.contents.mapped(self.layer)) - set(self._known.select_dtypes("number"))
 
+    @cached_property
+    def _caution(self) -> str:
+        """The short table's caution as an expression, since no column stores it; empty without rates."""
+        if not self.headline:
+            return ""
+        reasons = ['NOT "reliable"'] if self.answers.is_smoothed and "reliable" in self._known else []
+        if "births" in self._known:
+            reasons.append(f'"births" < {FEW_BIRTHS}')
+        if evacuated := list(filter(self.answers.is_evacuated, self._known["code"])):
+            reasons.append(f'"code" IN ({", ".join(map(_literal, evacuated))})')
+        return f"if({' OR '.join(reasons)}, {_literal(self.words('answer_rough'))}, '')" if reasons else ""
+
     def _digits(self, column: str) -> int:
         return 0 if column in _WHOLE_NUMBERS else 2 if self._is_of_ordinary_size(column) else 4
 
@@ -143,7 +153,7 @@ class Fields:
         """For the template: the aliases, the columns' order and widths, value maps and decimals."""
         names = name_columns(self._known, self.words.lang)[:1]
         widths = {name: min(max(map(letters, map(str, self._known[name]))), _LONGEST_NAME) for name in names}
-        decimals = {}
+        decimals: dict[str, int] = {}
         for column in self.leading:
             shown = [column, *self._limits(column)]
             # The limits of a second figure can wait, but a rank means little without them.
@@ -153,8 +163,11 @@ class Fields:
             if pd.api.types.is_float_dtype(self._known[column]):
                 decimals |= dict.fromkeys(shown, self._digits(column))
         maps = {name: wording for name in self.aliases if (wording := self.wording(name))}
+        virtual = {_CAUTION: self._caution} if self._caution else {}
+        widths |= dict.fromkeys(virtual, letters(self.words("answer_rough")))
         return {
-            "aliases": self.aliases,
+            "virtual": virtual,
+            "aliases": self.aliases | dict.fromkeys(virtual, self.words("answer_caution")),
             "name": next(iter(names), "name"),
             "widths": {name: _LETTER * max(size, _NARROWEST) + _PADDING for name, size in widths.items()}
             | {name: -1 for name in [*self.aliases, "fid"] if name not in widths},
@@ -168,13 +181,11 @@ class Fields:
         """What QGIS shows under the pointer: the leading columns, or that of a map of details."""
         names = ", ".join(map(_quoted, [*name_columns(self._known, self.words.lang), "code"]))
         name = f"[% replace(coalesce({names}), array('&', '<', '>'), array('&amp;', '&lt;', '&gt;')) %]"
-        columns = [theme.column] if theme and theme.column not in self.leading else self.leading
-        lines = [self._line(column) for column in columns if column != "reliable"]
-        tip = "<br>".join([f"<b>{self.words.heading(name)}</b>", *lines])
-        if "reliable" in columns:
-            caution = _literal(f"<br>{_plain(self.words('answer_rough'))}")
-            tip += f"""[% if(NOT "reliable", {caution}, '') %]"""
-        return tip
+        is_detail = theme is not None and theme.column not in self.leading
+        lines = [self._line(column) for column in ([theme.column] if theme and is_detail else self.leading)]
+        if self._caution and not is_detail:
+            lines[0] += f" [% {self._caution} %]"
+        return "<br>".join([f"<b>{self.words.heading(name)}</b>", *lines])
 
     def _line(self, column: str) -> str:
         value, *limits = (self._shown(name, column) for name in [column, *self._limits(column)])

@@ -218,7 +218,8 @@ def project_archive(
             fields = Fields(contents, layer, words)
             in_view = _in_view(fields)
             maps += [entry(fields, column) for column in in_view]
-            details = [column for column in [*contents.mapped(layer)] or [None] if column not in in_view]
+            columns: list[str | None] = [*contents.mapped(layer)]
+            details = [column for column in columns or [None] if column not in in_view]
             if details:
                 title = wrapped(words("qgis_details", words.find("layers", layer)), _NAME_LETTERS)
                 groups[title] = [entry(fields, column, _NAME_LETTERS - _INDENT) for column in details]

@@ -63,6 +63,11 @@
 {% endmacro %}
 
 {% macro tabled(table) %}
+<expressionfields>
+  {% for field, expression in table.virtual.items() %}
+  <field name="{{ field }}" expression="{{ expression }}" type="10" typeName="string" subType="0" length="0" precision="0"/>
+  {% endfor %}
+</expressionfields>
 <fieldConfiguration>
   {% for field, wording in table.value_maps.items() %}
   <field name="{{ field }}"><editWidget type="ValueMap"><config><Option type="Map"><Option type="List" name="map">
