@@ -160,7 +160,8 @@ class Fields:
             is_whole = shown[1:] == self._first_limits or column in _RANKS
             for name in shown if is_whole else shown[:1]:
                 widths[name] = max(map(letters, [self.aliases[name], *self.wording(name).values()]))
-            if pd.api.types.is_float_dtype(self._known[column]):
+            is_input = (self.layer, column) == (RATES, "births")  # it must stay open to correction
+            if pd.api.types.is_float_dtype(self._known[column]) and not is_input:
                 decimals |= dict.fromkeys(shown, self._digits(column))
         maps = {name: wording for name in self.aliases if (wording := self.wording(name))}
         virtual = {_CAUTION: self._caution} if self._caution else {}
