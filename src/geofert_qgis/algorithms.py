@@ -97,6 +97,15 @@ class Workbook(_OfResults):
 class Atlas(_OfResults):
     key, command, suffixes = "report", "report", ("html",)
 
+    def add_inputs(self) -> None:
+        super().add_inputs()
+        kind = core.QgsProcessing.SourceType.TypeFile
+        self.add(core.QgsProcessingParameterMultipleLayers("MORE", label_of("MORE"), kind, optional=True))
+
+    def inputs(self, parameters: dict[str, Any], context: Any) -> list[str]:
+        more = self.parameterAsFileList(parameters, "MORE", context)
+        return [*super().inputs(parameters, context), *filter(None, more)]
+
 
 class TownPages(Command):
     key, command, suffixes = "profile", "profile", ("pdf",)

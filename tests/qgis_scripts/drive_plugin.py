@@ -179,7 +179,9 @@ def every_algorithm(python):
     report["xlsx"] = run("run", TABLES=workbooks, OUTPUT=here("run.xlsx")[0])
     report["csv"] = run("forecast", TABLES=workbooks, OUTPUT=here("forecast.CSV")[0])
     report["workbook"] = run("workbook", RESULTS=here("forecast.gpkg")[0], OUTPUT=here("forecast.xlsx")[0])
-    report["report"] = run("report", RESULTS=here("decompose.gpkg")[0], OUTPUT=here("atlas.html")[0])
+    report["report"] = run(
+        "report", RESULTS=here("decompose.gpkg")[0], MORE=here("change.gpkg"), OUTPUT=here("atlas.html")[0]
+    )
     return report
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geofert.smoothing.factors import times_factor
+from geofert.smoothing.factors import chance_above, times_factor
 
 DRAWS = 400_000
 
@@ -42,3 +42,12 @@ def test_an_area_without_a_first_year_keeps_its_change():
     by_row = (pd.Series(values, ["a", "b"]) for values in ((2018, 2021), (1.0, 2.0), (0.0, 0.0)))
     changes = ["change", "change_lo", "change_hi"]
     assert np.allclose(times_factor(rows, *by_row).loc["b", changes], 2 * rows.loc["b", changes])
+
+
+def test_one_long_arm_does_not_decide_the_side_of_a_village():
+    """The second village is probably ordinary, but may be an exception with a far lower TFR."""
+    lognormal = np.exp(np.array([0.01 / 2, -0.196, 0.196]))
+    villages = pd.DataFrame([lognormal, [1.37, 0.42, 1.79]], columns=["tfr", "lo", "hi"])
+    chances = chance_above(villages, pd.Series([np.exp(0.1), 1.30]))
+    assert chances[0] == pytest.approx(0.1587, abs=0.001)
+    assert 0.5 < chances[1] < 0.7

@@ -15,6 +15,7 @@ _CHECKOUT = _PACKAGE.parents[1]
 _FROM_CHECKOUT = {
     "japan/data/japan_municipalities.gpkg": "boundaries/japan_municipalities.gpkg",
     "japan/data/japan_municipalities.md": "boundaries/README.md",
+    "japan/data/northern_territories.geojson": "boundaries/northern_territories.geojson",
 }
 _NEVER_PACKED = (".pyc", ".exe")
 

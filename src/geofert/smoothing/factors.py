@@ -55,10 +55,17 @@ def limits_with_error(result: pd.DataFrame, error: pd.Series) -> pd.DataFrame:
 
 
 def chance_above(result: pd.DataFrame, reference: pd.Series) -> pd.Series:
-    """The chance of a TFR above the reference, under the lognormal with these limits ``lo`` and ``hi``."""
-    centre = np.sqrt(result["lo"] * result["hi"]).clip(lower=1e-300)
-    spread = np.log(result["hi"] / result["lo"]) / (2 * NORMAL_QUANTILE)
-    return ndtr(np.log(centre / reference) / spread)
+    """The chance of a TFR above the reference, under a lognormal with these limits ``lo`` and ``hi``.
+
+    Its median is midway between them. But a village that may be an exception has one very long arm, and its
+    median stays near its estimate, as the shorter arm s implies: from tfr · exp(−s²) up to tfr.
+    """
+    tfr, lower, upper = (np.log(result[name].clip(lower=1e-300)) for name in ("tfr", "lo", "hi"))
+    shorter = np.minimum(tfr - lower, upper - tfr) / NORMAL_QUANTILE
+    median = ((lower + upper) / 2).clip(tfr - shorter**2, tfr)
+    gap = median - np.log(reference)
+    arm = (median - lower).where(gap > 0, upper - median)
+    return ndtr(NORMAL_QUANTILE * gap / arm)
 
 
 def _change(rows: pd.DataFrame, persistence: float, is_bridged: bool) -> dict[str, pd.Series]:

@@ -17,9 +17,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import ndtr
 
 from geofert.estimators.indirect import poisson_interval
+from geofert.smoothing.factors import chance_above
 from geofert.smoothing.observed import has_data, observed, row_years, with_own_interval
 from geofert.spatial.links import degrees, links_among
 from geofert.table.alignment import with_code_index, with_year_column
@@ -31,7 +31,6 @@ from geofert.table.columns import (
     regions_of,
     require_one_row_per_area,
 )
-from geofert.table.results import NORMAL_QUANTILE
 from geofert.table.values import Values, as_series, for_index
 
 if TYPE_CHECKING:
@@ -201,9 +200,7 @@ def scale_to_regions(table: pd.DataFrame, result: pd.DataFrame) -> pd.DataFrame:
     factor = divide(actual, smoothed).fillna(1.0)
     scaled = result.assign(**{name: result[name] * factor for name in ("tfr", "lo", "hi")})
     if "prob_above" in result:
-        spread = np.log(result["hi"] / result["lo"]) / (2 * NORMAL_QUANTILE)
-        centre = np.sqrt(scaled["lo"] * scaled["hi"]).clip(lower=1e-300)
-        scaled["prob_above"] = ndtr(np.log(centre / result["reference"]) / spread)
+        scaled["prob_above"] = chance_above(scaled, result["reference"])
     else:
         # Scaling moves a city's estimate, but adds nothing against the interval that its own births gave.
         scaled["lo"] = np.minimum(scaled["lo"], result["lo"])

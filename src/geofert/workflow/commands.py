@@ -175,7 +175,7 @@ def _command_of(analysis: Analysis) -> Command | None:
         (analysis.__doc__ or analysis.title).partition("\n")[0],
         partial(_alone, analysis),
         _options_of([*analysis.needed(pd.DataFrame(), {}), analysis]),
-        leading=["standard", *(option.name for option in analysis.options)],
+        leading=[option.name for option in analysis.options],
         shown=(analysis.layers[0] if analysis.layers else MAIN).name,
     )
 
@@ -200,7 +200,6 @@ def commands() -> list[Command]:
             "Do all that the columns allow, and write finished maps.",
             run,
             [*(option for option in _options_of(in_run) if option.in_run), GROUPS],
-            leading=["basis", "standard", "method", "by"],
         ),
         Command(
             "tidy",

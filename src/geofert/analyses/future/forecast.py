@@ -226,7 +226,7 @@ _COMMAND = Command(
     "Give births and women by age, for one year or for many.",
     _command,
     [*INPUT, *_OPTIONS, TRUST, GROUPS, *OUTPUT],
-    leading=["years", "national_tfr", "standard"],
+    leading=["years"],
     shown="forecast",
 )
 

@@ -242,7 +242,7 @@ _COMMAND = Command(
     "--year is the base year; by default the last.",
     _command,
     [*INPUT, *PROJECTING, *only(STANDARDIZING, "standard", "ages", "basis"), TRUST, *OUTPUT],
-    leading=["measure", "until", "target_tfr", "target_year", "no_migration"],
+    leading=["until", "target_tfr", "target_year", "no_migration"],
     shown="projection",
 )
 

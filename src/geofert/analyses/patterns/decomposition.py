@@ -331,7 +331,9 @@ def _command(job: Job) -> None:
         frame = job.analyse(frame, ["clip", "smooth"])
     job.progress(decompose.progress)
     frame = _at_least_plain(frame, **job.arguments(decompose, frame))
-    job.write(job.analyse(frame, ["coale", "child_woman"]), tables=True)
+    with journal.recording(journal.Journal.of(frame)) as record:
+        journal.remember(shown="decomposition")  # here, since a run decomposes too
+    job.write(job.analyse(record.attach(frame), ["coale", "child_woman"]), tables=True)
 
 
 _STANDARDIZING = [*only(shared.STANDARDIZING, "standard", "basis"), TRUST]
@@ -341,7 +343,6 @@ _COMMAND = Command(
     "With births and marriage in two years, the change between them is split too.",
     _command,
     [*shared.INPUT, *ANCHORING, *_STANDARDIZING, *DECOMPOSING, *shared.NEIGHBOURS, *shared.OUTPUT],
-    leading=["basis", "spatial", "errors", "coefficients"],
     shown="decomposition",
 )
 

@@ -295,7 +295,7 @@ _COMMAND = Command(
     "With --area, also draw that area against areas that were alike, and say what can be concluded.",
     _command,
     [*INPUT, *_OPTIONS, *STANDARDIZING, TRUST, *SMOOTHING, *NEIGHBOURS, *ANCHORING, *OUTPUT],
-    leading=["before", "after", "against", "areas"],
+    leading=["before", "after"],
     shown="change",
 )
 

@@ -272,7 +272,7 @@ _COMMAND = Command(
     "Regress the births on covariates, and map what remains unexplained.",
     _command,
     [*shared.INPUT, *REGRESSING, *ANCHORING, *_STANDARDIZING, *shared.NEIGHBOURS, *shared.OUTPUT],
-    leading=["formula", "basis"],
+    leading=["formula"],
     shown=LAYER.name,
 )
 

@@ -116,17 +116,12 @@ def _of_regions(frame: pd.DataFrame, name: str) -> np.ndarray:
     return np.where(region >= 0, tfr[region, year], np.nan)
 
 
-def _chance(estimates: pd.DataFrame, benchmark: np.ndarray) -> pd.Series:
-    with np.errstate(divide="ignore", invalid="ignore"):  # a raw TFR's lower limit may be zero
-        return chance_above(estimates, pd.Series(benchmark))
-
-
 def _sides(
     frame: pd.DataFrame, name: str, of_nation: np.ndarray, of_region: np.ndarray, kind: str
 ) -> pd.DataFrame:
     estimates = _estimates(frame, name)
     follows_level = kind != PUBLISHED and _has_pooled_reference(frame, name)
-    above = _chance(estimates, of_nation)
+    above = chance_above(estimates, pd.Series(of_nation))
     if follows_level and "prob_above" in computed(frame):
         above = numbers(frame, "prob_above").reset_index(drop=True)
     exposure = headline.exposure_of(frame, name).reset_index(drop=True)
@@ -140,7 +135,7 @@ def _sides(
 
     doubt = np.minimum(above, 1 - above).where(against_nation.isin(SIDES))
     most_doubt = doubt.groupby(years).transform("max").fillna(0).clip(lower=WRONG_SIGNS)
-    above = _chance(estimates, of_region)
+    above = chance_above(estimates, pd.Series(of_region))
     side = pd.Series(np.where(above > 0.5, *SIDES))
     against_region = side.where(np.minimum(above, 1 - above) <= most_doubt, "Unclear").where(above.notna())
     return pd.DataFrame({"against_nation": against_nation, "against_region": against_region})

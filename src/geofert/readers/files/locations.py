@@ -51,8 +51,11 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 
     On Windows ``tempfile`` would retry for hours where it may not write, and its folder's owner-only
     rights would follow a file that is moved out.
+
+    A program that may have to kill geofert, as the QGIS plugin does, finds the folder by the mark it gave.
     """
-    folder = parent / f".geofert-{secrets.token_hex(8)}"
+    mark = re.sub(r"\W", "", os.environ.get("GEOFERT_RUN_MARK", ""))
+    folder = parent / f".geofert-{mark}{secrets.token_hex(8)}"
     folder.mkdir(mode=0o777 if _IS_WINDOWS else 0o700)
     try:
         yield folder
