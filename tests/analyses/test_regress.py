@@ -193,3 +193,9 @@ def test_broad_null_covariates_are_seldom_rejected_on_real_births(japan_2021):
     headline = japan.fertility.smooth()["tfr_comparable"]
     ratio = fit.frame["predicted_rate"] * fit.frame["unexplained"] / headline
     assert np.log(ratio[japan["births"] > 300]).abs().mean() < 0.03
+
+
+def test_the_smoother_warns_that_its_slopes_are_given_the_children():
+    towns = simulate(grid(36)).fertility.indirect_tfr("japan")
+    with pytest.warns(GeofertWarning, match="slopes of male_share are those given the children"):
+        towns.fertility.smooth(covariates=["male_share"])

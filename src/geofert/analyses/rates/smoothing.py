@@ -17,7 +17,7 @@ from geofert.analyses.inputs.standards import in_japan
 from geofert.analyses.options import NEIGHBOURS, SMALL, Option, group
 from geofert.analyses.rates.indirect_tfr import has_raw_tfr
 from geofert.japan.standards import national_rates
-from geofert.messages import InputError, Message, journal, label, require_choice
+from geofert.messages import InputError, Message, journal, label, listing, require_choice
 from geofert.smoothing.factors import times_factor
 from geofert.smoothing.observed import has_data, row_years
 from geofert.smoothing.registry import default_method, is_built_in
@@ -182,6 +182,17 @@ def _reference_level(frame: pd.DataFrame, reference: Any) -> Any:
     return pd.Series({year: 5 * national_rates(year or None).sum() for year in years_of(frame) or [0]})
 
 
+def _caution_on_slopes(covariates: Sequence[str], method: str) -> None:
+    if method == "children":
+        journal.warn(
+            "The slopes of {covariates} are those given the children, which absorb most of any effect. "
+            "To measure an effect, use regress.",
+            covariates=listing(covariates),
+        )
+    else:
+        journal.note("The smoother's slopes serve only its estimates. To test a covariate, use regress.")
+
+
 def smoothers_input(
     frame: pd.DataFrame, graph: Neighbours | None, islands: str, schedule: str
 ) -> tuple[pd.DataFrame, Graph | Links, schedules.Fitted]:
@@ -252,7 +263,7 @@ def smooth(
     options = dict(plugin_options)
     if covariates:
         options["covariates"] = covariates
-        journal.note("The smoother's slopes serve only its estimates. To test a covariate, use regress.")
+        _caution_on_slopes(covariates, method)
     if small != SMALL_POPULATION:
         options["small"] = small
     journal.remember(outliers=method, schedule=schedule, scale=scale or None, **options)
