@@ -141,3 +141,22 @@ def save(rows, path, encoding="utf-8", delimiter=","):
         with path.open("w", encoding=encoding, newline="") as file:
             csv.writer(file, delimiter=delimiter).writerows(rows)
     return path
+
+
+def wonder(variables, measures, rows, *query, delimiter=","):
+    """The lines of an export of CDC WONDER. A row has a label or a (label, code) for each variable."""
+    headings = ["Notes", *(text for name in variables for text in (name, f"{name} Code"))]
+    lines = [delimiter.join([*(f'"{text}"' for text in headings), *measures])]
+    for row in rows:
+        labels, counts = row[: len(variables)], row[len(variables) :]
+        pairs = [label if isinstance(label, tuple) else (label, label) for label in labels]
+        texts = ["Total" if "" in labels else "", *(text for pair in pairs for text in pair)]
+        lines.append(delimiter.join([*(f'"{text}"' if text else "" for text in texts), *map(str, counts)]))
+    notes = ["---", "Dataset: invented", "Query Parameters:", *query, "Show Totals: True", "---", "Caveats:"]
+    return lines + [f'"{note}"' for note in notes]
+
+
+def regionalstatistik(table, title, *lines):
+    """The lines of one of its tables, from the headings on."""
+    top = [f"GENESIS-Tabelle: {table}", f"{title};;", "Erfundene Zahlen (Anzahl);;"]
+    return [*top, *lines, "__________", '"Eine Fußnote,\nin zwei Zeilen"', "Stand: 01.02.2021 / 11:00:00"]

@@ -6,6 +6,7 @@ import pytest
 
 import geofert
 from geofert import GeofertWarning, InputError
+from geofert.messages.journal import Journal
 
 LEVELS = {"XA": 3, "XA1": 3, "XA11": 3, "XA111": 1, "XA112": 2}
 
@@ -160,3 +161,13 @@ def test_us_year_numbers_are_not_guessed(write):
     lines = ["SUMLEV,STATE,COUNTY,STNAME,CTYNAME,YEAR,AGE2529_FEM", "050,01,003,Aa,Bb County,4,10"]
     with pytest.raises(InputError, match="cannot tell which"):
         geofert.read_table(write("ages.csv", *lines))
+
+
+def test_eurostats_flags_are_kept_as_notes(write):
+    bulk = ["unit,geo\\time\t2020\t2021", "NR,XA111\t30 be\t31 e", "NR,XA112\t: e\t9", "PC,XA112\t1 b\t2 p"]
+    sdmx = ["unit,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG", "NR,XA111,2020,30,be", "NR,XA111,2021,31,e"]
+    for lines in (bulk, sdmx):
+        said = " ".join(Journal.of(geofert.read_table(write("demo_r_births.txt", *lines))).notes)
+        assert "a break in the series in some counts of XA111 (2020)." in said
+        assert "an estimate in some counts of XA111 (2020-2021)." in said
+        assert "provisional" not in said

@@ -81,3 +81,19 @@ def test_the_draft_works_once_its_guess_is_accepted(write):
 def test_a_duplicate_names_the_column_that_divides_the_rows(write):
     with pytest.raises(InputError, match="differ in 'Order'"):
         geofert.read_table(write("t.csv", "code,Order,births", "A1,First,5", "A1,Second,3"))
+
+
+def test_columns_by_position_with_merged_cells_filled_down(write):
+    rows = ["1;3;Kreis;2019;7", ";;;2020;8", ";4;Bezirk;2019;1", ";;;2020;2", "_____", "Quelle"]
+    layout = {"header_row": 1, "fill_down": [1, 2, 3], "code": {"#1": 2, "#2": 3}, "keep": {"#3": "Kreis"}}
+    layout["columns"] = {"year": 4, "births": "Zahl"}
+    table = geofert.read_table(write("t.csv", ";;;;Zahl", *rows), layout=layout)
+    assert list(table["births"].items()) == [("01003", 7), ("01003", 8)]
+
+
+def test_a_number_that_is_a_heading_and_a_position_is_refused(write):
+    path = write("t.csv", ",1,2020", "A1,5,6")
+    with pytest.raises(InputError, match='"#1" for the position'):
+        geofert.read_table(path, layout={"header_row": 1, "code": 1})
+    layout = {"header_row": 1, "code": "#1", "columns": {"births": 2020, "population": "1"}}
+    assert geofert.read_table(path, layout=layout).loc["A1", ["births", "population"]].tolist() == [6, 5]

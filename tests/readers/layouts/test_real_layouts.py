@@ -55,3 +55,23 @@ def test_europe_is_read_at_one_level(data):
     regions = abroad(data, "eurostat").query("year == 2021")
     assert set(regions.index.str.len()) == {5}
     assert regions.groupby("region")["births"].sum()["DE"] == 795_492
+
+
+def test_wonders_export_gives_the_tidy_table_made_from_it(data):
+    export = geofert.read_table(data / "abroad/usa/wonder_natality_2007_2010.txt")
+    tidy = geofert.read_table(data / "abroad/usa/usa_2007_2010.csv").drop(
+        columns=["population", "children_0_4"]
+    )
+    assert export[tidy.columns].equals(tidy)
+    assert export.query("year == 2010")["births"].sum() == 3_090_839
+
+
+def test_germanys_districts_add_up_to_the_nation(data):
+    districts = abroad(data, "germany", "*.[cs][sh][vp]")
+    assert (len(districts), districts["population"].sum()) == (401, 83_166_711)
+    assert districts.loc["01001", "women_15_19"] == 2086
+
+
+def test_new_zealands_far_north(data):
+    table = geofert.read_table(*(data / "abroad/new_zealand").glob("*.csv")).query("year == 2013")
+    assert table.loc["Far North district", ["population", "women_25_29"]].tolist() == [60_620, 1350]

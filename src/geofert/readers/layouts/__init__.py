@@ -4,8 +4,9 @@ In: the ``Grid`` of each sheet of one file. Out: a ``Sheet`` for each table in t
 :func:`sheets_by_layout`, with headings that the general reader knows and the ``Facts`` that no cell states.
 
 Each agency has one file. Japan: ``register``, ``statistics_bureau``, ``estat`` and ``digital_agency``.
-Abroad: ``eurostat``, ``ons``, ``kosis`` and ``us_census``. ``tidy`` takes any other table whose headings say
-what they hold, and ``layout_file`` applies what the user says of a table.
+Abroad: ``eurostat``, ``ons``, ``kosis``, ``us_census``, ``wonder``, ``regionalstatistik`` and ``stats_nz``.
+``tidy`` takes any other table whose headings say what they hold, and ``layout_file`` applies what the user
+says of a table.
 
 To add a layout, write a function ``read(grid, names)`` that returns ``[]`` for any grid but its own
 (``digital_agency`` is the shortest), and give it a line in ``LAYOUTS``.
@@ -22,10 +23,13 @@ from geofert.readers.layouts import (
     eurostat,
     kosis,
     ons,
+    regionalstatistik,
     register,
     statistics_bureau,
+    stats_nz,
     tidy,
     us_census,
+    wonder,
 )
 from geofert.readers.sheets.sheet import Names, Sheet
 
@@ -57,6 +61,9 @@ LAYOUTS = (
     Layout(Message("an ONS workbook"), ons.read, ons.choose),
     Layout(Message("a KOSIS table"), kosis.read),
     Layout(Message("US Census Bureau county estimates"), us_census.read),
+    Layout(Message("an export of CDC WONDER"), wonder.read),
+    Layout(Message("a table of Regionalstatistik"), regionalstatistik.read),
+    Layout(Message("a Stats NZ table"), stats_nz.read),
     TIDY,
 )
 

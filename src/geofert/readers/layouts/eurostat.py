@@ -1,11 +1,14 @@
 """Eurostat's bulk files, old and new, and its SDMX-CSV: live births, and people on 1 January."""
 
 import re
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from geofert.messages import InputError, Message, Topic, journal, listing
+from geofert.readers.cells.dates import spans
 from geofert.readers.files.grid import Grid, distinct_map, plain
 from geofert.readers.sheets.sheet import TIER, Names, Sheet, sheet_at
 
@@ -19,25 +22,41 @@ _AGES |= {r"Y_GE(\d+)": r"\1+", "Y_OPEN": "100+", "UNK": "unknown"}
 _KNOWN = ("geo", "sex", "age", "unit", "freq", "indic_de")
 _ABOUT_THE_FILE = ("dataflow", "structure", "structure_id", "structure_name", "obs_flag", "conf_status")
 _PERSONS = ["NR", "PER"]
+_FLAG = re.compile(r"\s*[a-z@]+$|\s*@\w+$", re.IGNORECASE)
+_FLAGS = {
+    "b": Message("a break in the series"),
+    "d": Message("a different definition"),
+    "e": Message("an estimate"),
+    "s": Message("an estimate"),
+    "i": Message("an imputed value"),
+    "f": Message("a forecast"),
+    "p": Message("a provisional value"),
+    "u": Message("low reliability"),
+}
+_FLAGGED = ["row", "year", "flags"]
+_NAMED_REGIONS = 3  # where a country has more with a flag, the country is named
+_NAMED_PLACES = 50  # enough for every country
 
 
 def read(grid: Grid, names: Names) -> list[Sheet]:
-    sheet = _bulk_file(grid) or _sdmx_file(grid)
-    if sheet is None:
+    found = _bulk_file(grid) or _sdmx_file(grid)
+    if found is None:
         return []
+    sheet, flagged = found
     dimensions = {sheet.written[j]: j for j in sheet.categories}
     sheet = replace(sheet, categories=frozenset())
     counts = _what_is_counted(sheet, dimensions)
     for dimension, j in dimensions.items():
         sheet = _with_dimension(sheet, dimension, j)
     codes = sheet.texts(dimensions["geo"])
+    _note_flags(sheet.source, flagged.join(pd.Series(codes, sheet.row_numbers, name="code"), "row", "inner"))
     sheet = sheet.with_column("region", distinct_map(codes, lambda code: code[:2]))
     sheet = sheet.with_column(TIER, distinct_map(codes, _tier))
     credit = Message("Births and population: Eurostat", Topic.EUROSTAT)
     return [sheet.stating(counts=counts, fraction=0.0, subtotal_tiers=_TIERS[:-1], credit=credit)]
 
 
-def _bulk_file(grid: Grid) -> Sheet | None:
+def _bulk_file(grid: Grid) -> tuple[Sheet, pd.DataFrame] | None:
     r"""The dimensions share the first cell, as in ``sex,age,geo\time``, and each year has a column."""
     header = grid.row_with(r"([\w,]+,)?geo(,[\w,]+)?\\(time|time_period)")
     if header is None:
@@ -45,7 +64,15 @@ def _bulk_file(grid: Grid) -> Sheet | None:
     sheet = sheet_at(grid, header)
     last_key = next(j for j, text in enumerate(sheet.written) if "\\" in text)
     years = {j: text for j, text in enumerate(sheet.written) if j > last_key and text}
-    sheet = sheet.converted(years, _without_flags).headed(years)
+    sheet = sheet.headed(years)
+    flagged = [pd.DataFrame(columns=_FLAGGED)]
+    for j, year in years.items():
+        positions, distinct = pd.factorize(sheet.body[:, j], use_na_sentinel=False)
+        values, flags = np.array(list(map(_value_and_flags, distinct)), dtype=object).T
+        sheet.body[:, j] = values[positions]
+        has_flags = flags.astype(bool)[positions]
+        parts = sheet.row_numbers[has_flags], year, flags[positions[has_flags]]
+        flagged.append(pd.DataFrame(dict(zip(_FLAGGED, parts, strict=True))))
     # A spreadsheet may have split the first cell at its commas.
     dimensions = ",".join(sheet.written[: last_key + 1]).lower().partition("\\")[0].split(",")
     cells = [",".join(map(plain, row)).split(",") for row in sheet.body[:, : last_key + 1]]
@@ -58,14 +85,40 @@ def _bulk_file(grid: Grid) -> Sheet | None:
     sheet = replace(sheet, written=[""] * (last_key + 1) + sheet.written[last_key + 1 :])
     for dimension, column in zip(dimensions, zip(*cells, strict=True), strict=True):
         sheet = sheet.with_column("", column, dimension)
-    return replace(sheet, categories=frozenset(range(first, len(sheet.written))))
+    return replace(sheet, categories=frozenset(range(first, len(sheet.written)))), pd.concat(flagged)
 
 
-def _without_flags(cell: object) -> str:
-    return re.sub(r"\s*[a-z@]+$|\s*@\w+$", "", plain(cell), flags=re.IGNORECASE) or ":"
+def _value_and_flags(cell: object) -> tuple[str, str]:
+    """A missing value has no flags worth telling. What follows an @ is about confidentiality."""
+    if isinstance(cell, str) and cell.isascii() and cell.strip().isdecimal():
+        return cell.strip(), ""
+    text = plain(cell)
+    value = _FLAG.sub("", text) or ":"
+    return value, "" if value == ":" else text[len(value) :].partition("@")[0].strip()
 
 
-def _sdmx_file(grid: Grid) -> Sheet | None:
+def _note_flags(source: str, flagged: pd.DataFrame) -> None:
+    """For each kind of flag, the places and years that bear it."""
+    flagged = flagged.drop_duplicates(["code", "year", "flags"])
+    years: dict[str, dict[str, set[int]]] = {kind: defaultdict(set) for kind in _FLAGS.values()}
+    for code, year, flags in flagged[["code", "year", "flags"]].to_numpy().tolist():
+        for flag in _FLAGS.keys() & flags.lower():
+            years[_FLAGS[flag]][code].update(map(int, re.findall(r"\d{4}", year)))
+    for kind, by_code in years.items():
+        regions = Counter(code[:2] for code in by_code)
+        places: dict[str, set[int]] = defaultdict(set)
+        for code in sorted(by_code):
+            places[code if regions[code[:2]] <= _NAMED_REGIONS else code[:2]] |= by_code[code]
+        if places:
+            journal.note(
+                "{source}: Eurostat flags {kind} in some counts of {places}.",
+                source=source,
+                kind=kind,
+                places=listing((f"{place} ({spans(when)})" for place, when in places.items()), _NAMED_PLACES),
+            )
+
+
+def _sdmx_file(grid: Grid) -> tuple[Sheet, pd.DataFrame] | None:
     """One value to a row. The dimensions have lower-case headings, and a label may follow a code."""
     header = grid.row_with("geo(:.*)?", "TIME_PERIOD(:.*)?", "OBS_VALUE(:.*)?")
     if header is None:
@@ -82,7 +135,11 @@ def _sdmx_file(grid: Grid) -> Sheet | None:
     sheet = sheet.converted([*dimensions, time], lambda cell: plain(cell).partition(":")[0].strip())
     title = " ".join(map(plain, sheet.body[0]))
     sheet = replace(sheet, written=written, title=title, categories=frozenset(dimensions))
-    return sheet.headed({time: "year", value: "value"})
+    flagged = pd.DataFrame({"row": sheet.row_numbers, "year": sheet.texts(time), "flags": ""})
+    if "obs_flag" in lower:
+        flagged["flags"] = distinct_map(sheet.texts(lower.index("obs_flag")), lambda text: text.split(":")[0])
+    has_flags = (flagged["flags"] != "") & ~np.isin(sheet.texts(value), ["", ":"])
+    return sheet.headed({time: "year", value: "value"}), flagged[has_flags]
 
 
 def _what_is_counted(sheet: Sheet, dimensions: dict[str, int]) -> str | None:

@@ -23,6 +23,7 @@ from geofert.readers.cells.labels import simplify
 from geofert.readers.files import limits
 from geofert.readers.files.grid import Grid, code_text, detect_encoding, distinct_map, plain
 from geofert.readers.files.locations import readable_name
+from geofert.readers.layouts.tidy import filled_down
 from geofert.readers.options import FilePath
 from geofert.readers.sheets.facts import country_code
 from geofert.readers.sheets.roles import dimension_of
@@ -36,7 +37,7 @@ _CHOICES = {
     "decimal": (".", ","),
 }
 _KEYS = (
-    *("name", "sheet", "header_row", "keep", "code", "columns", "labels"),
+    *("name", "sheet", "header_row", "fill_down", "keep", "code", "columns", "labels"),
     *("date", "births_start", "unit", "country", "encoding", *_CHOICES),
 )
 
@@ -46,6 +47,10 @@ _MOST_CATEGORIES = 12
 _SHOWN = 6
 
 
+class _Number(str):
+    """A column that the layout gives as a number without quotes."""
+
+
 @dataclass(frozen=True)
 class Description:
     """One ``[[file]]`` of a layout file. The manual's page on layouts explains each key."""
@@ -53,6 +58,7 @@ class Description:
     name: str = "*"
     sheets: tuple[str, ...] = ()
     header_row: int | None = None
+    fill_down: tuple[str, ...] = ()
     keep: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     code: Mapping[str, int] = field(default_factory=dict)  # its parts, each with its number of digits or 0
     names: Mapping[str, str] = field(default_factory=dict)  # the table's name for each heading
@@ -102,7 +108,8 @@ def _check(key: str, value: Any) -> None:
         raise InputError("{key} is {value}. Choose one of: {choices}", key=key, value=given, choices=choices)
     if key in ("keep", "columns", "labels") and not isinstance(value, Mapping):
         raise InputError('{key} needs pairs. Write them like {key}."Heading" = "value"', key=key)
-    if key in ("header_row", "unit") and not (type(value) is int and value > 0):
+    least = {"header_row": 0, "unit": 1}  # a table without headings has them in row 0
+    if key in least and not (type(value) is int and value >= least[key]):
         raise InputError("{key} is {value}. Give a whole number from 1", key=key, value=repr(value))
 
 
@@ -118,6 +125,7 @@ def _described(given: dict[str, Any]) -> Description:
         name=str(given.get("name", "*")),
         sheets=_texts(given.get("sheet", [])),
         header_row=given.get("header_row"),
+        fill_down=_texts(given.get("fill_down", [])),
         keep={heading: _texts(values) for heading, values in given.get("keep", {}).items()},
         code=digits,
         names={heading: name for name, some in given.get("columns", {}).items() for heading in _texts(some)},
@@ -129,7 +137,8 @@ def _described(given: dict[str, Any]) -> Description:
 
 
 def _texts(value: Any) -> tuple[str, ...]:
-    return tuple(map(plain, value if isinstance(value, list | tuple) else [value]))
+    values = value if isinstance(value, list | tuple) else [value]
+    return tuple(_Number(one) if type(one) is int else plain(one) for one in values)
 
 
 def _facts(given: dict[str, Any]) -> dict[str, Any]:
@@ -167,14 +176,21 @@ def _date(text: str) -> dict[str, Any]:
 
 def as_described(sheet: Sheet, description: Description, names: Names) -> Sheet:
     """The sheet with the rows, codes, headings, labels and facts that the user gave."""
-    for heading in description.names:
-        _position(sheet, heading)
+    named = {_position(sheet, heading): name for heading, name in description.names.items()}
+    if description.fill_down:
+        sheet = filled_down(sheet, [_position(sheet, heading) for heading in description.fill_down])
+        journal.note(
+            "{source}: filled the empty cells of {headings} from above.",
+            source=sheet.source,
+            headings=listing(description.fill_down),
+        )
     for heading, wanted in description.keep.items():
         sheet = _kept(sheet, heading, wanted)
     if description.code:
         sheet = _with_code(sheet, description.code)
     renamed = {simplify(heading): name for heading, name in names.items()}
     mapped = {j: renamed[text] for j, text in enumerate(map(simplify, sheet.written)) if text in renamed}
+    mapped |= named
     sheet = replace(sheet.headed(mapped), mapped=sheet.mapped | set(mapped))
     if description.labels:
         sheet = _translated(sheet, description.labels)
@@ -186,7 +202,19 @@ def as_described(sheet: Sheet, description: Description, names: Names) -> Sheet:
 
 
 def _position(sheet: Sheet, heading: str) -> int:
+    """The column so headed. Or that of this number, counted from 1 and written as 3 or as "#3"."""
     position = sheet.position(heading)
+    number = re.fullmatch("#?([1-9][0-9]*)", heading)
+    if number and int(number[1]) <= len(sheet.written):
+        if position is None:
+            return int(number[1]) - 1
+        if isinstance(heading, _Number) and position != int(heading) - 1:
+            raise InputError(
+                "{source}: the layout's {number} may be a heading or a position. "
+                'Write "{number}" for the heading, or "#{number}" for the position.',
+                source=sheet.source,
+                number=int(heading),
+            )
     if position is None:
         raise InputError(
             "The layout names a column {heading!r}, but {source} has only: {headings}.",
@@ -235,7 +263,7 @@ def _with_code(sheet: Sheet, parts: Mapping[str, int]) -> Sheet:
                 "{source}: the numbers in {heading} have lost their leading zeros. "
                 "Give each part's digits in the layout, as in code = {{ STATE = 2, COUNTY = 3 }}.",
                 source=sheet.source,
-                heading=sheet.written[j],
+                heading=sheet.written[j] or j + 1,
             )
         codes += np.array([text.zfill(width) if text else "" for text in texts], dtype=object)
     coded = sheet.headed({j: [] for j in positions}).with_column("code", codes)
