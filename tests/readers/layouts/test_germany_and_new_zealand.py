@@ -86,6 +86,11 @@ def test_new_zealands_tiers_and_totals(write):
         geofert.read_table(write("t.csv", *(line for line in lines if "people, ethnic" not in line)))
 
 
+def test_one_odd_name_makes_no_finer_tier(write):
+    rows = [f"{area},2020,{n}" for area, n in (("Aa district", 70), ("Bb city", 20), ("Cc Islands", 10))]
+    assert len(geofert.read_table(write("t.csv", "Area,Year at 30 June,Value", *rows))) == 3
+
+
 def test_aotearoa_data_explorer(write):
     coded = (
         "YEAR_POPES_SUB_006,Year at 30 June,SEX_POPES_SUB_006,Sex,AGE_POPES_SUB_006,Age,AREA_POPES_SUB_006"

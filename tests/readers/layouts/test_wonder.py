@@ -52,6 +52,12 @@ def test_a_lost_or_doubled_row_is_named(write, damage, message):
         geofert.read_table(write("t.txt", *wonder(*BY_AGE, damage(by_age()))))
 
 
+def test_the_order_of_the_columns_does_not_matter(write):
+    lines = wonder(*BY_AGE, by_age(), delimiter="\t")
+    table = geofert.read_table(write("t.txt", *("\t".join(line.split("\t")[::-1]) for line in lines)))
+    assert table["women_40_44"].tolist() == [2000, 2000]
+
+
 def test_only_twelve_months_make_a_year(write):
     rows = months("2019") + months("2020") + months("2021") + months("2022", 5)
     rows[12][3] = rows[24][3] = "Suppressed"

@@ -44,7 +44,8 @@ _CITY_STATES = ("02", "11")  # Hamburg and Berlin
 
 
 def read(grid: Grid, names: Names) -> list[Sheet]:
-    found = _table(grid) or _flat_file(grid)
+    # A flat file whose columns the user names is read as the user says.
+    found = _table(grid) or (None if names else _flat_file(grid))
     if found is None:
         return []
     sheet, statistic = found

@@ -4,6 +4,7 @@ A row holds one count. The Explorer has columns of codes too, like ``AREA_POPES_
 """
 
 import re
+from itertools import pairwise
 
 from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.files.grid import Grid, distinct_map, plain
@@ -29,7 +30,7 @@ _SPELLINGS = {"Wanganui district": ("Whanganui district",), "Whanganui district"
 
 def read(grid: Grid, names: Names) -> list[Sheet]:
     header = grid.row_with("Area", _YEAR, _VALUE)
-    if header is None:
+    if header is None or {"code", "name"} & set(names.values()):  # the user has described it
         return []
     sheet = sheet_at(grid, header)
     known = {"name": "Area", "year": _YEAR, "population": _VALUE, "age": "Age( group)?", "sex": "Sex|Gender"}
@@ -81,6 +82,11 @@ def _with_areas(sheet: Sheet, column: dict[str, int]) -> Sheet:
         codes = sheet.texts(column["code"])
         tiers[[len(code) == _SMALL_AREA_DIGITS and code.isdecimal() for code in codes]] = _SMALL_AREAS
         sheet.body[is_nation, column["code"]] = ""
+    # A tier has more areas than the one above it. If not, its names only look like another tier's.
+    present = [tier for tier in [*_TIERS, _SMALL_AREAS][1:] if tier in tiers[~is_nation]]
+    for upper, lower in reversed(list(pairwise(present))):
+        if len(set(names[(tiers == lower) & ~is_nation])) <= len(set(names[tiers == upper])):
+            tiers[tiers == lower] = upper
     tiers[is_nation] = next(iter(_TIERS))
     return sheet.with_column(TIER, tiers) if len(set(tiers[~is_nation])) > 1 else sheet
 

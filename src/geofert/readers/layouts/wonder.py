@@ -57,7 +57,8 @@ def read(grid: Grid, names: Names) -> list[Sheet]:
     grouped = [name for name in column if f"{name}code" in column]
     table, notes = apart_from_notes(grid)
     # Mortality exports have a population too, and anyone's table may have a column of notes.
-    if ("births" not in column and "deaths" in column) or (not notes and len(grouped) < 2):
+    is_anyones = not notes and (len(grouped) < 2 or bool(names))
+    if is_anyones or ("births" not in column and "deaths" in column):
         return []
     sheet = sheet_at(table, header)
     measure = "births" if "births" in column else "population"
@@ -154,7 +155,8 @@ def _rows(
         row = sheet.row_numbers[is_damaged][0]
         raise InputError("{source}, row {row} is damaged. Download it again.", source=sheet.source, row=row)
     positions = {"count": column[measure], "women": column.get("femalepopulation")}
-    cells = {name: sheet.cells(j, sheet.written[j], is_count=True) for name, j in positions.items() if j}
+    given = {name: j for name, j in positions.items() if j is not None}
+    cells = {name: sheet.cells(j, sheet.written[j], is_count=True) for name, j in given.items()}
     mark = decimal_mark(list(cells.values()))
     rows = rows.assign(**{name: to_numbers(one, mark) for name, one in cells.items()})
     for j in others:
@@ -214,8 +216,8 @@ def _whole_years(rows: pd.DataFrame, keys: list[str], source: str) -> pd.DataFra
         journal.warn("{source}: left out {years}, for lack of some months.", source=source, years=years)
     rows = rows[~is_short]
     if provisional := [year for year in rows["year"].unique() if "provisional" in year.lower()]:
-        years = spans(int(year[:4]) for year in provisional)
-        journal.note("{source}: the counts of {years} are provisional.", source=source, years=years)
+        which = spans(int(year[:4]) for year in provisional)
+        journal.note("{source}: the counts of {years} are provisional.", source=source, years=which)
     if "month" not in rows:
         return rows
     is_total = rows["month"] == ""
