@@ -11,7 +11,7 @@ import pandas as pd
 import pyogrio
 
 from geofert.messages import InputError, Message, joined, journal, listing
-from geofert.readers.files import grid, limits
+from geofert.readers.files import grid, limits, packed
 from geofert.readers.files.locations import for_gdal, readable_name
 from geofert.readers.options import ReadOptions
 
@@ -54,7 +54,7 @@ def _locate(path: Path, plain_path: str, encoding: str | None) -> tuple[Location
     """Where GDAL finds the layer, and the encoding of a shapefile that declares none."""
     suffix = path.suffix.lower()
     if suffix == ".gz":
-        return grid.gunzipped(readable_name(path), path.read_bytes()), None
+        return packed.gunzipped(readable_name(path), path.read_bytes()), None
     if suffix.endswith("json"):
         content = path.read_bytes()
         encoding = encoding or grid.detect_encoding(content)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import codecs
 import csv
-import gzip
 import io
 import re
 import unicodedata
@@ -16,7 +15,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -26,15 +25,20 @@ import pandas as pd
 from geofert.messages import GeofertError, InputError, Message, listing
 from geofert.readers.files import limits
 from geofert.readers.files.locations import readable_name
+from geofert.readers.files.packed import gunzipped, unpacked
+from geofert.readers.files.stray_cells import closed_up
 
 _SEARCHED_ROWS = 100  # for a header
 _TITLE_ROWS = 30  # searched for the cells by which a layout is known
+_FAR_ROWS = 1_000  # empty ones; no table has such a gap
 
 _GZIP_MARK = b"\x1f\x8b"
 _ZIP_MARK = b"PK\x03\x04"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".ods", ".parquet")
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
 _WORKBOOK_MARKS = (_ZIP_MARK, b"\xd0\xcf\x11\xe0")
+_PARQUET_MARK = b"PAR1"
+_BINARY_MARKS = (*_WORKBOOK_MARKS, _PARQUET_MARK)
 _UTF8_NAME = 0x800
 
 _MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
@@ -176,7 +180,7 @@ def read_grids(path: Path, encoding: str | None = None) -> list[Grid]:
 def _grids(name: str, content: bytes, encoding: str | None) -> list[Grid]:
     if content.startswith(_WORKBOOK_MARKS):
         return _read_workbook(name, content)
-    if content.startswith(b"PAR1"):
+    if content.startswith(_PARQUET_MARK):
         require_small_parquet(name, io.BytesIO(content), limits.MAX_ROWS)
         return [replace(Grid.from_frame(name, pd.read_parquet(io.BytesIO(content))), is_file=True)]
     return [Grid.from_rows(name, _read_rows(name, content, encoding))]
@@ -206,35 +210,34 @@ def require_small_parquet(name: str, file: IO[bytes], max_rows: int) -> None:
 def _read_workbook(name: str, content: bytes) -> list[Grid]:
     from python_calamine import CalamineWorkbook
 
-    if content.startswith(_ZIP_MARK):
-        _require_small_sheets(name, content)
+    content, row_numbers = closed_up(name, content) if content.startswith(_ZIP_MARK) else (content, {})
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     grids = []
     for sheet in book.sheet_names:
         rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
         source = Message("{file}, sheet {sheet}", file=name, sheet=sheet)
-        grids.append(Grid.from_rows(source if len(book.sheet_names) > 1 else name, rows, sheet))
+        grid = Grid.from_rows(source if len(book.sheet_names) > 1 else name, rows, sheet)
+        if row_numbers.get(sheet):
+            grid = replace(grid, row_numbers=np.array(row_numbers[sheet])[grid.row_numbers - 1])
+        grids.append(_without_far_remark(grid))
     return grids
 
 
-def _require_small_sheets(name: str, content: bytes) -> None:
-    """One stray cell far down and right makes a tiny file into billions of cells."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        limits.require_small_unpacked(name, sum(member.file_size for member in archive.infolist()))
-        for member in archive.namelist():
-            if member.startswith("xl/worksheets/") and member.endswith(".xml"):
-                with archive.open(member) as sheet:
-                    corner = re.search(rb'<dimension ref="(?:\w+:)?([A-Z]+)(\d+)"', sheet.read(4096))
-                if corner:
-                    width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
-                    limits.require_within(name, width * int(corner[2]), limits.MAX_CELLS, "cells")
+def _without_far_remark(grid: Grid) -> Grid:
+    """A last row of one word, far below all others, is a slip of the keyboard. A number may be a count."""
+    if len(grid.cells) < 2 or grid.row_numbers[-1] - grid.row_numbers[-2] < _FAR_ROWS:
+        return grid
+    texts = list(filter(None, map(plain, grid.cells[-1])))
+    if len(texts) != 1 or re.search(r"\d", texts[0]):
+        return grid
+    return replace(grid, cells=grid.cells[:-1], row_numbers=grid.row_numbers[:-1])
 
 
 def _unpacked(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
     """Each table's name and content. A file that is no archive is its own one table."""
     archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(_ZIP_MARK) else None
     if archive is None or _WORKBOOK_MEMBERS & set(archive.namelist()):
-        yield name, gunzipped(name, content) if content.startswith(_GZIP_MARK) else content
+        yield name, gunzipped(name, content, _BINARY_MARKS) if content.startswith(_GZIP_MARK) else content
         return
     members = [member for member in archive.infolist() if _is_table(member.filename)]
     if not members:
@@ -242,15 +245,8 @@ def _unpacked(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
             "{file} holds no CSV, text, Excel or Parquet file. Unpack it, and give the table.", file=name
         )
     for member in members:
-        yield f"{name}/{_member_name(member)}", archive.read(member)
-
-
-def gunzipped(name: str, content: bytes) -> bytes:
-    """The content of a gzip file, which does not state its true size."""
-    with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
-        inside = file.read(limits.MAX_BYTES + 1)
-    limits.require_small_unpacked(name, len(inside))
-    return inside
+        inner = f"{name}/{_member_name(member)}"
+        yield inner, unpacked(inner, partial(archive.open, member), _BINARY_MARKS)
 
 
 def _is_table(member: str) -> bool:
@@ -268,7 +264,8 @@ def _member_name(member: zipfile.ZipInfo) -> str:
 
 def _read_rows(name: str, content: bytes, encoding: str | None) -> Iterator[list[str]]:
     """Every row of a CSV or TSV file, as text."""
-    _require_small_enough(name, content)
+    if len(content) > min(limits.MAX_ROWS, limits.MAX_CELLS):
+        limits.require_small_text(name, limits.marks_in(content))
     if encoding is None:
         _refuse_damaged_utf8(name, content)
         encoding = detect_encoding(content)
@@ -314,14 +311,6 @@ def _read_rows(name: str, content: bytes, encoding: str | None) -> Iterator[list
 def _ends_inside_quotes(text: str) -> bool:
     closed_fields_removed = re.sub(r'(?:^|(?<=[,;\t|\r\n]))"(?:[^"]|"")*+"', "", text)
     return re.search(r'(?:^|[,;\t|\r\n])"', closed_fields_removed) is not None
-
-
-def _require_small_enough(name: str, content: bytes) -> None:
-    if len(content) <= min(limits.MAX_ROWS, limits.MAX_CELLS):
-        return
-    marks = {mark: content.count(mark) for mark in (b"\n", b"\r", b",", b";", b"\t")}
-    limits.require_within(name, max(marks[b"\n"], marks[b"\r"]) - 1, limits.MAX_ROWS, "rows")
-    limits.require_within(name, max(marks.values()), limits.MAX_CELLS, "cells")
 
 
 def _refuse_damaged_utf8(name: str, content: bytes) -> None:

@@ -1,6 +1,7 @@
 """Limits far above real use, checked before the memory is spent."""
 
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 from geofert.messages import InputError, term
@@ -12,8 +13,16 @@ MAX_CELLS = 100_000_000
 MAX_AREAS = 500_000
 
 
-def require_within(source: str, amount: int, limit: int, unit: str) -> None:
-    """Refuse an amount above its limit."""
+def require_within(source: str, amount: int, limit: int, unit: str, *, is_whole: bool = True) -> None:
+    """Refuse an amount above its limit. One that is not whole was counted in the file's first part."""
+    if amount > limit and not is_whole:
+        raise InputError(
+            "{source} is above geofert's limit of {limit:,} {unit}. "
+            "Split it, or keep only the rows and columns that you need.",
+            source=source,
+            unit=term(unit),
+            limit=limit,
+        )
     if amount > limit:
         raise InputError(
             "{source} has {amount:,} {unit}, above geofert's limit of {limit:,}. "
@@ -28,6 +37,17 @@ def require_within(source: str, amount: int, limit: int, unit: str) -> None:
 def require_small_unpacked(source: str, size: int) -> None:
     """Refuse a compressed file of too many bytes."""
     require_within(source, size, MAX_BYTES, "bytes when unpacked")
+
+
+def marks_in(text: bytes) -> Counter[bytes]:
+    """How often each mark occurs that may end a row or a cell."""
+    return Counter({mark: text.count(mark) for mark in (b"\n", b"\r", b",", b";", b"\t", b"|")})
+
+
+def require_small_text(source: str, marks: Counter[bytes], *, is_whole: bool = True) -> None:
+    """Refuse delimited text of too many rows or cells, by its :func:`marks_in`."""
+    require_within(source, max(marks[b"\n"], marks[b"\r"]) - 1, MAX_ROWS, "rows", is_whole=is_whole)
+    require_within(source, max(marks.values()), MAX_CELLS, "cells", is_whole=is_whole)
 
 
 def require_readable(path: Path) -> None:
