@@ -1,12 +1,13 @@
 """Published age-specific fertility rates, in births per woman per year."""
 
 import re
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
 import pandas as pd
 
-from geofert.messages import InputError, Message, journal
+from geofert.messages import InputError, Message, journal, listing
 from geofert.table.columns import REPRODUCTIVE_AGES
 
 _PREFECTURE_YEARS = range(2018, 2023)
@@ -19,7 +20,7 @@ def _published(name: str, key: str) -> pd.DataFrame:
 
 
 def _national() -> pd.DataFrame:
-    return _published("national_asfr_1980_2023.csv", "year")
+    return _published("national_asfr.csv", "year")
 
 
 def is_published(year: int) -> bool:
@@ -33,13 +34,20 @@ def _whole_year(year: object) -> int:
     return int(float(str(year)))
 
 
+def nearest_published(year: int) -> int:
+    """The year whose rates stand for this one's."""
+    years = _national().index
+    return int(min(max(year, years.min()), years.max()))
+
+
 def national_rates(year: int | None = None) -> pd.Series:
     """Japan's age-specific fertility rates.
 
     Parameters
     ----------
     year : int, optional
-        From 1980 to 2023; any other takes the nearest, with a warning. By default, the mean of 2018-22.
+        From 1980 to the last that is bundled; any other takes the nearest, with a warning. By default, the
+        mean of 2018-22.
 
     Returns
     -------
@@ -56,7 +64,7 @@ def national_rates(year: int | None = None) -> pd.Series:
     if year is None:
         return rates.loc[list(_PREFECTURE_YEARS)].mean()
     year = _whole_year(year)
-    nearest = min(max(year, rates.index.min()), rates.index.max())
+    nearest = nearest_published(year)
     if nearest != year:
         beyond = Message("after {nearest}", nearest=nearest)
         if year < nearest:
@@ -74,9 +82,23 @@ def published_tfr(year: int | None = None) -> float:
     return float(5 * national_rates(year).sum())
 
 
+def national_levels(years: Sequence[int]) -> pd.Series:
+    """Japan's TFR by year, to judge areas against. Without years, that of 2018-22 under the year 0."""
+    lacking = [year for year in years if not is_published(year)]
+    if lacking:
+        journal.warn(
+            "geofert does not have Japan's TFR of {years}, so the areas are judged against that of "
+            "{nearest}, {tfr:.2f}. Give the year's own figure with --reference.",
+            years=listing(lacking),
+            nearest=nearest_published(lacking[-1]),
+            tfr=published_tfr(nearest_published(lacking[-1])),
+        )
+    return pd.Series({year: published_tfr(nearest_published(year)) for year in years} or {0: published_tfr()})
+
+
 def published_prefecture_tfr() -> pd.Series:
     """MHLW's TFR by two-digit code and year."""
-    path = Path(__file__).parent / "data" / "prefecture_tfr_2011_2022.csv"
+    path = Path(__file__).parent / "data" / "prefecture_tfr.csv"
     return pd.read_csv(path, dtype={"code": str}, encoding="utf-8", index_col=["code", "year"])["tfr"]
 
 

@@ -58,20 +58,22 @@ def test_a_large_archive_within_the_limits_is_read_whole(tmp_path, small_pieces,
 
 
 def workbook(path, place, stray, *, states_size=True):
+    """XlsxWriter takes a second to reach the last row, so the cell is moved there afterwards."""
+    column, row = re.fullmatch(r"(\D+)(\d+)", place).groups()
     with xlsxwriter.Workbook(path) as book:
         book.add_worksheet("Notes").write("A1", "Invented")
         sheet = book.add_worksheet("A & B")
         sheet.write_row("B3", ["code", "year", "births"])
         for n in range(64):
             sheet.write_row(n + 4, 1, [f"c{n:02d}", 2021, 80 + n])
-        sheet.write_blank("F900000", None, book.add_format({"bold": True}))
-        sheet.write(place, stray)
-    if not states_size:
-        with zipfile.ZipFile(path) as archive:
-            members = {name: archive.read(name) for name in archive.namelist()}
-        with zipfile.ZipFile(path, "w") as archive:
-            for name, xml in members.items():
-                archive.writestr(name, re.sub(rb"<dimension[^>]*>", b"", xml))
+        sheet.write_blank("F900", None, book.add_format({"bold": True}))
+        sheet.write(f"{column}{min(int(row), 999)}", stray)
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, xml in members.items():
+            moved = xml.replace(b'999"', b'1048576"')
+            archive.writestr(name, moved if states_size else re.sub(rb"<dimension[^>]*>", b"", moved))
     return path
 
 

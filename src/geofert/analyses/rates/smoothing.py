@@ -16,7 +16,7 @@ from geofert.analyses.inputs.neighbours import Neighbours, graph_for
 from geofert.analyses.inputs.standards import in_japan
 from geofert.analyses.options import NEIGHBOURS, SMALL, Option, group
 from geofert.analyses.rates.indirect_tfr import has_raw_tfr
-from geofert.japan.standards import national_rates
+from geofert.japan.standards import national_levels
 from geofert.messages import InputError, Message, journal, label, require_choice
 from geofert.smoothing.factors import times_factor
 from geofert.smoothing.observed import has_data, row_years
@@ -179,7 +179,7 @@ def _reference_level(frame: pd.DataFrame, reference: Any) -> Any:
             "The reference {reference!r} is not known here. Give a TFR or, in Japan, national.",
             reference=reference,
         )
-    return pd.Series({year: 5 * national_rates(year or None).sum() for year in years_of(frame) or [0]})
+    return national_levels(years_of(frame))
 
 
 def smoothers_input(

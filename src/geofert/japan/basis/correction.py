@@ -40,7 +40,7 @@ from geofert.japan.basis.bridge import Bridge, crossings_of
 from geofert.japan.basis.model import Model
 from geofert.japan.basis.pyramid import Pyramids, pyramids_of
 from geofert.japan.codes import EVACUATED
-from geofert.japan.standards import published_tfr
+from geofert.japan.standards import is_published, nearest_published, published_tfr
 from geofert.messages import InputError, Message, journal, listing
 from geofert.table.alignment import id_texts
 from geofert.table.columns import area_names, counts, numbers, years_of
@@ -207,11 +207,24 @@ def _national_tfr(first: pd.Series, last: pd.Series) -> np.ndarray:
     """The mean of Japan's published TFR over each row's years."""
     periods = list(zip(first, last, strict=True))
     means = {
-        (start, end): np.mean([published_tfr(year) for year in range(int(start), int(end) + 1)])
+        (start, end): np.mean([published_tfr(nearest_published(y)) for y in range(int(start), int(end) + 1)])
         for start, end in set(periods)
         if start <= end
     }
     return np.array([means.get(period, np.nan) for period in periods])
+
+
+def _warn_if_unpublished(years: pd.Series) -> None:
+    """The anchor is carried from its period to the register's years by the change in Japan's TFR."""
+    lacking = sorted(int(year) for year in years.dropna().unique() if not is_published(int(year)))
+    if lacking:
+        journal.warn(
+            "geofert does not have Japan's TFR of {years}, so the anchor takes it to be that of {nearest}. "
+            "If it differs by 4%, large towns are off by nearly as much. "
+            "Add the workbooks of all the anchor's years, or update geofert.",
+            years=listing(lacking),
+            nearest=nearest_published(lacking[-1]),
+        )
 
 
 def _from_published(
@@ -239,6 +252,8 @@ def _from_published(
     residual = _credible(np.log((all_expected + 0.5) / (all_births + 0.5)), table, all_expected > 100)
     years_apart = _of_area(years_away, is_nearest)
     _warn_if_distant(years_apart, Message("its period"))
+    is_carried = is_nearest & ((years_away > 0) | (years_used <= last - first))
+    _warn_if_unpublished(pd.concat([year[is_carried], first[is_carried], last[is_carried]]))
 
     # With all its years, the period's births are the same on both sides; with fewer, they also moved.
     from_middle = (_of_area(year, is_nearest) - (first + last) / 2).abs()

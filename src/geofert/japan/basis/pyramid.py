@@ -23,7 +23,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.japan.codes import CITY_OF_WARD
-from geofert.japan.standards import national_rates, prefecture_rates
+from geofert.japan.standards import national_rates, nearest_published, prefecture_rates
 from geofert.table.alignment import id_texts
 from geofert.table.columns import (
     REPRODUCTIVE_AGES,
@@ -49,9 +49,14 @@ def _exposure(rows: pd.DataFrame, rates: np.ndarray) -> pd.Series:
     return (by_age(rows, "women", REPRODUCTIVE_AGES) * shares).sum(axis=1, skipna=False)
 
 
+def _schedule_year(year: int | None) -> int | None:
+    """The correction keeps the bundled schedules whatever the user's standard, so it asks for no other."""
+    return year and nearest_published(year)
+
+
 def national_exposure(rows: pd.DataFrame, year: int | None) -> pd.Series:
     """The births that these women would have at a TFR of 1, on the nation's age pattern."""
-    return _exposure(rows, national_rates(year).to_numpy())
+    return _exposure(rows, national_rates(_schedule_year(year)).to_numpy())
 
 
 def _of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
@@ -64,7 +69,8 @@ def _of_year(rows: pd.DataFrame, year: int | None) -> pd.DataFrame:
     prefectures = rows.get(PREFECTURE, codes.str[:2])
     is_ward = codes.str[:5].isin(CITY_OF_WARD) & (TOWNS not in rows)
     size = (everyone / np.sqrt(rows.get(TOWNS, 1))).mask(is_ward, _SIZES[1])
-    on_own_pattern = _exposure(rows, prefecture_rates(year).reindex(prefectures).to_numpy())
+    own_rates = prefecture_rates(_schedule_year(year)).reindex(prefectures)
+    on_own_pattern = _exposure(rows, own_rates.to_numpy())
 
     columns = {
         "exposure": exposure.where(exposure > 0),
