@@ -162,7 +162,7 @@ def _area_lines(grid: Grid, names: dict[str, str]) -> Iterator[str]:
     codes = [
         heading
         for heading in of_areas
-        if np.mean([bool(re.fullmatch(r"\S*\d\S*", text)) for text in columns[heading]] or [0]) > 0.5
+        if np.mean([bool(re.fullmatch(r"\S*\d\S*", text)) for text in columns[heading]] or [False]) > 0.5
     ]
     words = [heading for heading in of_areas if heading not in codes]
     if len(codes) == 1 and (not words or (len(words) == 1 and codes[0].startswith(words[0]))):
