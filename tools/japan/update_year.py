@@ -1,6 +1,6 @@
 """Add new years to Japan's bundled figures, and check the codes against a new edition of the register.
 
-"Each year's update" in docs/standards.md says which files to give. Nothing is written unless all are sound.
+The README beside this script says which files to give. Nothing is written unless all are sound.
 """
 
 import argparse
