@@ -26,6 +26,7 @@ from geofert.readers.years.covariates import (
     without_repeated_counts,
 )
 from geofert.readers.years.coverage import choose_residents
+from geofert.readers.years.overlap import check_areas
 from geofert.readers.years.table import Reading
 from geofert.readers.years.timeline import merge_by_date
 
@@ -88,6 +89,7 @@ def _by_year(
     regional: RegionalAges | None = None,
 ) -> Reading:
     """One extract of births and one of people for each date."""
+    check_areas(matched)
     counts, covariates = Covariates.apart_from(matched)
     stocks, births = merge_by_date(counts, options.year)
     if all(one.frame.empty for one in stocks + births):

@@ -100,6 +100,9 @@ def meaning(label: str) -> Meaning | None:
     label = re.sub(r"^(\d+)[.,]0+$", r"\1", plain(label))  # an age that went through a spreadsheet
     # Tables copied from e-Stat keep its identifiers: A1101_総人口, 1_男.
     text = simplify(re.sub(r"^#?[A-Z]\d{4,}(_|$)|^R?\d{1,2}_(?=[^\0-\x7f]|\d+[~歳])", "", plain(label)))
+    text = re.sub(
+        "(?<=[歳才])(の?[男女][性子]?)(以上|以下|未満)", r"\2\1", text
+    )  # towns write 85歳の男性以上
     found: dict[str, Any] = {}
     if match := YEAR.search(text):
         found.update(year=year_from_match(match), fiscal="度" in match[0] or None)

@@ -7,7 +7,8 @@ from dataclasses import replace
 from geofert.readers.cells.labels import simplify
 from geofert.readers.files.grid import Grid
 from geofert.readers.layouts import register
-from geofert.readers.sheets.facts import CENSUS_DAY, JAPAN, read_title
+from geofert.readers.sheets.facts import CENSUS_DAY, JAPAN, read_title, vital_coverage
+from geofert.readers.sheets.pages import require_whole_reply
 from geofert.readers.sheets.roles import AREA_WORDS, key_rank
 from geofert.readers.sheets.sheet import Names, Sheet, sheet_at, stacked
 from geofert.table.columns import Coverage
@@ -30,13 +31,14 @@ _KEYS = {"地域コード": "code", "都道府県": "region", "市区町村": "n
 
 def read_database(grid: Grid, names: Names) -> list[Sheet]:
     """A download from the database, wide or long: each dimension is a column of codes and one of labels."""
+    require_whole_reply(grid)
     header = next((i for i, row in enumerate(grid.top[:40]) if _is_header(row)), None)
     sheet = _without_key_headings(grid) if header is None else _with_key_headings(grid, header)
     if sheet is None:
         return []
     facts = register.facts_of(sheet.title) if "住民基本台帳" in sheet.title else read_title(sheet.title)
     if facts.coverage.survey is None and any("表章" in text for text in sheet.written):
-        facts = replace(facts, coverage_of_births=Coverage("japanese", "vital statistics"))
+        facts = replace(facts, coverage_of_births=vital_coverage(sheet.title))
     if any("母の年齢" in text for text in sheet.written):
         facts = replace(facts, counts="births")
     return [replace(sheet, facts=replace(facts, country=JAPAN))]

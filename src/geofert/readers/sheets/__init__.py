@@ -6,4 +6,6 @@ births or of people, from ``general.read_extracts``. Its codes and names are sti
 ``sheet`` finds the header of a grid, and ``facts`` holds what the cells leave unsaid. ``general`` then asks
 ``roles`` what each column is, ``rows`` which area and category each row is of, and ``measures`` for the
 table's own columns, such as ``women_20_24``. ``extracts`` defines the result.
+
+``pages`` joins the pages of a long reply, and ``universe`` tells a total of adults from the population.
 """

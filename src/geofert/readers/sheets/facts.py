@@ -7,9 +7,12 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 
+from geofert.messages import InputError
 from geofert.readers.cells.dates import YEAR, Date, find_day, year_from_match
 from geofert.table.columns import Coverage
+from geofert.world.countries import country_codes, country_name, find_country
 
 JAPAN = "JP"
 
@@ -18,6 +21,10 @@ CENSUS_DAY = 0.75  # 1 October
 
 _WOMEN = re.compile(r"\b(females?|women)\b|女[性子]|[(\s]女(?![^)\s])")
 _MEN = re.compile(r"\b(males?|men)\b|男")
+# A title may name foreigners as those whom it counts, includes or leaves out, or as one group of several.
+_FOREIGNERS = re.compile("外国人(?!.{0,8}[除含])")
+_WITH_FOREIGNERS = re.compile("外国人(住民)?[をも]含[むみめん](?!な|ま|でい[なま])")
+_OTHERS_TOO = re.compile("日本人|総人口|うち|別人口.*外国人")
 # Another date in a title may be the day on which the file was saved.
 _REFERENCE_DAY = re.compile(
     r"\bmid[- ]?\d{4}|\S+現在"
@@ -28,6 +35,21 @@ _REFERENCE_DAY = re.compile(
 def country_code(name: object) -> str:
     """Japan under its code, however it is written, and any other country as it is."""
     return JAPAN if str(name).strip().casefold() in ("jp", "jpn", "japan", "日本") else str(name)
+
+
+def known_country(name: object) -> str:
+    """As :func:`country_code`, but a name that is no country's is refused, in a clause about a layout."""
+    code = country_code(name)
+    if find_country(code) is None:
+        codes = {country_name(one): one for one in country_codes()}
+        near = get_close_matches(code.title(), codes, 1) or ["Germany"]
+        raise InputError(
+            "country is {name!r}, which geofert does not know. Give an ISO code, like {code} for {country}",
+            name=name,
+            code=codes[near[0]],
+            country=near[0],
+        )
+    return code
 
 
 @dataclass(frozen=True)
@@ -77,13 +99,23 @@ def read_title(title: str) -> Facts:
     year = date.year if date else None
     if "国勢調査" in title:
         names_others = re.search("総数|総人口|国籍|外国人", title)
-        residents = "japanese" if "日本人" in title and not names_others else None
+        residents = "japanese" if "日本人" in title and not names_others else _only_foreign(title)
         return Facts(year=year, fraction=CENSUS_DAY, coverage=Coverage(residents, "census"), country=JAPAN)
     if "人口動態" in title:
-        coverage = Coverage("japanese", "vital statistics")
-        return Facts(counts=counts, births_year=year, coverage=coverage, country=JAPAN)
+        return Facts(counts=counts, births_year=year, coverage=vital_coverage(title), country=JAPAN)
     day = _reference_day(title)
-    return Facts(counts=counts, year=day.year if day else None, fraction=day.fraction if day else None)
+    year, fraction = (day.year, day.fraction) if day else (None, None)
+    return Facts(counts=counts, year=year, fraction=fraction, coverage=Coverage(_only_foreign(title)))
+
+
+def vital_coverage(title: str) -> Coverage:
+    """Japan's vital statistics count the Japanese, except in the tables whose title says otherwise."""
+    residents = "all" if _WITH_FOREIGNERS.search(title) else _only_foreign(title) or "japanese"
+    return Coverage(residents, "vital statistics")
+
+
+def _only_foreign(title: str) -> str | None:
+    return "foreign" if _FOREIGNERS.search(title) and not _OTHERS_TOO.search(title) else None
 
 
 def _reference_day(title: str) -> Date | None:

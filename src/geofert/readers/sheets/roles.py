@@ -1,7 +1,7 @@
 """The part that each column of a sheet plays: key, dimension, value or extra."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 from operator import or_
@@ -35,6 +35,7 @@ _DIMENSIONS = {
     "residents": "国籍.*",
     "measure": "measure|表章.*",
 }
+_UNKNOWN = Meaning(age="unknown")
 
 
 @dataclass
@@ -130,6 +131,21 @@ def dimension_of(labels: list[str]) -> str | None:
     if re.search("男女計|総数$", text) or (re.search(r"\d", text) and meaning(labels[-1])):
         return None
     return next((kind for kind, pattern in _DIMENSIONS.items() if re.fullmatch(pattern, text)), None)
+
+
+def labels_for(kind: str, labels: Mapping[str, str], cells: Collection[str]) -> dict[str, str]:
+    """Those of a user's labels that are for a column of this ``kind``: 1 for male is no word for an age."""
+    aspects = {
+        label: {name for name, value in vars(meaning(ours) or Meaning()).items() if value is not None}
+        for label, ours in labels.items()
+        if label.isdecimal()
+    }
+    # A total or an unknown may be of any kind.
+    neutral = {label for label in aspects if not aspects[label] or meaning(labels[label]) == _UNKNOWN}
+    own = {label for label in aspects if kind in aspects[label]} - neutral
+    if kind == "age" and not own:  # the numbers are ages, and so is one that the next age follows
+        neutral = {label for label in neutral if not any(str(int(label) + step) in cells for step in (1, 5))}
+    return {label: ours for label, ours in labels.items() if label not in aspects or label in own | neutral}
 
 
 def _column_meaning(labels: list[str]) -> Meaning | None:

@@ -21,6 +21,8 @@ Names = Mapping[str, str]  # the user's headings, each with the name that it sta
 _FOOTNOTE = re.compile(
     r"^(注|※|\*|\(注|出典|出所|資料|備考|notes?\b|sources?\b|#)|\S\s+\S+\s+\S|.{30}", re.IGNORECASE
 )
+_RULE = re.compile(r"[-_=―─]{3,}")
+_NUMBER = re.compile(r"[\d.,]+")
 
 
 @dataclass(frozen=True)
@@ -169,7 +171,7 @@ def stacked(rows: list[list[str]], keys: list[int]) -> list[list[str]]:
 
 def _data_rows(grid: Grid, start: int, anchor: int, key: int) -> np.ndarray:
     """The rows below the header, less repeated headers and closing notes."""
-    end = len(grid.cells)
+    end = _closing_rule(grid, start, sum(map(bool, grid.top[anchor])))
     while end > start:
         texts = [text for text in map(plain, grid.cells[end - 1]) if text]
         if not _FOOTNOTE.search(texts[0] if texts else "") or any(text[0].isdecimal() for text in texts[1:]):
@@ -177,6 +179,18 @@ def _data_rows(grid: Grid, start: int, anchor: int, key: int) -> np.ndarray:
         end -= 1
     rows = np.arange(start, end)
     return rows[grid.cells[rows, key] != grid.cells[anchor, key]]
+
+
+def _closing_rule(grid: Grid, start: int, width: int) -> int:
+    """The row of a line like ``---`` that has only notes below it, or else the grid's end."""
+    end = len(grid.cells)
+    for position in range(end - 1, start, -1):
+        texts = [text for text in map(plain, grid.cells[position]) if text]
+        if len(texts) >= max(width, 2) or any(map(_NUMBER.fullmatch, texts[1:])):
+            break
+        if len(texts) == 1 and _RULE.fullmatch(texts[0]):
+            end = position
+    return end
 
 
 def _whole(sheet: Sheet) -> Sheet:

@@ -14,6 +14,7 @@ from geofert.japan.codes import EVACUATED, EVACUATION_CENSUSES
 from geofert.messages import InputError, Topic, journal, listing, term
 from geofert.readers.cells.dates import spans
 from geofert.readers.sheets.extracts import OF_WOMEN, Extract, women_columns
+from geofert.readers.years.overlap import require_near_years
 from geofert.readers.years.pairing import (
     Pairing,
     nearest,
@@ -36,6 +37,7 @@ _JUMP = 2  # a count that doubles in a year has a new boundary, not a trend
 def align(stocks: list[Extract], births: list[Extract], year: int | None) -> pd.DataFrame:
     """One row per area and year of births; without births, per date of the stocks."""
     if year is None:
+        require_near_years(stocks, [one for one in births if not one.year_to])
         births = _within_reach(births, stocks)
     chosen = [one for one in births or stocks if year in (None, one.year)]
     if not chosen:

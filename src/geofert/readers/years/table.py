@@ -12,6 +12,7 @@ from geofert.readers.sheets.facts import JAPAN
 from geofert.readers.years.alignment import align
 from geofert.readers.years.covariates import Covariates
 from geofert.readers.years.coverage import report_breaks
+from geofert.readers.years.overlap import report_distant_births, report_unpaired
 from geofert.readers.years.timeline import as_panel
 from geofert.table.columns import area_names, split_age
 
@@ -34,6 +35,7 @@ class Reading:
     def table(self, *, on_map: bool = True) -> pd.DataFrame:
         """Births and women side by side. ``on_map`` adds the shapes, and the areas that have no data."""
         table = self._with_own_labels(align(self.stocks, self.births, self.year))
+        report_unpaired(table, self.stocks)
         table = _without_motherless_births(self.covariates.beside(table))
         if self._is_tiered and self.stocks and self.births:
             table = _in_complete_regions(table)
@@ -47,6 +49,7 @@ class Reading:
                 "{source} holds only births. Add a table of people by sex and age.",
                 source=self.births[0].source,
             )
+        report_distant_births(self.stocks, self.births)
         people = self.covariates.beside(as_panel(self.stocks))
         report_breaks(people, self.birth_panel())
         return self._labelled(people, on_map)

@@ -3,13 +3,14 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import compress, groupby
 
 import pandas as pd
 
 from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.cells.dates import in_year, spans, year_in_name
 from geofert.readers.sheets.extracts import ORIGINS, Extract, both_sources, sources_of, with_origin
+from geofert.readers.years.overlap import report_other_population
 from geofert.table.columns import AgeGroup, ages_of, split_age
 
 _LABELS = ["name", "region"]
@@ -85,7 +86,11 @@ def _without_spare_population(extracts: Sequence[Extract]) -> list[Extract]:
     with_totals = [one for one in extracts if "population" in one.frame]
     by_age = {one.source for one in with_totals if any("women_" in name for name in one.frame)}
     spare = {one.source for one in extracts if one.is_births} - by_age if by_age else set()
-    return [one for one in extracts if not (one.source in spare and list(_values(one)) == ["population"])]
+    gives_way = [one.source in spare and list(_values(one)) == ["population"] for one in extracts]
+    report_other_population(
+        list(compress(extracts, gives_way)), [one for one in with_totals if one.source in by_age]
+    )
+    return [one for one, is_spare in zip(extracts, gives_way, strict=True) if not is_spare]
 
 
 def _dated(extracts: Sequence[Extract], year: int | None) -> list[Extract]:
