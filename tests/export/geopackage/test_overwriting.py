@@ -12,8 +12,9 @@ import pyogrio
 import pytest
 from conftest import FIXTURES
 
-from geofert import OutputError
+from geofert import GeofertWarning, OutputError
 from geofert.export.geopackage.file import read_geopackage, write_geopackage
+from geofert.export.geopackage.overwriting import _carry_titles
 from geofert.simulation import grid
 
 FORMAT_1 = FIXTURES / "format_1.gpkg"
@@ -127,3 +128,20 @@ def test_the_same_contents_leave_the_same_bytes(written):
     before = written.read_bytes()
     write(written)
     assert written.read_bytes() == before
+
+
+def test_a_layers_title_and_description_outlast_every_overwrite(written):
+    mine = "identifier = 'For the council', description = 'Checked'"
+    run_sql(written, f"UPDATE gpkg_contents SET {mine} WHERE table_name = 'fertility'")
+    for _ in range(2):
+        with pytest.warns(GeofertWarning, match="Your titles and descriptions of fertility in out.gpkg"):
+            write(written)
+    query = "SELECT identifier, description FROM gpkg_contents WHERE table_name = 'fertility'"
+    assert run_sql(written, query) == [("For the council", "Checked")]
+
+
+@pytest.mark.parametrize("released", sorted(FIXTURES.glob("*.gpkg")), ids=lambda path: path.stem)
+def test_no_release_wrote_a_title_that_is_taken_for_the_users(released, tmp_path):
+    path = shutil.copy(released, tmp_path)
+    with closing(sqlite3.connect(path)) as old, closing(sqlite3.connect(":memory:")) as new:
+        assert _carry_titles(old, new, released.name) == []

@@ -3,9 +3,9 @@
 QGIS holds a file that it shows open, but takes no lock. Were another file moved into its place, QGIS would
 go on showing the old one, and Windows would refuse the move. So a draft is copied into the old database.
 
-The user's projects and styles are carried over. Work on the data stops the writing, because it may rest on
-the old numbers, and would look current beside the new ones. To tell whose work is whose, every file has a
-table with a digest of each part as geofert wrote it. Early files lack that table.
+The user's projects, styles and titles of layers are carried over. Work on the data stops the writing, because
+it may rest on the old numbers, and would look current beside the new ones. To tell whose work is whose, every
+file has a table with a digest of each part as geofert wrote it. Early files lack that table.
 """
 
 import filecmp
@@ -50,12 +50,20 @@ def publish(draft: Path, path: Path) -> None:
         if old is None or is_same:
             return
         with closing(connect(draft)) as new, new:
+            titled = _carry_titles(old, new, readable_path(path))
             projects = _carry_projects(old, new)
             styles, demoted = _carry_styles(old, new)
             is_restyled = any(_recorded(old, kind) != _recorded(new, kind) for kind in ("project", "style"))
         copy_into(old, draft)
     with journal.recording(journal.Journal()):  # this is about the file, not about the results
         _warn_of_kept(readable_name(path), projects, styles, demoted, is_restyled)
+        if titled:
+            journal.warn(
+                "Your titles and descriptions of {layers} in {file} are kept. Check that they fit the new "
+                "numbers.",
+                layers=listing(titled),
+                file=readable_name(path),
+            )
 
 
 @contextmanager
@@ -277,6 +285,34 @@ def _name_for_edited(name: str, taken: Collection[str]) -> str:
 
 def _is_as_written(content: object, written: str | None) -> bool:
     return written is None or _digest([content]) == written
+
+
+def _carry_titles(old: sqlite3.Connection, new: sqlite3.Connection, file: str) -> list[str]:
+    """Copy each identifier and description that the user gave to a layer, and return those layers' names."""
+    # geofert identifies a layer by its name, and describes it as it does its style.
+    query = "SELECT f_table_name, description FROM layer_styles WHERE owner = ?"
+    written = {row for database in (old, new) for row in _select(database, "layer_styles", query, OWNER)}
+    query = "SELECT table_name, identifier, description FROM gpkg_contents ORDER BY table_name"
+    kept = []
+    for layer, identifier, description in _select(old, "gpkg_contents", query):
+        title = None if identifier == layer else identifier or None
+        text = None if (layer, description) in written else description or None
+        if title is None and text is None:
+            continue
+        changed = new.execute(
+            "UPDATE OR IGNORE gpkg_contents SET identifier = coalesce(?, identifier), "
+            "description = coalesce(?, description) WHERE table_name = ?",
+            [title, text, layer],
+        )
+        if not changed.rowcount:  # the layer is no more, or another has that title
+            raise OutputError(
+                "{file} has your title or description of {layer}, for which the new results have no place. "
+                "Choose another name, so that it is kept, or delete the file.",
+                file=file,
+                layer=layer,
+            )
+        kept.append(layer)
+    return kept
 
 
 def _carry_projects(old: sqlite3.Connection, new: sqlite3.Connection) -> list[str]:
