@@ -72,5 +72,8 @@ def lettered(*drawn: Figure | Axes) -> Any:
 def write_figure(figure: Figure, path: Path, overwrite: bool) -> None:
     """A PNG, SVG or PDF file, by the name's ending."""
     require_writable(path, overwrite, *SUFFIXES)
+    suffix = path.suffix.lower()
+    content = io.BytesIO()  # on a full disk, matplotlib would hide the reason behind an error of its own
+    figure.savefig(content, format=suffix[1:], dpi=250, metadata=_NO_DATES[suffix])
     with replacing(path) as draft:
-        figure.savefig(draft, dpi=250, metadata=_NO_DATES[path.suffix.lower()])
+        draft.write_bytes(content.getvalue())

@@ -1,5 +1,6 @@
 """The table of several areas and a page for each, as one PDF file."""
 
+import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -29,7 +30,9 @@ def write_booklet(areas: Sequence[Area], path: Path, overwrite: bool) -> int:
         # A file embeds all its fonts in one way, so one page's need decides for all.
         if any(has_postscript_outlines(page.findobj(Text)) for page in pages):
             matplotlib.rcParams["pdf.fonttype"] = 3
-        with PdfPages(draft, metadata={"CreationDate": None}) as file:
+        content = io.BytesIO()  # on a full disk, matplotlib would hide the reason behind an error of its own
+        with PdfPages(content, metadata={"CreationDate": None}) as file:
             for page in pages:
                 Figure.savefig(page, file, format="pdf")
+        draft.write_bytes(content.getvalue())
     return len(pages)
