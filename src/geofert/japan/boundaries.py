@@ -107,7 +107,7 @@ def english_names() -> dict[str, str]:
 
 def lies_in_japan(geometry: gpd.GeoSeries) -> bool:
     """Whether most of these shapes, which need a CRS, are on or next to Japanese land."""
-    shapes = geometry[geometry.notna() & ~geometry.is_empty]
+    shapes = geometry[~geometry.isna() & ~geometry.is_empty]
     points = shapes.iloc[:: max(1, len(shapes) // 50)].representative_point().to_crs(4326)
     land = shapely.STRtree(shapely.envelope(_bundled().geometry.to_numpy()))
     near = land.query(points.to_numpy(), predicate="dwithin", distance=0.1)[0]

@@ -39,7 +39,7 @@ def holders(shapes: gpd.GeoSeries) -> pd.Series:
     So this is empty for an ordinary map. Shapes with the same label are parts of one.
     """
     codes = pd.Index(shapes.index.tolist(), dtype=object, tupleize_cols=False)  # whatever their dtype
-    shapes = shapes.set_axis(codes)[(shapes.notna() & ~shapes.is_empty).to_numpy()]
+    shapes = shapes.set_axis(codes)[(~shapes.isna() & ~shapes.is_empty).to_numpy()]
     if shapes.empty or not shapes.crs or _are_bundled(shapes) or not lies_in_japan(shapes):
         return pd.Series(dtype=object)
     towns, outlines = municipality_shapes(), shapes.to_crs(4326).to_numpy()

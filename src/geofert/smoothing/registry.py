@@ -129,6 +129,7 @@ _BUILT_IN = {
     "space-time": Method(fit_spatial_poisson, across_years=True),
     "children": Method(fit_children, across_years=True),
 }
+_NEEDING_NEIGHBOURS = ("window", "local-eb", "spatial-poisson", "space-time", "children")
 
 
 def _plugins() -> dict[str, EntryPoint]:
@@ -154,6 +155,11 @@ def methods() -> list[str]:
 def is_built_in(name: str) -> bool:
     """Whether a method is geofert's own. No plug-in can take such a name."""
     return name in _BUILT_IN
+
+
+def uses_neighbours(name: str) -> bool:
+    """Whether a method looks at its graph, as any plug-in may."""
+    return name in _NEEDING_NEIGHBOURS or not is_built_in(name)
 
 
 def find_method(name: str) -> Method:

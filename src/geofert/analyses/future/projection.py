@@ -155,8 +155,8 @@ def _forecast(
         return None
     base_year = years_of(frame)[-1] if base_year is None else as_years([base_year], "base_year")[0]
     people, born = counterparts.known_in(base_year, frame, born)
-    if has_shapes(people) and people.geometry.notna().any():  # a forecast reads only the areas of the map
-        people = people[people.geometry.notna()]
+    if has_shapes(people) and not people.geometry.isna().all():  # a forecast reads only the map's areas
+        people = people[~people.geometry.isna()]
     if base_year not in years_of(people) or not counterparts.can_be_projected(people):
         return None
     path = national_path(along_years(national_tfr, "tfr"), "national_tfr", base_year)

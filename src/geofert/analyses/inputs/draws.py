@@ -91,7 +91,7 @@ def headline_draws(frame: pd.DataFrame, n: int = DRAWS, seed: int = 0) -> np.nda
     with journal.quietly():  # the smoother has said it all
         schedule = options.get("schedule", "standard")
         table, graph, fitted = smoothers_input(
-            frame, options.get("graph"), options.get("islands", "nearest"), schedule
+            frame, options.get("graph"), options.get("islands", "nearest"), schedule, method
         )
         parts = model_deviations(table, graph, method, options.get("covariates", ()))
         if fitted.error is not None and (fitted.error > 0).any():

@@ -34,7 +34,7 @@ _FROM_TABLE = (abroad.OWN, abroad.COUNTRIES)
 
 def in_japan(frame: pd.DataFrame) -> bool:
     """Whether the areas are Japanese: by where they lie or, without a CRS, by their codes and names."""
-    if has_shapes(frame) and frame.crs and frame.geometry.notna().any():
+    if has_shapes(frame) and frame.crs and not frame.geometry.isna().all():
         return lies_in_japan(frame.geometry)
     rows = frame[~frame.index.duplicated()]
     if rows.index.inferred_type != "string":

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from scipy import sparse
 
 from geofert import smoothing
 from geofert.analyses.declaration import Column, Outcome, analysis
@@ -20,11 +21,12 @@ from geofert.japan.standards import national_rates
 from geofert.messages import InputError, Message, journal, label, require_choice
 from geofert.smoothing.factors import times_factor
 from geofert.smoothing.observed import has_data, row_years
-from geofert.smoothing.registry import default_method, is_built_in
+from geofert.smoothing.registry import default_method, is_built_in, uses_neighbours
 from geofert.smoothing.reliability import is_reliable
 from geofert.smoothing.schedules.field import PERSISTENCE
 from geofert.smoothing.spatial_poisson.pyramid import pyramid_columns
 from geofert.spatial.links import Links
+from geofert.table.alignment import has_shapes
 from geofert.table.catalogue import step_of
 from geofert.table.columns import SMALL_POPULATION, latest_year, names_by_age, years_of
 from geofert.tracking import SHAPES, Entry
@@ -183,10 +185,15 @@ def _reference_level(frame: pd.DataFrame, reference: Any) -> Any:
 
 
 def smoothers_input(
-    frame: pd.DataFrame, graph: Neighbours | None, islands: str, schedule: str
+    frame: pd.DataFrame, graph: Neighbours | None, islands: str, schedule: str, method: str
 ) -> tuple[pd.DataFrame, Graph | Links, schedules.Fitted]:
     """The table and the neighbours that a smoother is given, and the age schedules behind its exposure."""
-    links = graph_for(frame, frame.index[has_data(frame)], graph, islands)
+    codes = frame.index[has_data(frame)]
+    links: Graph | Links
+    if has_shapes(frame) or graph is not None or uses_neighbours(method) or schedule == "fitted":
+        links = graph_for(frame, codes, graph, islands)
+    else:
+        links = Links(sparse.csr_array((codes.nunique(), codes.nunique())), codes.unique())
     fitted = schedules.fitted(frame, links) if schedule == "fitted" else schedules.Fitted()
     table = frame if fitted.exposure is None else frame.assign(exposure=fitted.exposure)
     # Years borrow from each other, so the model must not see the step where the register changed.
@@ -262,7 +269,7 @@ def smooth(
         journal.warn("Without a population column the window smooths every area, which harms large ones.")
         options["small"] = None
 
-    table, links, fitted = smoothers_input(frame, graph, islands, schedule)
+    table, links, fitted = smoothers_input(frame, graph, islands, schedule, method)
     result = smoothing.smooth(table, links, method, scale=scale, **options)
     if is_bridged(frame):
         bridge = frame["break_factor"].fillna(1)

@@ -39,7 +39,7 @@ class _Sheet(NamedTuple):
 def place_name(areas: pd.DataFrame, answers: Answers) -> str:
     """The few towns, the prefectures or regions, or Japan; empty if the areas do not say where they are."""
     words = answers.words
-    areas = areas[areas.geometry.notna()]
+    areas = areas[~areas.geometry.isna()]
     # Abroad, a number is a code and not a name.
     known = map(answers.region_name, areas["region"].dropna().unique() if "region" in areas else [])
     regions = [name for name in known if name and any(map(str.isalpha, name))]
