@@ -23,8 +23,8 @@ _ROUNDING_SHARE = 0.002  # of a total; the ages that a table lacks are more
 
 
 def without_partial_total(
-    columns: dict[str, pd.Series], values: Mapping[Meaning, pd.Series], sheet: Sheet, roles: Roles
-) -> dict[str, pd.Series]:
+    columns: pd.DataFrame, values: Mapping[Meaning, pd.Series], sheet: Sheet, roles: Roles
+) -> pd.DataFrame:
     """The table's ``columns`` for these ``values``, less a population that is not of all ages."""
     if "population" not in columns:
         return columns
@@ -39,7 +39,7 @@ def without_partial_total(
     journal.note(
         "{source}: its total is not of all ages, so it is not taken as the population.", source=sheet.source
     )
-    return {name: series for name, series in columns.items() if name != "population"}
+    return columns.drop(columns="population")
 
 
 def _span(age: AgeGroup | int) -> tuple[int, float]:
