@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from geofert.messages import in_language
+from geofert.messages import Message, in_language, listing
 
 if TYPE_CHECKING:
     from rich.status import Status
@@ -80,10 +80,28 @@ def show_refusal(error: Exception) -> None:
     _tell("Error", error)
 
 
+def _once_for_all_files(notes: Iterable[str]) -> list[str]:
+    """The notes, with those that say the same of several files made one."""
+    alike: dict[object, list[Any]] = {}
+    for note in dict.fromkeys(notes):
+        if isinstance(note, Message) and note.template.startswith("{source}: "):
+            rest = tuple(value for name, value in note.arguments.items() if name != "source")
+            alike.setdefault((note.template, rest), []).append(note)
+        else:
+            alike[note] = [note]
+    said = []
+    for first, *others in alike.values():
+        if others:
+            sources = listing(note.arguments["source"] for note in (first, *others))
+            first = Message(first.template, first.topic, **first.arguments | {"source": sources})
+        said.append(first)
+    return said
+
+
 def tell_findings(journals: Sequence[Journal], lines: Sequence[str], tables: bool) -> None:
     """The notes, then the summary of each step, with its ``tables`` if wanted, then these lines."""
     stop()
-    for note in dict.fromkeys(note for found in journals for note in found.notes):
+    for note in _once_for_all_files(note for found in journals for note in found.notes):
         _tell("Note", note)
     for line in [*dict.fromkeys(line for found in journals for line in found.lines(tables=tables)), *lines]:
         print(_translated(line))

@@ -13,5 +13,6 @@ each area and year, with births beside women. The data flows through the sub-pac
 =========== =================================================================================
 
 Start at ``sources.read_sources``, which calls every step; ``inputs`` takes each file through the first four.
+``account`` records what became of every count, which ``sheets.gaps`` and ``areas.totals`` check.
 ``standards`` reads the two kinds of file that are not about areas: a standard schedule and a national path.
 """

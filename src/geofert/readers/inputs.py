@@ -17,6 +17,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geofert.messages import InputError, Message, joined, journal, listing
+from geofert.readers import account
 from geofert.readers.areas.boundaries import Boundaries, has_foreign_codes, prepare_boundaries
 from geofert.readers.areas.shape_files import holds_shapes, read_shapes
 from geofert.readers.cells.labels import simplify
@@ -221,6 +222,7 @@ def _read_sheets(grids: list[Grid], description: Description, options: ReadOptio
     extracts = []
     for layout, sheet in found:
         its_extracts = as_stated(read_extracts(as_described(sheet, description, names), options))
+        account.record(map(_as_read, its_extracts))
         extracts += its_extracts
         if its_extracts and grids[0].is_file:
             journal.note("{source}: read as {layout}.", source=sheet.source, layout=layout.name)
@@ -238,6 +240,14 @@ def _read_sheets(grids: list[Grid], description: Description, options: ReadOptio
             if all(extract.source != grid.source for extract in extracts):
                 journal.note("{source} holds no table of areas and is left out.", source=grid.source)
     return extracts
+
+
+def _as_read(extract: Extract) -> account.Line:
+    amounts = extract.amounts
+    amount = None if amounts is None else float(amounts.sum())
+    return account.Line(
+        extract.source, extract.year, extract.measure, account.READ, "all rows", len(extract.frame), amount
+    )
 
 
 def _chosen_sheets(grids: list[Grid], description: Description) -> list[Grid]:

@@ -33,7 +33,8 @@ from geofert.analyses.rates.anchor import ANCHORING
 from geofert.analyses.rates.smoothing import SMOOTHING
 from geofert.export.contents import Contents
 from geofert.export.files import csv_text
-from geofert.messages import Journal, Message, journal
+from geofert.messages import Journal, Message, joined, journal
+from geofert.readers import account
 from geofert.table.catalogue import MAIN
 from geofert.tracking import without_results
 from geofert.workflow.archive import current_contents
@@ -42,6 +43,9 @@ from geofert.workflow.writing import as_table
 
 _RESULTS = Option("results", "A GeoPackage that geofert wrote.", Path, "RESULTS.gpkg", required=True)
 _REAL = Option("real", "Map real Italian towns instead, with children aged 0 in place of births.", bool)
+_EXPLAIN = Option(
+    "explain", "Print what became of every count, and how it was checked, in place of the table.", bool
+)
 _SEVERAL_RESULTS = Option(
     "paths",
     "GeoPackages that geofert wrote: a run, and any forecast, projections or change.",
@@ -96,7 +100,11 @@ def _demo(job: Job) -> None:
 def _tidy(job: Job) -> None:
     (fit_selected,) = only(SELECTING, "fit_selected")  # nothing is fitted, so the rest need not be read
     table = replace(job, values={**job.values, fit_selected: True}).read(on_map=False)
-    if job.has_output:
+    if job.given([_EXPLAIN]):
+        (found,) = journals_of([table])
+        lines = joined([*account.explained(found), "", *found.notes], "\n")
+        job.tell([], [lines, *job.write_table(as_table(table), table)], False)
+    elif job.has_output:
         job.conclude(table, *job.write_table(as_table(table), table))
     else:
         job.tell([Journal(notes=found.notes) for found in journals_of([table])], [], False)
@@ -205,7 +213,7 @@ def commands() -> list[Command]:
             "tidy",
             "Show what was read, as one tidy table.",
             _tidy,
-            [TABLES, *READING, *only(SELECTING, "prefectures", "areas"), tidy_output, *WRITING],
+            [TABLES, *READING, *only(SELECTING, "prefectures", "areas"), _EXPLAIN, tidy_output, *WRITING],
         ),
         Command(
             "map", "Draw a map or a plot for print.", _map, [_RESULTS, picture, *DRAWING, *MAPPING, *WRITING]

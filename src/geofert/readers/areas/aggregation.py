@@ -1,11 +1,11 @@
-"""Adding rows up to the areas of the map, and checking that nothing is lost or doubled on the way.
+"""Adding rows up to the areas of the map.
 
 Rows that fit no boundary get a warning and a table for each file, or a refusal if they are many.
 """
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -14,17 +14,14 @@ import pandas as pd
 
 from geofert.japan import codes as japanese
 from geofert.messages import InputError, Message, Topic, joined, journal, listing, term
-from geofert.readers.areas.subtotals import OUTSIDE
 from geofert.readers.cells.dates import in_year
 from geofert.readers.sheets.extracts import KEYS, ORIGINS, Extract
 from geofert.table.columns import is_count
 
-# Two kinds of row that are no area. Every kind is a term: a word with a translation of its own.
+# Three kinds of row that are no area. Every kind is a term: a word with a translation of its own.
 NATIONAL_ROW = "the national row"
+PREFECTURES = "prefecture subtotals"
 SUMS = "sums of other rows"
-
-# Vital statistics count births of unknown residence in the national row alone.
-_NATIONAL_TOLERANCE = 0.005
 
 _MAX_UNMATCHED_SHARE = 0.05  # of a file's births, people or rows; more, and the boundaries are wrong
 _BY_PREFECTURE = Message("the prefectures that your boundaries cover (--prefecture)")
@@ -61,32 +58,6 @@ def require_distinct(
             "Keep one row per area.",
             source=source,
             codes=listing(filled.loc[repeated, "code"].unique()),
-        )
-
-
-def check_national_total(rows: pd.DataFrame, kinds: np.ndarray, extract: Extract) -> None:
-    """A sum that misses the file's own total means lost, doubled or altered rows."""
-    nation = np.flatnonzero(kinds == NATIONAL_ROW)
-    if len(nation) != 1:
-        return
-    is_part = pd.isna(kinds) | (kinds == "rows for abroad or unknown residence") | (kinds == OUTSIDE)
-    for measure in [name for name in ("births", "population") if name in rows]:
-        stated = rows[measure].iloc[nation[0]]
-        parts = rows[measure][is_part]
-        added = parts.sum()
-        slack = 0.5 + (0 if extract.coverage.survey == "register" else _NATIONAL_TOLERANCE * stated)
-        is_short_by_blanks = added < stated and parts.isna().any()
-        if abs(added - stated) <= slack or np.isnan(stated) or is_short_by_blanks:
-            if added == stated and measure == "births":
-                journal.note("{source}: the areas' births add up to its national row.", source=extract.source)
-            continue
-        raise InputError(
-            "{source}: the areas' {measure} add up to {added:,.0f}, but its national row says "
-            "{stated:,.0f}. Download it again; if you removed areas on purpose, remove that row too.",
-            source=extract.source,
-            measure=in_year(term(measure), extract.year),
-            added=added,
-            stated=stated,
         )
 
 
@@ -203,19 +174,3 @@ def row_labels(rows: pd.DataFrame) -> np.ndarray:
     """Each row's code, or else its name."""
     codes = rows["code"].to_numpy(object)
     return np.where(codes != "", codes, rows["name"].to_numpy(object))
-
-
-def report_left_out(extract: Extract, kinds: np.ndarray) -> None:
-    """Say how many rows of each kind are no areas of the map."""
-    rows, is_area = extract.frame, pd.isna(kinds)
-    parts = []
-    for kind, count in sorted(Counter(kinds[~is_area]).items()):
-        which = listing(row_labels(rows)[kinds == kind], 4) if kind == SUMS else f"{count:,}"
-        counted = Message("{kind} ({which})", kind=term(kind), which=which)
-        parts.append(term(kind) if kind == NATIONAL_ROW else counted)
-    about = {"source": extract.source, "others": joined(parts, ", ")}
-    if extract.tiers is not None and is_area.any():
-        tiers = listing(map(term, extract.tiers.reindex(rows.index)[is_area].unique()))
-        journal.note("{source}: kept {tiers}; left out {others}.", **about, tiers=tiers)
-    else:
-        journal.note("{source}: left out {others}.", **about)

@@ -15,9 +15,11 @@ import pandas as pd
 from geofert.japan import codes as japanese
 from geofert.japan.regions import find_prefecture
 from geofert.messages import journal
+from geofert.readers import account
 from geofert.readers.areas import aggregation
-from geofert.readers.areas.aggregation import NATIONAL_ROW, SUMS, Unmatched, loose_code
+from geofert.readers.areas.aggregation import NATIONAL_ROW, PREFECTURES, SUMS, Unmatched, loose_code
 from geofert.readers.areas.subtotals import above_finest, other_tiers, sums_of_others
+from geofert.readers.areas.totals import Audit
 from geofert.readers.cells.names import NameIndex, fold, is_total
 from geofert.readers.sheets.extracts import KEYS, Extract
 from geofert.table.columns import is_count
@@ -89,7 +91,10 @@ class Matcher:
         # What one file shows to be a sum is one in the others too.
         sums = frozenset().union(*map(self._sums, extracts, placed))
         unmatched: list[Unmatched] = []
-        matched = [self._match(*pair, sums, unmatched) for pair in zip(extracts, placed, strict=True)]
+        audit = Audit()
+        matched = [self._match(*pair, sums, unmatched, audit) for pair in zip(extracts, placed, strict=True)]
+        audit.report()
+        account.close()
         with_births = frozenset(extract.source for extract in extracts if extract.is_births)
         aggregation.report_unmatched(unmatched, with_births, self.keep_unmatched, self.japan)
         return matched
@@ -105,15 +110,17 @@ class Matcher:
         return _Placed(codes, targets, targets.astype(bool), kinds)
 
     def _match(
-        self, extract: Extract, placed: _Placed, sums: frozenset[str], unmatched: list[Unmatched]
+        self,
+        extract: Extract,
+        placed: _Placed,
+        sums: frozenset[str],
+        unmatched: list[Unmatched],
+        audit: Audit,
     ) -> Extract:
         rows = extract.frame
         codes, targets, is_matched, _ = placed
         kinds = self._kinds(extract, placed, sums)
         is_wanted = pd.isna(kinds)
-        if not is_wanted.all():
-            aggregation.check_national_total(rows, kinds, extract)
-            aggregation.report_left_out(extract, kinds)
         if self.prefectures:
             is_wanted &= _in_prefectures(codes, self.prefectures)
         is_shown = is_wanted
@@ -134,6 +141,8 @@ class Matcher:
         if self.keep_unmatched:
             targets = np.where(is_matched, targets, codes)
         is_kept = is_wanted & targets.astype(bool)
+        fates = np.where(is_kept, None, np.where(is_wanted, "unmatched areas", "areas of other prefectures"))  # type: ignore[call-overload]
+        audit.check(extract, kinds, np.where(pd.isna(kinds), fates, kinds))
         kept = rows[is_kept]
         frame = aggregation.add_up(kept, codes[is_kept], targets[is_kept], extract.source, self.joins)
         return replace(extract, frame=frame)
@@ -201,7 +210,7 @@ class Matcher:
         if not self.japan or is_neighbourhood:
             return None
         if japanese.is_prefecture(code):
-            return None if self._by_prefecture else "prefecture subtotals"
+            return None if self._by_prefecture else PREFECTURES
         kind = japanese.subtotal_kind(code, label)
         city = re.match("(.+市).+区$", label)
         if not kind and not code and city and self._names.find(city[1], region, ""):

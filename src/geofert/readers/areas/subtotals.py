@@ -1,15 +1,17 @@
 """Rows that are sums of other rows, found by their tier where a layout knows it, and else by arithmetic."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
 from geofert.readers.cells.names import fold
+from geofert.readers.sheets.gaps import ROUNDING
 
 OUTSIDE = "areas outside the boundaries"
 
 _SURE_COLUMNS = 3  # so many columns do not add up by chance
 _SURE_TOTAL = 100  # nor does a single one this large, if it adds up exactly
-_ROUNDING = 0.005  # the share by which a sum of rounded counts may miss its total
 
 
 def other_tiers(rows: pd.DataFrame, tiers: pd.Series, is_matched: pd.Series) -> pd.Series:
@@ -41,10 +43,12 @@ def sums_of_others(rows: pd.DataFrame, counts: np.ndarray, may_be: np.ndarray) -
     has_no_map = bool(may_be.all())
     is_sum |= _by_code(rows["code"].to_numpy(str), counts, may_be, has_no_map)
     is_sum |= _by_region(rows, counts, may_be & ~is_sum, ~is_sum)
+    is_uncoded = np.array([not any(map(str.isdigit, code)) for code in rows["code"].tolist()], dtype=bool)
+    stands_out = is_uncoded & (is_uncoded.mean() < 0.5)
     # Once the counties are gone, their regions are sums of the rows beside them.
     while True:
         left = np.flatnonzero(~is_sum)
-        found = _by_position(counts[left], may_be[left], has_no_map)
+        found = _by_position(counts[left], may_be[left], has_no_map, stands_out[left])
         if not found.any():
             return is_sum
         is_sum[left[found]] = True
@@ -54,7 +58,7 @@ def _adds_up(whole: np.ndarray, parts: np.ndarray) -> bool:
     known = ~np.isnan(whole)
     stated, added = whole[known], np.nansum(parts, axis=0)[known]
     if (stated > 0).sum() >= _SURE_COLUMNS:
-        return bool(np.allclose(added, stated, rtol=_ROUNDING, atol=0))
+        return bool(np.allclose(added, stated, rtol=ROUNDING, atol=0))
     return bool(stated.sum() >= _SURE_TOTAL and np.allclose(added, stated, rtol=0, atol=1e-6))
 
 
@@ -66,6 +70,7 @@ def _by_code(codes: np.ndarray, counts: np.ndarray, may_be: np.ndarray, has_no_m
     ends = np.searchsorted(codes[order], np.char.add(stems, "\U0010ffff"))
     candidates = np.flatnonzero(may_be & (stems != "") & (ends - starts > 1))
     is_sum = np.zeros(len(codes), dtype=bool)
+    heads: dict[int, list[int]] = defaultdict(list)  # by the length of their codes
     for row in sorted(candidates, key=lambda row: (-len(stems[row]), -len(codes[row]))):
         family = order[starts[row] : ends[row]]
         family = family[(family != row) & ~is_sum[family]]
@@ -75,7 +80,17 @@ def _by_code(codes: np.ndarray, counts: np.ndarray, may_be: np.ndarray, has_no_m
         # A table may give only some of a region's areas beside it.
         if not has_no_map and (~may_be[longer]).sum() > 1 and not is_sum[row]:
             is_sum[row] = bool(np.nansum(counts[row]) >= np.nansum(counts[longer]) > 0)
+        if len(longer) > 1:
+            heads[len(codes[row])].append(row)
+    for rows in heads.values():
+        _extend_to_peers(is_sum, rows)
     return is_sum
+
+
+def _extend_to_peers(is_sum: np.ndarray, heads: list[int]) -> None:
+    """If half of the rows that head others are their sums, so are the rest, and they have a gap."""
+    if heads and is_sum[heads].mean() >= 0.5:
+        is_sum[heads] = True
 
 
 def _by_region(rows: pd.DataFrame, counts: np.ndarray, may_be: np.ndarray, is_part: np.ndarray) -> np.ndarray:
@@ -85,32 +100,44 @@ def _by_region(rows: pd.DataFrame, counts: np.ndarray, may_be: np.ndarray, is_pa
     if not members:
         return is_sum
     labels = rows["name"].where(rows["name"] != "", rows["code"]).map(fold).to_numpy()
+    heads = []
     for row in np.flatnonzero(may_be & pd.Index(labels).isin(members)):
         parts = members[labels[row]]
         parts = parts[(parts != row) & is_part[parts]]
         is_sum[row] = len(parts) > 1 and _adds_up(counts[row], counts[parts])
+        # A town may bear its region's name, but then it is one of its members.
+        if len(parts) > 1 and row not in members[labels[row]]:
+            heads.append(row)
+    _extend_to_peers(is_sum, heads)
     return is_sum
 
 
-def _by_position(counts: np.ndarray, may_be: np.ndarray, has_no_map: bool) -> np.ndarray:
-    """The sum of all the other rows, or of those straight after or before it."""
+def _by_position(
+    counts: np.ndarray, may_be: np.ndarray, has_no_map: bool, stands_out: np.ndarray
+) -> np.ndarray:
+    """The sum of all the other rows, or of those straight after or before it.
+
+    A row ``stands_out`` if it lacks the numbered code that most have, which is as good a sign as lacking a shape.
+    """
     size = np.nansum(counts, axis=1)
     running = np.concatenate([[0], np.cumsum(size)])
     rows = np.arange(len(size))
-    fewest = 4 if has_no_map else 2
+    fewest = np.where(has_no_map & ~stands_out, 4, 2)
     is_sum = np.zeros(len(size), dtype=bool)
     largest = int(np.argmax(size))
-    if may_be[largest] and len(size) > fewest:
+    if may_be[largest] and len(size) > fewest[largest]:
         is_sum[largest] = _adds_up(counts[largest], np.delete(counts, largest, axis=0))
     if counts.shape[1] < _SURE_COLUMNS:
         if has_no_map:
             return is_sum
-        fewest = 3
+        fewest = np.full(len(size), 3)
     after = np.searchsorted(running, running[rows + 1] + size - 1e-6).clip(max=len(size))
     before = (np.searchsorted(running, running[rows] - size + 1e-6) - 1).clip(min=0)
     for starts, ends in ((rows + 1, after), (before, rows)):
         is_exact = np.isclose(running[ends] - running[starts], size, rtol=0, atol=1e-6)
         for row in np.flatnonzero(may_be & is_exact & (ends - starts >= fewest)):
             parts = counts[starts[row] : ends[row]]
-            is_sum[row] |= (np.nansum(parts, axis=1) > 0).sum() >= fewest and _adds_up(counts[row], parts)
+            is_sum[row] |= (np.nansum(parts, axis=1) > 0).sum() >= fewest[row] and _adds_up(
+                counts[row], parts
+            )
     return is_sum

@@ -5,5 +5,6 @@ births or of people, from ``general.read_extracts``. Its codes and names are sti
 
 ``sheet`` finds the header of a grid, and ``facts`` holds what the cells leave unsaid. ``general`` then asks
 ``roles`` what each column is, ``rows`` which area and category each row is of, and ``measures`` for the
-table's own columns, such as ``women_20_24``. ``extracts`` defines the result.
+table's own columns, such as ``women_20_24``. ``gaps`` compares each area's counts with its totals, and
+``extracts`` defines the result.
 """

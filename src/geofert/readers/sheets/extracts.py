@@ -7,10 +7,12 @@ extract by :func:`with_origin`, and read back into one by :func:`as_stated`.
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from geofert.messages import Message, listing
 from geofert.readers.sheets.facts import Facts
+from geofert.readers.sheets.gaps import Gap
 from geofert.table.columns import Coverage, is_count, split_age
 
 KEYS = ["code", "name", "region"]
@@ -34,6 +36,25 @@ class Extract:
     is_paired: bool = False  # its own table has already put these people beside that year's births
     facts: Facts = field(default_factory=Facts)
     tiers: pd.Series | None = None  # what kind of area each row is, if its layout says
+    gaps: tuple[Gap, ...] = ()  # how its rows compare with their own totals
+    marked: frozenset[int] = frozenset()  # the rows in which the source marks a count as withheld
+
+    @property
+    def measure(self) -> str:
+        """What the account counts it in."""
+        if self.is_births:
+            return "births"
+        return "women" if "population" not in self.frame and self.has_women else "population"
+
+    @property
+    def amounts(self) -> np.ndarray | None:
+        """How much of its ``measure`` each row holds, if it has any."""
+        measure = self.measure
+        by_age = [name for name in self.frame if name.startswith(f"{measure}_") and split_age(name)]
+        columns = [measure] if measure in self.frame else by_age
+        if not columns or any(self.frame[name].dtype.kind not in "fi" for name in columns):
+            return None
+        return np.nansum([self.frame[name].to_numpy(float) for name in columns], axis=0)
 
     @property
     def time(self) -> float:

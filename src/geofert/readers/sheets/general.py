@@ -1,7 +1,8 @@
 """The general reader: one sheet, wide or long, as a frame of the table's columns for each date."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geofert.messages import InputError, Message, journal, term
+from geofert.readers import account
+from geofert.readers.account import Line, first_few
 from geofert.readers.cells.dates import find_day
 from geofert.readers.cells.labels import Meaning
 from geofert.readers.cells.numbers import Cells, decimal_mark, to_numbers, try_numbers
@@ -16,7 +19,7 @@ from geofert.readers.files.grid import cell_text, distinct_map, plain
 from geofert.readers.options import ReadOptions
 from geofert.readers.sheets.extracts import Extract
 from geofert.readers.sheets.facts import APRIL, Facts, sex_named
-from geofert.readers.sheets.measures import table_columns
+from geofert.readers.sheets.measures import is_used, table_columns
 from geofert.readers.sheets.roles import Roles, assign_roles, origin_name
 from geofert.readers.sheets.rows import areas_of, categories_of, unique_areas
 from geofert.readers.sheets.sheet import Sheet
@@ -52,14 +55,19 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
     values: dict[_When, dict[Meaning, pd.Series]] = defaultdict(dict)
     others: dict[_When, dict[str, pd.Series]] = defaultdict(dict)
     is_fiscal = False
+    is_read = np.zeros(len(sheet.body), dtype=bool)
+    marked: dict[_When, set[int]] = defaultdict(set)
+    is_mark = {j: _marks(columns[j], numbers[j]) for j in columns}
     for rows, of_rows, year_to, day in categories_of(sheet, roles):
         index = unique_areas(sheet, roles, rows, area_of_row, areas)
+        is_read[rows] = True
         for j, of_column in roles.values.items():
             found = _complete(of_column | of_rows, roles, facts)
             is_fiscal |= bool(found.fiscal)
             year = found.year or (facts.births_year if found.measure == "births" else facts.year)
             key, series = replace(found, year=None, fiscal=None), pd.Series(numbers[j][rows], index)
             _add(values[_When(year, year_to, day)], key, series, columns[j], areas)
+            marked[_When(year, year_to, day)].update(area_of_row[rows[is_mark[j][rows]]].tolist())
         for j, cells in extras.items():
             name = origin_name(sheet.headings[j]) or cells.heading
             when = _When(of_rows.year or facts.year, year_to, day)
@@ -67,9 +75,11 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
 
     # Each date gives one extract of births, and one of everything else.
     extracts = []
+    unread = [*_unread_columns(sheet, roles), *_unread_rows(sheet, roles, is_read)]
     for when in dict.fromkeys([*values, *others]):
         chosen, residents = _one_population(values[when], options.residents, sheet.source)
-        counts = table_columns(chosen, sheet.source, options.spread_unknown, facts.totals_add_up)
+        counts, gaps = table_columns(chosen, sheet.source, options.spread_unknown, facts.totals_add_up)
+        unread += _unused_meanings(sheet.source, when.year, values[when], chosen)
         frame = pd.DataFrame(others[when] | counts)
         of_births = np.array([bool(re.fullmatch(r"births(_\d+_\w+)?", name)) for name in frame], dtype=bool)
         keys = areas.reindex(frame.index)
@@ -80,9 +90,73 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
             fraction = _births_start(facts, coverage, is_fiscal) if is_births else _day_of_count(facts, when)
             dated = when._replace(fraction=fraction)
             extract = Extract(sheet.source, part, is_births, *dated, coverage, facts=facts, tiers=tiers)
-            extracts.append(extract)
+            its_gaps = tuple(gap for gap in gaps if (gap.measure == "births") == is_births)
+            extracts.append(replace(extract, gaps=its_gaps, marked=frozenset(marked[when])))
     _check_dates_of_births(sheet.source, values)
+    account.record(unread)
     return extracts
+
+
+def _marks(cells: Cells, numbers: np.ndarray) -> np.ndarray:
+    """Which cells hold a mark such as X, by which a source says that it gives no count."""
+    is_mark = np.isnan(numbers)
+    is_mark[is_mark] = [
+        isinstance(cell, str) and bool(cell.strip()) for cell in cells.values[is_mark].tolist()
+    ]
+    return is_mark
+
+
+def _unread_columns(sheet: Sheet, roles: Roles) -> Iterator[Line]:
+    read = {*roles.keys.values(), *roles.dimensions, *roles.values, *roles.extras}
+    headings = [" ".join(labels) for j, labels in enumerate(sheet.headings) if labels and j not in read]
+    return _not_read(sheet.source, {heading: len(sheet.body) for heading in headings}, max, "other columns")
+
+
+def _unread_rows(sheet: Sheet, roles: Roles, is_read: np.ndarray) -> Iterator[Line]:
+    labels: Counter[str] = Counter()
+    if not is_read.all():
+        texts = [sheet.texts(j) for j in roles.dimensions]
+        labels.update(" ".join(column[i] for column in texts) for i in np.flatnonzero(~is_read))
+    return _not_read(sheet.source, labels, sum, "rows of other measures")
+
+
+def _not_read(
+    source: str, rows: Mapping[str, int], together: Callable[[Iterable[int]], int], reason: str
+) -> Iterator[Line]:
+    """A line for the headings or labels that repeat other counts, and one for the rest."""
+    repeats = [label for label in rows if re.search("再掲|うち|of which", label.lower())]
+    others = [label for label in rows if label not in repeats]
+    for why, labels in (("counts that repeat others", repeats), (reason, others)):
+        if labels:
+            yield Line(
+                source,
+                None,
+                "",
+                account.NOT_READ,
+                why,
+                together(map(rows.__getitem__, labels)),
+                None,
+                first_few(labels, 30),
+            )
+
+
+def _unused_meanings(
+    source: str, year: int | None, values: dict[Meaning, pd.Series], chosen: dict[Meaning, pd.Series]
+) -> Iterator[Line]:
+    """Counts that geofert understands, and has no place for."""
+    kept = {id(series) for series in chosen.values()}
+    unused: dict[str, list[Meaning]] = defaultdict(list)
+    for found, series in values.items():
+        if id(series) not in kept:
+            unused["other residents"].append(found)
+        elif not is_used(found):
+            unused["parts by sex or marital status"].append(found)
+    for reason, meanings in unused.items():
+        labels = (
+            " ".join(filter(None, [one.measure, one.residents, one.sex, one.marital])) for one in meanings
+        )
+        rows = max(len(values[one]) for one in meanings)
+        yield Line(source, year, "", account.NOT_READ, reason, rows, None, first_few(labels, 30))
 
 
 def _day_of_count(facts: Facts, when: _When) -> float | None:

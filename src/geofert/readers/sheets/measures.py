@@ -14,6 +14,7 @@ import pandas as pd
 
 from geofert.messages import InputError, Message, journal, listing, term
 from geofert.readers.cells.labels import Meaning
+from geofert.readers.sheets import gaps
 from geofert.table.columns import AgeGroup
 
 Age = AgeGroup | int | str | None  # None is the total, and "unknown" is what it says
@@ -38,13 +39,15 @@ _TOTALS: dict[str, tuple[str, Age]] = {
 }
 _TOTALS |= {name: (name, None) for name in ("births", "tfr", "male_share")}
 _FIRST_MOTHERS, _LAST_MOTHERS = 15, 49
+_OLD_AGE = 65  # a table that goes on beyond it is meant to have every age
 _WIDEST_GROUP = 15  # years; a table's broader groups are its summaries
 
 
 def table_columns(
     values: Mapping[Meaning, pd.Series], source: str, spread_unknown: bool, totals_add_up: bool
-) -> dict[str, pd.Series]:
-    """The table's columns for one year of one file."""
+) -> tuple[dict[str, pd.Series], list[gaps.Gap]]:
+    """The table's columns for one year of one file, and how its counts compare with its totals."""
+    found_gaps: list[gaps.Gap] = []
     measures: dict[str, ByAge] = defaultdict(dict)
     for found, series in _with_totals(values).items():
         if name := _measure_name(found):
@@ -57,6 +60,11 @@ def table_columns(
         by_age = _with_bare_ages_resolved(given)
         if name in _COUNTS:
             by_age = _with_implied_zeros(by_age, source)
+            # Where the sexes have ages and totals, their sum would only repeat their gaps.
+            if name != "people" or not (has_totals_by_sex and len(measures.get("women", ())) > 1):
+                found_gaps += _gaps_by_age(
+                    by_age, name, totals_add_up, name == "people" and not has_totals_by_sex
+                )
             if totals_add_up and (name != "people" or has_totals_by_sex):
                 by_age = _with_implied_unknown(by_age, name)
             if None not in by_age and (known := _sum_of_ages(by_age, name)) is not None:
@@ -73,7 +81,89 @@ def table_columns(
     for name, by_age in measures.items():
         if name not in ("people", "tfr", "male_share"):
             columns |= {f"{name}_{age.label}": by_age[age] for age in by_age if isinstance(age, AgeGroup)}
-    return columns
+    return columns, _gaps_by_sex(values, found_gaps) + found_gaps
+
+
+def is_used(found: Meaning) -> bool:
+    """Whether the table has a place for counts of this meaning."""
+    return _measure_name(found) is not None
+
+
+def _gaps_by_sex(values: Mapping[Meaning, pd.Series], of_ages: list[gaps.Gap]) -> list[gaps.Gap]:
+    """Both sexes against men and women, wherever a file gives all three."""
+    compared: dict[str, dict[str, list[pd.Series]]] = defaultdict(dict)
+    for found, both in values.items():
+        if found.sex is None and found.marital is None and found.measure in ("population", "births"):
+            women, men, unknown = (
+                values.get(replace(found, sex=sex)) for sex in ("female", "male", "unknown")
+            )
+            if women is not None and men is not None:
+                men = men if unknown is None else men.add(unknown.reindex(men.index).fillna(0))
+                compared[found.measure][_age_label(found.age)] = [both, women, men]
+    # Of both sexes, the table takes only the total and the children under five.
+    spare = {_age_label(found.age) for found in values if _first_age(found.age) >= 5}
+    agree = {gap.measure: gap.areas for gap in of_ages if gap.finding is None}
+    sure = np.intersect1d(agree.get("women", []), agree.get("men", []))
+    return [
+        gap
+        for name, columns in compared.items()
+        for gap in gaps.by_sex(name, columns, spare if name == "population" else (), sure)
+    ]
+
+
+def _first_age(age: Age) -> int:
+    return age.first if isinstance(age, AgeGroup) else age if isinstance(age, int) else 0
+
+
+def _gaps_by_age(by_age: ByAge, name: str, totals_add_up: bool, may_be_of_others: bool) -> list[gaps.Gap]:
+    """A total against its age groups, if a file gives both."""
+    complete = _all_ages(by_age, name)
+    groups = complete or _disjoint(by_age)
+    if None not in by_age or len(groups) < 2:
+        return []
+    parts: list[Age] = [*groups, *(["unknown"] if "unknown" in by_age else [])]
+    ages = gaps.Ages(
+        labels=list(map(_age_label, parts)),
+        are_complete=bool(complete),
+        lacking="" if complete else _lacking_ages(groups, name),
+        has_unknown="unknown" in by_age,
+        may_be_withheld=not totals_add_up,
+        may_be_of_others=may_be_of_others,
+    )
+    filled = by_age | _from_wider_groups(by_age, groups)
+    return gaps.by_age(name, by_age[None], [filled[age] for age in parts], ages)
+
+
+def _from_wider_groups(by_age: ByAge, groups: list[AgeGroup]) -> ByAge:
+    """For adding up: where an area's ages end in a lower open group, the first that it covers holds it all."""
+    filled: ByAge = {}
+    for wide in _groups_in(by_age):
+        if wide.last is not None or wide in groups or not (covered := _tiling(groups, wide.first, None)):
+            continue
+        counts = pd.concat([by_age[wide], *(filled.get(age, by_age[age]) for age in covered)], axis=1)
+        cells = counts.to_numpy(float, copy=True)
+        is_given_whole = ~np.isnan(cells[:, 0]) & np.isnan(cells[:, 1:]).all(axis=1)
+        cells[is_given_whole, 1:] = 0
+        cells[is_given_whole, 1] = cells[is_given_whole, 0]
+        filled |= {age: pd.Series(cells[:, k], counts.index) for k, age in enumerate(covered, 1)}
+    return filled
+
+
+def _lacking_ages(groups: list[AgeGroup], name: str) -> str:
+    """The one age group that would complete these. A table that lacks more has chosen its ages."""
+    holes = [AgeGroup((one.last or 0) + 1, after.first - 1) for one, after in pairwise(groups)]
+    holes = [hole for hole in holes if hole.first <= _last(hole)]
+    if name != "births":
+        holes += [AgeGroup(0, groups[0].first - 1)] if groups[0].first else []
+        holes += [] if groups[-1].last is None else [AgeGroup(groups[-1].last + 1, None)]
+    is_one_group = len(holes) == 1 and (_last(holes[0]) - holes[0].first < 10 or holes[0].first > _OLD_AGE)
+    return age_in_words(holes[0]) if is_one_group else ""
+
+
+def _age_label(age: Age) -> str:
+    if isinstance(age, AgeGroup):
+        return age_in_words(age)
+    return Message("unknown age") if age == "unknown" else "" if age is None else str(age)
 
 
 def _measure_name(found: Meaning) -> str | None:
@@ -102,14 +192,20 @@ def _with_totals(values: Mapping[Meaning, pd.Series]) -> dict[Meaning, pd.Series
 
 def _sum_of_ages(by_age: ByAge, name: str) -> pd.Series | None:
     """The sum over the known ages, if none is left out."""
+    groups = _all_ages(by_age, name)
+    return _total(by_age, groups) if groups else None
+
+
+def _all_ages(by_age: ByAge, name: str) -> list[AgeGroup]:
+    """Groups that hold every age once; none if an age is left out."""
     groups = _disjoint(by_age)
     if not groups or any(one.last != after.first - 1 for one, after in pairwise(groups)):
         groups = _tiling(_groups_in(by_age), 0, None) or []
     if not groups:
-        return None
+        return []
     youngest, oldest = (15, 44) if name == "births" else (0, None)
     reaches_oldest = groups[-1].last is None or (oldest is not None and groups[-1].last >= oldest)
-    return _total(by_age, groups) if groups[0].first <= youngest and reaches_oldest else None
+    return groups if groups[0].first <= youngest and reaches_oldest else []
 
 
 def _with_implied_unknown(by_age: ByAge, name: str) -> ByAge:
