@@ -68,7 +68,7 @@ def test_progress_keeps_its_english_labels(cli):
 def test_a_warning(cli, workbooks):
     said = cli("tidy", *workbooks, "--lang", "ja").err
     assert "警告：出生数は2021年のものですが、女性人口は2018年のものです（a.xlsx）。" in said
-    assert "補足：b.xlsx：住民基本台帳のファイルとして読み込みました。" in said
+    assert "補足：a.xlsx、b.xlsx：住民基本台帳のファイルとして読み込みました。" in said
     assert not ENGLISH.findall(said)
 
 

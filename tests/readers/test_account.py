@@ -76,7 +76,7 @@ def require_right_or_named(rows, header, first_count, path, seeds):
         if any(path.name in text for text in said if text not in usual):
             continue
         assert table is not None, (how, said)
-        # A column that is no longer known gives no wrong number, provided that one can see it was passed over.
+        # A column that is no longer known gives no wrong number, if one can see that it was passed over.
         passed_over = [*table.columns, *account_of(table).query("treatment == 'not read'")["place"]]
         is_seen = any("zz" in text for text in passed_over)
         kept = [name for name in counts if not is_seen or (name in table and name != "population")]
@@ -158,9 +158,9 @@ def test_damage_to_a_real_file_is_harmless_or_named(name, header, first_count, d
 
 
 @pytest.mark.slow
-def test_a_series_of_workbooks_is_told_in_a_few_lines(data, cli):
-    told = cli("tidy", *sorted(data.glob("register/2[0-2]0[34]ss*"))).err
-    assert "Warning" not in told and told.count("ssjin") == 3 and told.count("Left out") == 1
+def test_eight_workbooks_are_told_in_three_lines(data, cli):
+    told = cli("tidy", *sorted(data.glob("register/[12][0129]0[34]ss*"))).err
+    assert "Warning" not in told and len(told.splitlines()) == 3
 
 
 def row_of(rows, *labels):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from geofert.messages import Message, in_language, listing
+from geofert.messages import Message, in_language, joined, listing
 
 if TYPE_CHECKING:
     from rich.status import Status
@@ -98,10 +98,30 @@ def _once_for_all_files(notes: Iterable[str]) -> list[str]:
     return said
 
 
+def _once_for_all_years(notes: list[str]) -> list[str]:
+    """The notes, with those on each year's counts made one, in which the first year is the example."""
+    yearly = [
+        note
+        for note in notes
+        if isinstance(note, Message) and {"year", "first", "files"} <= set(note.arguments)
+    ]
+    if len(yearly) < 2:
+        return notes
+    said: list[str] = []
+    for template in dict.fromkeys(note.template for note in yearly):
+        first, *others = (note for note in yearly if note.template == template)
+        said.append(first)
+        if others:
+            years = listing(note.arguments["year"] for note in others)
+            said.append(Message("Likewise for the births of {years}.", years=years))
+    return [joined(said) if note is yearly[0] else note for note in notes if note not in yearly[1:]]
+
+
 def tell_findings(journals: Sequence[Journal], lines: Sequence[str], tables: bool) -> None:
     """The notes, then the summary of each step, with its ``tables`` if wanted, then these lines."""
     stop()
-    for note in _once_for_all_files(note for found in journals for note in found.notes):
+    notes = [note for found in journals for note in found.notes]
+    for note in _once_for_all_years(_once_for_all_files(notes)):
         _tell("Note", note)
     for line in [*dict.fromkeys(line for found in journals for line in found.lines(tables=tables)), *lines]:
         print(_translated(line))

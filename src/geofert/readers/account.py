@@ -88,6 +88,8 @@ def _in_words(line: Line) -> Message:
     figures = [Message("rows {count:,}", count=line.rows)] if line.rows else []
     if line.amount is not None:
         figures.append(Message("{measure} {amount:,.0f}", measure=term(line.measure), amount=line.amount))
+    elif line.treatment == CHECKED:
+        figures.append(term(line.measure))
     words = Message("{treatment}: {reason}", treatment=term(line.treatment), reason=term(line.reason))
     if figures:
         words = Message("{kind} ({which})", kind=words, which=joined(figures, ", "))

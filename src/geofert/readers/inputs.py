@@ -235,9 +235,11 @@ def _read_sheets(grids: list[Grid], description: Description, options: ReadOptio
             cells=listing(filter(None, (text[:30] for text in grids[0].top[0])), 6),
         )
         raise UnknownLayout(problem)
-    if not any(layout.choose for layout, _ in found):
-        for grid in grids:
-            if all(extract.source != grid.source for extract in extracts):
+    for grid in grids:
+        if all(extract.source != grid.source for extract in extracts):
+            reason = "sheets without a table that is needed"
+            account.record([account.Line(grid.source, None, "", account.NOT_READ, reason, 0)])
+            if not any(layout.choose for layout, _ in found):
                 journal.note("{source} holds no table of areas and is left out.", source=grid.source)
     return extracts
 

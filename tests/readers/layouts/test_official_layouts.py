@@ -19,7 +19,7 @@ def test_register_workbooks_in_any_order(tmp_path, suffix):
     for read in (geofert.read(*files), geofert.read(*files[::-1])):
         assert (read[TABLE.columns] == TABLE).all(axis=None)
         assert set(read["year"]) == {2021}
-        assert "county subtotals (1)" in read.fertility.summary()
+        assert "county subtotals" in read.fertility.summary()
 
 
 def test_columns_are_found_by_heading(tmp_path):

@@ -16,15 +16,21 @@ _SURE_TOTAL = 100  # nor does a single one this large, if it adds up exactly
 
 def other_tiers(rows: pd.DataFrame, tiers: pd.Series, is_matched: pd.Series) -> pd.Series:
     """Why each row without a boundary needs none: it is of another tier, or elsewhere. None if it does."""
-    reasons = pd.Series(None, rows.index, object)
-    if not is_matched.any():
-        return reasons
-    matched = set(rows.loc[is_matched, "code"])
-    above = {code[:length] for code in matched for length in range(1, len(code))}
-    is_below = rows["code"].map(lambda code: any(code[:length] in matched for length in range(1, len(code))))
-    is_elsewhere = (rows["region"] != "") & ~rows["region"].isin(set(rows.loc[is_matched, "region"]))
-    is_other_tier = ~tiers.isin(set(tiers[is_matched])) | rows["code"].isin(above) | is_below
-    return reasons.mask(is_elsewhere, OUTSIDE).mask(is_other_tier, tiers).mask(is_matched, None)
+    codes, regions, tier_of = (one.to_numpy(object) for one in (rows["code"], rows["region"], tiers))
+    fits = is_matched.to_numpy(bool)
+    reasons = np.full(len(rows), None, dtype=object)
+    if fits.any():
+        matched, their_regions, their_tiers = (set(one[fits].tolist()) for one in (codes, regions, tier_of))
+        lengths = set(map(len, matched))
+        above = {code[:length] for length in range(1, max(lengths)) for code in matched if length < len(code)}
+        for row in np.flatnonzero(~fits):
+            code = codes[row]
+            is_below = any(code[:length] in matched for length in lengths if length < len(code))
+            if tier_of[row] not in their_tiers or code in above or is_below:
+                reasons[row] = tier_of[row]
+            elif regions[row] and regions[row] not in their_regions:
+                reasons[row] = OUTSIDE
+    return pd.Series(reasons, rows.index, object)
 
 
 def above_finest(tiers: pd.Series, subtotal_tiers: tuple[str, ...]) -> pd.Series:
@@ -81,7 +87,7 @@ def _by_code(codes: np.ndarray, counts: np.ndarray, may_be: np.ndarray, has_no_m
         if not has_no_map and (~may_be[longer]).sum() > 1 and not is_sum[row]:
             is_sum[row] = bool(np.nansum(counts[row]) >= np.nansum(counts[longer]) > 0)
         if len(longer) > 1:
-            heads[len(codes[row])].append(row)
+            heads[len(codes[row])].append(int(row))
     for rows in heads.values():
         _extend_to_peers(is_sum, rows)
     return is_sum
@@ -107,7 +113,7 @@ def _by_region(rows: pd.DataFrame, counts: np.ndarray, may_be: np.ndarray, is_pa
         is_sum[row] = len(parts) > 1 and _adds_up(counts[row], counts[parts])
         # A town may bear its region's name, but then it is one of its members.
         if len(parts) > 1 and row not in members[labels[row]]:
-            heads.append(row)
+            heads.append(int(row))
     _extend_to_peers(is_sum, heads)
     return is_sum
 
@@ -117,7 +123,7 @@ def _by_position(
 ) -> np.ndarray:
     """The sum of all the other rows, or of those straight after or before it.
 
-    A row ``stands_out`` if it lacks the numbered code that most have, which is as good a sign as lacking a shape.
+    A row ``stands_out`` if it lacks the numbered code that most have: as good a sign as lacking a shape.
     """
     size = np.nansum(counts, axis=1)
     running = np.concatenate([[0], np.cumsum(size)])

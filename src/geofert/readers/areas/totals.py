@@ -7,6 +7,7 @@ is refused. Any other gap gets a warning with its size and place, unless the sou
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,8 @@ _NATIONAL_TOLERANCE = 0.005  # vital statistics count births of unknown residenc
 _MATERIAL = 0.01  # of a count; a smaller error does not show in a TFR's second decimal
 _COMPILED_GAP = (100, 0.05)  # persons, and share: by so much an area of a compiled file may miss its totals
 _NAMED = 3  # gaps in a message; the account has the rest
+
+_folded = lru_cache(maxsize=8192)(fold)  # every year of a series repeats its names
 
 
 class _Fault(NamedTuple):
@@ -326,20 +329,31 @@ def _subtotals(
         stems = [codes[wholes].tolist()]
         while any(stem.endswith("0") for stem in stems[-1]):
             stems.append([stem.removesuffix("0") for stem in stems[-1]])
-        choices = [_by_start(np.array(one), codes[is_part], cells[is_part]) for one in stems]
-        regions = rows["region"].to_numpy(object)[is_part]
-        if any(regions):
-            of_regions = pd.DataFrame(cells[is_part]).groupby(regions).sum().rename(index=fold)
-            of_regions = of_regions[of_regions.index != ""].groupby(level=0).sum()
-            for key in ("name", "code"):
-                labels = rows[key].iloc[wholes].map(fold).to_numpy()
-                # Of a region and its county of the same name, the larger is the region.
-                largest = pd.Series(cells[wholes, 0]).groupby(labels).transform("max").to_numpy()
-                is_region = cells[wholes, 0] == largest
-                choices.append(of_regions.reindex(labels, fill_value=0).to_numpy() * is_region[:, None])
+        choices = [*_by_start(np.array(stems), codes[is_part], cells[is_part])]
+        choices += _by_region(rows, wholes, is_part, cells)
     sums = np.array(choices)
     misses = np.where(sums[:, :, -2] > 0, np.abs(sums[:, :, 0] - cells[wholes, 0]), np.inf)
     yield _AGAINST_REGIONS, wholes, sums[misses.argmin(axis=0), np.arange(len(wholes))]
+
+
+def _by_region(
+    rows: pd.DataFrame, wholes: np.ndarray, is_part: np.ndarray, cells: np.ndarray
+) -> list[np.ndarray]:
+    """For each whole, the sum of the cells of the areas whose region is its name, and then its code."""
+    members, regions = pd.factorize(rows["region"].to_numpy(object)[is_part])
+    if not any(regions):
+        return []
+    of_regions = np.zeros((len(regions) + 1, cells.shape[1]))  # the last stands for no region
+    np.add.at(of_regions, members, cells[is_part])
+    position = {_folded(region): k for k, region in enumerate(regions) if region}
+    choices = []
+    for key in ("name", "code"):
+        named = np.array([position.get(_folded(text), -1) for text in rows[key].array.take(wholes).tolist()])
+        # Of a region and its county of the same name, the larger is the region.
+        largest = np.zeros(len(of_regions))
+        np.maximum.at(largest, named, cells[wholes, 0])
+        choices.append(of_regions[np.where(cells[wholes, 0] == largest[named], named, -1)])
+    return choices
 
 
 def _by_start(stems: np.ndarray, codes: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -348,4 +362,4 @@ def _by_start(stems: np.ndarray, codes: np.ndarray, cells: np.ndarray) -> np.nda
     running = np.vstack([np.zeros(cells.shape[1]), cells[order].cumsum(axis=0)])
     starts = np.searchsorted(codes[order], stems)
     ends = np.searchsorted(codes[order], np.char.add(stems, "\U0010ffff"))
-    return (running[ends] - running[starts]) * (stems != "")[:, None]
+    return (running[ends] - running[starts]) * (stems != "")[..., None]

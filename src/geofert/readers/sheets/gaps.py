@@ -52,7 +52,7 @@ def slack(stated: np.ndarray, added: np.ndarray, counts: np.ndarray, parts: int 
     return np.fmax(0.5, np.minimum(rounding, ROUNDING * stated) * (unit > 1))
 
 
-def _side_by_side(columns: Sequence[pd.Series]) -> tuple[np.ndarray, np.ndarray]:
+def side_by_side(columns: Sequence[pd.Series]) -> tuple[np.ndarray, np.ndarray]:
     """The areas of any of the columns, and a matrix of areas by columns."""
     index = columns[0].index
     if all(one.index is index or one.index.equals(index) for one in columns):
@@ -69,7 +69,7 @@ def by_sex(
     At the ``spare`` ages only the sexes are used. In ``sure`` areas those agree with their own totals.
     """
     ages = list(columns)
-    areas, counts = _side_by_side([one for of_age in columns.values() for one in of_age])
+    areas, counts = side_by_side([one for of_age in columns.values() for one in of_age])
     counts = counts.reshape(len(areas), len(ages), -1)
     stated, added = counts[:, :, 0], np.nansum(counts[:, :, 1:], axis=2)
     is_empty = np.isnan(counts)
@@ -110,7 +110,7 @@ class Ages(NamedTuple):
 
 def by_age(measure: str, total: pd.Series, parts: Sequence[pd.Series], ages: Ages) -> list[Gap]:
     """A total against its age groups."""
-    areas, counts = _side_by_side([total, *parts])
+    areas, counts = side_by_side([total, *parts])
     stated, added = counts[:, 0], np.nansum(counts[:, 1:], axis=1)
     is_empty = np.isnan(counts[:, 1:])
     is_full = ~np.isnan(counts).any(axis=1)

@@ -117,7 +117,11 @@ def _unread_rows(sheet: Sheet, roles: Roles, is_read: np.ndarray) -> Iterator[Li
     if not is_read.all():
         texts = [sheet.texts(j) for j in roles.dimensions]
         labels.update(" ".join(column[i] for column in texts) for i in np.flatnonzero(~is_read))
-    return _not_read(sheet.source, labels, sum, "rows of other measures")
+    yield from _not_read(sheet.source, labels, sum, "rows of other measures")
+    numbers = np.unique(sheet.row_numbers)
+    if skipped := int(numbers[-1] - numbers[0] + 1 - len(numbers)):
+        reason = "rows that are empty, or that the layout leaves out"
+        yield Line(sheet.source, None, "", account.NOT_READ, reason, skipped)
 
 
 def _not_read(

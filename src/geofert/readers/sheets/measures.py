@@ -135,7 +135,7 @@ def _gaps_by_age(by_age: ByAge, name: str, totals_add_up: bool, may_be_of_others
 
 
 def _from_wider_groups(by_age: ByAge, groups: list[AgeGroup]) -> ByAge:
-    """For adding up: where an area's ages end in a lower open group, the first that it covers holds it all."""
+    """Where an area's ages end in a lower open group, put its count in the first group that it covers."""
     filled: ByAge = {}
     for wide in _groups_in(by_age):
         if wide.last is not None or wide in groups or not (covered := _tiling(groups, wide.first, None)):
@@ -322,15 +322,18 @@ def _with_implied_zeros(by_age: ByAge, source: str) -> ByAge:
     parts: list[Age] = [*_disjoint(by_age), *(["unknown"] if "unknown" in by_age else [])]
     if None not in by_age or not any(np.isnan(by_age[age].to_numpy()).any() for age in parts):
         return by_age
-    counts = pd.concat([by_age[age] for age in parts], axis=1).reindex(by_age[None].index)
-    adds_up = (counts.sum(axis=1, min_count=1) == by_age[None]) & counts.isna().any(axis=1)
+    areas, counts = gaps.side_by_side([by_age[age] for age in (None, *parts)])
+    is_missing = np.isnan(counts[:, 1:])
+    adds_up = (
+        (np.nansum(counts[:, 1:], axis=1) == counts[:, 0]) & is_missing.any(axis=1) & ~is_missing.all(axis=1)
+    )
     if not adds_up.any():
         return by_age
     journal.note(
         "{source}: marks for a missing count are zero where the other ages add up to the total.",
         source=source,
     )
-    rows = adds_up.index[adds_up]
+    rows = areas[adds_up]
     are_zero = {age: by_age[age].isna() & by_age[age].index.isin(rows) for age in parts}
     return by_age | {age: by_age[age].mask(are_zero[age], 0) for age in parts}
 
