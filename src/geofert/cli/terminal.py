@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from geofert.messages import in_language
+from geofert.messages import Message, in_language, joined, listing
 
 if TYPE_CHECKING:
     from rich.status import Status
@@ -80,10 +80,48 @@ def show_refusal(error: Exception) -> None:
     _tell("Error", error)
 
 
+def _once_for_all_files(notes: Iterable[str]) -> list[str]:
+    """The notes, with those that say the same of several files made one."""
+    alike: dict[object, list[Any]] = {}
+    for note in dict.fromkeys(notes):
+        if isinstance(note, Message) and note.template.startswith("{source}: "):
+            rest = tuple(value for name, value in note.arguments.items() if name != "source")
+            alike.setdefault((note.template, rest), []).append(note)
+        else:
+            alike[note] = [note]
+    said = []
+    for first, *others in alike.values():
+        if others:
+            sources = listing(note.arguments["source"] for note in (first, *others))
+            first = Message(first.template, first.topic, **first.arguments | {"source": sources})
+        said.append(first)
+    return said
+
+
+def _once_for_all_years(notes: list[str]) -> list[str]:
+    """The notes, with those on each year's counts made one, in which the first year is the example."""
+    yearly = [
+        note
+        for note in notes
+        if isinstance(note, Message) and {"year", "first", "files"} <= set(note.arguments)
+    ]
+    if len(yearly) < 2:
+        return notes
+    said: list[str] = []
+    for template in dict.fromkeys(note.template for note in yearly):
+        first, *others = (note for note in yearly if note.template == template)
+        said.append(first)
+        if others:
+            years = listing(note.arguments["year"] for note in others)
+            said.append(Message("Likewise for the births of {years}.", years=years))
+    return [joined(said) if note is yearly[0] else note for note in notes if note not in yearly[1:]]
+
+
 def tell_findings(journals: Sequence[Journal], lines: Sequence[str], tables: bool) -> None:
     """The notes, then the summary of each step, with its ``tables`` if wanted, then these lines."""
     stop()
-    for note in dict.fromkeys(note for found in journals for note in found.notes):
+    notes = [note for found in journals for note in found.notes]
+    for note in _once_for_all_years(_once_for_all_files(notes)):
         _tell("Note", note)
     for line in [*dict.fromkeys(line for found in journals for line in found.lines(tables=tables)), *lines]:
         print(_translated(line))

@@ -17,6 +17,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geofert.messages import InputError, Message, joined, journal, listing
+from geofert.readers import account
 from geofert.readers.areas.boundaries import Boundaries, has_foreign_codes, prepare_boundaries
 from geofert.readers.areas.shape_files import holds_shapes, read_shapes
 from geofert.readers.cells.labels import simplify
@@ -214,13 +215,15 @@ def _read_sheets(grids: list[Grid], description: Description, options: ReadOptio
     grids = _chosen_sheets(grids, description)
     names = options.names_by_heading() | dict(description.names)
     options = replace(options, decimal=description.decimal or options.decimal)
-    if description.header_row:
-        found = [(TIDY, tidy.under_row(grid, description.header_row)) for grid in grids]
+    if description.header_row is not None:
+        named = [*description.names, *description.code, *description.keep]
+        found = [(TIDY, tidy.under_row(grid, description.header_row, named)) for grid in grids]
     else:
         found = sheets_by_layout(grids, names | dict.fromkeys(description.code, "code"))
     extracts = []
     for layout, sheet in found:
         its_extracts = as_stated(read_extracts(as_described(sheet, description, names), options))
+        account.record(map(_as_read, its_extracts))
         extracts += its_extracts
         if its_extracts and grids[0].is_file:
             journal.note("{source}: read as {layout}.", source=sheet.source, layout=layout.name)
@@ -233,11 +236,21 @@ def _read_sheets(grids: list[Grid], description: Description, options: ReadOptio
             cells=listing(filter(None, (text[:30] for text in grids[0].top[0])), 6),
         )
         raise UnknownLayout(problem)
-    if not any(layout.choose for layout, _ in found):
-        for grid in grids:
-            if all(extract.source != grid.source for extract in extracts):
+    for grid in grids:
+        if all(extract.source != grid.source for extract in extracts):
+            reason = "sheets without a table that is needed"
+            account.record([account.Line(grid.source, None, "", account.NOT_READ, reason, 0)])
+            if not any(layout.choose for layout, _ in found):
                 journal.note("{source} holds no table of areas and is left out.", source=grid.source)
     return extracts
+
+
+def _as_read(extract: Extract) -> account.Line:
+    amounts = extract.amounts
+    amount = None if amounts is None else float(amounts.sum())
+    return account.Line(
+        extract.source, extract.year, extract.measure, account.READ, "all rows", len(extract.frame), amount
+    )
 
 
 def _chosen_sheets(grids: list[Grid], description: Description) -> list[Grid]:

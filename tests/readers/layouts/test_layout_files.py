@@ -97,3 +97,10 @@ def test_a_number_that_is_a_heading_and_a_position_is_refused(write):
         geofert.read_table(path, layout={"header_row": 1, "code": 1})
     layout = {"header_row": 1, "code": "#1", "columns": {"births": 2020, "population": "1"}}
     assert geofert.read_table(path, layout=layout).loc["A1", ["births", "population"]].tolist() == [6, 5]
+
+
+@pytest.mark.parametrize("top", [[], ["Area,"]])
+def test_counts_without_any_heading(write, top):
+    layout = {"header_row": len(top), "columns": {"code": 1, "births": 2}}
+    table = geofert.read_table(write("t.csv", *top, "A1,5", "A2,6"), layout=layout)
+    assert table["births"].to_dict() == {"A1": 5, "A2": 6}

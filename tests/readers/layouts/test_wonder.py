@@ -101,3 +101,8 @@ def test_the_population_beside_deaths_is_not_read(write):
     lines = wonder(["State", "Year"], ["Deaths", "Population"], [[OHIO, "2020", 20, 900]])
     with pytest.raises(InputError):
         geofert.read_table(write("t.txt", *lines))
+
+
+def test_an_export_with_more_notes_than_rows(write):
+    lines = wonder(["State", "Year"], ["Births"], [[OHIO, "2020", 90]], delimiter="\t")
+    assert geofert.read_table(write("t.txt", *lines))["births"].to_dict() == {"39": 90}

@@ -362,6 +362,9 @@ def _decode_prefix(content: bytes, encoding: str) -> str | None:
 
 def _delimiter(text: str) -> str:
     lines = [line for line in re.sub(r'"[^"]*"', "x", text[:200_000]).splitlines() if line.strip()][:200]
+    # A short table may have more lines of notes than rows, as CDC WONDER's export of the states has.
+    if len(lines) > 1 and lines[0].count("\t") == lines[1].count("\t") > max(1, lines[0].count(",")):
+        return "\t"
     # Commas come last: they also occur inside numbers in files delimited otherwise.
     for delimiter in "\t;|":
         if sum(delimiter in line for line in lines) >= max(2, len(lines) / 3):
