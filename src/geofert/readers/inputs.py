@@ -24,7 +24,8 @@ from geofert.readers.cells.labels import simplify
 from geofert.readers.files.grid import Grid, plain, read_grids
 from geofert.readers.files.locations import readable_name
 from geofert.readers.layouts import TIDY, sheets_by_layout, tidy
-from geofert.readers.layouts.layout_file import Description, as_described, draft, read_layout
+from geofert.readers.layouts.drafting import draft
+from geofert.readers.layouts.layout_file import Description, as_described, read_layout
 from geofert.readers.layouts.tidy import without_own_additions
 from geofert.readers.options import FilePath, ReadOptions
 from geofert.readers.sheets.extracts import KEYS, Extract, as_stated, codes_of

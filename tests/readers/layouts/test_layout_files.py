@@ -1,7 +1,5 @@
 """A user's own description of a table."""
 
-import re
-
 import pytest
 
 import geofert
@@ -61,21 +59,12 @@ def test_a_layout_that_does_not_fit_is_refused(write, old, new, message):
         geofert.read_table(write("people.csv", *PEOPLE), layout=write("l.toml", LAYOUT.replace(old, new)))
 
 
-def test_the_draft_works_once_its_guess_is_accepted(write):
-    path = write(
-        "t.csv",
-        'Geburten "2020"',
-        "Gemeinde,Art,Kinder",
-        *(f"G{n},{kind},{n}" for n in "123" for kind in "ab"),
-    )
+def test_a_refusal_offers_a_draft_whose_gaps_must_be_filled(write):
+    path = write("t.csv", "Gemeinde,Kinder", "G1,1", "G2,2")
     with pytest.raises(InputError, match="draft") as refusal:
         geofert.read_table(path)
-    draft = re.sub("# (columns|keep)", r"\1", str(refusal.value).partition("\n\n")[2])
-    assert geofert.read_table(path, layout=write("l.toml", draft))["births"].to_dict() == {
-        "G1": 1,
-        "G2": 2,
-        "G3": 3,
-    }
+    with pytest.raises(InputError, match=r"still has a \? on line 4"):
+        geofert.read_table(path, layout=write("l.toml", str(refusal.value).partition("\n\n")[2]))
 
 
 def test_a_duplicate_names_the_column_that_divides_the_rows(write):

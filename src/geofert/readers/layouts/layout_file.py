@@ -1,13 +1,12 @@
 """A user's layout file: what geofert needs to know of tables in no layout of its own.
 
-:func:`read_layout` checks the file, :func:`as_described` applies it to a sheet, and :func:`draft` proposes
-one for a table that cannot be read as it is.
+:func:`read_layout` checks the file, and :func:`as_described` applies it to a sheet. ``drafting`` proposes one
+for a table that cannot be read as it is.
 """
 
-import json
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from fnmatch import fnmatch
@@ -17,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from geofert.messages import InputError, Message, joined, journal, listing
+from geofert.messages import InputError, Message, journal, listing
 from geofert.readers.cells.dates import fraction_of_year, parse_date
 from geofert.readers.cells.labels import simplify
 from geofert.readers.files import limits
-from geofert.readers.files.grid import Grid, code_text, detect_encoding, distinct_map, plain
+from geofert.readers.files.grid import code_text, detect_encoding, distinct_map, plain
 from geofert.readers.files.locations import readable_name
 from geofert.readers.layouts.tidy import filled_down
 from geofert.readers.options import FilePath
@@ -40,11 +39,6 @@ _KEYS = (
     *("name", "sheet", "header_row", "fill_down", "keep", "code", "columns", "labels"),
     *("date", "births_start", "unit", "country", "encoding", *_CHOICES),
 )
-
-# A draft looks at so many rows, takes a column of so few values for a category, and shows so many of them.
-_SAMPLED_ROWS = 20_000
-_MOST_CATEGORIES = 12
-_SHOWN = 6
 
 
 class _Number(str):
@@ -90,6 +84,13 @@ def _parsed(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(content.decode(detect_encoding(content)))
     except ValueError as error:
+        lines = content.decode(detect_encoding(content), "replace").splitlines()
+        if gaps := [number for number, line in enumerate(lines, 1) if re.match(r"(?!\s*#).*= *\?", line)]:
+            raise InputError(
+                "{file} still has a ? on line {lines}. Replace each with what its comment asks for.",
+                file=readable_name(path),
+                lines=listing(gaps),
+            ) from error
         raise InputError(
             '{file} is no layout file ({error}). Write its lines like sex = "female".',
             file=readable_name(path),
@@ -282,46 +283,3 @@ def _translated(sheet: Sheet, labels: Mapping[str, str]) -> Sheet:
 
 def _translate(labels: Mapping[str, str], cell: Any) -> Any:
     return labels.get(plain(cell).casefold(), cell)
-
-
-def draft(name: str, grids: Sequence[Grid]) -> str:
-    """A layout file with this table's own headings in it. What is only a guess is left as a comment."""
-    grid = max(grids, key=lambda one: one.cells.size)
-    filled = np.array([sum(map(bool, row)) for row in grid.top])
-    header = int(np.argmax(filled >= 0.8 * filled.max()))  # the first row that is about as full as any
-    body = grid.cells[header + 1 : header + _SAMPLED_ROWS]
-    columns = {text: distinct_map(body[:, j], plain) for j, text in enumerate(grid.top[header]) if text}
-    values = {heading: [text for text in dict.fromkeys(cells) if text] for heading, cells in columns.items()}
-    words = [heading for heading in values if not _are_numbers(values[heading])]
-    areas = max(words or list(values)[:1], key=lambda heading: len(values[heading]))
-    numbers = [heading for heading in values if heading not in (*words, areas)]
-    lines = ["[[file]]", f"name = {_quoted(name)}"]
-    if len(grids) > 1 and grid.sheet:
-        sheet, sheets = _quoted(grid.sheet), _some([one.sheet for one in grids])
-        lines.append(Message("sheet = {sheet}  # of {sheets}", sheet=sheet, sheets=sheets))
-    lines.append(f"header_row = {grid.row_numbers[header]}")
-    code, headings = _quoted(areas), _some(list(values))
-    lines.append(Message("code = {code}  # or several, of {headings}", code=code, headings=headings))
-    if numbers:
-        last = _quoted(numbers[-1])
-        guess = Message("# columns.births = {heading}  # or population, name, year, sex, age", heading=last)
-        lines.append(guess)
-    for heading in words:
-        if heading != areas and 1 < len(values[heading]) <= _MOST_CATEGORIES:
-            key, first, some = _quoted(heading), _quoted(values[heading][0]), _some(values[heading])
-            lines.append(Message("# keep.{key} = {first}  # of {values}", key=key, first=first, values=some))
-    lines.append(Message('# sex = "female"  # if the people are of one sex'))
-    lines.append(Message('# date = "12-31"  # when the people were counted, or 2020-12-31'))
-    return joined(lines, "\n")
-
-
-def _are_numbers(texts: list[str]) -> bool:
-    return sum(text.replace(",", "").replace(".", "").isdecimal() for text in texts) > len(texts) / 2
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)  # also a TOML string
-
-
-def _some(texts: list[str]) -> str:
-    return ", ".join(map(_quoted, texts[:_SHOWN])) + (", ..." if len(texts) > _SHOWN else "")
