@@ -30,6 +30,7 @@ from geofert.readers.layouts.tidy import without_own_additions
 from geofert.readers.options import FilePath, ReadOptions
 from geofert.readers.sheets.extracts import KEYS, Extract, as_stated, codes_of
 from geofert.readers.sheets.general import read_extracts
+from geofert.readers.sheets.pages import Replies
 from geofert.readers.sheets.sheet import UnknownLayout
 from geofert.table.columns import is_count, is_simulated
 
@@ -134,13 +135,17 @@ class _Reader:
 
     def tables(self, sources: Sequence[Source]) -> list[Extract]:
         extracts = []
+        replies = Replies[Source]()
         with closing(_opened_ahead(self._grids, sources)) as grids_by_source:
             for source, grids in zip(sources, grids_by_source, strict=True):
                 if not isinstance(source, pd.DataFrame):
                     record_checksum(Path(source))
                 if self.options.columns:
                     self.headings.append(_possible_headings(grids))
-                extracts += self._table(source, grids)
+                if whole := replies.without_pages(source, grids):
+                    extracts += self._table(source, whole)
+        for source, grid in replies.joined():
+            extracts += self._table(source, [grid])
         return extracts
 
     def _described(self, source: Source) -> list[Description]:

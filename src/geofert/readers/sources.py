@@ -26,7 +26,7 @@ from geofert.readers.years.covariates import (
     without_repeated_counts,
 )
 from geofert.readers.years.coverage import choose_residents
-from geofert.readers.years.overlap import check_areas
+from geofert.readers.years.overlap import bearing_on, check_areas
 from geofert.readers.years.table import Reading
 from geofert.readers.years.timeline import merge_by_date
 
@@ -38,9 +38,17 @@ SURVEY_CREDITS = {
 
 
 def read_sources(
-    tables: Sequence[Source], boundaries: Source | None, options: ReadOptions, *, need_map: bool = True
+    tables: Sequence[Source],
+    boundaries: Source | None,
+    options: ReadOptions,
+    *,
+    need_map: bool = True,
+    only_year: int | None = None,
 ) -> Reading:
-    """Read tables and boundaries. Without ``need_map``, rows that match no boundary are kept."""
+    """Read tables and boundaries. Without ``need_map``, rows that match no boundary are kept.
+
+    With ``only_year``, such rows are reported only if that year's table would have used them.
+    """
     # Files, cells, sheets and layouts: what each file holds.
     extracts, own = read_inputs(tables, boundaries, options)
     extracts = choose_residents(without_repeated_counts(extracts), options.residents)
@@ -74,7 +82,7 @@ def read_sources(
     extracts = [matcher.with_codes(extract) for extract in extracts]
     if own:
         matcher = matcher.on(one_level(own.areas, partial(_with_data, extracts, matcher), own.source))
-    matcher = _with_joins(matcher, extracts)
+    matcher = replace(_with_joins(matcher, extracts), is_used=bearing_on(only_year, extracts))
     matched = matcher.match([for_municipalities(one, matcher.known) if japan else one for one in extracts])
     _credit(extracts, japan)
     return _by_year(extracts, matched, matcher.areas, japan, options, regional)

@@ -27,7 +27,11 @@ Layout = FilePath | Mapping[str, Any]
 
 @contextmanager
 def _reading(
-    tables: Sequence[Source], boundaries: Source | None, options: ReadOptions, need_map: bool
+    tables: Sequence[Source],
+    boundaries: Source | None,
+    options: ReadOptions,
+    need_map: bool,
+    year: int | None = None,
 ) -> Iterator[Reading]:
     with journal.recording(journal.Journal()):
         given = {name: value for name, value in asdict(options).items() if value}
@@ -38,7 +42,7 @@ def _reading(
                 if name not in ("crosswalk", "focus", "layout", "wards")
             }
         )
-        yield read_sources(tables, boundaries, options, need_map=need_map)
+        yield read_sources(tables, boundaries, options, need_map=need_map, only_year=year)
 
 
 def _with_journal(table: pd.DataFrame) -> pd.DataFrame:
@@ -63,7 +67,7 @@ def side_by_side(
     tables: Sequence[Source], boundaries: Source | None, options: ReadOptions, on_map: bool
 ) -> pd.DataFrame:
     """Births and women, with the record of any results that came from a GeoPackage of geofert's."""
-    with _reading(tables, boundaries, options, on_map) as found:
+    with _reading(tables, boundaries, options, on_map, options.year) as found:
         table = found.table(on_map=on_map)
         files = [Path(one) for one in tables or [boundaries] if isinstance(one, str | PathLike)]
         geopackages = [path for path in files if path.suffix.lower() == ".gpkg"]

@@ -48,6 +48,7 @@ class Matcher:
     keep_unmatched: bool = False
     joins: Mapping[str, str] = field(default_factory=dict)
     other_levels: frozenset[str] = frozenset()  # boundaries that hold, or lie in, those of the areas
+    is_used: Callable[[Extract], bool] = lambda extract: True  # if not, its rows need match nothing
 
     def on(self, areas: pd.DataFrame) -> Matcher:
         """A matcher for one level of the boundaries."""
@@ -136,7 +137,7 @@ class Matcher:
                 )
             is_wanted = is_wanted & ~is_distant
             is_shown = is_wanted & (is_in_focus | ~is_matched)
-        if (is_wanted & ~is_matched).any():
+        if (is_wanted & ~is_matched).any() and self.is_used(extract):
             unmatched.append(Unmatched.among(rows[is_shown], ~is_matched[is_shown], extract))
         if self.keep_unmatched:
             targets = np.where(is_matched, targets, codes)

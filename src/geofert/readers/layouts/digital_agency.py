@@ -6,7 +6,7 @@ from geofert.readers.sheets.sheet import Names, Sheet, sheet_at
 from geofert.table.columns import Coverage
 
 _KEYS = {"地域コード": "code", "地域名": "name", "調査年月日": "date"}
-_COUNTS = r"総人口|[男女]性|\d+\D+(\d+歳)?(以上)?の?[男女]性"
+_COUNTS = r"総人口|[男女]性?|(\d|.*不詳).*[男女].*|[男女].*(\d|不詳).*"  # towns spell the ages in many ways
 
 
 def read(grid: Grid, names: Names) -> list[Sheet]:

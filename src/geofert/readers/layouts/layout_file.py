@@ -24,8 +24,8 @@ from geofert.readers.files.grid import code_text, detect_encoding, distinct_map,
 from geofert.readers.files.locations import readable_name
 from geofert.readers.layouts.tidy import filled_down
 from geofert.readers.options import FilePath
-from geofert.readers.sheets.facts import country_code
-from geofert.readers.sheets.roles import dimension_of
+from geofert.readers.sheets.facts import known_country
+from geofert.readers.sheets.roles import dimension_of, labels_for
 from geofert.readers.sheets.sheet import Names, Sheet
 from geofert.table.columns import Coverage
 
@@ -147,7 +147,7 @@ def _facts(given: dict[str, Any]) -> dict[str, Any]:
     if "residents" in given:
         facts["coverage"] = Coverage(given["residents"])
     if "country" in given:
-        facts["country"] = country_code(given["country"])
+        facts["country"] = known_country(given["country"])
     if "births_start" in given:
         facts["births_start"] = _day_of_any_year(str(given["births_start"]), "births_start")
     if "date" in given:
@@ -276,9 +276,11 @@ def _translated(sheet: Sheet, labels: Mapping[str, str]) -> Sheet:
     # A label such as 1 for male is no reason to change a count of 1.
     words = {label: ours for label, ours in labels.items() if not label.isdecimal()}
     headings = [[_translate(words, label) for label in heading] for heading in sheet.headings]
-    categories = {j for j, heading in enumerate(headings) if heading and dimension_of(heading)}
-    sheet = replace(sheet, headings=headings).converted(categories, partial(_translate, labels))
-    return sheet.converted(set(range(len(headings))) - categories, partial(_translate, words))
+    kinds = {j: kind for j, heading in enumerate(headings) if heading and (kind := dimension_of(heading))}
+    sheet = replace(sheet, headings=headings)
+    for j, kind in kinds.items():
+        sheet = sheet.converted([j], partial(_translate, labels_for(kind, labels, set(sheet.texts(j)))))
+    return sheet.converted(set(range(len(headings))) - set(kinds), partial(_translate, words))
 
 
 def _translate(labels: Mapping[str, str], cell: Any) -> Any:

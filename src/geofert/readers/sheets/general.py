@@ -23,6 +23,7 @@ from geofert.readers.sheets.measures import is_used, table_columns
 from geofert.readers.sheets.roles import Roles, assign_roles, origin_name
 from geofert.readers.sheets.rows import areas_of, categories_of, unique_areas
 from geofert.readers.sheets.sheet import Sheet
+from geofert.readers.sheets.universe import without_partial_total
 from geofert.table.columns import Coverage
 
 _UNITS = {
@@ -81,6 +82,7 @@ def read_extracts(sheet: Sheet, options: ReadOptions) -> list[Extract]:
         counts, gaps = table_columns(chosen, sheet.source, options.spread_unknown, facts.totals_add_up)
         unread += _unused_meanings(sheet.source, when.year, values[when], chosen)
         frame = pd.DataFrame(others[when] | counts)
+        frame = without_partial_total(frame, chosen, sheet, roles)
         of_births = np.array([bool(re.fullmatch(r"births(_\d+_\w+)?", name)) for name in frame], dtype=bool)
         keys = areas.reindex(frame.index)
         tiers = keys.pop("tier") if "tier" in keys else None
