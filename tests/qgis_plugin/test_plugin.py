@@ -56,7 +56,7 @@ IN_VIEW = {
     "contrast": "TABLES FIRST SECOND GROUPS_FILE OUTPUT",
     "change": "TABLES IN_PREFECTURE AREA BEFORE AFTER OUTPUT",
     "profile": "RESULTS IN_PREFECTURE AREA CREDIT OUTPUT",
-    "report": "RESULTS CREDIT OUTPUT",
+    "report": "RESULTS CREDIT MORE OUTPUT",
     "workbook": "RESULTS CREDIT OUTPUT",
 }
 # Stands for a geofert that cannot tidy up: it is half way through copying its draft over an older file.

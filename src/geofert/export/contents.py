@@ -257,3 +257,13 @@ class Contents:
         if self.provenance:
             tables[PROVENANCE] = pd.DataFrame(self.provenance)
         return tables
+
+
+def areas_of(file: Contents) -> gpd.GeoDataFrame:
+    first = next(rows for layer, rows in file.layers.items() if layer != ZONES)
+    return file.layers.get("fertility", first)
+
+
+def scenario_of(file: Contents) -> str | None:
+    """What a projection supposes; None for a baseline."""
+    return file.journal.options.get("scenario")

@@ -71,7 +71,7 @@ class Step:
 
     ``describe`` records what can be said of whatever rows a frame has now, and ``retest`` what must be tested
     again once rows are selected. ``by_row`` steps look at no other row. ``recognises`` picks out results
-    that came without a record, by their arithmetic. A step that ``follows`` another is taken again with it.
+    that came without a record, by their arithmetic. A step that ``follows`` others is taken again with each.
     """
 
     name: str
@@ -83,7 +83,7 @@ class Step:
     recognises: Callable[[pd.DataFrame], list[str]] | None = None
     by_row: bool = False
     makes_rows: bool = False
-    follows: str = ""
+    follows: Collection[str] = ()
 
     def rows_fitted(self, frame: pd.DataFrame, options: Mapping[str, Any]) -> pd.DataFrame:
         """The frame's rows that a fit would rest on."""
@@ -401,7 +401,7 @@ class Ledger:
         for name in self._with_dependants(step.name)[1:] + dependants:
             if name not in self.outdated or self.edited.intersection(self.entries[name].wrote):
                 continue
-            if known_steps()[name].follows == step.name:
+            if step.name in known_steps()[name].follows:
                 self._follow(name)
             if name in self.outdated:
                 self.leave_out(

@@ -121,7 +121,7 @@ def _map(job: Job) -> None:
 
 def _report(job: Job) -> None:
     from geofert.export.atlas.report import stored_regions, write_report
-    from geofert.workflow.profile import together
+    from geofert.workflow.joining import together
 
     job.progress(Message("Drawing"))
     path, contents = together(job.values[_SEVERAL_RESULTS])

@@ -1,18 +1,17 @@
-"""From GeoPackages and the names of areas, or of a prefecture, to their pages; and several files as one."""
+"""From GeoPackages and the names of areas, or of a prefecture, to their pages."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from geofert.export.answers import floats_of
-from geofert.export.contents import Contents
+from geofert.export.contents import Contents, areas_of, scenario_of
 from geofert.export.plotting.figures import write_figure
-from geofert.export.profile.area import Area, Results, areas_of, scenario_of
+from geofert.export.profile.area import Area, Results
 from geofert.export.profile.booklet import write_booklet
 from geofert.export.profile.charts import MOST_SCENARIOS
 from geofert.export.profile.page import draw_profile
@@ -22,6 +21,7 @@ from geofert.messages import InputError, Message, OutputError, Topic, joined, jo
 from geofert.readers.cells.names import fold
 from geofert.readers.files.locations import readable_name
 from geofert.workflow.archive import current_contents
+from geofert.workflow.joining import rank_of, require_alike
 from geofert.workflow.selecting import select
 
 _SHOWN = ("fertility", "decomposition", "forecast", "projection", "change")
@@ -65,13 +65,13 @@ def areas_in(
                 source=source,
             )
     # The file with the most to say of the rates leads, whatever the order in which they were given.
-    (main_source, main), *others = sorted(opened, key=_rank)
+    (main_source, main), *others = sorted(opened, key=rank_of)
     files = [(main_source, main.drawn_with(credit=credit))]
     words = Words(lang or main.journal.options["lang"], main.journal.simulated)
     codes = _chosen(Results([main], words), main_source, names, prefecture)
     for source, contents in others:
         shared = codes[codes.isin(areas_of(contents).index)]
-        _require_alike(main, contents, shared, joined([main_source, source], " and "))
+        require_alike(main, contents, shared, joined([main_source, source], " and "))
         if len(shared) < len(codes):
             journal.warn(
                 "{source} has no area {code}, so the page takes nothing from it.",
@@ -92,44 +92,10 @@ def areas_in(
     return [Area(code, results) for code in codes]
 
 
-def together(paths: Sequence[Path]) -> tuple[Path, Contents]:
-    """The file with the rates, and its contents with the layers that only the others have."""
-    opened = [(path, current_contents(path)) for path in paths]
-    (main_path, main), *others = sorted(opened, key=_rank)
-    for path, other in others:
-        source = readable_name(path)
-        shared = areas_of(main).index.intersection(areas_of(other).index)
-        sources = joined([readable_name(main_path), source], " and ")
-        _require_alike(main, other, shared, sources)
-        if shared.empty:
-            raise InputError(
-                "{sources} have no area in common. Give results for the same areas.", sources=sources
-            )
-        new = [layer for layer in other.layers if layer not in main.layers]
-        if not new:
-            journal.warn("{source} has only what another of the files has, so it is not used.", source=source)
-            continue
-        for kept, given in (
-            (main.layers, other.layers),
-            (main.series, other.series),
-            (main.namesakes, other.namesakes),
-        ):
-            kept.update({layer: given[layer] for layer in new if layer in given})
-        options = {name: value for name, value in other.journal.options.items() if name != "shown"}
-        main.journal.absorb(replace(other.journal, options=options, statistics=[]))
-    return main_path, main
-
-
 def _parts(contents: Contents) -> set[tuple[str, str | None]]:
     """What a file can add to a page. Each scenario is a part of its own."""
     layers = [layer for layer in _SHOWN if layer in contents.layers]
     return {(layer, scenario_of(contents) if layer == "projection" else None) for layer in layers}
-
-
-def _rank(file: tuple[object, Contents]) -> tuple[bool, ...]:
-    _, contents = file
-    has_rates, is_smoothed = "fertility" in contents.layers, "tfr_smoothed" in contents.known("fertility")
-    return not has_rates, not is_smoothed, "change" in contents.layers, scenario_of(contents) is not None
 
 
 def _chosen(results: Results, source: str, names: Sequence[str], prefecture: str | None) -> pd.Index:
@@ -171,28 +137,6 @@ def _in_region(results: Results, source: str, text: str) -> pd.DataFrame:
             regions=listing(sorted(regions), 20),
         )
     return areas[areas["region"].isin(found)]
-
-
-def _require_alike(main: Contents, other: Contents, codes: pd.Index, sources: str) -> None:
-    if main.journal.simulated != other.journal.simulated:
-        raise InputError(
-            "Of {sources}, one is simulated and one is real. Give files of one kind.", sources=sources
-        )
-    ours, theirs = (areas_of(contents).loc[codes] for contents in (main, other))
-    for code, first, second in zip(codes, ours["name"].map(str), theirs["name"].map(str), strict=True):
-        if fold(first) == fold(second):
-            continue
-        another = theirs.loc[[code]].to_crs(ours.crs) if ours.crs and theirs.crs else theirs
-        shape, other_shape = ours.geometry[code], another.geometry[code]
-        if shape is None or other_shape is None or not shape.contains(other_shape.representative_point()):
-            raise InputError(
-                "In {sources}, the code {code} is of different places: {first} and {second}. "
-                "Give results for the same areas.",
-                sources=sources,
-                code=code,
-                first=first,
-                second=second,
-            )
 
 
 def _require_comparable(projections: Sequence[tuple[str, Contents]], codes: pd.Index) -> None:

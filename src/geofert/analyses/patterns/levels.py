@@ -151,7 +151,7 @@ def _posterior(frame: pd.DataFrame, graph: Neighbours | None, islands: str) -> p
     order=86,
     when=False,
     method=False,
-    tracking={"follows": "smooth"},
+    tracking={"follows": ["smooth"]},
 )
 def levels(
     frame: pd.DataFrame, *, graph: Neighbours | None = None, islands: str = "nearest", year: int | None = None

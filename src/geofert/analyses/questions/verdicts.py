@@ -184,7 +184,7 @@ def is_smoothed(frame: pd.DataFrame, _: Arguments | None = None) -> bool:
     order=99,
     when=is_smoothed,
     method=False,
-    tracking={"follows": "smooth"},
+    tracking={"follows": ["smooth", "levels"]},
 )
 def verdicts(frame: pd.DataFrame) -> pd.DataFrame:
     if not is_smoothed(frame):

@@ -19,12 +19,19 @@ _UNBREAKABLE = re.compile(rf"[（「]*(?:[^\s{_WIDE}]+[年人％]?|\S)[、。）
 
 
 @cache
-def bundled_families() -> tuple[str, str]:
-    """DejaVu Sans and IPAexGothic. Importing matplotlib-fontja would change the caller's settings."""
+def _japanese_font() -> tuple[Path, str]:
+    """Its file and its name. Importing matplotlib-fontja would change the caller's settings."""
     spec = find_spec("matplotlib_fontja")
     path = next(Path(spec.origin or "" if spec else "").parent.rglob("*.ttf"))
-    font_manager.fontManager.addfont(path)
-    return "DejaVu Sans", font_manager.FontProperties(fname=path).get_name()
+    return path, font_manager.FontProperties(fname=path).get_name()
+
+
+def bundled_families() -> tuple[str, str]:
+    """DejaVu Sans and IPAexGothic, which is added again if matplotlib's list of fonts has been replaced."""
+    path, name = _japanese_font()
+    if all(font.name != name for font in reversed(font_manager.fontManager.ttflist)):
+        font_manager.fontManager.addfont(path)
+    return "DejaVu Sans", name
 
 
 def add_fallbacks(texts: Iterable[Text]) -> set[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from geofert.export.answers import Answers, Row, floats_of, names_of
 from geofert.export.cartography.themes import Theme
-from geofert.export.contents import ZONES, Contents
+from geofert.export.contents import Contents, areas_of, scenario_of
 from geofert.export.profile.land import Land, land_of
 from geofert.export.words import Words
 
@@ -51,16 +51,6 @@ def shortened(text: str, letters: int = _LONGEST_NAME) -> str:
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
-
-
-def areas_of(file: Contents) -> gpd.GeoDataFrame:
-    first = next(rows for layer, rows in file.layers.items() if layer != ZONES)
-    return file.layers.get("fertility", first)
-
-
-def scenario_of(file: Contents) -> str | None:
-    """What a projection supposes; None for a baseline."""
-    return file.journal.options.get("scenario")
 
 
 class Projection(NamedTuple):

@@ -9,8 +9,8 @@ import pandas as pd
 
 from geofert._version import __version__
 from geofert.export.answers import FEW_BIRTHS, PUBLISHED, floats_of, rough_text
-from geofert.export.contents import Contents
-from geofert.export.profile.area import Area, Estimate, areas_of, capitalised, shortened
+from geofert.export.contents import Contents, areas_of
+from geofert.export.profile.area import Area, Estimate, capitalised, shortened
 from geofert.export.profile.marriage import Marriage, marriage_of
 from geofert.export.words import Words
 from geofert.japan.boundaries import CREDIT
