@@ -81,3 +81,18 @@ def test_real_files_with_their_layout_hidden(data, name, expected):
     path = next(data.glob(name))
     layout = script["layouts"].sheets_by_layout(read_grids(path), {})[0][0]
     assert script["verdict"](path, drafted(path), layout) == expected
+
+
+def test_columns_without_headings_are_given_by_position(write):
+    rows = [f"0100{n};Town {n};{age};{3 * n};{n};{2 * n}" for n in (1, 2) for age in ("20-24", "25-29")]
+    path = write("t.csv", "Counted", ";;;total;male;female", *rows)
+    text = drafted(path)
+    assert gaps(text) == ["columns.column_3", "counts", "date"]
+    for gap, filled in {
+        "columns.column_3": "columns.age = 3",
+        "counts": 'counts = "people"',
+        "date": "date = 2022-12-31",
+    }.items():
+        text = text.replace(f"{gap} = ?", filled)
+    table = geofert.read_table(path, layout=write("l.toml", text))
+    assert table["women_20_24"].to_dict() == {"01001": 2, "01002": 4}

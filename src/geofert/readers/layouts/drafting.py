@@ -154,6 +154,9 @@ def _area_lines(grid: Grid, names: dict[str, str]) -> Iterator[str]:
     columns = {text: [row[j] for row in grid.top[header + 1 :]] for j, text in enumerate(grid.top[header])}
     columns.pop("", None)
     if any(_NUMBER.fullmatch(text) and not YEAR.match(text) for text in columns):
+        if header and not grid.top[header - 1][0] and grid.top[header - 1][-1]:
+            yield from _unheaded_lines(grid, header - 1)
+            return
         yield _gap("header_row", Message("the number of the row of headings, which geofert did not find"))
         yield _gap("code", Message("the heading of the areas' codes"))
         return
@@ -178,6 +181,30 @@ def _area_lines(grid: Grid, names: dict[str, str]) -> Iterator[str]:
         return
     for heading, role in names.items():
         yield f"{'code' if role == 'code' else 'columns.name'} = {_quoted(heading)}"
+
+
+def _unheaded_lines(grid: Grid, header: int) -> Iterator[str]:
+    """A table whose first columns have no heading, and are given by position. The rest is for the user."""
+    yield f"header_row = {grid.row_numbers[header]}"
+    rows = [row for row in grid.top[header + 1 :] if row[-1]]
+    count = next(j for j, text in enumerate(grid.top[header]) if text)
+    first, *others = ([row[j] for row in rows] for j in range(count))
+    are_codes = all(text.isalnum() and not text.isalpha() and not YEAR.fullmatch(text) for text in first)
+    if are_codes:
+        yield "columns.code = 1"
+    for position, values in enumerate([first, *others], 1):
+        is_one_for_each_code = len(set(zip(first, values, strict=True))) == len(set(first))
+        if position == 2 and are_codes and is_one_for_each_code and not _are_numbers(values):
+            yield "columns.name = 2"
+        elif position > 1 or not are_codes:
+            hint = Message(
+                "write columns.age = {position}, or code, name, year or sex for age. It holds {values}",
+                position=position,
+                values=_some(values),
+            )
+            yield _gap(f"columns.column_{position}", hint)
+    yield _gap("counts", Message('"births" or "people"'))
+    yield _gap("date", Message("the day on which people were counted, such as {day}", day="2020-12-31"))
 
 
 def _unread(roles: Roles, columns: pd.DataFrame) -> list[int]:
