@@ -369,7 +369,13 @@ def _in_five_years(by_age: ByAge, source: str) -> ByAge:
 
 
 def _total(by_age: ByAge, pieces: list[AgeGroup]) -> pd.Series:
-    return sum(by_age[piece] for piece in pieces)
+    first, *others = (by_age[piece] for piece in pieces)
+    if not all(one.index is first.index or one.index.equals(first.index) for one in others):
+        return sum(others, first)
+    # Adding arrays is many times faster than adding Series, and a long table needs a thousand of these sums.
+    return (
+        pd.Series(sum((one.to_numpy() for one in others), first.to_numpy()), first.index) if others else first
+    )
 
 
 def _within_mothers_ages(births: ByAge, source: str) -> ByAge:
