@@ -163,11 +163,6 @@ def weighted(weights: sparse.csr_array, values: np.ndarray | pd.Series) -> np.nd
     return sums
 
 
-def pooled(frame: pd.DataFrame, values: np.ndarray | pd.Series, codes: pd.Index) -> np.ndarray:
-    """The rows' TFRs or draws pooled over these areas. The first axis has the frame's years in order."""
-    return weighted(pooling(frame, [codes]), values)
-
-
 def report_unestimated(frame: pd.DataFrame, groups: Sequence[Group]) -> None:
     """Name the areas that their groups must do without. One without women is no loss."""
     is_member = frame.index.isin(np.concatenate([one.codes for one in groups]))
