@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from geofert.export.cartography.naming import name_columns
-from geofert.export.contents import Contents
+from geofert.export.contents import SMOOTHED_HEADLINES, Contents
 from geofert.export.words import Words
 from geofert.japan.codes import EVACUATED
 from geofert.japan.regions import PREFECTURES, find_prefecture
@@ -27,9 +27,8 @@ from geofert.world.countries import country_name, find_country
 JAPAN, PUBLISHED, ALL_AREAS = "Japan", "Japan, as published", "All areas"
 FEW_BIRTHS = 30  # a year; chance alone then moves the count by over a third
 
-_SMOOTHED = ("tfr_comparable", "tfr_smoothed")
 # The first of these that a file has is the one TFR that is shown.
-_HEADLINES = (*_SMOOTHED, "tfr_indirect", "tfr_direct", "tfr_age_bayes", "tfr", "xtfr", "itfr")
+_HEADLINES = (*SMOOTHED_HEADLINES, "tfr_indirect", "tfr_direct", "tfr_age_bayes", "tfr", "xtfr", "itfr")
 _VERDICTS = ("against_nation", "against_region", "change_verdict")
 _EVACUATION = 2011  # of the towns around the Fukushima Daiichi plant
 _STEP = 5  # years, of a projection
@@ -109,7 +108,7 @@ class Answers:
 
     @property
     def is_smoothed(self) -> bool:
-        return self.headline in _SMOOTHED
+        return self.headline in SMOOTHED_HEADLINES
 
     @property
     def year(self) -> int | None:

@@ -20,7 +20,7 @@ GROUPS, OUTLINES, PROVENANCE, ZONES = "groups", "regions", "provenance", "zones"
 NORTHERN = "northern_territories"
 SCENERY = (OUTLINES, NORTHERN)  # layers that are only drawn, and hold no results
 CLASSES = ("data", "paper")
-_HEADLINES = ("tfr_comparable", "tfr_smoothed")
+SMOOTHED_HEADLINES = ("tfr_comparable", "tfr_smoothed")
 _YEARS_LISTED = 30
 _FOLLOW_THE_BASIS = ("tfr_smoothed", "tfr_indirect", "tfr_clipped", "tfr_change", "fertility_index", "gfr")
 _REFERENCE_OF = {"prob_above": "reference_tfr", "level": "level_reference"}
@@ -192,7 +192,7 @@ class Contents:
     def headline(self) -> str | None:
         """The TFR that is shown first, and that verdicts follow."""
         rows = self.known("fertility")
-        return next((name for name in _HEADLINES if name in rows and rows[name].notna().any()), None)
+        return next((name for name in SMOOTHED_HEADLINES if name in rows and rows[name].notna().any()), None)
 
     def zone_names(self, words: Words) -> pd.Series:
         """The zones' names in this language, where it is known."""

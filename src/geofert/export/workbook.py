@@ -20,7 +20,7 @@ from xlsxwriter.worksheet import Worksheet
 from geofert._version import __version__
 from geofert.export.answers import Answers
 from geofert.export.cartography.naming import letters
-from geofert.export.contents import GROUPS, ZONES, Contents
+from geofert.export.contents import GROUPS, SMOOTHED_HEADLINES, ZONES, Contents
 from geofert.export.files import replacing, require_writable
 from geofert.export.profile.sentences import scenario_name
 from geofert.export.words import Words, vocabulary
@@ -39,7 +39,6 @@ _NOTE_WIDTH = 110  # letters
 _HEADING = {"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#dce6f1", "num_format": "@"}
 _NAME = {"font_color": "#595959", "font_size": 9, "bg_color": "#dce6f1", "bottom": 1, "num_format": "@"}
 _CODES = ("code", "region", "linked_to")
-_HEADLINES = ("tfr_comparable", "tfr_smoothed")
 
 
 class Sheet(NamedTuple):
@@ -87,7 +86,7 @@ def _plain(rows: pd.DataFrame, words: Words) -> pd.DataFrame:
 def _headline_first(table: pd.DataFrame, namesakes: list[str]) -> pd.DataFrame:
     """The rate to quote goes beside the names, and not forty columns to their right."""
     ours = [name for name in table if name not in namesakes]
-    headline = next((name for name in _HEADLINES if name in ours), None)
+    headline = next((name for name in SMOOTHED_HEADLINES if name in ours), None)
     if headline is None:
         return table
     leading = ("code", *LABELS, headline, f"{headline}_lo", f"{headline}_hi", "reliable")
